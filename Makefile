@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+
+.PHONY: demo test lint install bench lock
+
+demo: install
+	$(BIN)/spanplan demo
+
+test: lint
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: .venv/.runtime
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# Needs uv. Keeps the pinned versions that still fit pyproject.toml.
+lock:
+	$(COMPILE) --extra dev --extra bench -o requirements/bench.txt
+	$(COMPILE) --extra dev -c requirements/bench.txt -o requirements/dev.txt
+	$(COMPILE) -c requirements/bench.txt -o requirements/runtime.txt
+
+.venv/.runtime: requirements/runtime.txt pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r requirements/runtime.txt
+	$(BIN)/python -m pip install --quiet --no-deps -e .
+	touch $@
+
+.venv/.dev .venv/.bench: .venv/.%: requirements/%.txt .venv/.runtime
+	$(BIN)/python -m pip install --quiet -r $<
+	touch $@

@@ -1,0 +1,31 @@
+"""Speed and memory, as ratios measured in one run. Each module has `measure(options) -> list[Row]`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+
+
+@dataclass(frozen=True)
+class Options:
+    requests: Path | None = None
+    """A folder of larger job requests, for the rows that need public data that the project does not ship."""
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    beside: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+
+def best_time(work: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest of a few runs, in seconds."""
+    times = []
+    for _ in range(repeats):
+        start = perf_counter()
+        work()
+        times.append(perf_counter() - start)
+    return min(times)

@@ -1,0 +1,1 @@
+"""The analyses: a typed request in, a typed result out."""

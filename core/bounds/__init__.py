@@ -1,0 +1,1 @@
+"""The `bounds` kind: the failure probability when the inputs are imprecise."""

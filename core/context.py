@@ -1,0 +1,49 @@
+"""What an analysis is given besides its request."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.limits import Limits
+from spanplan.core.schema import FileRef
+
+DEFAULT_SEED = 0
+
+Progress = Callable[[float, str], None]
+"""Takes the fraction done, from 0 to 1, and a few words on the stage. It may be called often."""
+
+
+def _ignore(fraction: float, stage: str) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Context:
+    seed: int = DEFAULT_SEED
+    progress: Progress = _ignore
+    threads: int = 1
+    """Cores that the job has to itself. No result may depend on it."""
+    limits: Limits = field(default_factory=Limits)
+    uploads: Mapping[str, Path] = field(default_factory=dict)
+    """Where each `file_id` of the request can be read."""
+    folder: Path | None = None
+    """What a `path` is relative to. With None, as in the service, no path may be read."""
+
+    def within(self, start: float, end: float) -> "Context":
+        """The context for a part of the work that spans `start` to `end` of this one's progress."""
+        return replace(self, progress=lambda fraction, stage: self.progress(start + (end - start) * fraction, stage))
+
+    def locate(self, ref: FileRef) -> Path:
+        """The file that a request names. Errors are located relative to `ref`."""
+        if ref.file_id is not None:
+            if ref.file_id not in self.uploads:
+                cure = "Upload it with POST /v1/files." if self.folder is None else "Without a service, give path."
+                raise InvalidRequest(f"There is no uploaded file '{ref.file_id}'. {cure}", "file_id")
+            return self.uploads[ref.file_id]
+        if self.folder is None or ref.path is None:
+            raise InvalidRequest("The service reads no paths. Upload with POST /v1/files and give file_id.", "path")
+        path = self.folder / Path(ref.path).expanduser()
+        if not path.is_file():
+            raise InvalidRequest(f"There is no file '{path}'. A path is relative to the request's folder.", "path")
+        return path

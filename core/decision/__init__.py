@@ -1,0 +1,1 @@
+"""The `decision` kind: what each action and each measurement is worth."""

@@ -1,0 +1,71 @@
+"""The two ways a job can go wrong that are not bugs: a bad request, and an analysis that cannot be completed."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+Location = tuple[str | int, ...]
+
+_MOST_NAMES_LISTED = 20
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in a request: where it is, and a message that says how to mend it."""
+
+    location: Location
+    message: str
+
+    @property
+    def field(self) -> str:
+        """The place as an engineer reads it: `input.actions[1].cost`."""
+        return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in self.location).removeprefix(".")
+
+    @property
+    def pointer(self) -> str:
+        """The place as an RFC 6901 JSON pointer."""
+        return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in self.location)
+
+    def __str__(self) -> str:
+        return f"{self.field}: {self.message}" if self.location else self.message
+
+
+class InvalidRequest(ValueError):
+    """The request must be changed.
+
+    A validator raises it with a location relative to its own model. An analysis raises it with a location relative
+    to `input`.
+    """
+
+    def __init__(self, message: str, *location: str | int) -> None:
+        super().__init__(message, *location)
+        self.problems: tuple[Problem, ...] = (Problem(location, message),)
+
+    @classmethod
+    def of(cls, problems: Sequence[Problem]) -> "InvalidRequest":
+        error = cls(problems[0].message, *problems[0].location)
+        error.problems = tuple(problems)
+        return error
+
+    def under(self, *prefix: str | int) -> "InvalidRequest":
+        """The same faults, seen from a model that holds the faulty one at `prefix`."""
+        return InvalidRequest.of([Problem((*prefix, *each.location), each.message) for each in self.problems])
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class AnalysisFailed(Exception):
+    """The request was well formed, but computing showed that it has no answer to be trusted."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence to follow "unknown name": the nearest known one, or else the list."""
+    names = list(known)
+    by_lower = {each.lower(): each for each in names}
+    if nearest := get_close_matches(name[:200].lower(), by_lower, n=1, cutoff=0.6):
+        return f"Did you mean '{by_lower[nearest[0]]}'?"
+    if not names:
+        return "None are defined."
+    more = ", ..." if len(names) > _MOST_NAMES_LISTED else "."
+    return f"Use one of: {', '.join(names[:_MOST_NAMES_LISTED])}{more}"

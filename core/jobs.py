@@ -1,0 +1,61 @@
+"""Checks a job request and runs it. Every way into spanplan comes through here."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from spanplan.core.context import DEFAULT_SEED, Context
+from spanplan.core.errors import InvalidRequest, suggest
+from spanplan.core.kinds import KINDS, Kind
+from spanplan.core.limits import Limits
+from spanplan.core.schema import Id, Model, Result, Whole
+from spanplan.core.validation import validate
+
+
+class Envelope(Model):
+    """The fields that every kind of job shares."""
+
+    kind: str
+    input: Any
+    seed: Whole | None = None
+    """The same request, seed and version give the same result. The default is 0."""
+    asset_id: Id | None = None
+    """The caller's own name for the bridge or network, to find its jobs by."""
+
+
+@dataclass(frozen=True)
+class Job:
+    kind: Kind
+    input: Model
+    seed: int
+    asset_id: str | None
+
+
+def parse_job(data: Any, limits: Limits | None = None) -> Job:
+    """Finds everything that can be found wrong without computing, and raises InvalidRequest for it."""
+    envelope = validate(Envelope, data, limits)
+    if envelope.kind not in KINDS:
+        raise InvalidRequest(f"{envelope.kind[:60]!r} is not a kind of job. {suggest(envelope.kind, KINDS)}", "kind")
+    kind = KINDS[envelope.kind]
+    try:
+        request = validate(kind.request, envelope.input, limits)
+    except InvalidRequest as error:
+        raise error.under("input") from None
+    return Job(kind, request, DEFAULT_SEED if envelope.seed is None else envelope.seed, envelope.asset_id)
+
+
+def run_job(job: Job, context: Context | None = None) -> Result:
+    """The result, or InvalidRequest (a data file is at fault, say) or AnalysisFailed. Anything else is a bug."""
+    analyse = job.kind.analyse
+    # A threaded BLAS sums in an order that depends on the number of cores.
+    with threadpool_limits(1, user_api="blas"):
+        try:
+            return analyse(job.input, replace(context or Context(), seed=job.seed))
+        except InvalidRequest as error:
+            raise error.under("input") from None
+
+
+def result_data(result: Result) -> dict[str, Any]:
+    """The result as JSON data."""
+    return result.model_dump(mode="json", by_alias=True)

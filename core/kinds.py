@@ -1,0 +1,59 @@
+"""The one table of analyses. Routes, the OpenAPI document and the command line follow from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, cast
+
+from spanplan.core.context import Context
+from spanplan.core.schema import Model, Result
+
+
+@dataclass(frozen=True)
+class Kind:
+    """An analysis, imported on first use so that a job pays only for its own libraries.
+
+    Its package has `request.py` and `result.py` with the two models named here, and `analysis.py` with
+    `analyse(request, context)`.
+    """
+
+    name: str
+    question: str
+    package: str
+    request_class: str
+    result_class: str
+
+    @property
+    def request(self) -> type[Model]:
+        return cast(type[Model], self._load("request", self.request_class))
+
+    @property
+    def result(self) -> type[Result]:
+        return cast(type[Result], self._load("result", self.result_class))
+
+    @property
+    def analyse(self) -> Callable[[Any, Context], Result]:
+        return cast(Callable[[Any, Context], Result], self._load("analysis", "analyse"))
+
+    def _load(self, module: str, name: str) -> object:
+        return getattr(import_module(f"spanplan.core.{self.package}.{module}"), name)
+
+
+KINDS = {
+    kind.name: kind
+    for kind in (
+        Kind("action-plan", "What to do about a deficient bridge", "planning", "PlanInput", "PlanResult"),
+        Kind("network", "Where a budget does most good on a road network", "network", "NetworkInput", "NetworkResult"),
+        Kind("reliability", "How likely failure is", "reliability", "ReliabilityInput", "ReliabilityResult"),
+        Kind("decision", "What an action or a measurement is worth", "decision", "DecisionInput", "DecisionResult"),
+        Kind("bounds", "What imprecise inputs leave open", "bounds", "BoundsInput", "BoundsResult"),
+        Kind("lifecycle", "Which works keep a bridge admissible", "lifecycle", "LifecycleInput", "LifecycleResult"),
+        Kind(
+            "monitoring",
+            "What logger data say",
+            "monitoring",
+            "MonitoringInput",
+            "MonitoringResult",
+        ),
+    )
+}

@@ -1,0 +1,1 @@
+"""The `lifecycle` kind: one bridge over time, and the works that keep it admissible."""

@@ -1,0 +1,43 @@
+"""How large a request may be. The defaults lie well above real use; a service may set its own."""
+
+from collections.abc import Sized
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BeforeValidator, ValidationInfo
+
+
+@dataclass(frozen=True)
+class Limits:
+    variables: int = 500
+    expressions: int = 2_000  # constants, definitions, limit states, components or cut sets, each
+    expression_length: int = 50_000
+    expression_depth: int = 100
+    actions: int = 20
+    bridges: int = 5_000
+    links: int = 20_000
+    interventions: int = 500  # for one bridge
+    budgets: int = 100  # also scenarios, trips and tranches, each
+    years: int = 300
+    samples: int = 100_000_000
+    peaks: int = 1_000_000
+
+
+def limits_of(info: ValidationInfo) -> Limits:
+    """The limits that this validation runs under."""
+    return info.context if isinstance(info.context, Limits) else Limits()
+
+
+def limited(name: str) -> BeforeValidator:
+    """Annotates a field whose length, or whose value if it is a number, the named limit caps."""
+
+    def check(value: Any, info: ValidationInfo) -> Any:
+        size = len(value) if isinstance(value, Sized) else value
+        most = getattr(limits_of(info), name)
+        if isinstance(size, int | float) and size > most:
+            raise ValueError(
+                f"{size} is over the '{name}' limit of {most}. Make the job smaller, or have the limit raised."
+            )
+        return value
+
+    return BeforeValidator(check)

@@ -1,0 +1,1 @@
+"""The `monitoring` kind: reliability from logger data, and where to monitor."""

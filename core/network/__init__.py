@@ -1,0 +1,1 @@
+"""The `network` kind: which bridges get which intervention under a budget."""

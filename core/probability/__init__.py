@@ -1,0 +1,1 @@
+"""Distributions, expressions, structures, estimators and conditioning."""

@@ -1,0 +1,1 @@
+"""The `reliability` kind: how likely a structure is to fail."""

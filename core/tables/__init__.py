@@ -1,0 +1,1 @@
+"""Reads tables and documents as people really save them."""

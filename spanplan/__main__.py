@@ -1,0 +1,3 @@
+from spanplan.cli import main
+
+main()

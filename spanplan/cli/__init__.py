@@ -1,0 +1,26 @@
+"""The command line. Each command is imported only when it is called, so that starting stays quick."""
+
+from importlib import import_module
+
+import click
+
+from spanplan.core.version import VERSION
+
+COMMANDS = ("run", "example", "submit", "serve", "worker", "migrate", "keys", "demo")
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = getattr(import_module(f"spanplan.cli.{cmd_name}"), cmd_name)
+        return command
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(VERSION, prog_name="spanplan")
+def main() -> None:
+    """What to measure, what to repair and where a short budget does most good."""

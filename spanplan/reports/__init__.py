@@ -1,0 +1,1 @@
+"""Results as people read them: summaries, HTML reports and CSV tables."""

@@ -1,0 +1,1 @@
+"""Jobs, files and keys in SQLite or PostgreSQL."""

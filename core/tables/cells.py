@@ -1,0 +1,118 @@
+"""What one cell says: a number, a time, no value, or text."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Literal
+
+Kind = Literal["empty", "no value", "number", "time", "text"]
+
+NO_VALUE_WORDS = frozenset(
+    {"nan", "-nan", "+nan", "nan(ind)", "-nan(ind)", "na", "n/a", "n.a.", "null", "none", "nil", "missing", "nodata"}
+    | {"no data", "inf", "+inf", "-inf", "infinity", "+infinity", "-infinity", "\u221e", "-\u221e"}
+    | {
+        "-",
+        "--",
+        "---",
+        "\u2013",
+        "\u2014",
+        "?",
+        "overflow",
+        "overrange",
+        "#n/a",
+        "#nv",
+        "#div/0!",
+        "#value!",
+        "#wert!",
+    }
+    | {"#num!", "#ref!", "#name?", "#null!", "1.#qnan", "-1.#qnan", "1.#ind", "-1.#ind", "1.#inf", "-1.#inf"}
+)
+
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\0-\x08\x0e-\x1f\x7f\u200b\u2060\ufeff]")
+_CURRENCY = "$\u20ac\xa3\xa5 "
+_EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:[0-9]++|[1-9][0-9]{{0,2}}(?:[{group}' \u2019][0-9]{{3}})++)(?:[{mark}][0-9]*+)?|[{mark}][0-9]++)"
+        + _EXPONENT
+    )
+    for mark, group in ((".", ","), (",", "."))
+}
+_TO_PLAIN = {".": str.maketrans("", "", ",' \u2019"), ",": str.maketrans(",", ".", ".' \u2019")}
+_DATE = r"\d{1,4}[-./]\d{1,2}[-./]\d{1,4}|\d{1,2}[- ][^\W\d]{3,9}[- ]\d{2,4}|[^\W\d]{3,9} \d{1,2},? \d{4}"
+_CLOCK = r"\d{1,3}:\d\d(?::\d\d)?(?:[.,:]\d{1,9})? ?(?:[AP]M|Z|UTC|[-+]\d\d:?\d\d)?"
+_TIME = re.compile(rf"'?(?:(?:{_DATE})(?:[-T_, ]{{1,2}}{_CLOCK})?|{_CLOCK})'?", re.IGNORECASE)
+_UNIT_SUFFIX = re.compile(r"(.*\S) ?[(\[]([^()\[\]]*)[)\]]")
+
+
+def tidy(cell: str) -> str:
+    """The cell as it looks: single spaces, composed accents, nothing invisible, and no `="0277"` wrapper."""
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
+    cell = " ".join(cell.split())
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+
+
+def name_key(name: str) -> str:
+    """What two spellings of a name share when they differ only in case, spacing, underscores or width."""
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name).casefold()).lstrip("#")
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """`strain (um/m)` as `strain` and `um/m`."""
+    parts = _UNIT_SUFFIX.fullmatch(name[:300].replace("\uff08", "(").replace("\uff09", ")"))
+    return (parts[1], parts[2]) if parts else (name, "")
+
+
+def to_number(cell: str, decimal: str) -> float | None:
+    """A tidy cell's value under this decimal mark, or None if it is not a number."""
+    if _NUMBER[decimal].fullmatch(cell):
+        return float(cell.translate(_TO_PLAIN[decimal]))
+    if not cell.isascii():
+        # Not NFKC, which would read 10 with a superscript 3 as 103.
+        cell = "".join(chr(ord(each) - 0xFEE0) if "\uff01" <= each <= "\uff5e" else each for each in cell)
+        cell = cell.replace("\u2212", "-").replace("\u2013", "-")
+    sign, percent = "", cell.endswith("%")
+    cell = cell.removesuffix("%").strip(_CURRENCY)
+    if cell.startswith("(") and cell.endswith(")"):
+        sign, cell = "-", cell[1:-1]
+    elif cell.startswith("-") != cell.endswith("-"):
+        sign, cell = "-", cell.removeprefix("-").removesuffix("-")
+    cell = sign + cell.strip(_CURRENCY)
+    if not _NUMBER[decimal].fullmatch(cell):
+        return None
+    return float(cell.translate(_TO_PLAIN[decimal])) / (100 if percent else 1)
+
+
+def is_no_value(cell: str) -> bool:
+    return not cell or cell.lower() in NO_VALUE_WORDS
+
+
+def kind_of(cell: str) -> Kind:
+    if is_no_value(cell):
+        return "no value" if cell else "empty"
+    if to_number(cell, ".") is not None or to_number(cell, ",") is not None:
+        return "number"
+    return "time" if _TIME.fullmatch(cell) else "text"
+
+
+def proven_decimal(cells: Iterable[str]) -> str | None:
+    """The decimal mark shown by most of the cells that only one mark can read, such as `0,5` or `1,234.5`."""
+    lead = 0
+    for cell in cells:
+        if "." in cell or "," in cell:
+            lead += (to_number(cell, ".") is not None) - (to_number(cell, ",") is not None)
+            if abs(lead) > 20:
+                break
+    return None if lead == 0 else "." if lead > 0 else ","
+
+
+def reads_both_ways(cell: str) -> bool:
+    """Whether the cell, like `1.234`, is another number under the other decimal mark."""
+    by_point, by_comma = to_number(cell, "."), to_number(cell, ",")
+    return by_point is not None and by_comma is not None and by_point != by_comma
+
+
+def quoted(cell: str) -> str:
+    """The cell for a message."""
+    return repr(cell if len(cell) <= 60 else cell[:57] + "...")

@@ -1,0 +1,168 @@
+"""Finds the names, the units and the first row of data, under whatever a logger or a person wrote above them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.tables.cells import Kind, kind_of, split_unit, to_number
+from spanplan.core.tables.table import NotHere, Row, Table
+
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|-|%|units?:?|ts|rn|.{0,6}[/\xb0\xb2\xb3\u2103].{0,8}|[$\u20ac\xa3]|[km]?(eur|usd|gbp|aud)"
+    r"|[kmgcnu\xb5\u03bc]?(m|s|n|nm|pa|v|a|g|t|hz|e|\u03b5|strain|rad)|micro ?strain|sec(onds?)?|min|h|d|days?|years?"
+    r"|deg ?[cf]?|degrees?|[cfk]|[kp]si|kips?|lbf?|in|ft|bar|volts?|tonnes?|veh",
+    re.IGNORECASE,
+)
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|max(imum)?|min(imum)?|count|st(d|dev))\b:?",
+    re.IGNORECASE,
+)
+_LONGEST_FALSE_START = 10  # rows of numbers that may still belong to a header
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]
+    """One for each column; empty where it has none."""
+    units: list[str]
+    kinds: list[Kind]
+    header_row: int | None
+    first_row: int
+    above: list[Row]
+    """Everything before the data."""
+    sample: list[Row]
+    """The first rows of data."""
+
+
+def is_unit_row(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled)
+
+
+def is_summary(cells: list[str]) -> bool:
+    """Whether the row is labelled as a total or the like."""
+    return bool(_SUMMARY.fullmatch(next((cell for cell in cells if cell), "")))
+
+
+def find_layout(table: Table, header_row: int | None = None, first_row: int | None = None) -> Layout:
+    rows = table.head
+    if not rows:
+        raise NotHere("The table is empty. Export it again.")
+    candidates = [row for row in rows if row.number > (header_row or 0) and row.number >= (first_row or 0)]
+    kinds = _column_kinds(candidates)
+    if first_row is None:
+        first_row = _first_data_row(table, candidates, kinds, header_row)
+    above = [row for row in rows if row.number < first_row]
+    sample = rows[len(above) :]
+    width = Counter(row.width for row in sample).most_common(1)[0][0] if sample else 0
+    if header_row is None:
+        header = _header(above, sample, width)
+    elif not (header := next((row for row in above if row.number == header_row), None)):
+        raise InvalidRequest(f"Row {header_row} is blank or beyond the end. Give the row of the names.", "header_row")
+    if header is not None and header.width < width and header_row is None and table.delimiter in ", ":
+        header = _checked_short_header(table, header, sample, width)
+    width = max(width, header.width if header else max((row.width for row in sample), default=0))
+    names = [header.cell(column) if header else "" for column in range(width)]
+    below = next((row for row in above if header and row.number > header.number), None)
+    units = [
+        below.cell(column).strip("()[]") if below and is_unit_row(below.cells) else split_unit(name)[1]
+        for column, name in enumerate(names)
+    ]
+    kinds = (kinds + ["empty"] * width)[:width]
+    return Layout(names, units, kinds, header.number if header else None, first_row, above, sample)
+
+
+def _column_kinds(rows: list[Row]) -> list[Kind]:
+    """What each column mostly holds, judged well below any header."""
+    body = [row for row in rows[len(rows) // 2 :][-60:] if not is_summary(row.cells)]
+    kinds: list[Kind] = []
+    for column in range(max((row.width for row in body), default=0)):
+        counts = Counter(kind_of(row.cell(column)) for row in body)
+        readable: list[Kind] = ["number", "time", "text"]
+        commonest = max(readable, key=lambda kind: counts[kind])
+        if counts["no value"] > counts["text"] and commonest == "text":
+            commonest = "number"
+        kinds.append(commonest if counts[commonest] or counts["no value"] else "empty")
+    return kinds
+
+
+def _first_data_row(table: Table, rows: list[Row], kinds: list[Kind], header_row: int | None) -> int:
+    typed = [column for column, kind in enumerate(kinds) if kind in ("number", "time")]
+    if not typed:
+        if header_row is not None:
+            return header_row + 1
+        widths = Counter(row.width for row in rows)
+        return next(row.number for row in rows if row.width >= widths.most_common(1)[0][0]) + 1
+
+    def fits(row: Row) -> list[bool]:
+        filled = [column for column in typed if row.cell(column)]
+        return [kind_of(row.cell(column)) in (kinds[column], "no value") for column in filled]
+
+    def is_data(row: Row) -> bool:
+        fit = fits(row)
+        # A label where the time should be, as in "Sample rate, 100", marks a line of the header.
+        labelled = typed[0] == 0 and kind_of(row.cell(0)) == "text" and (kinds[0] == "time" or _ascends(rows, 0))
+        return bool(fit) and 2 * sum(fit) >= len(fit) + labelled * 2 * len(fit) and not is_unit_row(row.cells)
+
+    def is_names(row: Row) -> bool:
+        return all(kind_of(row.cell(column)) == "text" for column in typed)
+
+    start = next((index for index, row in enumerate(rows) if is_data(row)), None)
+    if start is None:
+        return rows[-1].number + 1
+    for index in range(start + 1, min(start + _LONGEST_FALSE_START, len(rows) - 1)):
+        row, earlier = rows[index], rows[:start]
+        if is_names(row) and row.cells not in [each.cells for each in earlier]:
+            set_apart = len(kinds) > 1 and row.number > rows[index - 1].number + 1
+            if len(typed) > 1 or set_apart or (len(kinds) > 1 and not any(map(is_names, earlier))):
+                later = next((each for each in rows[index:] if is_data(each)), rows[start])
+                if any(all(fits(each)) and each.width >= len(kinds) for each in rows[start:index]):
+                    table.notes.append(
+                        f"{table.place(rows[start].number)} holds numbers but is read as part of the header, since "
+                        f"row {row.number} holds names. If the data start there, give first_row."
+                    )
+                return later.number
+    return rows[start].number
+
+
+def _ascends(rows: list[Row], column: int) -> bool:
+    cells = [row.cell(column) for row in rows[len(rows) // 2 :][:20]]
+    values = [value for cell in cells if (value := to_number(cell, "," if "," in cell else ".")) is not None]
+    return len(values) > 1 and all(a < b for a, b in pairwise(values))
+
+
+def _header(above: list[Row], sample: list[Row], width: int) -> Row | None:
+    if len(above) > 1 and above[0].cell(0) == "TOA5":  # Campbell: station, names, units, processing
+        return above[1]
+    if above and above[0].cell(0).upper().startswith("HBM_CATMAN"):
+        return next((row for row in above if row.width > 1), None)
+    if width == 2 and len(above) == 1 and kind_of(above[0].cell(1)) == "time" and _ascends(sample, 0):
+        return Row(above[0].number, ["time", above[0].cell(0)])  # OpenBDLM: the series' name and its start
+    ranks = {}
+    for index, row in enumerate(above):
+        names = {cell for cell in row.cells if cell and kind_of(cell) != "time" and not cell.endswith(":")}
+        under_names = index > 0 and above[index - 1].width >= row.width and above[index - 1].number == row.number - 1
+        if 2 * len(names) > width - (row.width >= width) and not (under_names and is_unit_row(row.cells)):
+            over_units = index + 1 < len(above) and is_unit_row(above[index + 1].cells)
+            words = sum(kind_of(name) == "text" for name in names)
+            ranks[index] = (min(words, width), over_units, index)
+    return above[max(ranks, key=ranks.__getitem__)] if ranks else None
+
+
+def _checked_short_header(table: Table, header: Row, sample: list[Row], width: int) -> Row | None:
+    """With fewer names than values, the delimiter may also be splitting numbers, so no name can be trusted."""
+    if table.delimiter == " ":
+        return None
+    if len(header.cells) >= width:
+        return header
+    row = next(row for row in sample if row.width == width)
+    raise NotHere(too_many_cells(table, row, header.width) + " If the names are right as they stand, give header_row.")
+
+
+def too_many_cells(table: Table, row: Row, width: int) -> str:
+    cure = "Mend the row."
+    if table.delimiter == ",":
+        cure = "If a number or a name holds a comma, put it in quotes, or save the file with semicolons."
+    return f"{table.place(row.number)} has {row.width} values, but the table has {width} columns. {cure}"

@@ -1,0 +1,223 @@
+"""Reads a small table of named columns, such as a network's links."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import islice
+from math import isfinite
+from pathlib import Path
+from typing import Any, Literal
+
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.tables.cells import is_no_value, kind_of, name_key, quoted, split_unit, to_number
+from spanplan.core.tables.layout import is_unit_row, too_many_cells
+from spanplan.core.tables.options import TableOptions
+from spanplan.core.tables.table import NotHere, Row, Table, open_tables, the_one_table
+
+_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "x", "wahr", "ja", "vrai", "oui"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non"), False)
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
+_MOST_CELLS = 10_000_000
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    """The header to look for, and the key in each record."""
+    holds: Literal["text", "number", "flag", "series"] = "text"
+    """A series is a number from the column `pf`, or a list from the columns `pf_0`, `pf_1` and so on."""
+    required: bool = True
+    """Whether the table must have the column, and every row a value in it."""
+    aliases: tuple[str, ...] = ()
+    """Other headers that mean the same, tried in order when the name itself is absent."""
+
+
+@dataclass(frozen=True)
+class Records:
+    rows: list[dict[str, Any]]
+    """By column name. An optional value that is empty has no key."""
+    row_numbers: list[int]
+    """Where each stands in the file, for messages."""
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class _Header:
+    table: Table
+    row: Row
+    places: dict[Column, list[int]]
+
+
+def read_records(
+    path: Path, columns: Sequence[Column], options: TableOptions | None = None, *, most_rows: int = 1_000_000
+) -> Records:
+    """The rows of a CSV, TSV or xlsx file, as dicts of str, float, bool or list[float].
+
+        columns = [Column("from"), Column("to"), Column("capacity", "number", required=False)]
+        links = read_records(context.locate(file), columns, file)  # file: TableFile
+
+    Headers match whatever their case, spacing and bracketed unit. Other columns, title rows, a row of units, blank
+    rows and a closing total are passed over. Text is trimmed and never converted, so `0277` stays `0277`. In a
+    workbook, the sheet that has the required columns is read.
+
+    Raises InvalidRequest that names the row, the column and the cure. Its location is relative to the `TableFile`:
+    empty, or the option that settles the matter. Pass `Records.warnings` on to the result.
+    """
+    options = options or TableOptions()
+    wanted = "the columns " + ", ".join(column.name for column in columns if column.required)
+    with open_tables(path, options) as tables:
+        header = the_one_table(tables, lambda table: _find_header(table, columns, options.header_row), wanted)
+        header.table.require_certain()
+        rows = _data_rows(header, most_rows)
+    records: list[dict[str, Any]] = [{} for _ in rows]
+    for column, places in header.places.items():
+        by_place = [_values(header, rows, column, place) for place in places]
+        for row, record, values in zip(rows, records, zip(*by_place, strict=True), strict=True):
+            if None not in values:
+                record[column.name] = list(values) if len(places) > 1 else values[0]
+            elif column.required or any(value is not None for value in values):
+                place = places[values.index(None)]
+                found = f"holds {quoted(row.cell(place))}" if row.cell(place) else "is empty"
+                raise InvalidRequest(f"{_place(header, row, place)} {found}. Give it a value, or remove the row.")
+    _mend_ids(header, records)
+    _note_misspelt_columns(header, columns)
+    return Records(records, [row.number for row in rows], list(dict.fromkeys(header.table.notes)))
+
+
+def _place(header: _Header, row: Row, place: int) -> str:
+    return f"{header.table.place(row.number)}, column {quoted(header.row.cell(place))}"
+
+
+def _keys(row: Row) -> list[str]:
+    return [name_key(split_unit(cell)[0]) for cell in row.cells]
+
+
+def _find_header(table: Table, columns: Sequence[Column], header_row: int | None) -> _Header:
+    rows = [row for row in table.head if header_row in (None, row.number)]
+    if not rows:
+        raise NotHere(f"{table.place(header_row or 1)} is blank. Give the row that names the columns.", "header_row")
+    spellings = {column: {name_key(name) for name in (column.name, *column.aliases)} for column in columns}
+
+    def matches(row: Row) -> tuple[int, int]:
+        keys = set(_keys(row))
+        stems = keys | {key.rstrip("0123456789") for key in keys}
+        found = [each for each in columns if spellings[each] & (stems if each.holds == "series" else keys)]
+        return sum(each.required for each in found), len(found)
+
+    row = max(rows[:200], key=matches)
+    if matches(row) == (0, 0):
+        row = max(rows[:20], key=lambda row: row.width)
+    places = {column: found for column in columns if (found := _find_column(table, row, column))}
+    missing = [column.name for column in columns if column.required and column not in places]
+    if missing or not places:
+        names = ", ".join(quoted(cell) for cell in row.cells[:30] if cell)
+        wanted = " or ".join(map(quoted, missing or [column.name for column in columns]))
+        raise NotHere(f"There is no column {wanted}. Row {row.number} has: {names}. Add or rename the column.")
+    return _Header(table, row, places)
+
+
+def _find_column(table: Table, row: Row, column: Column) -> list[int]:
+    keys = _keys(row)
+    for name in (column.name, *column.aliases):
+        places = [place for place, key in enumerate(keys) if key == name_key(name)]
+        pattern = re.compile(re.escape(name_key(name)) + "([0-9]{1,4})")
+        numbered = sorted((int(found[1]), place) for place, key in enumerate(keys) if (found := pattern.fullmatch(key)))
+        if column.holds != "series":
+            numbered = []
+        if len(places) + bool(numbered) > 1:
+            raise InvalidRequest(f"{table.place(row.number)} has the column {quoted(name)} twice. Keep one.")
+        if [number for number, _ in numbered] != list(range(len(numbered))):
+            raise InvalidRequest(
+                f"{table.place(row.number)}: the columns {name}_0, {name}_1 and so on must count from 0, each once "
+                "and with no gap. Add or rename them."
+            )
+        if places or numbered:
+            return places or [place for _, place in numbered]
+    return []
+
+
+def _data_rows(header: _Header, most_rows: int) -> list[Row]:
+    table, width = header.table, len(header.row.cells)
+    most_rows = min(most_rows, _MOST_CELLS // width)
+    rows = []
+    filled = (row for row in table.rows(header.row.number) if any(row.cells) and row.cells != header.row.cells)
+    for row in islice(filled, most_rows + 3):
+        if row.width > width:
+            raise InvalidRequest(too_many_cells(table, row, width))
+        if not (row.cells[0].startswith(("# ", "```")) and row.width == 1):
+            rows.append(row)
+    numbers = [place for column, places in header.places.items() if column.holds != "text" for place in places]
+    if rows and _is_units(rows[0], numbers):
+        del rows[0]
+    if rows and _TOTAL.fullmatch(label := next(cell for cell in rows[-1].cells if cell)):
+        table.notes.append(f"{table.place(rows.pop().number)} is labelled {quoted(label)} and is left out.")
+    if len(rows) > most_rows:
+        raise InvalidRequest(f"The table has more than {most_rows:,} rows, which is the limit. Make it smaller.")
+    if not rows:
+        raise InvalidRequest(f"There are no rows under the header in row {header.row.number}. Add them.")
+    return rows
+
+
+def _is_units(row: Row, numbers: list[int]) -> bool:
+    if any(kind_of(cell) == "number" for cell in row.cells):
+        return False
+    # Nodes may well be called A, N or S, so bare letters count only where a number should be.
+    sure = any(kind_of(row.cell(place)) == "text" for place in numbers) or not all(row.cells)
+    bracketed = all(cell[0] in "([-" for cell in row.cells if cell)
+    others_empty = all(not cell or place in numbers for place, cell in enumerate(row.cells))
+    return bracketed or others_empty or (sure and is_unit_row(row.cells) and not row.cell(0).isalnum())
+
+
+def _values(header: _Header, rows: list[Row], column: Column, place: int) -> list[Any]:
+    cells = [row.cell(place) for row in rows]
+    if column.holds == "text":
+        return [None if cell in ("", "#N/A", "#REF!", "#VALUE!", "#NAME?") else cell for cell in cells]
+    ids = {each for other, places in header.places.items() if other.holds == "text" for each in places}
+    others = (cell for row in rows[:2000] for each, cell in enumerate(row.cells) if each not in ids)
+    decimal = header.table.decimal_mark(header.row.cell(place), cells, others) or "."
+    values: list[Any] = []
+    for row, cell in zip(rows, cells, strict=True):
+        value = _FLAGS.get(cell.lower()) if column.holds == "flag" else to_number(cell, decimal)
+        # A spreadsheet error or an infinity is not the same as leaving a value out.
+        is_blank = is_no_value(cell) and not re.search("#|inf|over|\u221e", cell.lower())
+        if not is_blank and (value is None or not isfinite(value)):
+            cure = "Write true or false." if column.holds == "flag" else f"Write a number such as 12{decimal}5."
+            raise InvalidRequest(f"{_place(header, row, place)} holds {quoted(cell)}. {cure}")
+        values.append(value)
+    return values
+
+
+def _mend_ids(header: _Header, records: list[dict[str, Any]]) -> None:
+    """Undoes, or else reports, what spreadsheets and data frames do to ids that look like numbers."""
+    names = [column.name for column in header.places if column.holds == "text"]
+    ids = dict.fromkeys(record[name] for record in records for name in names if name in record)
+    notes = header.table.notes
+    pointed = [each for each in ids if re.fullmatch(r"[0-9]+\.[0-9]+", each)]
+    if pointed and all(each.endswith(".0") for each in pointed):
+        notes.append(f"Ids such as {quoted(pointed[0])} are read without their '.0'.")
+        whole = {each: each.removesuffix(".0") for each in pointed}
+        for record in records:
+            record.update({name: whole[record[name]] for name in names if record.get(name) in whole})
+    if twin := next((each for each in ids if re.fullmatch("0+[1-9][0-9]*", each) and each.lstrip("0") in ids), None):
+        notes.append(
+            f"{quoted(twin)} and {quoted(twin.lstrip('0'))} are read as different ids. If a spreadsheet dropped the "
+            "zeros, format the column as text and type them again."
+        )
+    if mangled := next((each for each in ids if re.fullmatch(r"[0-9][.,][0-9]+[eE][-+][0-9]{2}", each)), None):
+        notes.append(f"The id {quoted(mangled)} looks like a number that a spreadsheet rewrote. Format ids as text.")
+    if header.table.code_page and (foreign := next((each for each in ids if not each.isascii()), None)):
+        notes.append(
+            f"The file is not Unicode and is read as {header.table.code_page}. If {quoted(foreign)} looks wrong, "
+            "give encoding."
+        )
+
+
+def _note_misspelt_columns(header: _Header, columns: Sequence[Column]) -> None:
+    used = {place for places in header.places.values() for place in places}
+    unused = {key[:60]: header.row.cell(place) for place, key in enumerate(_keys(header.row)) if place not in used}
+    for column in columns:
+        if column not in header.places and (near := get_close_matches(name_key(column.name), unused, 1, 0.75)):
+            header.table.notes.append(
+                f"The column {quoted(unused[near[0]])} is not used. If it means '{column.name}', rename it."
+            )

@@ -1,0 +1,83 @@
+"""The failure probability of a bridge in any state, and its exact form for independent components."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.lifecycle.components import AgeTable, curves
+from spanplan.core.lifecycle.request import LifecycleInput
+from spanplan.core.lifecycle.states import NEVER, Risk
+from spanplan.core.probability.systems import system_pf
+
+
+@dataclass(frozen=True)
+class Ageing:
+    """What the search for strategies needs to know of either form of request."""
+
+    method: str
+    risk: Risk
+    most_states: int
+    only_worsens: bool
+    warnings: Callable[[], list[str]]
+    """To be asked once the search is over."""
+    std_error: Risk | None = None
+    components: dict[str, Floats] = field(default_factory=dict)
+
+
+def parts(request: LifecycleInput) -> tuple[Bools, Ints]:
+    """Which parts each option renews, shape (options, parts), and the part that each component belongs to."""
+    renewed_by = [tuple(name in option.renews for option in request.options) for name in request.names]
+    kinds = list(dict.fromkeys(renewed_by))
+    renews = np.array(kinds, dtype=bool).reshape(len(kinds), len(request.options)).T
+    return renews, np.array([kinds.index(each) for each in renewed_by])
+
+
+def independent_ageing(request: LifecycleInput) -> Ageing:
+    assert request.components is not None
+    present, renewed = np.array([curves(each, request.horizon) for each in request.components.values()]).swapaxes(0, 1)
+    part, cut_sets = parts(request)[1], request.cut_sets
+    component = np.arange(len(part))[:, None]
+
+    def risk(year: int, states: Ints) -> Floats:
+        if not len(states):
+            return np.zeros(0)
+        by_renewal = np.column_stack([present[:, year], renewed[:, year::-1]])
+        return system_pf(cut_sets, by_renewal[component, (states.T - NEVER)[part]])
+
+    slack = 1 - 1e-12
+    only_worsens = all(
+        (older >= slack * younger).all()
+        for older, younger in [(renewed[:, 1:], renewed[:, :-1]), (present[:, 1:], present[:, :-1]), (present, renewed)]
+    )
+    return Ageing(
+        "Exact probabilities for independent components",
+        risk,
+        30_000,
+        only_worsens,
+        lambda: _short_tables(request) + _idle_components(request),
+        components=dict(zip(request.names, present, strict=True)),
+    )
+
+
+def _short_tables(request: LifecycleInput) -> list[str]:
+    warnings = []
+    for name, table in (request.components or {}).items():
+        if not isinstance(table, AgeTable):
+            continue
+        if table.ages[-1] < (oldest := table.age + request.horizon):
+            warnings.append(
+                f"The table of '{name}' ends at age {table.ages[-1]:g}, and its last value is held from there. "
+                f"That understates any further deterioration: extend it to age {oldest:g}."
+            )
+        youngest = min(table.age, 1) if any(name in option.renews for option in request.options) else table.age
+        if table.ages[0] > youngest:
+            warnings.append(f"The table of '{name}' starts at age {table.ages[0]:g}; that value is used below it.")
+    return warnings
+
+
+def _idle_components(request: LifecycleInput) -> list[str]:
+    used = {member for members in request.cut_sets for member in members}
+    idle = [f"'{name}'" for index, name in enumerate(request.names) if index not in used]
+    return [f"In no cut set, and so without effect on the bridge: {', '.join(idle)}."] if idle else []

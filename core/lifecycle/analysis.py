@@ -1,0 +1,196 @@
+"""From a deterioration model and a price list to the strategies that keep a bridge admissible."""
+
+import numpy as np
+
+from spanplan.core.arrays import Bools, Floats
+from spanplan.core.context import Context
+from spanplan.core.errors import AnalysisFailed
+from spanplan.core.lifecycle.ageing import Ageing, independent_ageing, parts
+from spanplan.core.lifecycle.request import LifecycleInput
+from spanplan.core.lifecycle.result import (
+    Curve,
+    LifecycleResult,
+    ScheduledWork,
+    Strategy,
+    StrategyPayment,
+    StrategySearch,
+    Unmaintained,
+)
+from spanplan.core.lifecycle.states import NEVER, NO_WORKS, Bridge, StateGraph, cost_floor, distinct, explore
+from spanplan.core.lifecycle.strategies import Listing, Strategies, count_paths, list_strategies
+from spanplan.core.schema import beta_of
+
+DO_NOTHING = "do_nothing"
+"""The id of the strategy without works. It is listed only for a bridge that needs none."""
+
+_LONGEST_ID = 120
+
+
+class NoStrategy(AnalysisFailed):
+    """No option keeps the bridge admissible. A caller that can live with that finds the do-nothing curve here."""
+
+    def __init__(self, message: str, unmaintained: Unmaintained, warnings: list[str]) -> None:
+        super().__init__(message, unmaintained, warnings)
+        self.unmaintained = unmaintained
+        self.warnings = warnings
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def analyse(request: LifecycleInput, context: Context) -> LifecycleResult:
+    """The strategies, cheapest first. Raises NoStrategy, which holds the do-nothing curve, if there is none."""
+    ageing = _ageing(request, context.within(0, 0.3))
+    discount = (1 + request.discount_rate) ** np.arange(request.horizon, dtype=np.float64)
+    prices = np.array([option.cost for option in request.options]) / discount[:, None]
+    renews = parts(request)[0]
+    bridge = Bridge(
+        request.horizon, request.threshold, renews, prices, ageing.risk, ageing.most_states, ageing.only_worsens
+    )
+    unmaintained = _unmaintained(bridge, ageing)
+    graph = explore(bridge, context.within(0.3, 0.7).progress)
+    if len(graph.steps) < request.horizon:
+        raise NoStrategy(_dead_end(request, bridge, graph), unmaintained, ageing.warnings())
+
+    floor = graph.least_cost if graph.whole else cost_floor(bridge, graph.least_cost, context.within(0.7, 0.9).progress)
+    context.progress(0.9, "Comparing strategies")
+    listing = list_strategies(graph.steps, request.max_strategies)
+    strategies = _strategies(request, bridge, ageing, listing.strategies, unmaintained)
+    search = _search(graph, listing, floor)
+    return LifecycleResult(
+        method=f"{ageing.method}; dynamic programming over renewal years",
+        warnings=ageing.warnings() + _warnings(request, unmaintained, search, len(strategies), graph.whole),
+        admissible_pf=request.threshold,
+        target_beta=beta_of(request.threshold),
+        unmaintained=unmaintained,
+        components={name: Curve(pf=pf.tolist(), beta=_betas(pf)) for name, pf in ageing.components.items()} or None,
+        best=strategies[0],
+        interventions=strategies,
+        search=search,
+    )
+
+
+def _ageing(request: LifecycleInput, context: Context) -> Ageing:
+    return independent_ageing(request)
+
+
+def _betas(pf: Floats) -> list[float | None]:
+    return [beta_of(each) for each in pf.tolist()]
+
+
+def _unmaintained(bridge: Bridge, ageing: Ageing) -> Unmaintained:
+    years = range(bridge.horizon + 1)
+    pf = np.concatenate([ageing.risk(year, bridge.present) for year in years])
+    error = ageing.std_error
+    return Unmaintained(
+        pf=pf.tolist(),
+        beta=_betas(pf),
+        std_error=[float(error(year, bridge.present)[0]) for year in years] if error else None,
+        first_year_above=next((year for year in years if pf[year] > bridge.threshold), None),
+    )
+
+
+def _strategies(
+    request: LifecycleInput, bridge: Bridge, ageing: Ageing, found: Strategies, unmaintained: Unmaintained
+) -> list[Strategy]:
+    pf = np.column_stack([np.full(len(found.cost), unmaintained.pf[0]), found.pf])
+    errors = _std_errors(bridge, ageing, found)
+    strategies = []
+    for row, options in enumerate(found.options):
+        years = np.flatnonzero(options != NO_WORKS).tolist()
+        works = [ScheduledWork(year=year, option=request.options[options[year]].id) for year in years]
+        payments = [StrategyPayment(year=year, amount=bridge.prices[year, options[year]]) for year in years]
+        name = "+".join(f"{work.option}@{work.year}" for work in works) or DO_NOTHING
+        strategies.append(
+            Strategy(
+                id=name if len(name) <= _LONGEST_ID else f"{name[:_LONGEST_ID]}...#{row + 1}",
+                works=works,
+                cost=sum(payment.amount for payment in payments),
+                payments=payments,
+                pf=pf[row].tolist(),
+                beta=_betas(pf[row]),
+                std_error=None if errors is None else errors[row].tolist(),
+            )
+        )
+    return strategies
+
+
+def _std_errors(bridge: Bridge, ageing: Ageing, found: Strategies) -> Floats | None:
+    if ageing.std_error is None:
+        return None
+    states = np.full((len(found.cost), bridge.renews.shape[1]), NEVER)
+    errors = [ageing.std_error(0, states)]
+    for year, options in enumerate(found.options.T):
+        works = np.flatnonzero(options != NO_WORKS)
+        states[works] = np.where(bridge.renews[options[works]], year, states[works])
+        different, place = distinct(states)
+        errors.append(ageing.std_error(year + 1, different)[place])
+    return np.column_stack(errors)
+
+
+def _search(graph: StateGraph, listing: Listing, floor: float | None) -> StrategySearch:
+    undominated = listing.undominated if graph.whole else None
+    return StrategySearch(
+        states=1 + sum(len(step.pf) for step in graph.steps),
+        admissible=count_paths(graph.steps) if graph.whole else None,
+        undominated=undominated,
+        dropped=None if undominated is None else undominated - len(listing.strategies.cost),
+        complete=graph.whole and listing.complete_below is None,
+        complete_below=listing.complete_below if graph.whole else None,
+        proven=floor is not None and floor >= graph.least_cost,
+        lower_bound=floor,
+    )
+
+
+def _warnings(
+    request: LifecycleInput, unmaintained: Unmaintained, search: StrategySearch, listed: int, whole: bool
+) -> list[str]:
+    warnings = []
+    if unmaintained.first_year_above == 0:
+        warnings.append(
+            f"The bridge is already above the threshold (pf {unmaintained.pf[0]:.3g} against "
+            f"{request.threshold:.3g}), so every strategy has works in year 0."
+        )
+    if not whole:
+        warnings.append(
+            "The bridge can reach too many states to follow them all, so those that a younger and cheaper one "
+            f"outdoes were dropped. The {listed} strategies listed (max_strategies is {request.max_strategies}) are "
+            "the cheapest found and a spread of safer ones; an unlisted strategy may beat one of the dearer."
+        )
+    elif not search.complete:
+        dropped = "An uncounted number of" if search.dropped is None else f"{search.dropped:,}"
+        warnings.append(
+            f"{dropped} undominated strategies were dropped, none cheaper than {search.complete_below:.6g}. The "
+            f"{listed} listed (max_strategies is {request.max_strategies}) are the cheapest and a spread of safer ones."
+        )
+    if not search.proven:
+        floor = "" if search.lower_bound is None else f" None costs less than {search.lower_bound:.6g}."
+        warnings.append(f"The best strategy is the cheapest found, but is not proven the cheapest of all.{floor}")
+    return warnings
+
+
+def _dead_end(request: LifecycleInput, bridge: Bridge, graph: StateGraph) -> str:
+    """Says in which year every strategy is lost, and whether a larger option would help."""
+    year, states = len(graph.steps), graph.last_states[:100]
+    now = year == 0 and bridge.risk(0, states)[0] > bridge.threshold >= bridge.risk(1, states)[0]
+    lost = year if now else year + 1
+
+    def lowest_pf(renews: Bools) -> float:
+        return float(bridge.risk(lost, np.where(renews, year, states)).min())
+
+    start = f"No option can keep the bridge within the admissible threshold of {bridge.threshold:.3g} in year {lost}"
+    if not graph.whole:
+        start += ", among the strategies that could be followed"
+    if (if_new := lowest_pf(np.ones(bridge.renews.shape[1], dtype=bool))) > bridge.threshold:
+        return (
+            f"{start}: even with everything renewed in year {year}, its pf would be {if_new:.3g}. "
+            "It needs strengthening, a load limit or a higher admissible_pf."
+        )
+    part, offered = parts(request)[1], bridge.renews.any(axis=0)
+    if (if_all := lowest_pf(offered)) <= bridge.threshold:
+        return (
+            f"{start}. Only one option is done in a year, and all of them together would give a pf of {if_all:.3g}. "
+            "Add an option that renews more at once."
+        )
+    never = ", ".join(f"'{name}'" for name, each in zip(request.names, part, strict=True) if not offered[each])
+    return f"{start}, when its pf is {if_all:.3g} whatever is done. No option renews {never}: add one that does."

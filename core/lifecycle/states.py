@@ -1,0 +1,193 @@
+"""The states that a bridge can reach, year by year, under the rule that works wait until they are due.
+
+A state is the year in which each part was last renewed, where a part is a set of components that the options only
+ever renew together. Histories that end in the same state have the same future, so they are merged.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.context import Progress
+from spanplan.core.lifecycle.dominance import rounded, unbeaten
+
+NEVER = -1
+"""The renewal year of a part that is still the present one."""
+NO_WORKS = -1
+
+Risk = Callable[[int, Ints], Floats]
+"""The system's pf in a year for each of some states, which have shape (states, parts)."""
+
+
+@dataclass(frozen=True)
+class Bridge:
+    horizon: int
+    threshold: float
+    renews: Bools  # (options, parts)
+    prices: Floats  # (years, options), in present value
+    risk: Risk
+    most_states: int  # in one year
+    only_worsens: bool
+    """Whether a part is known never to be safer for being older."""
+
+    @property
+    def present(self) -> Ints:
+        return np.full((1, self.renews.shape[1]), NEVER)
+
+
+@dataclass(frozen=True)
+class Step:
+    """The moves from one year's states to the next year's, sorted by `parent`."""
+
+    parent: Ints
+    option: Ints
+    child: Ints
+    price: Floats
+    pf: Floats  # of each of the next year's states
+
+
+@dataclass(frozen=True)
+class StateGraph:
+    steps: list[Step]
+    """One for each year before the horizon, or fewer where every history comes to a dead end."""
+    least_cost: float
+    """Of reaching the horizon; infinite if nothing does."""
+    whole: bool
+    """Whether every reachable state is in it."""
+    last_states: Ints
+
+
+def explore(bridge: Bridge, progress: Progress) -> StateGraph:
+    """Every reachable state, or if there are too many, those that no younger and cheaper one outdoes."""
+    graph = _sweep(bridge, progress, prune=False) or _sweep(bridge, progress, prune=True)
+    assert graph is not None
+    return graph
+
+
+def _sweep(bridge: Bridge, progress: Progress, prune: bool) -> StateGraph | None:
+    states, spent = bridge.present, np.zeros(1)
+    steps: list[Step] = []
+    for year in range(bridge.horizon):
+        progress((prune + year / bridge.horizon) / 2, f"Following {len(states):,} states through year {year}")
+        waiting_pf = bridge.risk(year + 1, states)
+        due = _is_due(bridge, year, waiting_pf)
+        waits = np.flatnonzero(~due)
+        parent, option = (each.ravel() for each in np.indices((int(due.sum()), len(bridge.renews))))
+        parent = np.flatnonzero(due)[parent]
+        renewed, child = distinct(np.where(bridge.renews[option], year, states[parent]))
+        renewed_pf = bridge.risk(year + 1, renewed)
+        buys_a_year = renewed_pf <= bridge.threshold
+        if year == 0 and due[0] and waiting_pf[0] <= bridge.threshold:
+            # Next year is admissible whatever is done, so the works must cure this one.
+            buys_a_year &= bridge.risk(0, renewed) <= bridge.threshold
+
+        price = np.concatenate([np.zeros(len(waits)), bridge.prices[year, option]])
+        parent = np.concatenate([waits, parent])
+        option = np.concatenate([np.full(len(waits), NO_WORKS), option])
+        child = np.concatenate([np.arange(len(waits)), len(waits) + child])
+        reached = np.concatenate([states[waits], renewed])
+        cost = np.full(len(reached), np.inf)
+        np.minimum.at(cost, child, spent[parent] + price)
+        pf = np.concatenate([waiting_pf[waits], renewed_pf])
+
+        kept = np.flatnonzero(np.concatenate([np.ones(len(waits), dtype=bool), buys_a_year]))
+        if not len(kept):
+            return StateGraph(steps, np.inf, not prune, states)
+        if prune and len(kept) > bridge.most_states // 20:
+            kept = kept[_frontier(reached[kept], cost[kept])]
+            kept = kept[_most_promising(bridge, year, reached[kept], cost[kept])]
+        elif len(kept) > bridge.most_states:
+            return None
+        number = np.full(len(reached), -1)
+        number[kept] = np.arange(len(kept))
+        moves = np.flatnonzero(number[child] >= 0)
+        moves = moves[np.argsort(parent[moves], kind="stable")]
+        steps.append(Step(parent[moves], option[moves], number[child[moves]], price[moves], pf[kept]))
+        states, spent = reached[kept], cost[kept]
+    return StateGraph(steps, float(spent.min()), not prune, states)
+
+
+def cost_floor(bridge: Bridge, known_cost: float, progress: Progress) -> float | None:
+    """A cost that no strategy is below, or None if that cannot be shown.
+
+    Were several options allowed in one year, a younger and cheaper state could always copy an older one's works, so
+    dropping the older would lose nothing. The cheapest strategy of that freer problem is the floor.
+    """
+    if not bridge.only_worsens:
+        return None
+    states, spent = bridge.present, np.zeros(1)
+    for year in range(bridge.horizon):
+        progress(year / bridge.horizon, "Checking that no strategy is cheaper")
+        due = bridge.risk(year + 1, states) > bridge.threshold
+        renewed = _least_works(bridge, year, states[due], spent[due])
+        if renewed is None:
+            return None
+        states, spent = np.concatenate([states[~due], renewed[0]]), np.concatenate([spent[~due], renewed[1]])
+        cheaper = spent < known_cost * (1 - 1e-12)
+        if not cheaper.any():
+            return known_cost
+        kept = np.flatnonzero(cheaper)[_frontier(states[cheaper], spent[cheaper])]
+        if len(kept) > bridge.most_states:
+            return None
+        states, spent = states[kept], spent[kept]
+    return float(spent.min())
+
+
+def distinct(states: Ints) -> tuple[Ints, Ints]:
+    """The different rows, and where each row is among them."""
+    if not len(states):
+        return states, np.zeros(0, dtype=np.int64)
+    key = np.zeros(len(states), dtype=np.int64)
+    base = int(states.max()) - NEVER + 1
+    for column in states.T:
+        if key.max() >= 2**62 // base:
+            key = np.unique(key, return_inverse=True)[1]
+        key = key * base + (column - NEVER)
+    _, first, place = np.unique(key, return_index=True, return_inverse=True)
+    return states[first], place
+
+
+def _is_due(bridge: Bridge, year: int, waiting_pf: Floats) -> Bools:
+    already_over = year == 0 and bool(bridge.risk(0, bridge.present)[0] > bridge.threshold)
+    return (waiting_pf > bridge.threshold) | already_over
+
+
+def _frontier(states: Ints, cost: Floats) -> Ints:
+    """The indices, cheapest first, of the states that no other matches both in cost and in every part's youth."""
+    order = np.lexsort((-states.sum(axis=1), rounded(cost)))
+    return order[unbeaten(-states[order])]
+
+
+def _most_promising(bridge: Bridge, year: int, states: Ints, cost: Floats) -> Ints:
+    """Ranks states that are still too many by what was spent plus a charge for how worn each part is."""
+    most = bridge.most_states // 2
+    if len(states) <= most:
+        return np.arange(len(states))
+    shares = bridge.prices[year, :, None] / bridge.renews.sum(axis=1, keepdims=True)
+    worth = np.where(bridge.renews, shares, shares.max()).min(axis=0)
+    age = year + 1 - states
+    life = 2 * age.mean(axis=0)
+    wear = age / life * np.minimum(1, (bridge.horizon - year - 1) / life)
+    return np.argsort(cost + wear @ worth, kind="stable")[:most]
+
+
+def _least_works(bridge: Bridge, year: int, states: Ints, spent: Floats) -> tuple[Ints, Floats] | None:
+    """The states and costs after each set of options that buys a year with none to spare, and perhaps some more."""
+    found = [(states[:0], spent[:0])]
+    untried = np.ones((len(states), len(bridge.renews)), dtype=bool)
+    while len(states):
+        if untried.sum() > bridge.most_states * len(bridge.renews):
+            return None
+        parent, option = np.nonzero(untried)
+        after, cost = np.where(bridge.renews[option], year, states[parent]), spent[parent] + bridge.prices[year, option]
+        enough = bridge.risk(year + 1, after) <= bridge.threshold
+        found.append((after[enough], cost[enough]))
+        # A larger set has none to spare only if it is made of options that each fell short.
+        untried[parent[enough], option[enough]] = False
+        hopeful = bridge.risk(year + 1, np.where(untried @ bridge.renews, year, states)) <= bridge.threshold
+        go_on = ~enough & hopeful[parent]
+        untried = untried[parent[go_on]] & (np.arange(len(bridge.renews)) > option[go_on, None])
+        states, spent = after[go_on], cost[go_on]
+    return np.concatenate([each for each, _ in found]), np.concatenate([each for _, each in found])

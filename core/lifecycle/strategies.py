@@ -1,0 +1,160 @@
+"""Picks out, from all the paths through the state graph, the strategies worth listing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spanplan.core.arrays import Floats, Ints
+from spanplan.core.lifecycle.dominance import rounded, unbeaten
+from spanplan.core.lifecycle.states import Step
+
+_FEWEST_FOLLOWED = 3_000  # histories, in one year
+_TRADE_OFFS = np.logspace(-2, 2, 13)  # the weight of risk against cost, each relative to the cheapest strategy's
+
+
+@dataclass(frozen=True)
+class Strategies:
+    """Paths through the graph, one a row."""
+
+    cost: Floats
+    options: Ints  # (strategies, years before the horizon)
+    states: Ints  # the state in each year from 1
+    pf: Floats  # in each year from 1
+
+    def take(self, rows: Ints) -> "Strategies":
+        return Strategies(self.cost[rows], self.options[rows], self.states[rows], self.pf[rows])
+
+
+@dataclass(frozen=True)
+class Listing:
+    strategies: Strategies
+    """Cheapest first."""
+    undominated: int | None
+    """How many there are in the graph, where they could all be followed."""
+    complete_below: float | None
+    """The cost from which some undominated strategies may be missing."""
+
+
+def count_paths(steps: list[Step]) -> float:
+    ways = np.ones(1)
+    for step in steps:
+        ways = np.minimum(np.bincount(step.child, ways[step.parent]), 1e300)
+    return float(ways.sum())
+
+
+def list_strategies(steps: list[Step], most: int) -> Listing:
+    """At most `most` strategies, none beaten by another in cost and in every year, always with the cheapest."""
+    found, cut_off = _follow(steps, max(_FEWEST_FOLLOWED, 2 * most))
+    found = _undominated(found)
+    if cut_off < np.inf:
+        # Whatever beats a strategy is no dearer, so those below the cut-off have met all their rivals.
+        certain = found.take(np.flatnonzero(found.cost <= max(cut_off, found.cost[0])))
+        found = _undominated(_join(certain, _trade_offs(steps, certain)))
+    chosen = _spread(found, most)
+    missing_from = min(cut_off, np.delete(found.cost, chosen).min(initial=np.inf))
+    return Listing(
+        found.take(chosen),
+        len(found.cost) if cut_off == np.inf else None,
+        float(missing_from) if missing_from < np.inf else None,
+    )
+
+
+def _least_to_come(steps: list[Step], risk_weights: Floats) -> list[Floats]:
+    """For each state of each year from 1, the least sum of later costs and of later pf times that year's weight."""
+    values = [np.zeros(len(steps[-1].pf))]
+    for year in range(len(steps) - 1, 0, -1):
+        step = steps[year]
+        value = np.full(len(steps[year - 1].pf), np.inf)
+        np.minimum.at(value, step.parent, step.price + (risk_weights[year] * step.pf + values[-1])[step.child])
+        values.append(value)
+    return values[::-1]
+
+
+def _follow(steps: list[Step], most: int) -> tuple[Strategies, float]:
+    """Extends histories year by year, dropping each that another in the same state beats.
+
+    Of too many, it keeps those that can end cheapest. It also returns the least cost at which a dropped one could end.
+    """
+    to_come = _least_to_come(steps, np.zeros(len(steps)))
+    state, cost, pf = np.zeros(1, dtype=np.int64), np.zeros(1), np.zeros((1, 0))
+    trail = []
+    cut_off = np.inf
+    for step, ahead in zip(steps, to_come, strict=True):
+        start = np.searchsorted(step.parent, state)
+        count = np.searchsorted(step.parent, state, side="right") - start
+        source = np.repeat(np.arange(len(state)), count)
+        move = np.arange(len(source)) + (start - np.cumsum(count) + count)[source]
+        state, cost = step.child[move], cost[source] + step.price[move]
+        final = cost + ahead[state]
+        kept = np.lexsort((pf.sum(axis=1)[source], rounded(final)))
+        kept = kept[np.isfinite(final[kept])]
+        if len(kept) > 2 * most:
+            cut_off, kept = min(cut_off, final[kept[2 * most]]), kept[: 2 * most]
+        # Histories can only meet in a state that works have just led to.
+        meets = np.flatnonzero((np.bincount(step.child) > 1)[state[kept]])
+        if len(meets):
+            rivals = kept[meets]
+            table = np.column_stack([state[rivals], -state[rivals], rounded(pf[source[rivals]])])
+            kept = np.delete(kept, meets[~unbeaten(table)])
+        if len(kept) > most:
+            cut_off, kept = min(cut_off, final[kept[most]]), kept[:most]
+        state, cost = state[kept], cost[kept]
+        pf = np.column_stack([pf[source[kept]], step.pf[state]])
+        trail.append((source[kept], move[kept]))
+    rows, moves = np.arange(len(state)), []
+    for source, move in reversed(trail):
+        moves.append(move[rows])
+        rows = source[rows]
+    return _along(steps, np.column_stack(moves[::-1])), float(cut_off)
+
+
+def _along(steps: list[Step], moves: Ints) -> Strategies:
+    """The strategies that take these moves, shape (strategies, years)."""
+    taken = list(zip(steps, moves.T, strict=True))
+    return Strategies(
+        np.sum([step.price[move] for step, move in taken], axis=0),
+        np.column_stack([step.option[move] for step, move in taken]),
+        np.column_stack([step.child[move] for step, move in taken]),
+        np.column_stack([step.pf[step.child[move]] for step, move in taken]),
+    )
+
+
+def _trade_offs(steps: list[Step], known: Strategies) -> Strategies:
+    """Dearer and safer strategies. Each has the least weighted sum of cost and yearly pf, so nothing beats it."""
+    evenly = np.ones(len(steps))
+    at_the_end = np.append(np.full(len(steps) - 1, 1e-6), 1)
+    paths = []
+    for shape in (evenly, at_the_end):
+        scale = (known.cost[0] or 1.0) / max(float(known.pf[0] @ shape), 1e-100)
+        for weights in np.outer(_TRADE_OFFS * scale, shape):
+            state, path = 0, []
+            for step, weight, ahead in zip(steps, weights, _least_to_come(steps, weights), strict=True):
+                moves = np.arange(*np.searchsorted(step.parent, [state, state + 1]))
+                child = step.child[moves]
+                path.append(moves[np.argmin(step.price[moves] + weight * step.pf[child] + ahead[child])])
+                state = step.child[path[-1]]
+            paths.append(path)
+    return _along(steps, np.array(paths))
+
+
+def _join(first: Strategies, second: Strategies) -> Strategies:
+    return Strategies(*(np.concatenate([each, vars(second)[name]]) for name, each in vars(first).items()))
+
+
+def _undominated(found: Strategies) -> Strategies:
+    """Cheapest first. Of strategies that are equal in cost and in every year, the first stays."""
+    pf = rounded(found.pf)
+    order = np.lexsort((pf.sum(axis=1), rounded(found.cost)))
+    return found.take(order[unbeaten(pf[order])])
+
+
+def _spread(found: Strategies, most: int) -> Ints:
+    """The cheapest, then those that buy a lower mean or last-year pf than any cheaper one, then the next cheapest."""
+    if len(found.cost) <= most:
+        return np.arange(len(found.cost))
+    risks = np.stack([found.pf.mean(axis=1), found.pf[:, -1]])
+    improves = (risks[:, 1:] < np.minimum.accumulate(risks, axis=1)[:, :-1]).any(axis=0)
+    front = np.flatnonzero(np.append(True, improves))
+    if len(front) >= most:
+        return front[np.linspace(0, len(front) - 1, most).round().astype(np.int64)]
+    return np.union1d(front, (1 + np.flatnonzero(~improves))[: most - len(front)])

@@ -1,0 +1,134 @@
+"""Mixtures of normal distributions to sample from, and their fit to a weighted sample."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from spanplan.core.arrays import Floats, Ints
+from spanplan.core.probability.sobol import normal_scores
+
+_MOST_FOR_FULL_COVARIANCE = 12
+
+
+@dataclass(frozen=True)
+class Mixture:
+    shares: Floats
+    means: Floats  # (components, dimension)
+    factors: tuple[Floats | None, ...]
+    """For each component: None for unit covariance, standard deviations (dimension,), or a Cholesky factor."""
+
+    @classmethod
+    def at(cls, means: Floats, shares: Floats | None = None) -> "Mixture":
+        """Unit normals."""
+        shares = np.ones(len(means)) if shares is None else shares
+        return cls(shares / shares.sum(), means, (None,) * len(means))
+
+    @classmethod
+    def around_origin(cls, dimension: int, *spreads: float) -> "Mixture":
+        factors = tuple(None if spread == 1 else np.full(dimension, spread) for spread in spreads)
+        return cls(np.full(len(spreads), 1 / len(spreads)), np.zeros((len(spreads), dimension)), factors)
+
+    @classmethod
+    def blend(cls, parts: Iterable[tuple[float, "Mixture"]]) -> "Mixture":
+        kept = [(share, part) for share, part in parts if share > 0 and len(part.shares)]
+        shares = np.concatenate([share * part.shares for share, part in kept])
+        factors = tuple(factor for _, part in kept for factor in part.factors)
+        return cls(shares / shares.sum(), np.concatenate([part.means for _, part in kept]), factors)
+
+    def embedded(self, axes: list[int], dimension: int) -> "Mixture":
+        """The mixture on more coordinates, which are standard normal."""
+        means = np.zeros((len(self.shares), dimension))
+        means[:, axes] = self.means
+        factors: list[Floats | None] = []
+        for factor in self.factors:
+            whole = None
+            if factor is not None:
+                whole = np.ones(dimension) if factor.ndim == 1 else np.eye(dimension)
+                whole[np.ix_(*[axes] * factor.ndim)] = factor
+            factors.append(whole)
+        return Mixture(self.shares, means, tuple(factors))
+
+    def draw(self, uniform: Floats) -> Floats:
+        """Points (dimension, n) from uniforms (1 + dimension, n), the first of which picks the component."""
+        return self.place(uniform[0], normal_scores(uniform[1:]))
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.place((np.arange(count) + rng.random()) / count, rng.standard_normal((self.means.shape[1], count)))
+
+    def place(self, pick: Floats, u: Floats) -> Floats:
+        """Moves standard normal points, in place, to the components that the uniforms `pick` choose."""
+        component = np.searchsorted(np.cumsum(self.shares)[:-1], pick)
+        for index, factor in enumerate(self.factors):
+            if factor is not None:
+                own = np.flatnonzero(component == index)
+                u[:, own] = factor[:, None] * u[:, own] if factor.ndim == 1 else factor @ u[:, own]
+        u += self.means.T.take(component, axis=1)
+        return u
+
+    def log_terms(self, u: Floats) -> Floats:
+        """Each component's share of the density over the standard normal's, as logarithms (components, n)."""
+        terms = self.means @ u
+        terms -= 0.5 * np.einsum("kd,kd->k", self.means, self.means)[:, None]
+        if any(factor is not None for factor in self.factors):
+            radius = np.einsum("dn,dn->n", u, u)
+            for index, factor in enumerate(self.factors):
+                if factor is not None:
+                    offset = u - self.means[index][:, None]
+                    white = offset / factor[:, None] if factor.ndim == 1 else np.linalg.inv(factor) @ offset
+                    volume = np.log(factor if factor.ndim == 1 else factor.diagonal()).sum()
+                    terms[index] = 0.5 * (radius - np.einsum("dn,dn->n", white, white)) - volume
+        terms += np.log(self.shares)[:, None]
+        return terms
+
+    def log_weights(self, u: Floats) -> Floats:
+        """The importance weights: the standard normal's density over the mixture's."""
+        return -log_sum_exp(self.log_terms(u))
+
+    def refitted(self, u: Floats, weights: Floats) -> "Mixture":
+        """One step of weighted expectation-maximisation: the cross-entropy update (Kurtz and Song, 2013)."""
+        terms = self.log_terms(u)
+        belonging = np.exp(terms - log_sum_exp(terms)) * (weights / weights.sum())
+        shares = belonging.sum(axis=1)
+        kept: Ints = np.flatnonzero(shares > 0.004)
+        fits = [_fit(u, belonging[index] / shares[index], self.means[index]) for index in kept]
+        return Mixture(shares[kept] / shares[kept].sum(), np.array([m for m, _ in fits]), tuple(f for _, f in fits))
+
+
+def log_sum_exp(terms: Floats) -> Floats:
+    """Over the first axis, whose largest term must be finite."""
+    top = terms.max(axis=0)
+    # The floor keeps the exponential off its slow path for underflow.
+    return np.asarray(top + np.log(np.exp(np.maximum(terms - top, -100.0)).sum(axis=0)))
+
+
+def effective_size(weights: Floats) -> float:
+    """Kish's effective sample size."""
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+
+
+def _fit(u: Floats, weights: Floats, former_mean: Floats) -> tuple[Floats, Floats | None]:
+    """A normal for one component. What the sample is too small to tell stays as in a unit normal."""
+    dimension, size = len(u), effective_size(weights)
+    mean = u @ weights
+    if size < 5:
+        return mean if dimension <= _MOST_FOR_FULL_COVARIANCE else former_mean, None
+    offset = u - mean[:, None]
+    if dimension <= _MOST_FOR_FULL_COVARIANCE and size > 4 * dimension:
+        covariance = (offset * weights) @ offset.T
+        return mean, 1.15 * np.linalg.cholesky(covariance + np.eye(dimension) * (1e-12 * covariance.trace() + 1e-20))
+    # In many dimensions the noise of each coordinate adds up, so only what stands out from the others is kept.
+    variance = np.square(offset) @ weights
+    mean = _denoised(mean, np.sqrt(variance / size))
+    return mean, np.exp(0.5 * _denoised(np.log(variance + 1e-20), np.sqrt(3 / size))).clip(min=0.3)
+
+
+def _denoised(values: Floats, noise: Floats) -> Floats:
+    """James-Stein shrinkage towards the median, sparing the values that plainly differ from it."""
+    typical = float(np.median(values))
+    offset = values - typical
+    plain = np.abs(offset) > 3.5 * noise
+    if plain.all():
+        return values
+    keep = max(0.0, 1 - 1 / max(float(np.mean((offset / np.maximum(noise, 1e-12))[~plain] ** 2)), 1e-12))
+    return np.where(plain, values, values[~plain].mean() + keep * offset)

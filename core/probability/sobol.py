@@ -1,0 +1,42 @@
+"""Randomised quasi-random points. Replicates are independent, so their spread is an honest standard error."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from spanplan.core.arrays import Floats
+
+Bits = NDArray[np.uint32]
+LONGEST_NET = 2**14
+
+
+@lru_cache(maxsize=32)
+def _net(dimension: int, size: int) -> Bits:
+    from scipy.stats import qmc  # slow to import
+
+    points = qmc.Sobol(dimension, bits=32, rng=dimension).random(size)
+    return np.ascontiguousarray((points.T * 2.0**32).astype(np.uint32))
+
+
+def random_shifts(rng: np.random.Generator, dimension: int, replicates: int) -> Bits:
+    """One digital shift for each replicate, of shape (dimension, replicates)."""
+    return rng.integers(2**32, size=(dimension, replicates), dtype=np.uint32)
+
+
+def uniforms(shifts: Bits, stop: int, start: int = 0) -> Floats:
+    """Points `start` to `stop` of each replicate, of shape (dimension, replicates, stop - start), inside (0, 1)."""
+    net = _net(len(shifts), max(LONGEST_NET if stop > 2**11 else 2**11, 1 << (stop - 1).bit_length()))
+    points = (net[:, None, start:stop] ^ shifts[:, :, None]) + 0.5
+    points *= 2.0**-32
+    return points
+
+
+def normal_scores(uniform: Floats) -> Floats:
+    return np.asarray(ndtri(uniform))
+
+
+def standard_error(replicates: Floats) -> Floats:
+    """Of the mean over the first axis."""
+    return np.asarray(np.std(replicates, axis=0, ddof=1) / np.sqrt(len(replicates)))

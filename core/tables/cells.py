@@ -55,7 +55,9 @@ def tidy(cell: str) -> str:
 
 def name_key(name: str) -> str:
     """What two spellings of a name share when they differ only in case, spacing, underscores or width."""
-    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name).casefold()).lstrip("#")
+    spaced = " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+    # A gap between digits stays, since SG1_1 is not SG_11.
+    return re.sub(r"(?<!\d) | (?!\d)", "", spaced).lstrip("#")
 
 
 def split_unit(name: str) -> tuple[str, str]:

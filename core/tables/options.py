@@ -1,11 +1,12 @@
 """The options that settle what a file leaves ambiguous. None is needed for an ordinary file."""
 
 import codecs
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from spanplan.core.schema import Count, FileRef, Id, Model
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.schema import Count, FileRef, Id, Model, Number
 
 _ENCODING_FAMILIES = (
     "utf-8",
@@ -48,3 +49,18 @@ class TableOptions(Model):
 
 class TableFile(TableOptions, FileRef):
     """A CSV, TSV or xlsx file."""
+
+
+class ChannelOptions(TableOptions):
+    channel: Count | Annotated[str, Field(min_length=1, max_length=200)]
+    """The column's name, in any case and spacing, with or without its unit; or its number, from 1."""
+    first_row: Annotated[Count, Field(le=1000)] | None = None
+    """The first row of data, counted from 1."""
+    no_value: Annotated[list[Number | Id], Field(max_length=50)] | None = None
+    """Numbers and words that mean no reading. They replace the usual numbers, such as -1000000 and -9999."""
+
+    @model_validator(mode="after")
+    def _data_follow_the_header(self) -> Self:
+        if self.first_row is not None and self.first_row <= (self.header_row or 0):
+            raise InvalidRequest("The data must start below header_row.", "first_row")
+        return self

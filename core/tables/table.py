@@ -49,6 +49,7 @@ class Block(NamedTuple):
     first_row: int
     text: str
     """Whole lines, each ending in a line feed."""
+    lines: int
     fraction: float
     """How much of the file has been read."""
 
@@ -89,8 +90,9 @@ class Table:
                 # A logger that loses power leaves NULs, and DOS ended its files with Ctrl-Z.
                 text = text.replace("\0", "").removesuffix("\x1a")
                 text += "" if text.endswith("\n") else "\n"
-                yield Block(row, text, raw.tell() / size)
-                row += text.count("\n")
+                lines = text.count("\n")
+                yield Block(row, text, lines, min(raw.tell() / size, 1))
+                row += lines
 
     def split(self, block: Block) -> Iterator[Row]:
         """The block's rows, with cells not yet tidied."""

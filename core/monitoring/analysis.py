@@ -1,0 +1,204 @@
+"""Reliability from monitored peaks and the split of a monitoring budget, after Kim and Frangopol (2010)."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spanplan.core.arrays import Floats
+from spanplan.core.context import Context
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.monitoring.cautions import cautions
+from spanplan.core.monitoring.component import Assessment, assess
+from spanplan.core.monitoring.importance import Importance, importance_of
+from spanplan.core.monitoring.request import LoggerRecord, MonitoringInput, MonitoringPlan
+from spanplan.core.monitoring.result import (
+    MonitoredComponentResult,
+    MonitoredSystem,
+    MonitoringResult,
+    MonitoringSchedule,
+    RecordSummary,
+)
+from spanplan.core.monitoring.schedules import find_front
+from spanplan.core.probability.systems import minimal_cut_sets, system_pf
+from spanplan.core.schema import beta_of
+from spanplan.core.tables.options import TableOptions
+
+if TYPE_CHECKING:
+    from spanplan.core.tables.table import Table
+
+_METHOD = (
+    "Maximum-likelihood fits of the peaks; failure probabilities by quadrature; exact system probability and "
+    "importance for independent components; exhaustive search of schedules. Nothing is sampled."
+)
+_MOST_NAMED = 8
+
+
+@dataclass
+class _Member:
+    """A component, as the analysis learns about it."""
+
+    name: str
+    assessment: Assessment
+    peaks: int
+    largest_peak: float
+    record: RecordSummary | None
+    warnings: list[str]
+    share: float | None = None
+    budget: float | None = None
+    schedule: MonitoringSchedule | None = None
+
+
+@dataclass
+class _Files:
+    """Opens each file once, however many components have a channel in it."""
+
+    stack: ExitStack
+    opened: dict[tuple[Any, ...], "list[Table]"] = field(default_factory=dict)
+
+    def peaks(
+        self, record: LoggerRecord, distribution: str, context: Context
+    ) -> tuple[Floats, RecordSummary, list[str]]:
+        # Imported here so that a job with inline peaks does not wait for Arrow.
+        from spanplan.core.monitoring.records import peaks_of_record
+        from spanplan.core.tables.table import open_tables
+
+        path = context.locate(record)
+        key = (path, *(getattr(record, option) for option in TableOptions.model_fields))
+        if key not in self.opened:
+            self.opened[key] = self.stack.enter_context(open_tables(path, record))
+        return peaks_of_record(record, self.opened[key], distribution, context)
+
+
+def analyse(request: MonitoringInput, context: Context) -> MonitoringResult:
+    years = np.array(request.years)
+    members = list(_assess_all(request, years, context.within(0, 0.9)))
+    numbers = {member.name: number for number, member in enumerate(members)}
+    named_sets = request.system.cut_sets if request.system else [[name] for name in numbers]
+    cut_sets = minimal_cut_sets([[numbers[name] for name in each] for each in named_sets])
+    pf = np.array([member.assessment.pf for member in members])
+    importance = importance_of(cut_sets, pf)
+    for number in set(numbers.values()).difference(*cut_sets):
+        members[number].warnings.append("No minimal cut set holds it, so it has no importance and gets no budget.")
+
+    warnings = []
+    if len(members) > 1 and importance.unresolved.any():
+        warnings.append(
+            f"In year {years[importance.unresolved][0]:g} the system is all but certain to stand or to fail, so the "
+            "importance factors, and any split of the budget, say little. Check the units of the limits."
+        )
+    pareto = []
+    if request.plan is not None:
+        pareto = _spend(request.plan, members, importance, context.within(0.9, 1))
+    extreme = system_pf(cut_sets, np.array([member.assessment.pf_extreme for member in members]))
+    context.progress(1, "Done")
+    return MonitoringResult(
+        method=_METHOD,
+        warnings=[*_gathered_warnings(members), *warnings],
+        years=request.years,
+        system=_system(years, system_pf(cut_sets, pf), extreme, request.optional_threshold),
+        components={member.name: _component(member, importance, number) for number, member in enumerate(members)},
+        pareto=pareto,
+    )
+
+
+def _assess_all(request: MonitoringInput, years: Floats, context: Context) -> Iterator[_Member]:
+    count = len(request.components)
+    with ExitStack() as stack:
+        files = _Files(stack)
+        for number, (name, component) in enumerate(request.components.items()):
+            part = context.within(number / count, (number + 1) / count)
+            if component.record is None:
+                peaks, summary, warnings = np.array(component.peaks), None, list[str]()
+            else:
+                try:
+                    peaks, summary, warnings = files.peaks(component.record, request.distribution, part.within(0, 0.9))
+                except InvalidRequest as error:
+                    raise error.under("components", name, "record") from None
+            part.progress(0.9 if summary else 0, f"Fitting the peaks of {name}")
+            assessment = assess(name, component, peaks, years, request.distribution)
+            warnings += cautions(assessment, peaks, component.monitored_days, years)
+            yield _Member(name, assessment, len(peaks), float(peaks.max()), summary, warnings)
+
+
+def _spend(
+    plan: MonitoringPlan, members: list[_Member], importance: Importance, context: Context
+) -> list[MonitoringSchedule]:
+    """Gives each member its share, budget and schedule, and returns the front."""
+    front = find_front(plan, context.progress)
+    risk_shares = importance.criticality_share.mean(axis=1)
+    shares = importance.nrif.mean(axis=1) if plan.share_by == "nrif" else risk_shares
+    chosen = []
+    for member, share, risk_share in zip(members, shares.tolist(), risk_shares.tolist(), strict=True):
+        member.share, member.budget = share, plan.budget * share
+        if (index := front.best_within(member.budget)) is None:
+            member.warnings.append(
+                f"Its budget of {_money(member.budget)} buys no schedule, so it goes unmonitored. The cheapest costs "
+                f"{_money(front.schedule(0).cost)}; raise plan.budget or plan.max_prediction_days."
+            )
+        else:
+            member.schedule = front.schedule(index)
+            chosen.append(index)
+        if risk_share > max(0.25, 1.5 * share):
+            member.warnings.append(
+                f"It has {risk_share:.0%} of the criticality but gets {share:.0%} of the budget, because nrif weighs "
+                "a component's place in the system and not its own risk. Consider plan.share_by: criticality."
+            )
+    return front.thinned(chosen)
+
+
+def _money(amount: float) -> str:
+    return f"{amount:,.0f}" if amount >= 1000 else f"{amount:.4g}"
+
+
+def _gathered_warnings(members: list[_Member]) -> Iterator[str]:
+    """Each warning once, with all the components that it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for member in members:
+        for warning in member.warnings:
+            concerned.setdefault(warning, []).append(f"'{member.name}'")
+    for warning, names in concerned.items():
+        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+        yield f"Component{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMED])}{more}: {warning}"
+
+
+def _reliability(pf: Floats, pf_extreme: Floats) -> dict[str, Any]:
+    return {
+        "pf": pf.tolist(),
+        "beta": [beta_of(each) for each in pf.tolist()],
+        "pf_extreme": pf_extreme.tolist(),
+        "beta_extreme": [beta_of(each) for each in pf_extreme.tolist()],
+    }
+
+
+def _system(years: Floats, pf: Floats, pf_extreme: Floats, admissible_pf: float | None) -> MonitoredSystem:
+    def first_year_above(series: Floats) -> float | None:
+        return None if admissible_pf is None else min(years[series > admissible_pf].tolist(), default=None)
+
+    return MonitoredSystem(
+        **_reliability(pf, pf_extreme),
+        admissible_pf=admissible_pf,
+        first_year_above=first_year_above(pf),
+        first_year_above_extreme=first_year_above(pf_extreme),
+    )
+
+
+def _component(member: _Member, importance: Importance, number: int) -> MonitoredComponentResult:
+    assessment = member.assessment
+    return MonitoredComponentResult(
+        **_reliability(assessment.pf, assessment.pf_extreme),
+        fit=assessment.report,
+        peaks=member.peaks,
+        largest_peak=member.largest_peak,
+        expected_peaks=assessment.expected_peaks.tolist(),
+        zeta=assessment.zeta.tolist(),
+        nrif=importance.nrif[number].tolist(),
+        criticality=importance.criticality[number].tolist(),
+        criticality_share=importance.criticality_share[number].tolist(),
+        share=member.share,
+        budget=member.budget,
+        schedule=member.schedule,
+        record=member.record,
+    )

@@ -1,0 +1,76 @@
+"""One component's failure probability, by quadrature.
+
+Each integral is cut into panels at the quantiles of both the load and the limit. However narrow, bounded or stepped
+either is, the integrand is then smooth within a panel, and Gauss-Legendre points resolve it far into the tails.
+"""
+
+import numpy as np
+from scipy import special as sp
+
+from spanplan.core.arrays import Floats
+from spanplan.core.monitoring.fits import Fit
+from spanplan.core.probability.distributions import Discrete, Distribution
+
+_SCORES = np.linspace(-20, 20, 81)  # beyond them lies a probability of 1e-88
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+_LOADS_AT_ONCE = 256
+_MOST_STEPS = 12  # of a discrete limit, each of which gets panels of its own for the sensor's spread
+
+
+def zeta_of(fit: Fit, expected_peaks: Floats, largest_peak: float) -> Floats:
+    return np.maximum(1, fit.quantile(np.log1p(-1 / expected_peaks)) / largest_peak)
+
+
+def pf_at(loads: Floats, limit: Distribution, sensor_cov: float) -> Floats:
+    """P(limit <= load * sensor factor) for each load."""
+    if sensor_cov == 0:
+        return limit.cdf(loads)
+    landmarks = _landmarks(limit)
+    pf = np.empty(len(loads))
+    for start in range(0, len(loads), _LOADS_AT_ONCE):
+        load = loads[start : start + _LOADS_AT_ONCE, None]
+        spread = np.maximum(np.abs(load) * sensor_cov, 1e-200)
+        with np.errstate(over="ignore"):
+            crossings = np.clip((landmarks - load) / spread, _SCORES[0], _SCORES[-1])
+        z, weights = _panels(np.sort(np.hstack([crossings, np.tile(_SCORES, (len(load), 1))])))
+        weights *= np.exp(-0.5 * z * z)
+        pf[start : start + len(load)] = (weights * limit.cdf(load + spread * z)).sum(axis=1) / weights.sum(axis=1)
+    return np.minimum(pf, 1)
+
+
+def pf_extreme(fit: Fit, expected_peaks: Floats, limit: Distribution, sensor_cov: float) -> Floats:
+    """P(limit <= largest of N peaks * sensor factor) for each N.
+
+    In t = -log(-log F(peak)), the largest of N is a standard Gumbel variable shifted by log N, whatever the family.
+    So one set of points serves every N.
+    """
+    marks = _landmarks(limit)
+    if sensor_cov > 0:
+        centres = marks if len(marks) <= _MOST_STEPS else limit.from_normal(np.zeros(1))
+        factors = 1 + sensor_cov * _SCORES[::2]
+        marks = np.r_[marks, np.outer(centres, 1 / factors[factors > 0]).ravel()]
+    even = np.r_[np.arange(-4, 40, 0.5), np.arange(40, 240, 2.5)]
+    with np.errstate(divide="ignore"):
+        crossings = np.clip(-np.log(-fit.log_cdf(marks)), even[0], even[-1])
+    t, weights = _panels(np.unique(np.r_[even, crossings]))
+    given_load = pf_at(fit.quantile(-np.exp(-t)), limit, sensor_cov)
+    shifted = t - np.log(expected_peaks)[:, None]
+    mass = weights * np.exp(-shifted - np.exp(-shifted))
+    return np.asarray(np.minimum(mass @ given_load / mass.sum(axis=1), 1))
+
+
+def _landmarks(limit: Distribution) -> Floats:
+    values = limit.values if isinstance(limit, Discrete) else np.unique(limit.from_normal(_SCORES))
+    return np.asarray(values[np.isfinite(values)])
+
+
+def _panels(edges: Floats) -> tuple[Floats, Floats]:
+    """Points and weights for the panels between edges that ascend along the last axis."""
+    half = np.diff(edges)[..., None] / 2
+    shape = (*edges.shape[:-1], -1)
+    return (edges[..., :-1, None] + half * (1 + _POINTS)).reshape(shape), (half * _WEIGHTS).reshape(shape)
+
+
+def normal_score(fit: Fit, value: float, count: int) -> float:
+    """How unusual `value` is as the largest of `count` peaks, in standard deviations."""
+    return float(sp.ndtri_exp(count * fit.log_cdf(np.array(value))))

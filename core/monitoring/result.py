@@ -1,0 +1,162 @@
+"""A `monitoring` result. Every list said to be by year has one entry for each of `years`."""
+
+from spanplan.core.monitoring.request import PeakFamily
+from spanplan.core.schema import Figures, Result
+
+
+class FitTest(Figures):
+    statistic: float
+    """Larger is worse."""
+    critical_value: float
+    """What 5% of samples from the family exceed, when its parameters are fitted to each."""
+    rejected: bool
+    """Whether the statistic is above the critical value."""
+
+
+class FittedFamily(Figures):
+    distribution: PeakFamily
+    """The family."""
+    location: float
+    """For `lognormal`, the mean of the logarithms; for `weibull`, 0."""
+    scale: float
+    """For `lognormal`, the standard deviation of the logarithms."""
+    shape: float | None
+    """For `gev`, xi (positive for a heavy tail); for `weibull`, the exponent."""
+
+
+class CandidateFit(FittedFamily):
+    log_likelihood: float
+    """At the maximum."""
+    aic: float
+    """Akaike's criterion, corrected for a small sample. Lower is better."""
+    anderson_darling: FitTest
+    """The test that weighs the tails most."""
+    cramer_von_mises: FitTest
+    """The test of the mean squared gap between the distribution functions."""
+    kolmogorov_smirnov: FitTest
+    """The test of the largest gap."""
+    rejected: bool
+    """Whether all three tests reject it."""
+    last_zeta: float
+    """What this family would give for the latest of `years`."""
+    last_pf: float
+    """Likewise."""
+    last_beta: float | None
+    """The reliability index of `last_pf`."""
+
+
+class ProbabilityPlot(Figures):
+    """The sorted peaks against the fit, thinned but with all of the largest."""
+
+    probability: list[float]
+    """The plotting position: rank / (count + 1)."""
+    observed: list[float]
+    """The peak of that rank."""
+    fitted: list[float]
+    """The fitted quantile at that probability."""
+
+
+class PeakFit(FittedFamily):
+    """The maximum-likelihood fit that the figures use."""
+
+    candidates: list[CandidateFit]
+    """Every family that could be fitted, best first."""
+    not_fitted: dict[str, str]
+    """The other families, and why."""
+    plot: ProbabilityPlot
+    """Points for a probability plot."""
+
+
+class RecordSummary(Figures):
+    channel: str
+    """The channel's name in the file."""
+    column: int
+    """Its number, from 1."""
+    unit: str | None
+    """As the file gives it."""
+    sheet: str | None
+    """The workbook's sheet."""
+    first_row: int
+    """The row at which the data start."""
+    rows: int
+    """Valid readings."""
+    skipped: int
+    """Rows within the data that are blank, NaN or a no-value mark."""
+    min: float
+    """The least reading, before scaling."""
+    max: float
+    """The greatest reading, before scaling."""
+    peaks: int
+    """How many peaks were taken."""
+
+
+class MonitoringSchedule(Figures):
+    monitoring_days: int
+    """The length of each campaign."""
+    prediction_days: int
+    """The gap after each."""
+    campaigns: int
+    """How many start within the period."""
+    cost: float
+    """In present value."""
+    availability: float
+    """The mean chance, over a gap, that the largest monitored value still stands."""
+
+
+class MonitoredReliability(Figures):
+    pf: list[float]
+    """By year, with the load at zeta times the largest peak."""
+    beta: list[float | None]
+    """By year; null where infinite."""
+    pf_extreme: list[float]
+    """By year, with the whole distribution of the largest of the peaks expected by then."""
+    beta_extreme: list[float | None]
+    """By year; null where infinite."""
+
+
+class MonitoredSystem(MonitoredReliability):
+    admissible_pf: float | None
+    """As the request gives it, or as its `target_beta` implies."""
+    first_year_above: float | None
+    """The first of `years` in which `pf` is above `admissible_pf`."""
+    first_year_above_extreme: float | None
+    """The same for `pf_extreme`."""
+
+
+class MonitoredComponentResult(MonitoredReliability):
+    fit: PeakFit
+    """The distribution of one peak."""
+    peaks: int
+    """How many peaks were fitted."""
+    largest_peak: float
+    """In the unit of the limit."""
+    expected_peaks: list[float]
+    """N by year, at least 2."""
+    zeta: list[float]
+    """By year: the fitted quantile at 1 - 1/N over the largest peak, at least 1."""
+    nrif: list[float]
+    """By year: the derivative of the system's reliability by the component's, normalised to sum to 1."""
+    criticality: list[float]
+    """By year: the chance, given that the system fails, that this component's failure decides it."""
+    criticality_share: list[float]
+    """By year: `criticality`, normalised to sum to 1."""
+    share: float | None
+    """The part of the plan's budget that it gets."""
+    budget: float | None
+    """Null without a plan."""
+    schedule: MonitoringSchedule | None
+    """The most available that the budget buys. Null without a plan, or if it buys none."""
+    record: RecordSummary | None
+    """What was read from the logger's file."""
+
+
+class MonitoringResult(Result):
+    years: list[float]
+    """As in the request."""
+    system: MonitoredSystem
+    """The components together."""
+    components: dict[str, MonitoredComponentResult]
+    """By id."""
+    pareto: list[MonitoringSchedule]
+    """One component's schedules that no other beats in both cost and availability, cheapest first. A long front is
+    thinned, keeping its ends and the chosen schedules."""

@@ -1,0 +1,76 @@
+"""Every monitoring schedule in whole days, reduced to the front of cost against availability."""
+
+from dataclasses import dataclass
+from math import log1p
+
+import numpy as np
+
+from spanplan.core.arrays import Floats
+from spanplan.core.context import Progress
+from spanplan.core.monitoring.request import DAYS_A_YEAR, MonitoringPlan
+from spanplan.core.monitoring.result import MonitoringSchedule
+
+_BATCH = 200_000
+_MOST_SHOWN = 200
+
+
+@dataclass(frozen=True)
+class Front:
+    period_days: int
+    points: Floats
+    """Rows of cost, gap over campaign length, campaign length and cycle; cheapest and so least available first."""
+
+    def best_within(self, budget: float) -> int | None:
+        """The index of the most available schedule that the budget buys. Rounding does not price one out."""
+        count = int(np.searchsorted(self.points[:, 0], budget * (1 + 1e-12), side="right"))
+        return count - 1 if count else None
+
+    def schedule(self, index: int) -> MonitoringSchedule:
+        cost, ratio, days, cycle = self.points[index].tolist()
+        return MonitoringSchedule(
+            monitoring_days=int(days),
+            prediction_days=int(cycle - days),
+            campaigns=-(-self.period_days // int(cycle)),
+            cost=cost,
+            availability=log1p(ratio) / ratio if ratio else 1.0,
+        )
+
+    def thinned(self, keep: list[int]) -> list[MonitoringSchedule]:
+        costs = self.points[:, 0]
+        indices = list(range(len(costs)))
+        if len(costs) > _MOST_SHOWN:
+            indices = (np.searchsorted(costs, np.linspace(costs[0], costs[-1], _MOST_SHOWN), side="right") - 1).tolist()
+        return [self.schedule(index) for index in sorted({*indices, *keep})]
+
+
+def find_front(plan: MonitoringPlan, progress: Progress) -> Front:
+    """Exhaustive. A cycle longer than the period is left out: it costs the same as one that ends with the period."""
+    period, shortest = plan.period_days, plan.min_monitoring_days
+    longest_gap = period if plan.max_prediction_days is None else plan.max_prediction_days
+    daily_rate = log1p(plan.discount_rate) / DAYS_A_YEAR
+    front = np.empty((0, 4))
+    front_costs, ratios_to_beat = np.empty(0), np.array([np.inf])
+    batch: list[Floats] = []
+    waiting = 0
+    for cycle in range(period, shortest - 1, -1):
+        days = np.arange(max(shortest, cycle - longest_gap), cycle + 1, dtype=np.float64)
+        starts = np.arange(0, period, cycle)
+        discounts = np.exp(-daily_rate * starts)
+        paid_days = days * discounts[:-1].sum() + np.minimum(days, period - starts[-1]) * discounts[-1]
+        cost = plan.setup_cost * discounts.sum() + plan.daily_cost * paid_days
+        ratio = (cycle - days) / days  # availability falls as this rises
+        # The front so far rules out most: it has a schedule as cheap and as available.
+        hopeful = ratio < ratios_to_beat[np.searchsorted(front_costs, cost, side="right")]
+        batch.append(np.column_stack([cost[hopeful], ratio[hopeful], days[hopeful], np.full(hopeful.sum(), cycle)]))
+        waiting += len(days)
+        if waiting > max(_BATCH, 10 * len(front)) or cycle == shortest:
+            front, batch, waiting = _unbeaten(np.vstack([front, *batch])), [], 0
+            front_costs, ratios_to_beat = front[:, 0].copy(), np.r_[np.inf, front[:, 1]]
+            progress((period - cycle + 1) / (period - shortest + 1), "Comparing schedules")
+    return Front(period, front)
+
+
+def _unbeaten(points: Floats) -> Floats:
+    points = points[np.lexsort((points[:, 1], points[:, 0]))]
+    best_so_far = np.minimum.accumulate(points[:, 1])
+    return np.asarray(points[np.r_[True, points[1:, 1] < best_so_far[:-1]]])

@@ -1,0 +1,104 @@
+"""Finds the column of a logger record that a request names."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from spanplan.core.errors import InvalidRequest, suggest
+from spanplan.core.tables.cells import name_key, quoted, split_unit, tidy
+from spanplan.core.tables.encodings import CODE_PAGES
+from spanplan.core.tables.layout import Layout, find_layout
+from spanplan.core.tables.options import ChannelOptions
+from spanplan.core.tables.table import NotHere, Table, the_one_table
+
+_MOST_LISTED = 100
+
+
+@dataclass(frozen=True)
+class Channel:
+    table: Table
+    layout: Layout
+    column: int
+    """From 0."""
+
+    @property
+    def name(self) -> str:
+        return self.layout.names[self.column][:200] or f"column {self.column + 1}"
+
+    @property
+    def unit(self) -> str | None:
+        return self.layout.units[self.column][:200] or None
+
+
+def find_channel(tables: list[Table], options: ChannelOptions) -> Channel:
+    wanted = f"the channel {quoted(str(options.channel))}"
+    return the_one_table(tables, lambda table: _in_any_code_page(table, options), wanted)
+
+
+def _in_any_code_page(table: Table, options: ChannelOptions) -> Channel:
+    """A file does not say which code page it is in, but only the right one spells the name that was asked for."""
+    try:
+        return _in_table(table, options)
+    except NotHere:
+        if table.code_page is None or str(options.channel).isascii():
+            raise
+        with table.path.open("rb") as file:
+            head = file.read(1 << 16)
+        for page in CODE_PAGES:
+            if name_key(str(options.channel)) in name_key(head.decode(page, "replace")):
+                return _in_table(replace(table, encoding=page, code_page=None), options)
+        raise
+
+
+def _in_table(table: Table, options: ChannelOptions) -> Channel:
+    table.require_certain()
+    layout = find_layout(table, options.header_row, options.first_row)
+    wanted = options.channel
+    if isinstance(wanted, str):
+        if (column := _match(wanted, layout.names)) is not None:
+            return Channel(table, layout, column)
+        # Under a header of several rows, any of them may hold the name that the user knows.
+        for row in reversed(layout.above if options.header_row is None else []):
+            names = row.cells[: len(layout.names)]
+            if row.width >= len(layout.names) and (column := _match(wanted, names)) is not None:
+                table.notes.append(f"{quoted(wanted)} is read as column {column + 1}, as row {row.number} names it.")
+                return Channel(table, replace(layout, names=names), column)
+        if number := re.fullmatch(r"(?:column)?([0-9]{1,5})", name_key(wanted)):
+            wanted = int(number[1])
+    if isinstance(wanted, int) and 1 <= wanted <= len(layout.names):
+        return Channel(table, layout, wanted - 1)
+    raise NotHere(_unknown(wanted, layout.names, table.code_page), "channel")
+
+
+def _short_name(name: str) -> str:
+    """Without the unit, or the amplifier input that catman appends."""
+    return name_key(re.sub(r" CH=\d+$", "", split_unit(name)[0]))
+
+
+def _match(wanted: str, names: list[str]) -> int | None:
+    wanted = tidy(wanted)
+    spellings: list[tuple[str, Callable[[str], str]]] = [
+        (wanted, str),
+        (name_key(wanted), name_key),
+        (name_key(wanted), _short_name),
+    ]
+    for key, spell in spellings:
+        columns = [column for column, name in enumerate(names) if name and spell(name) == key]
+        if len(columns) > 1:
+            listed = ", ".join(f"{column + 1} {quoted(names[column])}" for column in columns[:10])
+            raise InvalidRequest(f"{quoted(wanted)} fits several columns: {listed}. Give the number.", "channel")
+        if columns:
+            return columns[0]
+    return None
+
+
+def _unknown(wanted: str | int, names: list[str], code_page: str | None) -> str:
+    named = [f"{number} {quoted(name)}" for number, name in enumerate(names, 1) if name]
+    start = f"There is no channel {quoted(wanted) if isinstance(wanted, str) else wanted}."
+    if not named:
+        return f"{start} No row of names was found. Give a column number from 1 to {len(names)}, or header_row."
+    nearest = suggest(str(wanted), (name[:200] for name in names if name))
+    hint = f" {nearest}" if nearest.startswith("Did") else ""
+    more = f" and {len(named) - _MOST_LISTED} more" if len(named) > _MOST_LISTED else ""
+    letters = " If their letters look wrong, give encoding." if code_page and not str(wanted).isascii() else ""
+    return f"{start}{hint} The channels are: {', '.join(named[:_MOST_LISTED])}{more}.{letters}"

@@ -1,0 +1,163 @@
+"""Streams one channel's cells as numbers.
+
+Arrow parses each block that is regular. A block with anything odd in it is read cell by cell, which is slower but
+knows the row of every fault.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from math import nan
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from spanplan.core.arrays import Floats
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.tables.cells import NO_VALUE_WORDS, is_no_value, kind_of, quoted, tidy, to_number
+from spanplan.core.tables.channels import Channel
+from spanplan.core.tables.layout import is_summary, too_many_cells
+from spanplan.core.tables.table import Block, Row
+
+_MOST_FOOTER_ROWS = 20
+
+
+def stream_values(channel: Channel, no_value_words: list[str]) -> Iterator[tuple[Floats, float]]:
+    """A value for each row, NaN where it has none, in blocks, each with the fraction of the file that is read."""
+    parser = _Parser(channel, no_value_words)
+    for block in channel.table.blocks(channel.layout.first_row):
+        values = parser.with_arrow(block)
+        if values is None:
+            values = parser.cell_by_cell(block)
+        yield values, block.fraction
+    parser.finish()
+
+
+@dataclass
+class _Parser:
+    channel: Channel
+    words: list[str]
+    decimal: str | None = None
+    any_number: bool = False
+    blanks: int = 0
+    """Blank rows, which count only once data follow them."""
+    footer: list[Row] = field(default_factory=list)
+    """Rows of text, which are a fault only if data follow them."""
+
+    def __post_init__(self) -> None:
+        layout = self.channel.layout
+        self._learn_decimal(layout.sample)
+        self._header_rows = {tuple(row.cells[: row.width]) for row in layout.above}
+        self._skipped_words = {tidy(word).lower() for word in self.words}
+        spellings = {spell(word) for word in NO_VALUE_WORDS for spell in (str.lower, str.upper, str.title)}
+        self._nulls = sorted({"", "NaN", *spellings, *self.words})
+        self._stride = len(layout.sample[len(layout.sample) // 2].cells) if layout.sample else 0
+
+    def _learn_decimal(self, rows: list[Row]) -> None:
+        cells = [tidy(row.cell(self.channel.column)) for row in rows]
+        others = (tidy(cell) for row in rows[:2000] for cell in row.cells[:100])
+        self.decimal = self.channel.table.decimal_mark(self.channel.name, cells, others)
+
+    def with_arrow(self, block: Block) -> Floats | None:
+        if self.footer or self.blanks or self.channel.table.delimiter == " " or not self._looks_regular(block.text):
+            return None
+        names = [str(column) for column in range(self._stride)]
+        # An empty column at the end of each row is common. A value in it is not, and must be seen.
+        spare = names[len(self.channel.layout.names) :]
+        wanted = str(self.channel.column)
+        types = {wanted: pa.float64() if self.decimal else pa.int64(), **dict.fromkeys(spare, pa.null())}
+        data = block.text.encode("utf-8", "replace")
+        try:
+            parsed = arrow_csv.read_csv(
+                pa.py_buffer(data),
+                arrow_csv.ReadOptions(use_threads=False, column_names=names, block_size=len(data) + 1),
+                arrow_csv.ParseOptions(delimiter=self.channel.table.delimiter, ignore_empty_lines=False),
+                arrow_csv.ConvertOptions(
+                    column_types=types,
+                    include_columns=list(types),
+                    null_values=self._nulls,
+                    decimal_point=self.decimal or ".",
+                ),
+            )
+        except (pa.ArrowInvalid, pa.ArrowKeyError):
+            return None
+        if parsed.num_rows != block.lines:
+            return None
+        self.any_number = True
+        return _as_floats(parsed.column(wanted).cast(pa.float64(), safe=False).combine_chunks())
+
+    def _looks_regular(self, text: str) -> bool:
+        """Whether the block is free of what Arrow would take for data: comments, totals and closing blank rows."""
+        delimiter = self.channel.table.delimiter
+        tail = [line.replace('"', "").split(delimiter) for line in text.rsplit("\n", _MOST_FOOTER_ROWS)[1:-1]]
+        if not tail or not "".join(tail[-1]).strip() or any(is_summary([tidy(cells[0])]) for cells in tail):
+            return False
+        return "#" not in text or not (text.startswith("# ") or "\n# " in text)
+
+    def cell_by_cell(self, block: Block) -> Floats:
+        table, column, width = self.channel.table, self.channel.column, len(self.channel.layout.names)
+        rows = list(table.split(block))
+        if self.decimal is None:
+            self._learn_decimal(rows)
+        values: list[float] = []
+        for row in rows:
+            cell, label = tidy(row.cell(column)), tidy(row.cell(0))
+            if not cell and not "".join(row.cells).strip():
+                self.blanks += 1
+                continue
+            if label.startswith(("# ", "```")):
+                continue
+            value = to_number(cell, self.decimal or ".")
+            if value is None or len(row.cells) > width:
+                row = Row(row.number, [tidy(each) for each in row.cells])
+                if tuple(row.cells[: row.width]) in self._header_rows:  # as when files are joined end to end
+                    continue
+                if row.width > width and value is not None:
+                    raise InvalidRequest(too_many_cells(table, row, width))
+            is_text = value is None and not is_no_value(cell) and cell.lower() not in self._skipped_words
+            if is_text or is_summary([label]):
+                self.footer.append(row)
+                if len(self.footer) > _MOST_FOOTER_ROWS:
+                    raise self._not_a_number()
+            elif self.footer and value is not None:
+                raise self._not_a_number()
+            elif not self.footer:
+                values += [nan] * self.blanks + [nan if value is None else value]
+                self.blanks, self.any_number = 0, self.any_number or value is not None
+        return np.array(values, dtype=np.float64)
+
+    def finish(self) -> None:
+        if not self.footer:
+            return
+        row = self.footer[0]
+        if not self.any_number or (
+            kind_of(tidy(row.cell(self.channel.column))) == "number" and not is_summary(row.cells)
+        ):
+            raise self._not_a_number()
+        shown = quoted(" ".join(filter(None, map(tidy, row.cells))))
+        self.channel.table.notes.append(
+            f"{self.channel.table.place(row.number)} ({shown}) is no reading, so the data are taken to end above it."
+        )
+
+    def _not_a_number(self) -> InvalidRequest:
+        row = self.footer[0]
+        place, cell = self.channel.table.place(row.number), tidy(row.cell(self.channel.column))
+        if is_summary([label := tidy(row.cell(0))]):
+            return InvalidRequest(f"{place} is labelled {quoted(label)}, but readings follow it. Remove the row.")
+        found = f"{place} of {quoted(self.channel.name)} holds {quoted(cell)}"
+        if kind_of(cell) == "number":
+            cure = "Use one mark throughout, or give decimal."
+            return InvalidRequest(f"{found}, but the decimal mark is taken to be '{self.decimal}'. {cure}", "decimal")
+        if self.channel.layout.kinds[self.channel.column] in ("time", "text"):
+            return InvalidRequest(f"{found}, which is not a number. Choose a channel of readings.", "channel")
+        cure = "Mend it, or list it in no_value to skip it. If it belongs to the header, give first_row."
+        return InvalidRequest(f"{found}, which is not a number. {cure}", "no_value")
+
+
+def _as_floats(array: pa.Array) -> Floats:
+    """Straight from the buffers, because Arrow's own conversion imports pandas wherever that is installed."""
+    validity, data = array.buffers()
+    values = np.frombuffer(data, np.float64, len(array))
+    if not array.null_count:
+        return values
+    return np.where(np.unpackbits(np.frombuffer(validity, np.uint8), count=len(array), bitorder="little"), values, nan)

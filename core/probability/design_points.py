@@ -19,6 +19,10 @@ class DesignPoints:
     cut_set: Ints
     converged: Bools
 
+    @classmethod
+    def none(cls, dimension: int) -> "DesignPoints":
+        return cls(np.empty((0, dimension)), np.empty(0, dtype=np.int64), np.empty(0, dtype=bool))
+
     def __getitem__(self, which: Ints | Bools) -> "DesignPoints":
         return DesignPoints(self.u[which], self.cut_set[which], self.converged[which])
 

@@ -41,7 +41,7 @@ def find_regions(event: Event, rng: np.random.Generator) -> Regions | None:
     failures = u[:, fails]
     common = bool(fails[: 2 * _SAMPLE // len(_SPREADS)].mean() > 0.05)
     if common:
-        return Regions(Mixture.around_origin(dimension, 1), _no_points(dimension), common=True)
+        return Regions(Mixture.around_origin(dimension, 1), DesignPoints.none(dimension), common=True)
     points = find_design_points(event, rng, failures)
     parts = []
     if len(points.u):
@@ -106,7 +106,7 @@ def find_design_points(event: Event, rng: np.random.Generator, failures: Floats 
     cuts = np.arange(min(len(event.cut_sets), _MOST_POINTS))
     # Slightly off the origin, where a symmetric margin has no slope.
     starts = 0.01 * rng.standard_normal((len(cuts), dimension))
-    points = _no_points(dimension)
+    points = DesignPoints.none(dimension)
     batch = _SEEDS
     for _ in range(6):
         chosen = _spread_out(seeds, batch)
@@ -124,10 +124,6 @@ def find_design_points(event: Event, rng: np.random.Generator, failures: Floats 
         if not grown or not len(seeds):
             break
     return points
-
-
-def _no_points(dimension: int) -> DesignPoints:
-    return DesignPoints(np.empty((0, dimension)), np.empty(0, dtype=np.int64), np.empty(0, dtype=bool))
 
 
 def _spread_out(seeds: Floats, most: int) -> list[int]:

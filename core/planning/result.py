@@ -1,0 +1,138 @@
+"""The result of an `action-plan` job."""
+
+from spanplan.core.schema import Figures, Result
+
+
+class Prior(Figures):
+    """The structure as it stands, given the observations."""
+
+    pf: float
+    beta: float | None
+    cov: float | None
+
+
+class ReadingRange(Figures):
+    """Readings from `lower` to `upper`; null is an open end. With repeats, of their mean."""
+
+    lower: float | None
+    upper: float | None
+
+
+class ProofLoads(Figures):
+    """The proof load depends on what earlier steps showed. These are over the outcomes that reach the test."""
+
+    p05: float
+    median: float
+    p95: float
+    p_positive: float
+    """The chance that there is a positive load to apply."""
+    p_break: float
+    """The chance that the structure breaks under the test."""
+
+
+class Step(Figures):
+    action: str
+    type: str
+    cost: float
+    p_reach: float
+    """The chance that the step is needed."""
+    p_success: float
+    """The chance that the structure is admissible after it, given that it is reached."""
+    std_error: float
+    """Of `p_success`."""
+    p_cumulative: float
+    """The chance that the plan has ended by the end of this step."""
+    p_cumulative_std_error: float
+    """Also that of the next step's `p_reach`."""
+    cumulative_cost: float
+    """What has been paid if the plan gets to the end of this step."""
+    passing_readings: list[ReadingRange] | None = None
+    """For the first measurement: the readings that make the structure admissible."""
+    proof_loads: ProofLoads | None = None
+
+
+class Order(Figures):
+    sequence: list[str]
+    """Action ids. Stop as soon as the structure is admissible."""
+    expected_cost: float
+    std_error: float
+
+
+class RunnerUp(Order):
+    extra_cost: float
+    """Over the optimal order, on the same outcomes."""
+    extra_cost_std_error: float
+
+
+class Optimal(Order):
+    """The cheapest fixed order, scored on outcomes other than those that chose it."""
+
+    proven: bool
+    """The search over orders was complete."""
+    lower_bound: float
+    """No order costs less, up to sampling error. It is `expected_cost` when proven."""
+    steps: list[Step]
+    saving: float
+    """Against `without_information`. Its standard error is `std_error`."""
+    without_information: Order
+    """The cheapest plan that measures and tests nothing."""
+    runners_up: list[RunnerUp]
+
+
+class Candidate(Figures):
+    expected_cost: float
+    """Of the actions chosen in earlier loops, then this one, then the fallback if still needed."""
+    std_error: float
+    p_success: float
+    """Given that the loop is reached."""
+    p_success_std_error: float
+
+
+class Greedy(Order):
+    """The algorithm of Goulet, Der Kiureghian and Li (2015)."""
+
+    loops: list[dict[str, Candidate]]
+
+
+class Branch(Figures):
+    """If `pf`, given all that is known by then, is above `pf_from` and at most `pf_to`, take `action`."""
+
+    pf_from: float
+    pf_to: float
+    beta_from: float | None
+    beta_to: float | None
+    action: str
+    p_reach: float
+    """The chance that the policy ever takes this branch."""
+    std_error: float
+    next_rule: int | None
+    """The rule to follow if the structure is still not admissible. Null if the plan always ends here."""
+
+
+class Rule(Figures):
+    id: int
+    done: list[str]
+    """The actions taken so far."""
+    branches: list[Branch]
+
+
+class Adaptive(Figures):
+    """A policy that picks each next action from the results so far, scored on outcomes it was not fitted on."""
+
+    expected_cost: float
+    std_error: float
+    first_action: str | None
+    rules: list[Rule]
+    """Start at the first."""
+
+
+class PlanResult(Result):
+    admissible_pf: float
+    """The threshold in force, after any risk acceptance that was observed."""
+    target_beta: float | None
+    prior: Prior
+    optimal: Optimal
+    greedy: Greedy
+    adaptive: Adaptive
+    outcomes: int
+    """The number of simulated outcomes that the plans were scored on."""

@@ -1,0 +1,120 @@
+"""Runs the chosen method on the system and on each limit state."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spanplan.core.context import Context
+from spanplan.core.errors import AnalysisFailed
+from spanplan.core.probability.design_points import DesignPoints, distinct, search
+from spanplan.core.probability.estimate import DEFAULT_MOST_SAMPLES, Estimate, estimate_pf
+from spanplan.core.probability.event import Event
+from spanplan.core.probability.explore import find_design_points
+from spanplan.core.probability.extrapolation import table_warnings
+from spanplan.core.probability.structure import Structure
+from spanplan.core.reliability import sampling
+from spanplan.core.reliability.description import describe_points, factors_along, mean_factors
+from spanplan.core.reliability.request import ReliabilityInput
+from spanplan.core.reliability.result import FailureFigures, ReliabilityResult
+from spanplan.core.schema import beta_of
+
+_METHODS = {
+    "auto": "Exploration by widened sampling, design-point searches and subset simulation, then quasi-random "
+    "importance sampling from a defensive mixture",
+    "form": "FORM, checked against sampling",
+    "sorm": "SORM (Hohenbichler and Rackwitz), checked against sampling",
+    "monte_carlo": "Quasi-random Monte Carlo sampling of the variables as they are",
+    "importance_sampling": "Quasi-random importance sampling around the design points, checked against exploration",
+    "subset_simulation": "Independent runs of subset simulation, checked against importance sampling",
+}
+
+
+def analyse(request: ReliabilityInput, context: Context) -> ReliabilityResult:
+    structure = Structure.of(request.structure)
+    context.progress(0, "system")
+    system, warnings = _figures(structure, request, context)
+    limit_states = {}
+    for index, name in enumerate(structure.limit_states, 1):
+        if structure.cut_sets == ((name,),):
+            limit_states[name] = system
+            continue
+        context.progress(index / (len(structure.limit_states) + 1), f"limit state {index}")
+        alone = structure.only([name])
+        try:
+            limit_states[name], own = _figures(alone, request, context)
+        except AnalysisFailed as failure:
+            if request.method == "auto":
+                raise
+            limit_states[name], own = _figures(alone, request.model_copy(update={"method": "auto"}), context)
+            own.insert(0, f"{failure} Its figures are those of auto.")
+        warnings += [f"Limit state '{name}': {warning}" for warning in own]
+    return ReliabilityResult(
+        **dict(system),
+        limit_states=limit_states,
+        method=_METHODS[request.method],
+        warnings=[*structure.warnings, *warnings],
+    )
+
+
+def _figures(structure: Structure, request: ReliabilityInput, context: Context) -> tuple[FailureFigures, list[str]]:
+    event, rng = Event.of(structure), np.random.default_rng(context.seed)
+    most = min(request.max_samples or DEFAULT_MOST_SAMPLES, context.limits.samples)
+    auto = request.method == "auto" or not event.dimension
+    reference = estimate_pf(event, rng, request.target_cov if auto else 0.02, most)
+    points = _design_points(event, reference, rng)
+    estimate = reference if auto else _checked(_named(request, event, points, rng, most), reference, request.method)
+    described = describe_points(structure, event, points)
+    if described:
+        factors = mean_factors(described)
+    else:
+        factors = factors_along(
+            structure, event, np.zeros(event.dimension) if reference.centre is None else reference.centre
+        )
+    sampled = estimate.samples > 0 or auto
+    figures = FailureFigures(
+        pf=estimate.pf,
+        beta=beta_of(estimate.pf),
+        cov=estimate.cov if sampled else None,
+        std_error=estimate.std_error if sampled else None,
+        converged=estimate.converged,
+        samples=estimate.samples,
+        design_points=described,
+        importance_factors=factors,
+    )
+    return figures, [*estimate.warnings, *table_warnings(structure, event, reference.regions, rng)]
+
+
+def _design_points(event: Event, reference: Estimate, rng: np.random.Generator) -> DesignPoints:
+    """The points that exploration found, polished. Only those whose search converged are design points."""
+    if reference.regions is None:
+        return DesignPoints.none(event.dimension)
+    points = find_design_points(event, rng) if reference.regions.common else reference.regions.design_points
+    if len(points.u):
+        points = search(event, points.u, points.cut_set, tolerance=1e-5, steps=100)
+    return distinct(points[points.converged], 0.05, len(points.u))
+
+
+def _named(
+    request: ReliabilityInput, event: Event, points: DesignPoints, rng: np.random.Generator, most: int
+) -> Estimate:
+    if request.method == "monte_carlo":
+        return sampling.monte_carlo(event, rng, request.target_cov, most)
+    if request.method == "subset_simulation":
+        return sampling.subset_simulation(event, rng, request.target_cov, most)
+    if request.method == "importance_sampling":
+        return sampling.around_design_points(event, points, rng, request.target_cov, most)
+    from spanplan.core.reliability.approximations import approximate  # only these two need scipy.linalg
+
+    return approximate(event, points, request.method == "sorm", rng)
+
+
+def _checked(estimate: Estimate, reference: Estimate, method: str) -> Estimate:
+    """Adds a warning if a named method is further from `auto` than a tenth and than their errors explain."""
+    apart = abs(estimate.pf - reference.pf)
+    if apart <= max(0.1 * reference.pf, 4 * float(np.hypot(estimate.std_error, reference.std_error))):
+        return estimate
+    warning = (
+        f"Do not rely on this figure: {method} gives pf = {estimate.pf:.3g}, but the method auto gives "
+        f"{reference.pf:.3g} with a standard error of {reference.std_error:.2g}."
+    )
+    return replace(estimate, warnings=(*estimate.warnings, warning))

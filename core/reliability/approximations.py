@@ -1,0 +1,84 @@
+"""The first- and second-order reliability methods."""
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.special import log_ndtr, ndtr, ndtri_exp
+
+from spanplan.core.arrays import Floats
+from spanplan.core.errors import AnalysisFailed
+from spanplan.core.probability.design_points import DesignPoints, linearise
+from spanplan.core.probability.estimate import Estimate, estimate_pf
+from spanplan.core.probability.event import Event
+from spanplan.core.probability.families import normal_log_density
+
+_PLANES_COV = 0.002
+
+
+def approximate(event: Event, points: DesignPoints, second_order: bool, rng: np.random.Generator) -> Estimate:
+    """Replaces each cut set by its tangent planes at its nearest design point, and integrates over those.
+
+    To second order, the plane of a lone limit state is first moved to hold that limit state's own probability.
+    """
+    name = "SORM" if second_order else "FORM"
+    normals, offsets, cut_sets = [], [], []
+    for index, cut_set in enumerate(event.cut_sets):
+        own = points.u[points.cut_set == index]
+        if not len(own):
+            continue
+        values, gradients = linearise(event.members, own[:1], np.arange(event.dimension))
+        planes = []
+        for member in cut_set:
+            if slope := np.linalg.norm(gradients[0, member]):
+                normal = -gradients[0, member] / slope
+                beta = float(normal @ own[0] + values[0, member] / slope)
+                if second_order and len(cut_set) == 1:
+                    beta = _hohenbichler(beta, _curvatures(event, member, own[0], normal) / slope)
+                planes.append(len(offsets))
+                normals.append(normal)
+                offsets.append(beta)
+        if planes:
+            cut_sets.append(tuple(planes))
+    if not cut_sets:
+        raise AnalysisFailed(
+            f"{name} did not converge: no design point was found. The limit state may have a jump or a kink there, or "
+            "may never reach zero. Use the method auto."
+        )
+    if len(offsets) == 1:
+        return Estimate(float(ndtr(-offsets[0])), 0.0, 0)
+    # Only the span of the normals matters, which has at most as many dimensions as there are planes.
+    rows = np.linalg.qr(np.array(normals).T, mode="r").T
+    betas = np.array(offsets)
+
+    def margins(u: Floats) -> Floats:
+        return np.asarray((betas - np.tensordot(rows, u, 1).T).T)
+
+    return estimate_pf(Event(rows.shape[1], margins, tuple(cut_sets)), rng, _PLANES_COV)
+
+
+def _curvatures(event: Event, member: int, point: Floats, normal: Floats) -> Floats:
+    """The eigenvalues of the margin's Hessian in the tangent plane, by central differences."""
+    step, tangents = 1e-3, null_space(normal[None])
+    hessian = np.empty((tangents.shape[1],) * 2)
+    for row, tangent in enumerate(tangents.T):
+        corners = [
+            a * b * event.members((point + a * step * tangent)[:, None] + b * step * tangents)[member]
+            for a in (-1, 1)
+            for b in (-1, 1)
+        ]
+        hessian[row] = np.sum(corners, axis=0) / (2 * step) ** 2
+    if not np.isfinite(hessian).all():
+        raise AnalysisFailed("SORM did not converge: the limit state is not finite near the design point. Use auto.")
+    return np.asarray(np.linalg.eigvalsh(hessian))
+
+
+def _hohenbichler(beta: float, curvatures: Floats) -> float:
+    """The reliability index of a paraboloid (Hohenbichler and Rackwitz, 1988)."""
+    if beta < 0:
+        return -_hohenbichler(-beta, -curvatures)
+    terms = 1 + curvatures * np.exp(normal_log_density(beta) - log_ndtr(-beta))
+    if (terms <= 0).any() or (log_pf := log_ndtr(-beta) - 0.5 * np.log(terms).sum()) >= 0:
+        raise AnalysisFailed(
+            "SORM did not converge: the failure surface curves towards the origin too sharply for its formula. "
+            "Use the method auto."
+        )
+    return -float(ndtri_exp(log_pf))

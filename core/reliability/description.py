@@ -1,0 +1,63 @@
+"""Design points and importance factors, in the structure's own variables."""
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from spanplan.core.arrays import Floats
+from spanplan.core.probability.design_points import DesignPoints, linearise
+from spanplan.core.probability.event import Event, embed
+from spanplan.core.probability.graph import Draw
+from spanplan.core.probability.structure import Structure
+from spanplan.core.reliability.result import DesignPoint
+
+_MOST_LISTED = 12
+
+
+def describe_points(structure: Structure, event: Event, points: DesignPoints) -> list[DesignPoint]:
+    """The design points that hold more than about a thousandth of what the nearest does."""
+    if not len(points.u):
+        return []
+    points = points[np.flatnonzero(points.distance**2 < points.distance[0] ** 2 + 14)[:_MOST_LISTED]]
+    at = structure.at(embed(points.u.T, event.axes, structure.dimension))
+    values = {name: at[structure.names[name]].tolist() for name in structure.axes}
+    origin_fails = [bool(margin[0] <= 0) for margin in event.cut_margins(np.zeros((event.dimension, 1)))]
+    directions = points.u.copy()
+    # At the origin itself the point has no direction, but the surface still has one.
+    for row in np.flatnonzero(points.distance < 1e-3):
+        gradients = linearise(event.members, points.u[row : row + 1], np.arange(event.dimension))[1]
+        directions[row] = gradients[0, list(event.cut_sets[points.cut_set[row]])].sum(axis=0)
+    return [
+        DesignPoint(
+            cut_set=list(structure.cut_sets[cut_set]),
+            beta=-distance if origin_fails[cut_set] else distance,
+            values={name: column[row] for name, column in values.items() if np.isfinite(column[row])},
+            importance_factors=factors_along(structure, event, directions[row]),
+        )
+        for row, (cut_set, distance) in enumerate(zip(points.cut_set, points.distance.tolist(), strict=True))
+    ]
+
+
+def factors_along(structure: Structure, event: Event, direction: Floats) -> dict[str, float]:
+    """The squares of Der Kiureghian's gamma: the slope along each variable's own normal score, normalised.
+
+    Unlike alpha, it does not depend on the order in which correlated variables are listed.
+    """
+    slopes = embed(direction, event.axes, structure.dimension)
+    rules = [structure.graph.nodes[structure.names[name]].rule for name in structure.axes]
+    draws = [rule for rule in rules if isinstance(rule, Draw)]
+    if any(draw.loadings != ((axis, 1.0),) for axis, draw in enumerate(draws)):
+        loadings = np.zeros((structure.dimension,) * 2)
+        for row, draw in enumerate(draws):
+            for axis, weight in draw.loadings:
+                loadings[row, axis] = weight
+        slopes = np.linalg.lstsq(loadings.T, slopes)[0]
+    shares = slopes**2
+    return dict(zip(structure.axes, (shares / (shares.sum() or 1)).tolist(), strict=True))
+
+
+def mean_factors(points: list[DesignPoint]) -> dict[str, float]:
+    """Over several design points, each by its first-order probability."""
+    weights = log_ndtr([-point.beta for point in points])
+    weights = np.exp(weights - weights.max())
+    table = np.array([list(point.importance_factors.values()) for point in points])
+    return dict(zip(points[0].importance_factors, (weights @ table / weights.sum()).tolist(), strict=True))

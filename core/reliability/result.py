@@ -1,0 +1,37 @@
+"""The result of a `reliability` job."""
+
+from spanplan.core.schema import Figures, Result
+
+
+class DesignPoint(Figures):
+    """The likeliest point of one failure region."""
+
+    cut_set: list[str]
+    """The limit states that fail there."""
+    beta: float
+    """Its distance in standard normal space; negative if the median structure already fails."""
+    values: dict[str, float]
+    """Each variable's value there."""
+    importance_factors: dict[str, float]
+
+
+class FailureFigures(Figures):
+    pf: float
+    beta: float | None
+    """Null where `pf` is 0 or 1."""
+    cov: float | None
+    """The standard error over `pf`. Null if `pf` is 0, or is not sampled."""
+    std_error: float | None
+    converged: bool
+    """The method met its own criterion. Read `warnings` even so."""
+    samples: int
+    design_points: list[DesignPoint]
+    """Nearest first. Empty if no search converged, as at a jump; the sampled `pf` does not depend on them."""
+    importance_factors: dict[str, float]
+    """Each variable's share in the failure. They sum to 1, unless no failure was found."""
+
+
+class ReliabilityResult(FailureFigures, Result):
+    """The figures of the system, and of each limit state alone."""
+
+    limit_states: dict[str, FailureFigures]

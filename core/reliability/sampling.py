@@ -1,0 +1,48 @@
+"""The sampling methods that a caller can name."""
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from spanplan.core.errors import AnalysisFailed
+from spanplan.core.probability.design_points import DesignPoints
+from spanplan.core.probability.estimate import Estimate, defensive, importance_sample, imprecise
+from spanplan.core.probability.event import Event
+from spanplan.core.probability.mixture import Mixture
+from spanplan.core.probability.sobol import standard_error
+from spanplan.core.probability.subset import subset_run
+
+_LEAST_RUNS = 16
+
+
+def monte_carlo(event: Event, rng: np.random.Generator, target_cov: float, most_samples: int) -> Estimate:
+    return importance_sample(event, Mixture.around_origin(event.dimension, 1), rng, target_cov, most_samples)
+
+
+def around_design_points(
+    event: Event, points: DesignPoints, rng: np.random.Generator, target_cov: float, most_samples: int
+) -> Estimate:
+    if not len(points.u):
+        raise AnalysisFailed("Importance sampling did not converge: no design point was found. Use the method auto.")
+    if event.margin(np.zeros((event.dimension, 1)))[0] <= 0:
+        return monte_carlo(event, rng, target_cov, most_samples)
+    shares = np.exp(log_ndtr(-points.distance) - log_ndtr(-points.distance.min())) + 1e-3
+    return importance_sample(event, defensive(Mixture.at(points.u, shares)), rng, target_cov, most_samples)
+
+
+def subset_simulation(event: Event, rng: np.random.Generator, target_cov: float, most_samples: int) -> Estimate:
+    """Independent runs, since the usual error formula for one run leaves out the dependence between levels."""
+    size = int(np.clip(most_samples // (20 * _LEAST_RUNS), 500, 5000))
+    runs: list[float] = []
+    samples, converged = 0, False
+    while not converged and (samples < most_samples or len(runs) < 2):
+        run = subset_run(event, rng, size)
+        runs.append(run.pf)
+        samples += run.evaluations
+        if len(runs) == 3 and not any(runs):
+            raise AnalysisFailed(
+                "Subset simulation did not converge: its levels stalled before they reached failure. Use the method auto."
+            )
+        converged = len(runs) >= _LEAST_RUNS and standard_error(np.array(runs)) <= target_cov * np.mean(runs)
+    pf, error = float(np.mean(runs)), float(standard_error(np.array(runs)))
+    warnings = () if converged else (imprecise(error / pf if pf else 1.0, target_cov, samples),)
+    return Estimate(pf, error, samples, warnings, bool(converged))

@@ -1,0 +1,75 @@
+"""Who may call: the holder of a key or, while there are no keys, a program on this machine."""
+
+import re
+from dataclasses import dataclass
+from ipaddress import IPv6Address, ip_address
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from spanplan.api.backend import Backend, backend_of
+from spanplan.api.problems import Unauthorized
+from spanplan.store import keys
+from spanplan.store.database import Database
+
+_HOST = re.compile(r"(?:\[(?P<v6>[0-9a-f:.]+)\]|(?P<name>[a-z0-9.]+))(?::[0-9]{1,5})?")
+
+
+@dataclass(frozen=True)
+class Tenant:
+    name: str
+    backend: Backend
+    database: Database
+
+
+def key_of(request: Request) -> str | None:
+    scheme, _, credentials = request.headers.get("authorization", "").partition(" ")
+    return (credentials if scheme.lower() == "bearer" else request.headers.get("x-api-key", "")).strip() or None
+
+
+async def authenticate(request: Request) -> Tenant:
+    backend, key = backend_of(request), key_of(request)
+    name = await backend.read(keys.tenant_of, backend.database, key)
+    if name is None:
+        cure = "Send it as 'Authorization: Bearer KEY'. The operator makes one with 'spanplan keys create'."
+        raise Unauthorized(f"{'An API key is needed' if key is None else 'The API key is unknown or revoked'}. {cure}")
+    request.state.tenant = name
+    return Tenant(name, backend, backend.database)
+
+
+Caller = Annotated[Tenant, Depends(authenticate)]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        address = ip_address(host)
+    except ValueError:
+        return host.lower() == "localhost"
+    return ((isinstance(address, IPv6Address) and address.ipv4_mapped) or address).is_loopback
+
+
+def from_this_machine(request: Request) -> bool:
+    """A proxy on this machine calls from loopback too, but says that it does so for another."""
+    relayed = "x-forwarded-for" in request.headers or "forwarded" in request.headers
+    return request.client is not None and is_loopback(request.client.host) and not relayed
+
+
+def why_foreign(request: Request) -> str | None:
+    """What keeps a request from being trusted without a key, if anything.
+
+    A browser on this machine calls from loopback for any page that it shows. It names that page's origin, and a page
+    that has pointed its own host name at loopback shows in the Host header.
+    """
+    headers = request.headers
+    host = headers.get("host", "localhost").lower()
+    parts = _HOST.fullmatch(host)
+    if not from_this_machine(request):
+        return "comes from another machine"
+    if parts is None or not is_loopback(parts["v6"] or parts["name"]):
+        return "names a host other than localhost"
+    own = f"http://{host}"
+    follows_link = request.method == "GET" and headers.get("sec-fetch-dest") == "document"
+    from_other_site = headers.get("sec-fetch-site", "none") not in ("none", "same-origin") and not follows_link
+    if from_other_site or headers.get("origin", own).lower() != own:
+        return "comes from a web page of another origin"
+    return None

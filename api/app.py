@@ -1,0 +1,44 @@
+"""Puts the routes together."""
+
+from functools import cache, partial
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from spanplan.api import batches, files, jobs, openapi, probes, results, site
+from spanplan.api.backend import Backend
+from spanplan.api.gate import Gate
+from spanplan.api.metrics import Traffic
+from spanplan.api.problems import handle_errors
+from spanplan.core.version import VERSION
+
+_DESCRIPTION = """What to measure, what to repair and where a short budget does most good, for owners of ageing bridges.
+
+Post a job, poll it or send `Prefer: wait=60`, and read its result. Errors are RFC 9457 problem documents that point
+at the field and say how to mend it."""
+
+
+def routed_app() -> FastAPI:
+    """The routes and their documentation, with nothing behind them yet."""
+    app = FastAPIOffline(
+        title="spanplan",
+        version=VERSION,
+        description=_DESCRIPTION,
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    for module in (jobs, results, batches, files, site, probes):
+        app.include_router(module.router)
+    app.mount("/page", site.assets)
+    handle_errors(app)
+    app.openapi = cache(partial(openapi.document, app))  # type: ignore[method-assign]
+    return app
+
+
+def create_app(backend: Backend) -> FastAPI:
+    app = routed_app()
+    app.state.backend = backend
+    app.state.traffic = Traffic()
+    app.add_middleware(Gate, backend=backend, traffic=app.state.traffic)
+    return app

@@ -1,0 +1,72 @@
+"""Routes for those who operate the service."""
+
+import asyncio
+from typing import Literal
+
+from fastapi import APIRouter, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from spanplan.api.access import authenticate, from_this_machine
+from spanplan.api.backend import Backend, backend_of
+from spanplan.api.exchange import answer, refusals
+from spanplan.api.metrics import exposition
+from spanplan.resources import Readiness
+from spanplan.store import queries, upkeep
+from spanplan.store.errors import Unavailable
+
+router = APIRouter(tags=["operation"], responses=refusals(403))
+
+_PROBE_SECONDS = 3
+
+
+@router.get("/healthz")
+async def health() -> dict[str, str]:
+    """Answers whenever the process is alive."""
+    return {"status": "ok"}
+
+
+@router.get("/readyz", response_model=Readiness, responses={503: {"model": Readiness, "description": "Not ready"}})
+async def readiness(request: Request) -> Response:
+    """200 while jobs can be accepted, with the state of the database, the broker and the workers."""
+    state = await _probe(backend_of(request))
+    return answer(state, 503, {"Retry-After": "5"}) if state.status == "unavailable" else answer(state)
+
+
+@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}, **refusals(401, 503)})
+async def metrics(request: Request) -> Response:
+    """Prometheus metrics, for all tenants together. From another machine it needs an API key."""
+    backend = backend_of(request)
+    if not from_this_machine(request):
+        await authenticate(request)
+    state = await _probe(backend)
+    census = await backend.read(queries.census, backend.database) if state.database == "up" else None
+    return Response(
+        exposition(request.app.state.traffic, state, census, backend.waiting), 200, None, CONTENT_TYPE_LATEST
+    )
+
+
+async def _probe(backend: Backend) -> Readiness:
+    workers, broker = await asyncio.gather(_workers(backend), _broker(backend))
+    unavailable = workers is None or backend.closing
+    return Readiness(
+        status="unavailable" if unavailable else "degraded" if broker == "down" or not workers else "ready",
+        database="down" if workers is None else "up",
+        broker=broker,
+        workers=workers,
+    )
+
+
+async def _workers(backend: Backend) -> int | None:
+    try:
+        return await asyncio.wait_for(backend.read(upkeep.live_slots, backend.database), _PROBE_SECONDS)
+    except (Unavailable, TimeoutError):
+        return None
+
+
+async def _broker(backend: Backend) -> Literal["up", "down", "unused"]:
+    if backend.broker_is_up is None:
+        return "unused"
+    try:
+        return "up" if await asyncio.wait_for(asyncio.to_thread(backend.broker_is_up), _PROBE_SECONDS) else "down"
+    except TimeoutError:
+        return "down"

@@ -1,0 +1,94 @@
+"""Routes that give what a job was asked and what it found."""
+
+import json
+from threading import Lock
+from typing import Any
+from urllib.parse import quote
+
+from fastapi import APIRouter, Response
+
+from spanplan.api.access import Caller, Tenant
+from spanplan.api.exchange import id_in_path, refusals, schema
+from spanplan.api.problems import problem
+from spanplan.core.errors import suggest
+from spanplan.resources import TableLink, TableList
+from spanplan.store import queries
+
+router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"], responses=refusals(401, 403, 404, 422, 503))
+
+# A report quotes its caller, so it may run no script and fetch nothing.
+_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'"
+_drawing = Lock()  # Matplotlib is not safe in threads
+
+
+def _gives(media_type: str, content: dict[str, str], *refused: int) -> dict[str, Any]:
+    responses = {200: {"content": {media_type: {"schema": content}}}, **refusals(*refused)}
+    return {"response_class": Response, "responses": responses}
+
+
+@router.get("/request", **_gives("application/json", schema("JobRequest")))
+async def read_request(job_id: str, caller: Caller) -> Response:
+    """The request that the job runs, with any observations that were added."""
+    return Response(await _request(caller, job_id), media_type="application/json")
+
+
+@router.get("/result", **_gives("application/json", schema("JobResult"), 409))
+async def read_result(job_id: str, caller: Caller) -> Response:
+    """The result, whose form follows the job's kind. 409 until there is one."""
+    _, result = await _result(caller, job_id)
+    return Response(result, media_type="application/json")
+
+
+@router.get("/report", **_gives("text/html", {"type": "string"}, 409))
+async def read_report(job_id: str, caller: Caller) -> Response:
+    """The result as one self-contained page."""
+    _, result = await _result(caller, job_id)
+    page = await caller.backend.labour(_report, await _request(caller, job_id), result)
+    return Response(page, headers={"Content-Security-Policy": _REPORT_POLICY}, media_type="text/html")
+
+
+@router.get("/tables", responses=refusals(409))
+async def list_tables(job_id: str, caller: Caller) -> TableList:
+    """The tables of the result that can be had as CSV."""
+    names = await caller.backend.check(_table_names, *await _result(caller, job_id))
+    return TableList(tables=[TableLink(name=name, url=f"/v1/jobs/{job_id}/tables/{name}.csv") for name in names])
+
+
+@router.get("/tables/{name}.csv", **_gives("text/csv", {"type": "string"}, 409))
+async def read_table(job_id: str, name: str, caller: Caller) -> Response:
+    """One table, in which no text can become a spreadsheet formula."""
+    kind, result = await _result(caller, job_id)
+    names = await caller.backend.check(_table_names, kind, result)
+    if name not in names:
+        return problem(404, "not_found", f"The result has no such table. {suggest(name, names)}")
+    table = await caller.backend.check(_table, kind, result, name)
+    headers = {"Content-Disposition": f'attachment; filename="{quote(name)}.csv"'}
+    return Response(table, headers=headers, media_type="text/csv")
+
+
+async def _request(caller: Tenant, job_id: str) -> str:
+    return await caller.backend.read(queries.request, caller.database, caller.name, id_in_path(job_id, "job"))
+
+
+async def _result(caller: Tenant, job_id: str) -> tuple[str, str]:
+    return await caller.backend.read(queries.result, caller.database, caller.name, id_in_path(job_id, "job"))
+
+
+# The reports load a charting library, which a service that is never asked for one need not wait for.
+def _report(request: str, result: str) -> str:
+    from spanplan.reports.html import render_report
+
+    with _drawing:
+        return render_report(json.loads(request), json.loads(result))
+
+
+def _table_names(kind: str, result: str) -> list[str]:
+    from spanplan.reports.tables import table_names
+
+    return table_names(kind, json.loads(result))
+
+
+def _table(kind: str, result: str, name: str) -> str:
+    from spanplan.reports.tables import table_csv
+
+    return table_csv(kind, json.loads(result), name)

@@ -1,0 +1,143 @@
+"""From a caller's body to stored jobs. Whatever can be found wrong without computing is refused here."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from hashlib import sha256
+from typing import Annotated, Any
+
+from fastapi import Header, Request
+from pydantic import Field
+
+from spanplan import logs
+from spanplan.api.access import Tenant
+from spanplan.api.exchange import body_chunks
+from spanplan.core.errors import InvalidRequest, Problem
+from spanplan.core.jobs import parse_job
+from spanplan.core.schema import Model, file_refs
+from spanplan.core.tables.documents import load_document
+from spanplan.core.validation import validate
+from spanplan.settings import MB, Settings
+from spanplan.store import intake
+from spanplan.store.intake import NewJob, Receipt, Submission
+from spanplan.webhooks import checked_url
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        pattern=r"^[^\x00-\x1f]*$",
+        description="Makes a retry safe: the same key and body give the same answer, another body 409.",
+    ),
+]
+
+_MOST_PROBLEMS = 20
+_SMALL_BODY = MB / 4
+
+
+class _Batch(Model):
+    jobs: Annotated[list[Any], Field(min_length=1)]
+
+
+class _Observations(Model):
+    observations: Annotated[list[Any], Field(min_length=1)]
+    webhook_url: Any = None
+
+
+async def accept(
+    request: Request,
+    caller: Tenant,
+    key: str | None,
+    jobs_in: Callable[[Any, Settings], list[NewJob]],
+    *,
+    as_batch: bool = False,
+) -> Receipt:
+    """Stores the jobs that `jobs_in` finds in the body, and calls workers to them."""
+    backend, settings, request_id = caller.backend, caller.backend.settings, logs.request_id.get()
+    raw = b"".join([chunk async for chunk in body_chunks(request, "max_batch_mb" if as_batch else "max_body_mb")])
+    is_yaml = "yaml" in request.headers.get("content-type", "").lower()
+
+    def prepare() -> Submission:
+        data = load_document(raw, yaml=is_yaml, max_depth=settings.max_json_depth)
+        jobs = jobs_in(data, settings)
+        fingerprint = (
+            sha256(json.dumps([request.scope["path"], data], sort_keys=True).encode()).hexdigest() if key else ""
+        )
+        return Submission(caller.name, jobs, as_batch, key, fingerprint, request_id)
+
+    is_small = len(raw) < _SMALL_BODY
+    submission = await (backend.check if is_small else backend.labour)(prepare)
+    write = backend.write if is_small else backend.write_much
+    receipt = await write(intake.submit, caller.database, submission, settings.max_queued_jobs)
+    if not receipt.repeated:
+        backend.dispatch(receipt.job_ids)
+        subject: dict[str, Any] = {"batch_id": receipt.state.id, "jobs": len(receipt.job_ids)}
+        facts = subject if as_batch else {"job_id": receipt.state.id, "kind": submission.jobs[0].kind}
+        logs.log("batch accepted" if as_batch else "job accepted", tenant=caller.name, **facts)
+    return receipt
+
+
+def single(data: Any, settings: Settings) -> list[NewJob]:
+    return [_new_job(data, settings)]
+
+
+def batch(data: Any, settings: Settings) -> list[NewJob]:
+    items = validate(_Batch, data).jobs
+    if len(items) > settings.max_batch_jobs:
+        limit = f"{settings.max_batch_jobs} (SPANPLAN_MAX_BATCH_JOBS)"
+        raise InvalidRequest(f"{len(items)} jobs are over the limit of {limit}. Send several batches.", "jobs")
+    jobs, problems = [], list[Problem]()
+    for index, item in enumerate(items):
+        try:
+            job = _new_job(item, settings)
+            jobs.append(replace(job, uploads={("jobs", index, *place): file for place, file in job.uploads.items()}))
+        except InvalidRequest as error:
+            problems += error.under("jobs", index).problems
+        if len(problems) >= _MOST_PROBLEMS:
+            break
+    if problems:
+        raise InvalidRequest.of(problems[:_MOST_PROBLEMS])
+    return jobs
+
+
+def continuation(parent_id: str, parent_request: str, data: Any, settings: Settings) -> list[NewJob]:
+    """The parent's request with more observations: a list, one by itself, or a list under `observations`."""
+    old = json.loads(parent_request)
+    if old["kind"] != "action-plan":
+        raise InvalidRequest(f"Only an action-plan job takes observations, and this one is {old['kind']}.")
+    is_one = isinstance(data, dict) and "action" in data
+    is_list = isinstance(data, list)
+    body = validate(_Observations, {"observations": [data] if is_one else data} if is_one or is_list else data)
+    earlier = old["input"].get("observations") or []
+    new = old | {"input": old["input"] | {"observations": earlier + body.observations}, "webhook_url": body.webhook_url}
+
+    def in_body(problem: Problem) -> Problem:
+        match problem.location:
+            case ("input", "observations", int(index), *rest) if index >= len(earlier):
+                place = ("observations", index - len(earlier), *rest)
+                return Problem(place[2 if is_one else 1 if is_list else 0 :], problem.message)
+        return problem
+
+    try:
+        return [replace(_new_job(new, settings), parent_id=parent_id)]
+    except InvalidRequest as error:
+        raise InvalidRequest.of([in_body(each) for each in error.problems]) from None
+
+
+def _new_job(data: Any, settings: Settings) -> NewJob:
+    webhook_url = None
+    if isinstance(data, dict):
+        # The stored request is left without it, so that it also runs on the command line.
+        data = dict(data)
+        if (given := data.pop("webhook_url", None)) is not None:
+            webhook_url = checked_url(given, settings)
+    job = parse_job(data, settings.limit)
+    uploads = {}
+    for place, ref in file_refs(job.input, "input"):
+        if ref.file_id is None:
+            cure = "Upload the file with POST /v1/files and give its id as file_id."
+            raise InvalidRequest(f"The service reads no path. {cure}", *place, "path")
+        uploads[*place, "file_id"] = ref.file_id
+    return NewJob(job.kind.name, job.asset_id, json.dumps(data, separators=(",", ":")), uploads, None, webhook_url)

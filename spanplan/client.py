@@ -1,0 +1,280 @@
+"""A client for a running service."""
+
+import json
+import os
+import random
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import nullcontext
+from math import ceil, inf
+from pathlib import Path
+from typing import Any, Self, TypeVar, overload
+from urllib.parse import quote
+from uuid import uuid4
+
+import httpx
+from pydantic import BaseModel, ValidationError
+
+from spanplan.resources import (
+    AcceptedBatch,
+    BatchState,
+    Failure,
+    JobList,
+    JobState,
+    ProblemDocument,
+    Status,
+    StoredFile,
+    TableList,
+)
+
+ModelT = TypeVar("ModelT", bound=BaseModel)
+StateT = TypeVar("StateT", JobState, BatchState)
+JobRef = JobState | str
+BatchRef = BatchState | str
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+_PASSING = (429, 502, 503, 504)
+_LONGEST_HOLD = 25  # seconds; under the idle limit of common proxies
+_LONGEST_PAUSE = 10
+
+
+class ServiceError(Exception):
+    """The service refused a call, could not be reached, or has no result to give."""
+
+    def __init__(self, problem: Failure, status: int | None = None) -> None:
+        super().__init__(problem, status)
+        self.problem = problem
+        """Has a `code` to branch on and, for a bad request, `errors` that each name a field."""
+        self.status = status
+        """The HTTP status, if there was an answer."""
+
+    def __str__(self) -> str:
+        return self.problem.detail
+
+
+class JobFailed(ServiceError):
+    """The job failed or was cancelled."""
+
+
+class Client:
+    """Calls are retried for `retry_seconds` while the service is away or full. A retry never makes a second job.
+
+    `url` and `api_key` default to SPANPLAN_URL and SPANPLAN_API_KEY.
+    """
+
+    def __init__(
+        self, url: str | None = None, api_key: str | None = None, *, timeout: float = 120, retry_seconds: float = 30
+    ) -> None:
+        url = url or os.environ.get("SPANPLAN_URL") or DEFAULT_URL
+        self.url = (url if "://" in url else f"http://{url}").rstrip("/")
+        key = (os.environ.get("SPANPLAN_API_KEY", "") if api_key is None else api_key).strip()
+        if not (key.isascii() and key.isprintable()):
+            raise ServiceError(
+                Failure.of("unauthorized", "The API key has a character that no key has. Copy it again.")
+            )
+        self._retry_seconds = retry_seconds
+        try:
+            self._http = httpx.Client(
+                base_url=self.url,
+                headers={"Authorization": f"Bearer {key}"} if key else {},
+                timeout=httpx.Timeout(timeout + _LONGEST_HOLD, connect=min(timeout, 10)),
+                # An office's proxy cannot reach this machine's loopback.
+                trust_env=httpx.URL(self.url).host not in ("localhost", "127.0.0.1", "::1"),
+            )
+        except httpx.InvalidURL as error:
+            raise ServiceError(Failure.of("unreachable", f"'{url}' is not an address: {error}.")) from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def run(self, request: Mapping[str, Any], *, timeout: float | None = None) -> dict[str, Any]:
+        """Submits a job, waits for it and gives its result."""
+        deadline = time.monotonic() + (inf if timeout is None else timeout)
+        job = self.submit(request, wait=int(min(_LONGEST_HOLD, inf if timeout is None else timeout)))
+        return self.result(self.wait(job, timeout=deadline - time.monotonic()))
+
+    def submit(self, request: Mapping[str, Any], *, idempotency_key: str | None = None, wait: int = 0) -> JobState:
+        """Give your own `idempotency_key` to be safe across restarts of your program too."""
+        return self._post(JobState, "/v1/jobs", dict(request), idempotency_key, wait)
+
+    def observe(
+        self, job: JobRef, observations: Iterable[Mapping[str, Any]], *, idempotency_key: str | None = None
+    ) -> JobState:
+        """Continues an action plan: a new job from its request plus what was observed."""
+        body = {"observations": [dict(each) for each in observations]}
+        return self._post(JobState, f"{_job_path(job)}/observations", body, idempotency_key)
+
+    def job(self, job: JobRef) -> JobState:
+        return _parsed(JobState, self._call("GET", _job_path(job)))
+
+    def wait(
+        self, job: JobRef, *, timeout: float | None = None, progress: Callable[[JobState], object] | None = None
+    ) -> JobState:
+        """The job once it has ended, however it did. `progress` sees it meanwhile. TimeoutError leaves it running."""
+        if isinstance(job, JobState) and job.finished:
+            return job
+        return self._wait(JobState, _job_path(job), timeout, progress)
+
+    def jobs(
+        self,
+        *,
+        status: Status | None = None,
+        kind: str | None = None,
+        asset_id: str | None = None,
+        batch_id: str | None = None,
+        parent_id: str | None = None,
+    ) -> Iterator[JobState]:
+        """All that match, newest first."""
+        query = {"status": status, "kind": kind, "asset_id": asset_id, "batch_id": batch_id, "parent_id": parent_id}
+        while True:
+            given = {name: value for name, value in query.items() if value is not None}
+            page = _parsed(JobList, self._call("GET", "/v1/jobs", params=given | {"limit": 200}))
+            yield from page.jobs
+            if page.next_cursor is None:
+                return
+            query["cursor"] = page.next_cursor
+
+    @overload
+    def result(self, job: JobRef) -> dict[str, Any]: ...
+    @overload
+    def result(self, job: JobRef, model: type[ModelT]) -> ModelT: ...
+    def result(self, job: JobRef, model: type[BaseModel] | None = None) -> Any:
+        """As JSON data, or as the kind's result class if that is given. JobFailed says why there is none."""
+        answer = self._outcome(job, "result")
+        return answer.json() if model is None else model.model_validate_json(answer.content)
+
+    def request(self, job: JobRef) -> dict[str, Any]:
+        return dict(self._call("GET", f"{_job_path(job)}/request").json())
+
+    def report(self, job: JobRef) -> str:
+        """A self-contained HTML page."""
+        return self._outcome(job, "report").text
+
+    def tables(self, job: JobRef) -> list[str]:
+        return [table.name for table in _parsed(TableList, self._outcome(job, "tables")).tables]
+
+    def table(self, job: JobRef, name: str) -> str:
+        """As CSV."""
+        return self._outcome(job, f"tables/{quote(name, safe='')}.csv").text
+
+    def cancel(self, job: JobRef) -> JobState:
+        return _parsed(JobState, self._call("POST", f"{_job_path(job)}/cancel"))
+
+    def delete(self, job: JobRef) -> None:
+        self._call("DELETE", _job_path(job))
+
+    def upload(self, path: str | os.PathLike[str], *, name: str | None = None) -> StoredFile:
+        """Sends a data file. A request names it as `{"file_id": file.id}`."""
+        source = Path(path)
+        return _parsed(StoredFile, self._call("POST", "/v1/files", source, params={"name": name or source.name}))
+
+    def delete_file(self, file: StoredFile | str) -> None:
+        self._call("DELETE", _path("files", file))
+
+    def submit_batch(
+        self, requests: Iterable[Mapping[str, Any]], *, idempotency_key: str | None = None
+    ) -> AcceptedBatch:
+        return self._post(AcceptedBatch, "/v1/batches", {"jobs": [dict(each) for each in requests]}, idempotency_key)
+
+    def batch(self, batch: BatchRef) -> BatchState:
+        return _parsed(BatchState, self._call("GET", _path("batches", batch)))
+
+    def wait_batch(
+        self, batch: BatchRef, *, timeout: float | None = None, progress: Callable[[BatchState], object] | None = None
+    ) -> BatchState:
+        return self._wait(BatchState, _path("batches", batch), timeout, progress)
+
+    def cancel_batch(self, batch: BatchRef) -> BatchState:
+        return _parsed(BatchState, self._call("POST", f"{_path('batches', batch)}/cancel"))
+
+    def _post(self, model: type[ModelT], path: str, body: object, key: str | None, wait: int = 0) -> ModelT:
+        headers = {"Content-Type": "application/json", "Idempotency-Key": key or uuid4().hex, "Prefer": f"wait={wait}"}
+        return _parsed(model, self._call("POST", path, json.dumps(body, default=_plain).encode(), headers))
+
+    def _wait(
+        self, model: type[StateT], path: str, timeout: float | None, progress: Callable[[StateT], object] | None
+    ) -> StateT:
+        deadline = time.monotonic() + (inf if timeout is None else timeout)
+        while True:
+            hold = ceil(max(0, min(1 if progress else _LONGEST_HOLD, deadline - time.monotonic())))
+            state = _parsed(model, self._call("GET", path, headers={"Prefer": f"wait={hold}"}))
+            if progress:
+                progress(state)
+            if state.finished:
+                return state
+            if time.monotonic() >= deadline:
+                raise TimeoutError(f"{path} is still {state.status}. Wait again, or cancel it.")
+
+    def _outcome(self, job: JobRef, part: str) -> httpx.Response:
+        try:
+            return self._call("GET", f"{_job_path(job)}/{part}")
+        except ServiceError as error:
+            if error.status == 409 and (state := self.job(job)).status in ("failed", "cancelled"):
+                raise JobFailed(state.error or Failure.of("cancelled", "The job was cancelled."), 409) from None
+            raise
+
+    def _call(
+        self,
+        method: str,
+        path: str,
+        body: bytes | Path | None = None,
+        headers: Mapping[str, str] | None = None,
+        params: Mapping[str, Any] | None = None,
+    ) -> httpx.Response:
+        give_up_at, pause = inf, 0.1
+        while True:
+            asked = 0.0
+            try:
+                with body.open("rb") if isinstance(body, Path) else nullcontext(body) as content:
+                    answer = self._http.request(method, path, content=content, headers=headers, params=params)
+                # An earlier try may have deleted it, and lost only the answer.
+                if answer.is_success or (method == "DELETE" and answer.status_code == 404 and give_up_at < inf):
+                    return answer
+                error = _refusal(answer)
+                if answer.status_code not in _PASSING:
+                    raise error
+                asked = float(after) if (after := answer.headers.get("retry-after", "")).isdecimal() else 0
+            except httpx.TransportError as fault:
+                detail = f"Cannot reach {self.url}: {str(fault) or type(fault).__name__}. Is 'spanplan serve' running?"
+                error = ServiceError(Failure.of("unreachable", detail))
+            give_up_at = min(give_up_at, time.monotonic() + self._retry_seconds)
+            if (left := give_up_at - time.monotonic()) <= 0:
+                raise error
+            time.sleep(min(left, max(asked, pause * random.uniform(0.5, 1))))
+            pause = min(2 * pause, _LONGEST_PAUSE)
+
+
+def _path(collection: str, item: JobState | BatchState | StoredFile | str) -> str:
+    return f"/v1/{collection}/{quote(item if isinstance(item, str) else item.id, safe='')}"
+
+
+def _job_path(job: JobRef) -> str:
+    return _path("jobs", job)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays, as a notebook has them."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"A request holds only JSON data, not {type(value).__name__}.")
+
+
+def _parsed(model: type[ModelT], answer: httpx.Response) -> ModelT:
+    try:
+        return model.model_validate_json(answer.content)
+    except ValidationError:
+        detail = f"{answer.url} answered {answer.status_code}, but not as spanplan does. Check the address."
+        raise ServiceError(Failure.of("unexpected_answer", detail), answer.status_code) from None
+
+
+def _refusal(answer: httpx.Response) -> ServiceError:
+    try:
+        return ServiceError(_parsed(ProblemDocument, answer), answer.status_code)
+    except ServiceError as error:
+        return error

@@ -1,0 +1,124 @@
+"""What an operator can set, each as a `SPANPLAN_*` variable. docs/operations.md explains them."""
+
+import os
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator, model_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from spanplan.core.limits import Limits
+
+PREFIX = "SPANPLAN_"
+MB = 2**20
+_SHORTEST_SECRET = 24
+_CLIENT_VARIABLES = ("SPANPLAN_URL", "SPANPLAN_API_KEY")
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix=PREFIX,
+        env_ignore_empty=True,
+        env_nested_delimiter="_",
+        env_nested_max_split=1,
+        allow_inf_nan=False,
+        frozen=True,
+    )
+
+    host: str = "127.0.0.1"
+    port: int = Field(default=8000, ge=0, le=65535)
+    data_dir: Path = Path("spanplan-data")
+    database_url: str | None = Field(default=None, repr=False)
+    database_timeout_seconds: PositiveFloat = 10
+    broker_url: str | None = Field(default=None, repr=False)
+    queue: str = "spanplan"
+
+    workers: int | None = Field(default=None, ge=0, le=1024)
+    job_threads: PositiveInt | None = None
+    warm_up: bool = True
+    lease_seconds: PositiveFloat = 30
+    sweep_seconds: PositiveFloat = 2
+    shutdown_seconds: float = Field(default=8, ge=0)
+    retention_days: PositiveFloat | None = None
+
+    max_attempts: PositiveInt = 3
+    max_job_seconds: PositiveFloat = 3600
+    max_job_memory_mb: PositiveInt = 4096
+    max_body_mb: PositiveFloat = 16
+    max_batch_mb: PositiveFloat = 64
+    max_file_mb: PositiveFloat = 512
+    max_stored_files_mb: PositiveFloat = 20_480
+    max_json_depth: int = Field(default=64, ge=1, le=200)
+    max_batch_jobs: PositiveInt = 10_000
+    max_queued_jobs: PositiveInt = 100_000
+    max_wait_seconds: PositiveInt = 120
+    limit: Limits = Limits()
+
+    webhook_hosts: Annotated[tuple[str, ...], NoDecode] = ()
+    webhook_secret: SecretStr | None = None
+    webhook_attempts: PositiveInt = 10
+    webhook_retry_seconds: PositiveFloat = 5
+
+    log_format: Literal["json", "text"] | None = None
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("webhook_hosts", mode="before")
+    @classmethod
+    def _split_hosts(cls, value: Any) -> Any:
+        hosts = value.lower().replace(",", " ").split() if isinstance(value, str) else value
+        if any("/" in host or "*" in host for host in hosts):
+            raise ValueError("List exact hosts, such as assets.example.org or assets.example.org:8443.")
+        return hosts
+
+    @field_validator("log_format", "log_level", mode="before")
+    @classmethod
+    def _any_case(cls, value: Any) -> Any:
+        return value.lower() if isinstance(value, str) else value
+
+    @field_validator("limit")
+    @classmethod
+    def _limits_are_positive(cls, limits: Limits) -> Limits:
+        for name, value in asdict(limits).items():
+            if value < 1:
+                raise ValueError(f"{PREFIX}LIMIT_{name.upper()} must be at least 1.")
+        return limits
+
+    @field_validator("database_url")
+    @classmethod
+    def _is_supported_database(cls, url: str | None) -> str | None:
+        if url and url.partition("://")[0].partition("+")[0] not in ("postgresql", "postgres", "sqlite"):
+            raise ValueError("Give postgresql://user:password@host/name, or sqlite:///path/to/file.")
+        return url
+
+    @field_validator("broker_url")
+    @classmethod
+    def _is_redis(cls, url: str | None) -> str | None:
+        if url and not url.startswith(("redis://", "rediss://")):
+            raise ValueError("Give redis://host:6379/0, or rediss:// for TLS.")
+        return url
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        if self.broker_url and not self.database_url:
+            raise ValueError(f"With a broker, set {PREFIX}DATABASE_URL to the database that the API and workers share.")
+        secret = self.webhook_secret.get_secret_value() if self.webhook_secret else ""
+        if self.webhook_hosts and len(secret) < _SHORTEST_SECRET:
+            raise ValueError(f"Webhooks need {PREFIX}WEBHOOK_SECRET, of at least {_SHORTEST_SECRET} random characters.")
+        return self
+
+
+def variable_names() -> list[str]:
+    """Every variable that the service reads."""
+    names = [name for name in Settings.model_fields if name != "limit"]
+    return [PREFIX + name.upper() for name in (*names, *(f"limit_{each.name}" for each in fields(Limits)))]
+
+
+def unknown_variables() -> list[str]:
+    """The `SPANPLAN_*` variables that are set but mean nothing, which are likely to be misspelt."""
+    known = {*variable_names(), *_CLIENT_VARIABLES}
+    return sorted(name for name in os.environ if name.startswith(PREFIX) and name not in known)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,156 @@
+"""Takes jobs in: all of a submission or none, once for each idempotency key, and each with a fair turn."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from sqlalchemy import Connection, bindparam, func, insert, select
+
+from spanplan.core.errors import InvalidRequest, Location, Problem
+from spanplan.resources import BatchState, JobState
+from spanplan.store import queries
+from spanplan.store.database import Database, Now, Within, new_id
+from spanplan.store.errors import Conflict, QueueFull
+from spanplan.store.tables import batches, files, idempotency_keys, job_files, jobs, requests
+
+
+@dataclass(frozen=True)
+class NewJob:
+    kind: str
+    asset_id: str | None
+    document: str
+    """The request, as JSON."""
+    uploads: Mapping[Location, str] = field(default_factory=dict)
+    """The `file_id` at each place in the caller's body that has one."""
+    parent_id: str | None = None
+    webhook_url: str | None = None
+
+
+@dataclass(frozen=True)
+class Submission:
+    tenant: str
+    jobs: Sequence[NewJob]
+    as_batch: bool = False
+    idempotency_key: str | None = None
+    fingerprint: str = ""
+    request_id: str | None = None
+
+
+@dataclass(frozen=True)
+class Receipt:
+    state: JobState | BatchState
+    """Read before the commit, so that nothing can fail between storing a job and saying so."""
+    job_ids: Sequence[str]
+    repeated: bool
+
+
+_queued = jobs.c.status == "queued"
+_own = _queued & (jobs.c.tenant == bindparam("tenant"))
+_QUEUE = select(
+    select(func.count()).where(_own).scalar_subquery(),
+    select(func.min(jobs.c.turn)).where(_queued).scalar_subquery(),
+    select(func.max(jobs.c.turn)).where(_own, jobs.c.bulk == bindparam("bulk")).scalar_subquery(),
+)
+_INSERT = insert(jobs).values(
+    status="queued",
+    attempts=0,
+    faults=0,
+    run_alone=False,
+    fraction=0,
+    stage="queued",
+    webhook_attempts=0,
+    created_at=Now(),
+)
+
+
+def tenant_lock(tenant: str) -> str:
+    return f"tenant {tenant}"
+
+
+def submit(database: Database, submission: Submission, most_queued: int) -> Receipt:
+    """Stores the jobs, or finds those that the same idempotency key stored before.
+
+    Each tenant has two lanes, one for batches and one for single jobs. A job's turn is one after the last in its
+    lane, or one after the head of the whole queue if the lane is empty. Workers take the lowest turn, so lanes
+    alternate, and a long one delays another by a job or two.
+    """
+    tenant, bulk = submission.tenant, submission.as_batch
+    with database.transaction(tenant_lock(tenant)) as connection:
+        if earlier := _earlier_receipt(connection, submission):
+            return earlier
+        _require_uploads(connection, submission)
+        waiting, head, last_in_lane = connection.execute(_QUEUE, {"tenant": tenant, "bulk": bulk}).one()
+        if waiting + len(submission.jobs) > most_queued:
+            raise QueueFull(
+                f"{waiting} of your jobs are queued, and {len(submission.jobs)} more would pass the limit of "
+                f"{most_queued} (SPANPLAN_MAX_QUEUED_JOBS). Wait for some to finish, or cancel some."
+            )
+        batch_id = new_id() if bulk else None
+        if batch_id:
+            connection.execute(insert(batches).values(id=batch_id, tenant=tenant, created_at=Now()))
+        ids = _insert_jobs(connection, submission, batch_id, 1 + max(head or 0, last_in_lane or 0))
+        if submission.idempotency_key is not None:
+            made = {"batch_id": batch_id} if bulk else {"job_id": ids[0]}
+            key = {"tenant": tenant, "key": submission.idempotency_key, "fingerprint": submission.fingerprint}
+            connection.execute(insert(idempotency_keys), key | made)
+        return Receipt(_state(connection, submission, batch_id or ids[0]), ids, repeated=False)
+
+
+def _state(connection: Connection, submission: Submission, subject: str) -> JobState | BatchState:
+    return (queries.batch if submission.as_batch else queries.job)(Within(connection), submission.tenant, subject)
+
+
+def _insert_jobs(connection: Connection, submission: Submission, batch_id: str | None, first_turn: int) -> list[str]:
+    by_id = {new_id(): job for job in submission.jobs}
+    rows = [
+        {
+            "id": job_id,
+            "tenant": submission.tenant,
+            "kind": job.kind,
+            "asset_id": job.asset_id,
+            "parent_id": job.parent_id,
+            "batch_id": batch_id,
+            "request_id": submission.request_id,
+            "bulk": submission.as_batch,
+            "turn": turn,
+            "webhook_url": job.webhook_url,
+            "webhook_status": job.webhook_url and "pending",
+        }
+        for turn, (job_id, job) in enumerate(by_id.items(), first_turn)
+    ]
+    connection.execute(_INSERT, rows)
+    connection.execute(insert(requests), [{"job_id": each, "document": job.document} for each, job in by_id.items()])
+    uses = [{"job_id": each, "file_id": file} for each, job in by_id.items() for file in set(job.uploads.values())]
+    if uses:
+        connection.execute(insert(job_files), uses)
+    return list(by_id)
+
+
+def _earlier_receipt(connection: Connection, submission: Submission) -> Receipt | None:
+    if submission.idempotency_key is None:
+        return None
+    same_key = select(idempotency_keys).filter_by(tenant=submission.tenant, key=submission.idempotency_key)
+    earlier = connection.execute(same_key).first()
+    if earlier is None:
+        return None
+    if earlier.fingerprint != submission.fingerprint:
+        raise Conflict("This Idempotency-Key was used for another request. Send that one again, or use a new key.")
+    if earlier.job_id:
+        return Receipt(_state(connection, submission, earlier.job_id), [earlier.job_id], repeated=True)
+    members = select(jobs.c.id).filter_by(batch_id=earlier.batch_id).order_by(jobs.c.seq)
+    return Receipt(_state(connection, submission, earlier.batch_id), connection.scalars(members).all(), repeated=True)
+
+
+def _require_uploads(connection: Connection, submission: Submission) -> None:
+    named = {place: file_id for job in submission.jobs for place, file_id in job.uploads.items()}
+    if not named:
+        return
+    stored = select(files.c.id).where(files.c.tenant == submission.tenant, files.c.sha256.is_not(None))
+    ids, own = sorted(set(named.values())), set[str]()
+    for start in range(0, len(ids), 10_000):  # a statement takes only so many parameters
+        own.update(connection.scalars(stored.where(files.c.id.in_(ids[start : start + 10_000]))))
+    if problems := [
+        Problem(place, f"There is no uploaded file '{file_id}'. Upload it with POST /v1/files.")
+        for place, file_id in named.items()
+        if file_id not in own
+    ]:
+        raise InvalidRequest.of(problems[:20])

@@ -1,0 +1,58 @@
+"""API keys. Only a digest is kept; a key is random enough that a fast hash protects it."""
+
+import secrets
+from collections.abc import Sequence
+from hashlib import sha256
+
+from sqlalchemy import bindparam, exists, func, insert, literal, select, update
+
+from spanplan.store.database import Database, Now, Record
+from spanplan.store.tables import api_keys
+
+DEFAULT_TENANT = "default"
+"""Owns what is submitted while the service has no keys."""
+
+TENANT_OF_KEY = select(api_keys.c.tenant).where(
+    api_keys.c.digest == bindparam("digest"), api_keys.c.revoked_at.is_(None)
+)
+# A revoked key counts, so that revoking the last one does not open the service to all.
+TENANT_WITHOUT_KEY = select(literal(DEFAULT_TENANT)).where(~exists().select_from(api_keys))
+
+
+def digest(key: str) -> str:
+    return sha256(key.encode()).hexdigest()
+
+
+def create(database: Database, tenant: str, name: str = "") -> str:
+    """A new key, which cannot be read back later."""
+    key_id = secrets.token_hex(6)
+    key = f"sp_{key_id}_{secrets.token_hex(32)}"
+    with database.transaction("keys") as connection:
+        row = {"id": key_id, "digest": digest(key), "tenant": tenant, "name": name, "created_at": Now()}
+        connection.execute(insert(api_keys).values(row))
+    return key
+
+
+def id_of(key_or_id: str) -> str:
+    """The part of a key that is no secret, by which it is listed and revoked."""
+    return key_or_id.removeprefix("sp_").partition("_")[0]
+
+
+def revoke(database: Database, key_id: str) -> bool:
+    """False if there is no such key."""
+    revoked = update(api_keys).values(revoked_at=func.coalesce(api_keys.c.revoked_at, Now()))
+    return bool(database.write(revoked.where(api_keys.c.id == key_id).returning(api_keys.c.id)))
+
+
+def listed(database: Database) -> Sequence[Record]:
+    return database.read(select(api_keys).order_by(api_keys.c.created_at))
+
+
+def tenant_of(database: Database, key: str | None) -> str | None:
+    """Whose key it is, or None if it lets nobody in. No key will do only while none has ever been made."""
+    rows = database.read(TENANT_WITHOUT_KEY) if key is None else database.read(TENANT_OF_KEY, {"digest": digest(key)})
+    return rows[0][0] if rows else None
+
+
+def any_made(database: Database) -> bool:
+    return tenant_of(database, None) is None

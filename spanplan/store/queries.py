@@ -1,0 +1,156 @@
+"""Reads jobs and batches. Whatever a caller can ask for is confined to its tenant."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, get_args
+
+from sqlalchemy import Select, bindparam, exists, func, select
+
+from spanplan.resources import UNFINISHED, BatchLinks, BatchState, Failure, JobState, Status
+from spanplan.store import keys
+from spanplan.store.database import Database, Now, Reader, Record
+from spanplan.store.errors import Conflict, NotFound
+from spanplan.store.tables import batches, job_files, jobs, requests
+
+_SHOWN = ("id", "kind", "asset_id", "status", "created_at", "started_at", "finished_at", "attempts", "parent_id")
+_USED = ("seq", "batch_id", "fraction", "stage", "error", "webhook_url", "webhook_status", "webhook_attempts")
+STATE_COLUMNS = tuple(jobs.c[name] for name in (*_SHOWN, *_USED))
+
+_by_id = select(*STATE_COLUMNS).where(jobs.c.id == bindparam("job"))
+_JOB = _by_id.where(jobs.c.tenant == bindparam("tenant"))
+_JOB_BY_KEY = _by_id.where(jobs.c.tenant == keys.TENANT_OF_KEY.scalar_subquery())
+_JOB_WITHOUT_KEY = _by_id.where(jobs.c.tenant == keys.TENANT_WITHOUT_KEY.scalar_subquery())
+_owned = (jobs.c.id == bindparam("job")) & (jobs.c.tenant == bindparam("tenant"))
+_RESULT = select(jobs.c.status, jobs.c.error, jobs.c.kind, jobs.c.result).where(_owned)
+_REQUEST = select(requests.c.document).join(jobs).where(_owned)
+_queued = jobs.c.status == "queued"
+_TO_RUN = select(
+    requests.c.document,
+    exists().where(job_files.c.job_id == requests.c.job_id).label("has_uploads"),
+    exists().where(_queued).label("others_wait"),
+).where(requests.c.job_id == bindparam("job"))
+
+
+def state_of(row: Record) -> JobState:
+    job = row._mapping
+    path = f"/v1/jobs/{job['id']}"
+    links = {name: f"{path}/{name}" for name in ("request", "result", "report", "tables", "cancel")}
+    parent, batch, url = job["parent_id"], job["batch_id"], job["webhook_url"]
+    return JobState.model_validate(
+        {
+            **dict(zip(_SHOWN, row, strict=False)),
+            "batch_id": batch,
+            "progress": {"fraction": job["fraction"], "stage": job["stage"]},
+            "error": job["error"] and Failure.model_validate_json(job["error"]),
+            "webhook": url and {"url": url, "status": job["webhook_status"], "attempts": job["webhook_attempts"]},
+            "links": {
+                "self": path,
+                **links,
+                "parent": parent and f"/v1/jobs/{parent}",
+                "batch": batch and f"/v1/batches/{batch}",
+            },
+        }
+    )
+
+
+def job(database: Reader, tenant: str, job_id: str) -> JobState:
+    return state_of(_one(database.read(_JOB, {"job": job_id, "tenant": tenant}), "job"))
+
+
+def job_for_key(database: Database, key: str | None, job_id: str) -> JobState:
+    """Checks the key and reads the job in one statement, since polls are most of a service's traffic."""
+    if key is None:
+        rows = database.read(_JOB_WITHOUT_KEY, {"job": job_id})
+    else:
+        rows = database.read(_JOB_BY_KEY, {"job": job_id, "digest": keys.digest(key)})
+    return state_of(_one(rows, "job"))
+
+
+def page(
+    database: Database, rows: Select[*tuple[Any, ...]], before: str | None, size: int
+) -> tuple[Sequence[Record], str | None]:
+    """The newest rows that are older than a cursor, and the cursor for those after them."""
+    seq = rows.selected_columns.seq
+    found = database.read(
+        (rows if before is None else rows.where(seq < int(before))).order_by(seq.desc()).limit(size + 1)
+    )
+    return found[:size], str(found[size - 1].seq) if len(found) > size else None
+
+
+def listed(
+    database: Database, tenant: str, filters: Mapping[str, str], before: str | None, size: int
+) -> tuple[list[JobState], str | None]:
+    rows, cursor = page(database, select(*STATE_COLUMNS).filter_by(tenant=tenant, **filters), before, size)
+    return [state_of(row) for row in rows], cursor
+
+
+def request(database: Database, tenant: str, job_id: str) -> str:
+    return str(_one(database.read(_REQUEST, {"job": job_id, "tenant": tenant}), "job").document)
+
+
+def result(database: Database, tenant: str, job_id: str) -> tuple[str, str]:
+    """The job's kind, and its result as JSON."""
+    row = _one(database.read(_RESULT, {"job": job_id, "tenant": tenant}), "job")
+    if row.status == "succeeded":
+        return row.kind, row.result
+    if row.status == "failed":
+        raise Conflict(f"The job failed, so it has no result. {Failure.model_validate_json(row.error).detail}")
+    if row.status == "cancelled":
+        raise Conflict("The job was cancelled, so it has no result. Submit it again.")
+    raise Conflict(f"The job is still {row.status}. Poll /v1/jobs/{job_id}, or send 'Prefer: wait=60'.")
+
+
+def batch(database: Reader, tenant: str, batch_id: str) -> BatchState:
+    row = _one(database.read(select(batches).filter_by(id=batch_id, tenant=tenant)), "batch")
+    counts = _counts(database, batch_id=batch_id)
+    total = sum(counts.values())
+    status: Status
+    if counts["queued"] or counts["running"]:
+        status = "queued" if counts["queued"] == total else "running"
+    else:
+        status = "failed" if counts["failed"] else "cancelled" if counts["cancelled"] else "succeeded"
+    path = f"/v1/batches/{batch_id}"
+    links = BatchLinks(self=path, jobs=f"/v1/jobs?batch_id={batch_id}", cancel=f"{path}/cancel")
+    return BatchState(id=batch_id, status=status, total=total, counts=counts, created_at=row.created_at, links=links)
+
+
+def batch_has_ended(database: Database, batch_id: str) -> bool:
+    """Far cheaper than counting its jobs."""
+    return not database.read(select(exists().where(jobs.c.batch_id == batch_id, jobs.c.status.in_(UNFINISHED))))[0][0]
+
+
+def request_to_run(database: Database, job_id: str) -> Record:
+    """A claimed job's request as `document`, with `has_uploads` and `others_wait`."""
+    return _one(database.read(_TO_RUN, {"job": job_id}), "job")
+
+
+def next_in_turn(database: Database, most: int) -> list[str]:
+    first = select(jobs.c.id).where(_queued).order_by(jobs.c.turn, jobs.c.seq).limit(most)
+    return [row.id for row in database.read(first)]
+
+
+@dataclass(frozen=True)
+class Census:
+    """All tenants together."""
+
+    jobs: dict[Status, int]
+    oldest_queued_seconds: float
+    webhooks_due: int
+
+
+def census(database: Database) -> Census:
+    age = select(Now() - func.min(jobs.c.created_at)).where(_queued).scalar_subquery()
+    due = select(func.count()).where(jobs.c.webhook_due_at.is_not(None)).scalar_subquery()
+    oldest, webhooks = database.read(select(age, due))[0]
+    return Census(_counts(database), oldest or 0.0, webhooks)
+
+
+def _counts(database: Reader, **filters: str) -> dict[Status, int]:
+    rows = database.read(select(jobs.c.status, func.count()).filter_by(**filters).group_by(jobs.c.status))
+    return dict.fromkeys(get_args(Status), 0) | {row[0]: row[1] for row in rows}
+
+
+def _one(rows: Sequence[Record], what: str) -> Record:
+    if not rows:
+        raise NotFound(what)
+    return rows[0]

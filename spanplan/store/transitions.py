@@ -1,0 +1,161 @@
+"""Every change of a stored job's status.
+
+Each is one conditional statement, so whoever comes first wins and a job ends exactly once. A worker's changes also
+name its attempt, and come to nothing once that is not the current one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from sqlalchemy import ColumnElement, Delete, Executable, Update, bindparam, case, delete, func, select, update
+
+from spanplan.resources import UNFINISHED, Failure, Status
+from spanplan.store.database import Database, Now, Record
+from spanplan.store.errors import NotFound
+from spanplan.store.notices import CHANNEL
+from spanplan.store.tables import batches, jobs
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One attempt at a job."""
+
+    job_id: str
+    attempt: int
+    faults: int
+    run_alone: bool
+    request_id: str | None
+
+
+_CLAIM_COLUMNS = (jobs.c.id, jobs.c.attempts, jobs.c.faults, jobs.c.run_alone, jobs.c.request_id)
+_running = jobs.c.status == "running"
+_current = _running & (jobs.c.id == bindparam("job")) & (jobs.c.attempts == bindparam("attempt"))
+_lapsed = jobs.c.lease_until < Now()
+_next_in_turn = (
+    select(jobs.c.seq)
+    .where(jobs.c.status == "queued")
+    .order_by(jobs.c.turn, jobs.c.seq)
+    .limit(1)
+    .with_for_update(skip_locked=True)
+    .scalar_subquery()
+)
+_CLAIM = (
+    update(jobs)
+    .where(jobs.c.seq == _next_in_turn)
+    .values(
+        status="running",
+        attempts=jobs.c.attempts + 1,
+        stage="starting",
+        started_at=Now(),
+        lease_until=Now() + bindparam("lease"),
+    )
+    .returning(*_CLAIM_COLUMNS)
+)
+_CLAIM_IN_COMPANY = _CLAIM.where(~jobs.c.run_alone)
+_RENEW = update(jobs).where(_current).values(lease_until=Now() + bindparam("lease")).returning(jobs.c.id)
+
+
+def claim(database: Database, lease_seconds: float, *, worker_is_empty: bool) -> Claim | None:
+    """Begins an attempt at the job whose turn it is. One that must run alone waits for an empty worker."""
+    rows = database.write(_CLAIM if worker_is_empty else _CLAIM_IN_COMPANY, {"lease": lease_seconds})
+    return Claim(*rows[0]) if rows else None
+
+
+def renew(database: Database, claim: Claim, lease_seconds: float, fraction: float, stage: str) -> bool:
+    """Extends the lease. False means that the job was cancelled, deleted or given to another worker."""
+    return bool(database.write(_RENEW, _naming(claim) | {"lease": lease_seconds, "fraction": fraction, "stage": stage}))
+
+
+def succeed(database: Database, claim: Claim, result: str) -> bool:
+    return bool(_end(database, _success(database.is_postgresql), _naming(claim) | {"result": result, "fraction": 1}))
+
+
+def fail(database: Database, claim: Claim, failure: Failure, *conditions: ColumnElement[bool]) -> bool:
+    failed = _ending("failed").where(_current, *conditions).values(error=failure.model_dump_json())
+    return bool(_end(database, _announced(failed, database.is_postgresql), _naming(claim)))
+
+
+def release(database: Database, claim: Claim) -> bool:
+    """Puts the job back through no fault of its own, as when its worker is told to stop."""
+    return _requeue(database, claim, claim.faults, claim.run_alone)
+
+
+def retry(database: Database, claim: Claim) -> bool:
+    """Puts the job back after a fault that another attempt may escape."""
+    return _requeue(database, claim, claim.faults + 1, claim.run_alone)
+
+
+def expire_leases(database: Database, max_attempts: int) -> list[Claim]:
+    """Takes back the jobs of workers that have gone silent, and gives the attempts that were cut short."""
+    expired = []
+    for row in database.read(select(*_CLAIM_COLUMNS).where(_running, _lapsed)):
+        lost = Claim(*row)
+        faults = lost.faults + 1
+        if faults < max_attempts:
+            # A job that brings down its whole worker takes its neighbours with it. Alone, only the culprit fails.
+            changed = _requeue(database, lost, faults, faults + 1 == max_attempts, _lapsed)
+        else:
+            detail = (
+                f"Its worker died or stopped answering, and it has had its {max_attempts} attempts. "
+                "If the workers are sound, the job may need more memory than they have."
+            )
+            changed = fail(database, lost, Failure.of("worker_lost", detail), _lapsed)
+        if changed:
+            expired.append(lost)
+    return expired
+
+
+def cancel(database: Database, tenant: str, *, job_id: str | None = None, batch_id: str | None = None) -> None:
+    """Ends a job, or all of a batch, unless it has ended already. The worker finds out at its next heartbeat."""
+    chosen = jobs.c.id == job_id if batch_id is None else jobs.c.batch_id == batch_id
+    cancelled = _ending("cancelled").where(chosen, jobs.c.tenant == tenant, jobs.c.status.in_(UNFINISHED))
+    _end(database, _announced(cancelled, database.is_postgresql), {})
+
+
+def remove(database: Database, tenant: str, job_id: str) -> None:
+    if not _end(database, _announced(delete(jobs).filter_by(id=job_id, tenant=tenant), database.is_postgresql), {}):
+        raise NotFound("job")
+
+
+def remove_batch(database: Database, tenant: str, batch_id: str) -> None:
+    cancel(database, tenant, batch_id=batch_id)
+    if not database.write(delete(batches).filter_by(id=batch_id, tenant=tenant).returning(batches.c.id)):
+        raise NotFound("batch")
+
+
+def _naming(claim: Claim) -> dict[str, Any]:
+    return {"job": claim.job_id, "attempt": claim.attempt}
+
+
+def _requeue(database: Database, claim: Claim, faults: int, alone: bool, *conditions: ColumnElement[bool]) -> bool:
+    queued = update(jobs).values(
+        status="queued", stage="queued", fraction=0, lease_until=None, faults=faults, run_alone=alone
+    )
+    return bool(database.write(queued.where(_current, *conditions).returning(jobs.c.id), _naming(claim)))
+
+
+def _ending(status: Status) -> Update:
+    webhook_due_at = case((jobs.c.webhook_url.is_not(None), Now()))
+    return update(jobs).values(
+        status=status, stage=status, finished_at=Now(), lease_until=None, webhook_due_at=webhook_due_at
+    )
+
+
+@cache
+def _success(is_postgresql: bool) -> Executable:
+    return _announced(_ending("succeeded").where(_current), is_postgresql)
+
+
+def _announced(statement: Update | Delete, is_postgresql: bool) -> Executable:
+    """PostgreSQL tells other processes of the change as it commits."""
+    notice = [func.pg_notify(CHANNEL, func.concat_ws(" ", jobs.c.id, jobs.c.batch_id))] if is_postgresql else []
+    return statement.returning(jobs.c.id, jobs.c.batch_id, *notice)
+
+
+def _end(database: Database, statement: Executable, values: dict[str, Any]) -> Sequence[Record]:
+    rows = database.write(statement, values)
+    if not database.is_postgresql:
+        database.tell_watchers(*{each for row in rows for each in (row.id, row.batch_id)})
+    return rows

@@ -1,0 +1,40 @@
+"""Which workers are alive, and the removal of what has been kept long enough."""
+
+from sqlalchemy import delete, exists, func, select
+from sqlalchemy.dialects import postgresql, sqlite
+
+from spanplan.store.database import Database, Now
+from spanplan.store.tables import batches, files, job_files, jobs, workers
+
+_DAY = 86_400
+_JOBS_AT_ONCE = 500
+
+
+def report_alive(database: Database, worker_id: str, slots: int, seconds: float) -> None:
+    insert = postgresql.insert(workers) if database.is_postgresql else sqlite.insert(workers)
+    alive = {"slots": slots, "alive_until": Now() + seconds}
+    database.write(insert.values(id=worker_id, **alive).on_conflict_do_update(index_elements=["id"], set_=alive))
+
+
+def report_gone(database: Database, worker_id: str) -> None:
+    database.write(delete(workers).filter_by(id=worker_id))
+
+
+def live_slots(database: Database) -> int:
+    return int(database.read(select(func.sum(workers.c.slots)).where(workers.c.alive_until > Now()))[0][0] or 0)
+
+
+def remove_leftovers(database: Database) -> None:
+    """Forgets what crashes left behind: dead workers, and uploads that were never completed."""
+    database.write(delete(workers).where(workers.c.alive_until < Now() - _DAY))
+    database.write(delete(files).where(files.c.sha256.is_(None), files.c.created_at < Now() - _DAY))
+
+
+def remove_expired(database: Database, days: float) -> int:
+    """Deletes some of the jobs that ended over `days` ago, and old batches and files that no job refers to."""
+    cutoff = Now() - days * _DAY
+    old = select(jobs.c.seq).where(jobs.c.finished_at < cutoff, jobs.c.webhook_due_at.is_(None)).limit(_JOBS_AT_ONCE)
+    removed = database.write(delete(jobs).where(jobs.c.seq.in_(old)).returning(jobs.c.seq))
+    for table, reference in ((batches, jobs.c.batch_id), (files, job_files.c.file_id)):
+        database.write(delete(table).where(table.c.created_at < cutoff, ~exists().where(reference == table.c.id)))
+    return len(removed)

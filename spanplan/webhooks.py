@@ -1,0 +1,107 @@
+"""Tells callers that a job has ended, signed as the Standard Webhooks specification lays down."""
+
+import hmac
+import json
+import logging
+from base64 import b64encode
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+import httpx
+from standardwebhooks import Webhook
+
+from spanplan.background import Chore
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.version import VERSION
+from spanplan.logs import log
+from spanplan.settings import Settings
+from spanplan.store import outbox
+from spanplan.store.database import Database
+
+_SENDERS = 4  # so that one slow receiver does not hold up the rest
+_TIMEOUT_SECONDS = 10
+_LONGEST_PAUSE_SECONDS = 6 * 3600
+_LONGEST_URL = 2000
+
+
+def tenant_secret(settings: Settings, tenant: str) -> str:
+    """Each tenant has its own, derived from the operator's, so that none can sign as the service to another."""
+    assert settings.webhook_secret is not None
+    key = hmac.digest(settings.webhook_secret.get_secret_value().encode(), tenant.encode(), "sha256")
+    return "whsec_" + b64encode(key).decode()
+
+
+def checked_url(text: Any, settings: Settings) -> str:
+    """The address as it will be called, if the operator lists its host. A host with no port has the scheme's own."""
+    if not settings.webhook_hosts:
+        raise InvalidRequest("Webhooks are off. The operator can list hosts in SPANPLAN_WEBHOOK_HOSTS.", "webhook_url")
+    try:
+        url = httpx.URL(text if isinstance(text, str) and len(text) <= _LONGEST_URL else "")
+        host = url.raw_host.decode()
+    except (httpx.InvalidURL, ValueError):
+        url, host = httpx.URL(), ""
+    if url.scheme not in ("http", "https") or not host or url.userinfo:
+        raise InvalidRequest("Give an http or https address, with no user name or password.", "webhook_url")
+    host = f"[{host}]" if ":" in host else host
+    port = url.port if url.port is not None else 443 if url.scheme == "https" else 80
+    if f"{host}:{port}" not in settings.webhook_hosts and not (url.port is None and host in settings.webhook_hosts):
+        raise InvalidRequest(
+            f"{host}:{port} is not a listed host. The operator can add it to SPANPLAN_WEBHOOK_HOSTS.", "webhook_url"
+        )
+    return str(url)
+
+
+@contextmanager
+def delivering(database: Database, settings: Settings) -> Iterator[None]:
+    """Sends webhooks as they fall due, if any host is listed."""
+    with ExitStack() as stack:
+        if settings.webhook_hosts:
+            headers = {"User-Agent": f"spanplan/{VERSION}", "Content-Type": "application/json"}
+            http = stack.enter_context(httpx.Client(timeout=_TIMEOUT_SECONDS, headers=headers, follow_redirects=False))
+            send = partial(_send_due, database, settings, http)
+            seconds = min(settings.sweep_seconds, settings.webhook_retry_seconds)
+            senders = [stack.enter_context(Chore("webhooks", send, seconds)) for _ in range(_SENDERS)]
+            # The others find their work on their rounds; waking all would cost four writes for every job.
+            database.watchers.append(lambda _: senders[0].wake())
+        yield
+
+
+def _send_due(database: Database, settings: Settings, http: httpx.Client) -> None:
+    while not http.is_closed and (delivery := outbox.take(database, 6 * _TIMEOUT_SECONDS)):
+        fault = _send(delivery, settings, http)
+        facts: dict[str, Any] = {"job_id": delivery.job.id, "attempt": delivery.attempt, "reason": fault}
+        if fault is None:
+            outbox.record(database, delivery, "delivered")
+            log("webhook delivered", **facts)
+        elif delivery.attempt >= settings.webhook_attempts:
+            outbox.record(database, delivery, "failed")
+            log("webhook given up", logging.WARNING, **facts)
+        else:
+            pause = settings.webhook_retry_seconds * 3 ** min(delivery.attempt - 1, 30)
+            outbox.record(database, delivery, "pending", min(pause, _LONGEST_PAUSE_SECONDS))
+            log("webhook postponed", logging.WARNING, **facts)
+
+
+def _send(delivery: outbox.Delivery, settings: Settings, http: httpx.Client) -> str | None:
+    """What went wrong, if anything."""
+    data = delivery.job.model_dump(mode="json")
+    body = json.dumps({"type": f"job.{delivery.job.status}", "timestamp": data["finished_at"], "data": data})
+    message_id, now = f"msg_{delivery.job.id}", datetime.now(UTC)
+    headers = {
+        "webhook-id": message_id,
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": Webhook(tenant_secret(settings, delivery.tenant)).sign(message_id, now, body),
+    }
+    try:
+        # The host may have left the list since the job was accepted. The request is built apart from the client's
+        # cookie jar, which tenants would share, and the answer's body is never read.
+        url = checked_url(delivery.url, settings)
+        request = httpx.Request("POST", url, content=body, headers={**http.headers, **headers})
+        answer = http.send(request, stream=True)
+        answer.close()
+    except (httpx.HTTPError, InvalidRequest) as error:
+        return f"{type(error).__name__}: {error}"
+    return None if answer.is_success else f"status {answer.status_code}"

@@ -1,0 +1,109 @@
+"""The process that computes. It knows no database, so it can be killed at any moment, and it stays warm."""
+
+import json
+import os
+import shutil
+import signal
+import sys
+import time
+import traceback
+from contextlib import suppress
+from queue import SimpleQueue
+from threading import Lock, Thread
+from typing import IO
+
+from spanplan.core.context import Context
+from spanplan.core.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.jobs import parse_job, result_data, run_job
+from spanplan.core.kinds import KINDS
+from spanplan.examples import example
+from spanplan.resources import Failure
+from spanplan.worker.messages import Done, Failed, Order, Step, received, send
+
+_SECONDS_BETWEEN_STEPS = 0.05
+
+
+class _OrderWaiting(BaseException):
+    """Ends a warm-up early. It is no Exception, so that an analysis does not catch it."""
+
+
+class _Reporter:
+    """Passes on progress, never backwards and not too often. An analysis may call it from several threads."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
+        self._lock = Lock()
+        self._last = Step(0, "")
+        self._quiet_until = 0.0
+
+    def __call__(self, fraction: float, stage: str) -> None:
+        with self._lock:
+            if stage != self._last.stage or time.monotonic() >= self._quiet_until:
+                self._last = Step(min(1.0, max(self._last.fraction, float(fraction))), stage)
+                self._quiet_until = time.monotonic() + _SECONDS_BETWEEN_STEPS
+                send(self._stream, self._last)
+
+
+def _compute(order: Order, report: _Reporter) -> Done | Failed:
+    report(0, "starting")
+    context = Context(progress=report, threads=order.threads, limits=order.limits, uploads=order.uploads)
+    try:
+        result = run_job(parse_job(json.loads(order.request), order.limits), context)
+        return Done(json.dumps(result_data(result), allow_nan=False, separators=(",", ":")))
+    except InvalidRequest as error:
+        return Failed(Failure.of_invalid(error))
+    except AnalysisFailed as error:
+        return Failed(Failure.of("analysis_failed", str(error)))
+    except MemoryError:
+        detail = "The analysis asked for more memory than the worker has. Make the job smaller."
+        return Failed(Failure.of("memory_limit", detail), may_retry=True)
+    except Exception as error:
+        detail = f"The analysis met a fault in spanplan ({type(error).__name__}). The worker's log has the details."
+        return Failed(Failure.of("internal_error", detail), trace=traceback.format_exc())
+
+
+def _warm_up(kind: str, orders: SimpleQueue[Order]) -> None:
+    """Runs the kind's example, which imports its libraries and loads or compiles its kernels."""
+
+    def give_way(fraction: float, stage: str) -> None:
+        if not orders.empty():
+            raise _OrderWaiting
+
+    # Whatever is wrong here will be reported by the first real job that meets it.
+    with suppress(Exception):
+        run_job(parse_job(example(kind)), Context(progress=give_way))
+
+
+def _take_orders(stream: IO[bytes], orders: SimpleQueue[Order]) -> None:
+    scratch = None
+    for order in received(stream):
+        scratch = order.scratch
+        orders.put(order)
+    # The worker is gone, and nobody would read the result.
+    if scratch:
+        shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(0)
+
+
+def main() -> None:
+    # A signal to the whole group is the worker's to act on: it lets the job finish, or hands it back.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    # Solvers write to standard output from C, which would corrupt the messages.
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    orders: SimpleQueue[Order] = SimpleQueue()
+    Thread(target=_take_orders, args=(os.fdopen(os.dup(0), "rb"), orders), daemon=True).start()
+    cold = list(KINDS) if "--warm-up" in sys.argv else []
+    with suppress(BrokenPipeError):
+        while True:
+            with suppress(_OrderWaiting):
+                while cold and orders.empty():
+                    _warm_up(cold[0], orders)
+                    del cold[0]
+            send(answers, _compute(orders.get(), _Reporter(answers)))
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

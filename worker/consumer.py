@@ -1,0 +1,38 @@
+"""The Celery worker: it takes a message whenever its pool has room for a job."""
+
+import logging
+import socket
+
+from celery import signals
+
+from spanplan.broker import TASK, celery_app
+from spanplan.logs import log
+from spanplan.settings import Settings
+from spanplan.store.database import new_id
+from spanplan.worker.pool import Pool
+
+
+def consume(settings: Settings, pool: Pool) -> None:
+    """Returns when the process is told to stop."""
+    app = celery_app(settings)
+
+    def run(job_id: str) -> None:
+        # The slot claims whichever job's turn it is, which keeps the order fair whatever the order of messages.
+        log("message received", logging.DEBUG, job_id=job_id)
+        pool.wake()
+        # Celery's solo pool fetches nothing until this returns, so a full worker leaves messages to the others.
+        pool.wait_for_room()
+
+    app.task(name=TASK)(run)
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # or Celery would replace the log format
+    signals.worker_shutting_down.connect(lambda **_: pool.stop_claiming(), weak=False)
+    app.Worker(
+        hostname=f"{new_id()[:8]}@{socket.gethostname()}",
+        pool_cls="solo",
+        concurrency=1,
+        without_mingle=True,
+        without_gossip=True,
+        without_heartbeat=True,
+        redirect_stdouts=False,
+        quiet=True,
+    ).start()

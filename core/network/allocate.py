@@ -1,0 +1,200 @@
+"""Finds each budget's allocation by the method that suits the problem, or says what budget it would take."""
+
+from decimal import ROUND_CEILING, Decimal
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from spanplan.core.arrays import Floats, Ints
+from spanplan.core.context import Context
+from spanplan.core.errors import AnalysisFailed
+from spanplan.core.network.formulation import Formulation, formulate
+from spanplan.core.network.inventory import Inventory
+from spanplan.core.network.picking import Menu
+from spanplan.core.network.problem import PROVEN_GAP, Solution
+from spanplan.core.network.request import NetworkInput
+from spanplan.core.network.risk import Risk, Sensitivity
+
+_EXACT_CURVE_POINTS = 40
+_CURVE_POINTS = 12
+_CURVE_WORK = 3_000_000_000
+_TIGHTENINGS = 4
+
+
+class Found(NamedTuple):
+    choice: Ints
+    bound: float
+    """On the objective as a risk."""
+    timed_out: bool
+
+
+class Allocator:
+    """Takes the budgets in rising order and starts each from the last, so that more money is never worse."""
+
+    def __init__(self, request: NetworkInput, inventory: Inventory, risk: Risk) -> None:
+        self.request, self.inventory, self.risk = request, inventory, risk
+        self.setup = formulate(request, inventory, risk, max(request.all_budgets))
+        exact = not (risk.model.remainders or risk.model.sampled_flows)
+        self.menu = Menu(self.setup.problem, self.setup.caps) if exact and Menu.serves(self.setup.problem) else None
+        self.solved: list[Ints] = []
+
+    def allocate(self, budget: float, context: Context) -> Found:
+        solution = self._solve(budget, self.setup.caps, context)
+        if solution.allocation is None:
+            return self._explain_or_rescue(budget, solution)
+        allocation = solution.allocation
+        if self.risk.model.remainders and self.request.network_threshold:
+            allocation = self._hold_sampled_threshold(budget, allocation, self.request.network_threshold, context)
+        self.solved.append(allocation)
+        return Found(self.setup.choice(allocation), solution.bound, solution.timed_out)
+
+    def curve(self) -> list[Ints]:
+        """Choices between the budgets, to draw risk against cost: the best where there is a menu, and else greedy."""
+        problem, largest = self.setup.problem, max(self.request.all_budgets)
+        if self.menu:
+            return [
+                self.setup.choice(each) for each in self.menu.curve(self.setup.limits(largest), _EXACT_CURVE_POINTS)
+            ]
+        if self.risk.model.remainders or self.risk.model.sampled_flows or not self.solved:
+            return []
+
+        from spanplan.core.network.local import descend
+
+        choices, passes = [], _CURVE_WORK // problem.work_per_pass
+        allocation = problem.first[:-1].copy()
+        for budget in np.linspace(problem.cost(allocation), problem.cost(self.solved[-1]), _CURVE_POINTS + 1)[:-1]:
+            if passes < len(allocation):
+                break
+            limits = self.setup.limits(budget)
+            known = [each for each in self.solved if problem.cost(allocation) <= problem.cost(each) <= budget]
+            allocation, _, used = descend(problem, known[-1] if known else allocation, limits, self.setup.caps, -1)
+            passes -= used
+            if problem.allows(allocation, limits, self.setup.caps):
+                choices.append(self.setup.choice(allocation))
+        return choices
+
+    def _solve(self, budget: float, caps: Floats, context: Context) -> Solution:
+        problem, limits, seconds = self.setup.problem, self.setup.limits(budget), self.request.time_limit
+        stage = f"Allocating a budget of {_amount(budget)}"
+        context.progress(0, stage)
+        if self.menu:
+            return self.menu.least_risk(limits)
+        if np.any(np.minimum.reduceat(problem.spend, problem.first[:-1]).sum(axis=0) > limits):
+            return Solution(None, inf)
+
+        from spanplan.core.network.search import least_cost, least_risk
+
+        if self.risk.model.sampled_flows:
+            from spanplan.core.network.capacity import SEARCH_EFFORT, most_flow
+
+            def sense(allocation: Ints) -> Sensitivity:
+                context.progress(0, stage)
+                return self.risk.sensitivity(self.inventory.curves(self.setup.choice(allocation)), SEARCH_EFFORT, 3)
+
+            known = [each for each in (problem.first[:-1], *self.solved) if problem.allows(each, limits, caps)]
+            start = Solution(known[-1].copy(), 0.0) if known else least_cost(problem, limits, caps, seconds)
+            if start.allocation is None:
+                return start
+            found = most_flow(problem, limits, caps, start.allocation, self.risk, sense, seconds)
+            return found._replace(timed_out=found.timed_out or start.timed_out)
+
+        def report(time_used: float, gap: float) -> None:
+            context.progress(min(max(time_used, 0.0), 1.0), f"{stage}: gap {gap:.1%}")
+
+        starts = [*self.solved[-1:], problem.first[:-1].copy()]
+        return least_risk(problem, limits, caps, starts, seconds, report, self._close_enough)
+
+    def _close_enough(self, risk: float) -> float:
+        """The gap in the risk at which to stop. Under `capacity` the reported gap is in the flow that is left."""
+        if self.request.objective != "capacity" or not 0 < risk < inf:
+            return PROVEN_GAP
+        return PROVEN_GAP * min(1.0, max(self.risk.full_flow - risk, 0.0) / risk)
+
+    def _hold_sampled_threshold(self, budget: float, allocation: Ints, threshold: float, context: Context) -> Ints:
+        """The search sees only the important bridges, so its threshold is lowered until the whole network meets it."""
+        caps = self.setup.caps
+        for _ in range(_TIGHTENINGS):
+            curves = self.inventory.curves(self.setup.choice(allocation))
+            worst = float(self.risk.cut_off(curves).weighted(self.risk.trip_weights).values.max())
+            if worst <= threshold:
+                return allocation
+            seen = float(self.setup.problem.risks(allocation)[1:].max())
+            caps = np.array([inf, *np.full(len(caps) - 1, 0.99 * seen * threshold / worst)])
+            tighter = self._solve(budget, caps, context).allocation
+            if tighter is None:
+                break
+            allocation = tighter
+        raise AnalysisFailed(
+            f"No allocation of the budget of {_amount(budget)} was found that holds the network's pf within "
+            f"{threshold:.4g} in every year: the last one tried reaches about {worst:.4g}. The network is too large to "
+            "prove that there is none. Raise the budget or the threshold."
+        )
+
+    def _explain_or_rescue(self, budget: float, failure: Solution) -> Found:
+        """Raises AnalysisFailed with the smallest budget that would do, unless that search finds one within `budget`."""
+        request, seconds = self.request, self.request.time_limit
+        setup = formulate(request, self.inventory, self.risk, inf)
+        cheapest = _least_cost(setup, seconds)
+        aims = ["holds every bridge within its threshold"] * request.enforce_bridge_threshold
+        if request.network_threshold:
+            aims.append(f"holds the network's pf within {request.network_threshold:.4g} in every year")
+        aim = " and ".join(aims) or "pays for one intervention on every bridge"
+        if cheapest.allocation is not None:
+            if setup.problem.cost(cheapest.allocation) <= setup.limits(budget)[0]:
+                return Found(setup.choice(cheapest.allocation), min(failure.bound, 1e300), True)
+            verdict = "was not shown to suffice in time_limit" if failure.timed_out else "is too small"
+            cure = "" if aims else " To let a bridge be left alone, give it an intervention that costs 0."
+            paced = " as the tranches arrive" if request.tranches else ""
+            needed = self._needed(setup, cheapest, aim + paced)
+            raise AnalysisFailed(f"The budget of {_amount(budget)} {verdict}. {needed}{cure}")
+        if request.tranches:
+            setup = formulate(request.model_copy(update={"tranches": None}), self.inventory, self.risk, inf)
+            unpaced = _least_cost(setup, seconds)
+            if unpaced.allocation is not None:
+                verdict = "were not shown to suffice in time_limit" if cheapest.timed_out else "are too small or late"
+                raise AnalysisFailed(
+                    f"The tranches {verdict}, whatever the budget. Bring money forward or add to it. "
+                    + self._needed(setup, unpaced, f"{aim}, if all of it is there from year 0,")
+                )
+            cheapest = unpaced
+        if cheapest.timed_out:
+            raise AnalysisFailed(
+                f"No budget that {aim} was found within time_limit. Raise time_limit or the threshold."
+            )
+        safest = np.array([pf.min(axis=0) for pf in self.inventory.pf])
+        by_year = self.risk.cut_off(safest).weighted(self.risk.trip_weights).values
+        reason = "The interventions that are best in some years are not good enough in others."
+        if len(above := np.flatnonzero(by_year > (request.network_threshold or 1.0))):
+            reason = (
+                f"Even with the best intervention on every bridge it is {by_year[above[0]]:.4g} in year {above[0]}."
+            )
+        raise AnalysisFailed(f"No budget {aim}. {reason} Add stronger interventions or raise network_admissible_pf.")
+
+    def _needed(self, setup: Formulation, cheapest: Solution, aim: str) -> str:
+        assert cheapest.allocation is not None
+        amount = _amount(self.inventory.cost(setup.choice(cheapest.allocation)))
+        if self.risk.model.remainders and self.request.network_threshold:
+            return f"A budget that {aim} is at least {_amount(cheapest.bound)}."
+        if cheapest.timed_out:
+            return f"The smallest budget that {aim} is between {_amount(cheapest.bound)} and {amount}."
+        return f"The smallest budget that {aim} is {amount}."
+
+
+def _least_cost(setup: Formulation, seconds: float) -> Solution:
+    problem, limits = setup.problem, setup.limits(inf)
+    if problem.allows(problem.first[:-1], limits, setup.caps):
+        return Solution(problem.first[:-1], problem.cost(problem.first[:-1]))
+    if Menu.serves(problem):
+        return Menu(problem, setup.caps).least_cost(limits)
+
+    from spanplan.core.network.search import least_cost
+
+    return least_cost(problem, limits, setup.caps, seconds)
+
+
+def _amount(money: float) -> str:
+    """Rounded up to ten digits, so that the amount printed is enough."""
+    exact = Decimal(f"{money:.15g}")
+    rounded = exact.quantize(Decimal(1).scaleb(min(exact.adjusted() - 9, max(exact.adjusted() - 14, 0))), ROUND_CEILING)
+    return f"{float(rounded):.15g}"

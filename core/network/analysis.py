@@ -1,0 +1,207 @@
+"""Which bridges get which intervention under a budget (Augusti, Ciampoli and Frangopol, 1998)."""
+
+import numpy as np
+
+from spanplan.core.arrays import Ints
+from spanplan.core.context import Context
+from spanplan.core.network.allocate import Allocator, Found
+from spanplan.core.network.files import Tables, load_tables
+from spanplan.core.network.graph import graph_of
+from spanplan.core.network.inventory import Inventory, listing, take_inventory
+from spanplan.core.network.model import build_model
+from spanplan.core.network.outcomes import headline, importance, outcome
+from spanplan.core.network.problem import PROVEN_GAP, TIE
+from spanplan.core.network.request import NetworkInput
+from spanplan.core.network.result import (
+    Allocation,
+    BudgetPoint,
+    MapLink,
+    MapNode,
+    NetworkMap,
+    NetworkOutcome,
+    NetworkResult,
+)
+from spanplan.core.network.risk import Risk, scenarios_of
+
+
+def analyse(request: NetworkInput, context: Context) -> NetworkResult:
+    context.progress(0, "Reading the network")
+    tables = load_tables(request, context)
+    prepared = 0.3 if any(bridge.lifecycle for bridge in tables.bridges.values()) else 0.02
+    inventory = take_inventory(tables.bridges, request.bridge_threshold, context.within(0, prepared))
+    context.progress(prepared, "Finding how the network can be cut")
+    risk = assess_network(request, tables, inventory, context.seed)
+    allocator = Allocator(request, inventory, risk)
+
+    budgets = sorted(set(request.all_budgets))
+    edges = np.linspace(prepared + 0.05, 0.95, len(budgets) + 1).tolist()
+    allocations: dict[float, Allocation] = {}
+    best: NetworkOutcome | None = None
+    baseline = outcome(request, inventory, risk, inventory.cheapest())
+    for index, budget in enumerate(budgets):
+        found = allocator.allocate(budget, context.within(*edges[index : index + 2]))
+        described = outcome(request, inventory, risk, found.choice)
+        # Where the objective is sampled, what the search preferred can come out worse than what less money bought.
+        best = described if best is None or _improves(described, best) else best
+        allocations[budget] = _allocation(budget, best, found, baseline, risk)
+
+    context.progress(0.95, "Drawing the budget curve")
+    return NetworkResult(
+        method=_method(risk, allocator),
+        warnings=[
+            *tables.warnings,
+            *inventory.warnings,
+            *_network_warnings(tables, inventory, risk),
+            *(warning for each in allocations.values() for warning in _warnings(request, inventory, risk, each)),
+        ],
+        objective=request.objective,
+        horizon=inventory.horizon,
+        baseline=baseline,
+        full_capacity=risk.full_flow if request.objective == "capacity" else None,
+        importance=importance(inventory, risk, inventory.cheapest()),
+        allocations=[allocations[budget] for budget in request.all_budgets],
+        budget_curve=_curve(inventory, risk, allocator.curve(), allocator.menu is not None, list(allocations.values())),
+        network=_map(request, tables),
+    )
+
+
+def assess_network(request: NetworkInput, tables: Tables, inventory: Inventory, seed: int) -> Risk:
+    graph = graph_of(
+        [(link.start, link.end, link.bridge, link.directed, link.capacity) for link in tables.links],
+        inventory.names,
+        [(trip.source, trip.destination) for trip in request.all_trips],
+    )
+    chances, factors = scenarios_of(request, inventory.names)
+    typical = np.minimum(inventory.curves(inventory.cheapest()).max(axis=1, keepdims=True) * factors, 1.0) @ chances
+    return Risk.of(request, inventory.names, build_model(graph, typical, request.objective == "capacity", seed), seed)
+
+
+def _improves(new: NetworkOutcome | BudgetPoint, old: NetworkOutcome | BudgetPoint) -> bool:
+    """Whether it has the better objective, or the same for less."""
+    if new.expected_capacity is None or old.expected_capacity is None:
+        gain, scale = old.pf - new.pf, TIE * old.pf
+    else:
+        gain, scale = new.expected_capacity - old.expected_capacity, 0.0
+    return gain > scale or (gain >= -scale and new.cost < old.cost)
+
+
+def _allocation(budget: float, best: NetworkOutcome, found: Found, baseline: NetworkOutcome, risk: Risk) -> Allocation:
+    if best.expected_capacity is None:
+        lower, upper = min(found.bound, best.pf), best.pf
+        exact = not risk.model.remainders
+    else:
+        lower, upper = best.expected_capacity, max(risk.full_flow - found.bound, best.expected_capacity)
+        exact = not risk.model.sampled_flows
+    gap = 1 - lower / upper if upper > max(lower, 0) * (1 + 2 * TIE) else 0.0
+    return Allocation(
+        **{**dict(best), "cost": min(best.cost, budget)},
+        budget=budget,
+        treated=[name for name, chosen in best.choices.items() if chosen != baseline.choices[name]],
+        lower_bound=lower if best.expected_capacity is None else None,
+        capacity_upper_bound=None if best.expected_capacity is None else upper,
+        gap=gap,
+        proven=exact and gap <= PROVEN_GAP,
+        timed_out=found.timed_out,
+    )
+
+
+def _curve(
+    inventory: Inventory, risk: Risk, choices: list[Ints], proven: bool, allocations: list[Allocation]
+) -> list[BudgetPoint]:
+    points = [BudgetPoint(**{name: getattr(each, name) for name in BudgetPoint.model_fields}) for each in allocations]
+    for choice in choices:
+        curves = inventory.curves(choice)
+        figures = headline(risk, curves, risk.cut_off(risk.views(curves)))
+        points.append(BudgetPoint(cost=inventory.cost(choice), proven=proven, **figures))
+    curve: list[BudgetPoint] = []
+    for point in sorted(points, key=lambda point: point.cost):
+        if not curve or _improves(point, curve[-1]):
+            curve = [*(each for each in curve if each.cost < point.cost), point]
+    return curve
+
+
+def _map(request: NetworkInput, tables: Tables) -> NetworkMap:
+    geographic = any(each.longitude is not None for each in tables.positions.values())
+    nodes = []
+    for name in dict.fromkeys(node for link in tables.links for node in (link.start, link.end)):
+        at = tables.positions.get(name)
+        x, y = (None, None) if at is None else (at.longitude, at.latitude) if geographic else (at.x, at.y)
+        nodes.append(MapNode(id=name, x=x, y=y, bridge=name in tables.bridges))
+    return NetworkMap(
+        links=[MapLink(**dict(link)) for link in tables.links],
+        nodes=nodes,
+        geographic=geographic,
+        sources=list(dict.fromkeys(trip.source for trip in request.all_trips)),
+        destinations=list(dict.fromkeys(trip.destination for trip in request.all_trips)),
+    )
+
+
+def _method(risk: Risk, allocator: Allocator) -> str:
+    model = risk.model
+    if model.sampled_flows:
+        return "sampled maximum flows; staged greedy search on sampled effects"
+    if model.remainders:
+        return "decision diagram of the important bridges and importance sampling of the rest; branch and bound"
+    if model.whole is not None:
+        evaluation = "exact series-parallel reduction"
+    else:
+        evaluation = f"exact decision diagram{' of maximum flows' if model.full_flows else ''}"
+    return f"{evaluation}; {'dynamic programming over Pareto fronts' if allocator.menu else 'branch and bound'}"
+
+
+def _network_warnings(tables: Tables, inventory: Inventory, risk: Risk) -> list[str]:
+    warnings, model = [], risk.model
+    if model.remainders:
+        kept = int(model.remainders[0].kept.sum())
+        warnings.append(
+            f"The network is too large for an exact decision diagram. The {kept} bridges of its likeliest cut sets are "
+            "handled exactly and the effect of the others is sampled: see std_error."
+            + " Only those bridges are ranked in importance and funded for the network's sake."
+            * (not model.full_flows)
+        )
+    elif not model.matters.all():
+        idle = [name for name, matters in zip(inventory.names, model.matters, strict=True) if not matters]
+        warnings.append(
+            f"No trip depends on {listing(idle)}, so only enforce_bridge_threshold would bring them any money."
+        )
+    if model.sampled_flows:
+        warnings.append(
+            "The network has too many bridges for an exact expected capacity, so it is sampled (see "
+            "capacity_std_error), and the allocations are good ones that are not proven the best."
+        )
+    nodes = {node for link in tables.links for node in (link.start, link.end)}
+    if unknown := [name for name in tables.positions if name not in nodes]:
+        warnings.append(f"No link touches {listing(unknown)} of network.nodes. Check the spelling.")
+    return warnings
+
+
+def _warnings(request: NetworkInput, inventory: Inventory, risk: Risk, allocation: Allocation) -> list[str]:
+    warnings = []
+    if allocation.timed_out:
+        warnings.append(
+            f"The search stopped at the time limit of {request.time_limit:g} s with a gap of {allocation.gap:.2%}, so "
+            "another machine may give another answer. Raise time_limit to narrow the gap."
+        )
+    if allocation.violations:
+        warnings.append(
+            f"Left above the bridge threshold, the first from year {allocation.violations[0].year}: "
+            f"{listing([each.bridge for each in allocation.violations])}. See violations for when to post or close."
+        )
+    if request.scenarios:
+        reported, hidden = {each.bridge for each in allocation.violations}, []
+        for bridge, (name, threshold) in enumerate(zip(inventory.names, inventory.thresholds, strict=True)):
+            if threshold is not None and name not in reported:
+                row = [each.id for each in inventory.interventions[bridge]].index(allocation.choices[name])
+                if np.minimum(inventory.pf[bridge][row].max() * risk.factors[bridge], 1.0) @ risk.chances > threshold:
+                    hidden.append(name)
+        if hidden:
+            warnings.append(
+                f"The bridge threshold applies to pf as given. The scenarios would put {listing(hidden)} above it."
+            )
+    if request.network_threshold and allocation.std_error_by_year:
+        highest = np.array(allocation.pf_by_year) + 2 * np.array(allocation.std_error_by_year)
+        if highest.max() > request.network_threshold:
+            warnings.append(
+                f"The network threshold is met by less than two standard errors in year {highest.argmax()}."
+            )
+    return [f"Budget {allocation.budget:.12g}: {warning}" for warning in warnings]

@@ -1,0 +1,169 @@
+"""A network's failure probability as one straight-line calculation, with all its gradients.
+
+Values are numbered: element e has its failure probability at 2e + 1 and its survival probability at 2e, and element 0
+holds the constants 0 (at 0) and 1 (at 1). Every other value is a node, `failed` times the failure probability of its
+level's element plus `working` times the survival probability. Only sums and products of non-negative numbers occur,
+so the smallest probabilities keep their precision and the logarithm is convex in the logarithms of the inputs.
+"""
+
+from collections.abc import Callable, Collection, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.network.graph import Modules
+
+Indices = NDArray[np.uint32]
+
+_FEW_STEPS = 20_000  # below this, Python finishes before a compiled kernel has loaded
+
+
+class Diagram(NamedTuple):
+    """A reduced decision diagram, last level first. Nodes are numbered on from the terminal values."""
+
+    elements: Ints
+    counts: Ints
+    failed: Indices
+    working: Indices
+    root: int
+    terminals: Floats
+
+
+class Circuit(NamedTuple):
+    inputs: Ints
+    """The elements whose probabilities are given."""
+    levels: Ints
+    """Rows of (element, first node, end), in the order of computing."""
+    failed: Indices
+    working: Indices
+    constants_at: Ints
+    constants: Floats
+    roots: Ints
+
+    @property
+    def size(self) -> int:
+        return len(self.failed)
+
+
+def assemble(modules: Modules, outputs: Sequence[Diagram | int]) -> Circuit:
+    """The circuit with a root for each output: a diagram, or an element whose failure is the event (0 for none)."""
+    size = 2 * (1 + modules.bridges)
+    levels, pairs = [], [(0, 0)] * size
+    for series, left, right in modules.made:
+        levels.append((left, size, size + 2))
+        pairs += [(0, 2 * right), (1, 2 * right + 1)] if series else [(2 * right, 1), (2 * right + 1, 0)]
+        size += 2
+    failed, working = ([column] for column in np.array(pairs, np.uint32).T)
+    constants_at, constants, roots = [0, 1], [0.0, 1.0], []
+    for output in outputs:
+        if isinstance(output, int):
+            roots.append(2 * output + 1 if output else 0)
+            continue
+        ends = len(output.terminals)
+        constants_at += range(size, size + ends)
+        constants += output.terminals.tolist()
+        stops = (size + ends + np.cumsum(output.counts)).tolist()
+        for element, count, stop in zip(output.elements.tolist(), output.counts.tolist(), stops, strict=True):
+            if count:
+                levels.append((element, stop - count, stop))
+        failed += [np.zeros(ends, np.uint32), output.failed + np.uint32(size)]
+        working += [np.zeros(ends, np.uint32), output.working + np.uint32(size)]
+        roots.append(size + output.root)
+        size += ends + len(output.failed)
+    return Circuit(
+        np.arange(1, modules.bridges + 1),
+        np.array(levels, np.int64).reshape(-1, 3),
+        np.concatenate(failed),
+        np.concatenate(working),
+        np.array(constants_at),
+        np.array(constants),
+        np.array(roots),
+    )
+
+
+def with_inputs(circuit: Circuit, inputs: Sequence[int], skipped: Collection[int]) -> Circuit:
+    """The circuit that takes these elements as given, and no longer computes the `skipped` modules."""
+    kept = ~np.isin(circuit.levels[:, 1], [2 * module for module in skipped])
+    return circuit._replace(inputs=np.array(inputs, np.int64), levels=circuit.levels[kept])
+
+
+def inputs_that_matter(circuit: Circuit) -> Bools:
+    """Whether each input has a bearing on any root."""
+    needed = np.zeros(circuit.size, bool)
+    needed[circuit.roots] = True
+    for element, first, end in circuit.levels[::-1].tolist():
+        if needed[first:end].any():
+            needed[circuit.failed[first:end]] = needed[circuit.working[first:end]] = True
+            needed[2 * element + 1] = True
+    return np.asarray(needed[2 * circuit.inputs] | needed[2 * circuit.inputs + 1])
+
+
+def evaluate(circuit: Circuit, pf: Floats, weights: Floats) -> Floats:
+    """The weighted sum of the roots in each column. `pf` is (inputs, columns) and `weights` is (columns, roots)."""
+    return _run(circuit, pf, weights, False)[0]
+
+
+def differentiate(circuit: Circuit, pf: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """As `evaluate`, and the derivatives by each input's failure probability: Birnbaum's importance."""
+    totals, by_failure, by_survival = _run(circuit, pf, weights, True)
+    rounding = 1e-13 * by_survival
+    return totals, np.where(by_failure - by_survival > rounding, by_failure - by_survival, 0.0)
+
+
+def _run(circuit: Circuit, pf: Floats, weights: Floats, gradients: bool) -> tuple[Floats, Floats, Floats]:
+    pf, weights = np.ascontiguousarray(pf), np.ascontiguousarray(weights)
+    run = sweep_each_column if circuit.size * pf.shape[1] < _FEW_STEPS else _compiled_sweep()
+    return run(circuit, pf, 1 - pf, weights, gradients)
+
+
+@cache
+def _compiled_sweep() -> Callable[..., Any]:
+    from spanplan.core.network.sweeps import sweep
+
+    return sweep
+
+
+def sweep_each_column(
+    circuit: Circuit, fails: Floats, survives: Floats, weights: Floats, gradients: bool
+) -> tuple[Floats, Floats, Floats]:
+    """Each column's total, and its derivatives by the inputs' failure and survival probabilities taken apart.
+
+    This runs as plain Python on a small circuit, and `sweeps` compiles it for the rest.
+    """
+    inputs, levels, failed, working, constants_at, constants, roots = circuit
+    totals, by_failure, by_survival = np.zeros(len(weights)), np.empty_like(fails), np.empty_like(fails)
+    value, adjoint = np.empty(len(failed)), np.empty(len(failed) if gradients else 0)
+    for index in range(len(constants)):
+        value[constants_at[index]] = constants[index]
+    for column in range(len(weights)):
+        for index in range(len(inputs)):
+            value[2 * inputs[index]], value[2 * inputs[index] + 1] = survives[index, column], fails[index, column]
+        for level in range(len(levels)):
+            q, p = value[2 * levels[level, 0]], value[2 * levels[level, 0] + 1]
+            for node in range(np.uint64(levels[level, 1]), np.uint64(levels[level, 2])):
+                value[node] = p * value[failed[node]] + q * value[working[node]]
+        for index in range(len(roots)):
+            totals[column] += weights[column, index] * value[roots[index]]
+        if not gradients:
+            continue
+        adjoint[:] = 0.0
+        for index in range(len(roots)):
+            adjoint[roots[index]] += weights[column, index]
+        for level in range(len(levels) - 1, -1, -1):
+            q, p = value[2 * levels[level, 0]], value[2 * levels[level, 0] + 1]
+            by_p = by_q = 0.0
+            for node in range(np.uint64(levels[level, 1]), np.uint64(levels[level, 2])):
+                reach, one, two = adjoint[node], failed[node], working[node]
+                by_p += reach * value[one]
+                by_q += reach * value[two]
+                adjoint[one] += reach * p
+                adjoint[two] += reach * q
+            adjoint[2 * levels[level, 0]] += by_q
+            adjoint[2 * levels[level, 0] + 1] += by_p
+        for index in range(len(inputs)):
+            by_survival[index, column] = adjoint[2 * inputs[index]]
+            by_failure[index, column] = adjoint[2 * inputs[index] + 1]
+    return totals, by_failure, by_survival

@@ -1,0 +1,160 @@
+"""Reads the links, nodes and interventions that a request gives as CSV or xlsx files."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from spanplan.core.context import Context
+from spanplan.core.errors import InvalidRequest, Problem
+from spanplan.core.network.checks import check_network
+from spanplan.core.network.request import Bridge, BridgeIntervention, Link, NetworkInput, NetworkNode, Position
+from spanplan.core.tables.options import TableFile
+from spanplan.core.validation import ModelT, validate
+
+
+@dataclass(frozen=True)
+class Tables:
+    links: list[Link]
+    positions: dict[str, Position]
+    bridges: dict[str, Bridge]
+    warnings: list[str]
+
+
+def load_tables(request: NetworkInput, context: Context) -> Tables:
+    """The request's tables, wherever they are kept, checked against each other."""
+    links, nodes, bridges = request.network.links, request.network.nodes, request.bridges
+    unchecked = isinstance(links, TableFile) or isinstance(bridges, TableFile)
+    reader, link_rows = _Reader(context), None
+    if isinstance(links, TableFile):
+        with _located("network", "links"):
+            links, link_rows = reader.links(links)
+    if isinstance(nodes, TableFile):
+        with _located("network", "nodes"):
+            nodes = reader.nodes(nodes)
+    if isinstance(bridges, TableFile):
+        with _located("bridges"):
+            bridges = reader.bridges(bridges)
+    try:
+        if unchecked:
+            check_network(request, links, bridges)
+    except InvalidRequest as error:
+        location, message = error.problems[0].location, error.problems[0].message
+        if link_rows and location[:2] == ("network", "links") and len(location) > 2:
+            raise InvalidRequest(f"Row {link_rows[int(location[2])]}: {message}", *location[:2]) from None
+        raise
+    positions: dict[str, Position] = {node.id: node for node in nodes} if isinstance(nodes, list) else dict(nodes or {})
+    if len({each.x is None for each in positions.values()}) > 1:
+        raise InvalidRequest("Give every node x and y, or every node longitude and latitude.", "network", "nodes")
+    return Tables(links, positions, bridges, reader.warnings)
+
+
+@contextmanager
+def _located(*location: str) -> Iterator[None]:
+    try:
+        yield
+    except InvalidRequest as error:
+        raise error.under(*location) from None
+
+
+class _Reader:
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.warnings: list[str] = []
+
+    def links(self, file: TableFile) -> tuple[list[Link], list[int]]:
+        rows = self._rows(
+            "Links",
+            file,
+            self.context.limits.links,
+            [
+                ("from", "text", True, ("from_node", "source", "start")),
+                ("to", "text", True, ("to_node", "target", "destination", "end")),
+                ("bridge", "text", False, ("bridge_id",)),
+                ("directed", "flag", False, ("one_way",)),
+                ("capacity", "number", False, ()),
+            ],
+        )
+        return [self._parse(Link, row, f"Row {number}") for number, row in rows], [number for number, _ in rows]
+
+    def nodes(self, file: TableFile) -> list[NetworkNode]:
+        rows = self._rows(
+            "Nodes",
+            file,
+            self.context.limits.links,
+            [
+                ("node", "text", True, ("node_id", "id", "name")),
+                ("x", "number", False, ("easting",)),
+                ("y", "number", False, ("northing",)),
+                ("longitude", "number", False, ("lon", "long", "lng")),
+                ("latitude", "number", False, ("lat",)),
+            ],
+        )
+        pair = ("longitude", "latitude") if any("longitude" in row for _, row in rows) else ("x", "y")
+        nodes: dict[str, NetworkNode] = {}
+        for number, row in rows:
+            if row["node"] in nodes:
+                raise InvalidRequest(f"Row {number}: the node '{row['node']}' comes twice. Keep one row for it.")
+            if position := {name: row[name] for name in pair if name in row}:
+                nodes[row["node"]] = self._parse(NetworkNode, {"id": row["node"], **position}, f"Row {number}")
+        if not nodes:
+            raise InvalidRequest("No row has a position. Add the columns x and y, or longitude and latitude.")
+        return list(nodes.values())
+
+    def bridges(self, file: TableFile) -> dict[str, Bridge]:
+        limits = self.context.limits
+        rows = self._rows(
+            "Interventions",
+            file,
+            min(limits.bridges * limits.interventions, 1_000_000),
+            [
+                ("bridge", "text", True, ("bridge_id",)),
+                ("intervention", "text", True, ("intervention_id", "id", "option")),
+                ("cost", "number", True, ()),
+                ("pf", "series", True, ("failure_probability",)),
+                ("payment_year", "number", False, ()),
+                ("payment", "series", False, ("payments",)),
+            ],
+        )
+        found: dict[str, dict[str, BridgeIntervention]] = {}
+        for number, row in rows:
+            own = found.setdefault(row["bridge"], {})
+            if row["intervention"] in own:
+                raise InvalidRequest(
+                    f"Row {number}: bridge '{row['bridge']}' has the intervention '{row['intervention']}' twice. Give "
+                    "each intervention one row, with its pf by year in the columns pf_0, pf_1 and so on."
+                )
+            data = {"id": row["intervention"], "cost": row["cost"], "pf": row["pf"], "payments": _payments(row, number)}
+            own[row["intervention"]] = self._parse(BridgeIntervention, data, f"Row {number}")
+        if len(found) > limits.bridges:
+            raise InvalidRequest(f"{len(found)} is over the 'bridges' limit of {limits.bridges}. Make the job smaller.")
+        return {
+            name: self._parse(Bridge, {"interventions": list(own.values())}, f"Bridge '{name}'")
+            for name, own in found.items()
+        }
+
+    def _rows(
+        self, title: str, file: TableFile, most: int, columns: Sequence[tuple[str, Any, bool, tuple[str, ...]]]
+    ) -> list[tuple[int, dict[str, Any]]]:
+        from spanplan.core.tables.records import Column, read_records
+
+        records = read_records(self.context.locate(file), [Column(*each) for each in columns], file, most_rows=most)
+        self.warnings += [f"{title} file: {warning}" for warning in records.warnings]
+        return list(zip(records.row_numbers, records.rows, strict=True))
+
+    def _parse(self, model: type[ModelT], data: dict[str, Any], place: str) -> ModelT:
+        try:
+            return validate(model, data, self.context.limits)
+        except InvalidRequest as error:
+            problems = [Problem((), f"{place}{', ' if each.location else ': '}{each}") for each in error.problems]
+            raise InvalidRequest.of(problems) from None
+
+
+def _payments(row: dict[str, Any], number: int) -> list[dict[str, float]] | None:
+    if "payment" not in row:
+        return [{"year": row["payment_year"], "amount": row["cost"]}] if "payment_year" in row else None
+    if "payment_year" in row and isinstance(row["payment"], list):
+        raise InvalidRequest(f"Row {number}: give payment_year or the columns payment_0, payment_1..., not both.")
+    if not isinstance(row["payment"], list):
+        return [{"year": row.get("payment_year", 0), "amount": row["payment"]}]
+    return [{"year": year, "amount": amount} for year, amount in enumerate(row["payment"]) if amount]

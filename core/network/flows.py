@@ -1,0 +1,164 @@
+"""Maximum flows through a network in which some elements have failed."""
+
+from collections import defaultdict
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.compiled import kernel
+from spanplan.core.network.circuit import Diagram
+from spanplan.core.network.frontier import merge_equal_nodes
+from spanplan.core.network.graph import Graph
+
+
+class Arcs(NamedTuple):
+    """One trip's roads as one-way arcs with at most one element each. Arc a ^ 1 undoes the flow on arc a."""
+
+    head: Ints
+    element: Ints
+    """0 where there is none."""
+    capacity: Floats
+    leaving: Ints
+    """The arcs in order of their tails."""
+    first: Ints
+    """Where each node's arcs start in `leaving`."""
+    source: int
+    destination: int
+
+
+def arcs_of(graph: Graph) -> Arcs:
+    number: dict[object, int] = defaultdict(lambda: len(number))
+    arcs = [(number[node], number[node, "exit"], each, inf) for node, each in graph.node_elements.items()]
+    for index, road in enumerate(graph.roads):
+        for start, end in [road[:2]] if road.directed else [road[:2], road[1::-1]]:
+            tail, needs = number[(start, "exit") if start in graph.node_elements else start], sorted(road.needs) or [0]
+            for each in needs:
+                head = number[end if each == needs[-1] else (index, start, each)]
+                arcs.append((tail, head, each, road.capacity))
+                tail = head
+    tails, heads, elements, capacities = zip(*arcs, strict=True)
+    tail_of, head_of = np.column_stack([tails, heads]).ravel(), np.column_stack([heads, tails]).ravel()
+    leaving = np.argsort(tail_of, kind="stable")
+    return Arcs(
+        head_of,
+        np.repeat(elements, 2),
+        np.column_stack([capacities, np.zeros(len(arcs))]).ravel(),
+        leaving,
+        np.searchsorted(tail_of[leaving], np.arange(len(number) + 1)),
+        *(number[node] for node in graph.trips[0]),
+    )
+
+
+@kernel
+def push(arcs: Arcs, spare: Floats, came_by: Ints, queue: Ints) -> float:
+    """Sends all the flow that `spare` has room for (Edmonds and Karp), and returns it.
+
+    Unless that is infinite, `came_by` is then -1 at the nodes beyond a minimum cut. Both it and `queue` are scratch
+    space with a place for each node.
+    """
+    sent = 0.0
+    while True:
+        came_by[:] = -1
+        queue[0], came_by[arcs.source], done, count = arcs.source, 0, 0, 1
+        while done < count and came_by[arcs.destination] < 0:
+            for place in range(arcs.first[queue[done]], arcs.first[queue[done] + 1]):
+                arc = arcs.leaving[place]
+                if spare[arc] > 0 and came_by[arcs.head[arc]] < 0:
+                    queue[count], came_by[arcs.head[arc]] = arcs.head[arc], arc
+                    count += 1
+            done += 1
+        if came_by[arcs.destination] < 0:
+            return sent
+        node, narrowest = arcs.destination, np.inf
+        while node != arcs.source:
+            narrowest = min(narrowest, spare[came_by[node]])
+            node = arcs.head[came_by[node] ^ 1]
+        if narrowest == np.inf:
+            return np.inf
+        node, sent = arcs.destination, sent + narrowest
+        while node != arcs.source:
+            spare[came_by[node]] -= narrowest
+            spare[came_by[node] ^ 1] += narrowest
+            node = arcs.head[came_by[node] ^ 1]
+
+
+@kernel
+def flows(arcs: Arcs, failed: Bools, repairs: bool) -> tuple[Floats, Floats]:
+    """The maximum flow for each row of `failed`, and with `repairs` what reopening each failed element would add."""
+    totals, gains = np.empty(len(failed)), np.zeros((len(failed) if repairs else 0, failed.shape[1]))
+    spare, trial = np.empty(len(arcs.head)), np.empty(len(arcs.head))
+    came_by, queue = np.empty(len(arcs.first), np.int64), np.empty(len(arcs.first), np.int64)
+    for row in range(len(failed)):
+        for arc, element in enumerate(arcs.element):
+            spare[arc] = 0.0 if failed[row, element] else arcs.capacity[arc]
+        totals[row] = push(arcs, spare, came_by, queue)
+        if not repairs:
+            continue
+        on_the_cut = np.zeros(failed.shape[1], np.bool_)
+        for arc in range(0, len(spare), 2):
+            on_the_cut[arcs.element[arc]] |= came_by[arcs.head[arc + 1]] >= 0 > came_by[arcs.head[arc]]
+        for repaired in range(failed.shape[1]):
+            if on_the_cut[repaired] and failed[row, repaired]:
+                for arc, element in enumerate(arcs.element):
+                    trial[arc] = arcs.capacity[arc] if element == repaired else spare[arc]
+                gains[row, repaired] = push(arcs, trial, came_by, queue)
+    return totals, gains
+
+
+def full_flow(arcs: Arcs) -> float:
+    return float(flows(arcs, np.zeros((1, arcs.element.max() + 1), bool), False)[0][0])
+
+
+def shortfall_diagram(arcs: Arcs) -> Diagram | int:
+    """The flow lost in every state of the elements, as a diagram; 0 if none can be lost."""
+    elements = _nearest_first(arcs)
+    if not elements:
+        return 0
+    bits = np.zeros(max(elements) + 1, np.int64)
+    bits[elements] = 1 << np.arange(len(elements))[::-1]
+    table = _flow_in_every_state(arcs, bits[arcs.element], len(elements))
+    scale = table[0] or 1.0
+    losses, successors = np.unique(np.round(1 - table / scale, 13).clip(0) * table[0], return_inverse=True)
+    # The whole decision tree: a node's successors are a pair in the next level.
+    inner = [len(losses) + np.arange(2 << level) for level in range(len(elements) - 1)]
+    pairs = np.concatenate([*inner, successors], dtype=np.uint32, casting="unsafe").reshape(-1, 2)
+    first = (1 << np.arange(len(elements) + 1)) - 1
+    failed, working, counts, root = merge_equal_nodes(pairs[:, 1].copy(), pairs[:, 0].copy(), first, len(losses))
+    return Diagram(np.array(elements[::-1]), counts, failed, working, root, losses)
+
+
+def _nearest_first(arcs: Arcs) -> list[int]:
+    nodes, seen, elements = [arcs.source], {arcs.source}, {}
+    for node in nodes:
+        for arc in arcs.leaving[arcs.first[node] : arcs.first[node + 1]].tolist():
+            elements[int(arcs.element[arc])] = None
+            if (head := int(arcs.head[arc])) not in seen:
+                seen.add(head)
+                nodes.append(head)
+    return [each for each in elements if each]
+
+
+@kernel
+def _flow_in_every_state(arcs: Arcs, bit_of_arc: Ints, elements: int) -> Floats:
+    """A state has a bit set for each failed element. Losing an element that carried nothing needs no new flow."""
+    table, carrying = np.empty(1 << elements), np.zeros(1 << elements, np.int32)
+    spare = np.empty(len(arcs.head))
+    came_by, queue = np.empty(len(arcs.first), np.int64), np.empty(len(arcs.first), np.int64)
+    for state in range(len(table)):
+        untried = state
+        while untried:
+            bit = untried & -untried
+            if not carrying[state ^ bit] & bit:
+                table[state], carrying[state] = table[state ^ bit], carrying[state ^ bit]
+                break
+            untried ^= bit
+        if untried:
+            continue
+        for arc, bit in enumerate(bit_of_arc):
+            spare[arc] = 0.0 if state & bit else arcs.capacity[arc]
+        table[state] = push(arcs, spare, came_by, queue)
+        for arc in range(0, len(spare), 2):
+            carrying[state] |= bit_of_arc[arc] if spare[arc + 1] > 0 else 0
+    return table

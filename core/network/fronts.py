@@ -1,0 +1,138 @@
+"""Dynamic programming over series and parallel modules.
+
+A module's options are the pairs of its two parts' options that no other pair beats in spending and in every column.
+Where the whole network is one module, its options are the answer for every budget.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spanplan.core.arrays import Floats, Ints
+from spanplan.core.network.circuit import Circuit, with_inputs
+from spanplan.core.network.graph import Module
+
+_ROUNDING = 1 + 1e-13
+_BLOCK = 1_000_000
+
+
+class Front(NamedTuple):
+    """An element's options, in order of cost."""
+
+    spend: Floats
+    pf: Floats
+    origin: Ints
+    """For a bridge, (options, 1): the intervention. For a module, (options, 2): the option of each part."""
+
+
+class _Effort(NamedTuple):
+    pairs: int
+    options: int
+
+
+# By whether options differ in just one cost and one pf, which lets a sort find the front.
+_TO_FINISH = {True: _Effort(30_000_000, 100_000), False: _Effort(8_000, 2_000)}
+_TO_PREPARE = {True: _Effort(1_000_000, 300), False: _Effort(2_000, 100)}
+_MOST_FINAL_CELLS = 8_000_000
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The elements that are left to choose for, once modules have taken in their parts."""
+
+    circuit: Circuit
+    fronts: dict[int, Front]
+    parts: dict[int, Module]
+    bridges: int
+
+    @property
+    def members(self) -> list[Front]:
+        return [self.fronts[element] for element in self.circuit.inputs.tolist()]
+
+    def interventions(self, options: Ints) -> Ints:
+        """Each bridge's intervention, from each group's option counted within the group."""
+        chosen = np.empty(self.bridges, np.int64)
+        waiting = list(zip(self.circuit.inputs.tolist(), options.tolist(), strict=True))
+        while waiting:
+            element, option = waiting.pop()
+            origin = self.fronts[element].origin[option].tolist()
+            if element in self.parts:
+                waiting += zip(self.parts[element][1:], origin, strict=True)
+            else:
+                chosen[element - 1] = origin[0]
+        return chosen
+
+
+def gather(circuit: Circuit, bridges: list[Front], modules: list[Module], limits: Floats, whole: int | None) -> Groups:
+    """Takes in as many of `modules` as stay small. `whole` is the module that is the entire network, if one is."""
+    simple = bridges[0].spend.shape[1] == bridges[0].pf.shape[1] == 1
+    fronts = {element: undominated(front) for element, front in enumerate(bridges, 1)}
+    least = {element: front.spend.min(axis=0) for element, front in fronts.items()}
+    room = limits - np.sum(list(least.values()), axis=0)
+    parts: dict[int, Module] = {}
+    effort = (_TO_PREPARE if whole is None else _TO_FINISH)[simple]
+    for element, module in enumerate(modules, len(bridges) + 1):
+        least[element] = least[module.left] + least[module.right]
+        if module.left not in fronts or module.right not in fronts:
+            continue
+        left, right = fronts[module.left], fronts[module.right]
+        pairs = len(left.pf) * len(right.pf)
+        # The last front is only picked from, so it need not be thinned.
+        final = element == whole and not simple and pairs * (left.pf.shape[1] + len(limits)) <= _MOST_FINAL_CELLS
+        if pairs <= effort.pairs or final:
+            front = _combine(left, right, module.series, (least[element] + room) * _ROUNDING, thin=not final)
+            if 0 < len(front.pf) <= max(effort.options, len(left.pf), len(right.pf)) or (final and len(front.pf)):
+                fronts[element], parts[element] = front, module
+        if element not in fronts and whole is not None:
+            return gather(circuit, bridges, modules, limits, None)
+    inside = {part for module in parts.values() for part in module[1:]}
+    return Groups(
+        with_inputs(circuit, [each for each in fronts if each not in inside], parts), fronts, parts, len(bridges)
+    )
+
+
+def undominated(front: Front) -> Front:
+    front = _take(front, np.lexsort((front.pf.sum(axis=1), front.spend.sum(axis=1), front.spend[:, 0])))
+    if front.spend.shape[1] == front.pf.shape[1] == 1:
+        pf = front.pf[:, 0]
+        return _take(front, np.flatnonzero(np.append(True, pf[1:] * _ROUNDING < np.minimum.accumulate(pf)[:-1])))
+    table = np.hstack([front.spend[:, 1:], front.pf])
+    # A few columns rule out most pairs before all are compared.
+    probe = np.ascontiguousarray(table[:, np.linspace(0, table.shape[1] - 1, 4).astype(int)].T)
+    beaten = np.zeros(len(table), bool)
+    for row in range(len(table) - 1):
+        if not beaten[row]:
+            later = row + 1 + np.flatnonzero((probe[:, row + 1 :] * _ROUNDING >= probe[:, row, None]).all(axis=0))
+            later = later[~beaten[later]]
+            beaten[later[(table[later] * _ROUNDING >= table[row]).all(axis=1)]] = True
+    return _take(front, np.flatnonzero(~beaten))
+
+
+def _combine(left: Front, right: Front, series: bool, most: Floats, *, thin: bool) -> Front:
+    found = Front(left.spend[:0], left.pf[:0], np.empty((0, 2), np.int64))
+    for one, two in _pairs(len(left.pf), len(right.pf)):
+        spend = left.spend[one] + right.spend[two]
+        fits = np.flatnonzero((spend <= most).all(axis=1))
+        one, two = one[fits], two[fits]
+        pf = left.pf[one] + (1 - left.pf[one]) * right.pf[two] if series else left.pf[one] * right.pf[two]
+        block = Front(spend[fits], pf, np.column_stack([one, two]))
+        if len(found.pf) and pf.shape[1] == spend.shape[1] == 1:
+            cheaper = np.searchsorted(found.spend[:, 0], block.spend[:, 0], side="right") - 1
+            block = _take(block, np.flatnonzero((cheaper < 0) | (pf[:, 0] < found.pf[cheaper, 0])))
+        found = Front(*map(np.concatenate, zip(found, block, strict=True)))
+        if len(found.pf):
+            found = undominated(found) if thin else _take(found, np.argsort(found.spend[:, 0], kind="stable"))
+    return found
+
+
+def _pairs(left: int, right: int) -> Iterator[tuple[Ints, Ints]]:
+    """Every pair, in blocks that each spread over the whole range, so that the first rules out most of the rest."""
+    stride = -(-left * right // _BLOCK)
+    for offset in range(stride):
+        yield np.divmod(np.arange(offset, left * right, stride), right)
+
+
+def _take(front: Front, rows: Ints) -> Front:
+    return Front(front.spend[rows], front.pf[rows], front.origin[rows])

@@ -1,0 +1,137 @@
+"""Each bridge's interventions as arrays, generated from its `lifecycle` where it has one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import fsum
+from typing import NamedTuple
+
+import numpy as np
+
+from spanplan.core.arrays import Floats, Ints
+from spanplan.core.context import Context
+from spanplan.core.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.lifecycle.request import LifecycleInput
+from spanplan.core.network.checks import horizon_of
+from spanplan.core.network.request import Bridge, BridgeIntervention
+
+_MOST_NAMED = 8
+
+
+class Work(NamedTuple):
+    year: int
+    name: str
+    amount: float
+
+
+class Intervention(NamedTuple):
+    id: str
+    cost: float
+    pf: float | list[float]
+    works: list[Work]
+
+
+@dataclass(frozen=True)
+class Inventory:
+    """A choice is an array with each bridge's intervention, counted within the bridge."""
+
+    names: list[str]
+    interventions: list[list[Intervention]]
+    pf: list[Floats]
+    """For each bridge, (interventions, years)."""
+    thresholds: list[float | None]
+    warnings: list[str]
+
+    @property
+    def horizon(self) -> int:
+        return int(self.pf[0].shape[1]) - 1
+
+    def cheapest(self) -> Ints:
+        return np.array([np.argmin([each.cost for each in own]) for own in self.interventions])
+
+    def chosen(self, choice: Ints) -> list[Intervention]:
+        return [own[index] for own, index in zip(self.interventions, choice.tolist(), strict=True)]
+
+    def cost(self, choice: Ints) -> float:
+        return total([each.cost for each in self.chosen(choice)])
+
+    def curves(self, choice: Ints) -> Floats:
+        """(bridges, years)"""
+        return np.array([own[index] for own, index in zip(self.pf, choice.tolist(), strict=True)])
+
+
+def total(amounts: Sequence[float]) -> float:
+    """A sum of money without the noise of binary fractions, so that 0.1 and 0.2 make 0.3."""
+    return float(f"{fsum(amounts):.15g}")
+
+
+def listing(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(f"'{name}'" for name in names[:_MOST_NAMED]) + more
+
+
+def take_inventory(bridges: Mapping[str, Bridge], threshold: float | None, context: Context) -> Inventory:
+    years = horizon_of(bridges) + 1
+    alike: dict[str, tuple[LifecycleInput, list[str]]] = {}
+    found: dict[str, tuple[list[Intervention], Floats]] = {}
+    for name, bridge in bridges.items():
+        if bridge.lifecycle is None:
+            found[name] = _with_curves([_listed(each) for each in bridge.interventions or ()], years)
+        else:
+            alike.setdefault(bridge.lifecycle.model_dump_json(), (bridge.lifecycle, []))[1].append(name)
+    warned: dict[str, list[str]] = {}
+    for done, (model, names) in enumerate(alike.values()):
+        interventions, warnings = _generated(
+            model, names[0], context.within(done / len(alike), (done + 1) / len(alike))
+        )
+        found |= dict.fromkeys(names, _with_curves(interventions, years))
+        for warning in warnings:
+            warned.setdefault(warning, []).extend(names)
+    notes = [f"Lifecycle of {listing(names)}: {warning}" for warning, names in warned.items()]
+    if len(notes) > 2 * _MOST_NAMED:
+        others = dict.fromkeys(name for names in list(warned.values())[_MOST_NAMED:] for name in names)
+        notes[_MOST_NAMED:] = [f"{listing(list(others))} have lifecycle warnings too. Run each alone to read them."]
+    own_thresholds = [bridge.lifecycle.threshold if bridge.lifecycle else None for bridge in bridges.values()]
+    return Inventory(
+        list(bridges),
+        [found[name][0] for name in bridges],
+        [found[name][1] for name in bridges],
+        [own if threshold is None else threshold for own in own_thresholds],
+        notes,
+    )
+
+
+def _with_curves(interventions: list[Intervention], years: int) -> tuple[list[Intervention], Floats]:
+    curves = np.empty((len(interventions), years))
+    for row, each in enumerate(interventions):
+        curves[row] = each.pf
+    return interventions, curves
+
+
+def _listed(given: BridgeIntervention) -> Intervention:
+    payments = [(each.year, each.amount) for each in given.payments or ()] or [(0, given.cost)]
+    return Intervention(given.id, given.cost, given.pf, [Work(year, given.id, paid) for year, paid in payments if paid])
+
+
+def _generated(model: LifecycleInput, bridge: str, context: Context) -> tuple[list[Intervention], list[str]]:
+    from spanplan.core.lifecycle.analysis import DO_NOTHING, NoStrategy, analyse
+
+    try:
+        result = analyse(model, context)
+    except NoStrategy as error:
+        warning = f"{error} Only doing nothing is on offer for it."
+        return [Intervention(DO_NOTHING, 0.0, error.unmaintained.pf, [])], [*error.warnings, warning]
+    except InvalidRequest as error:
+        raise error.under("bridges", bridge, "lifecycle") from None
+    except AnalysisFailed as error:
+        raise AnalysisFailed(f"The lifecycle of bridge '{bridge}' failed. {error}") from None
+    interventions = [Intervention(DO_NOTHING, 0.0, result.unmaintained.pf, [])]
+    for each in result.interventions:
+        works = [
+            Work(work.year, work.option, paid.amount) for work, paid in zip(each.works, each.payments, strict=True)
+        ]
+        if works:
+            interventions.append(Intervention(each.id, each.cost, each.pf, works))
+    warnings = list(result.warnings)
+    if result.unmaintained.std_error is not None:
+        warnings.append("Its curves are sampled, and the network's figures take them as exact.")
+    return interventions, warnings

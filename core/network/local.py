@@ -1,0 +1,127 @@
+"""Finds good allocations quickly, by steps that change one group.
+
+A goal is linear in each group's pf, so one pass over the circuit gives the exact effect of every such step.
+"""
+
+import numpy as np
+
+from spanplan.core.arrays import Floats, Ints
+from spanplan.core.compiled import kernel, simd_kernel
+from spanplan.core.network.problem import TIE, Problem
+from spanplan.core.network.sweeps import goal_values, sweep
+
+Merit = tuple[float, float, float]
+"""How far the caps are broken, the objective, and the cost. Lower is better, in that order."""
+
+_THRESHOLD_WEIGHT = 100.0
+
+
+@kernel
+def is_better(one: Merit, other: Merit) -> bool:
+    if one[0] != other[0]:
+        return one[0] < other[0]
+    return one[1] < other[1] * (1 - TIE) or (one[1] <= other[1] * (1 + 1e-14) and one[2] < other[2] * (1 - 1e-14))
+
+
+@simd_kernel
+def _assess(problem: Problem, allocation: Ints, caps: Floats, changes: Floats) -> tuple[float, float]:
+    """How far the caps are broken, and the objective. Writes the share by which each option would change the risk."""
+    fails = problem.pf[allocation]
+    totals, by_failure, by_survival = sweep(problem.circuit, fails, 1 - fails, problem.weights, True)
+    values = goal_values(problem.goals, totals)
+    concern, breach, total = np.zeros(len(totals)), 0.0, 0.0
+    for goal in range(len(values)):
+        excess = np.log(values[goal] / caps[goal]) + 1e-9 if goal and values[goal] > caps[goal] else 0.0
+        weight = _THRESHOLD_WEIGHT * (1 + excess) if excess else 0.0 if goal else 1.0
+        breach, total = breach + excess, total + weight
+        for column in range(len(totals)):
+            concern[column] += weight * problem.goals[goal, column] / max(values[goal], 1e-290)
+    for group in range(len(allocation)):
+        for option in range(problem.first[group], problem.first[group + 1]):
+            change = 0.0
+            for column in range(len(totals)):
+                birnbaum = by_failure[group, column] - by_survival[group, column]
+                change += concern[column] * birnbaum * (problem.pf[option, column] - fails[group, column])
+            changes[option] = change / total
+    return breach, values[0]
+
+
+@kernel
+def _best_step(problem: Problem, allocation: Ints, changes: Floats, room: Floats, held: int) -> tuple[int, int]:
+    """The step that frees money at the least harm if a limit is passed, and else the best buy."""
+    over = room.min() < 0
+    best, chosen = -np.inf, (-1, -1)
+    for group, present in enumerate(allocation):
+        for option in range(problem.first[group], problem.first[group + 1]):
+            if group == held or option == present or not (over or changes[option] < -TIE):
+                continue
+            freed = extra = 0.0
+            for limit in range(len(room)):
+                more = problem.spend[option, limit] - problem.spend[present, limit]
+                freed += max(-room[limit], 0.0) - max(more - room[limit], 0.0)
+                if more > 0 and room[limit] > 0:
+                    extra += more / room[limit]
+            if freed > 0 or (freed == 0 and not over):
+                score = -np.log1p(max(changes[option], -1 + 1e-15)) / (freed if over else extra + 1e-30)
+                if score > best:
+                    best, chosen = score, (group, option)
+    return chosen
+
+
+@kernel
+def descend(problem: Problem, start: Ints, limits: Floats, caps: Floats, held: int) -> tuple[Ints, Merit, int]:
+    """Brings an allocation within the limits and then spends what is left, leaving group `held` until last.
+
+    Returns the best allocation met, its merit (infinite if none was within the limits) and the number of passes.
+    """
+    allocation, changes = start.copy(), np.empty(len(problem.pf))
+    best, merit = start, (np.inf, np.inf, np.inf)
+    passes = stalled = 0
+    while stalled < 5 and passes < 10 + 4 * len(problem.pf):
+        breach, objective = _assess(problem, allocation, caps, changes)
+        passes += 1
+        spent = np.zeros(len(limits))
+        for option in allocation:
+            for limit in range(len(limits)):
+                spent[limit] += problem.spend[option, limit]
+        room = limits - spent
+        if room.min() >= 0:
+            stalled += 1
+            if is_better((breach, objective, spent[0]), merit):
+                best, merit, stalled = allocation.copy(), (breach, objective, spent[0]), 0
+        group, option = _best_step(problem, allocation, changes, room, held)
+        if group < 0 and held >= 0:
+            held = -1
+            group, option = _best_step(problem, allocation, changes, room, held)
+        if group < 0:
+            break
+        allocation[group] = option
+    return best, merit, passes
+
+
+@kernel
+def shake(problem: Problem, start: Ints, limits: Floats, caps: Floats, draws: Floats, most: int) -> tuple[Ints, int]:
+    """For each draw, forces an option in, descends and keeps what is better. Stops after `most` passes."""
+    best, merit, passes = descend(problem, start, limits, caps, -1)
+    changes, odds = np.empty(len(problem.pf)), np.empty(len(problem.pf))
+    fresh = True
+    for draw in draws:
+        if passes >= most:
+            break
+        if fresh:
+            _assess(problem, best, caps, changes)
+            total, fresh = 0.0, False
+            for group, present in enumerate(best):
+                count = problem.first[group + 1] - problem.first[group]
+                for option in range(problem.first[group], problem.first[group + 1]):
+                    total += (option != present) * (min(abs(changes[option]), 0.3) + 1e-9) / np.sqrt(count)
+                    odds[option] = total
+        option = min(np.searchsorted(odds, draw * odds[-1]), len(odds) - 1)
+        group = np.searchsorted(problem.first, option + 1) - 1
+        trial = best.copy()
+        trial[group] = option
+        trial, found, used = descend(problem, trial, limits, caps, group)
+        passes += used
+        if is_better(found, merit):
+            best, merit, fresh = trial, found, True
+    return best, passes

@@ -1,0 +1,117 @@
+"""Turns the roads into a circuit: exact where the diagrams fit, and otherwise a part that bounds the whole."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spanplan.core.arrays import Bools, Floats
+from spanplan.core.network.circuit import Circuit, Diagram, assemble, inputs_that_matter
+from spanplan.core.network.graph import Graph, Module, Modules, contract, keep_only, simplify
+
+if TYPE_CHECKING:
+    from spanplan.core.network.flows import Arcs
+    from spanplan.core.network.sampling import Remainder
+
+MOST_STATES = 12_000_000
+"""Of all trips' diagrams before reduction. It holds memory to about half a gigabyte."""
+MOST_FLOW_STATES = 1 << 22
+"""Of all trips' tables of maximum flows."""
+PART_STATES = 100_000
+"""Of the diagrams for the important bridges of a network that is too large."""
+_ORDERING_EFFORT = 10
+
+
+@dataclass(frozen=True)
+class RoadModel:
+    circuit: Circuit
+    """Its roots are each trip's being cut and, under `capacity`, then each trip's loss of flow.
+
+    Where that loss is sampled, the bridges' own failures stand in for it, to be weighted by their sampled effects.
+    """
+    modules: list[Module]
+    """The modules that all trips share, which can be decided as wholes."""
+    whole: int | None
+    """The element that is the entire network, if that is series-parallel."""
+    matters: Bools
+    """Whether each bridge has a bearing on the circuit."""
+    remainders: list[Remainder] = field(default_factory=list)
+    """Where the circuit holds only the important bridges, what samples the rest of each trip's pf."""
+    full_flows: list[float] = field(default_factory=list)
+    sampled_flows: list[Arcs] = field(default_factory=list)
+
+
+def build_model(graph: Graph, pf: Floats, capacity: bool, seed: int, effort: int = _ORDERING_EFFORT) -> RoadModel:
+    """`pf` has a typical value for each bridge, which tells the important ones if not all can be kept."""
+    modules = Modules(len(pf))
+    shared = simplify(graph, modules, flows=True) if capacity else simplify(contract(graph), modules)
+    common = list(modules.made)
+    outputs, remainders = _cut_off(shared, modules, MOST_STATES, effort), []
+    if outputs is None:
+        modules, common, outputs, remainders = _important_part(graph, pf, seed)
+    if not capacity:
+        circuit = assemble(modules, outputs)
+        whole = outputs[0] if len(outputs) == 1 and isinstance(outputs[0], int) else None
+        return RoadModel(circuit, common, whole, inputs_that_matter(circuit), remainders)
+
+    from spanplan.core.network.flows import arcs_of, full_flow, shortfall_diagram
+
+    unreduced = [arcs_of(graph.for_trip(trip)) for trip in graph.trips]
+    full_flows = [full_flow(arcs) for arcs in unreduced]
+    if not remainders:
+        reduced = [arcs_of(simplify(shared.for_trip(trip), modules, flows=True)) for trip in graph.trips]
+        if sum(1 << int(np.count_nonzero(np.unique(arcs.element))) for arcs in reduced) <= MOST_FLOW_STATES:
+            circuit = assemble(modules, [*outputs, *map(shortfall_diagram, reduced)])
+            return RoadModel(circuit, common, None, inputs_that_matter(circuit), [], full_flows)
+    circuit = assemble(modules, [*outputs, *range(1, len(pf) + 1)])
+    return RoadModel(circuit, [], None, np.ones(len(pf), bool), remainders, full_flows, unreduced)
+
+
+def _cut_off(shared: Graph, modules: Modules, most_states: int, effort: int) -> list[Diagram | int] | None:
+    """For each trip, the diagram or the single element whose failure cuts it."""
+    outputs: list[Diagram | int] = []
+    for trip in shared.trips:
+        graph = shared if len(shared.trips) == 1 else simplify(contract(shared.for_trip(trip)), modules)
+        elements = {each for road in graph.roads for each in graph.needs(road)}
+        if not elements or len(graph.roads) == 1:
+            outputs.append(min(elements, default=0))
+            continue
+        from spanplan.core.network.frontier import build_diagram
+
+        diagram = build_diagram(graph, most_states, effort)
+        if diagram is None:
+            return None
+        outputs.append(diagram)
+        most_states -= len(diagram.failed)
+    return outputs
+
+
+def _important_part(
+    graph: Graph, pf: Floats, seed: int
+) -> tuple[Modules, list[Module], list[Diagram | int], list[Remainder]]:
+    """Keeps the bridges of as many of the likeliest cut sets as a small diagram holds."""
+    from spanplan.core.network.flows import arcs_of
+    from spanplan.core.network.sampling import Remainder, likely_cuts
+
+    draws = np.random.default_rng([seed, 0])
+    arcs = [arcs_of(graph.for_trip(trip)) for trip in graph.trips]
+    cuts = [likely_cuts(each, pf, draws) for each in arcs]
+    log_pf = np.log(np.append(1.0, pf.clip(1e-100)))
+    likeliest = sorted((cut for own in cuts for cut in own), key=lambda cut: -log_pf[list(cut)].sum())
+    ranked = list(dict.fromkeys(each for cut in likeliest for each in cut))
+    low, high, count = 0, len(ranked) + 1, 0
+    while True:
+        modules = Modules(len(pf))
+        part = simplify(contract(keep_only(graph, set(ranked[:count]))), modules)
+        common = list(modules.made)
+        if (outputs := _cut_off(part, modules, PART_STATES, 1)) is None:
+            high = count
+        else:
+            low, best = count, (modules, common, outputs)
+        if high - low <= 1:
+            break
+        count = (low + high) // 2
+    kept = np.isin(np.arange(len(pf) + 1), ranked[:low])
+    return *best, [Remainder.of(each, kept, own) for each, own in zip(arcs, cuts, strict=True)]

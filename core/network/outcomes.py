@@ -1,0 +1,118 @@
+"""Describes a choice of interventions: its risk by year, its programme and the bridges that it leaves too weak."""
+
+from collections import defaultdict
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from spanplan.core.arrays import Floats, Ints
+from spanplan.core.network.inventory import Inventory, total
+from spanplan.core.network.request import NetworkInput
+from spanplan.core.network.result import (
+    BridgeImportance,
+    NetworkOutcome,
+    ProgrammeWork,
+    ProgrammeYear,
+    ThresholdViolation,
+    TripRisk,
+)
+from spanplan.core.network.risk import Figure, Risk
+from spanplan.core.schema import beta_of
+
+
+def outcome(request: NetworkInput, inventory: Inventory, risk: Risk, choice: Ints) -> NetworkOutcome:
+    curves = inventory.curves(choice)
+    by_year = risk.cut_off(curves)
+    seen = by_year if request.objective == "mean" or not inventory.horizon else risk.cut_off(risk.views(curves))
+    if request.objective in ("end", "capacity"):
+        by_year.values[-1], by_year.variances[-1] = seen.values[0], seen.variances[0]
+    figures = headline(risk, curves, seen)
+    pf_by_year, variances = by_year.weighted(risk.trip_weights)
+    pf_by_year = np.minimum(pf_by_year, 1.0)
+    sampled = bool(risk.model.remainders)
+    trips = [
+        TripRisk(source=trip.source, destination=trip.destination, weight=weight, **_pf(value, variance, sampled))
+        for trip, weight, value, variance in zip(request.all_trips, risk.trip_weights, *_by_trip(seen), strict=True)
+    ]
+    return NetworkOutcome(
+        cost=inventory.cost(choice),
+        cov=figures["std_error"] / figures["pf"] if sampled and figures["pf"] else None,
+        pf_by_year=pf_by_year.tolist(),
+        beta_by_year=[beta_of(each) for each in pf_by_year.tolist()],
+        std_error_by_year=np.sqrt(variances).tolist() if sampled else None,
+        trips=trips if request.trips else None,
+        choices={name: each.id for name, each in zip(inventory.names, inventory.chosen(choice), strict=True)},
+        violations=_violations(inventory, curves),
+        programme=_programme(request, inventory, choice),
+        **figures,
+    )
+
+
+def headline(risk: Risk, curves: Floats, seen: Figure) -> dict[str, Any]:
+    """The objective's fields, given the trips' pf in its views."""
+    value, variance = _by_trip(seen).weighted(risk.trip_weights)
+    figures = _pf(float(value), float(variance), bool(risk.model.remainders))
+    if risk.objective == "capacity":
+        loss = risk.sensitivity(curves)
+        figures["expected_capacity"] = max(risk.full_flow - loss.risk, 0.0)
+        figures["capacity_std_error"] = sqrt(loss.variance) if risk.model.sampled_flows else None
+    return figures
+
+
+def importance(inventory: Inventory, risk: Risk, choice: Ints) -> dict[str, BridgeImportance]:
+    curves = inventory.curves(choice)
+    found = risk.sensitivity(curves)
+    shares = risk.shares(found.slopes.shape[1])
+    removed = risk.columns(risk.views(curves), risk.factors) * shares / (found.risk or 1.0)
+    birnbaum, criticality = found.slopes @ shares, np.minimum((found.slopes * removed).sum(axis=1), 1.0)
+    errors = np.sqrt((found.slope_variances * removed**2).sum(axis=1))
+    return {
+        inventory.names[bridge]: BridgeImportance(
+            birnbaum=birnbaum[bridge],
+            criticality=criticality[bridge],
+            std_error=errors[bridge] if risk.model.sampled_flows else None,
+        )
+        for bridge in np.lexsort((-birnbaum, -criticality.round(12))).tolist()
+    }
+
+
+def _by_trip(seen: Figure) -> Figure:
+    views = len(seen.values)
+    return Figure(seen.values.T, seen.variances.T).weighted(np.full(views, 1 / views))
+
+
+def _pf(value: float, variance: float, sampled: bool) -> dict[str, Any]:
+    pf = min(float(value), 1.0)
+    return {"pf": pf, "beta": beta_of(pf), "std_error": sqrt(variance) if sampled else None}
+
+
+def _violations(inventory: Inventory, curves: Floats) -> list[ThresholdViolation]:
+    found = []
+    for name, curve, threshold in zip(inventory.names, curves, inventory.thresholds, strict=True):
+        if threshold is not None and curve.max() > threshold:
+            year = int(np.argmax(curve > threshold))
+            pf = float(curve[year])
+            found.append(ThresholdViolation(bridge=name, year=year, pf=pf, beta=beta_of(pf), admissible_pf=threshold))
+    return sorted(found, key=lambda each: each.year)
+
+
+def _programme(request: NetworkInput, inventory: Inventory, choice: Ints) -> list[ProgrammeYear]:
+    by_year = defaultdict(list)
+    for name, chosen in zip(inventory.names, inventory.chosen(choice), strict=True):
+        for year, work, amount in chosen.works:
+            by_year[year].append(ProgrammeWork(bridge=name, intervention=chosen.id, work=work, amount=amount))
+    programme, paid = [], []
+    for year, works in sorted(by_year.items()):
+        paid += [work.amount for work in works]
+        arrived = [each.amount for each in request.tranches or () if each.year <= year]
+        programme.append(
+            ProgrammeYear(
+                year=year,
+                works=works,
+                spending=total(paid[-len(works) :]),
+                cumulative_spending=total(paid),
+                available=total(arrived) if request.tranches else None,
+            )
+        )
+    return programme

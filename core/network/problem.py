@@ -1,0 +1,60 @@
+"""The allocation problem as arrays: one option from each group, within limits on spending and on risk."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spanplan.core.arrays import Floats, Ints
+from spanplan.core.network.circuit import Circuit, differentiate, evaluate
+
+PROVEN_GAP = 1e-3
+TIE = 1e-9
+"""Objectives that differ by a smaller share than this are equal."""
+ROUNDING = 2e-14
+"""The share by which a sum may pass its limit, so that 0.1 and 0.2 fit a budget of 0.3."""
+
+
+class Problem(NamedTuple):
+    """A group is a bridge or a module, and is the circuit's input of the same place. A column is a year in a scenario.
+
+    An allocation is an array with each group's option.
+    """
+
+    circuit: Circuit
+    weights: Floats
+    """(columns, roots)"""
+    goals: Floats
+    """(goals, columns): the objective, then the network's pf in each year that has a threshold."""
+    first: Ints
+    """Where each group's options start, and where the last one's end. They are in order of cost."""
+    spend: Floats
+    """(options, limits): the cost, then what is paid before each tranche arrives."""
+    pf: Floats
+    """(options, columns)"""
+
+    @property
+    def work_per_pass(self) -> int:
+        """In rough multiply-adds, for one pass over the circuit and the options."""
+        return (self.circuit.size + len(self.pf)) * (4 + int(self.pf.shape[1]))
+
+    def risks(self, allocation: Ints) -> Floats:
+        return self.goals @ evaluate(self.circuit, self.pf[allocation], self.weights)
+
+    def slopes(self, allocation: Ints) -> tuple[Floats, Floats]:
+        """The risks, and each column's derivatives by the groups' pf."""
+        totals, slopes = differentiate(self.circuit, self.pf[allocation], self.weights)
+        return self.goals @ totals, slopes
+
+    def cost(self, allocation: Ints) -> float:
+        return float(self.spend[allocation, 0].sum())
+
+    def allows(self, allocation: Ints, limits: Floats, caps: Floats) -> bool:
+        return bool(np.all(self.spend[allocation].sum(axis=0) <= limits) and np.all(self.risks(allocation) <= caps))
+
+
+class Solution(NamedTuple):
+    allocation: Ints | None
+    """The best found that meets the constraints."""
+    bound: float
+    """No allocation that meets them does better. Infinite if none meets them."""
+    timed_out: bool = False

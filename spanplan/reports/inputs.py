@@ -1,0 +1,70 @@
+"""Lays out any request's input as tables, so that a report shows whatever fields a kind has."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from spanplan.reports.blocks import Data, Table
+from spanplan.reports.rounding import shorten
+
+_MOST_ROWS = 120
+_MOST_NUMBERS = 12
+_LONGEST_CELL = 1_500
+_GROUPS = ("structure", "network", "system")
+"""Parts whose own fields each get a table."""
+_OWN_COLUMNS = ("id", "action", "type", "dist", "model", "cost", "from", "to", "between", "year", "amount")
+
+
+def input_tables(given: Data) -> list[Table]:
+    settings: list[list[str]] = []
+    tables = []
+    for name, value in _parts(given):
+        title = name.replace("_", " ").capitalize()
+        if isinstance(value, dict) and value:
+            tables.append(_table(title, [{"name": key} | _fields(item) for key, item in value.items()]))
+        elif isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+            tables.append(_table(title, [_fields(item) for item in value]))
+        elif value not in (None, [], {}):
+            settings.append([name, _cell(value)])
+    return [Table("Settings", ["Name", "Value"], settings, "Options that are not listed had their defaults."), *tables]
+
+
+def _parts(given: Data) -> Iterator[tuple[str, Any]]:
+    for name, value in given.items():
+        if name in _GROUPS and isinstance(value, dict):
+            yield from _parts(value)
+        else:
+            yield name, value
+
+
+def _fields(item: Any) -> Data:
+    if not isinstance(item, dict):
+        return {"value": item}
+    own = {name: item[name] for name in _OWN_COLUMNS if name in item}
+    rest = {name: value for name, value in item.items() if name not in own and value is not None}
+    return own | ({"details": rest} if rest else {})
+
+
+def _table(title: str, records: list[Data]) -> Table:
+    shown = records[:_MOST_ROWS]
+    columns = sorted(dict.fromkeys(name for record in shown for name in record), key=lambda name: name == "details")
+    rows = [[_cell(record.get(name, "")) for name in columns] for record in shown]
+    note = f"The first {len(shown)} of {len(records):,}; the request has all." if len(shown) < len(records) else ""
+    return Table(title, [name.capitalize() for name in columns], rows, note)
+
+
+def _cell(value: Any) -> str:
+    return shorten(_text(value, outermost=True), _LONGEST_CELL)
+
+
+def _text(value: Any, outermost: bool = False) -> str:
+    """Numbers keep every digit that was given."""
+    if isinstance(value, dict):
+        members = ", ".join(f"{name}: {_text(item)}" for name, item in value.items())
+        return members if outermost else f"{{{members}}}"
+    if isinstance(value, list):
+        if len(value) > _MOST_NUMBERS and all(isinstance(item, int | float) for item in value):
+            return f"[{_text(value[0])}, …, {_text(value[-1])}] ({len(value):,} values)"
+        return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, bool) or value is None:
+        return {True: "true", False: "false", None: "null"}[value]
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

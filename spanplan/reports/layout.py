@@ -1,0 +1,67 @@
+"""Where each node of a road network is drawn."""
+
+from math import cos, radians
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+from spanplan.reports.blocks import Data
+
+_MOST_NODES_RELAXED = 600  # Kamada and Kawai's method takes the square of this in time and memory
+_PIVOTS = 40
+
+
+def positions(network: Data) -> dict[str, tuple[float, float]]:
+    """The given coordinates, to one scale in both directions. Where most are missing, a diagram."""
+    graph = nx.Graph()
+    graph.add_nodes_from(node["id"] for node in network["nodes"])
+    graph.add_edges_from((link["from"], link["to"]) for link in network["links"])
+    known = {node["id"]: (node["x"], node["y"]) for node in network["nodes"] if node["x"] is not None}
+    if 2 * len(known) <= len(network["nodes"]):
+        return _diagram(graph, network["sources"][0], network["destinations"][0])
+    if network["geographic"]:
+        west, latitude = next(iter(known.values()))
+        known = {name: (((x - west + 180) % 360 - 180) * cos(radians(latitude)), y) for name, (x, y) in known.items()}
+    middle = np.mean(list(known.values()), axis=0)
+    for layer in list(nx.bfs_layers(graph, list(known)))[1:]:
+        for node in layer:
+            x, y = np.mean([known[each] for each in graph[node] if each in known], axis=0)
+            known[node] = (x, y)
+    return {node: known.get(node, (middle[0], middle[1])) for node in graph}
+
+
+def _diagram(graph: nx.Graph, source: str, destination: str) -> dict[str, tuple[float, float]]:
+    # Separate parts are tied together, or they would be infinitely far apart.
+    nx.add_path(graph, sorted(min(part) for part in nx.connected_components(graph)))
+    names = list(graph)
+    points = _pivot_scaling(graph, names)
+    if len(names) <= _MOST_NODES_RELAXED:
+        # Nodes that are equally far from every pivot start on one spot, from which nothing would part them.
+        points += np.random.default_rng(0).normal(0, 0.05, points.shape)
+        relaxed = nx.kamada_kawai_layout(graph, pos=dict(zip(names, points, strict=True)))
+        points = np.array([relaxed[name] for name in names])
+    points -= points.mean(axis=0)
+    points = points @ np.linalg.svd(points, full_matrices=False)[2].T  # the long side lies across the page
+    if (
+        source in graph
+        and destination in graph
+        and points[names.index(source), 0] > points[names.index(destination), 0]
+    ):
+        points = -points
+    return {name: (x, y) for name, (x, y) in zip(names, points.round(4).tolist(), strict=True)}
+
+
+def _pivot_scaling(graph: nx.Graph, names: list[str]) -> NDArray[np.float64]:
+    """Pivot multidimensional scaling (Brandes and Pich, 2006), in lengths of about one link."""
+    columns: list[list[int]] = []
+    pivot = names[0]
+    for _ in range(min(_PIVOTS, len(names))):
+        hops = nx.single_source_shortest_path_length(graph, pivot)
+        columns.append([hops[name] for name in names])
+        pivot = names[int(np.min(columns, axis=0).argmax())]
+    squares = np.array(columns, dtype=float).T ** 2  # (nodes, pivots)
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
+    vectors, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+    points: NDArray[np.float64] = vectors[:, :2] * np.sqrt(sizes[:2])
+    return points * float(np.sqrt(squares.max()) / np.ptp(points[:, 0]))

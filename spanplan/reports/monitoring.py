@@ -1,0 +1,184 @@
+"""The report of a `monitoring` job."""
+
+from functools import partial
+
+from spanplan.reports import monitoring_charts as drawings
+from spanplan.reports.blocks import Block, Data, Section, Table, by_row, spread_over, without
+from spanplan.reports.rounding import ABSENT, chance, count, index, listing, money, number, percent, probability, quoted
+
+_RELIABILITY = ("pf", "beta", "pf_extreme", "beta_extreme")
+_BY_YEAR = (*_RELIABILITY, "expected_peaks", "zeta", "nrif", "criticality", "criticality_share")
+
+
+def answer(given: Data, result: Data) -> list[str]:
+    system, components, last = result["system"], result["components"], _last(result)
+    sentences = [
+        f"By year {number(result['years'][last])} the failure probability is {probability(system['pf'][last])} "
+        f"(beta {index(system['beta'][last], system['pf'][last])}), or {probability(system['pf_extreme'][last])} "
+        "with the scatter of the largest load."
+    ]
+    if system["admissible_pf"] is not None:
+        sentences.append(_against_threshold(system))
+    ranked = _ranked(result)
+    if len(components) > 1 and (share := (top := next(iter(ranked.items())))[1]["criticality_share"][last]) > 0:
+        sentences.append(f"The most critical component is {quoted(top[0])}, with {chance(share)} of the criticality.")
+    if given.get("plan"):
+        scheduled = [(name, each["schedule"]) for name, each in ranked.items() if each["schedule"]]
+        sentences += [f"Monitor {quoted(name)} {_rhythm(schedule)}." for name, schedule in scheduled[:2]]
+        if len(scheduled) > 2:
+            sentences.append(f"There are schedules for {count(len(scheduled) - 2, 'more component')}.")
+        if left := [quoted(name) for name, each in ranked.items() if not each["schedule"]]:
+            sentences.append(f"The budget buys no schedule for {listing(left, 4)}.")
+    return sentences
+
+
+def sections(given: Data, result: Data) -> list[Section]:
+    ranked = _ranked(result)
+    return [
+        Section("Reliability over time", [drawings.over_time(result), _system_table(result)]),
+        Section("Which component matters", [*drawings.importance(result, ranked), _component_table(result, ranked)]),
+        Section("The fitted peaks", [drawings.probability_plots(ranked), _fit_table(ranked), _record_table(ranked)]),
+        Section("The monitoring plan", _plan(result, ranked) if given.get("plan") else []),
+    ]
+
+
+def records(result: Data) -> dict[str, list[Data]]:
+    components = result["components"].items()
+    series = partial(by_row, year=result["years"])
+    return {
+        "system": series(**{name: result["system"][name] for name in _RELIABILITY}),
+        "components": [
+            {"component": name, **without(each["fit"], "candidates", "not_fitted", "plot")}
+            | without(each, "fit", *_BY_YEAR)
+            for name, each in components
+        ],
+        "component_years": [
+            {"component": name, **row}
+            for name, each in components
+            for row in series(**{field: each[field] for field in _BY_YEAR})
+        ],
+        "fits": [{"component": name, **fit} for name, each in components for fit in each["fit"]["candidates"]],
+        "probability_plot": [
+            {"component": name, **row} for name, each in components for row in by_row(**each["fit"]["plot"])
+        ],
+        "pareto": result["pareto"],
+    }
+
+
+def _last(result: Data) -> int:
+    """The place of the latest year; a request may give its years in any order."""
+    return int(result["years"].index(max(result["years"])))
+
+
+def _ranked(result: Data) -> dict[str, Data]:
+    last = _last(result)
+    return dict(sorted(result["components"].items(), key=lambda item: -item[1]["criticality_share"][last]))
+
+
+def _against_threshold(system: Data) -> str:
+    limit = f"the admissible {probability(system['admissible_pf'])}"
+    plain, extreme = system["first_year_above"], system["first_year_above_extreme"]
+    if plain is None and extreme is None:
+        return f"Both stay within {limit} in the years asked for."
+    if plain == extreme:
+        return f"Both are above {limit} by year {number(plain)}."
+    first, second = (
+        "stays within it" if year is None else f"is above it by year {number(year)}" for year in (plain, extreme)
+    )
+    return f"Against {limit}, the first {first} and the second {second}."
+
+
+def _rhythm(schedule: Data) -> str:
+    on, off = schedule["monitoring_days"], schedule["prediction_days"]
+    return f"for {count(on, 'day')} in every {on + off:,}" if off else "without a break"
+
+
+def _reliability(figures: Data, at: int) -> list[str]:
+    pf, beta, extreme, beta_extreme = (figures[name][at] for name in _RELIABILITY)
+    return [probability(pf), index(beta, pf), probability(extreme), index(beta_extreme, extreme)]
+
+
+def _system_table(result: Data) -> Table:
+    years = sorted((year, at) for at, year in enumerate(result["years"]))
+    shown = spread_over(years, 16)
+    more = " The CSV table 'system' has every year." if len(shown) < len(years) else ""
+    return Table(
+        "The system",
+        ["Year", "pf", "beta", "pf_extreme", "beta_extreme"],
+        [[number(year), *_reliability(result["system"], at)] for year, at in shown],
+        f"pf takes the load as zeta times the largest peak; pf_extreme takes the largest load's distribution.{more}",
+        brief=True,
+    )
+
+
+def _component_table(result: Data, ranked: dict[str, Data]) -> Table:
+    last = _last(result)
+    rows = [
+        [
+            name,
+            number(each["largest_peak"]),
+            f"{each['zeta'][last]:.2f}",
+            *_reliability(each, last)[:3],
+            percent(each["nrif"][last]),
+            percent(each["criticality_share"][last]),
+        ]
+        for name, each in ranked.items()
+    ]
+    columns = ["Component", "Largest peak", "zeta", "pf", "beta", "pf_extreme", "nrif", "Criticality"]
+    title = f"The components in year {number(result['years'][last])}"
+    return Table(title, columns, rows, csv="component_years", brief=True)
+
+
+def _fit_table(ranked: dict[str, Data]) -> Table:
+    fits = [(name, each["fit"], candidate) for name, each in ranked.items() for candidate in each["fit"]["candidates"]]
+    rows = [
+        [
+            name,
+            candidate["distribution"],
+            *(number(candidate[field]) for field in ("location", "scale", "shape")),
+            f"{candidate['aic']:,.1f}",
+            "rejected" if candidate["rejected"] else "not rejected",
+            number(candidate["last_pf"], 2),
+        ]
+        for name, _, candidate in fits
+    ]
+    return Table(
+        "Every family that was fitted",
+        ["Component", "Family", "Location", "Scale", "Shape", "AIC", "Tests of fit", "pf in the last year"],
+        rows,
+        "The family in use is marked. A lower AIC is better. 'Rejected' means by all three tests of fit.",
+        marked=[at for at, (_, fit, candidate) in enumerate(fits) if candidate["distribution"] == fit["distribution"]],
+        csv="fits",
+        most=40,
+    )
+
+
+def _record_table(ranked: dict[str, Data]) -> Table:
+    rows = [
+        [name, record["channel"], record["unit"] or ABSENT]
+        + [number(record[field]) for field in ("rows", "skipped", "min", "max", "peaks")]
+        for name, each in ranked.items()
+        if (record := each["record"])
+    ]
+    columns = ["Component", "Channel", "Unit", "Valid rows", "Skipped", "Least", "Greatest", "Peaks"]
+    return Table("What was read from the records", columns, rows, "Before scaling.", csv="components", brief=True)
+
+
+def _plan(result: Data, ranked: dict[str, Data]) -> list[Block]:
+    rows = [
+        [name, percent(each["share"]), money(each["budget"])]
+        + (
+            [_rhythm(schedule), money(schedule["cost"]), percent(schedule["availability"])]
+            if (schedule := each["schedule"])
+            else ["NOT AT ALL", ABSENT, ABSENT]
+        )
+        for name, each in ranked.items()
+    ]
+    table = Table(
+        "Schedules",
+        ["Component", "Share", "Budget", "Monitor", "Cost", "Availability"],
+        rows,
+        "Availability is the mean chance, over a gap, that the largest monitored value still stands.",
+        brief=True,
+    )
+    return [drawings.front(result["pareto"], ranked), table] if result["pareto"] else [table]

@@ -1,0 +1,99 @@
+"""The charts of a `monitoring` report. `ranked` holds the components, the most critical first."""
+
+from itertools import islice
+from math import ceil
+from typing import TYPE_CHECKING, Any
+
+from spanplan.reports import charts
+from spanplan.reports.blocks import Chart, Data
+from spanplan.reports.rounding import count, probability, shorten
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_PLOTS = 8
+_MOST_MARKED_YEARS = 30
+
+
+def over_time(result: Data) -> Chart:
+    system, threshold = result["system"], result["system"]["admissible_pf"]
+
+    def draw(figure: "Figure") -> None:
+        axes = charts.plot_area(figure, "Years from now", "Failure probability")
+        charts.probability_scale(axes, [*system["pf"], *system["pf_extreme"], threshold or 0])
+        entries: list[tuple[Any, str]] = [
+            (_by_year(axes, result["years"], charts.positive(system[name]), place), name)
+            for place, name in enumerate(("pf", "pf_extreme"))
+        ]
+        if threshold:
+            line = axes.axhline(threshold, color=charts.RED, linestyle=":", linewidth=1.4)
+            entries.append((line, f"Admissible, {probability(threshold)}"))
+        charts.legend(figure, entries)
+
+    return Chart("The system's failure probability", draw, height=2.9)
+
+
+def importance(result: Data, ranked: dict[str, Data]) -> list[Chart]:
+    shown = dict(islice(ranked.items(), charts.MOST_LINES))
+
+    def draw(figure: "Figure") -> None:
+        measures = {"nrif": "Reliability importance (nrif)", "criticality_share": "Share of the criticality"}
+        for column, (field, title) in enumerate(measures.items()):
+            axes = charts.labelled(figure.add_subplot(1, 2, column + 1), "Years from now", "")
+            entries = [
+                (_by_year(axes, result["years"], each[field], place), name)
+                for place, (name, each) in enumerate(shown.items())
+            ]
+            axes.set_title(title)
+            axes.update_datalim([(result["years"][0], 0)])
+            axes.yaxis.set_major_formatter(charts.percent_tick)
+        charts.legend(figure, entries)
+
+    note = "In a series system nrif is nearly equal for all components; criticality shows where the risk is."
+    return [Chart("Importance over time", draw, note + _which(shown, ranked))] if len(ranked) > 1 else []
+
+
+def probability_plots(ranked: dict[str, Data]) -> Chart:
+    shown = dict(islice(ranked.items(), _MOST_PLOTS))
+    columns, rows = min(len(shown), 2), ceil(len(shown) / 2)
+
+    def draw(figure: "Figure") -> None:
+        for place, (name, each) in enumerate(shown.items()):
+            plot, family = each["fit"]["plot"], each["fit"]["distribution"]
+            axes = figure.add_subplot(rows, columns, place + 1)
+            charts.labelled(axes, f"Fitted {family} quantile", "" if place % columns else "Measured peak")
+            axes.set_title(f"{shorten(name, 28)}: {count(each['peaks'], 'peak')}")
+            axes.locator_params(nbins=5)
+            ends = [min(plot["fitted"]), max(plot["fitted"])]
+            axes.plot(ends, ends, color=charts.GREY, linewidth=1)
+            axes.plot(plot["fitted"], plot["observed"], "o", color=charts.BLUE, markersize=3)
+
+    note = "A good fit follows the line. Points above it at the right mean a heavier tail than was fitted."
+    return Chart("Probability plot of the fit", draw, note + _which(shown, ranked), 0.2 + 2.2 * rows)
+
+
+def front(pareto: list[Data], ranked: dict[str, Data]) -> Chart:
+    def draw(figure: "Figure") -> None:
+        axes = charts.plot_area(figure, "Cost for one component, in present value", "Availability")
+        axes.yaxis.set_major_formatter(charts.percent_tick)
+        costs, availabilities = ([each[field] for each in pareto] for field in ("cost", "availability"))
+        line = axes.plot(costs, availabilities, ".-", color=charts.GREY, drawstyle="steps-post", ms=3, lw=1)[0]
+        entries = [(line, "The best schedule at each cost")]
+        scheduled = [(name, each["schedule"]) for name, each in ranked.items() if each["schedule"]]
+        for place, (name, schedule) in enumerate(scheduled[: charts.MOST_LINES]):
+            style = charts.line_style(place) | {"linestyle": "", "marker": "osD^v<>"[place], "fillstyle": "none"}
+            entries.append((axes.plot(schedule["cost"], schedule["availability"], ms=9, mew=2, **style)[0], name))
+        charts.legend(figure, entries)
+
+    return Chart("Availability against cost", draw)
+
+
+def _by_year(axes: "Axes", years: list[float], values: list[float], place: int) -> Any:
+    in_order = sorted(zip(years, values, strict=True))
+    marker = "o" if len(years) <= _MOST_MARKED_YEARS else ""
+    return axes.plot(*zip(*in_order, strict=True), marker=marker, markersize=3.5, **charts.line_style(place))[0]
+
+
+def _which(shown: Data, ranked: Data) -> str:
+    return f" These are the {len(shown)} most critical of {len(ranked)} components." if len(shown) < len(ranked) else ""

@@ -1,0 +1,135 @@
+"""Writes figures with the digits that their errors support, and no more."""
+
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from statistics import NormalDist
+
+ABSENT = "\N{EN DASH}"
+DOWN, NEAREST, UP = ROUND_FLOOR, ROUND_HALF_EVEN, ROUND_CEILING
+
+_WIDE = Context(prec=700)  # holds any float, whatever context the caller has set
+
+
+def number(value: float | None, digits: int = 4, direction: str = NEAREST) -> str:
+    """To so many significant digits, without trailing zeros. Whole units are always kept."""
+    if value is None:
+        return ABSENT
+    place = _magnitude(value) - digits + 1
+    rounded = _round(value, min(place, 0) if abs(value) < 1e15 else place, direction).normalize(_WIDE)
+    return _write(rounded, _exponent(rounded))
+
+
+def money(value: float | None) -> str:
+    """A price or a budget, which is exact."""
+    return number(value, 5)
+
+
+def estimate(value: float | None, error: float | None, digits: int = 4) -> str:
+    """`85.3 ± 0.4`: the value down to the error's first digit, and the error rounded up."""
+    if value is None or not error:
+        return number(value, digits)
+    place = _last_place(value, error, digits + 1)
+    rounded, spread = _round(value, place), _round(error, place, UP)
+    exponent = _exponent(max(abs(rounded), spread))
+    if not exponent:
+        return f"{_write(rounded, 0)} ± {_write(spread, 0)}"
+    return f"({rounded.scaleb(-exponent):f} ± {spread.scaleb(-exponent):f})e{exponent}"
+
+
+def probability(pf: float | None, error: float | None = None) -> str:
+    """A failure probability. One that is not 1 never reads as 1."""
+    if pf is None:
+        return ABSENT
+    return estimate(pf, error, 3 if pf < 0.99 or pf >= 1 else min(1 - _magnitude(1 - pf), 16))
+
+
+def bound(pf: float, error: float, direction: str) -> str:
+    """One end of a range, rounded outwards."""
+    rounded = _round(pf, _last_place(pf, error, 3) if error else _magnitude(pf) - 2, direction)
+    return _write(rounded, _exponent(rounded)) if pf not in (0, 1) else f"{pf:.0f}"
+
+
+def index(beta: float | None, pf: float | None = None, pf_error: float | None = None) -> str:
+    """A reliability index, to two decimals unless the error of `pf` allows only one."""
+    if beta is None:
+        return ABSENT if pf is None else "infinite" if pf < 0.5 else "-infinite"
+    rough = pf_error is not None and pf_error > 0.1 * NormalDist().pdf(beta)
+    return _write(_round(beta, -1 if rough else -2), 0)
+
+
+def percent(share: float | None, error: float | None = None) -> str:
+    """Only 0 reads as 0%, and only 1 as 100%. An error is shown where it reaches the last digit."""
+    if share is None:
+        return ABSENT
+    if error and error >= 0.0005:
+        return f"{estimate(100 * share, 100 * error, 2)}%"
+    if 0 < share < 0.001:
+        return "<0.1%"
+    if 0.999 < share < 1 - 1e-12:
+        return ">99.9%"
+    return f"{_write(_round(100 * share, -1).normalize(_WIDE), 0)}%"
+
+
+def chance(share: float) -> str:
+    """A percentage for a sentence: whole, unless that would hide a small chance either way."""
+    return f"{100 * share:.0f}%" if 0.01 <= share <= 0.99 else percent(share)
+
+
+def reading(value: float, spread: float | None, direction: str = NEAREST) -> str:
+    """To a hundredth or so of the readings' spread, so that 10,000.3 is told from 10,000.6."""
+    if not spread:
+        return number(value, 4, direction)
+    rounded = _round(value, _magnitude(spread) - 2, direction)
+    return _write(rounded, _exponent(rounded))
+
+
+def between(low: str | None, high: str | None) -> str:
+    """A range with open ends."""
+    if low is None:
+        return "any value" if high is None else f"up to {high}"
+    return f"above {low}" if high is None else f"{low} to {high}"
+
+
+def count(how_many: int, noun: str, plural: str = "") -> str:
+    return f"{how_many:,} {noun if how_many == 1 else plural or noun + 's'}"
+
+
+def shorten(text: str, most: int = 40) -> str:
+    """Cuts from the middle, since names often differ only at the end."""
+    text = " ".join(text.split())
+    return text if len(text) <= most else f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
+
+
+def listing(items: Sequence[str], most: int = 5) -> str:
+    """`a, b and c`, or `a, b and 7 more`."""
+    shown = list(items) if len(items) <= most else [*items[: most - 1], f"{len(items) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def quoted(name: str) -> str:
+    return f"'{name}'"
+
+
+def _magnitude(value: float) -> int:
+    return Decimal(repr(float(value))).adjusted() if value else 0
+
+
+def _last_place(value: float, error: float, most_digits: int) -> int:
+    """An error that starts with 1 keeps a second digit, or rounding it up could double it."""
+    place = _magnitude(error) - (f"{error:e}"[0] == "1")
+    return max(place, _magnitude(value) - most_digits + 1) if value else place
+
+
+def _round(value: float, place: int, direction: str = NEAREST) -> Decimal:
+    # Fifteen digits, so that the noise in 0.1 + 0.2 is not rounded up to 0.31.
+    digits = repr(float(value)) if direction == NEAREST else f"{value:.15g}"
+    rounded = Decimal(digits).quantize(Decimal(f"1e{place}"), direction, _WIDE)
+    return rounded if rounded else rounded.copy_abs()
+
+
+def _exponent(value: Decimal) -> int:
+    return value.adjusted() if value and not -3 <= value.adjusted() < 15 else 0
+
+
+def _write(value: Decimal, exponent: int) -> str:
+    return f"{value.scaleb(-exponent):f}e{exponent}" if exponent else f"{value:,f}"

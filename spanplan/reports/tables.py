@@ -1,0 +1,59 @@
+"""A result's tables as CSV, unrounded, and safe to open in a spreadsheet."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from typing import Any
+from unicodedata import category, normalize
+
+from spanplan.core.errors import InvalidRequest, suggest
+from spanplan.reports.blocks import Data, view_of
+
+_FORMULA_SIGNS = ("=", "+", "-", "@")
+# Where the list separator is a semicolon, a spreadsheet splits a comma-separated line there, quoted or not.
+_CELL_START = re.compile(r"""([;\t\r\n])(?=[\s"]*[=+\-@])""")
+
+
+def table_names(kind: str, result: Data) -> list[str]:
+    """The tables that have rows. No name holds a caller's text."""
+    return list(_tables(kind, result))
+
+
+def table_csv(kind: str, result: Data, name: str) -> str:
+    """RFC 4180 text. It opens with a byte-order mark if it is not ASCII, without which Excel garbles it."""
+    tables = _tables(kind, result)
+    if name not in tables:
+        raise InvalidRequest(f"The result has no table {name[:60]!r}. {suggest(name, tables)}")
+    rows = [dict(_flattened(record)) for record in tables[name]]
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    # A part that is null in some rows and an object in others needs no column of its own.
+    columns = [column for column in columns if not any(other.startswith(f"{column}.") for other in columns)]
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_cell, columns))
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
+
+
+def _tables(kind: str, result: Data) -> dict[str, list[Data]]:
+    tables = view_of(kind).records(result) | {"warnings": [{"warning": text} for text in result["warnings"]]}
+    return {name: rows for name, rows in tables.items() if rows}
+
+
+def _flattened(record: Data, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in record.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, " | ".join(map(str, value)) if isinstance(value, list) else value
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if not isinstance(value, str):
+        return value
+    # Spreadsheets skip blanks and invisible characters, and some take a full-width sign for the plain one.
+    first = next((each for each in normalize("NFKC", value) if category(each)[0] not in "ZC" and each != '"'), "")
+    return ("'" if first in _FORMULA_SIGNS or value[:1] in ("\t", "\r") else "") + _CELL_START.sub(r"\1'", value)

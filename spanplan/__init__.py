@@ -1,1 +1,32 @@
-"""What to measure, what to repair and where a short budget does most good."""
+"""What to measure, what to repair and where a short budget does most good.
+
+`spanplan.run(request)` runs a job in this process, and `spanplan.Client` calls a service. Each is imported when it is
+first used, so that no command waits for libraries that it does not need.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from spanplan.core.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.version import VERSION
+
+if TYPE_CHECKING:
+    from spanplan.client import Client, JobFailed, ServiceError
+    from spanplan.local import run
+
+__all__ = ["AnalysisFailed", "Client", "InvalidRequest", "JobFailed", "ServiceError", "__version__", "run"]
+__version__ = VERSION
+
+_HOMES = {"Client": "client", "JobFailed": "client", "ServiceError": "client", "run": "local"}
+
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'spanplan' has no attribute {name!r}")
+        return getattr(import_module(f"spanplan.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

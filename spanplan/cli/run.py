@@ -1,21 +1,47 @@
-import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
-from spanplan.core.context import Context
-from spanplan.core.errors import AnalysisFailed, InvalidRequest
-from spanplan.core.jobs import parse_job, result_data, run_job
+from spanplan.cli._jobs import check_outputs, deliver, exit_codes, job_parameters, progress_bar, read_request
+
+_STDOUT, _STDERR = 1, 2
 
 
 @click.command()
-@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@click.option("--json", "as_json", is_flag=True, help="Print the whole result as JSON.")
-def run(file: Path, as_json: bool) -> None:
-    """Run one job in this process."""
+@job_parameters
+def run(file: Path, as_json: bool, report: Path | None, tables: Path | None) -> None:
+    """Run one job in this process.
+
+    FILE is a request in JSON or YAML, or - for standard input. 'spanplan example KIND' prints one to start from.
+    The exit code is 2 for a bad request and 1 for a failed analysis.
+    """
+    from spanplan.core.jobs import result_data
+    from spanplan.local import run_data
+
+    check_outputs(file, report, tables)
+    with exit_codes():
+        request = read_request(file)
+        with _output_kept_clean(), progress_bar() as progress:
+            result = run_data(request, file.parent, progress)
+        deliver(request, result_data(result), as_json, report, tables)
+
+
+@contextmanager
+def _output_kept_clean() -> Iterator[None]:
+    """Sends to standard error whatever a library prints meanwhile. HiGHS does so from C, past `sys.stdout`."""
+    kept = os.dup(_STDOUT)
+    os.dup2(_STDERR, _STDOUT)
     try:
-        result = run_job(parse_job(json.loads(file.read_bytes())), Context(folder=file.parent))
-    except (InvalidRequest, AnalysisFailed) as error:
-        click.echo(str(error), err=True)
-        raise SystemExit(2 if isinstance(error, InvalidRequest) else 1) from None
-    click.echo(json.dumps(result_data(result), indent=None if as_json else 2))
+        yield
+    finally:
+        sys.stdout.flush()
+        if os.name == "posix":
+            import ctypes
+
+            ctypes.CDLL(None).fflush(None)  # or C's buffer would be written at exit, after the result
+        os.dup2(kept, _STDOUT)
+        os.close(kept)

@@ -1,0 +1,65 @@
+"""A result as a terminal shows it: the answer, the main tables, and last the warnings, where the eye ends."""
+
+import io
+import sys
+from dataclasses import replace
+
+from rich import box
+from rich.console import Console
+from rich.panel import Panel
+from rich.table import Table as Grid
+from rich.text import Text
+
+from spanplan.cli._jobs import printable
+from spanplan.core.context import DEFAULT_SEED
+from spanplan.reports.blocks import Data, Table, view_of
+from spanplan.reports.rounding import count
+
+_WIDEST = 120
+_MOST_ROWS = 20
+_IN_ASCII = str.maketrans({"±": "+/-", "→": "->", "…": "...", "\N{EN DASH}": "-"})
+
+
+def print_summary(request: Data, result: Data, advise: bool) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    console = Console(highlight=False)
+    console.width = min(console.width, _WIDEST) if console.is_terminal else _WIDEST
+    view = view_of(request["kind"])
+    lead, *rest = view.answer(request["input"], result)
+    title = f"{request['asset_id']}: {request['kind']}" if request.get("asset_id") else request["kind"]
+    console.print(_text(title, "dim"), _text(lead, "bold"), *([_text(" ".join(rest))] if rest else []), sep="\n")
+    for section in view.sections(request["input"], result):
+        for block in section.shown:
+            if isinstance(block, Table) and block.brief:
+                _print_table(console, block)
+    seed = int(request.get("seed") or DEFAULT_SEED)
+    console.print(_text(f"\nMethod: {result['method'].rstrip('.')}. Seed {seed}, spanplan {result['version']}.", "dim"))
+    advice = " Add --report OUT.html for the charts and the rest, or --json for every figure." if advise else ""
+    console.print(_text(f"± is one standard error.{advice}", "dim"))
+    if warnings := result["warnings"]:
+        body = _text("\n".join(f"{at}. {warning}" for at, warning in enumerate(warnings, 1)))
+        heading = f"{count(len(warnings), 'warning').upper()}: read before relying on this answer"
+        console.print()
+        console.print(Panel(body, box.HEAVY, title=heading, title_align="left", border_style="bold yellow"))
+
+
+def _text(text: str, style: str = "") -> Text:
+    """Text, in which rich looks for no markup."""
+    is_unicode = (sys.stdout.encoding or "").lower().startswith("utf")
+    return Text(printable(text if is_unicode else text.translate(_IN_ASCII)), style)
+
+
+def _print_table(console: Console, table: Table) -> None:
+    shown = replace(table, rows=table.shown[:_MOST_ROWS])
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    # A cell folds and is never cut, since a figure without its exponent would be another figure.
+    for at, (name, numeric) in enumerate(zip(table.columns, shown.numeric, strict=True)):
+        width = max(len(_text(row[at])) for row in shown.rows) if numeric and console.width >= 100 else None
+        grid.add_column(_text(name), justify="right" if numeric else "left", overflow="fold", min_width=width)
+    for at, row in enumerate(shown.rows):
+        grid.add_row(*map(_text, row), style="bold" if at in table.marked else "")
+    console.print(_text(f"\n{table.title}", "bold"))
+    console.print(grid)
+    if hidden := len(table.rows) - len(shown.rows):
+        console.print(_text(f"and {count(hidden, 'more row')}; --tables FOLDER writes them all", "dim"))

@@ -1,0 +1,64 @@
+"""Runs a job in this process, with no service."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from unicodedata import normalize
+
+from spanplan.core.context import Context, Progress
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.jobs import parse_job, result_data, run_job
+from spanplan.core.schema import Result
+from spanplan.core.tables.documents import load_file
+
+
+def run(
+    request: Mapping[str, Any] | str | os.PathLike[str],
+    *,
+    report: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """The kind's own result object, or InvalidRequest or AnalysisFailed.
+
+    `request` is a job, or the path of a JSON or YAML file that holds one. Data files are looked for beside that file,
+    or else in the working directory. `report` names an HTML file to write. `progress` is given the fraction done and
+    the stage.
+    """
+    if isinstance(request, str) and (request.lstrip().startswith("{") or "\n" in request):
+        raise InvalidRequest("Text is taken as the path of a file. Pass the job as a dict, for example by json.loads.")
+    if report is not None and not Path(report).expanduser().parent.is_dir():
+        raise FileNotFoundError(f"There is no folder '{Path(report).parent}' for the report.")
+    if isinstance(request, str | os.PathLike):
+        path = Path(request).expanduser()
+        data, folder = load_file(path), path.parent
+    else:
+        data, folder = _plain(request), Path()
+    result = run_data(data, folder, progress)
+    if report is not None:
+        from spanplan.reports.html import render_report
+
+        Path(report).expanduser().write_bytes(render_report(data, result_data(result)).encode())
+    return result
+
+
+def run_data(request: Any, folder: Path, progress: Progress | None = None) -> Result:
+    """Runs a request, given as JSON data, on every core that this process may use."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return run_job(parse_job(request), Context(progress=progress or Context().progress, threads=cores, folder=folder))
+
+
+def _plain(value: Any) -> Any:
+    """What a notebook has (NumPy arrays, pandas series, tuples, ranges, paths), as it would be read from a file."""
+    if isinstance(value, Mapping):
+        members = {str(_plain(key)): _plain(item) for key, item in value.items()}
+        if len(members) < len(value):
+            raise InvalidRequest("Two keys of one dict read the same as text, as 1 and '1' do. Keep one.")
+        return members
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return normalize("NFC", value) if isinstance(value, str) else value

@@ -16,6 +16,8 @@ class ReadingRange(Figures):
 
     lower: float | None
     upper: float | None
+    std_error: float
+    """Of the ends."""
 
 
 class ProofLoads(Figures):
@@ -24,6 +26,8 @@ class ProofLoads(Figures):
     p05: float
     median: float
     p95: float
+    std_error: float
+    """Of the median."""
     p_positive: float
     """The chance that there is a positive load to apply."""
     p_break: float

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.arrays import Bools, Floats
 from spanplan.core.probability.distributions import FARTHEST_SCORE, Distribution
 from spanplan.core.probability.expressions import OPERATIONS, Expression
 
@@ -82,6 +82,10 @@ class Graph:
         rules = (self.nodes[index].rule for index in self.ancestry(roots) if index not in self.fixed)
         return {axis for rule in rules if isinstance(rule, Draw) for axis, _ in rule.loadings}
 
+    def first(self, name: str) -> int:
+        """The node that a name stood for before any works."""
+        return next(index for index, node in enumerate(self.nodes) if node.name == name)
+
     def substitute(self, roots: Iterable[int], replacements: Mapping[int, int]) -> dict[int, int]:
         """What each root becomes when some nodes are replaced."""
         becomes = dict(replacements)
@@ -113,6 +117,16 @@ class Points:
             del self._values[index]
         self._varying.clear()
         return self
+
+    def subset(self, chosen: Bools) -> "Points":
+        """Some of the points, flattened."""
+        return Points(self.graph, self.u.reshape(len(self.u), -1)[:, chosen], self._operations)
+
+    def forget_formulas(self) -> None:
+        """Frees what is quick to compute again. The variables, which are not, stay."""
+        kept = (index for index in self._values if isinstance(self.graph.nodes[index].rule, Draw))
+        self._values = {index: self._values[index] for index in kept if index not in self._varying}
+        self._varying.clear()
 
     def __getitem__(self, root: int) -> Floats:
         if root not in self._values:

@@ -38,5 +38,6 @@ def normal_scores(uniform: Floats) -> Floats:
 
 
 def standard_error(replicates: Floats) -> Floats:
-    """Of the mean over the first axis."""
-    return np.asarray(np.std(replicates, axis=0, ddof=1) / np.sqrt(len(replicates)))
+    """Of the mean over the first axis, widened by the spread of Student's t so that two of them cover about 95%."""
+    count = len(replicates)
+    return np.asarray(np.std(replicates, axis=0) / np.sqrt(max(count - 3, 1)))

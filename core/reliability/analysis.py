@@ -81,7 +81,8 @@ def _figures(structure: Structure, request: ReliabilityInput, context: Context) 
         design_points=described,
         importance_factors=factors,
     )
-    return figures, [*estimate.warnings, *table_warnings(structure, event, reference.regions, rng)]
+    failures = reference.regions.mixture.embedded(event.axes, structure.dimension) if reference.regions else None
+    return figures, [*estimate.warnings, *table_warnings(structure, failures, rng)]
 
 
 def _design_points(event: Event, reference: Estimate, rng: np.random.Generator) -> DesignPoints:

@@ -1,0 +1,222 @@
+"""Plans the actions: search on one set of outcomes, then choose and score on others."""
+
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import partial
+
+import numpy as np
+
+from spanplan.core.context import Context
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.planning import result
+from spanplan.core.planning.closing import Closing
+from spanplan.core.planning.description import describe_policy, describe_steps
+from spanplan.core.planning.foreseen import Foreseen
+from spanplan.core.planning.futures import Futures
+from spanplan.core.planning.policy import fit_policy
+from spanplan.core.planning.request import PlanInput
+from spanplan.core.planning.scores import mean_and_error
+from spanplan.core.planning.search import search_orders
+from spanplan.core.planning.selection import Scored, choose_and_score
+from spanplan.core.planning.states import REPLACED, Order, StateSpace
+from spanplan.core.probability.belief import REPLICATES, Belief
+from spanplan.core.probability.conditioning import Care
+from spanplan.core.probability.estimate import Estimate
+from spanplan.core.probability.extrapolation import table_warnings
+from spanplan.core.probability.laplace import Target
+from spanplan.core.schema import beta_of
+
+_METHOD = (
+    "Pre-posterior simulation on shared quasi-random outcomes, conditioned by importance sampling; branch and bound "
+    "over orders; backward induction for the policy; scored on fresh outcomes"
+)
+_SEARCH_OUTCOMES = 4096
+_MOST_OUTCOMES = 2**19
+# The search only has to rank orders, and its errors are shared between them.
+_SEARCHING = Care(enough=0.12, shared=0.6, local=0.3, stragglers=0.02)
+_SCORING = Care(enough=0.05, shared=0.25, local=0.12, stragglers=0.001)
+
+
+def analyse(request: PlanInput, context: Context) -> result.PlanResult:
+    space = StateSpace(request)
+    if space.start == REPLACED:
+        space.warnings.append("The structure has been replaced, which is taken to meet the target.")
+        return _settled(space, request.threshold, Estimate(0.0, 0.0, 0), ())
+    threshold = space.threshold(space.start)
+    if space.broken:
+        if not space.replacements:
+            raise InvalidRequest("The structure broke under test. Add a replacement.", "actions")
+        space.warnings.append("The structure broke under test, so it gets the cheapest replacement.")
+        return _settled(
+            space, threshold, Estimate(1.0, 0.0, 0), (min(space.replacements, key=space.costs.__getitem__),)
+        )
+
+    context.progress(0, "finding the failure regions")
+    structure = space.structure(space.start)
+    belief = Belief(structure, space.observed, np.random.default_rng(context.seed))
+    foreseen = Foreseen(space, belief, belief.pf(structure, min(request.target_cov, 0.01) * 0.75))
+    prior = foreseen.estimate(space.start)
+    space.warnings += [f"Prior: {warning}" for warning in prior.warnings]
+    space.warnings += table_warnings(structure, belief.regions(Target(structure))[0], belief.rng)
+    space.warnings += [
+        f"The model and the earlier observations make the result of '{name}' all but impossible (a chance of "
+        f"{chance:.1g} of one so extreme). Check it and its units, and the model, before relying on this plan."
+        for name, chance in zip(space.observed_ids, belief.chances(), strict=True)
+        if chance < 1e-4
+    ]
+    if foreseen.admissible(space.start):
+        space.warnings += _close_calls(foreseen, ())
+        return _settled(space, threshold, prior, ())
+    with ThreadPoolExecutor(context.threads) if context.threads > 1 else nullcontext() as threads:
+        return _plan(request, foreseen, context, threads)
+
+
+def _plan(request: PlanInput, foreseen: Foreseen, context: Context, threads: Executor | None) -> result.PlanResult:
+    space = foreseen.space
+    closing = Closing(space, foreseen.without_information())
+    fallback = _order(space, closing.without_information, _price(space, closing.without_information), 0.0)
+    futures = Futures(foreseen, 1, _SEARCH_OUTCOMES, _SEARCHING, threads)
+    found = search_orders(futures, fallback.expected_cost, context.within(0.05, 0.6).progress)
+    context.progress(0.6, "fitting the adaptive policy")
+    leader = found.orders[0] if found.orders else closing.without_information
+    moves = futures.follow(leader, futures.all)
+    costs = np.bincount(np.concatenate([move.reached for move in moves]), np.concatenate([move.fees for move in moves]))
+    policy = fit_policy(futures, leader, float(costs.mean()))
+
+    most = min(request.max_samples or _MOST_OUTCOMES, context.limits.samples)
+    # Evenly spread outcomes do several times better than independent ones.
+    wanted = (costs.std() / (request.target_cov * costs.mean())) ** 2 / 4 if costs.any() else 1
+    size = int(max(min(2 ** np.ceil(np.log2(np.clip(wanted, 2**13, 2**16))), 2 ** (most.bit_length() - 1)), 1024))
+    draw = partial(Futures, foreseen, REPLICATES, size // REPLICATES, _SCORING, threads)
+    del futures, moves
+    scored = choose_and_score(
+        draw, found.orders, policy, closing, request.target_cov, most, context.within(0.7, 1).progress
+    )
+
+    cost, error = mean_and_error(scored.score.costs)
+    optimal = result.Optimal(
+        **dict(_order(space, scored.order, cost, error)),
+        proven=not found.gap,
+        lower_bound=cost * (1 - found.gap),
+        steps=describe_steps(scored.order, scored.score, scored.futures),
+        saving=fallback.expected_cost - cost,
+        without_information=fallback,
+        runners_up=[
+            _runner_up(space, order, cost, error, *mean_and_error(extra)) for order, extra in scored.runners_up
+        ],
+    )
+    greedy = result.Greedy(
+        **dict(_order(space, scored.greedy, *mean_and_error(scored.greedy_score.costs))), loops=scored.loops
+    )
+    adaptive_cost, adaptive_error = mean_and_error(scored.policy_score.costs)
+    rules = describe_policy(space, scored.policy, scored.policy_score)
+    adaptive = result.Adaptive(
+        expected_cost=adaptive_cost, std_error=adaptive_error, first_action=rules[0].branches[0].action, rules=rules
+    )
+    space.warnings += _doubts(request, foreseen, scored, optimal)
+    prior = foreseen.estimate(space.start)
+    return _result(space, space.threshold(space.start), prior, optimal, greedy, adaptive, scored.outcomes)
+
+
+def _doubts(request: PlanInput, foreseen: Foreseen, scored: Scored, optimal: result.Optimal) -> list[str]:
+    space, warnings = foreseen.space, _close_calls(foreseen, scored.order)
+    if optimal.std_error > request.target_cov * optimal.expected_cost:
+        warnings.append(
+            f"The expected cost missed its precision: its standard error is {optimal.std_error / optimal.expected_cost:.2%} "
+            f"after {scored.outcomes:,} outcomes, and the target was {request.target_cov:.2%}. Raise max_samples."
+        )
+    if scored.guessed > 0.002:
+        warnings.append(
+            f"For {scored.guessed:.1%} of the outcomes the effective sample size was too low to tell whether the structure "
+            "is admissible. Each probability may be off by that much beyond its standard error, and the costs with it."
+        )
+    if scored.futures.source_size < 500:
+        warnings.append(
+            "The observations are hard to reconcile with the model, and few simulated states agree with them (an effective "
+            f"sample size of {scored.futures.source_size:.0f}). The figures may be off by more than their standard errors."
+        )
+    if not optimal.proven:
+        warnings.append(
+            f"There are too many orders to search them all. This is the best found; none costs less than {optimal.lower_bound:.4g}."
+        )
+    measured = any(space.actions[index].type != "load_test" and space.informs(index) for index in scored.order)
+    if measured and not space.replaces(scored.order[-1]):
+        warnings.append(
+            "This order does not end with a replacement that is certain to meet the target. It resolved the "
+            "simulated outcomes that chose it, but a rare reading might leave the structure inadmissible."
+        )
+    return warnings
+
+
+def _close_calls(foreseen: Foreseen, order: Order) -> list[str]:
+    space, states = foreseen.space, {"as it stands": foreseen.space.start}
+    for index in order:
+        states[f"after '{space.ids[index]}'"] = space.after(next(reversed(states.values())), index)
+    return [
+        f"The failure probability {when} is {foreseen.estimate(state).pf:.5g}, within sampling error of the admissible "
+        f"{space.threshold(state):.5g}. The plan would differ if it lay on the other side."
+        for when, state in states.items()
+        if not state.readings and foreseen.too_close(state)
+    ]
+
+
+def _price(space: StateSpace, order: Order) -> float:
+    return sum(space.costs[index] for index in order)
+
+
+def _order(space: StateSpace, order: Order, cost: float, error: float) -> result.Order:
+    return result.Order(sequence=[space.ids[index] for index in order], expected_cost=cost, std_error=error)
+
+
+def _runner_up(
+    space: StateSpace, order: Order, cost: float, error: float, extra: float, extra_error: float
+) -> result.RunnerUp:
+    whole = _order(space, order, cost + extra, float(np.hypot(error, extra_error)))
+    return result.RunnerUp(**dict(whole), extra_cost=extra, extra_cost_std_error=extra_error)
+
+
+def _settled(space: StateSpace, threshold: float, prior: Estimate, order: Order) -> result.PlanResult:
+    """The result when there is nothing to choose: the order is empty, or is one replacement."""
+    cost = _price(space, order)
+    only = _order(space, order, cost, 0.0)
+    steps = [
+        result.Step(
+            action=space.ids[index],
+            type="replacement",
+            cost=cost,
+            p_reach=1,
+            p_success=1,
+            std_error=0,
+            p_cumulative=1,
+            p_cumulative_std_error=0,
+            cumulative_cost=cost,
+        )
+        for index in order
+    ]
+    optimal = result.Optimal(
+        **dict(only), proven=True, lower_bound=cost, steps=steps, saving=0, without_information=only, runners_up=[]
+    )
+    adaptive = result.Adaptive(expected_cost=cost, std_error=0, first_action=next(iter(only.sequence), None), rules=[])
+    return _result(space, threshold, prior, optimal, result.Greedy(**dict(only), loops=[]), adaptive, 0)
+
+
+def _result(
+    space: StateSpace,
+    threshold: float,
+    prior: Estimate,
+    optimal: result.Optimal,
+    greedy: result.Greedy,
+    adaptive: result.Adaptive,
+    outcomes: int,
+) -> result.PlanResult:
+    return result.PlanResult(
+        method=_METHOD,
+        warnings=space.warnings,
+        admissible_pf=threshold,
+        target_beta=beta_of(threshold),
+        prior=result.Prior(pf=prior.pf, beta=beta_of(prior.pf), cov=prior.cov),
+        optimal=optimal,
+        greedy=greedy,
+        adaptive=adaptive,
+        outcomes=outcomes,
+    )

@@ -1,0 +1,129 @@
+"""Turns scored orders and policies into the parts of a result that an engineer reads."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from spanplan.core.arrays import Bools, Floats
+from spanplan.core.planning.futures import Futures, Move
+from spanplan.core.planning.policy import Policy
+from spanplan.core.planning.result import Branch, ProofLoads, ReadingRange, Rule, Step
+from spanplan.core.planning.scores import Score, mean_and_error, ratio_and_error
+from spanplan.core.planning.states import REPLACED, Order, StateSpace
+from spanplan.core.probability.actions import LoadTest, Measurement
+from spanplan.core.probability.segments import best_runs
+from spanplan.core.probability.sobol import standard_error
+from spanplan.core.schema import beta_of
+
+_READING_BINS = 512
+
+
+def describe_steps(order: Order, score: Score, futures: Futures) -> list[Step]:
+    """Readings and proof loads come from one batch of outcomes, the probabilities from all that were scored."""
+    space, moves = futures.space, futures.follow(order, futures.all)
+    steps, ended, paid = [], np.zeros_like(score.costs), 0.0
+    for position, index in enumerate(order):
+        action, reached = space.actions[index], score.share(position, "reached")
+        move = moves[position] if position < len(moves) else None
+        chance, error = ratio_and_error(score.share(position, "succeeded"), reached)
+        ended = ended + score.share(position, "succeeded") + score.share(position, "broke")
+        paid += space.costs[index]
+        first_reading = move and isinstance(action, Measurement) and move.state.readings.bit_count() == 1
+        steps.append(
+            Step(
+                action=action.id,
+                type=action.type,
+                cost=space.costs[index],
+                p_reach=float(reached.mean()),
+                p_success=1.0 if space.replaces(index) else chance,
+                std_error=error,
+                p_cumulative=min(float(ended.mean()), 1.0),
+                p_cumulative_std_error=mean_and_error(ended.round(12))[1],
+                cumulative_cost=paid,
+                passing_readings=_passing(futures, move) if move and first_reading else None,
+                proof_loads=_proof_loads(futures, move) if move and isinstance(action, LoadTest) else None,
+            )
+        )
+    return steps
+
+
+def _passing(futures: Futures, move: Move) -> list[ReadingRange]:
+    readings = futures.readings(move.state.readings.bit_length() - 1).values[move.reached].mean(axis=1)
+    replicate = move.reached % futures.replicates
+    bounds, passing = _runs(readings, move.succeeded)
+    # An end's error is that of the share of readings on the wrong side of it, over the density of readings there.
+    ends: list[tuple[float | None, float | None]] = [(None, None)]
+    for bound in bounds.tolist():
+        distance = np.abs(readings - bound)
+        reach = np.quantile(distance, 0.1)
+        near = distance <= reach
+        shares = np.bincount(replicate[near], move.succeeded[near]) / np.maximum(np.bincount(replicate[near]), 1)
+        ends.append((bound, 2 * float(reach * standard_error(shares))))
+    ends.append((None, None))
+    return [
+        ReadingRange(lower=low[0], upper=high[0], std_error=max(low[1] or 0, high[1] or 0))
+        for (low, high), passes in zip(pairwise(ends), passing, strict=True)
+        if passes
+    ]
+
+
+def _runs(readings: Floats, passes: Bools) -> tuple[Floats, list[bool]]:
+    """The readings at which passing starts or stops, and whether each range between them passes."""
+    order = np.argsort(readings)
+    starts = np.unique(np.arange(_READING_BINS) * len(order) // _READING_BINS)
+    passed = np.add.reduceat(passes[order].astype(float), starts)
+    failed = np.diff(starts, append=len(order)) - passed
+    runs = best_runs(np.c_[passed, failed], 0.001 * len(order))
+    changes = np.flatnonzero(np.diff(runs)) + 1
+    ranked = readings[order]
+    return (ranked[starts[changes] - 1] + ranked[starts[changes]]) / 2, (runs[np.r_[0, changes]] == 1).tolist()
+
+
+def _proof_loads(futures: Futures, move: Move) -> ProofLoads:
+    test = futures.space.tests[move.state.test]
+    loads = futures.proof_loads(move.state.test, move.reached)[move.reached]
+    _, charged, share = futures.breaks(move.state.test, move.reached)
+    low, median, high = np.quantile(loads, [0.05, 0.5, 0.95]).tolist()
+    if test.before.readings:
+        replicate = move.reached % futures.replicates
+        error = mean_and_error(np.array([np.median(loads[replicate == each]) for each in np.unique(replicate)]))[1]
+    else:
+        error = futures.foreseen.proof_load(move.state.test).std_error
+    return ProofLoads(
+        p05=low,
+        median=median,
+        p95=high,
+        std_error=error,
+        p_positive=float(np.mean(loads > 0)),
+        p_break=float(charged.mean() * share),
+    )
+
+
+def describe_policy(space: StateSpace, policy: Policy, score: Score) -> list[Rule]:
+    """The rules that can be reached, numbered from 1 in the order that they may be met."""
+    paths: dict[object, list[str]] = {space.start: []}
+    states, numbers, rules = [space.start], {space.start: 1}, []
+    for state in states:
+        choice, branches = policy[state], []
+        bounds = [space.threshold(state), *choice.breaks.tolist(), 1.0]
+        for branch, (action, (low, high)) in enumerate(zip(choice.actions, pairwise(bounds), strict=True)):
+            following = space.after(state, action)
+            goes_on = following != REPLACED and following in policy
+            if goes_on and following not in numbers:
+                states.append(following)
+                numbers[following], paths[following] = len(states), [*paths[state], space.ids[action]]
+            chance, error = mean_and_error(score.share((state, branch), "reached"))
+            branches.append(
+                Branch(
+                    pf_from=low,
+                    pf_to=high,
+                    beta_from=beta_of(low),
+                    beta_to=beta_of(high),
+                    action=space.ids[action],
+                    p_reach=chance,
+                    std_error=error,
+                    next_rule=numbers[following] if goes_on else None,
+                )
+            )
+        rules.append(Rule(id=numbers[state], done=paths[state], branches=branches))
+    return rules

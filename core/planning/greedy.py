@@ -1,0 +1,38 @@
+"""The greedy algorithm of Goulet, Der Kiureghian and Li (2015).
+
+Each loop tries every action as the last one before the fallback, and keeps the cheapest.
+"""
+
+from spanplan.core.planning.closing import Closing
+from spanplan.core.planning.futures import Futures
+from spanplan.core.planning.result import Candidate
+from spanplan.core.planning.scores import mean_and_error, ratio_and_error
+from spanplan.core.planning.states import Order
+
+
+def greedy_order(futures: Futures, closing: Closing, count: int) -> tuple[Order, list[dict[str, Candidate]]]:
+    """On the first `count` outcomes. An action after which the fallback may not succeed is not a candidate."""
+    space = futures.space
+    order: Order = ()
+    loops = []
+    state, outcomes = space.start, futures.all[:count]
+    while len(outcomes):
+        candidates = {}
+        for action in space.options(state):
+            moves = futures.follow(closing.closed((*order, action)), futures.all[:count])
+            if not len(moves[-1].left):
+                move = moves[len(order)]
+                cost, error = mean_and_error(futures.cost(moves, count))
+                reached = futures.by_replicate(move.reached, move.reached >= 0)
+                chance, chance_error = ratio_and_error(futures.by_replicate(move.reached, move.succeeded), reached)
+                figures = Candidate(
+                    expected_cost=cost, std_error=error, p_success=chance, p_success_std_error=chance_error
+                )
+                candidates[action] = figures, move
+        if not candidates:
+            break
+        loops.append({space.ids[action]: figures for action, (figures, _) in candidates.items()})
+        # Among equal costs, the action that is likelier to end the plan.
+        _, move = min(candidates.values(), key=lambda each: (each[0].expected_cost, -each[0].p_success))
+        order, state, outcomes = (*order, move.action), move.state, move.left
+    return order, loops

@@ -1,0 +1,136 @@
+"""An adaptive policy: in each state, the next action follows from the failure probability that the evidence leaves.
+
+It is fitted by backward induction with binning, as Longstaff and Schwartz (2001) do with regression.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from spanplan.core.arrays import Floats
+from spanplan.core.planning.futures import Futures, Move
+from spanplan.core.planning.states import REPLACED, Order, State, StateSpace
+from spanplan.core.probability.segments import best_runs
+
+_MOST_STATES = 300
+_BINS = 24
+_LEAST_IN_BIN = 24
+_STUCK = 1e9  # times the dearest action: the cost of having nothing left to try
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`actions[k]` is taken for a failure probability between `breaks[k - 1]` and `breaks[k]`."""
+
+    breaks: Floats
+    actions: tuple[int, ...]
+
+
+Policy = dict[State, Choice]
+
+
+def fixed_policy(space: StateSpace, order: Order) -> Policy:
+    policy, state = {}, space.start
+    for action in order:
+        policy[state] = Choice(np.empty(0), (action,))
+        state = space.after(state, action)
+    return policy
+
+
+def fit_policy(futures: Futures, order: Order, expected_cost: float) -> Policy:
+    """`order` is the best fixed order. With many actions, only its first few are free to be taken out of turn."""
+    space = futures.space
+    allowed = _allowed(space, order)
+    waiting = {space.start: np.ones(futures.count, dtype=bool)}
+    moves: dict[State, list[Move]] = {}
+    while waiting:
+        level, waiting = waiting, {}
+        for state, reach in level.items():
+            outcomes = np.flatnonzero(reach)
+            moves[state] = [futures.take(state, action, outcomes) for action in allowed(state)]
+            for move in moves[state]:
+                if len(left := move.left):
+                    waiting.setdefault(move.state, np.zeros(futures.count, dtype=bool))[left] = True
+
+    policy, to_go = {}, {}
+    stuck = _STUCK * (max(space.costs) or 1)
+    for state in reversed(moves):
+        to_go[state] = np.full(futures.count, stuck)
+        if not moves[state]:
+            continue
+        outcomes = moves[state][0].reached
+        costs = np.array([move.fees for move in moves[state]])
+        for row, move in enumerate(moves[state]):
+            if len(left := move.left):
+                costs[row, ~(move.succeeded | move.broke)] += to_go[move.state][left]
+        pf = futures.pf(state, outcomes)
+        breaks, rows = _split(pf, costs + 1e-12 * stuck / _STUCK, 0.001 * expected_cost * futures.count)
+        policy[state] = Choice(breaks, tuple(moves[state][row].action for row in rows))
+        to_go[state][outcomes] = costs[np.array(rows)[np.searchsorted(breaks, pf)], np.arange(len(pf))]
+    return policy
+
+
+def _split(pf: Floats, costs: Floats, penalty: float) -> tuple[Floats, list[int]]:
+    """Where the best action changes, rounded to two figures, and the row of `costs` for each range."""
+    bins = int(np.clip(len(pf) // _LEAST_IN_BIN, 1, _BINS))
+    edges = np.sort(pf)[np.arange(1, bins) * len(pf) // bins]
+    edges = np.unique([float(f"{edge:.2g}") for edge in edges.tolist()])
+    edges = edges[(edges >= pf.min()) & (edges < pf.max())]
+    binned = np.searchsorted(edges, pf)
+    rows = best_runs(np.array([np.bincount(binned, each, len(edges) + 1) for each in costs]).T, penalty)
+    changes = np.flatnonzero(np.diff(rows))
+    return edges[changes], rows[np.r_[0, changes + 1]].tolist()
+
+
+def _allowed(space: StateSpace, order: Order) -> Callable[[State], list[int]]:
+    others = sorted(set(range(len(space.actions))) - set(order), key=space.costs.__getitem__)
+    ranked = [action for action in (*order, *others) if not space.replaces(action)]
+
+    def freeing(count: int) -> Callable[[State], list[int]]:
+        free, in_turn = set(ranked[:count]), [action for action in ranked[count:] if action in order]
+
+        def allowed(state: State) -> list[int]:
+            following = next((action for action in in_turn if not state.done >> action & 1), None)
+            return [each for each in space.options(state) if each in free or each == following or space.replaces(each)]
+
+        return allowed
+
+    count = 0
+    while count < len(ranked) and _fits(space, freeing(count + 1)):
+        count += 1
+    return freeing(count)
+
+
+def _fits(space: StateSpace, allowed: Callable[[State], list[int]]) -> bool:
+    level, count = {space.start}, 0
+    while level and count <= _MOST_STATES:
+        level = {space.after(state, action) for state in sorted(level) for action in allowed(state)} - {REPLACED}
+        count += len(level)
+    return count <= _MOST_STATES
+
+
+def run_policy(
+    futures: Futures, policy: Policy, closing: Callable[[State], Order]
+) -> dict[tuple[State, int], Move] | None:
+    """The move for each state and branch that some outcome takes. None if the policy can leave one unresolved.
+
+    A state that the fit never met is added to the policy, with the first action of `closing`.
+    """
+    moves = {}
+    waiting = {futures.space.start: [futures.all]}
+    while waiting:
+        level, waiting = waiting, {}
+        for state, parts in level.items():
+            if state not in policy:
+                if not (rest := closing(state)):
+                    return None
+                policy[state] = Choice(np.empty(0), rest[:1])
+            outcomes, choice = np.concatenate(parts), policy[state]
+            branches = np.searchsorted(choice.breaks, futures.pf(state, outcomes))
+            for branch, action in enumerate(choice.actions):
+                if len(own := outcomes[branches == branch]):
+                    moves[state, branch] = move = futures.take(state, action, own)
+                    if len(left := move.left):
+                        waiting.setdefault(move.state, []).append(left)
+    return moves

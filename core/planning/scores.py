@@ -1,0 +1,51 @@
+"""Figures gathered over independent replicates, from one batch of outcomes or several."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from spanplan.core.arrays import Floats
+from spanplan.core.planning.futures import Futures, Move
+from spanplan.core.probability.sobol import standard_error
+
+
+def mean_and_error(replicates: Floats) -> tuple[float, float]:
+    if (replicates == replicates[0]).all():
+        return float(replicates[0]), 0.0
+    return float(replicates.mean()), float(standard_error(replicates))
+
+
+def ratio_and_error(above: Floats, below: Floats) -> tuple[float, float]:
+    if not below.any():
+        return 0.0, 0.0
+    ratio = float(above.sum() / below.sum())
+    return ratio, float(standard_error((above - ratio * below) / below.mean()))
+
+
+class Score:
+    """For each step of an order or branch of a policy, what happened in each replicate."""
+
+    def __init__(self) -> None:
+        self._replicates = 0
+        self._parts: dict[tuple[Hashable, str], list[tuple[int, Floats]]] = defaultdict(list)
+
+    def add(self, futures: Futures, moves: Mapping[Any, Move]) -> None:
+        for step, move in moves.items():
+            figures = {"reached": move.reached >= 0, "succeeded": move.succeeded, "broke": move.broke}
+            for name, values in figures.items():
+                self._parts[step, name].append((self._replicates, futures.by_replicate(move.reached, values)))
+        self._parts[None, "cost"].append((self._replicates, futures.cost(list(moves.values()))))
+        self._replicates += futures.replicates
+
+    def share(self, step: Hashable, name: str) -> Floats:
+        """The share of each replicate's outcomes that reached the step, succeeded there or broke there."""
+        values = np.zeros(self._replicates)
+        for start, part in self._parts.get((step, name), []):
+            values[start : start + len(part)] = part
+        return values
+
+    @property
+    def costs(self) -> Floats:
+        return self.share(None, "cost")

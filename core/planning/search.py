@@ -1,0 +1,245 @@
+"""Finds the cheapest fixed orders.
+
+A pass over the states, level by level, finds which outcomes each leaves unresolved. Branch and bound then searches the
+paths through them. An outcome that was once admissible has left the plan, so the path matters and not only the state.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.context import Progress
+from spanplan.core.planning.branch_and_bound import Masks, cheapest_paths
+from spanplan.core.planning.futures import Futures
+from spanplan.core.planning.states import REPLACED, Order, State, StateSpace
+from spanplan.core.probability.shared import Asked
+from spanplan.core.probability.trials import Survival
+
+FEW_ACTIONS = 8
+_MOST_STATES = 250_000
+_MOST_WORK = 120_000_000  # answers from shared weights, counting one from a sample of its own as _ALONE of them
+_ALONE = 60
+_BEAM = 60
+_MOST_STEPS = 1_000_000_000
+
+
+@dataclass(frozen=True)
+class Found:
+    orders: list[Order]
+    """Cheapest first."""
+    gap: float
+    """The share of the best cost by which an order that was not searched might be cheaper. 0 if all were."""
+
+
+@dataclass(frozen=True)
+class _Level:
+    """The states after the same number of actions. Costs are summed over the outcomes."""
+
+    states: list[State]
+    open_after: Masks  # not resolved by arriving here
+    charged: Masks
+    sometimes: Masks  # unresolved on some path to here
+    always: Masks  # unresolved on every path to here
+    least_spent: Floats
+    good_spent: Floats  # on one good path to here
+    good_open: Masks
+
+    def __getitem__(self, kept: Ints) -> "_Level":
+        return _Level([self.states[at] for at in kept], *(getattr(self, each.name)[kept] for each in fields(self)[1:]))
+
+
+@dataclass(frozen=True)
+class _Edges:
+    parent: Ints
+    child: Ints
+    action: Ints
+    cost: Floats
+    fee: Floats
+
+
+def search_orders(futures: Futures, fallback_cost: float, progress: Progress) -> Found:
+    """`fallback_cost` is that of a plan without information."""
+    space = futures.space
+    actions = len(space.actions) - space.start.done.bit_count()
+    few = actions <= FEW_ACTIONS
+    size = futures.count if few else futures.count // (2 if actions < 11 else 4)
+    margin = 1e3 if few else 1.02
+    everything = _packed(np.ones((1, size), dtype=bool))
+    levels = [
+        _Level([space.start], everything, everything, everything, everything, np.zeros(1), np.zeros(1), everything)
+    ]
+    edges: list[_Edges] = []
+    expanded = [np.zeros(1, dtype=np.int64)]
+    ceiling, unsearched, too_many = np.inf, np.inf, _count_states(space) > _MOST_STATES
+    # Among equal costs, the shorter order wins.
+    costs = np.array(space.costs) + 1e-12 * (fallback_cost or 1)
+    while len(expanded[-1]):
+        progress(len(edges) / (actions + 1), f"searching orders of {len(edges) + 1} actions")
+        level, joining = _expand(futures, levels[-1], expanded[-1], costs, ceiling * margin, fallback_cost)
+        if not level.states:
+            break
+        left = _count(level.good_open)
+        ceiling = min(ceiling, level.good_spent[left == 0].min(initial=np.inf))
+        going = np.flatnonzero(_count(level.sometimes))
+        work = futures.conditioner.asked + _ALONE * futures.conditioner.sampled_alone
+        if (too_many or work > _MOST_WORK) and len(going) > _BEAM:
+            going = going[np.argsort((level.good_spent + fallback_cost * left)[going], kind="stable")]
+            going, dropped = np.sort(going[:_BEAM]), going[_BEAM:]
+            unsearched = min(unsearched, (level.least_spent + costs.min() * _count(level.always))[dropped].min())
+        levels.append(level)
+        edges.append(joining)
+        expanded.append(going)
+    orders, best, unfinished = _cheapest(levels, edges, ceiling, margin, 6 if few else 16)
+    bound = min(unsearched, unfinished)
+    return Found(orders, 0.0 if bound >= best else 1 - bound / best)
+
+
+def _count_states(space: StateSpace) -> float:
+    """An upper estimate, if the works commute: every action is before, between or after the load tests, or not taken."""
+    untaken = [i for i in range(len(space.actions)) if not space.start.done >> i & 1 and not space.replaces(i)]
+    tests = sum(space.actions[index].type == "load_test" for index in untaken)
+    orderings = float(np.prod(np.arange(1, tests + 1)))
+    return orderings * float(tests + 2) ** (len(untaken) - tests)
+
+
+def _expand(
+    futures: Futures, level: _Level, chosen: Ints, costs: Floats, limit: float, fallback_cost: float
+) -> tuple[_Level, _Edges]:
+    space, always = futures.space, _count(level.always)
+    index: dict[State, int] = {}
+    found, prices = [], costs.tolist()
+    for at, spent, count in zip(
+        chosen.tolist(), level.least_spent[chosen].tolist(), always[chosen].tolist(), strict=True
+    ):
+        state = level.states[at]
+        for action in space.options(state):
+            if spent + prices[action] * count <= limit:
+                found.append((at, index.setdefault(space.after(state, action), len(index)), action))
+    parent, child, action_of = np.array(found, dtype=np.int64).reshape(-1, 3).T
+    if not found:
+        return level[parent], _Edges(parent, child, action_of, costs[:0], costs[:0])
+    by_child = np.argsort(child, kind="stable")
+    starts = np.searchsorted(child[by_child], np.arange(len(index)))
+    sometimes = np.bitwise_or.reduceat(level.sometimes[parent[by_child]], starts)
+    tested = np.array([each.type == "load_test" for each in space.actions])[action_of]
+    open_after, charged, shares = _arrivals(futures, list(index), sometimes, set(child[tested].tolist()))
+    cost, fee = costs[action_of], np.where(tested, shares[child] * min(space.break_cost, 1e300), 0)
+
+    good_open = level.good_open[parent]
+    good_spent = level.good_spent[parent] + cost * _count(good_open) + fee * _count(good_open & charged[child])
+    good_open &= open_after[child]
+    good = np.lexsort((good_spent + fallback_cost * _count(good_open), child))[starts]
+    following = _Level(
+        list(index),
+        open_after,
+        charged,
+        sometimes & open_after,
+        np.bitwise_and.reduceat(level.always[parent[by_child]], starts) & open_after,
+        np.minimum.reduceat((level.least_spent[parent] + cost * always[parent])[by_child], starts),
+        good_spent[good],
+        good_open[good],
+    )
+    return following, _Edges(parent, child, action_of, cost, fee)
+
+
+def _arrivals(
+    futures: Futures, states: list[State], reaching: Masks, just_tested: set[int]
+) -> tuple[Masks, Masks, Floats]:
+    """Which of the outcomes that may reach each state stay unresolved there, and which pay what share of a replacement."""
+    space = futures.space
+    reach = np.unpackbits(reaching.view(np.uint8), axis=1).view(bool)
+    charged, shares = np.zeros_like(reach), np.zeros(len(states))
+    siblings: dict[object, list[int]] = defaultdict(list)
+    for at, state in enumerate(states):
+        if at in just_tested:
+            outcomes = np.flatnonzero(reach[at])
+            broke, charged[at, outcomes], shares[at] = futures.breaks(state.test, outcomes)
+            reach[at, outcomes[broke]] = False
+        test = space.tests[state.test] if state.test >= 0 and state.readings else None
+        siblings[(*state[:3], test.trial, test.before.test) if test else state].append(at)
+    for rows in siblings.values():
+        if len(rows) > 2:
+            reach[rows] = _open_by_proof_load(futures, [states[at] for at in rows], reach[rows])
+            continue
+        for at in rows:
+            outcomes = np.flatnonzero(reach[at])
+            if len(outcomes):
+                reach[at, outcomes] = states[at] != REPLACED and futures.pf(states[at], outcomes) > space.threshold(
+                    states[at]
+                )
+    return _packed(reach), _packed(charged), shares
+
+
+def _open_by_proof_load(futures: Futures, states: list[State], reach: Bools) -> Bools:
+    """For states that differ only in when their latest test came, and so in its proof load.
+
+    Surviving a higher load is no worse news, so a bisection for each outcome's least sufficient load answers them all.
+    """
+    space, size = futures.space, reach.shape[1]
+    loads = futures.known_proof_loads([state.test for state in states], size)
+    structure, threshold = space.structure(states[0]), space.threshold(states[0])
+    outcomes = np.flatnonzero(reach.any(axis=0))
+    earlier = futures.evidence(states[0]._replace(test=space.tests[states[0].test].before.test), outcomes)
+    enough, tried = np.full(size, np.inf), np.zeros(size)
+    undecided = np.where(reach, loads, np.nan)[:, outcomes]
+    for step in range(12):
+        if not len(outcomes):
+            break
+        low, high = np.fmin.reduce(undecided), np.fmax.reduce(undecided)
+        tried[outcomes] = high if step == 0 else low if step == 1 else (low + high) / 2
+        asked = Asked([*earlier, Survival(space.tests[states[0].test].trial, tried)], outcomes)
+        passes = futures.conditioner.pf(structure, asked, threshold) <= threshold
+        enough[outcomes[passes]] = tried[outcomes[passes]]
+        going = np.where(passes, low < tried[outcomes], high > tried[outcomes])
+        undecided, outcomes, passes = undecided[:, going], outcomes[going], passes[going]
+        undecided[np.where(passes, undecided >= tried[outcomes], undecided <= tried[outcomes])] = np.nan
+    return reach & ~(loads >= enough)
+
+
+def _cheapest(
+    levels: list[_Level], edges: list[_Edges], ceiling: float, margin: float, count: int
+) -> tuple[list[Order], float, float]:
+    """The cheapest orders, the best cost, and a lower bound on whatever the search did not get to."""
+    if not edges:
+        return [], np.inf, np.inf
+    to_go = [np.where(_count(levels[-1].always) > 0, np.inf, 0)]
+    for level, joining in zip(levels[-2::-1], edges[::-1], strict=True):
+        always = _count(level.always)
+        least = np.where(always > 0, np.inf, 0)
+        np.minimum.at(least, joining.parent, joining.cost * always[joining.parent] + to_go[-1][joining.child])
+        to_go.append(least)
+    least_to_go = np.concatenate(to_go[::-1])
+    offsets = np.cumsum([0, *(len(level.states) for level in levels)])
+    parent = np.concatenate([each.parent + offsets[at] for at, each in enumerate(edges)])
+    child = np.concatenate([each.child + offsets[at + 1] for at, each in enumerate(edges)])
+    action, cost, fee = (np.concatenate([getattr(each, name) for each in edges]) for name in ("action", "cost", "fee"))
+    masks = (np.concatenate([getattr(level, name) for level in levels]) for name in ("open_after", "charged"))
+    first_edge = np.searchsorted(parent, np.arange(offsets[-1] + 1))
+    best_costs, best_edges = np.full(count, np.inf), np.full((count, len(edges)), -1)
+    finished = cheapest_paths(
+        first_edge,
+        child,
+        cost,
+        fee,
+        next(masks),
+        next(masks),
+        least_to_go,
+        ceiling,
+        margin,
+        _MOST_STEPS,
+        best_costs,
+        best_edges,
+    )
+    ranked = [at for at in np.argsort(best_costs, kind="stable") if np.isfinite(best_costs[at])]
+    orders = [tuple(action[best_edges[at][best_edges[at] >= 0]].tolist()) for at in ranked]
+    return orders, float(best_costs.min()), np.inf if finished else float(least_to_go[0])
+
+
+def _packed(rows: Bools) -> Masks:
+    return np.packbits(rows, axis=1).view(np.uint64)
+
+
+def _count(masks: Masks) -> Ints:
+    return np.asarray(np.bitwise_count(masks).sum(axis=1, dtype=np.int64))

@@ -1,0 +1,139 @@
+"""Chooses among the orders that the search found, and scores the winner, the greedy order and the policy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from spanplan.core.arrays import Floats
+from spanplan.core.context import Progress
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.planning.closing import Closing
+from spanplan.core.planning.futures import Futures, Move
+from spanplan.core.planning.greedy import greedy_order
+from spanplan.core.planning.policy import Policy, fixed_policy, run_policy
+from spanplan.core.planning.result import Candidate
+from spanplan.core.planning.scores import Score, mean_and_error
+from spanplan.core.planning.states import Order
+
+_TABLE_OUTCOMES = 8192  # for the greedy table and the first heat among the orders
+_RUNNERS_UP = 3
+
+
+@dataclass(frozen=True)
+class Scored:
+    order: Order
+    score: Score
+    runners_up: list[tuple[Order, Floats]]
+    """Each with its extra cost by replicate."""
+    greedy: Order
+    greedy_score: Score
+    loops: list[dict[str, Candidate]]
+    policy: Policy
+    policy_score: Score
+    futures: Futures
+    """The last batch."""
+    outcomes: int
+    guessed: float
+    """The share of outcomes with a failure probability that could not be placed on one side of the threshold."""
+
+
+def choose_and_score(
+    draw: Callable[[], Futures],
+    orders: list[Order],
+    policy: Policy,
+    closing: Closing,
+    target_cov: float,
+    most_outcomes: int,
+    progress: Progress,
+) -> Scored:
+    progress(0, "comparing the best orders")
+    futures = draw()
+    greedy, loops = greedy_order(futures, closing, min(_TABLE_OUTCOMES, futures.count))
+    greedy = closing.closed(greedy)
+    ranked = _race(futures, [*map(closing.closed, orders), greedy, closing.without_information])
+    order = ranked[0][0]
+    # The cheapest of several near-equal estimates is too low, so a close winner is scored on other outcomes.
+    if any(extra.any() and mean_and_error(extra)[0] < 2 * mean_and_error(extra)[1] for _, extra in ranked[1:]):
+        futures = draw()
+    score, greedy_score, policy_score, fixed_score = Score(), Score(), Score(), Score()
+    fixed, policy_ends = fixed_policy(closing.space, order), True
+    outcomes, guessed = 0, 0
+    while True:
+        progress(0.3 + 0.7 * outcomes / most_outcomes, "scoring the plans")
+        for each, tally in ((order, score), (greedy, greedy_score)):
+            tally.add(futures, dict(enumerate(futures.follow(each, futures.all))))
+        fixed_score.add(
+            futures, dict(zip(((state, 0) for state in fixed), futures.follow(order, futures.all), strict=False))
+        )
+        moves = run_policy(futures, policy, closing) if policy_ends else None
+        policy_ends = moves is not None
+        if moves is not None:
+            policy_score.add(futures, moves)
+        outcomes, guessed = outcomes + futures.count, guessed + int(futures.conditioner.guessed.sum())
+        cost, error = mean_and_error(score.costs)
+        if error <= target_cov * cost or outcomes + futures.count > most_outcomes:
+            break
+        futures = draw()
+    if not policy_ends or policy_score.costs.mean() >= cost:
+        policy, policy_score = fixed, fixed_score
+    runners_up = ranked[1 : 1 + _RUNNERS_UP]
+    return Scored(
+        order,
+        score,
+        runners_up,
+        greedy,
+        greedy_score,
+        loops,
+        policy,
+        policy_score,
+        futures,
+        outcomes,
+        guessed / outcomes,
+    )
+
+
+def _race(futures: Futures, orders: list[Order]) -> list[tuple[Order, Floats]]:
+    """The orders that resolve every outcome, cheapest first, each with its cost over the cheapest by replicate.
+
+    All run on the first outcomes, and only those that might still win on the rest.
+    """
+
+    def heat(entrants: list[Order], count: int) -> list[tuple[Order, Floats]]:
+        runs = ((order, futures.follow(order, futures.all[:count])) for order in entrants)
+        costs = {
+            _needed(futures, order, moves): futures.cost(moves, count)
+            for order, moves in runs
+            if not len(moves[-1].left)
+        }
+        ranked = sorted(
+            costs, key=lambda order: (round(costs[order].mean() / (max(futures.space.costs) or 1), 12), len(order))
+        )
+        return [(order, costs[order] - costs[ranked[0]]) for order in ranked]
+
+    first = heat(list(dict.fromkeys(orders)), min(_TABLE_OUTCOMES, futures.count))
+    close = [order for order, extra in first if mean_and_error(extra)[0] <= 3.5 * mean_and_error(extra)[1]]
+    final = heat(close, futures.count) or heat(orders, futures.count)
+    if not final:
+        raise InvalidRequest(
+            "No sequence of these actions is certain to meet the target: a measurement that the works require may "
+            "bring news that they cannot make up for. Add a replacement.",
+            "actions",
+        )
+    placed = {order for order, _ in final} | set(close)
+    level = dict(first).get(final[0][0], np.zeros(futures.replicates))
+    return final + [(order, extra - level) for order, extra in first if order not in placed]
+
+
+def _needed(futures: Futures, order: Order, moves: list[Move]) -> Order:
+    """The order without a closing that cannot be needed. After a measurement, one may be, however rarely."""
+    if len(moves) == len(order) or (moves[-1].state.readings and not _ends_anyway(futures, moves)):
+        return order
+    return order[: len(moves)]
+
+
+def _ends_anyway(futures: Futures, moves: list[Move]) -> bool:
+    """The last move leaves every outcome so far below the threshold that no reading is likely to undo that."""
+    last = moves[-1]
+    survivors = last.reached[~last.broke]
+    return bool(futures.pf(last.state, survivors).max(initial=0) < futures.space.threshold(last.state) / 1e3)

@@ -1,0 +1,193 @@
+"""The states that a plan can pass through: what has been built, read and survived.
+
+Orders that leave the same state are one state, so a posterior is computed once for a set of measurements.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.planning.request import PlanInput
+from spanplan.core.probability.actions import LoadTest, Measurement, Replacement, RiskAcceptance, Works
+from spanplan.core.probability.gauges import Gauge, Readings
+from spanplan.core.probability.structure import Structure
+from spanplan.core.probability.trials import Survival, Trial
+
+Order = tuple[int, ...]
+"""Actions, by their place in the request."""
+
+
+class State(NamedTuple):
+    done: int  # a bit for each action
+    variant: int  # in StateSpace.structures
+    readings: int  # a bit for each of StateSpace.gauges
+    test: int  # the latest load test, in StateSpace.tests; -1 for none
+
+
+REPLACED = State(-1, -1, 0, -1)
+
+
+@dataclass(frozen=True)
+class Test:
+    """A load test at one point of a plan. Its proof load depends on all that came before."""
+
+    trial: Trial
+    before: State
+
+
+class StateSpace:
+    def __init__(self, request: PlanInput) -> None:
+        self.actions = actions = request.actions
+        self.ids = [action.id for action in actions]
+        self.costs = [float(action.cost) for action in actions]
+        self.structures = [Structure.of(request.structure)]
+        self.gauges: list[Gauge] = []
+        self.tests: list[Test] = []
+        self.warnings = list(self.structures[0].warnings)
+        self._own = {
+            index: self.structures[0].new_variables(action.variables)
+            for index, action in enumerate(actions)
+            if isinstance(action, Works | Replacement) and action.changes
+        }
+        self._requires = [self._bits(action.requires) for action in actions]
+        self._excludes = [
+            self._bits([other.id for other in actions if other.id in action.excludes or action.id in other.excludes])
+            for action in actions
+        ]
+        self._threshold = request.threshold
+        self._acceptances = [
+            (1 << i, each.threshold) for i, each in enumerate(actions) if isinstance(each, RiskAcceptance)
+        ]
+        self._works_of = [0]
+        self._variants: dict[tuple[int, int], int] = {}
+        self._gauge_bits: dict[tuple[int, int], int] = {}
+        self._trials: dict[tuple[int, int], Trial] = {}
+        self._test_ids: dict[tuple[int, State], int] = {}
+        self._options: dict[int, list[int]] = {}
+        self._probes = 2 * np.random.default_rng(0).standard_normal((self.structures[0].dimension, 256))
+
+        self.observed: list[Readings | Survival] = []
+        self.observed_ids: list[str] = []
+        self.broken = False
+        self.start = self._observe(request)
+        self.replacements = [
+            i for i, each in enumerate(actions) if isinstance(each, Replacement) and not self.start.done >> i & 1
+        ]
+        self.break_cost = min((self.costs[index] for index in self.replacements), default=np.inf)
+        self._left_out = self._bits([action.id for action in actions if self._is_idle(action)])
+
+    def _bits(self, ids: list[str]) -> int:
+        return sum(1 << self.ids.index(each) for each in set(ids))
+
+    def _observe(self, request: PlanInput) -> State:
+        state = State(0, 0, 0, -1)
+        for observation in request.observations:
+            index = self.ids.index(observation.action)
+            action, structure = self.actions[index], self.structures[state.variant]
+            self.broken = observation.survived is False
+            if isinstance(action, Measurement):
+                self.observed.append(Readings(Gauge(structure, action), np.array([observation.readings])))
+            elif isinstance(action, LoadTest) and not self.broken:
+                load = observation.proof_load or action.proof_load
+                self.observed.append(Survival(Trial(structure, action), np.array([load])))
+            if isinstance(action, Measurement | LoadTest):
+                self.observed_ids += [action.id] * (not self.broken)
+                state = state._replace(done=state.done | 1 << index)
+            else:
+                state = self.after(state, index)
+        return state
+
+    def _is_idle(self, action: object) -> bool:
+        if self.start == REPLACED or self.broken or not isinstance(action, LoadTest) or action.id in self.observed_ids:
+            return False
+        if not self.replacements:
+            self.warnings.append(f"'{action.id}' was left out: the structure may break under test. Add a replacement.")
+        elif not Trial(self.structure(self.start), action).bears_load:
+            self.warnings.append(f"'{action.id}' was left out: no limit state depends on '{action.load}'.")
+        else:
+            return False
+        return True
+
+    def structure(self, state: State) -> Structure:
+        return self.structures[state.variant]
+
+    def threshold(self, state: State) -> float:
+        return max([self._threshold, *(accepted for bit, accepted in self._acceptances if state.done & bit)])
+
+    def informs(self, index: int) -> bool:
+        return isinstance(self.actions[index], Measurement | LoadTest)
+
+    def replaces(self, index: int) -> bool:
+        """It ends every plan."""
+        return isinstance(self.actions[index], Replacement) and index not in self._own
+
+    def options(self, state: State) -> list[int]:
+        """The actions that may come next."""
+        if state.done not in self._options:
+            self._options[state.done] = [
+                index
+                for index in range(len(self.actions))
+                if not (state.done | self._left_out) >> index & 1
+                and not self._requires[index] & ~state.done
+                and not self._excludes[index] & state.done
+            ]
+        return self._options[state.done]
+
+    def after(self, state: State, index: int) -> State:
+        done, variant, readings, test = state
+        action = self.actions[index]
+        if isinstance(action, Measurement):
+            readings |= self._gauge_bits.get((variant, index)) or self._add_gauge(variant, index, action)
+        elif isinstance(action, LoadTest):
+            test = self._test(state, index, action)
+        elif isinstance(action, Works | Replacement):
+            if not action.changes:
+                return REPLACED
+            if (variant, index) not in self._variants:
+                self._variants[variant, index] = self._add_variant(variant, index, action)
+            variant = self._variants[variant, index]
+        return State(done | 1 << index, variant, readings, test)
+
+    def tests_of(self, state: State) -> list[int]:
+        """The load tests that have been survived, latest first."""
+        return [] if state.test < 0 else [state.test, *self.tests_of(self.tests[state.test].before)]
+
+    def chance_of_breaking(self, test: Test) -> float:
+        """What the proof load is set to give, unless the action fixes it."""
+        return self.threshold(test.before) / test.trial.action.safety_factor
+
+    def _add_gauge(self, variant: int, index: int, action: Measurement) -> int:
+        gauge = Gauge(self.structures[variant], action)
+        same = (at for at, other in enumerate(self.gauges) if other.action is action and other.node == gauge.node)
+        position = next(same, len(self.gauges))
+        if position == len(self.gauges):
+            self.gauges.append(gauge)
+        self._gauge_bits[variant, index] = 1 << position
+        return 1 << position
+
+    def _test(self, state: State, index: int, action: LoadTest) -> int:
+        if (state.variant, index) not in self._trials:
+            self._trials[state.variant, index] = Trial(self.structure(state), action)
+        if (index, state) not in self._test_ids:
+            self._test_ids[index, state] = len(self.tests)
+            self.tests.append(Test(self._trials[state.variant, index], state))
+        return self._test_ids[index, state]
+
+    def _add_variant(self, variant: int, index: int, action: Works | Replacement) -> int:
+        """The same works in another order are the same variant if they leave every name with the same values."""
+        try:
+            changed = self.structures[variant].changed(action.changes, self._own[index])
+        except InvalidRequest as error:
+            message = f"These changes leave a distribution without meaning. {error.problems[0].message}"
+            raise InvalidRequest(message, "actions", index, "changes") from None
+        works, at = self._works_of[variant] | 1 << index, changed.at(self._probes)
+        for position, other in enumerate(self.structures):
+            if self._works_of[position] == works:
+                pairs = ((node, other.names[name]) for name, node in changed.names.items())
+                if all(a == b or np.allclose(at[a], at[b], rtol=1e-11, atol=0, equal_nan=True) for a, b in pairs):
+                    return position
+        self.structures.append(changed)
+        self._works_of.append(works)
+        return len(self.structures) - 1

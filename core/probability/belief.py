@@ -1,0 +1,213 @@
+"""What is believed about a structure now: the prior, given whatever has really been observed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from spanplan.core.arrays import Floats
+from spanplan.core.errors import AnalysisFailed
+from spanplan.core.probability.estimate import DEFAULT_MOST_SAMPLES, Estimate, estimate_pf, imprecise
+from spanplan.core.probability.event import Event, embed
+from spanplan.core.probability.explore import Regions, adapted, find_regions
+from spanplan.core.probability.graph import Points
+from spanplan.core.probability.laplace import Evidence, Proposal, Target
+from spanplan.core.probability.local import Hints, Question, failure_parts, modes, proposal_of
+from spanplan.core.probability.mixture import Mixture, effective_size, log_sum_exp
+from spanplan.core.probability.sobol import LONGEST_NET, normal_scores, random_shifts, standard_error, uniforms
+from spanplan.core.probability.structure import Structure
+from spanplan.core.probability.trials import Trial, largest_load
+
+REPLICATES = 16
+_PRIOR_SHARE = 0.3
+_LOCAL_SHARE = 0.6  # of a sample that must follow observations
+_MOST_HINTS = 8
+_BLOCK = 2**17
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Weighted points of shape (replicates, n). The weights of each replicate are correct up to a common factor."""
+
+    points: Points
+    log_weights: Floats
+
+    @property
+    def weights(self) -> Floats:
+        return np.asarray(np.exp(self.log_weights - self.log_weights.max()))
+
+    def failing(self, structure: Structure) -> Floats:
+        """The weights of the points that fail. Raises AnalysisFailed if a margin is NaN where it matters."""
+        margin, weights = structure.margin(self.points), self.weights
+        undefined = weights * np.isnan(margin)
+        if undefined.sum() > 1e-6 * weights.sum():
+            raise structure.undefined(self.points, tuple(np.argwhere(undefined == undefined.max())[0]))
+        return weights * ~(margin > 0)
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Draws from a mixture over the prior, blended with normals at the posterior if there is evidence."""
+
+    structure: Structure
+    mixture: Mixture
+    evidence: Evidence = ()
+    proposal: Proposal | None = None
+
+    def sample(self, rng: np.random.Generator, replicates: int, size: int) -> Sample:
+        dimension = self.structure.dimension
+        shifts = random_shifts(rng, 1 + (self.proposal.width if self.proposal else dimension), replicates)
+        u, log_weights = np.empty((dimension, replicates, size)), np.empty((replicates, size))
+        step = max(1, _BLOCK // (len(shifts) * size))
+        for first in range(0, replicates, step):
+            rows = slice(first, first + step)
+            points, weights = self._draw(uniforms(shifts[:, rows], size).reshape(len(shifts), -1))
+            u[:, rows], log_weights[rows] = points.reshape(dimension, -1, size), weights.reshape(-1, size)
+        at = self.structure.at(u)
+        for each in self.evidence:
+            log_weights += each[np.zeros(replicates, dtype=np.int64)].log_likelihood(at)
+        if not np.isfinite(log_weights).any():
+            raise AnalysisFailed(
+                "The observations are impossible under the model: no values of the variables could give them. Check "
+                "the readings and their units, and widen any bounded error or distribution that rules them out."
+            )
+        return Sample(at, log_weights)
+
+    def _draw(self, uniform: Floats) -> tuple[Floats, Floats]:
+        if self.proposal is None:
+            u = self.mixture.draw(uniform)
+            return u, self.mixture.log_weights(u)
+        pick, scores, parts = uniform[0] / _LOCAL_SHARE, normal_scores(uniform[1:]), len(self.proposal.parts)
+        share = np.maximum(pick - 1, 0) * _LOCAL_SHARE / (1 - _LOCAL_SHARE)
+        u = self.mixture.place(share, scores[: self.structure.dimension].copy())
+        for index in range(parts):
+            own = np.flatnonzero(np.floor(pick * parts) == index)
+            if len(own):
+                u[:, own] = self.proposal.place(index, scores[None, :, own])[0]
+        missed = np.isnan(u[0])
+        u[:, missed] = 0
+        with np.errstate(all="ignore"):
+            local = np.nan_to_num(self.proposal.log_terms(u[None])[:, 0], nan=-np.inf) + np.log(_LOCAL_SHARE / parts)
+        terms = np.r_[local, self.mixture.log_terms(u) + np.log(1 - _LOCAL_SHARE)]
+        return u, np.where(missed, -np.inf, -log_sum_exp(terms))
+
+
+class Belief:
+    """`observed` is evidence with one outcome: the real one."""
+
+    def __init__(self, structure: Structure, observed: Evidence, rng: np.random.Generator) -> None:
+        self.structure, self.observed, self.rng = structure, list(observed), rng
+        self._regions: dict[tuple[object, ...], tuple[Mixture | None, Hints]] = {}
+
+    def regions(self, target: Target) -> tuple[Mixture | None, Hints]:
+        """Where the target fails under the prior, on all the structure's coordinates."""
+        load = None if target.loads is None else float(target.loads[0])
+        key = (target.structure.cut_nodes, load)
+        if key not in self._regions:
+            supplied = {} if target.trial is None else {target.trial.name: load}
+            event = Event.of(target.structure, **supplied)
+            found = find_regions(event, self.rng) if event.dimension else None
+            if found and not found.common and not (len(found.design_points.u) and found.design_points.converged.all()):
+                found = Regions(adapted(event, found.mixture, self.rng), found.design_points)
+            self._remember(key, event, found)
+        return self._regions[key]
+
+    def _remember(self, key: tuple[object, ...], event: Event, found: Regions | None) -> None:
+        if found is None:
+            self._regions[key] = None, []
+            return
+        dimension, points = self.structure.dimension, found.design_points
+        hints = list(zip(points.cut_set.tolist(), embed(points.u.T, event.axes, dimension).T, strict=True))
+        self._regions[key] = found.mixture.embedded(event.axes, dimension), hints[:_MOST_HINTS]
+
+    def sampler(self, targets: Sequence[tuple[float, Target]], further: Evidence = ()) -> Sampler:
+        """For the posterior, and for the failure of each target in proportion to its share."""
+        found = [(share, mixture) for share, target in targets if (mixture := self.regions(target)[0])]
+        total = sum(share for share, _ in found)
+        prior = Mixture.around_origin(self.structure.dimension, 1)
+        mixture = Mixture.blend([(_PRIOR_SHARE, prior), *(((1 - _PRIOR_SHARE) * s / total, m) for s, m in found)])
+        evidence = [*self.observed, *further]
+        if not evidence:
+            return Sampler(self.structure, mixture)
+        question = Question(evidence, self._likely_point(evidence))
+        peaks = modes(self.structure, question, self.rng)
+        parts = [each for _, t in targets for each in failure_parts(t, question, peaks, self.regions(t)[1])]
+        # The peaks are repeated to keep about a third of the points.
+        peaks *= max(1, len(parts) // (2 * len(peaks)))
+        return Sampler(self.structure, mixture, evidence, proposal_of(self.structure, question, peaks + parts))
+
+    def _likely_point(self, evidence: Evidence) -> Floats:
+        """The best of a widened sample, judged by a smoothed likelihood that is nowhere zero."""
+        u = Mixture.around_origin(self.structure.dimension, 1, 2.5).sample(self.rng, 4096)
+        at = self.structure.at(u[:, None])
+        misfit = 0.5 * np.square(u).sum(axis=0) * min(1.0, 4 / len(u))
+        for each in evidence:
+            misfit += each.misfit(at)[0]
+        return u[:, [np.nan_to_num(misfit, nan=np.inf).argmin()]].T
+
+    def surprise(self, evidence: Evidence) -> float:
+        """Minus twice the log density of the best explanation of some evidence: chi-squared, if the model is right."""
+        if not evidence:
+            return 0.0
+        peaks = modes(self.structure, Question(evidence, self._likely_point(evidence)), self.rng)
+        return 2 * min(float(peak.energy[0]) for peak in peaks)
+
+    def chances(self) -> list[float]:
+        """For each observation, roughly the chance of one so far from what the model and the earlier ones predict."""
+        totals = np.minimum([self.surprise(self.observed[:count]) for count in range(len(self.observed) + 1)], 1e6)
+        return [float(chance) for chance in chdtrc(1, np.maximum(np.diff(totals), 0))]
+
+    def pf(self, structure: Structure, target_cov: float, further: Evidence = ()) -> Estimate:
+        """The failure probability now, or after further evidence with one outcome."""
+        if not self.observed and not further:
+            event = Event.of(structure)
+            estimate = estimate_pf(event, self.rng, target_cov)
+            self._remember((structure.cut_nodes, None), event, estimate.regions)
+            return estimate
+        sampler = self.sampler([(1, Target(structure))], further)
+        size, sums = 2048, np.empty((0, 3))  # for each replicate: a log scale, the failing weight, all weight
+        samples = 0
+        while True:
+            sample = sampler.sample(self.rng, REPLICATES, size)
+            scale = np.full(REPLICATES, sample.log_weights.max())
+            fresh = np.c_[scale, sample.failing(structure).sum(axis=1), sample.weights.sum(axis=1)]
+            sums, samples = np.r_[sums, fresh], samples + REPLICATES * size
+            failing, total = sums[:, 1:].T * np.exp(sums[:, 0] - sums[:, 0].max())
+            pf = float(failing.sum() / total.sum())
+            error = float(standard_error((failing - pf * total) / total.mean()))
+            if error <= target_cov * pf:
+                return Estimate(pf, error, samples)
+            if samples * structure.dimension > DEFAULT_MOST_SAMPLES:
+                return Estimate(pf, error, samples, (imprecise(error / pf, target_cov, samples),), converged=False)
+
+    def proof_load(self, trial: Trial, chance: float, further: Evidence = ()) -> tuple[float, float, Target]:
+        """The largest load that fails with this chance, its standard error, and the target of failing under it."""
+        load = trial.usual_load
+        for _ in range(8):
+            target = Target(trial.loaded, trial, np.array([load]))
+            sample = self.sampler([(1, target)], further).sample(self.rng, REPLICATES, 1024)
+            capacity, weights = trial.capacity(sample.points), sample.weights
+            loads, sizes = largest_load(capacity.reshape(1, -1), weights.reshape(1, -1), chance)
+            load = float(loads[0])
+            if sizes[0] > 1000:
+                break
+        return load, float(standard_error(largest_load(capacity, weights, chance)[0])), target
+
+    def true_states(self, uniform: Floats) -> tuple[Floats, float]:
+        """States (dimension, replicates, n) as they might really be, and the effective size of a replicate's source.
+
+        With observations they are resampled, in order of margin so that the first coordinate's evenness carries over.
+        """
+        if not self.observed:
+            return normal_scores(uniform), np.inf
+        _, replicates, size = uniform.shape
+        sampler = self.sampler([])
+        u, sizes = np.empty(uniform.shape), []
+        for replicate in range(replicates):
+            sample = sampler.sample(self.rng, 1, min(8 * size, LONGEST_NET))
+            order = np.argsort(self.structure.margin(sample.points)[0])
+            mass = np.cumsum(sample.weights[0, order])
+            u[:, replicate] = sample.points.u[:, 0, order[np.searchsorted(mass, uniform[0, replicate] * mass[-1])]]
+            sizes.append(effective_size(sample.weights[0]))
+        return u, float(np.median(sizes))

@@ -1,0 +1,83 @@
+"""Posterior failure probabilities and proof loads for many possible outcomes at once.
+
+Shared weights answer where they can. The outcomes that they leave in doubt each get a sample of their own.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from spanplan.core.arrays import Floats, Ints
+from spanplan.core.probability.belief import Belief, Sample
+from spanplan.core.probability.laplace import Target
+from spanplan.core.probability.local import Hints, Question, local_pf, local_proof_load
+from spanplan.core.probability.shared import Asked, SharedSample
+from spanplan.core.probability.structure import Structure
+from spanplan.core.probability.trials import Trial
+
+Alone = Callable[[Question, Hints, np.random.Generator], tuple[Floats, Floats]]
+
+_LOCAL_BATCH = 1024
+_HOPELESS = 0.5  # a coefficient of variation at which the side of the threshold is a guess
+
+
+@dataclass(frozen=True)
+class Care:
+    """How exactly to work near the threshold. Each figure but the last is a coefficient of variation of `pf`."""
+
+    enough: float  # sampling stops here
+    shared: float  # shared weights that get no further than this are not believed
+    local: float  # what an outcome's own sample aims for
+    stragglers: float  # the share of outcomes that may keep a doubtful shared answer
+
+
+class Conditioner:
+    """Answers for the outcomes whose true states are `truth` (outcomes, dimension)."""
+
+    def __init__(self, belief: Belief, sample: Sample, truth: Floats, care: Care, threads: Executor | None) -> None:
+        self._belief, self._truth, self._care, self._threads = belief, truth, care, threads
+        self._shared = SharedSample(sample, threads)
+        self.asked = 0
+        self.sampled_alone = 0
+        self.guessed = np.zeros(len(truth), dtype=bool)
+        """The outcomes for which some answer stayed a guess, even with a sample of their own."""
+
+    def pf(self, structure: Structure, asked: Asked, threshold: float) -> Floats:
+        """Exact enough to tell each outcome's side of the threshold. Far from it, good to a factor of about two."""
+        answers = self._shared.pf(structure, asked, threshold, self._care.enough)
+        alone = partial(local_pf, structure, threshold, self._care.local)
+        return self._settled(answers, asked, self._care.shared, alone, Target(structure))
+
+    def proof_load(self, trial: Trial, asked: Asked, chance: float, near: Target) -> Floats:
+        """The largest load that fails with this chance. `near` is the trial's failure under a typical proof load."""
+        answers = self._shared.proof_load(trial, asked, chance)
+        alone = partial(local_proof_load, trial, chance, 1.5 * self._care.local)
+        return self._settled(answers, asked, 1.5 * self._care.shared, alone, near)
+
+    def _settled(self, answers: Floats, asked: Asked, believed: float, alone: Alone, target: Target) -> Floats:
+        self.asked += len(answers)
+        doubtful = np.flatnonzero(~(answers[:, 1] <= believed))
+        if len(doubtful) <= self._care.stragglers * len(self._truth):
+            return answers[:, 0]
+        hints = self._belief.regions(target)[1]
+        batches = np.array_split(doubtful, -(-len(doubtful) // _LOCAL_BATCH))
+
+        def run(batch: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+            outcomes = asked.outcomes[batch]
+            evidence = [each[0 * outcomes] for each in self._belief.observed] + [
+                each[outcomes] for each in asked.evidence
+            ]
+            return alone(Question(evidence, self._truth[outcomes]), hints, rng)
+
+        spread = self._threads.map if self._threads and len(batches) > 1 else map
+        for batch, (values, doubt) in zip(
+            batches, spread(run, batches, self._belief.rng.spawn(len(batches))), strict=True
+        ):
+            better = ~(doubt > np.minimum(answers[batch, 1], _HOPELESS)) | ~(answers[batch, 1] <= _HOPELESS)
+            answers[batch[better], 0] = values[better]
+            self.guessed[asked.outcomes[batch]] |= better & (doubt > _HOPELESS)
+        self.sampled_alone += len(doubtful)
+        return answers[:, 0]

@@ -1,0 +1,162 @@
+"""A measurement as evidence: how readings arise from a quantity, and what they say about it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spanplan.core.arrays import Floats, Ints
+from spanplan.core.probability.actions import Measurement
+from spanplan.core.probability.design_points import linearise
+from spanplan.core.probability.distributions import Continuous, moments
+from spanplan.core.probability.event import stepped_axes
+from spanplan.core.probability.graph import Points
+from spanplan.core.probability.structure import Structure, not_a_number
+
+# A measurement without error is given this share of the quantity's spread, so that it has a density.
+_EXACT = 1e-5
+_PROBES = 128
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    """How a quantity varies over standard normal space."""
+
+    gradient: Floats  # a typical one, over the error's standard deviation
+    monotone: bool  # so that a reading has one explanation
+    curved: bool  # its contours bend by more than the error
+
+
+class Gauge:
+    """A measurement of a quantity, as it is in one state of the structure."""
+
+    def __init__(self, structure: Structure, action: Measurement) -> None:
+        self.action, self.structure = action, structure
+        self.node = structure.quantity(action.quantity)
+        self.multiplicative = action.error_mode == "multiplicative"
+
+    @cached_property
+    def _probes(self) -> tuple[Floats, Floats]:
+        u = np.random.default_rng(0).standard_normal((self.structure.dimension, _PROBES))
+        values = self.structure.at(u)[self.node]
+        if not np.isfinite(values).any():
+            self.true_values(self.structure.at(u))
+        return u[:, np.isfinite(values)], values[np.isfinite(values)]
+
+    @cached_property
+    def typical_value(self) -> float:
+        return float(np.median(self._probes[1]))
+
+    @cached_property
+    def spread(self) -> float:
+        """The quantity's standard deviation under the prior, roughly; 1 if it is constant."""
+        return float(self._probes[1].std()) or 1.0
+
+    @cached_property
+    def error(self) -> Continuous:
+        graph = self.structure.graph
+        constants = {name: graph.fixed[graph.first(name)] for name in self.action.error.names}
+        error = self.action.error.distribution(constants)
+        assert isinstance(error, Continuous)
+        values = self._probes[1]
+        size = float(np.abs(values).mean()) or 1.0
+        least = _EXACT * (float(values.std()) or size) / (size if self.multiplicative else 1)
+        mean, std = moments(error)
+        return error if std >= least else Continuous("normal", {"mean": mean, "std": least})
+
+    @cached_property
+    def error_moments(self) -> tuple[float, float]:
+        return moments(self.error)
+
+    @cached_property
+    def error_range(self) -> tuple[float, float] | None:
+        """The error's support, if it is bounded on both sides."""
+        bounded = "upper" in self.error.parameters or (self.error.truncate and None not in self.error.truncate)
+        low, high = self.error.from_normal(np.array([-37.0, 37.0])).tolist()
+        return (low, high) if bounded and high - low < 12 * self.error_moments[1] else None
+
+    def true_values(self, points: Points) -> Floats:
+        """The quantity at points that really occur, where it must be a number."""
+        values = points[self.node]
+        if not np.isfinite(values).all():
+            where = tuple(np.argwhere(~np.isfinite(values))[0])
+            raise not_a_number(f"The quantity of '{self.action.id}'", self.node, points, where)
+        return values
+
+    def read(self, quantity: Floats, scores: Floats) -> Floats:
+        """Readings (n, repeats) of true values (n,), given the normal scores of their errors (repeats, n)."""
+        errors = self.error.from_normal(scores)
+        return np.asarray((quantity * errors if self.multiplicative else quantity + errors).T)
+
+    def log_likelihood(self, readings: Floats, quantity: Floats) -> Floats:
+        """Of each outcome's readings (outcomes, repeats), at its own values of the quantity (outcomes, n)."""
+        total = np.zeros(quantity.shape)
+        with np.errstate(all="ignore"):
+            for reading in readings.T[:, :, None]:
+                if self.multiplicative:
+                    term = self.error.log_density(reading / quantity) - np.log(np.abs(quantity))
+                    total += np.where(reading == 0, np.log(quantity == 0), term)
+                else:
+                    total += self.error.log_density(reading - quantity)
+        return np.where(np.isnan(total), -np.inf, total)
+
+    def window(self, readings: Floats) -> tuple[Floats, Floats, Floats]:
+        """Roughly where readings put the quantity: a centre, a standard deviation, and a half-width (0 if unbounded)."""
+        mean, std = self.error_moments
+        average = readings.mean(axis=1)
+        centre = average / mean if self.multiplicative else average - mean
+        floor = _EXACT * self.spread / 10
+        spread = np.maximum(std * np.abs(centre) / mean, floor) if self.multiplicative else np.full(len(centre), std)
+        spread = spread / np.sqrt(readings.shape[1])
+        if self.error_range is None or (self.multiplicative and self.error_range[0] <= 0):
+            return centre, spread, np.zeros(len(centre))
+        ends = [readings / end if self.multiplicative else readings - end for end in self.error_range]
+        low, high = np.minimum(*ends).max(axis=1), np.maximum(*ends).min(axis=1)
+        half = np.maximum((high - low) / 2, floor)
+        return (low + high) / 2, np.minimum(spread, half / np.sqrt(3)), half
+
+    @cached_property
+    def axes(self) -> Ints:
+        return np.array(sorted(self.structure.graph.axes((self.node,))), dtype=np.int64)
+
+    @cached_property
+    def behaviour(self) -> Behaviour:
+        u, values = self._probes
+
+        def quantity(points: Floats) -> Floats:
+            return self.structure.at(points)[self.node][None]
+
+        gradients = np.nan_to_num(linearise(quantity, np.r_[u.T, 2 * u.T], self.axes)[1][:, 0], posinf=0, neginf=0)
+        slopes = np.linalg.norm(gradients, axis=1)
+        noise = 1e-4 * slopes[:, None]
+        turns = ((gradients > noise).any(axis=0) & (gradients < -noise).any(axis=0)).any()
+        steps = bool(set(self.axes.tolist()) & set(stepped_axes(self.structure)))
+        normals = (gradients / np.maximum(slopes, 1e-300)[:, None])[: u.shape[1]].T
+        sideways = np.roll(u, 1, axis=1)
+        sideways -= normals * (normals * sideways).sum(axis=0)
+        bend = np.nan_to_num(quantity(u + sideways)[0] - values, posinf=0, neginf=0)
+        spread = float(np.median(self.window(self.read(values, np.zeros((self.action.repeats, len(values)))))[1]))
+        return Behaviour(
+            gradient=np.median(gradients, axis=0) / spread if not turns else gradients[0] / spread,
+            monotone=not (turns or steps or np.mean(slopes == 0) > 0.05),
+            curved=bool(np.quantile(np.abs(bend), 0.9) > spread) and not steps,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    gauge: Gauge
+    values: Floats  # (outcomes, repeats)
+
+    def __getitem__(self, outcomes: Ints) -> "Readings":
+        return Readings(self.gauge, self.values[outcomes])
+
+    def log_likelihood(self, points: Points) -> Floats:
+        """At points (outcomes, n)."""
+        return self.gauge.log_likelihood(self.values, points[self.gauge.node])
+
+    def misfit(self, points: Points) -> Floats:
+        """A smooth, finite stand-in for minus the log likelihood, to rank starting points by."""
+        centre, spread, _ = self.gauge.window(self.values)
+        width = np.maximum(spread, 0.1 * self.gauge.spread)
+        return 0.5 * ((points[self.gauge.node] - centre[:, None]) / width[:, None]) ** 2

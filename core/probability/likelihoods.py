@@ -1,0 +1,64 @@
+"""A gauge's likelihood in the form that the compiled kernels read."""
+
+import numpy as np
+
+from spanplan.core.arrays import Floats, Singles
+from spanplan.core.probability import kernels
+from spanplan.core.probability.gauges import Gauge, Readings
+
+TABLE_SIZE = 4096
+FAR = 1e15  # stands for a quantity that is not a number; its square still fits a float32
+
+
+def column_of(gauge: Gauge, quantity: Floats) -> Floats:
+    """What the error is linear in: the quantity, centred so that float32 keeps its digits, or else its inverse."""
+    with np.errstate(all="ignore"):
+        values = 1 / quantity if gauge.multiplicative else quantity - gauge.typical_value
+    return np.where(np.abs(values) < FAR * gauge_unit(gauge), values / gauge_unit(gauge), FAR)
+
+
+def gauge_unit(gauge: Gauge) -> float:
+    """The column's usual size. Dividing by it keeps any choice of units inside the range of float32."""
+    return 1 / (abs(gauge.typical_value) + gauge.spread) if gauge.multiplicative else gauge.spread
+
+
+def log_stretch(column: Singles, repeats: int) -> Singles:
+    """With a multiplicative error, the density of each reading carries the factor 1 / |quantity|."""
+    size = np.abs(column)
+    return np.asarray(repeats * np.log(np.where(size < FAR / 2, size, 0) + np.float32(1e-30)), dtype=np.float32)
+
+
+class Terms:
+    """The shape of the terms for some readings, and each outcome's centres and scales (outcomes, terms, 2)."""
+
+    def __init__(self, readings: Readings) -> None:
+        gauge, values = readings.gauge, readings.values
+        # Each error is offset + slope * column.
+        if gauge.multiplicative:
+            offset, slope = np.zeros(values.shape), np.where(values == 0, 1e-15, values * gauge_unit(gauge))
+        else:
+            offset, slope = values - gauge.typical_value, np.full(values.shape, -gauge_unit(gauge))
+        self.table: Singles | None = None
+        if gauge.error.dist == "normal" and gauge.error.truncate is None:
+            mean, std = gauge.error_moments
+            power = np.square(slope).sum(axis=1)
+            self.shape, centre = kernels.SQUARE, ((mean - offset) * slope).sum(axis=1) / power
+            scale = np.sqrt(power / 2) / std
+        elif gauge.error.dist == "uniform" and gauge.error_range is not None:
+            ends = [(end - offset) / slope for end in gauge.error_range]
+            low, high = np.minimum(*ends).max(axis=1), np.maximum(*ends).min(axis=1)
+            self.shape, centre, scale = kernels.BOX, (low + high) / 2, 2 / (high - low)
+        else:
+            first, step, self.table = _table(gauge)
+            self.shape, centre, scale = kernels.TABLE, (first - offset) / slope, slope / step
+        self.placing: Singles = np.stack([centre, scale], axis=-1).reshape(len(values), -1, 2).astype(np.float32)
+
+
+def _table(gauge: Gauge) -> tuple[float, float, Singles]:
+    """The error's log density on a grid: its first value, its step, and the table, with nothing beyond either end."""
+    low, high = gauge.error.from_normal(np.array([-6.0, 6.0])).tolist()
+    mean, std = gauge.error_moments
+    low, high = max(low, mean - 40 * std), min(high, mean + 40 * std)
+    step = (high - low) / (TABLE_SIZE - 2)
+    density = gauge.error.log_density(low + step * (np.arange(TABLE_SIZE - 2) + 0.5))
+    return low - step, step, np.maximum(np.r_[-np.inf, density - density.max(), -np.inf], -1e4).astype(np.float32)

@@ -44,10 +44,12 @@ def sections(given: Data, result: Data) -> list[Section]:
         ("System, any dependence", system["any_dependence"]),
         *modes,
     ]
+    rows = [_row(name, each) for name, each in ranges]
+    width = None if any(row[-1] for row in rows) else -1
     table = Table(
         "Bounds",
-        ["Of", "Least pf", "Greatest pf", "Least beta", "Greatest beta", "Remark"],
-        [_row(name, each) for name, each in ranges],
+        ["Of", "Least pf", "Greatest pf", "Least beta", "Greatest beta", "Remark"][:width],
+        [row[:width] for row in rows],
         "'System' runs from perfectly correlated to independent modes. 'As modelled' uses the structure's own shared "
         "variables and correlations. 'Any dependence' gives Fréchet's bounds.",
         marked=[0],
@@ -66,7 +68,7 @@ def sections(given: Data, result: Data) -> list[Section]:
     ranges_chart = Chart(
         "Range of the failure probability",
         overview,
-        "An arrow marks a range that goes on below the axis.",
+        "" if all(each["lower"] for _, each in drawn) else "An arrow marks a range that goes on below the axis.",
         charts.bars_height(len(drawn)) + 0.3,
     )
     return [

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from math import ceil, floor, log10, nan
 from typing import TYPE_CHECKING, Any
 
-from spanplan.reports.rounding import number, shorten
+from spanplan.reports.rounding import number, probability, shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,6 +15,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e0
 INK, GREY, PALE = "#1c2530", "#6b7683", "#c5ccd4"
 _COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, INK)
 _DASHES = ("-", "--", "-.", ":")
+_LEGEND_WIDTH = 104
 MOST_LINES = len(_COLOURS)
 MOST_BARS = 15
 
@@ -68,7 +69,7 @@ def probability_scale(axes: "Axes", values: Iterable[float], along: str = "y", d
         ticks += [factor * each for each in ticks[1:] for factor in (2, 5)]
     axes.set(**{f"{along}scale": "log", f"{along}lim": (10.0**bottom, 1.15 * 10.0**top)})
     axis = axes.yaxis if along == "y" else axes.xaxis
-    axis.set_ticks(ticks, [number(each, 1) for each in ticks])
+    axis.set_ticks(ticks, [probability(each) for each in ticks])
     axis.set_ticks([], minor=True)
     return float(10.0**bottom)
 
@@ -76,7 +77,9 @@ def probability_scale(axes: "Axes", values: Iterable[float], along: str = "y", d
 def legend(figure: "Figure", entries: Sequence[tuple[Any, str]]) -> None:
     """Below the plot. Entries are explicit because Matplotlib would drop a name that starts with an underscore."""
     labels = [shorten(label, 44) for _, label in entries]
-    columns = max(1, min(len(labels), 92 // (max(map(len, labels), default=0) + 7)))
+    widths = [len(label) + 8 for label in labels]  # in characters, with the mark
+    rows = 1 if sum(widths) <= _LEGEND_WIDTH else ceil(len(labels) / (_LEGEND_WIDTH // max(widths)))
+    columns = ceil(len(labels) / rows)
     box = figure.legend([mark for mark, _ in entries], ["x"] * len(labels), loc="outside lower center", ncols=columns)
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)

@@ -6,7 +6,9 @@ from typing import Any
 from spanplan.reports.blocks import Data, Table
 from spanplan.reports.rounding import shorten
 
-_MOST_ROWS = 120
+_MOST_ROWS = 200
+_MOST_ROWS_OF = {"Links": 30, "Nodes": 20, "Bridges": 30}
+"""An inventory is not read line by line, and the map shows the roads."""
 _MOST_NUMBERS = 12
 _LONGEST_CELL = 1_500
 _GROUPS = ("structure", "network", "system")
@@ -45,7 +47,7 @@ def _fields(item: Any) -> Data:
 
 
 def _table(title: str, records: list[Data]) -> Table:
-    shown = records[:_MOST_ROWS]
+    shown = records[: _MOST_ROWS_OF.get(title, _MOST_ROWS)]
     columns = sorted(dict.fromkeys(name for record in shown for name in record), key=lambda name: name == "details")
     rows = [[_cell(record.get(name, "")) for name in columns] for record in shown]
     note = f"The first {len(shown)} of {len(records):,}; the request has all." if len(shown) < len(records) else ""

@@ -115,7 +115,7 @@ def _alternatives(result: Data) -> list[Block]:
     search, strategies = result["search"], result["interventions"]
     if len(strategies) == 1 and search["complete"]:
         return []
-    extent = "They are all that" if search["complete"] else "The list is not complete: it holds some of those that"
+    extent = "all" if search["complete"] else "only some of"
     bound = "" if search["proven"] or search["lower_bound"] is None else money(search["lower_bound"])
     rows = [
         [
@@ -127,8 +127,8 @@ def _alternatives(result: Data) -> list[Block]:
         for each in strategies
     ]
     return [
-        f"The result lists {count(len(strategies), 'strategy', 'strategies')}. {extent} no other beats in cost and in "
-        f"every year.{f' None can cost less than {bound}.' if bound else ''}",
+        f"The result lists {count(len(strategies), 'strategy', 'strategies')}: {extent} those that no other beats in "
+        f"cost and in every year.{f' None can cost less than {bound}.' if bound else ''}",
         Table(
             "Strategies, cheapest first",
             ["Works", "Present value", "Largest pf", "pf in the last year"],

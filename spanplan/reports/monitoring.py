@@ -83,9 +83,9 @@ def _against_threshold(system: Data) -> str:
     if plain == extreme:
         return f"Both are above {limit} by year {number(plain)}."
     first, second = (
-        "stays within it" if year is None else f"is above it by year {number(year)}" for year in (plain, extreme)
+        "in none of the years asked for" if year is None else f"by year {number(year)}" for year in (plain, extreme)
     )
-    return f"Against {limit}, the first {first} and the second {second}."
+    return f"It is above {limit} {first}, and with that scatter {second}."
 
 
 def _rhythm(schedule: Data) -> str:

@@ -155,6 +155,7 @@ def _doubt(allocation: Data) -> str:
 
 def _budget_table(result: Data, allocations: list[Data]) -> Table:
     by_capacity = result["objective"] == "capacity"
+    has_violations = any(each["violations"] for each in [result["baseline"], *allocations])
     rows = [
         [
             money(each["budget"]) if "budget" in each else "Baseline",
@@ -162,13 +163,13 @@ def _budget_table(result: Data, allocations: list[Data]) -> Table:
             f"{len(each.get('treated', ())):,}",
             *([_score(each)] if by_capacity else []),
             *_reliability(each),
-            f"{len(each['violations']):,}",
+            *([f"{len(each['violations']):,}"] if has_violations else []),
             "" if "proven" not in each else "yes" if each["proven"] else f"NO, gap {percent(each['gap'])}",
         ]
         for each in [result["baseline"], *allocations]
     ]
     columns = ["Budget", "Spent", "Bridges treated", *(["Expected capacity"] if by_capacity else [])]
-    columns += ["pf", "beta", "Left above threshold", "Proven best"]
+    columns += ["pf", "beta", *(["Left above threshold"] if has_violations else []), "Proven best"]
     note = "The baseline has every bridge on its cheapest intervention."
     if result["full_capacity"] is not None:
         note += f" With every bridge open the capacity is {number(result['full_capacity'], 5)}."

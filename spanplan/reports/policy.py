@@ -7,7 +7,7 @@ indent, gets a tree of its own.
 from collections import Counter
 
 from spanplan.reports.blocks import Block, Data, Node, Tree
-from spanplan.reports.rounding import between, chance, estimate, index, number
+from spanplan.reports.rounding import between, chance, estimate, index, probability
 
 _DEEPEST = 4
 _MOST_LINES = 150
@@ -20,7 +20,7 @@ def policy_blocks(result: Data) -> list[Block]:
     guide = (
         f"Expected cost {estimate(adaptive['expected_cost'], adaptive['std_error'])}, on outcomes that the policy was "
         "not fitted on. After each action, plan again with its result under 'observations' to get the updated pf. "
-        f"Stop if that is at most {number(result['admissible_pf'], 3)}, or a risk that the plan has since accepted. "
+        f"Stop if that is at most {probability(result['admissible_pf'])}, or a risk that the plan has since accepted. "
         "Otherwise follow the arrow, or the branch that holds the updated pf. Percentages are of all cases."
     )
     trees, left_out = _trees(adaptive["rules"])
@@ -83,7 +83,7 @@ def _case(branch: Data, siblings: list[Data]) -> str:
     is_lowest = branch["pf_from"] == min(each["pf_from"] for each in siblings)
     is_highest = branch["pf_to"] == max(each["pf_to"] for each in siblings)
     pfs = between(
-        None if is_lowest else number(branch["pf_from"], 3), None if is_highest else number(branch["pf_to"], 3)
+        None if is_lowest else probability(branch["pf_from"]), None if is_highest else probability(branch["pf_to"])
     )
     betas = between(None if is_highest else index(branch["beta_to"]), None if is_lowest else index(branch["beta_from"]))
     return f"pf {pfs} (beta {betas})"

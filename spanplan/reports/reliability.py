@@ -27,7 +27,7 @@ def answer(given: Data, result: Data) -> list[str]:
         alone = probability(worst["pf"], worst["std_error"])
         sentences.append(f"The likeliest limit state to fail is {quoted(name)}, at {alone}.")
     for name, share in largest(result["importance_factors"], 1).items():
-        sentences.append(f"No variable matters more than {quoted(name)}, with {chance(share)} of the importance.")
+        sentences.append(f"The leading variable is {quoted(name)}, with {chance(share)} of the importance.")
     return sentences
 
 

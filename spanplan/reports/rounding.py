@@ -7,16 +7,18 @@ from statistics import NormalDist
 ABSENT = "\N{EN DASH}"
 DOWN, NEAREST, UP = ROUND_FLOOR, ROUND_HALF_EVEN, ROUND_CEILING
 
+# The least power of ten that is written out. Probabilities are compared down a column, which is easier by exponent.
+_LEAST_PLAIN, _LEAST_PLAIN_PF = -4, -2
 _WIDE = Context(prec=700)  # holds any float, whatever context the caller has set
 
 
-def number(value: float | None, digits: int = 4, direction: str = NEAREST) -> str:
+def number(value: float | None, digits: int = 4, direction: str = NEAREST, least: int = _LEAST_PLAIN) -> str:
     """To so many significant digits, without trailing zeros. Whole units are always kept."""
     if value is None:
         return ABSENT
     place = _magnitude(value) - digits + 1
     rounded = _round(value, min(place, 0) if abs(value) < 1e15 else place, direction).normalize(_WIDE)
-    return _write(rounded, _exponent(rounded))
+    return _write(rounded, _exponent(rounded, least))
 
 
 def money(value: float | None) -> str:
@@ -24,13 +26,13 @@ def money(value: float | None) -> str:
     return number(value, 5)
 
 
-def estimate(value: float | None, error: float | None, digits: int = 4) -> str:
+def estimate(value: float | None, error: float | None, digits: int = 4, least: int = _LEAST_PLAIN) -> str:
     """`85.3 ± 0.4`: the value down to the error's first digit, and the error rounded up."""
     if value is None or not error:
-        return number(value, digits)
+        return number(value, digits, NEAREST, least)
     place = _last_place(value, error, digits + 1)
     rounded, spread = _round(value, place), _round(error, place, UP)
-    exponent = _exponent(max(abs(rounded), spread))
+    exponent = _exponent(max(abs(rounded), spread), least)
     if not exponent:
         return f"{_write(rounded, 0)} ± {_write(spread, 0)}"
     return f"({rounded.scaleb(-exponent):f} ± {spread.scaleb(-exponent):f})e{exponent}"
@@ -40,13 +42,13 @@ def probability(pf: float | None, error: float | None = None) -> str:
     """A failure probability. One that is not 1 never reads as 1."""
     if pf is None:
         return ABSENT
-    return estimate(pf, error, 3 if pf < 0.99 or pf >= 1 else min(1 - _magnitude(1 - pf), 16))
+    return estimate(pf, error, 3 if pf < 0.99 or pf >= 1 else min(1 - _magnitude(1 - pf), 16), _LEAST_PLAIN_PF)
 
 
 def bound(pf: float, error: float, direction: str) -> str:
     """One end of a range, rounded outwards."""
     rounded = _round(pf, _last_place(pf, error, 3) if error else _magnitude(pf) - 2, direction)
-    return _write(rounded, _exponent(rounded)) if pf not in (0, 1) else f"{pf:.0f}"
+    return _write(rounded, _exponent(rounded, _LEAST_PLAIN_PF)) if pf not in (0, 1) else f"{pf:.0f}"
 
 
 def index(beta: float | None, pf: float | None = None, pf_error: float | None = None) -> str:
@@ -127,8 +129,8 @@ def _round(value: float, place: int, direction: str = NEAREST) -> Decimal:
     return rounded if rounded else rounded.copy_abs()
 
 
-def _exponent(value: Decimal) -> int:
-    return value.adjusted() if value and not -3 <= value.adjusted() < 15 else 0
+def _exponent(value: Decimal, least: int = _LEAST_PLAIN) -> int:
+    return value.adjusted() if value and not least <= value.adjusted() < 15 else 0
 
 
 def _write(value: Decimal, exponent: int) -> str:

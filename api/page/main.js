@@ -1,0 +1,133 @@
+// Gets a request into the editor, and submits it.
+
+import { $, element, guarded, notify, remembered } from "./dom.js";
+import * as editor from "./editor.js";
+import { openJob } from "./job.js";
+import { listJobs } from "./past.js";
+import { call, read } from "./service.js";
+import { isJson, withUploads } from "./source.js";
+
+const MOST_CHANNELS_LISTED = 20;
+const uploads = new Map(); // file name to id
+let unanswered = null; // the last submission, if the service may have stored it without saying so
+
+async function loadExample() {
+  const kind = $("example").value;
+  if (!kind) return;
+  const text = await (await call(`examples/${kind}`)).text();
+  if (kind === $("example").value) editor.load(text);
+}
+
+async function openFiles(files) {
+  notify();
+  const requests = files.filter((file) => /\.(json|ya?ml)$/i.test(file.name));
+  if (requests.length > 1) throw new Error("Open one request at a time, with the data files that it names.");
+  for (const file of requests) {
+    editor.load(await decoded(file));
+    $("example").value = "";
+  }
+  for (const file of files.filter((each) => !requests.includes(each))) await upload(file);
+  editor.amend(withUploads(editor.text(), uploads));
+}
+
+async function decoded(file) {
+  const bytes = new Uint8Array(await file.arrayBuffer());
+  const encoding = { "255,254": "utf-16le", "254,255": "utf-16be" }[bytes.slice(0, 2).join()] ?? "utf-8";
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    throw new Error(`${file.name} is not valid ${encoding.toUpperCase()}. Save it in the UTF-8 encoding.`);
+  }
+}
+
+async function upload(file) {
+  const line = element("li", {}, `Uploading ${file.name}…`);
+  $("uploads").append(line);
+  try {
+    const headers = { "Content-Type": "application/octet-stream" };
+    const stored = await read(`files?${new URLSearchParams({ name: file.name })}`, { method: "POST", body: file, headers });
+    uploads.set(file.name.normalize(), stored.id);
+    const more = stored.channels.length - MOST_CHANNELS_LISTED;
+    const channels = stored.channels.slice(0, MOST_CHANNELS_LISTED).join(", ") + (more > 0 ? ` and ${more} more` : "");
+    const reference = element("code", {}, `"file_id": "${stored.id}"`);
+    line.replaceChildren(`${file.name} is `, reference, `. Its columns: ${channels}. ${stored.warnings.join(" ")}`);
+  } catch (error) {
+    line.remove();
+    error.message = `${file.name} was not uploaded as a data file. ${error.message}`;
+    throw error;
+  }
+}
+
+async function submit() {
+  if ($("submit").ariaBusy === "true") return;
+  $("submit").ariaBusy = "true";
+  notify();
+  editor.amend(withUploads(editor.text(), uploads));
+  const text = editor.text();
+  if (unanswered?.text !== text) unanswered = { text, key: crypto.getRandomValues(new Uint32Array(4)).join("-") };
+  const headers = { "Content-Type": `application/${isJson(text) ? "json" : "yaml"}`, "Idempotency-Key": unanswered.key };
+  try {
+    const job = await read("jobs", { method: "POST", body: text, headers });
+    unanswered = null;
+    editor.showFaults([]);
+    history.pushState(null, "", `#job=${job.id}`);
+    $("answer-title").focus();
+    guarded(openJob)(text);
+    guarded(listJobs)();
+  } catch (error) {
+    if (!error.errors?.length || text !== editor.text()) throw error;
+    editor.showFaults(error.errors);
+  } finally {
+    $("submit").ariaBusy = "false";
+  }
+}
+
+async function useKey() {
+  remembered.set("key", $("key").value);
+  notify();
+  await Promise.all([listJobs(), openJob()]);
+}
+
+async function start() {
+  for (const { name, question } of await read("kinds")) {
+    $("example").append(element("option", { value: name }, `${name}: ${question}`));
+    $("filter-kind").append(element("option", {}, name));
+  }
+  if (editor.text()) return;
+  $("example").selectedIndex = 1;
+  await loadExample();
+}
+
+$("example").onchange = guarded(loadExample);
+$("open").onclick = () => $("files").click();
+$("files").onchange = guarded(async () => {
+  const files = [...$("files").files];
+  $("files").value = ""; // so that the same file can be opened again
+  await openFiles(files);
+});
+$("submit").onclick = guarded(submit);
+$("text").addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
+  event.preventDefault();
+  guarded(submit)();
+});
+$("use-key").onclick = guarded(useKey);
+$("key").onkeydown = guarded((event) => event.key === "Enter" && useKey());
+
+for (const type of ["dragover", "dragleave", "drop"]) {
+  document.addEventListener(type, (event) => {
+    if (!event.dataTransfer.types.includes("Files")) return;
+    event.preventDefault();
+    document.body.classList.toggle("dropping", type === "dragover");
+    if (type === "drop") guarded(openFiles)([...event.dataTransfer.files]);
+  });
+}
+window.onhashchange = guarded(() => {
+  notify();
+  $("answer-title").focus();
+  return openJob();
+});
+
+$("key").value = remembered.get("key");
+guarded(start)();
+guarded(useKey)();

@@ -11,6 +11,9 @@ from spanplan.core.lifecycle.request import LifecycleInput
 from spanplan.core.lifecycle.states import NEVER, Risk
 from spanplan.core.probability.systems import system_pf
 
+Visits = list[tuple[int, Ints]]
+"""Years, each with some states."""
+
 
 @dataclass(frozen=True)
 class Ageing:
@@ -20,9 +23,11 @@ class Ageing:
     risk: Risk
     most_states: int
     only_worsens: bool
-    warnings: Callable[[], list[str]]
-    """To be asked once the search is over."""
+    warnings: Callable[[Visits, Visits], list[str]]
+    """Takes the states that the unmaintained curve and the cheapest strategies rest on, and those of the others."""
     std_error: Risk | None = None
+    sharpen: Callable[[Visits, Visits], bool] | None = None
+    """Improves sampled figures, and tells whether any crossed the threshold."""
     components: dict[str, Floats] = field(default_factory=dict)
 
 
@@ -56,7 +61,7 @@ def independent_ageing(request: LifecycleInput) -> Ageing:
         risk,
         30_000,
         only_worsens,
-        lambda: _short_tables(request) + _idle_components(request),
+        lambda *_: _short_tables(request) + _idle_components(request),
         components=dict(zip(request.names, present, strict=True)),
     )
 

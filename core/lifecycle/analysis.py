@@ -1,11 +1,14 @@
 """From a deterioration model and a price list to the strategies that keep a bridge admissible."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 
-from spanplan.core.arrays import Bools, Floats
+from spanplan.core.arrays import Bools, Floats, Ints
 from spanplan.core.context import Context
 from spanplan.core.errors import AnalysisFailed
-from spanplan.core.lifecycle.ageing import Ageing, independent_ageing, parts
+from spanplan.core.lifecycle.ageing import Ageing, Visits, independent_ageing, parts
 from spanplan.core.lifecycle.request import LifecycleInput
 from spanplan.core.lifecycle.result import (
     Curve,
@@ -16,7 +19,7 @@ from spanplan.core.lifecycle.result import (
     StrategySearch,
     Unmaintained,
 )
-from spanplan.core.lifecycle.states import NEVER, NO_WORKS, Bridge, StateGraph, cost_floor, distinct, explore
+from spanplan.core.lifecycle.states import NO_WORKS, Bridge, StateGraph, cost_floor, distinct, explore
 from spanplan.core.lifecycle.strategies import Listing, Strategies, count_paths, list_strategies
 from spanplan.core.schema import beta_of
 
@@ -24,6 +27,8 @@ DO_NOTHING = "do_nothing"
 """The id of the strategy without works. It is listed only for a bridge that needs none."""
 
 _LONGEST_ID = 120
+_MOST_SEARCHES = 5
+_MOST_CONTENDERS = 5
 
 
 class NoStrategy(AnalysisFailed):
@@ -47,19 +52,17 @@ def analyse(request: LifecycleInput, context: Context) -> LifecycleResult:
     bridge = Bridge(
         request.horizon, request.threshold, renews, prices, ageing.risk, ageing.most_states, ageing.only_worsens
     )
+    graph, listing, visits = _settled(request, bridge, ageing, context.within(0.3, 0.8))
     unmaintained = _unmaintained(bridge, ageing)
-    graph = explore(bridge, context.within(0.3, 0.7).progress)
-    if len(graph.steps) < request.horizon:
-        raise NoStrategy(_dead_end(request, bridge, graph), unmaintained, ageing.warnings())
+    if listing is None:
+        raise NoStrategy(_dead_end(request, bridge, graph), unmaintained, ageing.warnings(*visits))
 
-    floor = graph.least_cost if graph.whole else cost_floor(bridge, graph.least_cost, context.within(0.7, 0.9).progress)
-    context.progress(0.9, "Comparing strategies")
-    listing = list_strategies(graph.steps, request.max_strategies)
-    strategies = _strategies(request, bridge, ageing, listing.strategies, unmaintained)
+    floor = graph.least_cost if graph.whole else cost_floor(bridge, graph.least_cost, context.within(0.8, 1).progress)
+    strategies = _strategies(request, bridge, ageing, listing.strategies)
     search = _search(graph, listing, floor)
     return LifecycleResult(
         method=f"{ageing.method}; dynamic programming over renewal years",
-        warnings=ageing.warnings() + _warnings(request, unmaintained, search, len(strategies), graph.whole),
+        warnings=ageing.warnings(*visits) + _warnings(request, unmaintained, search, len(strategies), graph.whole),
         admissible_pf=request.threshold,
         target_beta=beta_of(request.threshold),
         unmaintained=unmaintained,
@@ -71,7 +74,63 @@ def analyse(request: LifecycleInput, context: Context) -> LifecycleResult:
 
 
 def _ageing(request: LifecycleInput, context: Context) -> Ageing:
-    return independent_ageing(request)
+    if request.structure is None:
+        return independent_ageing(request)
+    from spanplan.core.lifecycle.sampled import structure_ageing  # brings in SciPy, which components do not need
+
+    return structure_ageing(request, context)
+
+
+def _settled(
+    request: LifecycleInput, bridge: Bridge, ageing: Ageing, context: Context
+) -> tuple[StateGraph, Listing | None, tuple[Visits, Visits]]:
+    """Searches again for as long as a closer look at the states that were used moves one across the threshold."""
+    present = [(year, bridge.present) for year in range(bridge.horizon + 1)]
+    if ageing.sharpen:
+        context.progress(0, "Estimating the unmaintained bridge")
+        ageing.sharpen(present, [])
+    for attempt in range(_MOST_SEARCHES):
+        stage = context.within(1 - 0.5**attempt, 1 - 0.5 ** (attempt + 1))
+        graph, listing = explore(bridge, stage.progress), None
+        if len(graph.steps) == bridge.horizon:
+            stage.progress(1, "Comparing strategies")
+            listing = list_strategies(graph.steps, request.max_strategies)
+        if ageing.sharpen is None:
+            return graph, listing, (present, [])
+        if listing is None:
+            visits = present, _last_resorts(bridge, graph)
+        else:
+            options, cost = listing.strategies.options, listing.strategies.cost
+            # Works a year later would save a year's discount, so any within that of the best may truly be cheaper.
+            near = min(_MOST_CONTENDERS, int((cost <= cost[0] * (1 + request.discount_rate)).sum()))
+            visits = present + _decisions(bridge, options[:near]), _decisions(bridge, options[near:])
+        if attempt == _MOST_SEARCHES - 1 or not ageing.sharpen(*visits):
+            break
+    return graph, listing, visits
+
+
+def _states_along(bridge: Bridge, options: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each year from 0, with the state that each strategy is in before that year's works."""
+    states = np.repeat(bridge.present, len(options), axis=0)
+    yield 0, states
+    for year, chosen in enumerate(options.T):
+        states, works = states.copy(), np.flatnonzero(chosen != NO_WORKS)
+        states[works] = np.where(bridge.renews[chosen[works]], year, states[works])
+        yield year + 1, states
+
+
+def _decisions(bridge: Bridge, options: Ints) -> Visits:
+    """The states that strategies pass through and those that their works avert."""
+    return [
+        (year, distinct(np.vstack([before, after]))[0])
+        for (_, before), (year, after) in pairwise(_states_along(bridge, options))
+    ]
+
+
+def _last_resorts(bridge: Bridge, graph: StateGraph) -> Visits:
+    """What waiting and each option would have given at the dead end."""
+    year, states = len(graph.steps), graph.last_states
+    return [(year + 1, states), *((year + 1, np.where(renews, year, states)) for renews in bridge.renews)]
 
 
 def _betas(pf: Floats) -> list[float | None]:
@@ -90,11 +149,10 @@ def _unmaintained(bridge: Bridge, ageing: Ageing) -> Unmaintained:
     )
 
 
-def _strategies(
-    request: LifecycleInput, bridge: Bridge, ageing: Ageing, found: Strategies, unmaintained: Unmaintained
-) -> list[Strategy]:
-    pf = np.column_stack([np.full(len(found.cost), unmaintained.pf[0]), found.pf])
-    errors = _std_errors(bridge, ageing, found)
+def _strategies(request: LifecycleInput, bridge: Bridge, ageing: Ageing, found: Strategies) -> list[Strategy]:
+    along = list(_states_along(bridge, found.options))
+    pf = np.column_stack([ageing.risk(*each) for each in along])
+    errors = np.column_stack([ageing.std_error(*each) for each in along]) if ageing.std_error else None
     strategies = []
     for row, options in enumerate(found.options):
         years = np.flatnonzero(options != NO_WORKS).tolist()
@@ -113,19 +171,6 @@ def _strategies(
             )
         )
     return strategies
-
-
-def _std_errors(bridge: Bridge, ageing: Ageing, found: Strategies) -> Floats | None:
-    if ageing.std_error is None:
-        return None
-    states = np.full((len(found.cost), bridge.renews.shape[1]), NEVER)
-    errors = [ageing.std_error(0, states)]
-    for year, options in enumerate(found.options.T):
-        works = np.flatnonzero(options != NO_WORKS)
-        states[works] = np.where(bridge.renews[options[works]], year, states[works])
-        different, place = distinct(states)
-        errors.append(ageing.std_error(year + 1, different)[place])
-    return np.column_stack(errors)
 
 
 def _search(graph: StateGraph, listing: Listing, floor: float | None) -> StrategySearch:
@@ -186,7 +231,7 @@ def _dead_end(request: LifecycleInput, bridge: Bridge, graph: StateGraph) -> str
             f"{start}: even with everything renewed in year {year}, its pf would be {if_new:.3g}. "
             "It needs strengthening, a load limit or a higher admissible_pf."
         )
-    part, offered = parts(request)[1], bridge.renews.any(axis=0)
+    part, offered = parts(request)[1], np.asarray(bridge.renews.any(axis=0))
     if (if_all := lowest_pf(offered)) <= bridge.threshold:
         return (
             f"{start}. Only one option is done in a year, and all of them together would give a pf of {if_all:.3g}. "

@@ -72,7 +72,8 @@ class MarkovChain(Model):
         condition = [np.array(start) / sum(start) @ np.linalg.matrix_power(transition, skipped)]
         for _ in range(years - 1):
             condition.append(condition[-1] @ transition)
-        return np.minimum(np.array(condition)[:, sorted(set(self.failed_states))].sum(axis=1), 1)
+        pf: Floats = np.array(condition)[:, sorted(set(self.failed_states))].sum(axis=1)
+        return np.minimum(pf, 1)
 
 
 class AgeTable(Model):

@@ -25,7 +25,7 @@ def unbeaten(table: Ints) -> Bools:
         threats = _at_most(place + 1, word, bit, len(rivals) + 1)[np.minimum(np.arange(len(rows)), len(rivals))]
         for rank in ranks:
             threats &= _at_most(rank[rivals], word, bit, int(rank.max()) + 1)[rank[rows]]
-        survives = ~threats.any(axis=1)
+        survives = np.count_nonzero(threats, axis=1) == 0
         keep[rivals] = survives[: len(rivals)]
         rows = rows[len(rivals) :][survives[len(rivals) :]]
     return keep

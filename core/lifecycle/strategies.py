@@ -18,11 +18,10 @@ class Strategies:
 
     cost: Floats
     options: Ints  # (strategies, years before the horizon)
-    states: Ints  # the state in each year from 1
     pf: Floats  # in each year from 1
 
     def take(self, rows: Ints) -> "Strategies":
-        return Strategies(self.cost[rows], self.options[rows], self.states[rows], self.pf[rows])
+        return Strategies(self.cost[rows], self.options[rows], self.pf[rows])
 
 
 @dataclass(frozen=True)
@@ -114,7 +113,6 @@ def _along(steps: list[Step], moves: Ints) -> Strategies:
     return Strategies(
         np.sum([step.price[move] for step, move in taken], axis=0),
         np.column_stack([step.option[move] for step, move in taken]),
-        np.column_stack([step.child[move] for step, move in taken]),
         np.column_stack([step.pf[step.child[move]] for step, move in taken]),
     )
 

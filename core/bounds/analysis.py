@@ -1,0 +1,181 @@
+"""Bounds on the failure probability of a structure with imprecise inputs (Mohammadi, Modares and Bergerson)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from spanplan.core.arrays import Floats
+from spanplan.core.bounds import combining
+from spanplan.core.bounds.box import GREATEST, LEAST
+from spanplan.core.bounds.extremes import find_bound
+from spanplan.core.bounds.members import Interval, Members
+from spanplan.core.bounds.request import BoundsInput
+from spanplan.core.bounds.result import BoundsResult, IntervalEffect, JudgedBounds, ModeBounds, PfBounds, SystemBounds
+from spanplan.core.bounds.survey import REPLICATES, Mode, margin_box, pinched_bounds, survey_sample
+from spanplan.core.bounds.unknowns import FreeEvents, ParametricEvents, are_independent
+from spanplan.core.context import Context
+from spanplan.core.probability.sobol import standard_error
+from spanplan.core.probability.structure import Structure
+from spanplan.core.probability.systems import CutSets, minimal_cut_sets, system_pf
+from spanplan.core.schema import beta_of
+
+_SURE = 3  # standard errors
+_METHODS = {
+    "free": "Free probability boxes: interval branch and bound at each point of a quasi-random importance sample",
+    "parametric": "Parametric probability boxes: the extreme members, by quasi-random importance sampling",
+}
+
+
+def analyse(request: BoundsInput, context: Context) -> BoundsResult:
+    members = request.structure.members
+    names = list(members.central.limit_states)
+    cut_sets = minimal_cut_sets([[names.index(name) for name in each] for each in members.central.cut_sets])
+    streams = np.random.default_rng(context.seed).spawn(len(names) + 1)
+    modes, figures, pinches = {}, {}, []
+    for at, name in enumerate(names):
+        context.progress(at / (len(names) + 1), f"Bounding '{name}'")
+        modes[name] = mode = _bounded(request, members.only([[name]]), streams[at])
+        sample = survey_sample(mode, streams[at])
+        figures[name] = ModeBounds(**_judged(mode).model_dump(), box=margin_box(mode, sample, streams[at]))
+        pinches.append(pinched_bounds(mode, sample))
+
+    context.progress(len(names) / (len(names) + 1), "Bounding the system")
+    each_mode = list(figures.values())
+    whole = members.only([[names[at] for at in each] for each in cut_sets])
+    used = list(whole.central.limit_states)
+    joint = None
+    if are_independent([modes[name].events.members for name in used], whole):
+        modelled = JudgedBounds(
+            **_combined(system_pf, system_pf, cut_sets, each_mode),
+            may_be_wider=any(figures[name].may_be_wider for name in used),
+            searched=any(figures[name].searched for name in used),
+        )
+    else:
+        modelled = _judged(joint := _bounded(request, whole, streams[-1]))
+    system = SystemBounds(
+        **_combined(combining.least_usual, combining.greatest_usual, cut_sets, each_mode),
+        any_dependence=PfBounds(**_combined(combining.least_frechet, combining.greatest_frechet, cut_sets, each_mode)),
+        modelled=modelled,
+    )
+    effects = [_effect(interval, cut_sets, each_mode, pinches, system) for interval in members.intervals]
+    effects.sort(key=lambda each: -each.narrowing)
+
+    targets = {f"'{name}'": mode for name, mode in modes.items()} | ({"the system": joint} if joint else {})
+    threshold = request.optional_threshold
+    return BoundsResult(
+        method=_METHODS[request.box],
+        warnings=[*Structure.of(members.central).warnings, *_warnings(targets), *_system_warnings(system, threshold)],
+        box=request.box,
+        modes=figures,
+        system=system,
+        widest=effects[0].interval if effects and effects[0].narrowing else None,
+        intervals=effects,
+        admissible_pf=threshold,
+        target_beta=None if threshold is None else beta_of(threshold),
+        verdict=None if threshold is None else _verdict(system, threshold, _SURE),
+    )
+
+
+def _bounded(request: BoundsInput, members: Members, rng: np.random.Generator) -> Mode:
+    events = FreeEvents(members) if request.box == "free" and members.intervals else ParametricEvents(members)
+    upper = find_bound(events, LEAST, rng, request.target_cov)
+    lower = find_bound(events, GREATEST, rng, request.target_cov) if members.intervals else upper
+    if lower.estimate.pf > upper.estimate.pf:  # by sampling error, where the intervals hardly matter
+        lower, upper = replace(lower, estimate=upper.estimate), replace(upper, estimate=lower.estimate)
+    return Mode(events, lower, upper)
+
+
+def _range(lower: tuple[float, float], upper: tuple[float, float]) -> dict[str, Any]:
+    """The fields of PfBounds, from each end and its standard error."""
+    return {
+        "lower": lower[0],
+        "upper": upper[0],
+        "lower_std_error": lower[1],
+        "upper_std_error": upper[1],
+        "beta_of_lower": beta_of(lower[0]),
+        "beta_of_upper": beta_of(upper[0]),
+    }
+
+
+def _judged(mode: Mode) -> JudgedBounds:
+    tightness = {mode.lower.tightness, mode.upper.tightness}
+    return JudgedBounds(
+        **_range(*((bound.estimate.pf, bound.estimate.std_error) for _, bound in mode.sides)),
+        may_be_wider="may_be_wider" in tightness,
+        searched="searched" in tightness,
+    )
+
+
+def _combined(
+    least: combining.Rule, greatest: combining.Rule, cut_sets: CutSets, modes: list[ModeBounds]
+) -> dict[str, Any]:
+    lower, lower_error, upper, upper_error = np.array(
+        [(each.lower, each.lower_std_error, each.upper, each.upper_std_error) for each in modes]
+    ).T
+    return _range(
+        combining.combined(least, cut_sets, lower, lower_error),
+        combining.combined(greatest, cut_sets, upper, upper_error),
+    )
+
+
+def _effect(
+    interval: Interval, cut_sets: CutSets, modes: list[ModeBounds], pinches: list[dict[str, Floats]], system: PfBounds
+) -> IntervalEffect:
+    """Pinching, after Ferson and Tucker's sensitivity analysis of probability boxes."""
+    unchanged = (np.repeat([[each.lower], [each.upper]], REPLICATES, axis=1) for each in modes)
+    pf = np.array([pinch.get(interval.field, same) for pinch, same in zip(pinches, unchanged, strict=True)])
+    lower, upper = combining.least_usual(cut_sets, pf[:, 0]), combining.greatest_usual(cut_sets, pf[:, 1])
+    width = system.upper - system.lower
+    narrowing = np.clip(1 - (upper - lower) / width, 0, 1).round(12) if width else np.zeros(REPLICATES)
+    return IntervalEffect(
+        interval=interval.field,
+        low=interval.low,
+        high=interval.high,
+        lower=min(lower.mean(), upper.mean()),
+        upper=upper.mean(),
+        narrowing=narrowing.mean(),
+        std_error=float(standard_error(narrowing)),
+    )
+
+
+def _verdict(system: SystemBounds, threshold: float, errors: float) -> Literal["safe", "unsafe", "undecided"]:
+    ranges = (system, system.modelled)
+    if all(each.upper + errors * each.upper_std_error <= threshold for each in ranges):
+        return "safe"
+    if all(each.lower - errors * each.lower_std_error > threshold for each in ranges):
+        return "unsafe"
+    return "undecided"
+
+
+def _warnings(targets: dict[str, Mode]) -> Iterator[str]:
+    for name, mode in targets.items():
+        # A lower bound of 0 or an upper bound of 1 cannot be too narrow, however it was found.
+        for end, bound, widest in [("Lower", mode.lower, 0), ("Upper", mode.upper, 1)]:
+            if bound.estimate.pf != widest:
+                yield from (f"{end} bound of {name}: {each}" for each in bound.estimate.warnings)
+    if wide := [name for name, mode in targets.items() if _judged(mode).may_be_wider]:
+        yield (
+            f"The bounds of {', '.join(wide)} hold, but may be wider than the truth: the margin is not monotone in "
+            "every imprecise input, and a free box lets each take its extreme value sample by sample. "
+            "With box 'parametric', each parameter and constant keeps one value."
+        )
+    if searched := [name for name, mode in targets.items() if _judged(mode).searched]:
+        yield (
+            f"The extreme members for {', '.join(searched)} were found by a global search, which could miss a very "
+            "narrow peak inside the intervals."
+        )
+
+
+def _system_warnings(system: SystemBounds, threshold: float | None) -> Iterator[str]:
+    modelled = system.modelled
+    below = system.lower - modelled.lower > (_SURE + 1) * np.hypot(system.lower_std_error, modelled.lower_std_error)
+    above = modelled.upper - system.upper > (_SURE + 1) * np.hypot(system.upper_std_error, modelled.upper_std_error)
+    if below or above:
+        yield (
+            f"Under the structure's own model the system's pf is {modelled.lower:.3g} to {modelled.upper:.3g}, which "
+            "reaches outside the range from perfectly correlated to independent modes. Rely on system.modelled."
+        )
+    if threshold is not None and _verdict(system, threshold, _SURE) != _verdict(system, threshold, 0):
+        yield "A bound is within sampling error of the threshold, which leaves the verdict open. Lower target_cov."

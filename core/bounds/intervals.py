@@ -1,0 +1,265 @@
+"""Interval arithmetic for the expression language, on arrays, with enclosures of the derivatives.
+
+Each operation gives the exact range for independent arguments. A function is taken over the part of a range where it
+is defined; whether the rest really occurs is for evaluation at points to find. Rounding is not directed: it is some
+twelve orders of magnitude below the sampling error.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from spanplan.core.probability.expressions import OPERATIONS
+
+Pair = tuple[Any, Any]
+"""The low and the high end, each a number or an array."""
+Slopes = Callable[[], Sequence[Pair]]
+"""Encloses the derivative by each argument. A jump counts as an infinite slope."""
+
+UNKNOWN: Pair = (-np.inf, np.inf)
+_ONE: Pair = (1.0, 1.0)
+_MINUS_ONE: Pair = (-1.0, -1.0)
+_serials = count()
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    """A quantity known only to lie in a range, and how it was computed. A precise one is a plain number or array."""
+
+    low: Any
+    high: Any
+    arguments: Sequence[Any] = ()
+    slopes: Slopes = tuple
+    serial: int = field(default_factory=_serials.__next__)
+
+
+def ends(value: Any) -> Pair:
+    return (value.low, value.high) if isinstance(value, Span) else (value, value)
+
+
+def gradient(result: Span, leaves: Sequence[Span]) -> list[Pair]:
+    """Encloses the derivative of `result` by each leaf, in one pass backwards."""
+    found, pending = {result}, [result]
+    while pending:
+        fresh = {each for each in pending.pop().arguments if isinstance(each, Span)} - found
+        found |= fresh
+        pending += fresh
+    totals = {result: _ONE}
+    with np.errstate(all="ignore"):
+        for span in sorted(found, key=lambda each: -each.serial):
+            for argument, slope in zip(span.arguments, span.slopes(), strict=True):
+                if isinstance(argument, Span):
+                    term = times(totals[span], slope)
+                    totals[argument] = plus(totals[argument], term) if argument in totals else term
+    return [totals.get(leaf, (0.0, 0.0)) for leaf in leaves]
+
+
+def plus(a: Pair, b: Pair) -> Pair:
+    return a[0] + b[0], a[1] + b[1]
+
+
+def _minus(a: Pair, b: Pair) -> Pair:
+    return a[0] - b[1], a[1] - b[0]
+
+
+def times(a: Pair, b: Pair) -> Pair:
+    if a is _ONE or b is _ONE:
+        return b if a is _ONE else a
+    products = [np.multiply(x, y) for x in _distinct(a) for y in _distinct(b)]
+    if any(np.isnan(np.sum(each)) for each in products):
+        # An infinite end stands for a large finite value, which 0 annuls.
+        products = [np.where((x == 0) | (y == 0), 0.0, x * y) for x in _distinct(a) for y in _distinct(b)]
+    return hull(products)
+
+
+def _distinct(a: Pair) -> tuple[Any, ...]:
+    return a[:1] if a[0] is a[1] else a
+
+
+def hull(values: Sequence[Any]) -> Pair:
+    return reduce(np.minimum, values), reduce(np.maximum, values)
+
+
+def _either(condition: Any, a: Pair, b: Pair) -> Pair:
+    return np.where(condition, a[0], b[0]), np.where(condition, a[1], b[1])
+
+
+def reciprocal(a: Pair) -> Pair:
+    low, high = a
+    if low is high:
+        return (inverse := np.divide(1.0, low)), inverse
+    pole = (low < 0) & (high >= 0), (low <= 0) & (high > 0)
+    return np.where(pole[0], -np.inf, np.divide(1.0, high)), np.where(pole[1], np.inf, np.divide(1.0, low))
+
+
+def _non_negative(a: Pair) -> Pair:
+    """The part from 0 up; a range wholly below 0 is left to give NaN."""
+    return np.where(a[1] >= 0, np.maximum(a[0], 0.0), a[0]), a[1]
+
+
+def _fixed_power(base: Pair, power: Any) -> Pair:
+    low, high = _either(np.equal(power, np.floor(power)), base, _non_negative(base))
+    holds_zero = (low <= 0) & (high >= 0)
+    values = hull([each**power for each in (low, high, np.where(holds_zero, 0.0, high))])
+    odd_pole = holds_zero & (low < 0) & np.less(power, 0) & np.equal(np.mod(power, 2), 1)
+    return np.where(odd_pole, -np.inf, values[0]), values[1]
+
+
+def _power(base: Pair, power: Pair) -> tuple[Pair, Slopes]:
+    if power[0] is power[1]:
+        return _fixed_power(base, power[0]), lambda: [times(power, _fixed_power(base, power[0] - 1)), UNKNOWN]
+    base = _non_negative(base)
+    log = np.log(base[0]), np.log(base[1])
+    low, high = map(np.exp, times(power, log))
+    return (low, high), lambda: [times(times(power, (low, high)), reciprocal(base)), times((low, high), log)]
+
+
+def _divide(a: Pair, b: Pair) -> tuple[Pair, Slopes]:
+    inverse = reciprocal(b)
+    return times(a, inverse), lambda: [inverse, times((-a[1], -a[0]), _fixed_power(b, -2.0))]
+
+
+def _abs(a: Pair) -> tuple[Pair, Slopes]:
+    low, high = a
+    value = np.maximum(np.maximum(low, -high), 0.0), np.maximum(-low, high)
+    return value, lambda: [(np.where(low >= 0, 1.0, -1.0), np.where((high > 0) | (low >= 0), 1.0, -1.0))]
+
+
+def _sqrt(a: Pair) -> tuple[Pair, Slopes]:
+    low, high = map(np.sqrt, _non_negative(a))
+    return (low, high), lambda: [(0.5 / high, 0.5 / low)]
+
+
+def _exp(a: Pair) -> tuple[Pair, Slopes]:
+    value = np.exp(a[0]), np.exp(a[1])
+    return value, lambda: [value]
+
+
+def _logarithm(function: np.ufunc) -> Callable[[Pair], tuple[Pair, Slopes]]:
+    def rule(a: Pair) -> tuple[Pair, Slopes]:
+        low, high = _non_negative(a)
+        return (function(low), function(high)), lambda: [(function(np.e) / high, function(np.e) / low)]
+
+    return rule
+
+
+def _holds_one_of(a: Pair, first: float, period: float) -> Any:
+    return np.floor((a[1] - first) / period) >= np.ceil((a[0] - first) / period)
+
+
+def _wave(a: Pair, crest: float) -> Pair:
+    """The range of cos(x - crest)."""
+    low, high = hull([np.cos(each - crest) for each in a])
+    return (
+        np.where(_holds_one_of(a, crest + np.pi, 2 * np.pi), -1.0, low),
+        np.where(_holds_one_of(a, crest, 2 * np.pi), 1.0, high),
+    )
+
+
+def _tan(a: Pair) -> tuple[Pair, Slopes]:
+    pole = _holds_one_of(a, np.pi / 2, np.pi)
+    value = _either(pole, UNKNOWN, (np.tan(a[0]), np.tan(a[1])))
+    return value, lambda: [_either(pole, UNKNOWN, plus(_ONE, _fixed_power(value, 2.0)))]
+
+
+def _least(*values: Pair) -> tuple[Pair, Slopes]:
+    low, high = (reduce(np.minimum, each) for each in zip(*values, strict=True))
+    return (low, high), lambda: _shares([each[0] <= high for each in values])
+
+
+def _greatest(*values: Pair) -> tuple[Pair, Slopes]:
+    low, high = (reduce(np.maximum, each) for each in zip(*values, strict=True))
+    return (low, high), lambda: _shares([each[1] >= low for each in values])
+
+
+def _shares(may_govern: list[Any]) -> list[Pair]:
+    alone = sum(np.asarray(each, dtype=float) for each in may_govern) == 1
+    return [(1.0 * (each & alone), 1.0 * each) for each in may_govern]
+
+
+def _comparison(symbol: str) -> Callable[[Pair, Pair], tuple[Pair, Slopes]]:
+    def rule(a: Pair, b: Pair) -> tuple[Pair, Slopes]:
+        gap = _minus(a, b)
+        low, high = hull([OPERATIONS[symbol](each, 0.0) for each in (*gap, np.clip(0.0, *gap))])
+        jump = np.where(low == high, 0.0, np.inf)
+        slope: Pair = {"<": (-jump, 0.0), ">": (0.0, jump)}.get(symbol[0], (-jump, jump))
+        return (low, high), lambda: [slope, (-slope[1], -slope[0])]
+
+    return rule
+
+
+def _where(condition: Pair, a: Pair, b: Pair) -> tuple[Pair, Slopes]:
+    true, false = (condition[0] > 0) | (condition[1] < 0), (condition[0] == 0) & (condition[1] == 0)
+    both = np.fmin(a[0], b[0]), np.fmax(a[1], b[1])
+    value = _either(np.isnan(condition[0]), condition, _either(true, a, _either(false, b, both)))
+
+    def slopes() -> list[Pair]:
+        jump = _either(condition[0] >= 0, times(_minus(a, b), (0.0, np.inf)), UNKNOWN)
+        return [_either(true | false, (0.0, 0.0), jump), *_shares([np.logical_not(false), np.logical_not(true)])]
+
+    return value, slopes
+
+
+def _interp(x: Pair, xs: Pair, ys: Pair) -> tuple[Pair, Slopes]:
+    knots, heights = np.array(xs[0]), np.array(ys[0])
+    first, last = np.searchsorted(knots, x[0], side="right"), np.searchsorted(knots, x[1], side="left")
+    low, high = hull([np.interp(each, knots, heights) for each in x])
+    inside = _range_between(heights, np.minimum(first, len(knots) - 1), np.maximum(first, last - 1))
+    value = _either(first < last, (np.minimum(low, inside[0]), np.maximum(high, inside[1])), (low, high))
+    pieces = np.r_[0.0, np.diff(heights) / np.diff(knots), 0.0]
+    return value, lambda: [_range_between(pieces, first, np.maximum(first, last)), UNKNOWN, UNKNOWN]
+
+
+def _range_between(values: Any, first: Any, last: Any) -> Pair:
+    """The least and greatest of values[first..last], from tables of runs whose lengths are powers of two."""
+    last = np.minimum(last, len(values) - 1)
+    level = np.log2(last - first + 1).astype(np.int64)
+    found = []
+    for extreme in (np.minimum, np.maximum):
+        runs = [values]
+        while 2 ** len(runs) <= len(values):
+            runs.append(extreme(runs[-1], np.roll(runs[-1], -(2 ** (len(runs) - 1)))))
+        table = np.array(runs)
+        found.append(extreme(table[level, first], table[level, last + 1 - 2**level]))
+    return found[0], found[1]
+
+
+_RULES: Mapping[str, Callable[..., tuple[Pair, Slopes]]] = {
+    "+": lambda a, b: (plus(a, b), lambda: [_ONE, _ONE]),
+    "-": lambda a, b: (_minus(a, b), lambda: [_ONE, _MINUS_ONE]),
+    "*": lambda a, b: (times(a, b), lambda: [b, a]),
+    "/": _divide,
+    "**": _power,
+    "neg": lambda a: ((-a[1], -a[0]), lambda: [_MINUS_ONE]),
+    **{symbol: _comparison(symbol) for symbol in ("<", "<=", ">", ">=", "==", "!=")},
+    "abs": _abs,
+    "sqrt": _sqrt,
+    "exp": _exp,
+    "log": _logarithm(np.log),
+    "log10": _logarithm(np.log10),
+    "sin": lambda a: (_wave(a, np.pi / 2), lambda: [_wave(a, 0.0)]),
+    "cos": lambda a: (_wave(a, 0.0), lambda: [_wave(a, -np.pi / 2)]),
+    "tan": _tan,
+    "min": _least,
+    "max": _greatest,
+    "where": _where,
+    "interp": _interp,
+}
+
+
+def _operation(name: str) -> Callable[..., Any]:
+    def apply(*arguments: Any) -> Any:
+        if not any(isinstance(each, Span) for each in arguments):
+            return OPERATIONS[name](*arguments)
+        (low, high), slopes = _RULES[name](*map(ends, arguments))
+        return Span(low, high, arguments, slopes)
+
+    return apply
+
+
+SPAN_OPERATIONS: Mapping[str, Callable[..., Any]] = {name: _operation(name) for name in OPERATIONS}
+"""For `Expression.evaluate`: any argument may be a Span."""

@@ -1,0 +1,170 @@
+"""The bounding curves of a variable: the least and greatest value that any member has at a normal score."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, lru_cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from spanplan.core.arrays import Floats
+from spanplan.core.bounds.intervals import UNKNOWN, Pair, Span, ends, hull, reciprocal, times
+from spanplan.core.probability.distributions import FARTHEST_SCORE, Continuous, Discrete, Truncation
+
+Envelope = Callable[[Floats], Pair]
+
+CUTS = ("cut_below", "cut_above")
+"""The ends of a truncation, when they stand among the parameters."""
+
+_SHIFTED = ("normal", "gumbel", "gumbel_min")  # the mean, plus std times a standard variable
+_MONOTONE = (*_SHIFTED, "exponential", "uniform", "triangular")  # in each parameter, at any one score
+_COSTLY = ("gamma", "beta")
+_HALVINGS = 7
+_SCORES = np.unique(np.r_[np.linspace(-9, 9, 1201), np.linspace(-FARTHEST_SCORE, FARTHEST_SCORE, 149)].round(9))
+
+
+def quantile(dist: str, parameters: Mapping[str, Any], z: Any) -> Floats:
+    return _distribution(dist, parameters).from_normal(z)
+
+
+def _distribution(dist: str, parameters: Mapping[str, Any]) -> Continuous:
+    cuts = parameters.get(CUTS[0]), parameters.get(CUTS[1])
+    shape = {name: value for name, value in parameters.items() if name not in CUTS}
+    return Continuous(dist, shape, cuts if len(shape) < len(parameters) else None)
+
+
+class _Tabulated(Continuous):
+    """A variable whose quantiles are costly, read from a monotone cubic through exact ones."""
+
+    @cached_property
+    def _table(self) -> Any:
+        return PchipInterpolator(_SCORES, super().from_normal(_SCORES))
+
+    def from_normal(self, z: Any) -> Floats:
+        return np.asarray(self._table(z))
+
+
+def quickened(distribution: Continuous) -> Continuous:
+    """The same distribution, for one that is evaluated on many samples."""
+    if distribution.dist not in _COSTLY or distribution.is_constant:
+        return distribution
+    return _tabulated(distribution.dist, tuple(distribution.parameters.items()), distribution.truncate)
+
+
+@lru_cache(maxsize=256)
+def _tabulated(dist: str, parameters: tuple[tuple[str, float], ...], truncate: Truncation | None) -> Continuous:
+    exact = Continuous(dist, dict(parameters), truncate)
+    return (
+        _Tabulated(dist, dict(parameters), truncate)
+        if np.isfinite(exact.from_normal(_SCORES[[0, -1]])).all()
+        else exact
+    )
+
+
+def imprecise_quantile(dist: str, parameters: Mapping[str, Any], z: Floats) -> Any:
+    """The value at a score, as a Span if any parameter is one."""
+    loose = [name for name, value in parameters.items() if isinstance(value, Span)]
+    if not loose:
+        return quantile(dist, parameters, z)
+    value = _range_of(_corners(dist, parameters), z)
+    if not _extremes_at_corners(dist, parameters):
+        value = _widened(value, _searched_range(dist, parameters, z))
+    arguments = [parameters[name] for name in loose]
+    return Span(*value, arguments, lambda: [_slope(dist, parameters, name, z, value) for name in loose])
+
+
+def continuous_envelope(dist: str, parameters: Mapping[str, Any]) -> Envelope:
+    """For parameters that are the same in every sample. Extremes inside the intervals are tabulated once."""
+    corners = [quickened(each) for each in _corners(dist, parameters)]
+    if _extremes_at_corners(dist, parameters):
+        return lambda z: _range_of(corners, z)
+    at_corners = _range_of(corners, _SCORES)
+    widest = _widened(at_corners, _searched_range(dist, parameters, _SCORES))
+    excess = [np.nan_to_num(inner - corner) for inner, corner in zip(widest, at_corners, strict=True)]
+
+    def envelope(z: Floats) -> Pair:
+        low, high = _range_of(corners, z)
+        return low + np.interp(z, _SCORES, excess[0]), high + np.interp(z, _SCORES, excess[1])
+
+    return envelope
+
+
+def discrete_envelope(values: list[Pair], probabilities: list[Pair]) -> Envelope:
+    least, most = np.array(probabilities).T
+    curves = []
+    for side, direction in enumerate((1, -1)):
+        # The extreme member gives each value all that it can have, from the extreme value inwards.
+        at: Floats = np.array(values)[:, side]
+        order = np.argsort(direction * at)
+        room = (most - least)[order]
+        extra = np.clip(1 - least.sum() - (np.cumsum(room) - room), 0, room)
+        curves.append(Discrete(at[order].tolist(), (least[order] + extra).tolist()))
+    return lambda z: (curves[0].from_normal(z), curves[1].from_normal(z))
+
+
+def _is_cut(parameters: Mapping[str, Any]) -> bool:
+    return any(name in parameters for name in CUTS)
+
+
+def _extremes_at_corners(dist: str, parameters: Mapping[str, Any]) -> bool:
+    loose = {name for name, value in parameters.items() if isinstance(value, Span)}
+    if _is_cut(parameters):
+        return loose <= set(CUTS)
+    return dist in _MONOTONE or (loose == {"mean"} and "cov" in parameters and dist != "beta")
+
+
+def _widened(a: Pair, b: Pair) -> Pair:
+    return np.fmin(a[0], b[0]), np.fmax(a[1], b[1])
+
+
+def _corners(dist: str, parameters: Mapping[str, Any]) -> list[Continuous]:
+    choices = {name: list(ends(each)) if isinstance(each, Span) else [each] for name, each in parameters.items()}
+    mean = parameters.get("mean")
+    if "cov" in parameters and isinstance(mean, Span) and np.any((mean.low < 0) & (mean.high > 0)):
+        choices["mean"].append(np.clip(0.0, mean.low, mean.high))  # std has a kink there
+    return [_distribution(dist, dict(zip(choices, corner, strict=True))) for corner in product(*choices.values())]
+
+
+def _range_of(members: list[Continuous], z: Floats) -> Pair:
+    return hull([each.from_normal(z) for each in members])
+
+
+def _searched_range(dist: str, parameters: Mapping[str, Any], z: Floats) -> Pair:
+    """A grid over the parameters, then a pattern search from each sample's best point."""
+    loose = {name: value for name, value in parameters.items() if isinstance(value, Span)}
+
+    def value_at(positions: Any) -> Floats:
+        spans = zip(loose.items(), positions, strict=True)
+        return quantile(dist, {**parameters, **{n: (1 - at) * s.low + at * s.high for (n, s), at in spans}}, z)
+
+    levels = np.linspace(0, 1, 5 if len(loose) <= 2 else 3)
+    grid = np.array(list(product(levels, repeat=len(loose))))
+    on_grid = np.array([value_at(each) for each in grid])
+    extremes = []
+    for sign in (1, -1):
+        signed = np.where(np.isnan(on_grid), np.inf, sign * on_grid)
+        best, position = signed.min(axis=0), grid[signed.argmin(axis=0)].T
+        for halving, axis, direction in product(range(1, _HALVINGS), range(len(loose)), (1, -1)):
+            trial = position.copy()
+            trial[axis] = np.clip(trial[axis] + direction * levels[1] / 2**halving, 0, 1)
+            value = sign * value_at(trial)
+            best, position = np.fmin(best, value), np.where(value < best, trial, position)
+        extremes.append(np.where(best == np.inf, np.nan, sign * best))
+    return extremes[0], extremes[1]
+
+
+def _slope(dist: str, parameters: Mapping[str, Any], name: str, z: Floats, value: Pair) -> Pair:
+    """Encloses the derivative of the value by one parameter, where the family makes that simple."""
+    if name in CUTS or (dist in ("uniform", "triangular") and not _is_cut(parameters)):
+        return 0.0, np.inf
+    if _is_cut(parameters):
+        return UNKNOWN
+    if dist in _SHIFTED and "std" in parameters:
+        standard = quantile(dist, {"mean": 0.0, "std": 1.0}, z)
+        return (1.0, 1.0) if name == "mean" else (standard, standard)
+    if name == "mean" and "std" not in parameters and dist != "beta":
+        low, high = ends(parameters["mean"])
+        if np.all(low > 0):
+            return times(value, reciprocal((low, high)))  # the value is proportional to the mean
+    return UNKNOWN

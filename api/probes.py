@@ -58,7 +58,7 @@ async def _probe(backend: Backend) -> Readiness:
 
 async def _workers(backend: Backend) -> int | None:
     try:
-        return await asyncio.wait_for(backend.read(upkeep.live_slots, backend.database), _PROBE_SECONDS)
+        return await asyncio.wait_for(backend.write(upkeep.live_slots, backend.database), _PROBE_SECONDS)
     except (Unavailable, TimeoutError):
         return None
 

@@ -1,7 +1,6 @@
 """Routes that give what a job was asked and what it found."""
 
 import json
-from threading import Lock
 from typing import Any
 from urllib.parse import quote
 
@@ -18,7 +17,6 @@ router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"], responses=refus
 
 # A report quotes its caller, so it may run no script and fetch nothing.
 _REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'"
-_drawing = Lock()  # Matplotlib is not safe in threads
 
 
 def _gives(media_type: str, content: dict[str, str], *refused: int) -> dict[str, Any]:
@@ -78,8 +76,7 @@ async def _result(caller: Tenant, job_id: str) -> tuple[str, str]:
 def _report(request: str, result: str) -> str:
     from spanplan.reports.html import render_report
 
-    with _drawing:
-        return render_report(json.loads(request), json.loads(result))
+    return render_report(json.loads(request), json.loads(result))
 
 
 def _table_names(kind: str, result: str) -> list[str]:

@@ -21,7 +21,7 @@ PAGE_POLICY = (
 )
 
 router = APIRouter(tags=["examples"], responses=refusals(403))
-assets = StaticFiles(directory=_FOLDER, check_dir=False)
+assets = StaticFiles(directory=_FOLDER)
 
 
 @router.get("/", include_in_schema=False)

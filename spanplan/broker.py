@@ -37,6 +37,8 @@ def celery_app(settings: Settings) -> Any:
             "socket_connect_timeout": _TIMEOUT_SECONDS,
             "socket_keepalive": True,
             "max_retries": 0,
+            # With it, an acknowledgement that meets a restart is never made, and the worker fetches nothing again.
+            "ack_emulation": False,
         },
         worker_prefetch_multiplier=1,
         worker_enable_remote_control=False,
@@ -57,6 +59,7 @@ class Dispatcher:
             settings.broker_url, socket_timeout=_TIMEOUT_SECONDS, socket_connect_timeout=_TIMEOUT_SECONDS, retry=None
         )
         self._unsent: deque[str] = deque(maxlen=MOST_MESSAGES)
+        self._queued: Sequence[str] = ()
         self._publisher = Chore("dispatcher", self._publish, seconds=None)
 
     def __enter__(self) -> Self:
@@ -72,7 +75,8 @@ class Dispatcher:
 
     def redispatch(self, queued_ids: Sequence[str]) -> None:
         """Makes up for messages that vanished. A queue that is merely long has as many as it needs."""
-        self.dispatch(queued_ids[self._length() + len(self._unsent) :])
+        self._queued = queued_ids
+        self._publisher.wake()
 
     def is_up(self) -> bool:
         try:
@@ -88,11 +92,13 @@ class Dispatcher:
             raise ConnectionError(f"broker: {error}") from error
 
     def _publish(self) -> None:
-        job_ids = [self._unsent.popleft() for _ in range(len(self._unsent))]
-        if not job_ids:
+        new = [self._unsent.popleft() for _ in range(len(self._unsent))]
+        queued, self._queued = self._queued, ()
+        if not (new or queued):
             return
+        waiting = self._length()
         try:
-            for job_id in job_ids[: max(0, MOST_MESSAGES - self._length())]:
+            for job_id in [*new, *queued[waiting + len(new) :]][: max(0, MOST_MESSAGES - waiting)]:
                 self._celery.send_task(TASK, (job_id,), ignore_result=True)
         except (KombuError, redis.RedisError) as error:
             raise ConnectionError(f"broker: {error}") from error

@@ -1,14 +1,12 @@
 """The Celery worker: it takes a message whenever its pool has room for a job."""
 
 import logging
-import socket
 
 from celery import signals
 
 from spanplan.broker import TASK, celery_app
 from spanplan.logs import log
 from spanplan.settings import Settings
-from spanplan.store.database import new_id
 from spanplan.worker.pool import Pool
 
 
@@ -27,7 +25,7 @@ def consume(settings: Settings, pool: Pool) -> None:
     signals.setup_logging.connect(lambda **_: None, weak=False)  # or Celery would replace the log format
     signals.worker_shutting_down.connect(lambda **_: pool.stop_claiming(), weak=False)
     app.Worker(
-        hostname=f"{new_id()[:8]}@{socket.gethostname()}",
+        hostname=pool.name,
         pool_cls="solo",
         concurrency=1,
         without_mingle=True,

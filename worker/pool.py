@@ -1,6 +1,7 @@
 """The slots in which jobs run. The local pool and the Celery worker differ only in what wakes them."""
 
 import logging
+import socket
 import time
 from contextlib import suppress
 from threading import Condition, Event, Lock, Thread
@@ -25,12 +26,12 @@ class Pool:
     def __init__(self, database: Database, settings: Settings, size: int) -> None:
         self._database = database
         self._settings = settings
-        self._id = new_id()
+        self.name = f"{new_id()[:12]}@{socket.gethostname()}"
         self._slots = [Thread(target=self._serve, name=f"slot {n}", daemon=True) for n in range(size)]
         self._presence = Chore("presence", self._report_alive, settings.sweep_seconds)
         self._changed = Condition()
         self._calls = 1
-        self._idle = 0
+        self.namele = 0
         self._claiming = Lock()
         self._claims: list[transitions.Claim] = []
         self._stop_by: float | None = None
@@ -49,7 +50,7 @@ class Pool:
         self._hand_back.set()
         self._join(time.monotonic() + _SECONDS_TO_HAND_BACK)
         self._presence.__exit__()
-        with Chore("farewell", lambda: upkeep.report_gone(self._database, self._id), seconds=None):
+        with Chore("farewell", lambda: upkeep.report_gone(self._database, self.name), seconds=None):
             pass
 
     def stop_claiming(self) -> float:
@@ -68,7 +69,7 @@ class Pool:
     def wait_for_room(self) -> None:
         """Blocks while no slot is free."""
         with self._changed:
-            while not (self._stop_by or (self._idle > self._calls and not self._is_reserved())):
+            while not (self._stop_by or (self.namele > self._calls and not self._is_reserved())):
                 self._changed.wait(_SECONDS_BETWEEN_REVIVALS)
 
     def _serve(self) -> None:
@@ -88,10 +89,10 @@ class Pool:
 
     def _called(self) -> bool:
         with self._changed:
-            self._idle += 1
+            self.namele += 1
             self._changed.notify_all()
             self._changed.wait_for(lambda: self._calls or self._stop_by, _SECONDS_BETWEEN_REVIVALS)
-            self._idle -= 1
+            self.namele -= 1
             called = self._calls > 0
             self._calls -= called
             return called
@@ -122,7 +123,7 @@ class Pool:
     def _report_alive(self) -> None:
         seconds = self._settings.lease_seconds + self._settings.sweep_seconds
         with suppress(Unavailable):  # the sweeper logs the outage
-            upkeep.report_alive(self._database, self._id, len(self._slots), seconds)
+            upkeep.report_alive(self._database, self.name, len(self._slots), seconds)
 
     def _join(self, deadline: float) -> None:
         for slot in self._slots:

@@ -9,7 +9,6 @@ from spanplan.logs import log
 from spanplan.settings import Settings
 from spanplan.store import queries, transitions, upkeep
 from spanplan.store.database import Database
-from spanplan.store.errors import Unavailable
 
 _MOST_DISPATCHED = 32
 _SWEEPS_BETWEEN_TIDYING = 30
@@ -23,28 +22,31 @@ class Sweeper(Chore):
         self._database = database
         self._settings = settings
         self._redispatch = redispatch
+        self._last_contact = time.time()
         self._lenient_until = 0.0
         self._sweeps_until_tidying = 0
 
     def _sweep(self) -> None:
-        try:
-            if time.monotonic() >= self._lenient_until:
-                for lost in transitions.expire_leases(self._database, self._settings.max_attempts):
-                    log("lease expired", logging.WARNING, job_id=lost.job_id, request_id=lost.request_id)
-            self._tidy()
-            queued = queries.next_in_turn(self._database, _MOST_DISPATCHED)
-        except Unavailable:
-            # No worker could renew its lease either. They get the time to do so once the database is back.
-            self._lenient_until = time.monotonic() + self._settings.sweep_seconds + self._settings.lease_seconds
-            raise
-        if queued:
+        settings = self._settings
+        upkeep.forget_dead_workers(self._database)
+        # A gap since the last write means that the database was away, or the machine asleep. No worker could renew
+        # its lease either, so they get the time to do so now.
+        now = time.time()
+        if now - self._last_contact > settings.sweep_seconds + settings.lease_seconds / 2:
+            self._lenient_until = now + settings.lease_seconds
+        self._last_contact = now
+        if now >= self._lenient_until:
+            for lost in transitions.expire_leases(self._database, settings.max_attempts):
+                log("lease expired", logging.WARNING, job_id=lost.job_id, request_id=lost.request_id)
+        if queued := queries.next_in_turn(self._database, _MOST_DISPATCHED):
             self._redispatch(queued)
+        self._tidy()
 
     def _tidy(self) -> None:
         self._sweeps_until_tidying -= 1
         if self._sweeps_until_tidying > 0:
             return
-        upkeep.remove_leftovers(self._database)
+        upkeep.remove_broken_uploads(self._database)
         days = self._settings.retention_days
         if days is not None and (removed := upkeep.remove_expired(self._database, days)):
             log("old jobs removed", count=removed)  # there may be more, for the next sweep

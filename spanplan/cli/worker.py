@@ -1,26 +1,44 @@
+import socket
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import click
 
 from spanplan.cli._service import BadSetting, leave, load_settings, migrated_database, stop_on_signals
 
+if TYPE_CHECKING:
+    from spanplan.settings import Settings
+
 
 @click.command()
 @click.option("--concurrency", type=click.IntRange(1), help="Jobs to run at once.  [default: one a core]")
-def worker(concurrency: int | None) -> None:
+@click.option("--check", is_flag=True, help="Start nothing; exit 0 if a worker on this host is alive.")
+def worker(concurrency: int | None, check: bool) -> None:
     """Run jobs as a Celery worker, with the API's SPANPLAN_DATABASE_URL and SPANPLAN_BROKER_URL."""
-    from spanplan.logs import log, start_logging
-    from spanplan.settings import usable_cores
-    from spanplan.worker.consumer import consume
-    from spanplan.worker.pool import Pool
-    from spanplan.worker.sweeper import Sweeper
-
     settings = load_settings(workers=concurrency)
     if not settings.broker_url:
         raise BadSetting(
             "Set SPANPLAN_BROKER_URL (redis://...) and SPANPLAN_DATABASE_URL (postgresql://...) as for the API. "
             "Without a broker, 'spanplan serve' runs jobs by itself."
         )
+    (_check if check else _work)(settings)
+
+
+def _check(settings: "Settings") -> None:
+    from spanplan.store.upkeep import is_alive
+
+    with migrated_database(settings) as database:
+        if not is_alive(database, socket.gethostname()):
+            raise click.ClickException("No worker on this host has reported to the database lately.")
+
+
+def _work(settings: "Settings") -> None:
+    from spanplan.logs import log, start_logging
+    from spanplan.settings import usable_cores
+    from spanplan.worker.consumer import consume
+    from spanplan.worker.pool import Pool
+    from spanplan.worker.sweeper import Sweeper
+
     start_logging(settings)
     stop_on_signals()
     size = settings.workers or usable_cores()

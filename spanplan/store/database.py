@@ -211,6 +211,7 @@ def _reaching() -> Iterator[None]:
     except exc.TimeoutError as error:
         raise Unavailable("no connection became free") from error
     except exc.DBAPIError as error:
-        if error.connection_invalidated or isinstance(error, exc.OperationalError | exc.InterfaceError):
+        read_only = getattr(error.orig, "sqlstate", None) == "25006"  # a standby, as during a failover
+        if read_only or error.connection_invalidated or isinstance(error, exc.OperationalError | exc.InterfaceError):
             raise Unavailable(str(error.orig).partition("\n")[0]) from error
         raise

@@ -20,13 +20,24 @@ def report_gone(database: Database, worker_id: str) -> None:
     database.write(delete(workers).filter_by(id=worker_id))
 
 
+def forget_dead_workers(database: Database) -> None:
+    database.write(delete(workers).where(workers.c.alive_until < Now()))
+
+
+def is_alive(database: Database, host: str) -> bool:
+    """Whether a worker on this host has reported lately."""
+    on_host = workers.c.id.endswith(f"@{host}", autoescape=True)
+    return bool(database.read(select(workers.c.id).where(on_host, workers.c.alive_until > Now())))
+
+
 def live_slots(database: Database) -> int:
-    return int(database.read(select(func.sum(workers.c.slots)).where(workers.c.alive_until > Now()))[0][0] or 0)
+    """It begins with a write, since a database that is locked or read-only can take no job either."""
+    forget_dead_workers(database)
+    return int(database.read(select(func.sum(workers.c.slots)))[0][0] or 0)
 
 
-def remove_leftovers(database: Database) -> None:
-    """Forgets what crashes left behind: dead workers, and uploads that were never completed."""
-    database.write(delete(workers).where(workers.c.alive_until < Now() - _DAY))
+def remove_broken_uploads(database: Database) -> None:
+    """Those that a crash left incomplete."""
     database.write(delete(files).where(files.c.sha256.is_(None), files.c.created_at < Now() - _DAY))
 
 

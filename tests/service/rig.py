@@ -18,11 +18,21 @@ from spanplan.store.schema import migrate
 from tests.service.servers import Cable, OwnRedis, eventually, free_port, locked, scratch_database
 
 MODES = ("embedded", "distributed")
+WAIT = {"Prefer": "wait=100"}
 
 
 def drill(**fields):
     """A job of the kind that drill/sitecustomize.py adds."""
     return {"kind": "drill", "input": fields}
+
+
+def refused_fields(answer, status=422):
+    """Asserts that the answer is a problem document of this status."""
+    assert (answer.status_code, answer.headers["content-type"]) == (status, "application/problem+json"), answer.text
+    problem = answer.json()
+    assert problem["status"] == status
+    assert problem["request_id"] == answer.headers["x-request-id"]
+    return [each["field"] for each in problem["errors"]]
 
 
 def clean_environment():
@@ -32,7 +42,7 @@ def clean_environment():
 class Deployment(ExitStack):
     """`settings` become SPANPLAN_* variables. With `cable`, the database can be cut off."""
 
-    def __init__(self, mode, folder, *, slots=2, with_drill=True, cable=False, **settings):
+    def __init__(self, mode, folder, *, slots=2, with_drill=True, cable=False, migrated=True, **settings):
         super().__init__()
         self.distributed, self.folder, self.slots = mode == "distributed", Path(folder), slots
         self.processes, self.workers = [], []
@@ -43,7 +53,8 @@ class Deployment(ExitStack):
             self.redis = self.enter_context(closing(OwnRedis(self.folder)))
             self.settings |= {"database_url": self.enter_context(scratch_database()), "broker_url": self.redis.url}
         self.database = self.enter_context(closing(Database(Settings.model_construct(**self.settings))))
-        migrate(self.database)
+        if migrated:
+            migrate(self.database)
         if self.distributed and cable:
             self.cable = self.enter_context(closing(Cable(self.settings["database_url"])))
             self.settings["database_url"] = self.cable.url
@@ -76,6 +87,14 @@ class Deployment(ExitStack):
         if wait:
             eventually(lambda: self.events("working", process=worker))
         return worker
+
+    def standby(self):
+        """A second process that runs jobs from the same database."""
+        if self.distributed:
+            return self.start_worker()
+        process = self.spawn("serve", "--port", "0", "--workers", "1")
+        eventually(lambda: self.events("listening", process=process))
+        return process
 
     @property
     def runner(self):

@@ -14,10 +14,9 @@ from spanplan.core.jobs import parse_job, result_data, run_job
 from spanplan.core.kinds import KINDS
 from spanplan.examples import example
 from spanplan.settings import usable_cores
-from tests.service.rig import Deployment, drill
+from tests.service.rig import WAIT, Deployment, drill, refused_fields
 from tests.service.servers import eventually
 
-WAIT = {"Prefer": "wait=100"}
 NOBODY = "0" * 32
 
 
@@ -25,14 +24,6 @@ NOBODY = "0" * 32
 def service(mode, tmp_path_factory):
     with Deployment(mode, tmp_path_factory.mktemp(mode), sweep_seconds=3600).start() as deployment:
         yield deployment
-
-
-def fields(answer, status=422):
-    assert (answer.status_code, answer.headers["content-type"]) == (status, "application/problem+json"), answer.text
-    problem = answer.json()
-    assert problem["status"] == status
-    assert problem["request_id"] == answer.headers["x-request-id"]
-    return [each["field"] for each in problem["errors"]]
 
 
 def metrics(service):
@@ -46,7 +37,7 @@ def test_a_job_is_accepted_reports_progress_and_gives_its_result(service):
     job = accepted.json()
     assert (accepted.status_code, accepted.headers["location"]) == (202, f"/v1/jobs/{job['id']}")
     assert (job["status"], job["asset_id"], job["attempts"], job["error"]) == ("queued", "0277", 0, None)
-    fields(service.http.get(job["links"]["result"]), 409)
+    refused_fields(service.http.get(job["links"]["result"]), 409)
     assert service.http.get(job["links"]["self"]).headers["retry-after"] == "1"
     eventually(lambda: 0 < service.client.job(job["id"]).progress.fraction < 1)
 
@@ -107,18 +98,18 @@ def test_a_request_is_read_as_people_save_it(service, content, content_type):
     ids=lambda value: repr(value[:50]),
 )
 def test_a_bad_request_is_refused_at_its_field(service, content, field):
-    assert fields(service.http.post("/v1/jobs", content=content)) == [field]
+    assert refused_fields(service.http.post("/v1/jobs", content=content)) == [field]
 
 
 def test_every_other_refusal_is_a_problem_document_too(service):
     for path in (f"/v1/jobs/{NOBODY}", "/v1/jobs/%00", f"/v1/jobs/{NOBODY}/report", "/v1/batches/x", "/v2", "/page/no"):
-        fields(service.http.get(path), 404)
+        refused_fields(service.http.get(path), 404)
     wrong_method = service.http.put(f"/v1/jobs/{NOBODY}")
-    fields(wrong_method, 405)
+    refused_fields(wrong_method, 405)
     assert wrong_method.headers["allow"] == "GET, DELETE"
-    fields(service.http.post("/v1/files", files={"file": b"a,b"}), 415)
+    refused_fields(service.http.post("/v1/files", files={"file": b"a,b"}), 415)
     for name, value in [("status", "done"), ("kind", "x"), ("asset", "1"), ("asset_id", "\0"), ("cursor", "9" * 30)]:
-        assert fields(service.http.get("/v1/jobs", params={name: value})) == [f"query.{name}"]
+        assert refused_fields(service.http.get("/v1/jobs", params={name: value})) == [f"query.{name}"]
 
 
 def test_one_idempotency_key_makes_one_job_however_many_race(service):
@@ -130,7 +121,7 @@ def test_one_idempotency_key_makes_one_job_however_many_race(service):
         answers = list(threads.map(post, [request, dict(reversed(request.items()))] * 8))
     (job,) = service.client.jobs(asset_id="raced")
     assert {(each.status_code, each.json()["id"]) for each in answers} == {(202, job.id)}
-    fields(post(request | {"seed": 1}), 409)
+    refused_fields(post(request | {"seed": 1}), 409)
 
 
 def test_the_list_is_newest_first_and_its_pages_hold_while_jobs_arrive(service):
@@ -163,11 +154,11 @@ def test_cancelling_or_deleting_ends_the_computation_and_answers_waiters(service
         assert {each.result().json()["status"] for each in waiters} == {"cancelled"}
     client.delete(deleted)
     eventually(lambda: not any(map(psutil.pid_exists, children)))
-    fields(service.http.get(deleted.links.request), 404)
+    refused_fields(service.http.get(deleted.links.request), 404)
     with pytest.raises(JobFailed, match="cancelled"):
         client.result(cancelled)
     finished = client.wait(client.submit(drill()))
-    fields(service.http.post(finished.links.cancel), 409)
+    refused_fields(service.http.post(finished.links.cancel), 409)
     assert client.job(finished).status == "succeeded"
 
 
@@ -200,7 +191,7 @@ def test_a_batch_is_stored_whole_or_not_at_all(service):
         (drill(sec=1), "jobs[20].input.sec"),
         (drill(file={"file_id": "x"}), "jobs[20].input.file.file_id"),
     ):
-        assert fields(service.http.post("/v1/batches", json={"jobs": [*jobs, bad]})) == [field]
+        assert refused_fields(service.http.post("/v1/batches", json={"jobs": [*jobs, bad]})) == [field]
     assert not list(service.client.jobs(asset_id="inventory"))
 
     jobs.append(drill(fault="no answer"))
@@ -228,13 +219,13 @@ def test_an_upload_reaches_the_worker_whole_under_its_own_name(service, tmp_path
     file = service.client.upload(path)
     assert (file.name, file.size, file.channels) == (path.name, path.stat().st_size, ["time", "Strain 1"])
     job = service.client.submit(drill(seconds=600, file={"file_id": file.id}))
-    fields(service.http.delete(f"/v1/files/{file.id}"), 409)
+    refused_fields(service.http.delete(f"/v1/files/{file.id}"), 409)
     service.client.cancel(job)
     assert service.client.run(drill(file={"file_id": file.id}))["file"] == [path.name, file.size]
     eventually(lambda: not list(service.folder.glob("spanplan-*")))
     assert service.http.get("/v1/files").json()["files"][0] == service.http.get(f"/v1/files/{file.id}").json()
     service.client.delete_file(file)
-    fields(service.http.get(f"/v1/files/{file.id}"), 404)
+    refused_fields(service.http.get(f"/v1/files/{file.id}"), 404)
 
 
 @pytest.mark.parametrize(
@@ -253,7 +244,7 @@ def test_the_name_of_an_upload_is_never_a_path(service, name, kept):
 
 
 def test_a_file_that_is_no_table_is_refused(service):
-    fields(service.http.post("/v1/files", params={"name": "a.csv"}, content=b""))
+    refused_fields(service.http.post("/v1/files", params={"name": "a.csv"}, content=b""))
 
 
 def test_the_client_gives_refusals_by_field_and_times_out_without_ending_the_job(service):
@@ -301,8 +292,8 @@ def test_readiness_names_each_part(service):
     ids=str,
 )
 def test_without_keys_no_other_origin_or_host_name_is_served(service, headers):
-    fields(service.http.post("/v1/jobs", json=drill() | {"asset_id": "forged"}, headers=headers), 403)
-    fields(service.http.get("/v1/jobs", headers=headers), 403)
+    refused_fields(service.http.post("/v1/jobs", json=drill() | {"asset_id": "forged"}, headers=headers), 403)
+    refused_fields(service.http.get("/v1/jobs", headers=headers), 403)
     assert not list(service.client.jobs(asset_id="forged"))
 
 

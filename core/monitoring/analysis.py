@@ -81,7 +81,7 @@ def analyse(request: MonitoringInput, context: Context) -> MonitoringResult:
     pf = np.array([member.assessment.pf for member in members])
     importance = importance_of(cut_sets, pf)
     for number in set(numbers.values()).difference(*cut_sets):
-        members[number].warnings.append("No minimal cut set holds it, so it has no importance and gets no budget.")
+        members[number].warnings.append("Not in any minimal cut set, so of no importance and with no budget.")
 
     warnings = []
     if len(members) > 1 and importance.unresolved.any():
@@ -135,7 +135,7 @@ def _spend(
         member.share, member.budget = share, plan.budget * share
         if (index := front.best_within(member.budget)) is None:
             member.warnings.append(
-                f"Its budget of {_money(member.budget)} buys no schedule, so it goes unmonitored. The cheapest costs "
+                f"A budget of {_money(member.budget)} buys no schedule, so there is no monitoring. The cheapest costs "
                 f"{_money(front.schedule(0).cost)}; raise plan.budget or plan.max_prediction_days."
             )
         else:
@@ -143,7 +143,7 @@ def _spend(
             chosen.append(index)
         if risk_share > max(0.25, 1.5 * share):
             member.warnings.append(
-                f"It has {risk_share:.0%} of the criticality but gets {share:.0%} of the budget, because nrif weighs "
+                f"{risk_share:.0%} of the criticality gets only {share:.0%} of the budget, because nrif weighs "
                 "a component's place in the system and not its own risk. Consider plan.share_by: criticality."
             )
     return front.thinned(chosen)

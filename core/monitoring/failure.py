@@ -34,7 +34,9 @@ def pf_at(loads: Floats, limit: Distribution, sensor_cov: float) -> Floats:
             crossings = np.clip((landmarks - load) / spread, _SCORES[0], _SCORES[-1])
         z, weights = _panels(np.sort(np.hstack([crossings, np.tile(_SCORES, (len(load), 1))])))
         weights *= np.exp(-0.5 * z * z)
-        pf[start : start + len(load)] = (weights * limit.cdf(load + spread * z)).sum(axis=1) / weights.sum(axis=1)
+        failing, used = np.zeros_like(z), weights > 0  # a crossing out of reach leaves a panel of no width
+        failing[used] = limit.cdf((load + spread * z)[used])
+        pf[start : start + len(load)] = (weights * failing).sum(axis=1) / weights.sum(axis=1)
     return np.minimum(pf, 1)
 
 

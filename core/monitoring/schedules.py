@@ -1,7 +1,7 @@
 """Every monitoring schedule in whole days, reduced to the front of cost against availability."""
 
 from dataclasses import dataclass
-from math import log1p
+from math import gcd, log1p
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from spanplan.core.context import Progress
 from spanplan.core.monitoring.request import DAYS_A_YEAR, MonitoringPlan
 from spanplan.core.monitoring.result import MonitoringSchedule
 
-_BATCH = 200_000
+_BATCH = 50_000
 _MOST_SHOWN = 200
 
 
@@ -52,25 +52,28 @@ def find_front(plan: MonitoringPlan, progress: Progress) -> Front:
     front_costs, ratios_to_beat = np.empty(0), np.array([np.inf])
     batch: list[Floats] = []
     waiting = 0
-    for cycle in range(period, shortest - 1, -1):
+    # Coarse to fine, so that an early front already spans every cost.
+    cycles = sorted(range(shortest, period + 1), key=lambda cycle: -gcd(cycle, 1024))
+    for done, cycle in enumerate(cycles, 1):
         days = np.arange(max(shortest, cycle - longest_gap), cycle + 1, dtype=np.float64)
         starts = np.arange(0, period, cycle)
         discounts = np.exp(-daily_rate * starts)
         paid_days = days * discounts[:-1].sum() + np.minimum(days, period - starts[-1]) * discounts[-1]
         cost = plan.setup_cost * discounts.sum() + plan.daily_cost * paid_days
         ratio = (cycle - days) / days  # availability falls as this rises
-        # The front so far rules out most: it has a schedule as cheap and as available.
-        hopeful = ratio < ratios_to_beat[np.searchsorted(front_costs, cost, side="right")]
+        # The front so far rules out most: it has a schedule as cheap and more available.
+        hopeful = ratio <= ratios_to_beat[np.searchsorted(front_costs, cost, side="right")]
         batch.append(np.column_stack([cost[hopeful], ratio[hopeful], days[hopeful], np.full(hopeful.sum(), cycle)]))
-        waiting += len(days)
-        if waiting > max(_BATCH, 10 * len(front)) or cycle == shortest:
+        waiting += len(batch[-1])
+        if waiting > max(_BATCH, len(front)) or done == len(cycles):
             front, batch, waiting = _unbeaten(np.vstack([front, *batch])), [], 0
             front_costs, ratios_to_beat = front[:, 0].copy(), np.r_[np.inf, front[:, 1]]
-            progress((period - cycle + 1) / (period - shortest + 1), "Comparing schedules")
+        if done % 256 == 0:
+            progress(done / len(cycles), "Comparing schedules")
     return Front(period, front)
 
 
 def _unbeaten(points: Floats) -> Floats:
-    points = points[np.lexsort((points[:, 1], points[:, 0]))]
+    points = points[np.lexsort((-points[:, 3], points[:, 1], points[:, 0]))]
     best_so_far = np.minimum.accumulate(points[:, 1])
     return np.asarray(points[np.r_[True, points[1:, 1] < best_so_far[:-1]]])

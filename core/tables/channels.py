@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from spanplan.core.errors import InvalidRequest, suggest
-from spanplan.core.tables.cells import name_key, quoted, split_unit, tidy
+from spanplan.core.tables.cells import kind_of, name_key, quoted, split_unit, tidy
 from spanplan.core.tables.encodings import CODE_PAGES
-from spanplan.core.tables.layout import Layout, find_layout
+from spanplan.core.tables.layout import Layout, find_layout, is_unit_row
 from spanplan.core.tables.options import ChannelOptions
 from spanplan.core.tables.table import NotHere, Table, the_one_table
 
@@ -32,7 +32,17 @@ class Channel:
 
 def find_channel(tables: list[Table], options: ChannelOptions) -> Channel:
     wanted = f"the channel {quoted(str(options.channel))}"
-    return the_one_table(tables, lambda table: _in_any_code_page(table, options), wanted)
+    channel = the_one_table(tables, lambda table: _in_any_code_page(table, options), wanted)
+    layout = channel.layout
+    if options.first_row is None and layout.above and layout.above[-1].number == layout.first_row - 1:
+        last = layout.above[-1]
+        has_number = any(kind_of(word) == "number" for word in last.cell(channel.column).split()[:5])
+        if has_number and last.number != layout.header_row and not is_unit_row(last.cells):
+            channel.table.notes.append(
+                f"{channel.table.place(last.number)} holds {quoted(last.cell(channel.column))} and is read as part "
+                "of the header. If it is a reading, mend it and give first_row."
+            )
+    return channel
 
 
 def _in_any_code_page(table: Table, options: ChannelOptions) -> Channel:
@@ -62,7 +72,7 @@ def _in_table(table: Table, options: ChannelOptions) -> Channel:
             names = row.cells[: len(layout.names)]
             if row.width >= len(layout.names) and (column := _match(wanted, names)) is not None:
                 table.notes.append(f"{quoted(wanted)} is read as column {column + 1}, as row {row.number} names it.")
-                return Channel(table, replace(layout, names=names), column)
+                return Channel(table, replace(layout, names=names, header_row=row.number), column)
         if number := re.fullmatch(r"(?:column)?([0-9]{1,5})", name_key(wanted)):
             wanted = int(number[1])
     if isinstance(wanted, int) and 1 <= wanted <= len(layout.names):

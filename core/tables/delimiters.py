@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from spanplan.core.tables.cells import is_no_value, kind_of
 
-_QUOTED = re.compile(r'"[^"\n]*"')
+_QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|""){0,2000}+"(?![^\s,;|])')
 _TWO_WHOLE_NUMBERS = re.compile(r"[-+]?[0-9.\xa0\u202f]{1,30}(,[0-9]{1,30}([eE][-+]?[0-9]+)?)?")
 
 
@@ -21,7 +21,8 @@ def find_delimiter(lines: list[str], decimal: str | None) -> Delimiter:
     """Judged on the later of the lines, since titles and logger headers follow no rule. One column gives a tab."""
     if lines and (declared := re.fullmatch(r'"?sep=([,;\t|])"?\s*', lines[0], re.IGNORECASE)):
         return Delimiter(declared[1])
-    bare = [_QUOTED.sub("x", line).replace(",\t", ",").replace(";\t", ";").strip(" \n") for line in lines]
+    text = _QUOTED.sub("x", "\n".join(lines)).replace(",\t", ",").replace(";\t", ";")
+    bare = [line.strip(" ") for line in text.split("\n")]
     bare = [line for line in bare if line.strip(",;\t| ") and not line.startswith("# ")]
     body = bare[len(bare) // 2 :][-200:]
     # A comma comes last, because it also turns up in numbers and in prose.

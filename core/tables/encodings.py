@@ -18,6 +18,13 @@ _ZEROS = (
     (rb"[^\0]\0[^\0]\0", "utf-16-le"),
     (rb"\0[^\0]\0[^\0]", "utf-16-be"),
 )
+# The narrowest set comes first: Hangul, then the common Chinese characters, Cyrillic and Japanese.
+_COMMON_LETTERS = (
+    ("cp949", rb"[\xa1-\xa7\xb0-\xc8][\xa1-\xfe]"),
+    ("cp936", rb"[\xa1-\xa6\xb0-\xd7][\xa1-\xfe]"),
+    ("cp1251", rb"(?<![A-Za-z])[\xc0-\xff]++|[\x96\x97\xa0\xa5\xa8\xaa\xab\xaf-\xb5\xb8-\xbb\xbf]"),
+    ("cp932", rb"[\x81-\x9f\xe0-\xea][\x40-\xfc]|[\xa1-\xdf]"),
+)
 CODE_PAGES = (*(f"cp{page}" for page in range(1250, 1259)), "cp874", "cp932", "cp936", "cp949", "cp950", "cp850")
 
 STRAY_BYTES = "spanplan-stray-bytes"
@@ -40,10 +47,13 @@ def marked_encoding(head: bytes) -> str | None:
 
 
 def guess_code_page(head: bytes) -> str | None:
-    """None for UTF-8. Otherwise Cyrillic if whole words lie outside ASCII, and else Western."""
+    """None for UTF-8. Western, unless whole words lie outside ASCII and are all common letters of another script."""
     text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(head)
     if not re.search("[\udc80-\udcff]", text):
         return None
-    foreign_words = re.findall("(?<![A-Za-z])[\udcc0-\udcff]{3,}", text)
-    accents = re.findall("[A-Za-z][\udcc0-\udcff]", text)
-    return "cp1251" if len(foreign_words) > len(accents) else "cp1252"
+    if re.search(rb"(?<![A-Za-z\x80-\xff])([\x80-\xff]{3}|([\x81-\x9f][\x40-\xfc]){2})", head):
+        whole_lines = head[: head.rfind(b"\n") + 1] or head
+        for page, letter in _COMMON_LETTERS:
+            if re.fullmatch(rb"(?:[\0-\x7f]++|%b)*+" % letter, whole_lines):
+                return page
+    return "cp1252"

@@ -38,12 +38,13 @@ class Layout:
 
 def is_unit_row(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled)
+    mostly_units = 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled)
+    return mostly_units and not any(kind_of(cell) in ("number", "time") for cell in filled)
 
 
 def is_summary(cells: list[str]) -> bool:
     """Whether the row is labelled as a total or the like."""
-    return bool(_SUMMARY.fullmatch(next((cell for cell in cells if cell), "")))
+    return bool(_SUMMARY.fullmatch(next(filter(None, map(str.strip, cells)), "")))
 
 
 def find_layout(table: Table, header_row: int | None = None, first_row: int | None = None) -> Layout:

@@ -18,6 +18,8 @@ from spanplan.core.tables.table import NotHere, Row, Table, open_tables, the_one
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "x", "wahr", "ja", "vrai", "oui"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non"), False)
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#(REF|VALUE|NULL|NUM|DIV/0)!|#NAME\?")
+_LEFT_OUT = frozenset({"", "-", "\u2013", "\u2014", "nan", "n/a", "null", "none"})
 _MOST_CELLS = 10_000_000
 
 
@@ -172,7 +174,10 @@ def _is_units(row: Row, numbers: list[int]) -> bool:
 def _values(header: _Header, rows: list[Row], column: Column, place: int) -> list[Any]:
     cells = [row.cell(place) for row in rows]
     if column.holds == "text":
-        return [None if cell in ("", "#N/A", "#REF!", "#VALUE!", "#NAME?") else cell for cell in cells]
+        if broken := next((row for row in rows if _SPREADSHEET_ERROR.fullmatch(row.cell(place))), None):
+            raise InvalidRequest(f"{_place(header, broken, place)} holds {broken.cell(place)}. Mend the formula.")
+        absent = {""} if column.required else _LEFT_OUT
+        return [None if cell.lower() in absent else cell for cell in cells]
     ids = {each for other, places in header.places.items() if other.holds == "text" for each in places}
     others = (cell for row in rows[:2000] for each, cell in enumerate(row.cells) if each not in ids)
     decimal = header.table.decimal_mark(header.row.cell(place), cells, others) or "."

@@ -66,6 +66,8 @@ class Table:
     """Set when the file is not Unicode, so that its letters are a guess."""
     doubt: str | None = None
     """Why the delimiter cannot be trusted."""
+    newline: str | None = None
+    """A line feed, where lines end in CR CR LF as some Windows programs write. None takes any line end."""
     notes: list[str] = field(default_factory=list)
     """Collects what a reader had to assume."""
 
@@ -74,7 +76,7 @@ class Table:
 
     def blocks(self, first_row: int = 1) -> Iterator[Block]:
         size, row = self.path.stat().st_size, 1
-        with self.path.open("rb") as raw, TextIOWrapper(raw, self.encoding, STRAY_BYTES) as file:
+        with self.path.open("rb") as raw, TextIOWrapper(raw, self.encoding, STRAY_BYTES, self.newline) as file:
             while row < first_row and (line := file.readline(BLOCK)):
                 row += line.endswith("\n")
             while text := file.read(BLOCK):
@@ -88,7 +90,7 @@ class Table:
                         if line.count('"') % 2:
                             break
                 # A logger that loses power leaves NULs, and DOS ended its files with Ctrl-Z.
-                text = text.replace("\0", "").removesuffix("\x1a")
+                text = text.replace("\0", "").replace("\r", "").removesuffix("\x1a")
                 text += "" if text.endswith("\n") else "\n"
                 lines = text.count("\n")
                 yield Block(row, text, lines, min(raw.tell() / size, 1))
@@ -210,16 +212,17 @@ def _text_table(path: Path, head: bytes, options: TableOptions) -> Table:
         raise InvalidRequest(f"The file is not {encoding}. Remove encoding.", "encoding")
     code_page = None if encoding else guess_code_page(head)
     # Western text is read as UTF-8 with stray bytes, which also serves a file that was edited in both.
-    encoding = encoding or ("cp1251" if code_page == "cp1251" else "utf-8")
+    encoding = encoding or (code_page if code_page and code_page != "cp1252" else "utf-8")
     text = head.decode(encoding, STRAY_BYTES).replace("\0", "")
     if not text.strip():
         raise InvalidRequest("The file is empty. Export it again.")
     if len(re.findall("[\x01-\x08\x0e-\x19]", text[:4096])) > max(2, min(len(text), 4096) // 50):
         raise InvalidRequest("The file is binary, not a table. Export it as CSV, TSV or xlsx.")
-    table = Table(path, encoding, options.delimiter or "", options.decimal, code_page=code_page)
+    newline = "\n" if "\r\r\n" in text else None
+    table = Table(path, encoding, options.delimiter or "", options.decimal, code_page=code_page, newline=newline)
     if options.delimiter:
         return table
-    found = find_delimiter(re.split(r"\r*\n|\r", text, maxsplit=HEAD_ROWS)[:HEAD_ROWS], options.decimal)
+    found = find_delimiter(re.split(r"\r{0,2}\n|\r", text, maxsplit=HEAD_ROWS)[:HEAD_ROWS], options.decimal)
     return replace(table, delimiter=found.character, doubt=found.doubt)
 
 

@@ -53,6 +53,10 @@ class _Parser:
         self._nulls = sorted({"", "NaN", *spellings, *self.words})
         self._stride = len(layout.sample[len(layout.sample) // 2].cells) if layout.sample else 0
 
+    def _is_summary(self, cells: list[str]) -> bool:
+        # Some loggers label every row, as Max or Avg.
+        return is_summary(cells) and not any(is_summary(row.cells) for row in self.channel.layout.sample[:1])
+
     def _learn_decimal(self, rows: list[Row]) -> None:
         cells = [tidy(row.cell(self.channel.column)) for row in rows]
         others = (tidy(cell) for row in rows[:2000] for cell in row.cells[:100])
@@ -90,7 +94,7 @@ class _Parser:
         """Whether the block is free of what Arrow would take for data: comments, totals and closing blank rows."""
         delimiter = self.channel.table.delimiter
         tail = [line.replace('"', "").split(delimiter) for line in text.rsplit("\n", _MOST_FOOTER_ROWS)[1:-1]]
-        if not tail or not "".join(tail[-1]).strip() or any(is_summary([tidy(cells[0])]) for cells in tail):
+        if not tail or not "".join(tail[-1]).strip() or any(map(self._is_summary, tail)):
             return False
         return "#" not in text or not (text.startswith("# ") or "\n# " in text)
 
@@ -115,7 +119,7 @@ class _Parser:
                 if row.width > width and value is not None:
                     raise InvalidRequest(too_many_cells(table, row, width))
             is_text = value is None and not is_no_value(cell) and cell.lower() not in self._skipped_words
-            if is_text or is_summary([label]):
+            if is_text or self._is_summary(row.cells):
                 self.footer.append(row)
                 if len(self.footer) > _MOST_FOOTER_ROWS:
                     raise self._not_a_number()
@@ -142,7 +146,8 @@ class _Parser:
     def _not_a_number(self) -> InvalidRequest:
         row = self.footer[0]
         place, cell = self.channel.table.place(row.number), tidy(row.cell(self.channel.column))
-        if is_summary([label := tidy(row.cell(0))]):
+        if self._is_summary(row.cells):
+            label = next(filter(None, map(tidy, row.cells)))
             return InvalidRequest(f"{place} is labelled {quoted(label)}, but readings follow it. Remove the row.")
         found = f"{place} of {quoted(self.channel.name)} holds {quoted(cell)}"
         if kind_of(cell) == "number":

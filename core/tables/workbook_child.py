@@ -105,5 +105,5 @@ if __name__ == "__main__":
         sys.exit(TOO_LARGE)
     except PasswordError:
         sys.exit(LOCKED)
-    except BaseException:  # a panic in calamine is no Exception
-        sys.exit(DAMAGED)
+    except BaseException as error:  # a panic in calamine is no Exception
+        sys.exit(TOO_LARGE if "limit exceeded" in str(error) else DAMAGED)

@@ -125,7 +125,7 @@ def parse_yaml(text: str, max_depth: int) -> Any:
                     raise _fault(event, "A second document starts here. Keep one request in a file.")
                 data = value if data is None else data
     except yaml.MarkedYAMLError as error:
-        raise _syntax_fault(text, error) from None
+        raise _syntax_fault(text, error, max_depth) from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InvalidRequest(f"This is not valid YAML: {error}") from None
     if data is None:
@@ -160,8 +160,10 @@ def _fault(event: Any, message: str) -> InvalidRequest:
     return fault_on(event.start_mark.line + 1, event.start_mark.column + 1, message)
 
 
-def _syntax_fault(text: str, error: yaml.MarkedYAMLError) -> InvalidRequest:
+def _syntax_fault(text: str, error: yaml.MarkedYAMLError, max_depth: int) -> InvalidRequest:
     line, column = (error.problem_mark.line, error.problem_mark.column) if error.problem_mark else (0, 0)
+    if "nesting depth" in (error.problem or ""):  # libyaml looks ahead, and may notice first
+        return fault_on(line + 1, column + 1, TOO_DEEP.format(max_depth))
     source = "".join(text.splitlines()[line : line + 1])
     cure = "Check the indentation, and quote text that holds a colon or starts with a symbol."
     if source.startswith("```"):

@@ -33,8 +33,8 @@ _METHOD = (
 _SEARCH_OUTCOMES = 4096
 _MOST_OUTCOMES = 2**19
 # The search only has to rank orders, and its errors are shared between them.
-_SEARCHING = Care(enough=0.12, shared=0.6, local=0.3, stragglers=0.02)
-_SCORING = Care(enough=0.05, shared=0.25, local=0.12, stragglers=0.001)
+_SEARCHING = Care(enough=0.15, rough=0.3, shared=0.5, local=0.3, bias=0.01)
+_SCORING = Care(enough=0.06, rough=0.3, shared=0.25, local=0.12, bias=0.0005)
 
 
 def analyse(request: PlanInput, context: Context) -> result.PlanResult:
@@ -75,7 +75,7 @@ def _plan(request: PlanInput, foreseen: Foreseen, context: Context, threads: Exe
     space = foreseen.space
     closing = Closing(space, foreseen.without_information())
     fallback = _order(space, closing.without_information, _price(space, closing.without_information), 0.0)
-    futures = Futures(foreseen, 1, _SEARCH_OUTCOMES, _SEARCHING, threads)
+    futures = Futures(foreseen, 4, _SEARCH_OUTCOMES // 4, _SEARCHING, threads)
     found = search_orders(futures, fallback.expected_cost, context.within(0.05, 0.6).progress)
     context.progress(0.6, "fitting the adaptive policy")
     leader = found.orders[0] if found.orders else closing.without_information

@@ -11,6 +11,7 @@ import numpy as np
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.planning.states import REPLACED, Order, State, StateSpace
 from spanplan.core.probability.belief import REPLICATES, Belief, Sample, Sampler
+from spanplan.core.probability.borderline import borderline_failures
 from spanplan.core.probability.estimate import Estimate
 from spanplan.core.probability.laplace import Target
 from spanplan.core.probability.mixture import effective_size
@@ -48,7 +49,11 @@ class Foreseen:
             targets = [(1.0, Target(space.structure(start)))]
             targets += [(0.5 / len(changed), Target(structure)) for structure in changed.values()]
             targets += [(0.6 / len(tests), self.proof_load(test).failure) for test in tests]
-            self._sampler = self.belief.sampler(targets)
+            gauges = [space.gauges[state.readings.bit_length() - 1] for state in states if state.readings]
+            gauges.sort(key=lambda gauge: gauge.action.cost)
+            points = [u for _, target in targets for _, u in self.belief.regions(target)[1]]
+            also = borderline_failures(points, gauges, space.threshold(start))
+            self._sampler = self.belief.sampler(targets, also=also)
         return self._sampler
 
     def estimate(self, state: State) -> Estimate:

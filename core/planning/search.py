@@ -91,7 +91,7 @@ def search_orders(futures: Futures, fallback_cost: float, progress: Progress) ->
         levels.append(level)
         edges.append(joining)
         expanded.append(going)
-    orders, best, unfinished = _cheapest(levels, edges, ceiling, margin, 6 if few else 16)
+    orders, best, unfinished = _cheapest(levels, edges, ceiling, margin, 12 if few else 24)
     bound = min(unsearched, unfinished)
     return Found(orders, 0.0 if bound >= best else 1 - bound / best)
 

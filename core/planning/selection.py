@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from spanplan.core.arrays import Floats
 from spanplan.core.context import Progress
 from spanplan.core.errors import InvalidRequest
@@ -16,7 +14,8 @@ from spanplan.core.planning.result import Candidate
 from spanplan.core.planning.scores import Score, mean_and_error
 from spanplan.core.planning.states import Order
 
-_TABLE_OUTCOMES = 8192  # for the greedy table and the first heat among the orders
+_FIRST_HEAT = 2048
+_TABLE_OUTCOMES = 8192  # for the greedy table
 _RUNNERS_UP = 3
 
 
@@ -111,18 +110,23 @@ def _race(futures: Futures, orders: list[Order]) -> list[tuple[Order, Floats]]:
         )
         return [(order, costs[order] - costs[ranked[0]]) for order in ranked]
 
-    first = heat(list(dict.fromkeys(orders)), min(_TABLE_OUTCOMES, futures.count))
-    close = [order for order, extra in first if mean_and_error(extra)[0] <= 3.5 * mean_and_error(extra)[1]]
-    final = heat(close, futures.count) or heat(orders, futures.count)
-    if not final:
-        raise InvalidRequest(
-            "No sequence of these actions is certain to meet the target: a measurement that the works require may "
-            "bring news that they cannot make up for. Add a replacement.",
-            "actions",
-        )
-    placed = {order for order, _ in final} | set(close)
-    level = dict(first).get(final[0][0], np.zeros(futures.replicates))
-    return final + [(order, extra - level) for order, extra in first if order not in placed]
+    entrants = list(dict.fromkeys(orders))
+    beaten: list[tuple[Order, Order, Floats]] = []  # with the leader of its last heat, and its cost over that one
+    for count in sorted({min(size, futures.count) for size in (_FIRST_HEAT, _TABLE_OUTCOMES, futures.count)}):
+        ranked = heat(entrants, count) or heat(orders, count)
+        if not ranked:
+            raise InvalidRequest(
+                "No sequence of these actions is certain to meet the target: a measurement that the works require may "
+                "bring news that they cannot make up for. Add a replacement.",
+                "actions",
+            )
+        entrants = [order for order, extra in ranked if mean_and_error(extra)[0] <= 3 * mean_and_error(extra)[1]]
+        beaten += [(order, ranked[0][0], extra) for order, extra in ranked if order not in entrants]
+    extras = dict(ranked)
+    for order, leader, extra in reversed(beaten):
+        if leader in extras:
+            extras.setdefault(order, extra + extras[leader])
+    return sorted(extras.items(), key=lambda each: (each[0] != ranked[0][0], each[1].mean()))
 
 
 def _needed(futures: Futures, order: Order, moves: list[Move]) -> Order:

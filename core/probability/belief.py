@@ -121,9 +121,13 @@ class Belief:
         hints = list(zip(points.cut_set.tolist(), embed(points.u.T, event.axes, dimension).T, strict=True))
         self._regions[key] = found.mixture.embedded(event.axes, dimension), hints[:_MOST_HINTS]
 
-    def sampler(self, targets: Sequence[tuple[float, Target]], further: Evidence = ()) -> Sampler:
-        """For the posterior, and for the failure of each target in proportion to its share."""
+    def sampler(
+        self, targets: Sequence[tuple[float, Target]], further: Evidence = (), also: Mixture | None = None
+    ) -> Sampler:
+        """For the posterior, and for the failure of each target in proportion to its share. `also` weighs as all those."""
         found = [(share, mixture) for share, target in targets if (mixture := self.regions(target)[0])]
+        if also is not None:
+            found.append((sum(share for share, _ in found) or 1.0, also))
         total = sum(share for share, _ in found)
         prior = Mixture.around_origin(self.structure.dimension, 1)
         mixture = Mixture.blend([(_PRIOR_SHARE, prior), *(((1 - _PRIOR_SHARE) * s / total, m) for s, m in found)])

@@ -26,12 +26,13 @@ _HOPELESS = 0.5  # a coefficient of variation at which the side of the threshold
 
 @dataclass(frozen=True)
 class Care:
-    """How exactly to work near the threshold. Each figure but the last is a coefficient of variation of `pf`."""
+    """How exactly to work. Each figure but the last is a coefficient of variation of `pf`."""
 
-    enough: float  # sampling stops here
-    shared: float  # shared weights that get no further than this are not believed
+    enough: float  # near the threshold, sampling stops here
+    rough: float  # well above it, here
+    shared: float  # shared weights that get no further than this are in doubt
     local: float  # what an outcome's own sample aims for
-    stragglers: float  # the share of outcomes that may keep a doubtful shared answer
+    bias: float  # the share of outcomes by which doubtful answers may be expected to shift a probability
 
 
 class Conditioner:
@@ -46,8 +47,8 @@ class Conditioner:
         """The outcomes for which some answer stayed a guess, even with a sample of their own."""
 
     def pf(self, structure: Structure, asked: Asked, threshold: float) -> Floats:
-        """Exact enough to tell each outcome's side of the threshold. Far from it, good to a factor of about two."""
-        answers = self._shared.pf(structure, asked, threshold, self._care.enough)
+        """Exact enough to tell each outcome's side of the threshold. Far below it, only a rough figure."""
+        answers = self._shared.pf(structure, asked, threshold, self._care.enough, self._care.rough)
         alone = partial(local_pf, structure, threshold, self._care.local)
         return self._settled(answers, asked, self._care.shared, alone, Target(structure))
 
@@ -59,8 +60,11 @@ class Conditioner:
 
     def _settled(self, answers: Floats, asked: Asked, believed: float, alone: Alone, target: Target) -> Floats:
         self.asked += len(answers)
-        doubtful = np.flatnonzero(~(answers[:, 1] <= believed))
-        if len(doubtful) <= self._care.stragglers * len(self._truth):
+        doubtful = np.flatnonzero(answers[:, 1] > believed)
+        # Noise moves about as many outcomes across the threshold as back, until so few points count that it is skewed.
+        doubt = answers[doubtful, 1]
+        shift = np.where(doubt < 0.9, 0.06 * doubt, np.where(doubt < np.inf, 0.2, 1)).sum()
+        if shift <= self._care.bias * len(self._truth):
             return answers[:, 0]
         hints = self._belief.regions(target)[1]
         batches = np.array_split(doubtful, -(-len(doubtful) // _LOCAL_BATCH))
@@ -76,7 +80,7 @@ class Conditioner:
         for batch, (values, doubt) in zip(
             batches, spread(run, batches, self._belief.rng.spawn(len(batches))), strict=True
         ):
-            better = ~(doubt > np.minimum(answers[batch, 1], _HOPELESS)) | ~(answers[batch, 1] <= _HOPELESS)
+            better = (doubt <= answers[batch, 1]) | (answers[batch, 1] > _HOPELESS)
             answers[batch[better], 0] = values[better]
             self.guessed[asked.outcomes[batch]] |= better & (doubt > _HOPELESS)
         self.sampled_alone += len(doubtful)

@@ -68,13 +68,25 @@ def _log_weights(
 
 
 @simd_kernel
-def _sums(log_weights: Singles, start: int, count: int) -> tuple[np.float32, np.float32]:
-    total, squares, first = _single(0), _single(0), _index(start)
+def _sums(log_weights: Singles, count: int) -> tuple[np.float32, np.float32]:
+    total, squares = _single(0), _single(0)
     for j in range(_index(count)):
-        weight = _exp(log_weights[first + j])
+        weight = _exp(log_weights[j])
         total += weight
         squares += weight * weight
     return total, squares
+
+
+@simd_kernel
+def _by_replicate(replicate: Ints) -> Ints:
+    """The rows in an order that keeps one replicate's points in the cache."""
+    rows, count = np.empty(len(replicate), dtype=np.int64), 0
+    for wanted in range(replicate.max() + 1):
+        for row in range(len(replicate)):
+            if replicate[row] == wanted:
+                rows[count] = row
+                count += 1
+    return rows
 
 
 @simd_kernel
@@ -91,6 +103,7 @@ def posterior_pf(
     unseen: float,
     threshold: float,
     tolerance: float,
+    rough: float,
     out: NDArray[np.float64],
 ) -> None:
     """Writes each outcome's failure probability and its doubt: a coefficient of variation, or 0 if plainly on one side.
@@ -102,7 +115,7 @@ def posterior_pf(
     buffer = np.empty(_BLOCK, dtype=np.float32)
     sums, squares, rung = np.zeros(2), np.zeros(2), np.zeros(2, dtype=np.int64)
     top, admissible = len(drawn), threshold / (1 - threshold)
-    for row in range(len(replicate)):
+    for row in _by_replicate(replicate):
         sums[0] = sums[1] = squares[0] = squares[1] = rung[0] = rung[1] = 0
         side = 0
         while True:
@@ -110,7 +123,7 @@ def posterior_pf(
             for first in range(start, stop, _BLOCK):
                 count = min(_BLOCK, stop - first)
                 _log_weights(buffer, base, columns, first, count, terms, tables, placing, row)
-                total, square = _sums(buffer, 0, count)
+                total, square = _sums(buffer, count)
                 sums[side] += total
                 squares[side] += square
             rung[side] += 1
@@ -131,9 +144,14 @@ def posterior_pf(
                 plain = variance_failing < 0.1 and odds > 1000 * admissible and odds > 1
             side = 0 if rung[0] < top and (variance_failing >= variance_safe or rung[1] == top) else 1
             futile = rung[0] == top and variance_safe < min(0.25, variance_failing / 4)
-            if plain or cov < tolerance or rung[side] == top or futile:
+            if (
+                (plain and (odds < admissible or odds > 1 or cov < rough))
+                or cov < tolerance
+                or rung[side] == top
+                or futile
+            ):
                 out[row, 0] = odds / (1 + odds)
-                out[row, 1] = 0.0 if plain else cov
+                out[row, 1] = 0.0 if plain else cov if variance_safe < 0.25 else np.inf
                 break
 
 
@@ -150,30 +168,32 @@ def proof_loads(
     out: NDArray[np.float64],
 ) -> None:
     """Writes each outcome's weighted quantile of `capacity` (replicates, n; sorted), and the doubt in its chance."""
-    size, stride = capacity.shape[1], 256
-    buffer = np.empty(size, dtype=np.float32)
-    masses, powers = np.empty(size // stride), np.empty(size // stride)
-    for row in range(len(replicate)):
-        _log_weights(buffer, base, columns, replicate[row] * size, size, terms, tables, placing, row)
-        for block in range(len(masses)):
-            masses[block], powers[block] = _sums(buffer, block * stride, stride)
+    size = capacity.shape[1]
+    stride = size // 16
+    buffer = np.empty(stride, dtype=np.float32)
+    masses, powers = np.empty(16), np.empty(16)
+    for row in _by_replicate(replicate):
+        own = replicate[row]
+        for block in range(16):
+            _log_weights(buffer, base, columns, own * size + block * stride, stride, terms, tables, placing, row)
+            masses[block], powers[block] = _sums(buffer, stride)
         total = masses.sum()
         goal, mass, power, block = chance * total, 0.0, 0.0, 0
-        while block < len(masses) - 1 and mass + masses[block] <= goal:
+        while block < 15 and mass + masses[block] <= goal:
             mass, power, block = mass + masses[block], power + powers[block], block + 1
-        point = block * stride
-        while point < size - 1:
-            weight = float(_exp(buffer[point]))
-            mass, power = mass + weight, power + weight * weight
-            if mass - weight / 2 > goal:
-                break
-            point += 1
-        load = capacity[replicate[row], point]
-        while load == 0 and point < size - 1 and capacity[replicate[row], point + 1] == 0 and mass < 1000 * goal:
-            point += 1
-            weight = float(_exp(buffer[point]))
-            mass, power = mass + weight, power + weight * weight
-        cov = np.sqrt(power / mass**2 + powers.sum() / total**2) if mass > 0 else 2.0
-        out[row, 0] = load
-        # No load can be applied if the chance of failing unloaded is plainly too high.
-        out[row, 1] = 0.0 if load == 0 and mass > goal * np.exp(2.5 * cov + 2 * cov * cov) else cov
+        _log_weights(buffer, base, columns, own * size + block * stride, stride, terms, tables, placing, row)
+        for j in range(_index(stride)):
+            buffer[j] = _exp(buffer[j])
+        point = 0
+        while point < stride - 1 and mass + buffer[point] / 2 <= goal:
+            mass, power, point = mass + buffer[point], power + buffer[point] ** 2, point + 1
+        mass, power = mass + buffer[point], power + buffer[point] ** 2
+        out[row, 0] = capacity[own, block * stride + point]
+        if out[row, 0] == 0:
+            # The doubt is then over all that fails unloaded, which the blocks that end in a zero are part of.
+            whole = np.count_nonzero(capacity[own, stride - 1 :: stride] == 0)
+            if whole > block:
+                mass, power = masses[:whole].sum(), powers[:whole].sum()
+        spread = powers.sum() / total**2 if mass > 0 else 1.0
+        cov = np.sqrt(power / mass**2 + spread) if spread < 0.25 else np.inf
+        out[row, 1] = 0.0 if out[row, 0] == 0 and mass > goal * np.exp(2.5 * cov + 2 * cov * cov) else cov

@@ -68,16 +68,16 @@ class Mixture:
 
     def log_terms(self, u: Floats) -> Floats:
         """Each component's share of the density over the standard normal's, as logarithms (components, n)."""
-        terms = self.means @ u
-        terms -= 0.5 * np.einsum("kd,kd->k", self.means, self.means)[:, None]
-        if any(factor is not None for factor in self.factors):
-            radius = np.einsum("dn,dn->n", u, u)
-            for index, factor in enumerate(self.factors):
-                if factor is not None:
-                    offset = u - self.means[index][:, None]
-                    white = offset / factor[:, None] if factor.ndim == 1 else np.linalg.inv(factor) @ offset
-                    volume = np.log(factor if factor.ndim == 1 else factor.diagonal()).sum()
-                    terms[index] = 0.5 * (radius - np.einsum("dn,dn->n", white, white)) - volume
+        spreads = np.array([f if f is not None and f.ndim == 1 else np.ones(len(u)) for f in self.factors])
+        pulls = self.means / spreads**2
+        terms = pulls @ u
+        terms -= (0.5 * pulls * self.means + np.log(spreads)).sum(axis=1)[:, None]
+        if len(scaled := np.flatnonzero((spreads != 1).any(axis=1))):
+            terms[scaled] += 0.5 * (1 - spreads[scaled] ** -2) @ np.square(u)
+        for index, factor in enumerate(self.factors):
+            if factor is not None and factor.ndim == 2:
+                white = np.linalg.inv(factor) @ (u - self.means[index][:, None])
+                terms[index] = 0.5 * np.einsum("dn,dn->n", u - white, u + white) - np.log(factor.diagonal()).sum()
         terms += np.log(self.shares)[:, None]
         return terms
 
@@ -98,8 +98,9 @@ class Mixture:
 def log_sum_exp(terms: Floats) -> Floats:
     """Over the first axis, whose largest term must be finite."""
     top = terms.max(axis=0)
-    # The floor keeps the exponential off its slow path for underflow.
-    return np.asarray(top + np.log(np.exp(np.maximum(terms - top, -100.0)).sum(axis=0)))
+    # Single precision is ample for a weight. The floor keeps the exponential off its slow path for underflow.
+    below = np.subtract(terms, top, out=np.empty(terms.shape, dtype=np.float32), casting="same_kind")
+    return np.asarray(top + np.log(np.exp(np.maximum(below, -80, out=below), out=below).sum(axis=0)))
 
 
 def effective_size(weights: Floats) -> float:

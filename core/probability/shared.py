@@ -55,10 +55,10 @@ class SharedSample:
         self._terms: dict[Readings, Terms] = {}
         self._typical_failing = 0.0
 
-    def pf(self, structure: Structure, asked: Asked, threshold: float, tolerance: float) -> Floats:
+    def pf(self, structure: Structure, asked: Asked, threshold: float, tolerance: float, rough: float) -> Floats:
         """For each outcome, the failure probability and the doubt in it: (outcomes, 2)."""
         layout = self._layout(structure.cut_nodes, lambda: self._by_failure(structure))
-        further = layout.rungs, self._drawn.astype(float), layout.ratio, layout.unseen, threshold, tolerance
+        further = layout.rungs, self._drawn.astype(float), layout.ratio, layout.unseen, threshold, tolerance, rough
         return self._run(kernels.posterior_pf, layout, asked, further)
 
     def proof_load(self, trial: Trial, asked: Asked, chance: float) -> Floats:

@@ -18,7 +18,7 @@ from spanplan.core.network.risk import Risk, Sensitivity
 
 _EXACT_CURVE_POINTS = 40
 _CURVE_POINTS = 12
-_CURVE_WORK = 3_000_000_000
+_CURVE_WORK = 500_000_000
 _TIGHTENINGS = 4
 
 
@@ -64,11 +64,12 @@ class Allocator:
         choices, passes = [], _CURVE_WORK // problem.work_per_pass
         allocation = problem.first[:-1].copy()
         for budget in np.linspace(problem.cost(allocation), problem.cost(self.solved[-1]), _CURVE_POINTS + 1)[:-1]:
-            if passes < len(allocation):
+            if passes < 10:
                 break
             limits = self.setup.limits(budget)
             known = [each for each in self.solved if problem.cost(allocation) <= problem.cost(each) <= budget]
-            allocation, _, used = descend(problem, known[-1] if known else allocation, limits, self.setup.caps, -1)
+            start = known[-1] if known else allocation
+            allocation, _, used = descend(problem, start, limits, self.setup.caps, -1, passes)
             passes -= used
             if problem.allows(allocation, limits, self.setup.caps):
                 choices.append(self.setup.choice(allocation))
@@ -85,6 +86,7 @@ class Allocator:
 
         from spanplan.core.network.search import least_cost, least_risk
 
+        layers = self.setup.in_layers
         if self.risk.model.sampled_flows:
             from spanplan.core.network.capacity import SEARCH_EFFORT, most_flow
 
@@ -93,7 +95,7 @@ class Allocator:
                 return self.risk.sensitivity(self.inventory.curves(self.setup.choice(allocation)), SEARCH_EFFORT, 3)
 
             known = [each for each in (problem.first[:-1], *self.solved) if problem.allows(each, limits, caps)]
-            start = Solution(known[-1].copy(), 0.0) if known else least_cost(problem, limits, caps, seconds)
+            start = Solution(known[-1].copy(), 0.0) if known else least_cost(problem, limits, caps, seconds, layers)
             if start.allocation is None:
                 return start
             found = most_flow(problem, limits, caps, start.allocation, self.risk, sense, seconds)
@@ -103,7 +105,7 @@ class Allocator:
             context.progress(min(max(time_used, 0.0), 1.0), f"{stage}: gap {gap:.1%}")
 
         starts = [*self.solved[-1:], problem.first[:-1].copy()]
-        return least_risk(problem, limits, caps, starts, seconds, report, self._close_enough)
+        return least_risk(problem, limits, caps, starts, seconds, report, self._close_enough, layers)
 
     def _close_enough(self, risk: float) -> float:
         """The gap in the risk at which to stop. Under `capacity` the reported gap is in the flow that is left."""
@@ -152,7 +154,7 @@ class Allocator:
             setup = formulate(request.model_copy(update={"tranches": None}), self.inventory, self.risk, inf)
             unpaced = _least_cost(setup, seconds)
             if unpaced.allocation is not None:
-                verdict = "were not shown to suffice in time_limit" if cheapest.timed_out else "are too small or late"
+                verdict = "were not shown to suffice" if cheapest.timed_out else "are too small or too late"
                 raise AnalysisFailed(
                     f"The tranches {verdict}, whatever the budget. Bring money forward or add to it. "
                     + self._needed(setup, unpaced, f"{aim}, if all of it is there from year 0,")
@@ -190,7 +192,7 @@ def _least_cost(setup: Formulation, seconds: float) -> Solution:
 
     from spanplan.core.network.search import least_cost
 
-    return least_cost(problem, limits, setup.caps, seconds)
+    return least_cost(problem, limits, setup.caps, seconds, setup.in_layers)
 
 
 def _amount(money: float) -> str:

@@ -17,6 +17,7 @@ from spanplan.core.network.risk import Risk, Sensitivity
 _STAGES = 8
 _REVISIONS = 4
 _SHAKES = 200
+_PASSES = 2_000
 SEARCH_EFFORT = 0.1
 """Of the samples behind a reported figure. The search draws its own, so that its luck does not flatter the report."""
 
@@ -38,9 +39,9 @@ def most_flow(
         if monotonic() > deadline:
             return Solution(best, _least_loss(problem, limits, risk), timed_out=True)
         linear, within = _linearised(problem, found.slopes), np.array([budget, *limits[1:]])
-        trial = descend(linear, best, within, caps, -1)[0]
+        trial = descend(linear, best, within, caps, -1, _PASSES)[0]
         if np.array_equal(trial, best) and budget == limits[0]:
-            trial = shake(linear, best, within, caps, draws.random(int(draws.integers(1, _SHAKES))), 10 * _SHAKES)[0]
+            trial = shake(linear, best, within, caps, draws.random(int(draws.integers(1, _SHAKES))), _PASSES)[0]
         if not np.array_equal(trial, best) and problem.allows(trial, limits, caps):
             tried = sense(trial)
             if tried.risk < found.risk:

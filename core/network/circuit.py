@@ -121,9 +121,9 @@ def _run(circuit: Circuit, pf: Floats, weights: Floats, gradients: bool) -> tupl
 
 @cache
 def _compiled_sweep() -> Callable[..., Any]:
-    from spanplan.core.network.sweeps import sweep
+    from spanplan.core.network.sweeps import compiled_sweep
 
-    return sweep
+    return compiled_sweep
 
 
 def sweep_each_column(

@@ -11,6 +11,7 @@ from spanplan.core.compiled import kernel
 from spanplan.core.network.circuit import Diagram
 from spanplan.core.network.frontier import merge_equal_nodes
 from spanplan.core.network.graph import Graph
+from spanplan.core.network.routines import routine
 
 
 class Arcs(NamedTuple):
@@ -51,7 +52,7 @@ def arcs_of(graph: Graph) -> Arcs:
     )
 
 
-@kernel
+@routine
 def push(arcs: Arcs, spare: Floats, came_by: Ints, queue: Ints) -> float:
     """Sends all the flow that `spare` has room for (Edmonds and Karp), and returns it.
 
@@ -130,7 +131,8 @@ def shortfall_diagram(arcs: Arcs) -> Diagram | int:
 
 
 def _nearest_first(arcs: Arcs) -> list[int]:
-    nodes, seen, elements = [arcs.source], {arcs.source}, {}
+    nodes, seen = [arcs.source], {arcs.source}
+    elements: dict[int, None] = {}
     for node in nodes:
         for arc in arcs.leaving[arcs.first[node] : arcs.first[node + 1]].tolist():
             elements[int(arcs.element[arc])] = None

@@ -7,13 +7,16 @@ import numpy as np
 
 from spanplan.core.arrays import Floats, Ints
 from spanplan.core.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.network.circuit import assemble, with_inputs
 from spanplan.core.network.fronts import Front, Groups, gather
 from spanplan.core.network.inventory import Inventory, listing
+from spanplan.core.network.model import RoadModel
 from spanplan.core.network.problem import ROUNDING, Problem
 from spanplan.core.network.request import NetworkInput
 from spanplan.core.network.risk import Risk
 
 _MOST_CELLS = 30_000_000  # interventions times columns
+_MOST_LAYER_CELLS = 30_000_000  # states times columns
 _THRESHOLD_ROUNDING = 1e-12
 
 
@@ -21,6 +24,7 @@ _THRESHOLD_ROUNDING = 1e-12
 class Formulation:
     problem: Problem
     groups: Groups
+    model: RoadModel
     caps: Floats
     """For each goal; infinite for the objective."""
     tranche_limits: Floats
@@ -31,6 +35,30 @@ class Formulation:
 
     def choice(self, allocation: Ints) -> Ints:
         return self.groups.interventions(allocation - self.problem.first[:-1])
+
+    def in_layers(self, allocation: Ints) -> Problem:
+        """The same problem, on a circuit whose relaxation is tight near this allocation."""
+        from spanplan.core.network.layers import split
+
+        problem, modules = self.problem, self.model.all_modules
+        risks, slopes = problem.slopes(allocation)
+        shares = (slopes * problem.pf[allocation]) @ problem.goals.T / np.maximum(risks, 1e-290)
+        pressing = np.append(True, risks[1:] > self.caps[1:] / 2)
+        criticality = np.zeros(1 + modules.bridges + len(modules.made))
+        criticality[problem.circuit.inputs] = shares[:, pressing].max(axis=1)
+        for element, module in enumerate(modules.made, 1 + modules.bridges):
+            criticality[element] = criticality[[element, module.left, module.right]].max()
+        most = _MOST_LAYER_CELLS // (len(self.model.outputs) * (4 + problem.pf.shape[1]))
+        trips = len(self.model.outputs) - len(self.model.full_flows)
+        layers = [
+            [each] if isinstance(each, int) or root >= trips else split(each, criticality, most)
+            for root, each in enumerate(self.model.outputs)
+        ]
+        circuit = assemble(modules, [layer for own in layers for layer in own])
+        return problem._replace(
+            circuit=with_inputs(circuit, problem.circuit.inputs.tolist(), self.groups.parts),
+            weights=np.repeat(problem.weights, [len(own) for own in layers], axis=1),
+        )
 
 
 def formulate(request: NetworkInput, inventory: Inventory, risk: Risk, largest_budget: float) -> Formulation:
@@ -82,11 +110,11 @@ def formulate(request: NetworkInput, inventory: Inventory, risk: Risk, largest_b
         np.ascontiguousarray(np.vstack([each.pf for each in members])),
     )
     caps = np.array([inf, *[(threshold or 1.0) * (1 + _THRESHOLD_ROUNDING)] * (len(goals) - 1)])
-    return Formulation(problem, groups, caps, tranche_limits)
+    return Formulation(problem, groups, model, caps, tranche_limits)
 
 
 def _limits(tranche_limits: Floats, budget: float) -> Floats:
-    return np.array([min(budget, tranche_limits[0]), *tranche_limits[1:]]) * (1 + ROUNDING)
+    return np.array([limit * (1 + ROUNDING) for limit in (min(budget, tranche_limits[0]), *tranche_limits[1:])])
 
 
 def _allowed(request: NetworkInput, inventory: Inventory) -> list[Ints]:

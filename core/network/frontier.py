@@ -16,11 +16,12 @@ from spanplan.core.arrays import Ints
 from spanplan.core.compiled import kernel
 from spanplan.core.network.circuit import Diagram, Indices
 from spanplan.core.network.graph import Graph, Road
+from spanplan.core.network.routines import routine
 
 Words = NDArray[np.uint32]
 
 _BITS = 32
-_OPEN, _CUT = 0, 1
+OPEN, CUT = 0, 1
 _FROM_SOURCE, _TO_DESTINATION, _FAILED, _ROWS = 0, 1, 2, 3
 _DRIVE, _RETIRE_NODE, _RETIRE_ELEMENT = 0, 1, 2
 
@@ -144,7 +145,7 @@ def _plan(graph: Graph, roads: list[Road]) -> _Sweep | None:
 
 @kernel
 def _expand(bits: Ints, steps: Ints, first_step: Ints, width: int, most: int) -> tuple[Indices, Indices, Ints]:
-    """Every state's two successors, level by level. A successor is _OPEN, _CUT, or 2 + its place in the next level."""
+    """Every state's two successors, level by level. A successor is OPEN, CUT, or 2 + its place in the next level."""
     size = _ROWS + width
     states = np.zeros((1, size), np.uint32)
     states[0, _FROM_SOURCE], states[0, _TO_DESTINATION] = 1, 2
@@ -174,9 +175,9 @@ def _expand(bits: Ints, steps: Ints, first_step: Ints, width: int, most: int) ->
     return failed, working, first
 
 
-@kernel
+@routine
 def _advance(states: Words, at: int, steps: Ints, first: int, last: int) -> int:
-    """Applies one level's steps to a state. Returns _OPEN or _CUT if that settles the trip, and otherwise -1."""
+    """Applies one level's steps to a state. Returns OPEN or CUT if that settles the trip, and otherwise -1."""
     size = states.shape[1]
     reached, reaching = np.int64(states[at, _FROM_SOURCE]), np.int64(states[at, _TO_DESTINATION])
     for step in range(first, last):
@@ -189,12 +190,12 @@ def _advance(states: Words, at: int, steps: Ints, first: int, last: int) -> int:
             reached &= ~settled
             reaching &= ~settled
             if reached == 0 or reaching == 0:
-                return _CUT
+                return CUT
         elif not (states[at, _FAILED] & steps[step, 3] or reached >> two & 1 or reaching >> one & 1):
             beyond = states[at, _ROWS + two] | 1 << two
             if reached >> one & 1:
                 if reaching >> two & 1:
-                    return _OPEN
+                    return OPEN
                 settled = beyond
                 reached |= settled
             elif reaching >> two & 1:
@@ -214,7 +215,7 @@ def _advance(states: Words, at: int, steps: Ints, first: int, last: int) -> int:
     return -1
 
 
-@kernel
+@routine
 def _find_or_add(rows: Words, at: int, table: Words) -> int:
     """1 + the first row that equals row `at`, through a hash table whose length is a power of two."""
     code = np.uint64(0)

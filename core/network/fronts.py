@@ -121,7 +121,8 @@ def _combine(left: Front, right: Front, series: bool, most: Floats, *, thin: boo
         if len(found.pf) and pf.shape[1] == spend.shape[1] == 1:
             cheaper = np.searchsorted(found.spend[:, 0], block.spend[:, 0], side="right") - 1
             block = _take(block, np.flatnonzero((cheaper < 0) | (pf[:, 0] < found.pf[cheaper, 0])))
-        found = Front(*map(np.concatenate, zip(found, block, strict=True)))
+        spend, pf = np.vstack([found.spend, block.spend]), np.vstack([found.pf, block.pf])
+        found = Front(spend, pf, np.vstack([found.origin, block.origin]))
         if len(found.pf):
             found = undominated(found) if thin else _take(found, np.argsort(found.spend[:, 0], kind="stable"))
     return found

@@ -6,8 +6,9 @@ A goal is linear in each group's pf, so one pass over the circuit gives the exac
 import numpy as np
 
 from spanplan.core.arrays import Floats, Ints
-from spanplan.core.compiled import kernel, simd_kernel
+from spanplan.core.compiled import kernel
 from spanplan.core.network.problem import TIE, Problem
+from spanplan.core.network.routines import routine, simd_routine
 from spanplan.core.network.sweeps import goal_values, sweep
 
 Merit = tuple[float, float, float]
@@ -16,17 +17,20 @@ Merit = tuple[float, float, float]
 _THRESHOLD_WEIGHT = 100.0
 
 
-@kernel
+@routine
 def is_better(one: Merit, other: Merit) -> bool:
     if one[0] != other[0]:
         return one[0] < other[0]
     return one[1] < other[1] * (1 - TIE) or (one[1] <= other[1] * (1 + 1e-14) and one[2] < other[2] * (1 - 1e-14))
 
 
-@simd_kernel
+@simd_routine
 def _assess(problem: Problem, allocation: Ints, caps: Floats, changes: Floats) -> tuple[float, float]:
     """How far the caps are broken, and the objective. Writes the share by which each option would change the risk."""
-    fails = problem.pf[allocation]
+    fails = np.empty((len(allocation), problem.pf.shape[1]))
+    for group, option in enumerate(allocation):
+        for column in range(fails.shape[1]):
+            fails[group, column] = problem.pf[option, column]
     totals, by_failure, by_survival = sweep(problem.circuit, fails, 1 - fails, problem.weights, True)
     values = goal_values(problem.goals, totals)
     concern, breach, total = np.zeros(len(totals)), 0.0, 0.0
@@ -46,7 +50,7 @@ def _assess(problem: Problem, allocation: Ints, caps: Floats, changes: Floats) -
     return breach, values[0]
 
 
-@kernel
+@routine
 def _best_step(problem: Problem, allocation: Ints, changes: Floats, room: Floats, held: int) -> tuple[int, int]:
     """The step that frees money at the least harm if a limit is passed, and else the best buy."""
     over = room.min() < 0
@@ -69,15 +73,18 @@ def _best_step(problem: Problem, allocation: Ints, changes: Floats, room: Floats
 
 
 @kernel
-def descend(problem: Problem, start: Ints, limits: Floats, caps: Floats, held: int) -> tuple[Ints, Merit, int]:
+def descend(
+    problem: Problem, start: Ints, limits: Floats, caps: Floats, held: int, most: int
+) -> tuple[Ints, Merit, int]:
     """Brings an allocation within the limits and then spends what is left, leaving group `held` until last.
 
-    Returns the best allocation met, its merit (infinite if none was within the limits) and the number of passes.
+    Returns the best allocation met, its merit (infinite if none was within the limits) and the number of passes,
+    which is at most `most`.
     """
     allocation, changes = start.copy(), np.empty(len(problem.pf))
     best, merit = start, (np.inf, np.inf, np.inf)
     passes = stalled = 0
-    while stalled < 5 and passes < 10 + 4 * len(problem.pf):
+    while stalled < 5 and passes < min(most, 10 + 4 * len(problem.pf)):
         breach, objective = _assess(problem, allocation, caps, changes)
         passes += 1
         spent = np.zeros(len(limits))
@@ -99,29 +106,22 @@ def descend(problem: Problem, start: Ints, limits: Floats, caps: Floats, held: i
     return best, merit, passes
 
 
-@kernel
 def shake(problem: Problem, start: Ints, limits: Floats, caps: Floats, draws: Floats, most: int) -> tuple[Ints, int]:
-    """For each draw, forces an option in, descends and keeps what is better. Stops after `most` passes."""
-    best, merit, passes = descend(problem, start, limits, caps, -1)
-    changes, odds = np.empty(len(problem.pf)), np.empty(len(problem.pf))
-    fresh = True
-    for draw in draws:
+    """For each draw, forces an option in, descends and keeps what is better. Takes at most `most` passes."""
+    best, merit, passes = descend(problem, start, limits, caps, -1, most)
+    group, odds = problem.group, None
+    for draw in draws.tolist():
         if passes >= most:
             break
-        if fresh:
-            _assess(problem, best, caps, changes)
-            total, fresh = 0.0, False
-            for group, present in enumerate(best):
-                count = problem.first[group + 1] - problem.first[group]
-                for option in range(problem.first[group], problem.first[group + 1]):
-                    total += (option != present) * (min(abs(changes[option]), 0.3) + 1e-9) / np.sqrt(count)
-                    odds[option] = total
-        option = min(np.searchsorted(odds, draw * odds[-1]), len(odds) - 1)
-        group = np.searchsorted(problem.first, option + 1) - 1
+        if odds is None:
+            risks, slopes = problem.slopes(best)
+            changes = (slopes[group] * (problem.pf - problem.pf[best[group]])) @ problem.goals[0] / (risks[0] or 1.0)
+            odds = np.cumsum((np.minimum(abs(changes), 0.3) + 1e-9) / np.sqrt(np.diff(problem.first))[group])
+        option = np.searchsorted(odds, draw * odds[-1])
         trial = best.copy()
-        trial[group] = option
-        trial, found, used = descend(problem, trial, limits, caps, group)
+        trial[group[option]] = option
+        trial, found, used = descend(problem, trial, limits, caps, int(group[option]), most - passes)
         passes += used
         if is_better(found, merit):
-            best, merit, fresh = trial, found, True
+            best, merit, odds = trial, found, None
     return best, passes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -31,6 +32,9 @@ class RoadModel:
 
     Where that loss is sampled, the bridges' own failures stand in for it, to be weighted by their sampled effects.
     """
+    outputs: Sequence[Diagram | int]
+    """What each root was assembled from."""
+    all_modules: Modules
     modules: list[Module]
     """The modules that all trips share, which can be decided as wholes."""
     whole: int | None
@@ -48,13 +52,14 @@ def build_model(graph: Graph, pf: Floats, capacity: bool, seed: int, effort: int
     modules = Modules(len(pf))
     shared = simplify(graph, modules, flows=True) if capacity else simplify(contract(graph), modules)
     common = list(modules.made)
-    outputs, remainders = _cut_off(shared, modules, MOST_STATES, effort), []
+    outputs = _cut_off(shared, modules, MOST_STATES, effort)
+    remainders: list[Remainder] = []
     if outputs is None:
         modules, common, outputs, remainders = _important_part(graph, pf, seed)
     if not capacity:
         circuit = assemble(modules, outputs)
         whole = outputs[0] if len(outputs) == 1 and isinstance(outputs[0], int) else None
-        return RoadModel(circuit, common, whole, inputs_that_matter(circuit), remainders)
+        return RoadModel(circuit, outputs, modules, common, whole, inputs_that_matter(circuit), remainders)
 
     from spanplan.core.network.flows import arcs_of, full_flow, shortfall_diagram
 
@@ -63,10 +68,12 @@ def build_model(graph: Graph, pf: Floats, capacity: bool, seed: int, effort: int
     if not remainders:
         reduced = [arcs_of(simplify(shared.for_trip(trip), modules, flows=True)) for trip in graph.trips]
         if sum(1 << int(np.count_nonzero(np.unique(arcs.element))) for arcs in reduced) <= MOST_FLOW_STATES:
-            circuit = assemble(modules, [*outputs, *map(shortfall_diagram, reduced)])
-            return RoadModel(circuit, common, None, inputs_that_matter(circuit), [], full_flows)
-    circuit = assemble(modules, [*outputs, *range(1, len(pf) + 1)])
-    return RoadModel(circuit, [], None, np.ones(len(pf), bool), remainders, full_flows, unreduced)
+            outputs += map(shortfall_diagram, reduced)
+            circuit = assemble(modules, outputs)
+            return RoadModel(circuit, outputs, modules, common, None, inputs_that_matter(circuit), [], full_flows)
+    outputs += range(1, len(pf) + 1)
+    matters = np.ones(len(pf), bool)
+    return RoadModel(assemble(modules, outputs), outputs, modules, [], None, matters, remainders, full_flows, unreduced)
 
 
 def _cut_off(shared: Graph, modules: Modules, most_states: int, effort: int) -> list[Diagram | int] | None:

@@ -33,6 +33,11 @@ class Problem(NamedTuple):
     """(options, columns)"""
 
     @property
+    def group(self) -> Ints:
+        """Each option's group."""
+        return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
+
+    @property
     def work_per_pass(self) -> int:
         """In rough multiply-adds, for one pass over the circuit and the options."""
         return (self.circuit.size + len(self.pf)) * (4 + int(self.pf.shape[1]))

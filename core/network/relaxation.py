@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spanplan.core.arrays import Bools, Floats, Ints
-from spanplan.core.compiled import kernel, simd_kernel
+from spanplan.core.compiled import kernel
 from spanplan.core.network import simplex
 from spanplan.core.network.problem import Problem
+from spanplan.core.network.routines import routine, simd_routine
 from spanplan.core.network.simplex import CONSTANT, FLAG
 from spanplan.core.network.sweeps import goal_values, sweep
 
@@ -71,17 +72,14 @@ def relax(
     Allocations that break `limits` or `caps` are of no interest, and the first of each is the one to beat.
     """
     keep = keep.copy()
-    affordable = _drop_unaffordable(problem, logs, parent, keep, limits)
+    possible = _drop_unaffordable(problem, logs, parent, keep, limits)
     node = _restrict(logs, parent, keep)
     per_pass = len(problem.circuit.failed) * (4 + problem.pf.shape[1]) + 2 * len(node.free) * problem.pf.shape[1]
-    closed = Relaxed(np.inf, node, keep[:0], keep[:0], True, per_pass)
-    if not affordable:
-        return closed
     safest = _safest(problem, logs, node)
-    if np.any(safest > caps):
-        return closed
-    if not len(node.free):
-        return Relaxed(-np.inf, node, keep[:0], keep[:0], True, per_pass)
+    for goal in range(len(caps)):
+        possible &= safest[goal] <= caps[goal]
+    if not (possible and len(node.free)):
+        return Relaxed(-np.inf if possible else np.inf, node, keep, keep, True, per_pass)
 
     log_caps = np.log(caps + logs.slack)
     cutoff = limits[0] / cost_unit if cost_unit else log_caps[0]
@@ -91,6 +89,8 @@ def relax(
         group[place] = group[place - 1] + (logs.group[node.free[place]] != logs.group[node.free[place - 1]])
     tableau = simplex.start(rows, group)
     shares, looseness = np.zeros(len(group)), np.zeros(len(group))
+    # Tangents at the linear programme's own optimum zigzag, so they are taken between it and the best point so far.
+    centre, centre_value, reach = np.zeros(len(group)), np.inf, 1.0
     added, work, settled, proof = 1, per_pass, False, 0
     for _ in range(rounds):
         for row in range(added, count):
@@ -103,19 +103,24 @@ def relax(
         if proof or height > cutoff or pivots >= most_pivots:
             settled = True
             break
+        for place in range(len(shares)):
+            shares[place] = reach * shares[place] + (1 - reach) * centre[place]
         count, error = _add_tangents(problem, logs, node, shares, log_caps, cost_unit, height, rows, count, looseness)
+        if height + error < centre_value or cost_unit or count - added > 1:
+            centre, centre_value, reach = shares.copy(), height + error, min(1.5 * reach, 1.0)
+        else:
+            reach = max(reach / 2, 0.1)
         if error <= max(_CONVERGED, _GOOD_ENOUGH * min(cutoff - height, 0.1)):
             settled = True
             break
 
-    if proof:
-        least, weight, _ = simplex.certify(tableau, rows, proof)
-        if least > weight * cutoff + 100 * _MARGIN:
-            return Relaxed(np.inf, node, keep[:0], keep[:0], True, work)
-    least, weight, extra = simplex.certify(tableau, rows, 0)
-    if least > weight * cutoff + _MARGIN:
-        return Relaxed(np.inf, node, keep[:0], keep[:0], True, work)
-    keep = ~(least + extra > weight * cutoff + _MARGIN)
+    for line in (proof, 0):
+        least, weight, extra = simplex.certify(tableau, rows, line)
+        if least > weight * cutoff + _MARGIN * (100 if line else 1):
+            return Relaxed(np.inf, node, keep, keep, True, work)
+    keep = np.empty(len(extra), np.bool_)
+    for place in range(len(keep)):
+        keep[place] = not least + extra[place] > weight * cutoff + _MARGIN
     _round(logs, node, shares, keep)
     node = _restrict(logs, Node(node.allocation, node.free, _binding(tableau, rows, fixed, added, count)), keep)
     cheaper, dearer = _split(logs, node.free, shares, looseness, _still_free(group, keep))
@@ -123,7 +128,7 @@ def relax(
     return Relaxed(bound, node, cheaper, dearer, settled, work)
 
 
-@kernel
+@routine
 def _least_spend(problem: Problem, logs: Logs, node: Node, keep: Bools, limit: int) -> Floats:
     least = np.empty(len(node.allocation))
     for group, option in enumerate(node.allocation):
@@ -136,7 +141,7 @@ def _least_spend(problem: Problem, logs: Logs, node: Node, keep: Bools, limit: i
     return least
 
 
-@kernel
+@routine
 def _drop_unaffordable(problem: Problem, logs: Logs, node: Node, keep: Bools, limits: Floats) -> bool:
     for limit in range(len(limits)):
         least = _least_spend(problem, logs, node, keep, limit)
@@ -148,7 +153,7 @@ def _drop_unaffordable(problem: Problem, logs: Logs, node: Node, keep: Bools, li
     return True
 
 
-@kernel
+@routine
 def _still_free(group: Ints, keep: Bools) -> Ints:
     """The places of the kept options whose group has another."""
     places, count, first = np.empty(len(keep), np.int64), 0, 0
@@ -161,7 +166,7 @@ def _still_free(group: Ints, keep: Bools) -> Ints:
     return places[:count]
 
 
-@kernel
+@routine
 def _restrict(logs: Logs, node: Node, keep: Bools) -> Node:
     group = logs.group[node.free]
     places = _still_free(group, keep)
@@ -181,7 +186,7 @@ def _restrict(logs: Logs, node: Node, keep: Bools) -> Node:
     return Node(allocation, node.free[places], tangents)
 
 
-@kernel
+@routine
 def _safest(problem: Problem, logs: Logs, node: Node) -> Floats:
     """The goals if each group had, in each column, the lowest pf among its open options."""
     fails = np.empty((len(node.allocation), problem.pf.shape[1]))
@@ -196,7 +201,7 @@ def _safest(problem: Problem, logs: Logs, node: Node) -> Floats:
     return goal_values(problem.goals, sweep(problem.circuit, fails, 1 - fails, problem.weights, False)[0])
 
 
-@kernel
+@routine
 def _first_rows(
     problem: Problem, logs: Logs, node: Node, limits: Floats, cost_unit: float, floor: float, rounds: int
 ) -> tuple[Floats, int, int]:
@@ -225,7 +230,7 @@ def _first_rows(
     return rows, count + inherited, count
 
 
-@simd_kernel
+@simd_routine
 def _add_tangents(
     problem: Problem,
     logs: Logs,
@@ -296,17 +301,23 @@ def _add_tangents(
     return count, error
 
 
-@kernel
+@routine
 def _binding(tableau: simplex.Tableau, rows: Floats, first: int, added: int, count: int) -> Floats:
     """The tangents that hold the optimum in place, and those not yet tried."""
-    wanted = np.arange(count) >= added
+    wanted = np.zeros(count, np.bool_)
+    wanted[added:] = True
     for variable in tableau.nonbasic:
         if variable >= len(tableau.group) + first:
             wanted[variable - len(tableau.group)] = True
-    return rows[np.flatnonzero(wanted)]
+    kept = 0
+    for row in range(count):
+        for column in range(rows.shape[1]):
+            rows[kept, column] = rows[row, column]
+        kept += wanted[row]
+    return rows[:kept]
 
 
-@kernel
+@routine
 def _round(logs: Logs, node: Node, shares: Floats, keep: Bools) -> None:
     """Gives each open group the kept option with the largest share."""
     largest = np.full(len(node.allocation), -1.0)
@@ -315,7 +326,7 @@ def _round(logs: Logs, node: Node, shares: Floats, keep: Bools) -> None:
             largest[logs.group[option]], node.allocation[logs.group[option]] = shares[place], option
 
 
-@kernel
+@routine
 def _split(logs: Logs, free: Ints, shares: Floats, looseness: Floats, places: Ints) -> tuple[Bools, Bools]:
     """Divides the loosest group's options, by cost, between those that hold its shares."""
     cheaper, dearer = np.ones(len(free), np.bool_), np.ones(len(free), np.bool_)

@@ -14,18 +14,23 @@ import numpy as np
 
 from spanplan.core.arrays import Bools, Floats, Ints
 from spanplan.core.network.local import descend, shake
-from spanplan.core.network.problem import PROVEN_GAP, TIE, Problem, Solution
+from spanplan.core.network.problem import TIE, Problem, Solution
 from spanplan.core.network.relaxation import Logs, Node, Relaxed, relax
 
 Report = Callable[[float, float], None]
 """Takes the share of the time limit used and the present gap."""
+Waiting = tuple[float, int, Node, Bools]
+"""An open node: its bound, its turn among equals, its parent, and which of the parent's options it keeps."""
 
 # Work is counted in rough multiply-adds.
 _EXACT_WORK = 300_000_000  # spent on closing the gap altogether, before a proven gap will do
-_FIRST_SHAKE_WORK = 20_000_000
+_FIRST_SHAKE_WORK = 10_000_000
+_STEP_WORK = 300_000_000  # about the most between two looks at the clock
 _NODE_OVERHEAD = 30_000
-_WORK_PER_SECOND = 300_000_000  # a slow machine's, to keep one step within the time limit
 _SHAKE_SHARE = 0.1
+# A gap that is still this wide after this much work will not close, so better allocations come first.
+_WIDE_GAP, _LONG_WORK, _LATE_SHAKE_SHARE = 0.25, 1_000_000_000, 10.0
+_SEARCH_SHARE = 0.85  # of the time limit; the rest is for setting up and for the report
 _MOST_BYTES = 300_000_000  # of open nodes; beyond it the search goes depth first
 _MOST_CELLS = 10_000_000  # of a tableau
 _ROUNDS = 40
@@ -38,50 +43,54 @@ def least_risk(
     starts: Sequence[Ints],
     seconds: float,
     report: Report,
-    close_enough: Callable[[float], float] = lambda risk: PROVEN_GAP,
+    close_enough: Callable[[float], float],
+    in_layers: Callable[[Ints], Problem],
 ) -> Solution:
     """The allocation with the lowest objective, and of equals the cheapest.
 
-    `caps` has the threshold of each goal but the first. `close_enough` gives the gap that will do at a given objective.
+    `close_enough` gives the gap that will do at a given objective, and `in_layers` the problem in a form whose
+    relaxation is tight near a given allocation.
     """
     search = _Search(problem, limits, caps, seconds, by_cost=False)
     for start in starts:
-        search.shake(start, _FIRST_SHAKE_WORK)
-    bound = search.run(report, close_enough)
+        search.offer(start)
+        search.shake(search.descend(start, limits), _FIRST_SHAKE_WORK)
+    layered = in_layers(starts[0] if search.best is None else search.best)
+    bound = search.run(layered, report, close_enough)
     best, risk = search.best, search.value
     if best is None:
         return Solution(None, bound, search.timed_out)
     caps = np.array([risk * (1 + TIE), *caps[1:]])
     best = trim(problem, best, limits, caps)
-    if bound >= risk and problem.cost(best) > problem.cost(problem.first[:-1]):
+    if bound >= risk and not search.timed_out and problem.cost(best) > problem.cost(problem.first[:-1]):
         ties = _Search(problem, limits, caps, inf, by_cost=True)
         ties.offer(best)
-        ties.run(lambda *_: None, lambda cost: 1.0)
-        best = trim(problem, best if ties.best is None else ties.best, limits, caps)
+        ties.run(layered, lambda *_: None, lambda cost: inf)
+        best = best if ties.best is None else ties.best
     return Solution(best, bound, search.timed_out)
 
 
-def least_cost(problem: Problem, limits: Floats, caps: Floats, seconds: float) -> Solution:
+def least_cost(
+    problem: Problem, limits: Floats, caps: Floats, seconds: float, in_layers: Callable[[Ints], Problem]
+) -> Solution:
     """The cheapest allocation that meets the thresholds. Its bound is on the cost."""
     limits = np.array([min(limits[0], 2 * problem.cost(problem.first[1:] - 1)), *limits[1:]])
     search = _Search(problem, limits, caps, seconds, by_cost=True)
-    low, high = problem.cost(problem.first[:-1]), limits[0]
-    for _ in range(8):
-        budget = high if search.best is None else (low + high) / 2
-        found = descend(problem, problem.first[:-1].copy(), np.array([budget, *limits[1:]]), caps, -1)[0]
-        if not search.offer(found):
-            low = budget
-        high = min(high, search.value)
-        if search.best is None or monotonic() > search.deadline:
+    low, budget, found = problem.cost(problem.first[:-1]), limits[0], problem.first[:-1].copy()
+    for _ in range(10):
+        found = search.descend(problem.first[:-1].copy(), np.array([budget, *limits[1:]]))
+        low = low if search.offer(found) else budget
+        if search.best is None or search.timed_out:
             break
-    bound = search.run(lambda *_: None, lambda cost: TIE)
+        budget = (low + search.value) / 2
+    bound = search.run(in_layers(found if search.best is None else search.best), lambda *_: None, lambda cost: TIE)
     return Solution(search.best, bound, search.timed_out)
 
 
 def trim(problem: Problem, allocation: Ints, limits: Floats, caps: Floats) -> Ints:
     """Steps down to cheaper options wherever the goals stay within `caps`."""
     allocation = allocation.copy()
-    group = np.repeat(np.arange(len(allocation)), np.diff(problem.first))
+    group = problem.group
     while True:
         risks, slopes = problem.slopes(allocation)
         present = allocation[group]
@@ -103,7 +112,7 @@ class _Search:
     """Minimises the objective or the cost, by tightening the first cap or the first limit as allocations are found."""
 
     def __init__(self, problem: Problem, limits: Floats, caps: Floats, seconds: float, *, by_cost: bool) -> None:
-        self.problem, self.by_cost, self.seconds = problem, by_cost, seconds
+        self.problem, self.by_cost, self.seconds = problem, by_cost, _SEARCH_SHARE * seconds
         self.limits, self.caps = limits.copy(), caps.copy()
         self.largest = float(problem.circuit.constants.max()) * max(1.0, float(problem.weights.sum(axis=1).max()))
         self.caps[0] = min(self.caps[0], 2 * self.largest)
@@ -111,10 +120,10 @@ class _Search:
         self.value = inf
         self.work = self.shaken = 0
         self.timed_out = False
-        self.per_pass = problem.work_per_pass
+        self.passes_per_step = max(_STEP_WORK // problem.work_per_pass, 10)
         self.draws = np.random.default_rng(0)
         _load_kernels(problem)
-        self.deadline = monotonic() + seconds
+        self.deadline = monotonic() + self.seconds
 
     def offer(self, allocation: Ints) -> bool:
         """Takes the allocation as the best if it meets the constraints and beats the best so far."""
@@ -129,72 +138,83 @@ class _Search:
             self.caps[0] = self.value * (1 - TIE)
         return True
 
-    def shake(self, start: Ints, work: float) -> None:
-        most = max(int(work // self.per_pass), 0)
-        draws = self.draws.random(min(most // 4, 2 * len(self.problem.pf)))
+    def descend(self, allocation: Ints, limits: Floats) -> Ints:
+        while True:
+            before = allocation
+            allocation, _, passes = descend(self.problem, allocation, limits, self.caps, -1, self.passes_per_step)
+            if passes < self.passes_per_step or np.array_equal(before, allocation):
+                return allocation
+            if monotonic() > self.deadline:
+                self.timed_out = True
+                return allocation
+
+    def shake(self, start: Ints, work: float, tries: int = 1000) -> None:
+        most = min(max(int(work // self.problem.work_per_pass), 1), self.passes_per_step)
+        draws = self.draws.random(min(tries, most, 2 * len(self.problem.pf)))
         found, passes = shake(self.problem, start, self.limits, self.caps, draws, most)
-        self.shaken += passes * self.per_pass
+        self.shaken += passes * self.problem.work_per_pass + len(draws) * _NODE_OVERHEAD // 10
         self.offer(found)
 
-    def run(self, report: Report, close_enough: Callable[[float], float]) -> float:
+    def run(self, layered: Problem, report: Report, close_enough: Callable[[float], float]) -> float:
         """Searches until the gap is closed, or small enough, or time is up. Returns the lower bound."""
-        problem, order = self.problem, count()
-        logs = self._logs()
+        logs, order = self._logs(), count()
         cost_unit = max(self.limits[0], 1e-300) if self.by_cost else 0.0
-        rounds = int(np.clip(_MOST_CELLS // (4 * len(problem.pf)), 2, _ROUNDS))
-        everything = np.arange(len(problem.pf))
-        root = Node(problem.first[:-1].copy(), everything, np.empty((0, len(everything) + 2)))
-        waiting: list[tuple[float, int, Node, Bools]] = [(0.0, next(order), root, everything >= 0)]
-        diving: list[tuple[float, int, Node, Bools]] = []
-        held, set_aside, steps = root.tangents.nbytes, inf, 0
+        everything = np.arange(len(layered.pf))
+        rounds = int(
+            np.clip(min(_MOST_CELLS // (4 * len(everything)), _STEP_WORK // layered.work_per_pass), 2, _ROUNDS)
+        )
+        most_work = 10 * _STEP_WORK + rounds * layered.work_per_pass
+        root = Node(layered.first[:-1].copy(), everything, np.empty((0, len(everything) + 2)))
+        waiting: list[Waiting] = [(0.0, next(order), root, everything >= 0)]
+        diving: list[Waiting] = []
+        held, set_aside = _bytes(root), inf
         while (waiting or diving) and self.value > 0:
-            enough = self.value * (1 - (0.99 * close_enough(self.value) if self.work > _EXACT_WORK else TIE))
-            if steps % 16 == 0 or self.per_pass > 1e6:
-                lowest = min(each[0] for each in (*waiting[:1], *diving))
-                report(1 - (self.deadline - monotonic()) / self.seconds, 1 - min(lowest / self.value, 1))
-                if steps and lowest < enough and monotonic() > self.deadline:
-                    self.timed_out = True
-                    return min(lowest, set_aside, self.value)
+            gap_allowed = 0.99 * close_enough(self.value) if self.work > _EXACT_WORK else TIE
+            enough = self.value * (1 - gap_allowed)
+            lowest = min(each[0] for each in (*waiting[:1], *diving[:1]))
+            if lowest >= enough:
+                set_aside = min(set_aside, lowest)
+                break
+            gap = 1 - lowest / self.value
+            report(1 - (self.deadline - monotonic()) / self.seconds, gap)
+            if self.work and monotonic() > self.deadline:
+                self.timed_out = True
+                return min(lowest, set_aside)
+            share = _LATE_SHAKE_SHARE if gap > _WIDE_GAP and self.work > _LONG_WORK else _SHAKE_SHARE
+            owed = share * self.work - self.shaken
+            if self.best is not None and not self.by_cost and owed > 100 * self.problem.work_per_pass:
+                self.shake(self.best, owed)
+                continue
+
             bound, _, node, keep = diving.pop() if diving else heappop(waiting)
-            held -= node.tangents.nbytes + node.allocation.nbytes
+            held -= _bytes(node)
             if bound >= enough:
                 set_aside = min(set_aside, bound)
                 continue
-            steps += 1
-            most_work = int(min(self.seconds, 10) * _WORK_PER_SECOND) + 10 * self.per_pass
-            found = relax(problem, logs, node, keep, self.limits, self.caps, cost_unit, rounds, most_work)
+            found = relax(layered, logs, node, keep, self.limits, self.caps, cost_unit, rounds, most_work)
             self.work += found.work + _NODE_OVERHEAD
             if found.bound == inf:
                 continue
-            self._try_rounding(found)
+            if self.by_cost or not len(found.node.free):
+                self.offer(found.node.allocation)
+            elif owed > -_FIRST_SHAKE_WORK:
+                self.shake(found.node.allocation, _STEP_WORK, tries=0)
             raised = found.bound * cost_unit if self.by_cost else exp(found.bound) - logs.slack
-            sides = [found.dearer, found.cheaper] if len(found.node.free) else []
-            if sides and not found.settled and raised > bound * (1 + 1e-4):
-                sides = [found.dearer | found.cheaper]
-            for side in sides:
-                held += found.node.tangents.nbytes + found.node.allocation.nbytes
+            for side in _sides(found, progressing=raised > bound * (1 + 1e-4)):
+                held += _bytes(found.node)
                 entry = (max(bound, raised), -next(order), found.node, side)
                 if diving or held > _MOST_BYTES:
                     diving.append(entry)
                 else:
                     heappush(waiting, entry)
-        self.steps = steps
         return self.value if set_aside >= self.value * (1 - TIE) else set_aside
-
-    def _try_rounding(self, found: Relaxed) -> None:
-        if self.by_cost or not len(found.node.free):
-            self.offer(found.node.allocation)
-        elif self.shaken < _SHAKE_SHARE * self.work + _FIRST_SHAKE_WORK:
-            self.shake(found.node.allocation, 0)
-            if self.best is not None and self.draws.random() < 0.1:
-                self.shake(self.best, _SHAKE_SHARE * self.work - self.shaken)
 
     def _logs(self) -> Logs:
         """A floor that adds at most 1e-14 of the smallest cap stands in for a probability of zero."""
         problem = self.problem
         slack = 1e-14 * max(float(self.caps.min()), 1e-280) if self.caps.min() > 0 else 1e-30
         floor = max(slack / (self.largest * len(problem.first)), 1e-300)
-        group = np.repeat(np.arange(len(problem.first) - 1), np.diff(problem.first))
+        group = problem.group
         return Logs(np.log(np.maximum(problem.pf, floor)), np.log(np.maximum(1 - problem.pf, 1e-15)), slack, group)
 
 
@@ -204,4 +224,15 @@ def _load_kernels(problem: Problem) -> None:
     limits, caps = np.full(problem.spend.shape[1], -inf), np.ones(len(problem.goals))
     logs = Logs(problem.pf, problem.pf, 0.0, none)
     relax(problem, logs, Node(start, none, np.empty((0, 2))), none > 0, limits, caps, 0.0, 0, 0)
-    shake(problem, start, limits, caps, np.empty(0), 0)
+    descend(problem, start, limits, caps, -1, 0)
+
+
+def _sides(found: Relaxed, *, progressing: bool) -> list[Bools]:
+    """A node is split in two, unless more tangents are still raising its bound."""
+    if not len(found.node.free):
+        return []
+    return [found.dearer | found.cheaper] if progressing and not found.settled else [found.dearer, found.cheaper]
+
+
+def _bytes(node: Node) -> int:
+    return node.tangents.nbytes + node.allocation.nbytes + node.free.nbytes + 1000

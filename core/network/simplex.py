@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanplan.core.arrays import Floats, Ints
-from spanplan.core.compiled import kernel, simd_kernel
+from spanplan.core.network.routines import routine, simd_routine
 
 CONSTANT, FLAG = -2, -1
 _TOLERANCE = 1e-10
@@ -33,7 +33,7 @@ class Tableau(NamedTuple):
     group: Ints
 
 
-@kernel
+@routine
 def start(rows: Floats, group: Ints) -> Tableau:
     """The optimum under row 0 alone, whose flag must be 1. `group` counts up from 0."""
     options = len(group)
@@ -54,7 +54,7 @@ def start(rows: Floats, group: Ints) -> Tableau:
     return Tableau(lines, np.full(len(rows), options), nonbasic, key, group)
 
 
-@simd_kernel
+@simd_routine
 def add_row(tableau: Tableau, rows: Floats, row: int) -> None:
     lines, basic, nonbasic, key, group = tableau
     for column in range(lines.shape[1]):
@@ -71,13 +71,13 @@ def add_row(tableau: Tableau, rows: Floats, row: int) -> None:
     basic[row] = len(group) + row
 
 
-@simd_kernel
+@simd_routine
 def _add_multiple(target: Floats, source: Floats, factor: float) -> None:
     for index in range(len(target)):
         target[index] += factor * source[index]
 
 
-@kernel
+@routine
 def solve(tableau: Tableau, count: int, cutoff: float, most_pivots: int, shares: Floats) -> tuple[int, int]:
     """Pivots until the first `count` rows hold or h passes `cutoff`, and writes the options' shares.
 
@@ -116,7 +116,7 @@ def solve(tableau: Tableau, count: int, cutoff: float, most_pivots: int, shares:
     return proof, pivots
 
 
-@kernel
+@routine
 def _exchange_key(tableau: Tableau, count: int, line: int) -> None:
     """Makes the option on a line its group's key, and puts the old key on that line."""
     lines, basic, nonbasic, key, group = tableau
@@ -133,7 +133,7 @@ def _exchange_key(tableau: Tableau, count: int, line: int) -> None:
     basic[line], key[own] = key[own], basic[line]
 
 
-@kernel
+@routine
 def _ratio_test(prices: Floats, line: Floats) -> int:
     """Harris's rule: the largest pivot among the columns that all but tie."""
     reach = 1e100
@@ -148,7 +148,7 @@ def _ratio_test(prices: Floats, line: Floats) -> int:
     return entering
 
 
-@simd_kernel
+@simd_routine
 def _pivot(tableau: Tableau, count: int, leaving: int, entering: int) -> None:
     lines = tableau.lines
     inverse = 1 / lines[leaving, entering]
@@ -163,7 +163,7 @@ def _pivot(tableau: Tableau, count: int, leaving: int, entering: int) -> None:
     tableau.basic[leaving], tableau.nonbasic[entering] = tableau.nonbasic[entering], tableau.basic[leaving]
 
 
-@kernel
+@routine
 def certify(tableau: Tableau, rows: Floats, line: int) -> tuple[float, float, Floats]:
     """(least, weight, extra) such that every allocation has `least + sum of its options' extra <= weight * h`."""
     lines, basic, nonbasic, key, group = tableau

@@ -3,27 +3,28 @@
 import numpy as np
 
 from spanplan.core.arrays import Floats
-from spanplan.core.compiled import kernel, simd_kernel
+from spanplan.core.compiled import kernel
 from spanplan.core.network.circuit import Circuit, sweep_each_column
+from spanplan.core.network.routines import routine, simd_routine
 
 _MOST_VALUES = 16_000_000  # held at once by a pass over many columns
 _FEWEST_LANES = 8
 
-_sweep_each_column = kernel(sweep_each_column)
+routine(sweep_each_column)
 
 
-@kernel
+@routine
 def sweep(
     circuit: Circuit, fails: Floats, survives: Floats, weights: Floats, gradients: bool
 ) -> tuple[Floats, Floats, Floats]:
     """As `sweep_each_column`, with the columns in vector lanes where there are enough of them."""
     lanes = min(len(weights), _MOST_VALUES // len(circuit.failed), 64)
     if lanes < _FEWEST_LANES:
-        return _sweep_each_column(circuit, fails, survives, weights, gradients)
+        return sweep_each_column(circuit, fails, survives, weights, gradients)
     return _sweep_in_lanes(circuit, fails, survives, weights, gradients, lanes)
 
 
-@simd_kernel
+@simd_routine
 def _sweep_in_lanes(
     circuit: Circuit, fails: Floats, survives: Floats, weights: Floats, gradients: bool, lanes: int
 ) -> tuple[Floats, Floats, Floats]:
@@ -82,7 +83,7 @@ def _sweep_in_lanes(
     return totals, by_failure, by_survival
 
 
-@kernel
+@routine
 def goal_values(goals: Floats, totals: Floats) -> Floats:
     """`goals @ totals`, without the linear algebra library that numba would load for it."""
     values = np.zeros(len(goals))
@@ -90,3 +91,6 @@ def goal_values(goals: Floats, totals: Floats) -> Floats:
         for column in range(len(totals)):
             values[goal] += goals[goal, column] * totals[column]
     return values
+
+
+compiled_sweep = kernel(sweep)

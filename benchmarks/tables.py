@@ -28,11 +28,11 @@ def measure(options: Options) -> list[Row]:
                 _write_record(path, count, encoding, delimiter, decimal)
                 seconds[count], megabytes = _in_a_fresh_process(path, count)
             work, ratio = f"Monitoring job on 10 million rows ({form})", seconds[_LARGE] / seconds[_SMALL]
+            speed, size = f"{ratio:.1f}x as long ({seconds[_LARGE]:.1f} s)", path.stat().st_size / 1e6
             rows += [
-                Row(work, "1 million rows", f"{ratio:.1f}x as long ({seconds[_LARGE]:.1f} s)", "12x at most", ratio <= 12),
-                Row(work, f"a file of {path.stat().st_size / 1e6:.0f} MB", f"{megabytes:.0f} MB of memory at most",
-                    "under 500 MB", megabytes < 500),
-            ]  # fmt: skip
+                Row(work, "1 million rows", speed, "12x at most", ratio <= 12),
+                Row(work, f"a file of {size:.0f} MB", f"{megabytes:.0f} MB of memory", "under 500 MB", megabytes < 500),
+            ]
     return rows
 
 

@@ -73,6 +73,11 @@ def _in_table(table: Table, options: ChannelOptions) -> Channel:
             if row.width >= len(layout.names) and (column := _match(wanted, names)) is not None:
                 table.notes.append(f"{quoted(wanted)} is read as column {column + 1}, as row {row.number} names it.")
                 return Channel(table, replace(layout, names=names, header_row=row.number), column)
+        # A line of the header can pass for data, and then the names come later than was thought.
+        for row in layout.sample[:_MOST_LISTED] if (options.header_row, options.first_row) == (None, None) else []:
+            if kind_of(tidy(wanted)) == "text" and _match(wanted, row.cells[:_MOST_LISTED]) is not None:
+                table.notes.append(f"Row {row.number} names {quoted(wanted)}, so the data are read from below it.")
+                return _in_table(table, options.model_copy(update={"header_row": row.number}))
         if number := re.fullmatch(r"(?:column)?([0-9]{1,5})", name_key(wanted)):
             wanted = int(number[1])
     if isinstance(wanted, int) and 1 <= wanted <= len(layout.names):
@@ -106,7 +111,10 @@ def _unknown(wanted: str | int, names: list[str], code_page: str | None) -> str:
     named = [f"{number} {quoted(name)}" for number, name in enumerate(names, 1) if name]
     start = f"There is no channel {quoted(wanted) if isinstance(wanted, str) else wanted}."
     if not named:
-        return f"{start} No row of names was found. Give a column number from 1 to {len(names)}, or header_row."
+        return (
+            f"{start} No row has a name for each column. Give a column number from 1 to {len(names)}, or header_row "
+            "if a row has names that start at the first column."
+        )
     nearest = suggest(str(wanted), (name[:200] for name in names if name))
     hint = f" {nearest}" if nearest.startswith("Did") else ""
     more = f" and {len(named) - _MOST_LISTED} more" if len(named) > _MOST_LISTED else ""

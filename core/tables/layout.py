@@ -11,7 +11,8 @@ from spanplan.core.tables.table import NotHere, Row, Table
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|units?:?|ts|rn|.{0,6}[/\xb0\xb2\xb3\u2103].{0,8}|[$\u20ac\xa3]|[km]?(eur|usd|gbp|aud)"
-    r"|[kmgcnu\xb5\u03bc]?(m|s|n|nm|pa|v|a|g|t|hz|e|\u03b5|strain|rad)|micro ?strain|sec(onds?)?|min|h|d|days?|years?"
+    r"|[kmgcnu\xb5\u03bc]?(m|s|n|nm|pa|v|a|g|t|hz|e|\u03b5|rad)|(micro ?|[u\xb5\u03bc])strains?|utc"
+    r"|sec(onds?)?|min|h|d|days?|years?"
     r"|deg ?[cf]?|degrees?|[cfk]|[kp]si|kips?|lbf?|in|ft|bar|volts?|tonnes?|veh",
     re.IGNORECASE,
 )
@@ -62,7 +63,7 @@ def find_layout(table: Table, header_row: int | None = None, first_row: int | No
         header = _header(above, sample, width)
     elif not (header := next((row for row in above if row.number == header_row), None)):
         raise InvalidRequest(f"Row {header_row} is blank or beyond the end. Give the row of the names.", "header_row")
-    if header is not None and header.width < width and header_row is None and table.delimiter in ", ":
+    if header is not None and header.width < width and header_row is None:
         header = _checked_short_header(table, header, sample, width)
     width = max(width, header.width if header else max((row.width for row in sample), default=0))
     names = [header.cell(column) if header else "" for column in range(width)]
@@ -97,6 +98,8 @@ def _first_data_row(table: Table, rows: list[Row], kinds: list[Kind], header_row
         widths = Counter(row.width for row in rows)
         return next(row.number for row in rows if row.width >= widths.most_common(1)[0][0]) + 1
 
+    has_clock = kinds[0] == "time" or (kinds[0] == "number" and _ascends(rows, 0))
+
     def fits(row: Row) -> list[bool]:
         filled = [column for column in typed if row.cell(column)]
         return [kind_of(row.cell(column)) in (kinds[column], "no value") for column in filled]
@@ -104,8 +107,10 @@ def _first_data_row(table: Table, rows: list[Row], kinds: list[Kind], header_row
     def is_data(row: Row) -> bool:
         fit = fits(row)
         # A label where the time should be, as in "Sample rate, 100", marks a line of the header.
-        labelled = typed[0] == 0 and kind_of(row.cell(0)) == "text" and (kinds[0] == "time" or _ascends(rows, 0))
-        return bool(fit) and 2 * sum(fit) >= len(fit) + labelled * 2 * len(fit) and not is_unit_row(row.cells)
+        # So does a gap above a data frame's index.
+        if has_clock and (kind_of(row.cell(0)) == "text" or (not row.cell(0) and row is table.head[0])):
+            return False
+        return bool(fit) and 2 * sum(fit) >= len(fit) and not is_unit_row(row.cells)
 
     def is_names(row: Row) -> bool:
         return all(kind_of(row.cell(column)) == "text" for column in typed)
@@ -153,11 +158,11 @@ def _header(above: list[Row], sample: list[Row], width: int) -> Row | None:
 
 
 def _checked_short_header(table: Table, header: Row, sample: list[Row], width: int) -> Row | None:
-    """With fewer names than values, the delimiter may also be splitting numbers, so no name can be trusted."""
-    if table.delimiter == " ":
-        return None
+    """With fewer names than values, the names may be shifted, or a comma may be splitting the numbers."""
     if len(header.cells) >= width:
         return header
+    if table.delimiter != ",":
+        return None
     row = next(row for row in sample if row.width == width)
     raise NotHere(too_many_cells(table, row, header.width) + " If the names are right as they stand, give header_row.")
 

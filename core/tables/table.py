@@ -163,7 +163,8 @@ class Table:
         if not mixed_marks and mark == usual and (self.delimiter == "," or not all_round):
             return mark
         question = f"In column {quoted(name)}, the '{mark}' of {quoted(doubtful[0])} could mark decimals or thousands"
-        if not mixed_marks and uniform and len(doubtful) >= 10 and not all_round and self.delimiter != ",":
+        plausible = mark == usual or not (all_round or self.delimiter == ",")
+        if not mixed_marks and uniform and len(doubtful) >= 10 and plausible:
             self.notes.append(f"{question}. Every value has three digits after it, so it is read as decimals. "
                               "If that is wrong, give decimal.")  # fmt: skip
             return mark

@@ -44,6 +44,9 @@ class _Parser:
     footer: list[Row] = field(default_factory=list)
     """Rows of text, which are a fault only if data follow them."""
 
+    unlabelled: list[int] = field(default_factory=list)
+    """The last two rows, at most, of a closing run of readings with nothing in the first column."""
+
     def __post_init__(self) -> None:
         layout = self.channel.layout
         self._learn_decimal(layout.sample)
@@ -51,6 +54,7 @@ class _Parser:
         self._skipped_words = {tidy(word).lower() for word in self.words}
         spellings = {spell(word) for word in NO_VALUE_WORDS for spell in (str.lower, str.upper, str.title)}
         self._nulls = sorted({"", "NaN", *spellings, *self.words})
+        self._first_column_filled = all(row.cells[0] for row in layout.sample[:-1])
         self._stride = len(layout.sample[len(layout.sample) // 2].cells) if layout.sample else 0
 
     def _is_summary(self, cells: list[str]) -> bool:
@@ -87,14 +91,16 @@ class _Parser:
             return None
         if parsed.num_rows != block.lines:
             return None
-        self.any_number = True
+        self.any_number, self.unlabelled = True, []
         return _as_floats(parsed.column(wanted).cast(pa.float64(), safe=False).combine_chunks())
 
     def _looks_regular(self, text: str) -> bool:
         """Whether the block is free of what Arrow would take for data: comments, totals and closing blank rows."""
         delimiter = self.channel.table.delimiter
         tail = [line.replace('"', "").split(delimiter) for line in text.rsplit("\n", _MOST_FOOTER_ROWS)[1:-1]]
-        if not tail or not "".join(tail[-1]).strip() or any(map(self._is_summary, tail)):
+        if not tail or not "".join(tail[-1][:1] if self._first_column_filled else tail[-1]).strip():
+            return False
+        if any(map(self._is_summary, tail)):
             return False
         return "#" not in text or not (text.startswith("# ") or "\n# " in text)
 
@@ -128,9 +134,15 @@ class _Parser:
             elif not self.footer:
                 values += [nan] * self.blanks + [nan if value is None else value]
                 self.blanks, self.any_number = 0, self.any_number or value is not None
+                self.unlabelled = [] if label or value is None else [*self.unlabelled[-1:], row.number]
         return np.array(values, dtype=np.float64)
 
     def finish(self) -> None:
+        if len(self.unlabelled) == 1 and self._first_column_filled:
+            self.channel.table.notes.append(
+                f"{self.channel.table.place(self.unlabelled[0])} is read as the last reading, though unlike the others "
+                "it has nothing in the first column. If it is a total, remove it."
+            )
         if not self.footer:
             return
         row = self.footer[0]

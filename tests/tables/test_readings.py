@@ -47,6 +47,8 @@ WAYS = {
     "title": as_text([["Span 3, south girder"], [], *TABLE]),
     "details": as_text([["Site", "Span 3"], ["Rate", 100], ["Date", "2025-01-01"], *TABLE]),
     "details as wide as the table": as_text([["Site", "Span 3"], ["Rate", 100], *[row[:2] for row in TABLE]]),
+    "details above a column of labels": as_text([["Site", "A"], ["Rate", 9], NAMES[:2], *[["x", x] for x in STRAINS]]),
+    "details above one column": as_text([["Span"], [2025], *[row[1:2] for row in TABLE]]),
     "comments": "# made by a logger\n# " + as_text(TABLE[:9]) + "# restarted, 12:00, 5\n" + as_text(TABLE[9:]),
     "units": as_text([NAMES, UNITS, *ROWS]),
     "unit in the name": as_text([["t [s]", "Dehnung Süd [µm/m]", "T [°C]"], *ROWS]),
@@ -174,6 +176,7 @@ def test_rows_may_be_given_outright(save):
         (as_text(TABLE), "Dehnung Nord", "Did you mean 'Dehnung Süd'.*1 'Time', 2 'Dehnung Süd', 3 'Temp'"),
         (as_text(TABLE), 4, "no channel 4"),
         (as_text(ROWS), "strain", "number from 1 to 3"),
+        (as_text([NAMES[1:], *ROWS], ";"), "temp", "No row has a name for each column"),
         ("t,SG1_1\n1,2.5\n", "SG_11", "no channel"),
         ("t,v (kN),v (mm)\n1,2.5,3.5\n", "v", "fits several columns"),
         ("t,v\n1,-1000000\n2,-1000000\n", "v", "'v' is dead: all 2 rows"),
@@ -193,6 +196,19 @@ def test_rows_may_be_given_outright(save):
 def test_faults_say_where_and_what_to_do(save, content, channel, message):
     with pytest.raises(InvalidRequest, match=message):
         read(save(content), channel)
+
+
+def test_a_total_with_no_label_gets_a_warning(save):
+    assert "Row 42 is read as the last" in read(save(as_text([*TABLE, ["", 999.5, ""]])), 2).warnings[0]
+
+
+def test_a_data_frame_with_numbered_columns(save):
+    assert read(save(as_text([["", 0, 1], *ROWS])), "0").consumer == STRAINS
+
+
+def test_three_decimals_throughout_are_read_with_a_warning(save):
+    readings = read(save("t\tv\n" + "1\t12,345\n" * 10), "v")
+    assert (readings.tally.high, len(readings.warnings)) == (12.345, 1)
 
 
 def test_a_spoilt_first_reading_is_not_dropped_in_silence(save):

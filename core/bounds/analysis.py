@@ -35,11 +35,12 @@ def analyse(request: BoundsInput, context: Context) -> BoundsResult:
     streams = np.random.default_rng(context.seed).spawn(len(names) + 1)
     modes, figures, pinches = {}, {}, []
     for at, name in enumerate(names):
-        context.progress(at / (len(names) + 1), f"Bounding '{name}'")
+        stage = context.within(at / (len(names) + 1), (at + 1) / (len(names) + 1))
+        stage.progress(0, f"Bounding '{name}'")
         modes[name] = mode = _bounded(request, members.only([[name]]), streams[at])
         sample = survey_sample(mode, streams[at])
         figures[name] = ModeBounds(**_judged(mode).model_dump(), box=margin_box(mode, sample, streams[at]))
-        pinches.append(pinched_bounds(mode, sample))
+        pinches.append(pinched_bounds(mode, sample, stage.within(0.7, 1).progress))
 
     context.progress(len(names) / (len(names) + 1), "Bounding the system")
     each_mode = list(figures.values())

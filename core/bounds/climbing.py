@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from itertools import product
 
 import numpy as np
-from scipy.optimize import minimize
 
 from spanplan.core.probability.sobol import random_shifts, uniforms
 
@@ -60,6 +59,8 @@ def climb(height: Height, start: Positions, step: float) -> tuple[Positions, flo
             moving, step = steep, step / 2
     inner = [name for name, position in best.items() if 0 < position < 1]
     if 2 <= len(inner) <= _MOST_FOR_CORNERS:
+        from scipy.optimize import minimize  # slow to import
+
         first = np.array([best[name] for name in inner])
         simplex = np.vstack([first, first + np.diag(np.where(first < 0.5, 0.1, -0.1))])
         outcome = minimize(

@@ -109,9 +109,15 @@ def _fixed_power(base: Pair, power: Any) -> Pair:
     return np.where(odd_pole, -np.inf, values[0]), values[1]
 
 
+def _power_slope(base: Pair, power: Any) -> Pair:
+    # 1/x falls on both sides of 0, and yet it leaps upwards there.
+    across_pole = np.less(power, 0) & (base[0] < 0) & (base[1] >= 0)
+    return _either(across_pole, UNKNOWN, times((power, power), _fixed_power(base, power - 1)))
+
+
 def _power(base: Pair, power: Pair) -> tuple[Pair, Slopes]:
     if power[0] is power[1]:
-        return _fixed_power(base, power[0]), lambda: [times(power, _fixed_power(base, power[0] - 1)), UNKNOWN]
+        return _fixed_power(base, power[0]), lambda: [_power_slope(base, power[0]), UNKNOWN]
     base = _non_negative(base)
     log = np.log(base[0]), np.log(base[1])
     low, high = map(np.exp, times(power, log))
@@ -120,7 +126,7 @@ def _power(base: Pair, power: Pair) -> tuple[Pair, Slopes]:
 
 def _divide(a: Pair, b: Pair) -> tuple[Pair, Slopes]:
     inverse = reciprocal(b)
-    return times(a, inverse), lambda: [inverse, times((-a[1], -a[0]), _fixed_power(b, -2.0))]
+    return times(a, inverse), lambda: [inverse, times(a, _power_slope(b, -1.0))]
 
 
 def _abs(a: Pair) -> tuple[Pair, Slopes]:

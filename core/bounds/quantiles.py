@@ -6,7 +6,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from spanplan.core.arrays import Floats
 from spanplan.core.bounds.intervals import UNKNOWN, Pair, Span, ends, hull, reciprocal, times
@@ -39,6 +38,8 @@ class _Tabulated(Continuous):
 
     @cached_property
     def _table(self) -> Any:
+        from scipy.interpolate import PchipInterpolator  # slow to import
+
         return PchipInterpolator(_SCORES, super().from_normal(_SCORES))
 
     def from_normal(self, z: Any) -> Floats:
@@ -49,7 +50,8 @@ def quickened(distribution: Continuous) -> Continuous:
     """The same distribution, for one that is evaluated on many samples."""
     if distribution.dist not in _COSTLY or distribution.is_constant:
         return distribution
-    return _tabulated(distribution.dist, tuple(distribution.parameters.items()), distribution.truncate)
+    parameters = tuple((name, float(value)) for name, value in distribution.parameters.items())
+    return _tabulated(distribution.dist, parameters, distribution.truncate)
 
 
 @lru_cache(maxsize=256)

@@ -12,6 +12,7 @@ from spanplan.core.bounds.members import Interval
 from spanplan.core.bounds.precise import Sample
 from spanplan.core.bounds.result import MarginBox
 from spanplan.core.bounds.unknowns import Events
+from spanplan.core.context import Progress
 from spanplan.core.probability.mixture import Mixture
 from spanplan.core.probability.sobol import standard_error
 
@@ -82,7 +83,7 @@ def _distribution(sample: Sample, margin: Floats, levels: Floats) -> Floats:
     return np.asarray(total[:, :-1] / total[:, -1:])
 
 
-def pinched_bounds(mode: Mode, sample: Sample) -> dict[str, Floats]:
+def pinched_bounds(mode: Mode, sample: Sample, progress: Progress) -> dict[str, Floats]:
     """For each of the mode's intervals, its bounds with that one at its middle, shape (2, replicates)."""
     before = [_chances(sample, mode.events, side, bound.positions) for side, bound in mode.sides]
     lower, upper = mode.lower.estimate.pf, mode.upper.estimate.pf
@@ -98,7 +99,11 @@ def pinched_bounds(mode: Mode, sample: Sample) -> dict[str, Floats]:
             rows.append(bound.estimate.pf + _chances(sample, events, side, positions) - base)
         return np.clip(rows, lower, upper)
 
-    return {each.field: pinched(each) for each in mode.events.members.intervals}
+    found, intervals = {}, mode.events.members.intervals
+    for done, interval in enumerate(intervals):
+        progress(done / len(intervals), f"Weighing {interval.field}")
+        found[interval.field] = pinched(interval)
+    return found
 
 
 def _chances(sample: Sample, events: Events, side: int, positions: Positions) -> Floats:

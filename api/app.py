@@ -10,6 +10,7 @@ from spanplan.api.backend import Backend
 from spanplan.api.gate import Gate
 from spanplan.api.metrics import Traffic
 from spanplan.api.problems import handle_errors
+from spanplan.core.kinds import KINDS
 from spanplan.core.version import VERSION
 
 _DESCRIPTION = """What to measure, what to repair and where a short budget does most good, for owners of ageing bridges.
@@ -41,4 +42,8 @@ def create_app(backend: Backend) -> FastAPI:
     app.state.backend = backend
     app.state.traffic = Traffic()
     app.add_middleware(Gate, backend=backend, traffic=app.state.traffic)
+    if backend.settings.warm_up:  # or the first callers would wait for the models to be imported and built
+        app.openapi()
+        for kind in KINDS.values():
+            kind.request.model_rebuild()
     return app

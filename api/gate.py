@@ -1,8 +1,10 @@
 """What every request passes through: an id, the guard of a service without keys, a log line and the metrics."""
 
+import asyncio
 import logging
 import re
 import secrets
+from contextlib import suppress
 from time import perf_counter
 
 from fastapi import Request, Response
@@ -17,6 +19,7 @@ from spanplan.store import keys
 from spanplan.store.errors import Unavailable
 
 _REQUEST_ID = re.compile(r"[A-Za-z0-9._-]{1,100}")
+_SECONDS_TO_DISCARD = 10
 _PROBES = ("/healthz", "/readyz", "/metrics")
 _ALWAYS = (
     (b"x-content-type-options", b"nosniff"),
@@ -42,16 +45,28 @@ class Gate:
         logs.request_id.set(request_id)
         caching = b"no-store" if path.startswith("/v1/") else b"no-cache"
 
+        unread = scope["method"] == "POST"
+
+        async def receive_noted() -> Message:
+            nonlocal unread
+            message = await receive()
+            unread = message.get("more_body", False)
+            return message
+
         async def send_marked(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
                 marks = (b"x-request-id", request_id.encode()), (b"cache-control", caching)
                 message["headers"] = [*message["headers"], *marks, *_ALWAYS]
+            elif status >= 400 and unread and not message.get("more_body"):
+                await send({**message, "more_body": True})
+                await _discard_body(receive)
+                message = {"type": "http.response.body"}
             await send(message)
 
         try:
-            await (await self._refusal(request) or self._app)(scope, receive, send_marked)
+            await (await self._refusal(request) or self._app)(scope, receive_noted, send_marked)
         except Exception:
             logs.log("request failed", logging.ERROR, trace=True)
             if status:
@@ -83,3 +98,11 @@ class Gate:
             "Call it as localhost, or make a key with 'spanplan keys create'."
         )
         return None if self._has_keys else problem(403, "forbidden", detail)
+
+
+async def _discard_body(receive: Receive) -> None:
+    """Many clients send their whole body before they read. Closing on them would hide the refusal behind a reset."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_SECONDS_TO_DISCARD):
+            while (await receive()).get("more_body"):
+                pass

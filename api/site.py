@@ -17,7 +17,7 @@ _FOLDER = Path(__file__).with_name("page")
 # A report opened from the page inherits this policy, and has its styles and pictures inline.
 PAGE_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
-    "connect-src 'self'; frame-src blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    "connect-src 'self'; frame-src blob:; base-uri 'none'; form-action 'none'"
 )
 
 router = APIRouter(tags=["examples"], responses=refusals(403))

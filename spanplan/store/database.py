@@ -166,6 +166,7 @@ class Database:
             seconds = ceil(self._timeout)
             defaults = {
                 "application_name": "spanplan",
+                "client_encoding": "utf8",
                 "connect_timeout": seconds,
                 "keepalives_idle": seconds,
                 "keepalives_interval": seconds,

@@ -88,14 +88,6 @@ class Deployment(ExitStack):
             eventually(lambda: self.events("working", process=worker))
         return worker
 
-    def standby(self):
-        """A second process that runs jobs from the same database."""
-        if self.distributed:
-            return self.start_worker()
-        process = self.spawn("serve", "--port", "0", "--workers", "1")
-        eventually(lambda: self.events("listening", process=process))
-        return process
-
     @property
     def runner(self):
         """The process that runs jobs."""

@@ -99,11 +99,13 @@ def test_a_job_that_kills_its_whole_worker_fails_alone(service):
 
 def test_a_worker_thawed_after_its_lease_cannot_store_its_result(mode, deploy):
     service = deploy(mode, slots=1, lease_seconds=1.5, sweep_seconds=0.2, shutdown_seconds=60)
-    first, successor = service.runner, service.standby()
-    with frozen(successor.pid):
-        job = service.client.submit(drill(seconds=1))
-        stale = service.running(job)
+    first, job = service.runner, service.client.submit(drill(seconds=2))
+    stale = service.running(job)
+    # Frozen in the middle of a write, it would keep SQLite's one lock from its successor.
+    with service.database.transaction("test"):
         os.kill(first.pid, signal.SIGSTOP)
+        eventually(lambda: psutil.Process(first.pid).status() == psutil.STATUS_STOPPED)
+    successor = service.start_worker() if service.distributed else service.spawn("serve", "--port", "0")
     eventually(lambda: service.events("job started", job_id=job.id, attempt=2))
     os.kill(first.pid, signal.SIGCONT)
     successor.terminate()  # with time to finish

@@ -29,7 +29,8 @@ def service(mode, tmp_path_factory):
 
 
 def conforms(document, schema, value):
-    Draft202012Validator({"$ref": f"#/components/schemas/{schema}", **document}).validate(value)
+    errors = Draft202012Validator({"$ref": f"#/components/schemas/{schema}", **document}).iter_errors(value)
+    assert [f"{schema} at {error.json_path}: {error.message[-100:]}" for error in errors] == []
 
 
 def test_each_kind_has_a_typed_request_and_result_and_an_example_that_fits(document):
@@ -37,8 +38,8 @@ def test_each_kind_has_a_typed_request_and_result_and_an_example_that_fits(docum
     examples = document["paths"]["/v1/jobs"]["post"]["requestBody"]["content"]["application/json"]["examples"]
     assert set(examples) == set(schemas["JobRequest"]["discriminator"]["mapping"]) == set(KINDS)
     assert len(schemas["JobResult"]["anyOf"]) == len(KINDS)
-    for each in examples.values():
-        conforms(document, "JobRequest", each["value"])
+    for kind, ref in schemas["JobRequest"]["discriminator"]["mapping"].items():
+        conforms(document, ref.rpartition("/")[2], examples[kind]["value"])
 
 
 def test_every_reference_leads_to_the_one_schema_of_that_name(document):

@@ -1,6 +1,7 @@
 """The routes, on a service with no keys. Its sweeper all but never runs, so every wake-up here is a notification."""
 
 import json
+import urllib.error
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 
@@ -18,6 +19,7 @@ from tests.service.rig import WAIT, Deployment, drill, refused_fields
 from tests.service.servers import eventually
 
 NOBODY = "0" * 32
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 @pytest.fixture(scope="module")
@@ -61,8 +63,13 @@ def test_the_result_is_that_of_the_same_call_in_process(service):
 
 def test_a_plain_post_with_a_form_content_type_is_read_as_json(service):
     post = urllib.request.Request(f"{service.url}/v1/jobs", json.dumps(drill()).encode(), WAIT)
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(post) as answer:
+    with DIRECT.open(post) as answer:
         assert (answer.status, json.load(answer)["status"]) == (202, "succeeded")
+
+
+def test_a_client_that_sends_all_before_it_reads_still_sees_413(service):
+    with pytest.raises(urllib.error.HTTPError, match="413"):
+        DIRECT.open(f"{service.url}/v1/jobs", b" " * 40 * 2**20)
 
 
 @pytest.mark.parametrize(

@@ -87,7 +87,7 @@ def _in_table(table: Table, options: ChannelOptions) -> Channel:
 
 def _short_name(name: str) -> str:
     """Without the unit, or the amplifier input that catman appends."""
-    return name_key(re.sub(r" CH=\d+$", "", split_unit(name)[0]))
+    return re.sub(r"ch=\d+$", "", name_key(split_unit(name)[0]))
 
 
 def _match(wanted: str, names: list[str]) -> int | None:

@@ -64,6 +64,7 @@ WAYS = {
     "notes with line breaks": as_text([[*NAMES, "Note"], *[[*row, "a; b,\nc"] for row in ROWS]]),
     "catman": as_text(CATMAN, "\t", ",").encode("cp1252"),
     "catman through Excel": as_text([(row + [""] * 3)[:3] for row in CATMAN], ";", ",", "\r\n").encode("utf-8-sig"),
+    "catman in lower case": as_text(CATMAN, "\t", ",").lower(),
     "TOA5": as_text(TOA5, newline="\r\n", quoting=csv.QUOTE_NONNUMERIC),
     "xlsx": as_workbook(notes=[["Read me"]], data=[["Span 3"], [], NAMES, UNITS, *STAMPED]),
     "xlsx of text": as_workbook(data=[NAMES, *[[str(cell).replace(".", ",") for cell in row] for row in ROWS]]),

@@ -14,7 +14,7 @@ from spanplan.core.planning.states import REPLACED, Order, State, StateSpace
 from spanplan.core.probability.segments import best_runs
 
 _MOST_STATES = 300
-_BINS = 24
+_BINS = 16
 _LEAST_IN_BIN = 24
 _STUCK = 1e9  # times the dearest action: the cost of having nothing left to try
 
@@ -65,7 +65,7 @@ def fit_policy(futures: Futures, order: Order, expected_cost: float) -> Policy:
             if len(left := move.left):
                 costs[row, ~(move.succeeded | move.broke)] += to_go[move.state][left]
         pf = futures.pf(state, outcomes)
-        breaks, rows = _split(pf, costs + 1e-12 * stuck / _STUCK, 0.001 * expected_cost * futures.count)
+        breaks, rows = _split(pf, costs + 1e-12 * stuck / _STUCK, 0.002 * expected_cost * futures.count)
         policy[state] = Choice(breaks, tuple(moves[state][row].action for row in rows))
         to_go[state][outcomes] = costs[np.array(rows)[np.searchsorted(breaks, pf)], np.arange(len(pf))]
     return policy

@@ -135,7 +135,7 @@ class Belief:
         if not evidence:
             return Sampler(self.structure, mixture)
         question = Question(evidence, self._likely_point(evidence))
-        peaks = modes(self.structure, question, self.rng)
+        peaks = modes(self.structure, question)
         parts = [each for _, t in targets for each in failure_parts(t, question, peaks, self.regions(t)[1])]
         # The peaks are repeated to keep about a third of the points.
         peaks *= max(1, len(parts) // (2 * len(peaks)))
@@ -154,7 +154,7 @@ class Belief:
         """Minus twice the log density of the best explanation of some evidence: chi-squared, if the model is right."""
         if not evidence:
             return 0.0
-        peaks = modes(self.structure, Question(evidence, self._likely_point(evidence)), self.rng)
+        peaks = modes(self.structure, Question(evidence, self._likely_point(evidence)))
         return 2 * min(float(peak.energy[0]) for peak in peaks)
 
     def chances(self) -> list[float]:

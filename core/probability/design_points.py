@@ -83,13 +83,13 @@ def least_norm(rows: Floats, limits: Floats, slack: Floats, equal: Bools) -> tup
 def search(event: Event, starts: Floats, cut_set: Ints, tolerance: float = 1e-3, steps: int = 25) -> DesignPoints:
     """Hasofer-Lind-Rackwitz-Fiessler steps from each start, with the line search of Zhang and Der Kiureghian (1995).
 
-    The members of a cut set are inequalities. A lone member is an equation, so that its surface is found from either side.
+    A cut set's members are inequalities. A lone one is an equation, so that its surface is found from either side.
     """
     width = max(map(len, event.cut_sets))
     members = np.array([cut + cut[:1] * (width - len(cut)) for cut in event.cut_sets])[cut_set]
     sizes = np.array([len(cut) for cut in event.cut_sets])[cut_set]
     present = np.arange(width) < sizes[:, None]
-    smooth = np.setdiff1d(np.arange(event.dimension), event.stepped) if event.stepped else np.arange(event.dimension)
+
     u, converged, going = starts.copy(), np.zeros(len(starts), dtype=bool), np.arange(len(starts))
 
     def margins(points: Floats) -> Floats:
@@ -97,7 +97,7 @@ def search(event: Event, starts: Floats, cut_set: Ints, tolerance: float = 1e-3,
 
     for _ in range(steps):
         here = u[going]
-        values, gradients = linearise(margins, here, smooth)
+        values, gradients = linearise(margins, here, np.arange(event.dimension))
         with np.errstate(all="ignore"):
             slope = np.sqrt(np.einsum("pkd,pkd->pk", gradients, gradients))
             usable = present[going] & np.isfinite(values / slope) & np.isfinite(slope)
@@ -107,14 +107,16 @@ def search(event: Event, starts: Floats, cut_set: Ints, tolerance: float = 1e-3,
             equal = present[going] & (sizes[going] == 1)[:, None]
             target, multipliers = least_norm(rows, (rows @ here[:, :, None])[:, :, 0] - offsets, 0 * offsets, equal)
             move = target - here
-            move[:, list(event.stepped)] = 0
+            if event.jumps:
+                # A coordinate with no slope may sit beyond a jump, which a move towards the origin would undo.
+                move *= rows.any(axis=1)
             length = np.sqrt(np.einsum("pd,pd->p", move, move))
             sound = usable.any(axis=1) & (usable | ~present[going] | (values < 0)).all(axis=1)
             misses = np.where(equal, np.abs(offsets), offsets).max(axis=1)
             done = sound & (length < 10 * tolerance) & (misses < tolerance)
             converged[going] = done
             if done.all():
-                u[going] = target if not event.stepped else here + move
+                u[going] = here + move
                 break
             move *= np.minimum(1, _LONGEST_MOVE / length)[:, None]
             trials = here.T[:, :, None] + move.T[:, :, None] * np.r_[_TRIALS, 0]
@@ -130,7 +132,19 @@ def search(event: Event, starts: Floats, cut_set: Ints, tolerance: float = 1e-3,
         going = going[moving & ~done]
         if not len(going):
             break
-    return DesignPoints(u, cut_set, converged)
+    return DesignPoints(_slid_to_jumps(event, u) if event.jumps else u, cut_set, converged)
+
+
+def _slid_to_jumps(event: Event, u: Floats) -> Floats:
+    """Each coordinate shrunk towards zero for as long as the margin does not change at all."""
+    for axis in range(event.dimension):
+        for scales in (np.linspace(1, 0, 33), np.linspace(1, 0.9, 33)):
+            trials = np.repeat(u.T[:, :, None], len(scales), axis=2)
+            trials[axis] *= scales
+            margins = event.margin(trials)
+            level = np.cumprod(margins == margins[:, :1], axis=1).sum(axis=1)
+            u = trials[:, np.arange(len(u)), np.maximum(level - 1, 0)].T
+    return u
 
 
 def distinct(points: DesignPoints, apart: float, most: int) -> DesignPoints:

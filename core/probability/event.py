@@ -9,7 +9,6 @@ import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.errors import AnalysisFailed
-from spanplan.core.probability.distributions import Discrete
 from spanplan.core.probability.graph import Points
 from spanplan.core.probability.structure import Structure
 
@@ -26,8 +25,8 @@ class Event:
     cut_sets: tuple[tuple[int, ...], ...] = ((0,),)
     undefined: Callable[[Floats], AnalysisFailed] = _undefined
     """The error for one point at which a margin is NaN."""
-    stepped: tuple[int, ...] = ()
-    """Coordinates of discrete variables, which have no gradient."""
+    jumps: bool = False
+    """A margin may be discontinuous, through a condition or a discrete variable."""
     axes: list[int] = field(default_factory=list)
     """For a structure's event, the structure's coordinate for each of these."""
 
@@ -55,7 +54,7 @@ class Event:
             members,
             tuple(tuple(dict.fromkeys(position[node] for node in cut)) for cut in structure.cut_nodes),
             lambda u: structure.undefined(points(u[:, None]), (0,)),
-            tuple(axes.index(axis) for axis in stepped_axes(structure) if axis in axes),
+            structure.graph.jumps(roots),
             axes,
         )
 
@@ -72,7 +71,7 @@ class Event:
             margin = self.margin(u)
             return np.where(margin == 0, np.finfo(float).tiny, -margin)[None]
 
-        return Event(self.dimension, members, ((0,),), self.undefined, self.stepped, self.axes)
+        return Event(self.dimension, members, ((0,),), self.undefined, self.jumps, self.axes)
 
 
 def embed(u: Floats, axes: list[int], dimension: int) -> Floats:
@@ -82,9 +81,3 @@ def embed(u: Floats, axes: list[int], dimension: int) -> Floats:
     whole = np.zeros((dimension, *u.shape[1:]))
     whole[axes] = u
     return whole
-
-
-def stepped_axes(structure: Structure) -> list[int]:
-    graph = structure.graph
-    names = {graph.nodes[node].name for node, marginal in graph.marginals.items() if isinstance(marginal, Discrete)}
-    return [axis for axis, name in enumerate(structure.axes) if name in names]

@@ -113,13 +113,13 @@ def find_design_points(event: Event, rng: np.random.Generator, failures: Floats 
         ends = search(event, np.r_[starts, seeds[chosen]], np.r_[cuts, seed_cuts[chosen]], tolerance=0.005, steps=15)
         merged = distinct(points + _usable(event, ends, seeds[chosen]), 0.7, _MOST_POINTS)
         if len(merged.u):
-            merged = merged[merged.distance**2 < merged.distance[0] ** 2 + 30]
+            merged = merged[merged.distance**2 < merged.distance[0] ** 2 + 36]
         grown, points = len(merged.u) > len(points.u), merged
         # A seed beyond the tangent plane of a point already found tells nothing new.
         fresh = ~(seeds @ points.u.T > 0.8 * points.distance**2).any(axis=1)
         fresh[chosen] = False
         if dimension <= FEW_DIMENSIONS and len(points.u):
-            fresh &= np.einsum("nd,nd->n", seeds, seeds) < points.distance[0] ** 2 + 10 + 4 * dimension
+            fresh &= np.einsum("nd,nd->n", seeds, seeds) < points.distance[0] ** 2 + 24 + 4 * dimension
         seeds, seed_cuts, starts, cuts, batch = seeds[fresh], seed_cuts[fresh], starts[:0], cuts[:0], min(2 * batch, 64)
         if not grown or not len(seeds):
             break

@@ -21,7 +21,7 @@ FUNCTIONS: dict[str, tuple[int, float]] = {
 }
 RESERVED = frozenset({*FUNCTIONS, "pi"})
 NAME = re.compile(r"[^\W\d]\w*")
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME.pattern})"
     r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^<>(),\[\]])|(?P<other>\S)"
@@ -79,6 +79,10 @@ class Expression:
 
     def __hash__(self) -> int:
         return hash(self.text)
+
+    @property
+    def has_condition(self) -> bool:
+        return any(step.kind == "apply" and step.value in COMPARISONS for step in self.program)
 
     def evaluate(self, values: Mapping[str, Any], operations: Mapping[str, Callable[..., Any]] = OPERATIONS) -> Any:
         """The value, broadcast over arrays. Another table of operations gives another arithmetic, such as intervals."""
@@ -146,10 +150,10 @@ class _Parser:
 
     def comparison(self) -> None:
         self._sum()
-        if operator := self._accept(*_COMPARISONS):
+        if operator := self._accept(*COMPARISONS):
             self._sum()
             self.program.append(Step("apply", operator, 2))
-            if self.token.text in _COMPARISONS:
+            if self.token.text in COMPARISONS:
                 raise InvalidRequest("Comparisons cannot be chained. Write a < x < b as (a < x) * (x < b).")
 
     def _sum(self) -> None:

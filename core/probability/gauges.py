@@ -8,14 +8,14 @@ import numpy as np
 from spanplan.core.arrays import Floats, Ints
 from spanplan.core.probability.actions import Measurement
 from spanplan.core.probability.design_points import linearise
-from spanplan.core.probability.distributions import Continuous, moments
-from spanplan.core.probability.event import stepped_axes
+from spanplan.core.probability.distributions import Continuous, Discrete, moments
 from spanplan.core.probability.graph import Points
 from spanplan.core.probability.structure import Structure, not_a_number
 
 # A measurement without error is given this share of the quantity's spread, so that it has a density.
 _EXACT = 1e-5
 _PROBES = 128
+_CANDIDATES = 384
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Behaviour:
 
     gradient: Floats  # a typical one, over the error's standard deviation
     monotone: bool  # so that a reading has one explanation
+    basins: Ints  # for each candidate point, which way the quantity slopes along each of its coordinates
     curved: bool  # its contours bend by more than the error
 
 
@@ -120,17 +121,26 @@ class Gauge:
         return np.array(sorted(self.structure.graph.axes((self.node,))), dtype=np.int64)
 
     @cached_property
+    def candidates(self) -> Floats:
+        """Widely spread points (dimension, n), the same for every gauge, to start searches from."""
+        return 2 * np.random.default_rng(1).standard_normal((self.structure.dimension, _CANDIDATES))
+
+    @cached_property
     def behaviour(self) -> Behaviour:
         u, values = self._probes
 
         def quantity(points: Floats) -> Floats:
             return self.structure.at(points)[self.node][None]
 
-        gradients = np.nan_to_num(linearise(quantity, np.r_[u.T, 2 * u.T], self.axes)[1][:, 0], posinf=0, neginf=0)
+        gradients = np.nan_to_num(
+            linearise(quantity, np.r_[u.T, self.candidates.T], self.axes)[1][:, 0], posinf=0, neginf=0
+        )
         slopes = np.linalg.norm(gradients, axis=1)
         noise = 1e-4 * slopes[:, None]
         turns = ((gradients > noise).any(axis=0) & (gradients < -noise).any(axis=0)).any()
-        steps = bool(set(self.axes.tolist()) & set(stepped_axes(self.structure)))
+        graph = self.structure.graph
+        steps = [node for node in graph.ancestry((self.node,)) if isinstance(graph.marginals.get(node), Discrete)]
+        leanings = (np.sign(gradients) * (np.abs(gradients) > noise))[u.shape[1] :, self.axes].T
         normals = (gradients / np.maximum(slopes, 1e-300)[:, None])[: u.shape[1]].T
         sideways = np.roll(u, 1, axis=1)
         sideways -= normals * (normals * sideways).sum(axis=0)
@@ -138,7 +148,8 @@ class Gauge:
         spread = float(np.median(self.window(self.read(values, np.zeros((self.action.repeats, len(values)))))[1]))
         return Behaviour(
             gradient=np.median(gradients, axis=0) / spread if not turns else gradients[0] / spread,
-            monotone=not (turns or steps or np.mean(slopes == 0) > 0.05),
+            monotone=not len(self.axes) or not (turns or steps or np.mean(slopes[: u.shape[1]] == 0) > 0.05),
+            basins=leanings.T.astype(np.int64),
             curved=bool(np.quantile(np.abs(bend), 0.9) > spread) and not steps,
         )
 
@@ -147,6 +158,10 @@ class Gauge:
 class Readings:
     gauge: Gauge
     values: Floats  # (outcomes, repeats)
+
+    @property
+    def roots(self) -> tuple[int, ...]:
+        return (self.gauge.node,)
 
     def __getitem__(self, outcomes: Ints) -> "Readings":
         return Readings(self.gauge, self.values[outcomes])

@@ -82,6 +82,14 @@ class Graph:
         rules = (self.nodes[index].rule for index in self.ancestry(roots) if index not in self.fixed)
         return {axis for rule in rules if isinstance(rule, Draw) for axis, _ in rule.loadings}
 
+    def jumps(self, roots: Iterable[int]) -> bool:
+        """Whether the roots may be discontinuous, through a condition or a discrete variable."""
+        rules = (self.nodes[index].rule for index in self.ancestry(roots))
+        return any(
+            rule.spec.dist == "discrete" if isinstance(rule, Draw) else rule is not None and rule.has_condition
+            for rule in rules
+        )
+
     def first(self, name: str) -> int:
         """The node that a name stood for before any works."""
         return next(index for index, node in enumerate(self.nodes) if node.name == name)

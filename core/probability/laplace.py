@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from spanplan.core.arrays import Floats, Ints
+from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.probability.categories import discrete_variables
 from spanplan.core.probability.design_points import least_norm, linearise
-from spanplan.core.probability.event import stepped_axes
 from spanplan.core.probability.families import normal_log_density
 from spanplan.core.probability.gauges import Gauge, Readings
 from spanplan.core.probability.graph import Points
@@ -49,6 +49,7 @@ class Normals:
     rows: Floats  # J: (outcomes, gauges, dimension)
     values: Floats  # the linearised quantities at the mean: (outcomes, gauges)
     spreads: Floats  # the errors that J is divided by
+    held: Bools  # (outcomes, dimension): discrete coordinates whose points favour the category of the mean
     energy: Floats  # minus the log posterior density at the mean, up to a constant; inf if the search got lost
 
     def __getitem__(self, outcomes: Ints) -> "Normals":
@@ -61,15 +62,17 @@ def fit(target: Target, evidence: Evidence, start: Floats, cut_set: tuple[int, .
     readings = [each for each in evidence if isinstance(each, Readings)]
     survivals = [each for each in evidence if isinstance(each, Survival)]
     count, gauges = len(start), len(readings)
-    roots = [*cut_set, *(each.gauge.node for each in readings), *(r for s in survivals for r in s.trial.loaded.roots)]
-    used, stepped = structure.graph.axes(roots), stepped_axes(structure)
-    axes = np.array(sorted(used - set(stepped)), dtype=np.int64)
+    roots = [*cut_set, *(node for each in evidence for node in each.roots)]
+    used, discrete = structure.graph.axes(roots), discrete_variables(structure.graph)[0]
+    informed = structure.graph.axes(roots[len(cut_set) :])
+    axes = np.array(sorted(used - {variable.axis for variable in discrete}), dtype=np.int64)
     centre, spread, half = (
         np.array([each.gauge.window(each.values) for each in readings]).reshape(-1, 3, count).transpose(1, 2, 0)
     )
     u = np.where(np.isin(np.arange(structure.dimension), list(used)), start, 0.0)
     error = np.zeros((count, gauges))  # normal scores
     rows, values, spreads = np.zeros((count, gauges, u.shape[1])), centre.copy(), spread.copy()
+    flat_is_free = np.isin(np.arange(u.shape[1]), axes) & (not cut_set)
     lost, going = np.zeros(count, dtype=bool), np.arange(count if roots else 0)
 
     def constraints(probes: Floats) -> Floats:
@@ -93,7 +96,8 @@ def fit(target: Target, evidence: Evidence, start: Floats, cut_set: tuple[int, .
         equal = np.broadcast_to(np.arange(value.shape[1]) < gauges, value.shape)
         best, multipliers = least_norm(gradient / norm[:, :, None], limits, slack / norm, equal)
         move = best - here
-        move[:, stepped] = 0
+        # A coordinate with no slope may sit beyond a jump, which a move towards the origin would undo.
+        move *= gradient.any(axis=1) | flat_is_free
         length = np.sqrt(np.einsum("bd,bd->b", move, move))
         # Halving the later steps ends the cycles that a kink or a strong curvature would cause.
         damping = np.minimum(0.5 if step > 6 and cut_set else 1, _LONGEST_MOVE / (length + 1e-300))
@@ -109,10 +113,16 @@ def fit(target: Target, evidence: Evidence, start: Floats, cut_set: tuple[int, .
         sharpness = np.sqrt(np.einsum("bkd,bkd->b", rows[going], rows[going]))
         unsettled = (length > 0.25) | (0.1 * length**2 * sharpness > 0.2) | (np.abs(shift).max(axis=1, initial=0) > 0.3)
         going = going[unsettled & ~lost[going]]
-    # A discrete coordinate is sampled as it is, unless the start lies in a rare category.
-    u[:, stepped] *= np.abs(u[:, stepped]) > 2
-    energy = 0.5 * (np.square(u).sum(axis=1) + np.square((values - centre) / spread).sum(axis=1))
-    return Normals(np.clip(u, -30, 30), rows, values, spreads, np.where(lost, np.inf, energy))
+    squares, held = np.square(u), np.zeros(u.shape, dtype=bool)
+    for variable in discrete:
+        if variable.axis in used:
+            mass = variable.mass(u[:, variable.axis])
+            squares[:, variable.axis], held[:, variable.axis] = (
+                -2 * np.log(mass),
+                (mass < 0.2) | (variable.axis in informed),
+            )
+    energy = 0.5 * (squares.sum(axis=1) + np.square((values - centre) / spread).sum(axis=1))
+    return Normals(np.clip(u, -30, 30), rows, values, spreads, held, np.where(lost, np.inf, energy))
 
 
 def _error_map(score: Floats, spread: Floats, half: Floats) -> tuple[Floats, Floats]:
@@ -136,6 +146,7 @@ class Proposal:
     def __init__(self, structure: Structure, gauges: Sequence[Gauge], parts: Sequence[Normals]) -> None:
         self.structure, self.gauges, self.parts = structure, gauges, parts
         self._sheet = _sheet(gauges)
+        self._discrete = discrete_variables(structure.graph)[0]
         self._gains, self._volumes, self._across = [], [], []
         for part in parts:
             inner = part.rows @ part.rows.transpose(0, 2, 1) + np.eye(len(gauges))
@@ -159,6 +170,8 @@ class Proposal:
         if self.gauges:
             offset = offset + self._gains[index] @ (scores[:, dimension:] - part.rows @ offset)
         u = offset + part.mean[:, :, None]
+        for each in self._discrete:
+            u[:, each.axis] = each.place(part.mean[:, each.axis], part.held[:, each.axis], scores[:, each.axis])
         if not self._sheet:
             return u
         across, goal = self._across[index], part.rows[:, self._sheet] @ offset
@@ -183,6 +196,9 @@ class Proposal:
         for index, part in enumerate(self.parts):
             offset = u - part.mean[:, :, None]
             terms[index] = self._volumes[index][:, None]
+            for each in self._discrete:
+                offset[:, each.axis] = u[:, each.axis]
+                terms[index] += each.log_ratio(part.mean[:, each.axis], part.held[:, each.axis], u[:, each.axis])
             if self._sheet:
                 across = self._across[index]
                 offset += across @ (self._standardised(part, quantities) - part.rows[:, self._sheet] @ offset)

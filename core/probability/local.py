@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from spanplan.core.arrays import Floats, Ints
-from spanplan.core.probability.event import stepped_axes
+from spanplan.core.probability.categories import combinations, discrete_variables
 from spanplan.core.probability.gauges import Readings
 from spanplan.core.probability.graph import Points
 from spanplan.core.probability.laplace import Evidence, Normals, Proposal, Target, fit
@@ -18,8 +18,8 @@ from spanplan.core.probability.trials import Trial, largest_load
 Hints = Sequence[tuple[int, Floats]]
 """Design points from before the evidence, each with the index of its cut set."""
 
-_MOST_FAILURE_PARTS = 6
-_OTHER_STARTS = 5
+_MOST_PARTS = 8
+_MOST_BASINS = 12
 _BLOCK = 2**17  # numbers in one array
 _SIZES = (16, 48, 192, 768, 3072)  # further points for each part, for as long as the outcome is in doubt
 
@@ -38,36 +38,76 @@ class Question:
         return Question([each[outcomes] for each in self.evidence], self.starts[outcomes])
 
 
-def modes(structure: Structure, question: Question, rng: np.random.Generator) -> list[Normals]:
-    """The posterior's peaks. Readings that can be explained in several ways are searched from several starts."""
-    gauges = [each.gauge for each in question.evidence if isinstance(each, Readings)]
+def modes(structure: Structure, question: Question) -> list[Normals]:
+    """The posterior's peaks. Readings that can be explained in several ways are searched from a start in each basin."""
     starts = [question.starts]
-    if not all(gauge.behaviour.monotone for gauge in gauges):
-        starts += [-question.starts, *1.3 * rng.standard_normal((_OTHER_STARTS, *question.starts.shape))]
-    return [fit(Target(structure), question.evidence, start) for start in starts]
+    ambiguous = [each for each in question.evidence if isinstance(each, Readings) and not each.gauge.behaviour.monotone]
+    if ambiguous:
+        candidates = ambiguous[0].gauge.candidates
+        axes = np.unique(np.concatenate([each.gauge.axes for each in ambiguous]))
+        at = structure.at(candidates[:, None])
+        misfit = sum(each.misfit(at) for each in ambiguous) + 0.25 * np.square(candidates[axes]).sum(axis=0)
+        misfit = np.nan_to_num(misfit, nan=np.inf)
+        signatures = np.concatenate([each.gauge.behaviour.basins for each in ambiguous], axis=1)
+        _, basin, sizes = np.unique(signatures, axis=0, return_inverse=True, return_counts=True)
+        for each in np.argsort(-sizes, kind="stable")[:_MOST_BASINS]:
+            own = np.flatnonzero(basin == each)
+            starts.append(question.starts.copy())
+            starts[-1][:, axes] = candidates[axes][:, own[misfit[:, own].argmin(axis=1)]].T
+    informed = structure.graph.axes(node for each in question.evidence for node in each.roots)
+    starts = [start for each in starts for start in _in_each_category(structure, each, informed)] + starts[:1] * bool(
+        ambiguous
+    )
+    # A peak of little mass may still hold most of the failures.
+    return _likeliest([fit(Target(structure), question.evidence, start) for start in starts], within=25)
 
 
 def failure_parts(target: Target, question: Question, peaks: Sequence[Normals], hints: Hints) -> list[Normals]:
     """Each outcome's likeliest failure regions."""
     cuts = target.structure.cut_nodes
-    starts = [(cut, peak.mean) for cut in range(len(cuts)) for peak in peaks]
+    graph = target.structure.graph
+    informed = graph.axes(node for each in question.evidence for node in each.roots)
+    starts = [
+        (index, start)
+        for index, cut in enumerate(cuts)
+        for peak in peaks
+        for start in _in_each_category(target.structure, peak.mean, graph.axes(cut) - informed)
+    ]
     hinted = [cut for cut, _ in hints]
-    jumps = bool(stepped_axes(target.structure))
-    starts += [(cut, np.broadcast_to(u, question.starts.shape)) for cut, u in hints if jumps or hinted.count(cut) > 1]
-    parts = [fit(target, question.evidence, start, cuts[cut]) for cut, start in starts]
+    starts += [
+        (cut, np.broadcast_to(u, question.starts.shape))
+        for cut, u in hints
+        if hinted.count(cut) > 1 or graph.jumps(cuts[cut])
+    ]
+    return _likeliest([fit(target, question.evidence, start, cuts[cut]) for cut, start in starts], within=8)
+
+
+def _in_each_category(structure: Structure, start: Floats, axes: set[int]) -> list[Floats]:
+    """The start, with each combination of the discrete variables among `axes`."""
+    variables = [each for each in discrete_variables(structure.graph)[0] if each.axis in axes]
+    starts = []
+    for combination in combinations(variables):
+        starts.append(start.copy())
+        starts[-1][:, [each.axis for each in variables]] = combination
+    return starts
+
+
+def _likeliest(parts: list[Normals], within: float) -> list[Normals]:
+    """For each outcome, the distinct parts whose energy is near the least. One with fewer repeats its likeliest."""
     if len(parts) == 1:
         return parts
     energies = np.array([part.energy for part in parts])
     for later, part in enumerate(parts):
-        for earlier in parts[:later]:
-            energies[later, np.square(part.mean - earlier.mean).sum(axis=1) < 0.25] = np.inf
+        for index, earlier in enumerate(parts[:later]):
+            same = np.square(part.mean - earlier.mean).sum(axis=1) < 0.25
+            same &= np.einsum("bkd,bkd->bk", part.rows, earlier.rows).min(axis=1, initial=0) >= 0
+            energies[later, same & (energies[index] < energies[later] + 1)] = np.inf
+    outcomes = np.arange(energies.shape[1])
     order = np.argsort(energies, axis=0, kind="stable")
-    relevant = np.take_along_axis(energies, order, 0) <= np.minimum(energies.min(axis=0), 1e3) + 8
-    count = int(np.clip(relevant.sum(axis=0).max(), 1, _MOST_FAILURE_PARTS * (1 if len(question) > 1 else 4)))
-    # An outcome with fewer regions than that samples its likeliest one more often.
-    order = np.where(relevant, order, order[0])[:count]
+    relevant = np.take_along_axis(energies, order, 0) <= np.minimum(energies.min(axis=0), 1e3) + within
+    count = int(np.clip(relevant.sum(axis=0).max(), 1, _MOST_PARTS * (1 if len(outcomes) > 1 else 4)))
     stacked = [np.array(each) for each in zip(*(vars(part).values() for part in parts), strict=True)]
-    return [Normals(*(each[row, np.arange(len(question))] for each in stacked)) for row in order]
+    return [Normals(*(each[row, outcomes] for each in stacked)) for row in np.where(relevant, order, order[0])[:count]]
 
 
 def proposal_of(structure: Structure, question: Question, parts: Sequence[Normals]) -> Proposal:
@@ -78,7 +118,7 @@ def local_pf(
     structure: Structure, threshold: float, tolerance: float, question: Question, hints: Hints, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Each outcome's failure probability, and its coefficient of variation; 0 where it is plainly on one side."""
-    peaks = modes(structure, question, rng)
+    peaks = modes(structure, question)
     proposal = proposal_of(structure, question, peaks + failure_parts(Target(structure), question, peaks, hints))
     sums = np.zeros((4, len(question)))  # failing weights and their squares, safe weights and their squares
     scale = np.full(len(question), -np.inf)
@@ -114,7 +154,7 @@ def local_proof_load(
 ) -> tuple[Floats, Floats]:
     """Each outcome's largest load that fails with this chance, and the coefficient of variation of that chance."""
     structure = trial.loaded
-    peaks = modes(structure, question, rng)
+    peaks = modes(structure, question)
     loads, doubt = np.zeros(len(question)), np.full(len(question), np.inf)
     going = np.arange(len(question))
     proposal = proposal_of(structure, question, peaks)

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, mod
 
 from spanplan.core.errors import InvalidRequest, Location, suggest
 from spanplan.core.limits import limited, limits_of
-from spanplan.core.probability.expressions import NAME, RESERVED, Expression, parse
+from spanplan.core.probability.expressions import COMPARISONS, NAME, RESERVED, Expression, parse
 from spanplan.core.schema import Id, Model, Number, Probability
 
 if TYPE_CHECKING:
@@ -200,7 +200,7 @@ class StructureSpec(Model):
         for location, formula in self._formulas():
             check_names(formula, known, *location)
         for name, text in self.limit_states.items():
-            if parse(text).program[-1].value in ("<", "<=", ">", ">=", "==", "!="):
+            if parse(text).program[-1].value in COMPARISONS:
                 message = "A limit state is a margin that fails at or below zero, not a comparison. Write 'R - S'."
                 raise InvalidRequest(message, "limit_states", name)
         if self.system is not None:

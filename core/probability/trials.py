@@ -73,6 +73,10 @@ class Survival:
     trial: Trial
     proof_loads: Floats  # (outcomes,); one that is not positive shows nothing
 
+    @property
+    def roots(self) -> tuple[int, ...]:
+        return self.trial.loaded.roots
+
     def __getitem__(self, outcomes: Ints) -> "Survival":
         return Survival(self.trial, self.proof_loads[outcomes])
 

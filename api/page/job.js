@@ -31,6 +31,11 @@ export async function openJob(submitted) {
   else if (job.error && submitted === editor.text()) editor.showFaults(job.error.errors);
 }
 
+export function closeJob() {
+  history.replaceState(null, "", location.pathname);
+  return openJob();
+}
+
 function clear() {
   $("job").hidden = $("open-report").hidden = $("save-report").hidden = true;
   $("no-job").hidden = false;
@@ -103,8 +108,7 @@ $("edit").onclick = guarded(async () => {
 $("delete").onclick = guarded(async () => {
   if (!confirm("Delete this job, with its request and result? This cannot be undone.")) return;
   await call(`jobs/${job.id}`, { method: "DELETE" });
-  history.replaceState(null, "", location.pathname);
   notify();
   $("answer-title").focus();
-  await Promise.all([openJob(), listJobs()]);
+  await Promise.all([closeJob(), listJobs()]);
 });

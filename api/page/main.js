@@ -2,7 +2,7 @@
 
 import { $, element, guarded, notify, remembered } from "./dom.js";
 import * as editor from "./editor.js";
-import { openJob } from "./job.js";
+import { closeJob, openJob } from "./job.js";
 import { listJobs } from "./past.js";
 import { call, read } from "./service.js";
 import { isJson, withUploads } from "./source.js";
@@ -77,6 +77,7 @@ async function submit() {
   } catch (error) {
     if (!error.errors?.length || text !== editor.text()) throw error;
     editor.showFaults(error.errors);
+    await closeJob(); // or its report could be taken for the answer to this request
   } finally {
     $("submit").ariaBusy = "false";
   }

@@ -10,7 +10,7 @@ _MOST_ROWS = 200
 _MOST_ROWS_OF = {"Links": 30, "Nodes": 20, "Bridges": 30}
 """An inventory is not read line by line, and the map shows the roads."""
 _MOST_NUMBERS = 12
-_LONGEST_CELL = 1_500
+_LONGEST_CELL = 6_000
 _GROUPS = ("structure", "network", "system")
 """Parts whose own fields each get a table."""
 _OWN_COLUMNS = ("id", "action", "type", "dist", "model", "cost", "from", "to", "between", "year", "amount")
@@ -59,7 +59,7 @@ def _cell(value: Any) -> str:
 
 
 def _text(value: Any, outermost: bool = False) -> str:
-    """Numbers keep every digit that was given."""
+    """Numbers keep every digit that can have been typed."""
     if isinstance(value, dict):
         members = ", ".join(f"{name}: {_text(item)}" for name, item in value.items())
         return members if outermost else f"{{{members}}}"
@@ -69,4 +69,4 @@ def _text(value: Any, outermost: bool = False) -> str:
         return f"[{', '.join(map(_text, value))}]"
     if isinstance(value, bool) or value is None:
         return {True: "true", False: "false", None: "null"}[value]
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    return f"{value:.15g}" if isinstance(value, float) else str(value)

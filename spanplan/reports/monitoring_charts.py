@@ -82,7 +82,8 @@ def front(pareto: list[Data], ranked: dict[str, Data]) -> Chart:
         entries = [(line, "The best schedule at each cost")]
         scheduled = [(name, each["schedule"]) for name, each in ranked.items() if each["schedule"]]
         for place, (name, schedule) in enumerate(scheduled[: charts.MOST_LINES]):
-            style = charts.line_style(place) | {"linestyle": "", "marker": "osD^v<>"[place], "fillstyle": "none"}
+            style = charts.line_style(place)
+            style.update(linestyle="", marker="osD^v<>"[place], fillstyle="none")
             entries.append((axes.plot(schedule["cost"], schedule["availability"], ms=9, mew=2, **style)[0], name))
         charts.legend(figure, entries)
 

@@ -5,7 +5,6 @@ from functools import cache, partial
 from spanplan.reports import charts, network_charts
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_row, named, spread_over, without
 from spanplan.reports.rounding import (
-    chance,
     count,
     estimate,
     index,
@@ -150,7 +149,7 @@ def _doubt(allocation: Data) -> str:
     reason = "The time limit cut the search short" if allocation["timed_out"] else "This is not proven the best"
     if allocation["gap"] <= 0.001:
         return f"{reason}, since it rests on a sample."
-    return f"{reason}: another allocation may be up to {chance(allocation['gap'])} better."
+    return f"{reason}: another allocation may be up to {percent(allocation['gap'])} better."
 
 
 def _budget_table(result: Data, allocations: list[Data]) -> Table:

@@ -164,12 +164,16 @@ def _draw_sites(
     layers: list[tuple[str, list[Point], dict[str, Any]]] = [
         ("Start", sources, {"marker": "s", "color": charts.GREEN, "ms": 11}),
         ("Destination", destinations, {"marker": "*", "color": charts.ORANGE, "mec": charts.INK, "ms": 17, "mew": 0.6}),
-        ("Other bridge", of(lambda name: name not in treated), {"marker": "o", "mfc": "white", "ms": 0.6 * size}),
+        (
+            "Other bridge",
+            of(lambda name: name not in treated),
+            {"marker": "o", "mfc": "white", "mec": charts.GREY, "ms": 0.6 * size},
+        ),
         ("Treated", of(treated.__contains__), {"marker": "o", "color": charts.BLUE, "mec": "white", "ms": 1.15 * size}),
         ("Above threshold", of(above.__contains__), {"marker": "x", "color": charts.RED, "ms": size, "mew": 1.6}),
     ]
     return [
-        (axes.plot(*zip(*points, strict=True), linestyle="", **({"color": charts.GREY} | style))[0], label)
+        (axes.plot(*zip(*points, strict=True), linestyle="", **style)[0], label)
         for label, points, style in layers
         if points
     ]

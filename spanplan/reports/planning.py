@@ -173,31 +173,33 @@ def _site_notes(step: Data, action: Data) -> list[str]:
     notes = []
     if (passing := step["passing_readings"]) is not None:
         what = f"{'mean ' if action.get('repeats', 1) > 1 else ''}reading of {shorten(str(action['quantity']))}"
-        spans = " or ".join(_passing(span, action) for span in passing)
+        spans = " or ".join(_passing(span) for span in passing)
         notes.append(f"A {what} passes if it is {spans}." if passing else f"No {what} is enough alone.")
     if loads := step["proof_loads"]:
-        low, median, high = (number(loads[name], 3) for name in ("p05", "median", "p95"))
+        low, high = (number(loads[name], 3) for name in ("p05", "p95"))
+        median = estimate(loads["median"], loads["std_error"], 3)
         text = f"The proof load is {median}."
         if low != high:
             text = (
                 f"The proof load depends on the earlier results: {low} to {high} in 9 cases of 10, with a median of "
                 f"{median}. Plan again with those results to fix it."
             )
-        if loads["p_positive"] < 1:
+        if not loads["p_positive"]:
+            text = "There is no positive load to apply."
+        elif loads["p_positive"] < 1:
             text += f" There is a positive load to apply in {chance(loads['p_positive'])} of cases."
         notes.append(f"{text} The chance of breaking under test is {number(loads['p_break'], 2)}.")
     return notes
 
 
-def _passing(span: Data, action: Data) -> str:
+def _passing(span: Data) -> str:
     """Rounded inwards, so that no reading passes by rounding."""
-    spread = action["error"].get("std")
-    if not isinstance(spread, int | float) or action.get("error_mode") == "multiplicative":
-        spread = None
+    error = span["std_error"]
     low, high = (
-        None if span[end] is None else reading(span[end], spread, way) for end, way in (("lower", UP), ("upper", DOWN))
+        None if (end := span[name]) is None else reading(end, max(100 * error, abs(end) / 1e5) if error else None, way)
+        for name, way in (("lower", UP), ("upper", DOWN))
     )
-    return between(low, high)
+    return between(low, high) + (f" (± {number(error, 1, UP)})" if error else "")
 
 
 def _comparison(result: Data) -> list[Block]:
@@ -267,6 +269,7 @@ def _draw_success(figure: "Figure", optimal: Data) -> None:
             (step["cumulative_cost"], step["p_cumulative"]),
             (1.06 * right, min(heights[at], 1 - gap * (len(steps) - 1 - at))),
             va="center",
+            zorder=1,
             fontsize=9 if len(steps) <= 14 else 7.5,
             arrowprops={"arrowstyle": "-", "color": charts.PALE, "linewidth": 0.7, "relpos": (0, 0.5), "shrinkB": 4},
         )

@@ -40,7 +40,8 @@ def _trees(all_rules: list[Data]) -> tuple[list[Tree], bool]:
 
     def node(branch: Data, siblings: list[Data], depth: int) -> Node:
         actions, fork = _follow(rules, branch)
-        case, share = _case(branch, siblings), chance(branch["p_reach"]) if len(siblings) > 1 else ""
+        # A branch that no scored outcome took is rare, not impossible.
+        case, share = _case(branch, siblings), chance(max(branch["p_reach"], 1e-9)) if len(siblings) > 1 else ""
         if fork is None:
             return Node(case, actions, share)
         if fork in drawn and uses[fork] <= 1 and depth < _DEEPEST and fork not in seen:

@@ -1,0 +1,166 @@
+"""Jobs for the reports to show: the examples, and ones at the edges. Each is run once."""
+
+import json
+from functools import cache
+from html.parser import HTMLParser
+
+import spanplan
+from spanplan.core.jobs import result_data
+from spanplan.core.kinds import KINDS
+from spanplan.examples import example
+
+
+def normal(mean, std):
+    return {"dist": "normal", "mean": mean, "std": std}
+
+
+def structure(margin):
+    return {"variables": {"x": {"dist": "uniform", "lower": 0, "upper": 1}}, "limit_states": {"g": margin}}
+
+
+def bridge(pf, repaired):
+    return {"interventions": [{"id": "none", "cost": 0, "pf": pf}, {"id": "repair", "cost": 10, "pf": repaired}]}
+
+
+def roads(*links, **more):
+    links = [{"from": start, "to": end, "bridge": name} for start, end, name in links]
+    return {"source": "s", "destination": "t", "links": links, **more}
+
+
+def chain(bridges):
+    nodes = ["s", *(f"n{at}" for at in range(1, bridges // 2)), "t"]
+    return roads(*((nodes[at // 2], nodes[at // 2 + 1], f"b{at}") for at in range(bridges)))
+
+
+REPLACE = {"id": "new", "type": "replacement", "cost": 9}
+RESISTANCE = {"variables": {"R": normal(10, 1), "S": normal(7, 1)}, "limit_states": {"g": "R - S"}}
+PEAKS = [50.6, 46.5, 49.4, 51.6, 43.6, 47.3, 44.8, 43.5, 51.5, 50.1, 48.8, 57.6]
+WIDE = {f"x{at}": normal(1, 0.1 + at / 500) for at in range(100)}
+
+EDGES = {
+    "never fails": ("reliability", {"structure": structure("x + 1")}),
+    "always fails": ("reliability", {"structure": structure("x - 2")}),
+    "form": ("reliability", {"structure": RESISTANCE, "method": "form"}),
+    "100 variables": (
+        "reliability",
+        {"structure": {"variables": WIDE, "limit_states": {"g": "105 - " + " - ".join(WIDE)}}, "target_cov": 0.2},
+    ),
+    "nothing needed": ("action-plan", {"structure": structure("x + 1"), "admissible_pf": 0.01, "actions": [REPLACE]}),
+    "only replacing": ("action-plan", {"structure": structure("x - 2"), "admissible_pf": 0.01, "actions": [REPLACE]}),
+    "no actions": ("decision", {"structure": structure("x + 1"), "consequence": 5, "actions": []}),
+    "no measurements": ("decision", {"structure": RESISTANCE, "consequence": 1000, "benefit": 2, "actions": [REPLACE]}),
+    "load test": (
+        "decision",
+        {
+            "structure": RESISTANCE,
+            "consequence": 1000,
+            "actions": [REPLACE, {"id": "test", "type": "load_test", "cost": 0.1, "load": "S", "proof_load": 9}],
+        },
+    ),
+    "no intervals": ("bounds", {"structure": structure("x + 1"), "admissible_pf": 0.01}),
+    "from 0 to 1": ("bounds", {"structure": structure("x - k") | {"constants": {"k": [-1, 2]}}, "target_beta": 3}),
+    "no works": (
+        "lifecycle",
+        {"horizon": 1, "admissible_pf": 0.1, "components": {"a": {"model": "table", "ages": [0, 9], "pf": [0, 0]}}},
+    ),
+    "no budget": (
+        "network",
+        {"network": roads(("s", "t", "a")), "bridges": {"a": bridge(1, 0)}, "budget": 0, "bridge_admissible_pf": 0.5},
+    ),
+    "perfect repair": (
+        "network",
+        {
+            "network": roads(("s", "m", "a"), ("m", "t", "b"), ("p", "q", "c"), nodes={"s": [1, 1]}),
+            "bridges": {name: bridge([0, 0.1], [0, 0]) for name in "abc"},
+            "budgets": [20, 10],
+        },
+    ),
+    "one spot": (
+        "network",
+        {
+            "network": roads(("s", "m", "a"), ("m", "t", "b"), nodes={"s": [1, 1], "t": [1, 1]}),
+            "bridges": {name: bridge(0, 0) for name in "ab"},
+            "budget": 5,
+        },
+    ),
+    "500 bridges": (
+        "network",
+        {
+            "network": chain(500),
+            "bridges": {f"b{at}": bridge(0.01 + at / 1e4, 0.001) for at in range(500)},
+            "budget": 700,
+        },
+    ),
+    "no plan": (
+        "monitoring",
+        {"years": [5, 0], "components": {"a": {"peaks": PEAKS, "monitored_days": 12, "limit": normal(1e6, 0)}}},
+    ),
+}
+NAMES = [*KINDS, *EDGES]
+
+
+def request_of(name):
+    return example(name) if name in KINDS else dict(zip(("kind", "input"), EDGES[name], strict=True))
+
+
+@cache
+def _result_text(name):
+    return json.dumps(result_data(spanplan.run(request_of(name))))
+
+
+def job(name):
+    """A request and its result, which the caller may change."""
+    return request_of(name), json.loads(_result_text(name))
+
+
+def _ids(kind, result):
+    match kind:
+        case "action-plan":
+            return list(result["greedy"]["loops"][0])
+        case "decision":
+            return [*result["actions"], *result["measurements"]]
+        case "network":
+            return [*result["importance"], *result["network"]["sources"]]
+        case "lifecycle":
+            return [*result["components"], *(work["option"] for work in result["best"]["works"])]
+        case "reliability":
+            return [*result["limit_states"], *result["importance_factors"]]
+    return list(result["modes" if kind == "bounds" else "components"])
+
+
+def job_with_names(kind, prefix):
+    """The example, as if each name that its caller chose began with `prefix`."""
+    request, result = job(kind)
+    names = {name: f"{prefix}{at}" for at, name in enumerate(dict.fromkeys(_ids(kind, result)))}
+
+    def renamed(value, key=""):
+        if isinstance(value, dict):
+            return {names.get(name, name): renamed(item, name) for name, item in value.items()}
+        if isinstance(value, list):
+            return [renamed(item) for item in value]
+        return names.get(value, value) if isinstance(value, str) and key != "type" else value
+
+    return renamed(request) | {"asset_id": prefix}, renamed(result) | {"warnings": [prefix]}
+
+
+class Page(HTMLParser):
+    """A report as a browser would take it apart."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.attributes, self.words, self.chart_words = set(), [], [], []
+        self._tag = ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self._tag = tag
+        self.tags.add(tag)
+        self.attributes += attrs
+
+    def handle_data(self, data):
+        if data.strip() and self._tag not in ("style", "pre"):
+            (self.chart_words if self._tag == "text" else self.words).append(data.strip())
+
+    @property
+    def text(self):
+        return " ".join(self.words)

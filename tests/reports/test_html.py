@@ -1,0 +1,104 @@
+import re
+from concurrent.futures import ThreadPoolExecutor
+
+import matplotlib
+import pytest
+
+from spanplan.core.kinds import KINDS
+from spanplan.reports.html import render_report
+from spanplan.reports.summary import headline
+from tests.reports.cases import EDGES, NAMES, Page, job, job_with_names
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning:spanplan.reports")
+
+SHOWS = {
+    "action-plan": ["Chance of being done", "The adaptive policy", "Candidates in each loop"],
+    "network": ["The chosen bridges", "Risk against budget", "Programme for a budget of"],
+    "lifecycle": ["Reliability index over time", "The works of the cheapest strategy"],
+    "decision": ["Value against doing nothing", "Expected cost against the reading"],
+    "bounds": ["probability boxes"],
+    "reliability": ["Importance factors"],
+    "monitoring": ["Probability plot of the fit", "Importance over time", "Availability against cost"],
+    "never fails": ["No failure was found"],
+    "always fails": ["No survival was found"],
+    "form": ["is 0.0169 (beta 2.12)", "FORM approximation"],
+    "100 variables": ["The other 85 variables", "The first 30 of 100 rows"],
+    "nothing needed": ["Nothing is needed."],
+    "only replacing": ["Replace ('new').", "Expected cost 9."],
+    "no actions": ["Do nothing."],
+    "no measurements": ["Take 'new'."],
+    "load test": ["Under a proof load of 9", "if it breaks", "if it survives"],
+    "no intervals": ["Safe:", "No input is an interval."],
+    "from 0 to 1": ["Undecided:", "between 0 and 1."],
+    "no works": ["No works are needed up to year 1."],
+    "no budget": ["buys no improvement", "to be posted or closed, starting with 'a' in year 0"],
+    "perfect repair": ["With a budget of 20, treat 2 bridges for 20", "from 0.19 to 0.", "10 gives 0.1."],
+    "one spot": ["would change nothing"],
+    "500 bridges": ["treat 70 bridges for 700"],
+    "no plan": ["By year 5 the failure probability is"],
+}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_report_shows_its_answer_and_record_and_stands_alone(name):
+    request, result = job(name)
+    html = render_report(request | {"seed": 1234}, result)
+    page = Page(html)
+    for words in [*SHOWS[name], *result["warnings"], result["method"], "Seed 1234", f"spanplan {result['version']}"]:
+        assert words in page.text
+    assert headline(request, result | {"warnings": []}) in page.text
+    assert name in EDGES or "svg" in page.tags
+    assert not re.search(r"\b(nan|inf|None)\b(?! Seed| can)", " ".join(page.words + page.chart_words))
+
+    assert not page.tags & {"script", "link", "img", "image", "iframe", "object", "a", "form"}
+    assert not re.search(r"https?:|@import|url\((?!#)", html)
+    ids = [value for attribute, value in page.attributes if attribute == "id"]
+    assert len(ids) == len(set(ids))
+    assert set(re.findall(r'(?:url\(|href=")#([^")]+)', html)) <= set(ids)
+    assert len(html) < 1_000_000
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_callers_names_stay_text_in_the_page_and_its_charts(kind):
+    name = '_$\\x$<a>"&橋'
+    page = Page(render_report(*job_with_names(kind, name)))
+    assert "a" not in page.tags
+    assert any(name in words for words in page.words[3:])
+    assert any(name in words for words in page.chart_words)
+
+
+def test_warnings_come_before_the_first_chart_and_are_counted_in_the_headline():
+    request, result = job("reliability")
+    result["warnings"] = ["The first doubt.", "The second doubt."]
+    html = render_report(request, result)
+    assert html.index("2 warnings: read before") < html.index("The second doubt.") < html.index("<svg")
+    assert "2 warnings" in headline(request, result)
+    assert "warning" not in headline(request, result | {"warnings": []})
+
+
+def test_an_answer_that_is_not_proven_says_so():
+    request, result = job("perfect repair")
+    result["allocations"][0] |= {"proven": False, "timed_out": True, "gap": 0.25}
+    assert "cut the search short: another allocation may be up to 25% better" in headline(request, result)
+    request, result = job("lifecycle")
+    result["search"]["proven"] = False
+    assert "not proven" in headline(request, result)
+    request, result = job("action-plan")
+    result["optimal"]["proven"] = False
+    assert "not proven" in headline(request, result)
+
+
+def test_the_columns_answer_reads_as_an_engineer_would_say_it():
+    assert re.match(
+        r"Measure log\(E\) first \('modulus'\): a 4[012]% chance that nothing more is needed\. "
+        r"Expected cost 8[456]\.\d ± \d\.\d, against 500 to replace\.",
+        headline(*job("action-plan")),
+    )
+
+
+def test_a_report_is_the_same_from_any_thread_and_under_any_matplotlib_settings():
+    jobs = [job("reliability"), job("perfect repair")]
+    alone = [render_report(*each) for each in jobs]
+    with matplotlib.rc_context({"text.usetex": True, "font.size": 30}), ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(lambda each: render_report(*each), jobs * 2)) == alone * 2
+        assert matplotlib.rcParams["font.size"] == 30

@@ -1,0 +1,79 @@
+import random
+import re
+from itertools import pairwise
+
+import pytest
+
+from spanplan.reports.blocks import Tree
+from spanplan.reports.policy import policy_blocks
+from tests.reports.cases import job
+
+EDGES = [1e-3, 2e-3, 5e-3, 0.02, 1.0]
+
+
+def random_policy(seed, depth, width):
+    """Layers of rules in which paths meet, as they do when two orders lead to the same set of actions."""
+    draw, rules = random.Random(seed), []
+    for level in range(depth):
+        for place in range(width if level else 1):
+            cuts = [EDGES[0], *sorted(draw.sample(EDGES[1:-1], draw.randrange(4))), 1.0]
+            branches = [
+                {
+                    "pf_from": low,
+                    "pf_to": high,
+                    "beta_from": 3.0,
+                    "beta_to": 2.0,
+                    "p_reach": draw.random() / (level + 1),
+                }
+                | {"action": f"a{draw.randrange(20)}"}
+                | {"next_rule": (level + 1) * width + draw.randrange(width) if level + 1 < depth else None}
+                for low, high in pairwise(cuts)
+            ]
+            rules.append({"id": level * width + place, "branches": branches})
+    return {"admissible_pf": 1e-3, "adaptive": {"expected_cost": 1.0, "std_error": 0.1, "rules": rules}}
+
+
+def by_the_rules(result, pfs):
+    rules = {rule["id"]: rule for rule in result["adaptive"]["rules"]}
+    rule, taken = result["adaptive"]["rules"][0], []
+    while rule:
+        # The first and the last branch are open at their outer ends.
+        branch = next((each for each in rule["branches"] if pfs[len(taken)] <= each["pf_to"]), rule["branches"][-1])
+        taken.append(branch["action"])
+        rule = rules.get(branch["next_rule"])
+    return taken
+
+
+def holds(case, pf):
+    if not case:
+        return True
+    low, high = re.match(r"pf (?:above )?([\d.e-]+)? ?(?:(?:up )?to (\S+))?", case).groups()
+    return float(low or 0) < pf <= float(high or 1)
+
+
+def by_the_trees(result, pfs):
+    trees = {block.title.lower(): block.branches for block in policy_blocks(result) if isinstance(block, Tree)}
+    nodes, taken = trees["start"], []
+    while nodes:
+        (node,) = [each for each in nodes if holds(each.case, pfs[len(taken)])]
+        taken += node.actions
+        nodes = trees[node.onward] if node.onward else node.children
+    return taken
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_reading_the_trees_gives_the_policys_own_actions(seed):
+    draw = random.Random(seed)
+    for result in (random_policy(seed, depth=8, width=4), job("action-plan")[1]):
+        for _ in range(20):
+            pfs = [10 ** draw.uniform(-2.8, -1) for _ in range(20)]
+            assert by_the_trees(result, pfs) == by_the_rules(result, pfs)
+
+
+def test_a_policy_of_twenty_actions_fits_a_few_pages_and_says_where_the_rest_is():
+    def lines(nodes):
+        return sum(1 + lines(node.children) for node in nodes)
+
+    blocks = policy_blocks(random_policy(1, depth=20, width=200))
+    assert 100 < sum(lines(block.branches) for block in blocks if isinstance(block, Tree)) < 170
+    assert "CSV table 'policy'" in blocks[-1]

@@ -11,6 +11,9 @@ from spanplan.core.lifecycle.request import LifecycleInput
 from spanplan.core.lifecycle.states import NEVER, Risk
 from spanplan.core.probability.systems import system_pf
 
+_MOST_STATES = 30_000  # in one year
+_MOST_NUMBERS = 20_000_000  # states times options times components, which bounds the memory
+
 Visits = list[tuple[int, Ints]]
 """Years, each with some states."""
 
@@ -59,7 +62,7 @@ def independent_ageing(request: LifecycleInput) -> Ageing:
     return Ageing(
         "Exact probabilities for independent components",
         risk,
-        30_000,
+        min(_MOST_STATES, _MOST_NUMBERS // (len(part) * (1 + len(request.options)))),
         only_worsens,
         lambda *_: _short_tables(request) + _idle_components(request),
         components=dict(zip(request.names, present, strict=True)),

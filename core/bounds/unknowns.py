@@ -38,7 +38,7 @@ class ParametricEvents:
             points = structure.at(u)
             return np.stack([points[root] for root in structure.roots])
 
-        return _event(structure, self.members, margins, lambda u: structure.undefined(structure.at(u[:, None]), (0,)))
+        return _event(structure, margins, lambda u: structure.undefined(structure.at(u[:, None]), (0,)))
 
 
 class FreeEvents:
@@ -81,7 +81,7 @@ class FreeEvents:
                 *next((box, z[axes]) for box, axes in boxes if np.isnan(box.extreme(z[axes], side))), side
             )
 
-        event = _event(structure, self.members, margins, undefined)
+        event = _event(structure, margins, undefined)
         return event if apart else replace(event, cut_sets=((0,),))
 
     @cached_property
@@ -119,14 +119,12 @@ def _member(members: Members, positions: Mapping[str, float]) -> Structure:
 
 def _event(
     structure: Structure,
-    members: Members,
     margins: Callable[[Floats], Floats],
     undefined: Callable[[Floats], AnalysisFailed],
 ) -> Event:
     """On every coordinate, even that of a variable which is a constant in this member, so that points can be shared."""
     cut_sets = tuple(tuple(dict.fromkeys(map(structure.roots.index, cut))) for cut in structure.cut_nodes)
-    stepped = tuple(at for at, each in enumerate(members.central.variables.values()) if each.dist == "discrete")
-    return Event(structure.dimension, margins, cut_sets, undefined, stepped)
+    return Event(structure.dimension, margins, cut_sets, undefined, structure.graph.jumps(structure.roots))
 
 
 def _score_range(members: Members, pair: tuple[str, str]) -> tuple[float, float]:

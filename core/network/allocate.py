@@ -94,8 +94,10 @@ class Allocator:
                 context.progress(0, stage)
                 return self.risk.sensitivity(self.inventory.curves(self.setup.choice(allocation)), SEARCH_EFFORT, 3)
 
-            known = [each for each in (problem.first[:-1], *self.solved) if problem.allows(each, limits, caps)]
-            start = Solution(known[-1].copy(), 0.0) if known else least_cost(problem, limits, caps, seconds, layers)
+            cheapest = problem.first[:-1].copy()
+            start = Solution(cheapest, 0.0)
+            if not problem.allows(cheapest, limits, caps):
+                start = least_cost(problem, limits, caps, seconds, layers)
             if start.allocation is None:
                 return start
             found = most_flow(problem, limits, caps, start.allocation, self.risk, sense, seconds)

@@ -9,12 +9,12 @@ from time import monotonic
 import numpy as np
 
 from spanplan.core.arrays import Floats, Ints
-from spanplan.core.network.flows import full_flow
+from spanplan.core.network.flows import Arcs, flows, full_flow
 from spanplan.core.network.local import descend, shake
 from spanplan.core.network.problem import Problem, Solution
 from spanplan.core.network.risk import Risk, Sensitivity
 
-_STAGES = 8
+_STAGES = 4
 _REVISIONS = 4
 _SHAKES = 200
 _PASSES = 2_000
@@ -56,17 +56,28 @@ def _linearised(problem: Problem, slopes: Floats) -> Problem:
 
 
 def _least_loss(problem: Problem, limits: Floats, risk: Risk) -> float:
-    """Maximum flow is concave in the capacities, so the flow through expected capacities bounds the expected flow.
-
-    Each bridge is given the best pf that it could afford alone.
-    """
+    """A bound on the loss, with each bridge at the best pf that it could afford alone."""
     least = np.minimum.reduceat(problem.spend, problem.first[:-1])
-    extra = problem.spend - np.repeat(least, np.diff(problem.first), axis=0)
-    affordable = np.all(extra <= limits - least.sum(axis=0), axis=1)
+    affordable = np.all(problem.spend - least[problem.group] <= limits - least.sum(axis=0), axis=1)
     safest = np.minimum.reduceat(np.where(affordable[:, None], problem.pf, 1.0), problem.first[:-1])
-    flow = 0.0
-    for arcs, full, weight in zip(risk.model.sampled_flows, risk.model.full_flows, risk.trip_weights, strict=True):
-        for pf, chance in zip(safest[:, -len(risk.chances) :].T, risk.chances, strict=True):
-            expected = np.minimum(arcs.capacity, full) * np.append(1.0, 1 - pf)[arcs.element]
-            flow += weight * chance * full_flow(arcs._replace(capacity=expected))
-    return max(risk.full_flow - flow, 0.0)
+    losses = [
+        _least_trip_loss(arcs, full, safest[:, -len(risk.chances) :], risk.chances)
+        for arcs, full in zip(risk.model.sampled_flows, risk.model.full_flows, strict=True)
+    ]
+    return float(risk.trip_weights @ losses)
+
+
+def _least_trip_loss(arcs: Arcs, full: float, pf: Floats, chances: Floats) -> float:
+    """The better of two bounds.
+
+    Maximum flow is concave in the capacities, so the flow through expected capacities is at least the expected flow.
+    And the loss is at least the largest that any one of the failed bridges would cause alone.
+    """
+    alone = full - flows(arcs, np.eye(len(pf) + 1, dtype=bool)[1:], False)[0]
+    order = np.argsort(-alone, kind="stable")
+    loss = 0.0
+    for column, chance in zip(pf.T, chances, strict=True):
+        expected = np.minimum(arcs.capacity, full) * np.append(1.0, 1 - column)[arcs.element]
+        first_to_fail = column[order] * np.cumprod(np.append(1.0, 1 - column[order]))[:-1]
+        loss += chance * max(full - full_flow(arcs._replace(capacity=expected)), alone[order] @ first_to_fail, 0.0)
+    return float(loss)

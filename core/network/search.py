@@ -14,8 +14,9 @@ import numpy as np
 
 from spanplan.core.arrays import Bools, Floats, Ints
 from spanplan.core.network.local import descend, shake
+from spanplan.core.network.nodes import Logs, Node
 from spanplan.core.network.problem import TIE, Problem, Solution
-from spanplan.core.network.relaxation import Logs, Node, Relaxed, relax
+from spanplan.core.network.relaxation import Relaxed, relax
 
 Report = Callable[[float, float], None]
 """Takes the share of the time limit used and the present gap."""
@@ -28,7 +29,7 @@ _FIRST_SHAKE_WORK = 10_000_000
 _STEP_WORK = 300_000_000  # about the most between two looks at the clock
 _NODE_OVERHEAD = 30_000
 _SHAKE_SHARE = 0.1
-# A gap that is still this wide after this much work will not close, so better allocations come first.
+# A gap that is still this wide after this much work will not close, so the local search comes first while it pays.
 _WIDE_GAP, _LONG_WORK, _LATE_SHAKE_SHARE = 0.25, 1_000_000_000, 10.0
 _SEARCH_SHARE = 0.85  # of the time limit; the rest is for setting up and for the report
 _MOST_BYTES = 300_000_000  # of open nodes; beyond it the search goes depth first
@@ -118,7 +119,7 @@ class _Search:
         self.caps[0] = min(self.caps[0], 2 * self.largest)
         self.best: Ints | None = None
         self.value = inf
-        self.work = self.shaken = 0
+        self.work = self.shaken = self.shaken_to_best = 0
         self.timed_out = False
         self.passes_per_step = max(_STEP_WORK // problem.work_per_pass, 10)
         self.draws = np.random.default_rng(0)
@@ -153,16 +154,15 @@ class _Search:
         draws = self.draws.random(min(tries, most, 2 * len(self.problem.pf)))
         found, passes = shake(self.problem, start, self.limits, self.caps, draws, most)
         self.shaken += passes * self.problem.work_per_pass + len(draws) * _NODE_OVERHEAD // 10
-        self.offer(found)
+        if self.offer(found):
+            self.shaken_to_best = self.shaken
 
     def run(self, layered: Problem, report: Report, close_enough: Callable[[float], float]) -> float:
         """Searches until the gap is closed, or small enough, or time is up. Returns the lower bound."""
         logs, order = self._logs(), count()
         cost_unit = max(self.limits[0], 1e-300) if self.by_cost else 0.0
         everything = np.arange(len(layered.pf))
-        rounds = int(
-            np.clip(min(_MOST_CELLS // (4 * len(everything)), _STEP_WORK // layered.work_per_pass), 2, _ROUNDS)
-        )
+        rounds = max(min(_ROUNDS, _MOST_CELLS // (4 * len(everything)), _STEP_WORK // layered.work_per_pass), 2)
         most_work = 10 * _STEP_WORK + rounds * layered.work_per_pass
         root = Node(layered.first[:-1].copy(), everything, np.empty((0, len(everything) + 2)))
         waiting: list[Waiting] = [(0.0, next(order), root, everything >= 0)]
@@ -180,7 +180,8 @@ class _Search:
             if self.work and monotonic() > self.deadline:
                 self.timed_out = True
                 return min(lowest, set_aside)
-            share = _LATE_SHAKE_SHARE if gap > _WIDE_GAP and self.work > _LONG_WORK else _SHAKE_SHARE
+            late = gap > _WIDE_GAP and self.work > _LONG_WORK and self.shaken < 3 * self.shaken_to_best + _LONG_WORK
+            share = _LATE_SHAKE_SHARE if late else _SHAKE_SHARE
             owed = share * self.work - self.shaken
             if self.best is not None and not self.by_cost and owed > 100 * self.problem.work_per_pass:
                 self.shake(self.best, owed)
@@ -191,7 +192,7 @@ class _Search:
             if bound >= enough:
                 set_aside = min(set_aside, bound)
                 continue
-            found = relax(layered, logs, node, keep, self.limits, self.caps, cost_unit, rounds, most_work)
+            found = relax(layered, logs, node, keep, bound, self.limits, self.caps, cost_unit, rounds, most_work)
             self.work += found.work + _NODE_OVERHEAD
             if found.bound == inf:
                 continue
@@ -199,7 +200,7 @@ class _Search:
                 self.offer(found.node.allocation)
             elif owed > -_FIRST_SHAKE_WORK:
                 self.shake(found.node.allocation, _STEP_WORK, tries=0)
-            raised = found.bound * cost_unit if self.by_cost else exp(found.bound) - logs.slack
+            raised = float(found.bound * cost_unit if self.by_cost else exp(found.bound) - logs.slack)
             for side in _sides(found, progressing=raised > bound * (1 + 1e-4)):
                 held += _bytes(found.node)
                 entry = (max(bound, raised), -next(order), found.node, side)
@@ -215,7 +216,7 @@ class _Search:
         slack = 1e-14 * max(float(self.caps.min()), 1e-280) if self.caps.min() > 0 else 1e-30
         floor = max(slack / (self.largest * len(problem.first)), 1e-300)
         group = problem.group
-        return Logs(np.log(np.maximum(problem.pf, floor)), np.log(np.maximum(1 - problem.pf, 1e-15)), slack, group)
+        return Logs(np.log(np.maximum(problem.pf, floor)), np.log1p(-np.minimum(problem.pf, 1 - 1e-15)), slack, group)
 
 
 def _load_kernels(problem: Problem) -> None:
@@ -223,7 +224,7 @@ def _load_kernels(problem: Problem) -> None:
     start, none = problem.first[:-1].copy(), problem.first[:0].copy()
     limits, caps = np.full(problem.spend.shape[1], -inf), np.ones(len(problem.goals))
     logs = Logs(problem.pf, problem.pf, 0.0, none)
-    relax(problem, logs, Node(start, none, np.empty((0, 2))), none > 0, limits, caps, 0.0, 0, 0)
+    relax(problem, logs, Node(start, none, np.empty((0, 2))), none > 0, 0.0, limits, caps, 0.0, 0, 0)
     descend(problem, start, limits, caps, -1, 0)
 
 

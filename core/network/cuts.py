@@ -1,0 +1,141 @@
+"""Two kinds of linear bound on the goals, over the shares of a node's open options.
+
+Tangents: give each group the geometric mean of its options' failure probabilities and of their survival probabilities.
+The logarithm of every goal is then convex in the shares and exact at every real allocation, so each of its tangents is
+a bound that holds everywhere. They are strong where a cut set has several open groups.
+
+Single failures: starting from the safest options, count what each group adds by itself. That is nearly exact for groups
+in series, where the tangents are weak.
+"""
+
+import numpy as np
+
+from spanplan.core.arrays import Floats
+from spanplan.core.network.nodes import Logs, Node
+from spanplan.core.network.problem import Problem
+from spanplan.core.network.routines import simd_routine
+from spanplan.core.network.simplex import CONSTANT, FLAG
+from spanplan.core.network.sweeps import goal_values, sweep
+
+CONVERGED = 1e-10
+_MOST_HAZARD = 3.0  # understating a hazard keeps the bound valid, and one near-certain failure would flatten it
+
+
+@simd_routine
+def single_failures(problem: Problem, logs: Logs, node: Node, caps: Floats) -> tuple[Floats, Floats, int]:
+    """The goals if each group had, in each column, the lowest pf among its open options, and what each option adds.
+
+    What it adds is given for the objective and for one other goal, the nearest to its cap, which is returned too.
+
+    Let a weaker option fail with the safest one, and otherwise with hazard h. In any state, the groups whose failure
+    would then do harm do it with probability 1 - exp(-sum of their h), which lies above its chord.
+    """
+    columns = problem.pf.shape[1]
+    fails, log_survives = np.empty((len(node.allocation), columns)), np.empty((len(node.allocation), columns))
+    for group, option in enumerate(node.allocation):
+        for column in range(columns):
+            fails[group, column] = problem.pf[option, column]
+            log_survives[group, column] = logs.survives[option, column]
+    for place, option in enumerate(node.free):
+        group = logs.group[option]
+        first = place == 0 or logs.group[node.free[place - 1]] != group
+        for column in range(columns):
+            if first or problem.pf[option, column] < fails[group, column]:
+                fails[group, column] = problem.pf[option, column]
+                log_survives[group, column] = logs.survives[option, column]
+    totals, by_failure, by_survival = sweep(problem.circuit, fails, 1 - fails, problem.weights, True)
+    safest = goal_values(problem.goals, totals)
+    nearest = min(1, len(caps) - 1)
+    for goal in range(2, len(caps)):
+        nearest = goal if safest[goal] * caps[nearest] > safest[nearest] * caps[goal] else nearest
+
+    largest, chord = np.zeros((len(fails), columns)), np.zeros(columns)
+    for option in node.free:
+        group = logs.group[option]
+        for column in range(columns):
+            hazard = min(log_survives[group, column] - logs.survives[option, column], _MOST_HAZARD)
+            chord[column] += max(hazard - largest[group, column], 0.0)
+            largest[group, column] = max(hazard, largest[group, column])
+    for column in range(columns):
+        chord[column] = -np.expm1(-chord[column]) / chord[column] if chord[column] > 0 else 1.0
+    added = np.zeros((2, len(node.free)))
+    for place, option in enumerate(node.free):
+        group = logs.group[option]
+        for column in range(columns):
+            hazard = min(log_survives[group, column] - logs.survives[option, column], _MOST_HAZARD)
+            birnbaum = max(by_failure[group, column] - by_survival[group, column], 0.0)
+            harm = chord[column] * birnbaum * (1 - fails[group, column]) * hazard
+            added[0, place] += problem.goals[0, column] * harm
+            added[1, place] += problem.goals[nearest, column] * harm
+    return safest, added, nearest
+
+
+@simd_routine
+def add_tangents(
+    problem: Problem,
+    logs: Logs,
+    node: Node,
+    shares: Floats,
+    log_caps: Floats,
+    cost_unit: float,
+    height: float,
+    rows: Floats,
+    count: int,
+    looseness: Floats,
+) -> tuple[int, float]:
+    """Adds the objective's tangent at `shares`, and that of the goal furthest over its cap.
+
+    Returns the new count of rows, and how far the linear programme was out. Writes how much each option's share adds to
+    the distance between the relaxation and real allocations.
+    """
+    columns = problem.pf.shape[1]
+    log_fails, log_survives = np.empty((len(node.allocation), columns)), np.empty((len(node.allocation), columns))
+    for group, option in enumerate(node.allocation):
+        for column in range(columns):
+            log_fails[group, column] = logs.fails[option, column]
+            log_survives[group, column] = logs.survives[option, column]
+    for place, option in enumerate(node.free):
+        group = logs.group[option]
+        for column in range(columns if shares[place] else 0):
+            own = node.allocation[group]
+            log_fails[group, column] += shares[place] * (logs.fails[option, column] - logs.fails[own, column])
+            log_survives[group, column] += shares[place] * (logs.survives[option, column] - logs.survives[own, column])
+    fails, survives = np.exp(log_fails), np.exp(log_survives)
+    totals, by_failure, by_survival = sweep(problem.circuit, fails, survives, problem.weights, True)
+    values = goal_values(problem.goals, totals)
+
+    worst, excess = -1, CONVERGED
+    for goal in range(0 if cost_unit else 1, len(values)):
+        if np.log(values[goal]) - log_caps[goal] > excess:
+            worst, excess = goal, np.log(values[goal]) - log_caps[goal]
+    error = excess
+    looseness[:] = 0.0
+    for goal in (-1 if cost_unit else 0, worst):
+        if goal < 0 or values[goal] < 1e-290:
+            continue
+        is_objective = goal == 0 and not cost_unit
+        rows[count, CONSTANT] = np.log(values[goal]) - (0.0 if is_objective else log_caps[goal])
+        rows[count, FLAG] = is_objective
+        if is_objective:
+            error = max(error, rows[count, CONSTANT] - height)
+        for place, option in enumerate(node.free):
+            group, slope = logs.group[option], 0.0
+            for column in range(columns):
+                rise = logs.fails[option, column] - log_fails[group, column]
+                fall = logs.survives[option, column] - log_survives[group, column]
+                slope += problem.goals[goal, column] * (
+                    by_failure[group, column] * fails[group, column] * rise
+                    + by_survival[group, column] * survives[group, column] * fall
+                )
+            rows[count, place] = slope / values[goal]
+            if 1e-9 < shares[place] < 1 - 1e-9:
+                change = 0.0
+                for column in range(columns):
+                    pf = problem.pf[option, column]
+                    change += problem.goals[goal, column] * (
+                        by_failure[group, column] * (pf - fails[group, column])
+                        + by_survival[group, column] * (1 - pf - survives[group, column])
+                    )
+                looseness[place] += shares[place] * change / values[goal]
+        count += 1
+    return count, error

@@ -1,0 +1,53 @@
+"""Interventions generated from deterioration models."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from spanplan.core.jobs import parse_job, result_data, run_job
+from spanplan.core.lifecycle import analysis as lifecycle
+from tests.network.plain import Exhaustive, bridge, roads, run
+
+EXAMPLE = json.loads((Path(__file__).parents[2] / "examples/programme.json").read_text())["input"]
+
+
+def written_out(model):
+    found = result_data(run_job(parse_job({"kind": "lifecycle", "input": model})))
+    listed = [{key: each[key] for key in ("id", "cost", "pf", "payments")} for each in found["interventions"]]
+    return {"interventions": [{"id": "do_nothing", "cost": 0, "pf": found["unmaintained"]["pf"]}, *listed]}
+
+
+def test_the_example_gets_the_best_of_all_generated_strategies():
+    request = EXAMPLE | {"tranches": [{"year": 0, "amount": 1100}]}
+    plain = Exhaustive(request | {"bridges": {n: written_out(b["lifecycle"]) for n, b in EXAMPLE["bridges"].items()}})
+    meets = plain.by_year.max(axis=1) <= EXAMPLE["network_admissible_pf"]
+    for found in run(request)["allocations"]:
+        assert found["pf"] == pytest.approx(plain.pf[meets & (plain.cost <= found["budget"])].min(), rel=1e-9)
+
+
+def test_the_programme_names_each_work_and_keeps_to_the_tranches():
+    poor, rich = run(EXAMPLE)["allocations"]
+    for year in rich["programme"]:
+        assert year["cumulative_spending"] <= year["available"]
+        assert all(f"{work['work']}@{year['year']}" in rich["choices"][work["bridge"]] for work in year["works"])
+    assert rich["programme"][-1]["cumulative_spending"] == pytest.approx(rich["cost"])
+    assert not rich["violations"]
+    left_alone = {name for name, choice in poor["choices"].items() if choice == "do_nothing"}
+    assert {each["bridge"] for each in poor["violations"]} == left_alone != set()
+
+
+def test_identical_models_are_computed_once(monkeypatch):
+    models, analyse = [], lifecycle.analyse
+    monkeypatch.setattr(lifecycle, "analyse", lambda model, context: models.append(model) or analyse(model, context))
+    run({"network": roads("S-D:a S-D:b"), "bridges": dict.fromkeys("ab", EXAMPLE["bridges"]["mill"]), "budget": 0})
+    assert len(models) == 1
+
+
+def test_a_bridge_that_no_option_saves_is_left_alone_and_reported():
+    hopeless = {"lifecycle": EXAMPLE["bridges"]["mill"]["lifecycle"] | {"options": []}}
+    bridges = {"a": hopeless, "b": bridge((0, 0.5), (5, 0.1))}
+    result = run({"network": roads("S-D:a S-D:b"), "bridges": bridges, "budget": 1000})
+    assert result["allocations"][0]["choices"] == {"a": "do_nothing", "b": "o1"}
+    assert [(each["bridge"], each["year"]) for each in result["allocations"][0]["violations"]] == [("a", 9)]
+    assert "Only doing nothing is on offer" in result["warnings"][0]

@@ -24,9 +24,9 @@ class DecisionInput(OptionalThreshold):
     """What is earned on survival."""
     actions: Annotated[list[AnyAction], limited("actions")]
     """Alternatives, of which one is taken, and measurements or load tests that may come before it."""
-    target_cov: Annotated[Number, Field(ge=1e-4, le=0.5)] = 0.003
-    """The standard error asked for in every expected cost, as a share of the baseline's risk."""
-    max_samples: Annotated[Count, Field(ge=2**16), limited("samples")] | None = None
+    target_cov: Annotated[Number, Field(ge=1e-4, le=0.5)] = 0.002
+    """The standard error asked for in each choice's expected cost, as a share of its cost, risk and benefit."""
+    max_samples: Annotated[Count, Field(ge=2**17), limited("samples")] | None = None
     """The most samples to draw. The default is about 4 million."""
 
     @model_validator(mode="after")

@@ -94,6 +94,6 @@ class DecisionResult(Result):
     """An id, or `do_nothing`."""
     measurements: dict[str, MeasurementValue]
     perfect_information_value: float
-    """The value of knowing every variable before choosing: a ceiling on any measurement."""
+    """The value of knowing every variable, the actions' own too, before choosing: a ceiling on any measurement."""
     perfect_information_value_std_error: float
     samples: int

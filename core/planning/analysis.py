@@ -15,7 +15,6 @@ from spanplan.core.planning.foreseen import Foreseen
 from spanplan.core.planning.futures import Futures
 from spanplan.core.planning.policy import fit_policy
 from spanplan.core.planning.request import PlanInput
-from spanplan.core.planning.scores import mean_and_error
 from spanplan.core.planning.search import search_orders
 from spanplan.core.planning.selection import Scored, choose_and_score
 from spanplan.core.planning.states import REPLACED, Order, StateSpace
@@ -24,6 +23,7 @@ from spanplan.core.probability.conditioning import Care
 from spanplan.core.probability.estimate import Estimate
 from spanplan.core.probability.extrapolation import table_warnings
 from spanplan.core.probability.laplace import Target
+from spanplan.core.probability.sobol import mean_and_error
 from spanplan.core.schema import beta_of
 
 _METHOD = (

@@ -8,11 +8,11 @@ from spanplan.core.arrays import Bools, Floats
 from spanplan.core.planning.futures import Futures, Move
 from spanplan.core.planning.policy import Policy
 from spanplan.core.planning.result import Branch, ProofLoads, ReadingRange, Rule, Step
-from spanplan.core.planning.scores import Score, mean_and_error, ratio_and_error
+from spanplan.core.planning.scores import Score, ratio_and_error
 from spanplan.core.planning.states import REPLACED, Order, StateSpace
 from spanplan.core.probability.actions import LoadTest, Measurement
 from spanplan.core.probability.segments import best_runs
-from spanplan.core.probability.sobol import standard_error
+from spanplan.core.probability.sobol import mean_and_error, standard_error
 from spanplan.core.schema import beta_of
 
 _READING_BINS = 512

@@ -11,12 +11,6 @@ from spanplan.core.planning.futures import Futures, Move
 from spanplan.core.probability.sobol import standard_error
 
 
-def mean_and_error(replicates: Floats) -> tuple[float, float]:
-    if (replicates == replicates[0]).all():
-        return float(replicates[0]), 0.0
-    return float(replicates.mean()), float(standard_error(replicates))
-
-
 def ratio_and_error(above: Floats, below: Floats) -> tuple[float, float]:
     if not below.any():
         return 0.0, 0.0

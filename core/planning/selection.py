@@ -11,8 +11,9 @@ from spanplan.core.planning.futures import Futures, Move
 from spanplan.core.planning.greedy import greedy_order
 from spanplan.core.planning.policy import Policy, fixed_policy, run_policy
 from spanplan.core.planning.result import Candidate
-from spanplan.core.planning.scores import Score, mean_and_error
+from spanplan.core.planning.scores import Score
 from spanplan.core.planning.states import Order
+from spanplan.core.probability.sobol import mean_and_error
 
 _FIRST_HEAT = 2048
 _TABLE_OUTCOMES = 8192  # for the greedy table

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtrc
 
-from spanplan.core.arrays import Floats
+from spanplan.core.arrays import Bools, Floats
 from spanplan.core.errors import AnalysisFailed
 from spanplan.core.probability.estimate import DEFAULT_MOST_SAMPLES, Estimate, estimate_pf, imprecise
 from spanplan.core.probability.event import Event, embed
@@ -33,17 +34,22 @@ class Sample:
     points: Points
     log_weights: Floats
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         return np.asarray(np.exp(self.log_weights - self.log_weights.max()))
 
+    def fails(self, structure: Structure) -> Bools:
+        """Raises AnalysisFailed if a margin is NaN where it matters. Elsewhere that counts as failure."""
+        margin = structure.margin(self.points)
+        if np.isnan(margin).any():
+            undefined = self.weights * np.isnan(margin)
+            if undefined.sum() > 1e-6 * self.weights.sum():
+                raise structure.undefined(self.points, tuple(np.argwhere(undefined == undefined.max())[0]))
+        return ~(margin > 0)
+
     def failing(self, structure: Structure) -> Floats:
-        """The weights of the points that fail. Raises AnalysisFailed if a margin is NaN where it matters."""
-        margin, weights = structure.margin(self.points), self.weights
-        undefined = weights * np.isnan(margin)
-        if undefined.sum() > 1e-6 * weights.sum():
-            raise structure.undefined(self.points, tuple(np.argwhere(undefined == undefined.max())[0]))
-        return weights * ~(margin > 0)
+        """The weights of the points that fail, and 0 for the others."""
+        return self.weights * self.fails(structure)
 
 
 @dataclass(frozen=True)

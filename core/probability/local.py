@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from spanplan.core.arrays import Floats, Ints
 from spanplan.core.probability.categories import combinations, discrete_variables
@@ -119,7 +119,10 @@ def local_pf(
 ) -> tuple[Floats, Floats]:
     """Each outcome's failure probability, and its coefficient of variation; 0 where it is plainly on one side."""
     peaks = modes(structure, question)
-    proposal = proposal_of(structure, question, peaks + failure_parts(Target(structure), question, peaks, hints))
+    parts = failure_parts(Target(structure), question, peaks, hints)
+    proposal = proposal_of(structure, question, peaks + parts)
+    with np.errstate(invalid="ignore"):
+        first_order = ndtr(-np.sqrt(2 * np.maximum(parts[0].energy - peaks[0].energy, 0)))
     sums = np.zeros((4, len(question)))  # failing weights and their squares, safe weights and their squares
     scale = np.full(len(question), -np.inf)
     pf, doubt = np.ones(len(question)), np.full(len(question), np.inf)
@@ -143,7 +146,9 @@ def local_pf(
         # With no failing point at all, a few more are drawn before the outcome is called safe.
         plain = (gap > 2.5 * cov + 2 * cov**2) & (size_now > 4) & ((failing > 0) | (size > _SIZES[0]))
         doubt[going] = np.where(plain, 0, np.where(size_now > 4, cov, np.inf))
-        going = going[doubt[going] > tolerance]
+        # A small sample can miss a region that the search has found.
+        missed = (first_order[going] > np.maximum(threshold / 10, 4 * pf[going])) & (size < _SIZES[2])
+        going = going[(doubt[going] > tolerance) | missed]
         if size >= _SIZES[-2]:
             going = going[doubt[going] > 2 * tolerance]
     return pf, doubt

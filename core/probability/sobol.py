@@ -41,3 +41,9 @@ def standard_error(replicates: Floats) -> Floats:
     """Of the mean over the first axis, widened by the spread of Student's t so that two of them cover about 95%."""
     count = len(replicates)
     return np.asarray(np.std(replicates, axis=0) / np.sqrt(max(count - 3, 1)))
+
+
+def mean_and_error(replicates: Floats) -> tuple[float, float]:
+    """Replicates that differ only by rounding give an exact figure, with an error of 0."""
+    mean, error = float(replicates.mean()), float(standard_error(replicates))
+    return (float(f"{mean:.13g}"), 0.0) if error <= 1e-13 * abs(mean) else (mean, error)

@@ -1,0 +1,109 @@
+"""The expected cost of every alternative, split by the true value of a measured quantity and then by the reading.
+
+The error's distribution is integrated in closed form, so no weights can collapse however precise the measurement is.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spanplan.core.arrays import Floats
+from spanplan.core.probability.distributions import Continuous
+from spanplan.core.probability.gauges import Gauge
+from spanplan.core.probability.sobol import LONGEST_NET, normal_scores, random_shifts, uniforms
+
+_CELLS = 1024
+_RANGES = 256
+
+
+@dataclass(frozen=True)
+class Split:
+    """Masses (replicates, parts, 1 + alternatives): each part's probability, then each alternative's expected cost in it."""
+
+    masses: Floats
+    edges: Floats  # between the parts
+
+
+class Ledger:
+    """Running sums over cells of a quantity."""
+
+    def __init__(self, edges: Floats) -> None:
+        self.edges = edges
+        self._sums: Floats | float = 0.0
+        self._moment = np.zeros(len(edges) + 1)
+
+    @classmethod
+    def over(cls, values: Floats) -> "Ledger":
+        """Cells of equal shares of the sample, which crowds where failures are, and finer ones towards both ends."""
+        ranked = np.sort(values[:4], axis=None)
+        return cls(_between(ranked[(_shares(_CELLS) * (len(ranked) - 1)).astype(int)]))
+
+    def add(self, values: Floats, weighted: Floats) -> None:
+        """`weighted` (1 + alternatives, replicates, n) holds the weights, then the weights times each cost."""
+        count, replicates = len(self._moment), len(values)
+        cells = np.searchsorted(self.edges, values)
+        self._moment += np.bincount(cells.ravel(), (weighted[0] * values).ravel(), count)
+        slots = (cells + count * np.arange(replicates)[:, None]).ravel()
+        sums = [np.bincount(slots, row.ravel(), count * replicates).reshape(replicates, count) for row in weighted]
+        self._sums = self._sums + np.stack(sums, axis=-1)
+
+    @property
+    def exact(self) -> Split:
+        """By the true value, as a reading without error would give it."""
+        sums = np.asarray(self._sums)
+        return Split(sums / sums[:, :, :1].sum(axis=1, keepdims=True), self.edges)
+
+    @property
+    def values(self) -> Floats:
+        """The mean of the quantity in each cell."""
+        weights = np.asarray(self._sums)[:, :, 0].sum(axis=0)
+        return np.divide(self._moment, weights, out=np.zeros(len(weights)), where=weights > 0)
+
+
+class ReadingModel:
+    """The distribution of a gauge's reading, or of the mean of its repeats."""
+
+    def __init__(self, gauge: Gauge, ledger: Ledger, rng: np.random.Generator) -> None:
+        self._multiplicative, self._values, self._masses = gauge.multiplicative, ledger.values, ledger.exact.masses
+        repeats, (mean, std) = gauge.action.repeats, gauge.error_moments
+        self._error: Continuous | None = gauge.error
+        errors = gauge.error.from_normal(normal_scores(uniforms(random_shifts(rng, repeats, 1), LONGEST_NET)))
+        self._means = errors[:, 0].mean(axis=0)
+        if repeats > 1:
+            normal = gauge.error.dist == "normal" and gauge.error.truncate is None
+            self._error = Continuous("normal", {"mean": mean, "std": std / np.sqrt(repeats)}) if normal else None
+        values = rng.choice(self._values[self._masses[:, :, 0].any(axis=0)], len(self._means))
+        readings = np.sort(values * self._means if gauge.multiplicative else values + self._means)
+        self.edges = _between(readings[(_shares(_RANGES) * (len(readings) - 1)).astype(int)])
+        """Ranges of readings fine enough to find a rule on."""
+
+    def split(self, edges: Floats) -> Split:
+        values = self._values[:, None]
+        if self._multiplicative:
+            below = self._cdf(edges / np.where(values == 0, 1e-300, values))
+            below = np.where(values < 0, 1 - below, below)
+        else:
+            below = self._cdf(edges - values)
+        return Split(np.diff(below, axis=1, prepend=0, append=1).T @ self._masses, edges)
+
+    def _cdf(self, errors: Floats) -> Floats:
+        if self._error is not None:
+            return self._error.cdf(errors)
+        return np.interp(errors, np.sort(self._means), np.linspace(0, 1, len(self._means)))
+
+
+def coarser(split: Split, edges: Floats) -> Split:
+    """The parts joined into the ranges between `edges`."""
+    ends = np.r_[0, np.searchsorted(split.edges, edges, side="right"), len(split.edges) + 1]
+    running = np.pad(np.cumsum(split.masses, axis=1), ((0, 0), (1, 0), (0, 0)))
+    return Split(np.diff(running[:, ends], axis=1), edges)
+
+
+def _shares(count: int) -> Floats:
+    return (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+
+
+def _between(values: Floats) -> Floats:
+    """Edges midway between distinct values, so that a value that many points share lies inside a cell."""
+    distinct = np.unique(values)
+    return np.asarray((distinct[1:] + distinct[:-1]) / 2)

@@ -22,7 +22,7 @@ ENV PATH=/opt/spanplan/bin:$PATH \
     SPANPLAN_DATA_DIR=/data
 USER 10001
 WORKDIR /home/spanplan
-# Proves the image, and compiles the kernels so that no container has to.
+# Proves the image, and compiles the kernels that the examples use.
 RUN spanplan demo
 EXPOSE 8000
 CMD ["spanplan", "serve", "--host", "0.0.0.0"]

@@ -40,6 +40,7 @@ class Backend:
         self._writers = ThreadPoolExecutor(CONNECTIONS, "writer")
         self._checkers = ThreadPoolExecutor(8, "checker")
         self._labourers = ThreadPoolExecutor(2, "labourer")
+        self._batch_checkers = ThreadPoolExecutor(2, "batch checker")
         self._waiters: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
         self._loop: asyncio.AbstractEventLoop | None = None
         database.watchers.append(self._on_end)
@@ -58,8 +59,11 @@ class Backend:
         return await asyncio.wrap_future(self._checkers.submit(work, *args, **kwargs))
 
     async def labour(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """For computing that may take seconds, such as validating a batch or drawing a report."""
+        """For computing that may take seconds, such as reading a file or drawing a report."""
         return await asyncio.wrap_future(self._labourers.submit(work, *args, **kwargs))
+
+    async def check_batch(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        return await asyncio.wrap_future(self._batch_checkers.submit(work, *args, **kwargs))
 
     async def wait(
         self, subject: str, seconds: float, look: Callable[[], Awaitable[T]], ended: Callable[[T], bool]

@@ -25,7 +25,7 @@ router = APIRouter(prefix="/v1/batches", tags=["batches"], responses=refusals(40
 )
 async def submit_batch(request: Request, caller: Caller, key: IdempotencyKey = None) -> Response:
     """Queues all the jobs, or none if any is refused."""
-    receipt = await submissions.accept(request, caller, key, submissions.batch, as_batch=True)
+    receipt = await submissions.accept_batch(request, caller, key)
     batch = receipt.state
     assert isinstance(batch, BatchState)
     if seconds := seconds_to_wait(request):

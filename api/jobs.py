@@ -59,7 +59,7 @@ async def read_job(job_id: str, request: Request) -> Response:
 )
 async def submit_job(request: Request, caller: Caller, key: IdempotencyKey = None) -> Response:
     """Checks a job and queues it. Once the answer is 202, the job will end exactly once."""
-    return await _accepted(request, caller, await submissions.accept(request, caller, key, submissions.single))
+    return await _accepted(request, caller, await submissions.accept_job(request, caller, key, submissions.new_job))
 
 
 @router.post(
@@ -73,7 +73,7 @@ async def continue_job(job_id: str, request: Request, caller: Caller, key: Idemp
     """Plans again: a new `action-plan` job from this one's request, plus what has been observed since."""
     old = await caller.backend.read(queries.request, caller.database, caller.name, id_in_path(job_id, "job"))
     continuation = partial(submissions.continuation, job_id, old)
-    return await _accepted(request, caller, await submissions.accept(request, caller, key, continuation))
+    return await _accepted(request, caller, await submissions.accept_job(request, caller, key, continuation))
 
 
 @router.get("", response_model=JobList)

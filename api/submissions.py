@@ -17,7 +17,7 @@ from spanplan.core.jobs import parse_job
 from spanplan.core.schema import Model, file_refs
 from spanplan.core.tables.documents import load_document
 from spanplan.core.validation import validate
-from spanplan.settings import MB, Settings
+from spanplan.settings import Settings
 from spanplan.store import intake
 from spanplan.store.intake import NewJob, Receipt, Submission
 from spanplan.webhooks import checked_url
@@ -34,7 +34,6 @@ IdempotencyKey = Annotated[
 ]
 
 _MOST_PROBLEMS = 20
-_SMALL_BODY = MB / 4
 
 
 class _Batch(Model):
@@ -46,52 +45,64 @@ class _Observations(Model):
     webhook_url: Any = None
 
 
-async def accept(
-    request: Request,
-    caller: Tenant,
-    key: str | None,
-    jobs_in: Callable[[Any, Settings], list[NewJob]],
-    *,
-    as_batch: bool = False,
+async def accept_job(
+    request: Request, caller: Tenant, key: str | None, job_in: Callable[[Any, Settings], NewJob]
 ) -> Receipt:
-    """Stores the jobs that `jobs_in` finds in the body, and calls workers to them."""
-    backend, settings, request_id = caller.backend, caller.backend.settings, logs.request_id.get()
-    raw = b"".join([chunk async for chunk in body_chunks(request, "max_batch_mb" if as_batch else "max_body_mb")])
-    is_yaml = "yaml" in request.headers.get("content-type", "").lower()
+    """Stores the job that `job_in` makes of the body, and calls a worker to it."""
+    backend, settings = caller.backend, caller.backend.settings
+    opened = await _opener(request, caller, key, as_batch=False)
 
-    def prepare() -> Submission:
-        data = load_document(raw, yaml=is_yaml, max_depth=settings.max_json_depth)
-        jobs = jobs_in(data, settings)
-        fingerprint = (
-            sha256(json.dumps([request.scope["path"], data], sort_keys=True).encode()).hexdigest() if key else ""
-        )
-        return Submission(caller.name, jobs, as_batch, key, fingerprint, request_id)
+    def checked() -> Submission:
+        data, submission = opened()
+        return replace(submission, jobs=[job_in(data, settings)])
 
-    is_small = len(raw) < _SMALL_BODY
-    submission = await (backend.check if is_small else backend.labour)(prepare)
-    write = backend.write if is_small else backend.write_much
-    receipt = await write(intake.submit, caller.database, submission, settings.max_queued_jobs)
-    if not receipt.repeated:
-        backend.dispatch(receipt.job_ids)
-        subject: dict[str, Any] = {"batch_id": receipt.state.id, "jobs": len(receipt.job_ids)}
-        facts = subject if as_batch else {"job_id": receipt.state.id, "kind": submission.jobs[0].kind}
-        logs.log("batch accepted" if as_batch else "job accepted", tenant=caller.name, **facts)
-    return receipt
+    submission = await backend.check(checked)
+    receipt = await backend.write(intake.submit, caller.database, submission, settings.max_queued_jobs)
+    return _dispatched(caller, receipt, "job accepted", job_id=receipt.state.id, kind=submission.jobs[0].kind)
 
 
-def single(data: Any, settings: Settings) -> list[NewJob]:
-    return [_new_job(data, settings)]
-
-
-def batch(data: Any, settings: Settings) -> list[NewJob]:
+async def accept_batch(request: Request, caller: Tenant, key: str | None) -> Receipt:
+    backend, settings = caller.backend, caller.backend.settings
+    data, submission = await backend.check(await _opener(request, caller, key, as_batch=True))
     items = validate(_Batch, data).jobs
     if len(items) > settings.max_batch_jobs:
         limit = f"{settings.max_batch_jobs} (SPANPLAN_MAX_BATCH_JOBS)"
         raise InvalidRequest(f"{len(items)} jobs are over the limit of {limit}. Send several batches.", "jobs")
+    # Checking thousands of jobs is slow, so a retry or a full queue is answered first.
+    if earlier := await backend.write(intake.admit, caller.database, submission, len(items), settings.max_queued_jobs):
+        return earlier
+    submission = replace(submission, jobs=await backend.check_batch(_members, items, settings))
+    receipt = await backend.write_much(intake.submit, caller.database, submission, settings.max_queued_jobs)
+    return _dispatched(caller, receipt, "batch accepted", batch_id=receipt.state.id, jobs=len(items))
+
+
+async def _opener(
+    request: Request, caller: Tenant, key: str | None, *, as_batch: bool
+) -> Callable[[], tuple[Any, Submission]]:
+    """Receives the body. The function, which is for a thread, parses it and begins a submission with no jobs."""
+    raw = b"".join([chunk async for chunk in body_chunks(request, "max_batch_mb" if as_batch else "max_body_mb")])
+    is_yaml, request_id = "yaml" in request.headers.get("content-type", "").lower(), logs.request_id.get()
+
+    def opened() -> tuple[Any, Submission]:
+        data = load_document(raw, yaml=is_yaml, max_depth=caller.backend.settings.max_json_depth)
+        meaning = json.dumps([request.scope["path"], data], sort_keys=True) if key else ""
+        return data, Submission(caller.name, [], as_batch, key, sha256(meaning.encode()).hexdigest(), request_id)
+
+    return opened
+
+
+def _dispatched(caller: Tenant, receipt: Receipt, event: str, **facts: Any) -> Receipt:
+    if not receipt.repeated:
+        caller.backend.dispatch(receipt.job_ids)
+        logs.log(event, tenant=caller.name, **facts)
+    return receipt
+
+
+def _members(items: list[Any], settings: Settings) -> list[NewJob]:
     jobs, problems = [], list[Problem]()
     for index, item in enumerate(items):
         try:
-            job = _new_job(item, settings)
+            job = new_job(item, settings)
             jobs.append(replace(job, uploads={("jobs", index, *place): file for place, file in job.uploads.items()}))
         except InvalidRequest as error:
             problems += error.under("jobs", index).problems
@@ -102,7 +113,7 @@ def batch(data: Any, settings: Settings) -> list[NewJob]:
     return jobs
 
 
-def continuation(parent_id: str, parent_request: str, data: Any, settings: Settings) -> list[NewJob]:
+def continuation(parent_id: str, parent_request: str, data: Any, settings: Settings) -> NewJob:
     """The parent's request with more observations: a list, one by itself, or a list under `observations`."""
     old = json.loads(parent_request)
     if old["kind"] != "action-plan":
@@ -121,12 +132,12 @@ def continuation(parent_id: str, parent_request: str, data: Any, settings: Setti
         return problem
 
     try:
-        return [replace(_new_job(new, settings), parent_id=parent_id)]
+        return replace(new_job(new, settings), parent_id=parent_id)
     except InvalidRequest as error:
         raise InvalidRequest.of([in_body(each) for each in error.problems]) from None
 
 
-def _new_job(data: Any, settings: Settings) -> NewJob:
+def new_job(data: Any, settings: Settings) -> NewJob:
     webhook_url = None
     if isinstance(data, dict):
         # The stored request is left without it, so that it also runs on the command line.

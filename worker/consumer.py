@@ -10,8 +10,8 @@ from spanplan.settings import Settings
 from spanplan.worker.pool import Pool
 
 
-def consume(settings: Settings, pool: Pool) -> None:
-    """Returns when the process is told to stop."""
+def consume(settings: Settings, pool: Pool) -> int:
+    """Runs until the process is told to stop, or Celery gives up, and gives the exit code."""
     app = celery_app(settings)
 
     def run(job_id: str) -> None:
@@ -24,7 +24,7 @@ def consume(settings: Settings, pool: Pool) -> None:
     app.task(name=TASK)(run)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # or Celery would replace the log format
     signals.worker_shutting_down.connect(lambda **_: pool.stop_claiming(), weak=False)
-    app.Worker(
+    worker = app.Worker(
         hostname=pool.name,
         pool_cls="solo",
         concurrency=1,
@@ -33,4 +33,6 @@ def consume(settings: Settings, pool: Pool) -> None:
         without_heartbeat=True,
         redirect_stdouts=False,
         quiet=True,
-    ).start()
+    )
+    worker.start()
+    return int(worker.exitcode or 0)

@@ -78,8 +78,8 @@ def stop_on_signals() -> None:
         signal.signal(number, stop)
 
 
-def leave() -> NoReturn:
+def leave(code: int = 0) -> NoReturn:
     """Exits without waiting for threads, one of which may be stuck on a frozen server."""
     logging.shutdown()
     sys.stdout.flush()
-    os._exit(0)
+    os._exit(code)

@@ -1,3 +1,4 @@
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -33,6 +34,8 @@ def serve(host: str | None, port: int | None, data_dir: Path | None, workers: in
         click.echo("Warning: with a broker, --workers has no effect. Start 'spanplan worker' to run jobs.", err=True)
     start_logging(settings)
     stop_on_signals()
+    # A poll needs the interpreter many times, and would wait 5 ms for it each time while a batch is checked.
+    sys.setswitchinterval(0.0005)
     with suppress(KeyboardInterrupt), service(settings) as (server, listener):
         server.run([listener])
     log("stopped")

@@ -41,7 +41,7 @@ def _work(settings: "Settings") -> None:
 
     start_logging(settings)
     stop_on_signals()
-    size = settings.workers or usable_cores()
+    size, code = settings.workers or usable_cores(), 0
     # This process's own sweeper keeps jobs moving while the broker is away.
     with (
         suppress(KeyboardInterrupt),
@@ -50,6 +50,6 @@ def _work(settings: "Settings") -> None:
         Sweeper(database, settings, pool.wake),
     ):
         log("working", database=str(database), concurrency=size)
-        consume(settings, pool)
+        code = consume(settings, pool)
     log("stopped")
-    leave()
+    leave(code)

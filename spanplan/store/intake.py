@@ -78,21 +78,35 @@ def submit(database: Database, submission: Submission, most_queued: int) -> Rece
         if earlier := _earlier_receipt(connection, submission):
             return earlier
         _require_uploads(connection, submission)
-        waiting, head, last_in_lane = connection.execute(_QUEUE, {"tenant": tenant, "bulk": bulk}).one()
-        if waiting + len(submission.jobs) > most_queued:
-            raise QueueFull(
-                f"{waiting} of your jobs are queued, and {len(submission.jobs)} more would pass the limit of "
-                f"{most_queued} (SPANPLAN_MAX_QUEUED_JOBS). Wait for some to finish, or cancel some."
-            )
+        first_turn = _next_turn(connection, submission, len(submission.jobs), most_queued)
         batch_id = new_id() if bulk else None
         if batch_id:
             connection.execute(insert(batches).values(id=batch_id, tenant=tenant, created_at=Now()))
-        ids = _insert_jobs(connection, submission, batch_id, 1 + max(head or 0, last_in_lane or 0))
+        ids = _insert_jobs(connection, submission, batch_id, first_turn)
         if submission.idempotency_key is not None:
             made = {"batch_id": batch_id} if bulk else {"job_id": ids[0]}
             key = {"tenant": tenant, "key": submission.idempotency_key, "fingerprint": submission.fingerprint}
             connection.execute(insert(idempotency_keys), key | made)
         return Receipt(_state(connection, submission, batch_id or ids[0]), ids, repeated=False)
+
+
+def admit(database: Database, submission: Submission, count: int, most_queued: int) -> Receipt | None:
+    """What `submit` would say of the idempotency key and of room for `count` jobs. Nothing is stored."""
+    with database.transaction(tenant_lock(submission.tenant)) as connection:
+        if not (earlier := _earlier_receipt(connection, submission)):
+            _next_turn(connection, submission, count, most_queued)
+        return earlier
+
+
+def _next_turn(connection: Connection, submission: Submission, count: int, most_queued: int) -> int:
+    lane = {"tenant": submission.tenant, "bulk": submission.as_batch}
+    waiting, head, last_in_lane = connection.execute(_QUEUE, lane).one()
+    if waiting + count > most_queued:
+        raise QueueFull(
+            f"{waiting} of your jobs are queued, and {count} more would pass the limit of {most_queued} "
+            "(SPANPLAN_MAX_QUEUED_JOBS). Wait for some to finish, or cancel some."
+        )
+    return 1 + max(head or 0, last_in_lane or 0)
 
 
 def _state(connection: Connection, submission: Submission, subject: str) -> JobState | BatchState:

@@ -44,7 +44,8 @@ def remove_broken_uploads(database: Database) -> None:
 def remove_expired(database: Database, days: float) -> int:
     """Deletes some of the jobs that ended over `days` ago, and old batches and files that no job refers to."""
     cutoff = Now() - days * _DAY
-    old = select(jobs.c.seq).where(jobs.c.finished_at < cutoff, jobs.c.webhook_due_at.is_(None)).limit(_JOBS_AT_ONCE)
+    no_webhook_to_come = func.coalesce(jobs.c.webhook_due_at, 0) < cutoff
+    old = select(jobs.c.seq).where(jobs.c.finished_at < cutoff, no_webhook_to_come).limit(_JOBS_AT_ONCE)
     removed = database.write(delete(jobs).where(jobs.c.seq.in_(old)).returning(jobs.c.seq))
     for table, reference in ((batches, jobs.c.batch_id), (files, job_files.c.file_id)):
         database.write(delete(table).where(table.c.created_at < cutoff, ~exists().where(reference == table.c.id)))

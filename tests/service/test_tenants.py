@@ -168,6 +168,7 @@ def test_a_full_queue_is_429_and_its_thousands_of_jobs_starve_nobody(service, ht
     full = http.post("/v1/jobs", json=drill())
     refused_fields(full, 429)
     assert full.headers["retry-after"]
+    refused_fields(http.post("/v1/batches", json={"jobs": ["not yet checked"]}), 429)
     assert http.post("/v1/jobs", json=drill(), headers={"Idempotency-Key": "own"}).json()["id"] == own["id"]
 
     others = service.owner.post("/v1/jobs", json=drill()).json()

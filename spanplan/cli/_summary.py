@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from rich import box
 from rich.console import Console
+from rich.padding import Padding
 from rich.panel import Panel
 from rich.table import Table as Grid
 from rich.text import Text
@@ -17,6 +18,7 @@ from spanplan.reports.rounding import count
 
 _WIDEST = 120
 _MOST_ROWS = 20
+_NARROWEST_TEXT = 20
 _IN_ASCII = str.maketrans({"±": "+/-", "→": "->", "…": "...", "\N{EN DASH}": "-"})
 
 
@@ -52,14 +54,37 @@ def _text(text: str, style: str = "") -> Text:
 
 def _print_table(console: Console, table: Table) -> None:
     shown = replace(table, rows=table.shown[:_MOST_ROWS])
-    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    # A cell folds and is never cut, since a figure without its exponent would be another figure.
-    for at, (name, numeric) in enumerate(zip(table.columns, shown.numeric, strict=True)):
-        width = max(len(_text(row[at])) for row in shown.rows) if numeric and console.width >= 100 else None
-        grid.add_column(_text(name), justify="right" if numeric else "left", overflow="fold", min_width=width)
-    for at, row in enumerate(shown.rows):
-        grid.add_row(*map(_text, row), style="bold" if at in table.marked else "")
     console.print(_text(f"\n{table.title}", "bold"))
-    console.print(grid)
+    if (widths := _widths(shown, console.width)) is None:
+        for first, *rest in shown.rows:
+            figures = (f"{name}: {cell}" for name, cell in zip(table.columns[1:], rest, strict=True) if cell)
+            console.print(
+                _text(f"{table.columns[0]} {first}"), Padding(_text("; ".join(figures)), (0, 2), expand=False)
+            )
+    else:
+        grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for name, numeric, width in zip(table.columns, shown.numeric, widths, strict=True):
+            grid.add_column(_text(name), justify="right" if numeric else "left", overflow="fold", width=width)
+        for at, row in enumerate(shown.rows):
+            grid.add_row(*map(_text, row), style="bold" if at in table.marked else "")
+        console.print(grid)
     if hidden := len(table.rows) - len(shown.rows):
         console.print(_text(f"and {count(hidden, 'more row')}; --tables FOLDER writes them all", "dim"))
+
+
+def _widths(table: Table, room: int) -> list[int] | None:
+    """None if the table cannot fit without cutting a number, which before its exponent would be another number."""
+    widths, whole, wrapped = [], [], []
+    for (name, *cells), numeric in zip(zip(table.columns, *table.rows, strict=True), table.numeric, strict=True):
+        longest = max(_text(cell).cell_len for cell in cells)
+        word = max(len(_text(word)) for cell in (name, *cells) for word in cell.split())
+        widths.append(max(longest, len(name)))
+        wrapped.append(word if numeric else min(word, _NARROWEST_TEXT))
+        whole.append(max(wrapped[-1], longest if numeric else min(longest, _NARROWEST_TEXT)))
+    room -= 2 * len(widths) + 1
+    # Headings and text give way first, and only then does a figure's error go to a second line.
+    for least in (whole, wrapped):
+        while sum(widths) > max(room, sum(least)):
+            slack = [width - floor for width, floor in zip(widths, least, strict=True)]
+            widths[slack.index(max(slack))] -= 1
+    return widths if sum(widths) <= room else None

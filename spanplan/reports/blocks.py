@@ -15,7 +15,7 @@ Data = dict[str, Any]
 """A part of a request or a result, as JSON data."""
 Item = TypeVar("Item")
 
-_FIGURE = re.compile(r"[-<>(]?\d[\d,.e%±() -]*(to [\d,.e-]+)?|-?infinite|\N{EN DASH}|")
+_FIGURE = re.compile(r"[<>(]?-?\d[\d,.e%±() -]*(to [\d,.e-]+)?|-?infinite|\N{EN DASH}|")
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,11 @@ class Table:
             return self.note
         cut = f"The first {self.most} of {len(self.rows):,} rows; the CSV table '{self.csv}' has all."
         return f"{cut} {self.note}".strip()
+
+    @property
+    def width(self) -> int:
+        """In characters, with no cell wrapped."""
+        return sum(max(map(len, column)) + 2 for column in zip(*self.shown, strict=True))
 
     @property
     def numeric(self) -> list[bool]:

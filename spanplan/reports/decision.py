@@ -1,7 +1,6 @@
 """The report of a `decision` job."""
 
 from functools import partial
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from spanplan.reports import charts
@@ -34,7 +33,7 @@ def answer(given: Data, result: Data) -> list[str]:
     else:
         outright = f"Expected cost {_cost(result['actions'][best])}, against {baseline} for doing nothing."
     if not result["measurements"]:
-        return [f"{_do(best).capitalize() if best == _NOTHING else f'Take {quoted(best)}'}.", outright]
+        return ["Do nothing." if best == _NOTHING else f"Take {quoted(best)}.", outright]
     name, first = next(iter(_by_worth(result).items()))
     worth = _value(first, "information_value")
     if first["information_value"] <= 0:
@@ -56,11 +55,14 @@ def answer(given: Data, result: Data) -> list[str]:
 def sections(given: Data, result: Data) -> list[Section]:
     measurements = _by_worth(result)
     quantities = {str(action["id"]): action.get("quantity") for action in given["actions"]}
+    # An action keeps its line's style from chart to chart.
+    used = dict.fromkeys([_NOTHING, *(rule["action"] for each in measurements.values() for rule in each["rule"])])
+    styles = {action: charts.line_style(place) for place, action in enumerate(used)}
     return [
         Section("What each action is worth", _actions(result)),
         Section("What each measurement is worth", [_measurement_table(result, measurements)]),
         *(
-            Section(f"After {quoted(name)}", _after(name, each, quantities.get(name)))
+            Section(f"After {quoted(name)}", _after(name, each, quantities.get(name), styles))
             for name, each in measurements.items()
         ),
     ]
@@ -181,7 +183,7 @@ def _measurement_table(result: Data, measurements: dict[str, Data]) -> Table:
     )
 
 
-def _after(name: str, measurement: Data, quantity: object) -> list[Block]:
+def _after(name: str, measurement: Data, quantity: object, styles: dict[str, Data]) -> list[Block]:
     tested = measurement["proof_load"] is not None
     rules = Table(
         f"What to do after {quoted(name)}",
@@ -203,7 +205,9 @@ def _after(name: str, measurement: Data, quantity: object) -> list[Block]:
     )
     if not measurement["curves"] or not measurement["curves"]["readings"]:
         return [rules, pairs]
-    draw = partial(_draw_curves, measurement=measurement, label=f"Reading of {shorten(str(quantity), 60)}")
+    draw = partial(
+        _draw_curves, measurement=measurement, styles=styles, label=f"Reading of {shorten(str(quantity), 60)}"
+    )
     note = (
         "The lowest line is the best choice; vertical lines mark the thresholds. The measurement's price is left out."
     )
@@ -223,14 +227,14 @@ def _draw_values(figure: "Figure", bars: list[tuple[str, float, float, int]]) ->
     charts.legend(figure, entries)
 
 
-def _draw_curves(figure: "Figure", measurement: Data, label: str) -> None:
+def _draw_curves(figure: "Figure", measurement: Data, styles: dict[str, Data], label: str) -> None:
     axes = charts.plot_area(figure, label, "Expected cost")
     readings, costs = measurement["curves"]["readings"], measurement["curves"]["expected_costs"]
     chosen = dict.fromkeys([_NOTHING, *(rule["action"] for rule in measurement["rule"])])
-    stressed = [action for action in chosen if action in costs]
     entries: list[tuple[Any, str]] = [
-        (axes.plot(readings, costs[action], zorder=3, **charts.line_style(place))[0], action)
-        for place, action in enumerate(stressed)
+        (axes.plot(readings, costs[action], zorder=3, **styles[action])[0], action)
+        for action in chosen
+        if action in costs
     ]
     if others := [axes.plot(readings, costs[each], color=charts.PALE, lw=1)[0] for each in costs if each not in chosen]:
         entries.append((others[0], "Never the best"))
@@ -239,8 +243,8 @@ def _draw_curves(figure: "Figure", measurement: Data, label: str) -> None:
     if span := max(least) - min(least):
         axes.set_ylim(min(least) - 0.1 * span, min(axes.get_ylim()[1], max(least) + span))
     named_at, width = -float("inf"), max(readings) - min(readings)
-    for before, _ in pairwise(measurement["rule"]):
-        if min(readings) <= (at := before["to"]) <= max(readings):
+    for at in (rule["to"] for rule in measurement["rule"][:-1]):
+        if min(readings) <= at <= max(readings):
             axes.axvline(at, color=charts.INK, linewidth=0.8)
             if at - named_at > width / 12:
                 axes.text(at, 1.02, _reading(measurement, at) or "", transform=axes.get_xaxis_transform(), ha="center")

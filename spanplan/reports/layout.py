@@ -5,10 +5,13 @@ from math import cos, radians
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import cdist
 
 from spanplan.reports.blocks import Data
 
-_MOST_NODES_RELAXED = 600  # Kamada and Kawai's method takes the square of this in time and memory
+_MOST_NODES_RELAXED = 700  # time and memory go with its square
+_RELAXATIONS = 120
 _PIVOTS = 40
 
 
@@ -39,8 +42,7 @@ def _diagram(graph: nx.Graph, source: str, destination: str) -> dict[str, tuple[
     if len(names) <= _MOST_NODES_RELAXED:
         # Nodes that are equally far from every pivot start on one spot, from which nothing would part them.
         points += np.random.default_rng(0).normal(0, 0.05, points.shape)
-        relaxed = nx.kamada_kawai_layout(graph, pos=dict(zip(names, points, strict=True)))
-        points = np.array([relaxed[name] for name in names])
+        points = _relaxed(points, shortest_path(nx.to_scipy_sparse_array(graph, format="csr"), unweighted=True))
     points -= points.mean(axis=0)
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T  # the long side lies across the page
     if (
@@ -50,6 +52,21 @@ def _diagram(graph: nx.Graph, source: str, destination: str) -> dict[str, tuple[
     ):
         points = -points
     return {name: (x, y) for name, (x, y) in zip(names, points.round(4).tolist(), strict=True)}
+
+
+def _relaxed(points: NDArray[np.float64], hops: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Stress majorization (Gansner, Koren and North, 2004).
+
+    NetworkX's Kamada-Kawai layout has the same aim but no limit on its steps, and takes seconds at 300 nodes.
+    """
+    closeness = np.divide(1, hops, out=np.zeros_like(hops), where=hops > 0)
+    weights = closeness**2
+    # The constant fixes the centre, which the stress leaves free.
+    inverse = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1 / len(hops))
+    for _ in range(_RELAXATIONS):
+        pull = closeness / np.maximum(cdist(points, points), 1e-9)
+        points = inverse @ (pull.sum(axis=1, keepdims=True) * points - pull @ points)
+    return points
 
 
 def _pivot_scaling(graph: nx.Graph, names: list[str]) -> NDArray[np.float64]:

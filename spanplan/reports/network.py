@@ -47,8 +47,8 @@ def answer(given: Data, result: Data) -> list[str]:
     if violations := best["violations"]:
         first = violations[0]
         sentences.append(
-            f"It leaves {count(len(violations), 'bridge')} above the threshold, to be posted or closed, starting with "
-            f"{quoted(first['bridge'])} in year {first['year']}."
+            f"It leaves {count(len(violations), 'bridge')} above the threshold, to be posted or closed: "
+            f"{'first ' if violations[1:] else ''}{quoted(first['bridge'])} from year {first['year']}."
         )
     return sentences
 
@@ -63,19 +63,14 @@ def sections(given: Data, result: Data) -> list[Section]:
         overview.append(network_charts.over_time(given, result, detailed))
     if len(detailed) < len(spending):
         overview.append(f"{len(detailed)} budgets are set out below. The CSV table 'programme' covers them all.")
-    first, *others = [
+    details = [
         Section(
             f"With a budget of {money(each['budget'])}",
             [network_charts.road_map(result, each, positions), *_programme(result, each, each is detailed[0])],
         )
         for each in detailed
     ]
-    return [
-        first,
-        Section("What each budget buys", overview),
-        *others,
-        Section("Which bridges matter", _importance(result)),
-    ]
+    return [Section("What each budget buys", overview), *details, Section("Which bridges matter", _importance(result))]
 
 
 def records(result: Data) -> dict[str, list[Data]]:

@@ -18,8 +18,7 @@ Point = tuple[float, float]
 Positions = dict[str, Point]
 Entries = list[tuple[Any, str]]
 
-_MOST_NAMES = 60
-_FEW_BRIDGES = 25  # up to this many, the untreated ones are named too
+_MOST_NAMES = 25
 _MOST_ARROWS = 100
 
 
@@ -106,7 +105,8 @@ def road_map(result: Data, allocation: Data, positions: Callable[[], Positions])
         axes, nodes = figure.add_subplot(), positions()
         xs, ys = zip(*nodes.values(), strict=True)
         shape = (max(ys) - min(ys)) / ((max(xs) - min(xs)) or 1e-300)
-        figure.set_figheight(min(max(0.9 + 6.6 * shape, 2.4), 6.0 if len(nodes) > 30 else 3.8))
+        lowest, highest = (3.6, 6.0) if len(nodes) > 30 else (2.4, 3.8)
+        figure.set_figheight(min(max(0.9 + 6.6 * shape, lowest), highest))
         axes.set_axis_off()
         axes.margins(0.07, 0.12)
         axes.set_aspect("equal" if is_map else "auto", adjustable="datalim")
@@ -115,14 +115,14 @@ def road_map(result: Data, allocation: Data, positions: Callable[[], Positions])
         treated = set(allocation["treated"])
         names = [(name, nodes[name], True) for name in _ends(network) if name in nodes]
         ranked = sorted(result["importance"], key=lambda name: name not in treated)
-        wanted = ranked if len(ranked) <= _FEW_BRIDGES else ranked[: min(len(treated), _MOST_NAMES)]
+        wanted = ranked if len(ranked) <= _MOST_NAMES else ranked[: min(len(treated), _MOST_NAMES)]
         names += [(name, sites[name][0], name in treated) for name in wanted if name in sites]
         marked = [point for name in treated for point in sites.get(name, ())]
         _write_names(
             figure, axes, list({(name, point): bold for name, point, bold in names[::-1]}.items())[::-1], marked
         )
 
-    return Chart("The chosen bridges", draw, f"{note} Names that would overlap are left out; the programme has all.")
+    return Chart("The chosen bridges", draw, f"{note} The programme names every treated bridge.")
 
 
 def _ends(network: Data) -> list[str]:
@@ -146,7 +146,7 @@ def _draw_roads(axes: "Axes", network: Data, nodes: Positions) -> dict[str, list
             sites.setdefault(link["bridge"], []).append(middle)
         if link["directed"] and has_arrows:
             head = ((middle[0] + nodes[link["to"]][0]) / 2, (middle[1] + nodes[link["to"]][1]) / 2)
-            axes.annotate("", head, middle, arrowprops={"arrowstyle": "-|>", "color": "#9aa4af"}, zorder=1)
+            axes.annotate("", head, middle, arrowprops={"arrowstyle": "-|>", "color": charts.INK}, zorder=1)
     axes.plot(*zip(*path, strict=True), color="#9aa4af", linewidth=1.1 if len(pairs) < 500 else 0.5, zorder=1)
     return sites
 
@@ -184,6 +184,7 @@ def _write_names(
 ) -> None:
     """Puts each name on the first free side of its point."""
     figure.draw_without_rendering()
+    width, height = 72 * figure.get_size_inches()
 
     def on_page(point: Point) -> Point:
         x, y = axes.transData.transform(point) * 72 / figure.dpi
@@ -198,7 +199,7 @@ def _write_names(
             reach = 7 / hypot(across, up)
             dx, dy = across * (half + reach), up * (5 + reach)
             is_free = all(abs(x + dx - bx) > half + bw or abs(y + dy - by) > 5 + bh for bx, by, bw, bh in taken)
-            if is_free and half <= x + dx <= 72 * figure.get_figwidth() - half:
+            if is_free and half <= x + dx <= width - half and y + dy <= height - 5:
                 taken.append((x + dx, y + dy, half, 5))
                 backing = {"boxstyle": "square,pad=0.1", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
                 style: dict[str, Any] = {"weight": "bold" if bold else "normal", "bbox": backing, "in_layout": False}

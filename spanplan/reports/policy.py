@@ -52,7 +52,8 @@ def _trees(all_rules: list[Data]) -> tuple[list[Tree], bool]:
             waiting.append(fork)
         return Node(case, actions, share, onward=f"rule {fork}")
 
-    trees = [Tree("Start" if rule == first else f"Rule {rule}", nodes(rule, 0)) for rule in waiting]
+    grown = {rule: nodes(rule, 0) for rule in waiting}  # drawing one tree may add others to the list
+    trees = [Tree("Start", grown.pop(first)), *(Tree(f"Rule {rule}", grown[rule]) for rule in sorted(grown))]
     return trees, any(len(branches) > 1 and rule not in drawn for rule, branches in rules.items())
 
 

@@ -64,7 +64,7 @@ def percent(share: float | None, error: float | None = None) -> str:
     if share is None:
         return ABSENT
     if error and error >= 0.0005:
-        return f"{estimate(100 * share, 100 * error, 2)}%"
+        return f"{estimate(100 * share, 100 * error, 3)}%"
     if 0 < share < 0.001:
         return "<0.1%"
     if 0.999 < share < 1 - 1e-12:

@@ -11,6 +11,7 @@ import yaml
 from click.testing import CliRunner
 
 from spanplan.cli import main
+from spanplan.cli._summary import print_summary
 from spanplan.core.kinds import KINDS
 from spanplan.examples import example, example_text
 from spanplan.reports.html import render_report
@@ -87,6 +88,18 @@ def test_a_report_that_cannot_be_written_is_refused_before_the_job(tmp_path, rep
     assert done.exit_code == 2
     assert message in done.stderr
     assert json.loads(path.read_text()) == LONG_JOB
+
+
+@pytest.mark.parametrize("columns", [40, 60, 70, 80, 90, 100])
+def test_no_figure_is_cut_in_a_narrow_terminal(monkeypatch, capsys, columns):
+    def figures():
+        print_summary(*job("decision"), advise=False)
+        return sorted(re.findall(r"\S*\d\.\d[\d)e-]*", capsys.readouterr().out))
+
+    wide = figures()
+    monkeypatch.setattr("spanplan.cli._summary._WIDEST", columns)
+    assert figures() == wide
+    assert len(wide) > 50
 
 
 def test_a_callers_text_is_not_markup():

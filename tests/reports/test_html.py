@@ -31,7 +31,7 @@ SHOWS = {
     "no intervals": ["Safe:", "No input is an interval."],
     "from 0 to 1": ["Undecided:", "between 0 and 1."],
     "no works": ["No works are needed up to year 1."],
-    "no budget": ["buys no improvement", "to be posted or closed, starting with 'a' in year 0"],
+    "no budget": ["buys no improvement", "to be posted or closed: 'a' from year 0"],
     "perfect repair": ["With a budget of 20, treat 2 bridges for 20", "from 0.19 to 0.", "10 gives 0.1."],
     "one spot": ["would change nothing"],
     "500 bridges": ["treat 70 bridges for 700"],

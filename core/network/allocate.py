@@ -35,8 +35,8 @@ class Allocator:
     def __init__(self, request: NetworkInput, inventory: Inventory, risk: Risk) -> None:
         self.request, self.inventory, self.risk = request, inventory, risk
         self.setup = formulate(request, inventory, risk, max(request.all_budgets))
-        exact = not (risk.model.remainders or risk.model.sampled_flows)
-        self.menu = Menu(self.setup.problem, self.setup.caps) if exact and Menu.serves(self.setup.problem) else None
+        by_menu = risk.model.is_exact and Menu.serves(self.setup.problem)
+        self.menu = Menu(self.setup.problem, self.setup.caps) if by_menu else None
         self.solved: list[Ints] = []
 
     def allocate(self, budget: float, context: Context) -> Found:
@@ -56,7 +56,7 @@ class Allocator:
             return [
                 self.setup.choice(each) for each in self.menu.curve(self.setup.limits(largest), _EXACT_CURVE_POINTS)
             ]
-        if self.risk.model.remainders or self.risk.model.sampled_flows or not self.solved:
+        if not (self.risk.model.is_exact and self.solved):
             return []
 
         from spanplan.core.network.local import descend
@@ -86,28 +86,35 @@ class Allocator:
 
         from spanplan.core.network.search import least_cost, least_risk
 
-        layers = self.setup.in_layers
         if self.risk.model.sampled_flows:
             from spanplan.core.network.capacity import SEARCH_EFFORT, most_flow
 
             def sense(allocation: Ints) -> Sensitivity:
-                context.progress(0, stage)
                 return self.risk.sensitivity(self.inventory.curves(self.setup.choice(allocation)), SEARCH_EFFORT, 3)
 
             cheapest = problem.first[:-1].copy()
             start = Solution(cheapest, 0.0)
             if not problem.allows(cheapest, limits, caps):
-                start = least_cost(problem, limits, caps, seconds, layers)
+                start = least_cost(self.setup, limits, caps, seconds)
             if start.allocation is None:
                 return start
-            found = most_flow(problem, limits, caps, start.allocation, self.risk, sense, seconds)
+            found = most_flow(
+                problem,
+                limits,
+                caps,
+                start.allocation,
+                self.risk,
+                sense,
+                seconds,
+                lambda done: context.progress(done, stage),
+            )
             return found._replace(timed_out=found.timed_out or start.timed_out)
 
         def report(time_used: float, gap: float) -> None:
             context.progress(min(max(time_used, 0.0), 1.0), f"{stage}: gap {gap:.1%}")
 
         starts = [*self.solved[-1:], problem.first[:-1].copy()]
-        return least_risk(problem, limits, caps, starts, seconds, report, self._close_enough, layers)
+        return least_risk(self.setup, limits, caps, starts, seconds, report, self._close_enough)
 
     def _close_enough(self, risk: float) -> float:
         """The gap in the risk at which to stop. Under `capacity` the reported gap is in the flow that is left."""
@@ -136,7 +143,7 @@ class Allocator:
         )
 
     def _explain_or_rescue(self, budget: float, failure: Solution) -> Found:
-        """Raises AnalysisFailed with the smallest budget that would do, unless that search finds one within `budget`."""
+        """Raises AnalysisFailed with the smallest budget that would do, unless that is within `budget`."""
         request, seconds = self.request, self.request.time_limit
         setup = formulate(request, self.inventory, self.risk, inf)
         cheapest = _least_cost(setup, seconds)
@@ -146,7 +153,7 @@ class Allocator:
         aim = " and ".join(aims) or "pays for one intervention on every bridge"
         if cheapest.allocation is not None:
             if setup.problem.cost(cheapest.allocation) <= setup.limits(budget)[0]:
-                return Found(setup.choice(cheapest.allocation), min(failure.bound, 1e300), True)
+                return Found(setup.choice(cheapest.allocation), failure.bound, failure.timed_out)
             verdict = "was not shown to suffice in time_limit" if failure.timed_out else "is too small"
             cure = "" if aims else " To let a bridge be left alone, give it an intervention that costs 0."
             paced = " as the tranches arrive" if request.tranches else ""
@@ -194,7 +201,7 @@ def _least_cost(setup: Formulation, seconds: float) -> Solution:
 
     from spanplan.core.network.search import least_cost
 
-    return least_cost(problem, limits, setup.caps, seconds, setup.in_layers)
+    return least_cost(setup, limits, setup.caps, seconds)
 
 
 def _amount(money: float) -> str:

@@ -41,8 +41,9 @@ def analyse(request: NetworkInput, context: Context) -> NetworkResult:
     for index, budget in enumerate(budgets):
         found = allocator.allocate(budget, context.within(*edges[index : index + 2]))
         described = outcome(request, inventory, risk, found.choice)
-        # Where the objective is sampled, what the search preferred can come out worse than what less money bought.
-        best = described if best is None or _improves(described, best) else best
+        # What a sampled or unfinished search preferred can come out worse than what less money bought.
+        if best is None or (risk.model.is_exact and not found.timed_out) or _improves(described, best):
+            best = described
         allocations[budget] = _allocation(budget, best, found, baseline, risk)
 
     context.progress(0.95, "Drawing the budget curve")

@@ -30,12 +30,15 @@ def most_flow(
     risk: Risk,
     sense: Callable[[Ints], Sensitivity],
     seconds: float,
+    progress: Callable[[float], None],
 ) -> Solution:
     """Improves on `start`, which meets the constraints. The bound is on the loss of flow."""
     best, found = start, sense(start)
     deadline = monotonic() + seconds
     draws = np.random.default_rng(0)
-    for budget in [*np.linspace(problem.cost(start), limits[0], _STAGES + 1)[1:-1], *[limits[0]] * (1 + _REVISIONS)]:
+    budgets = [*np.linspace(problem.cost(start), limits[0], _STAGES + 1)[1:-1], *[limits[0]] * (1 + _REVISIONS)]
+    for done, budget in enumerate(budgets):
+        progress(done / len(budgets))
         if monotonic() > deadline:
             return Solution(best, _least_loss(problem, limits, risk), timed_out=True)
         linear, within = _linearised(problem, found.slopes), np.array([budget, *limits[1:]])

@@ -30,6 +30,8 @@ class Diagram(NamedTuple):
     working: Indices
     root: int
     terminals: Floats
+    more_roots: tuple[int, ...] = ()
+    """Further nodes whose values add to the root's."""
 
 
 class Circuit(NamedTuple):
@@ -49,7 +51,7 @@ class Circuit(NamedTuple):
 
 
 def assemble(modules: Modules, outputs: Sequence[Diagram | int]) -> Circuit:
-    """The circuit with a root for each output: a diagram, or an element whose failure is the event (0 for none)."""
+    """The circuit with the roots of each output: a diagram, or an element whose failure is the event (0 for none)."""
     size = 2 * (1 + modules.bridges)
     levels, pairs = [], [(0, 0)] * size
     for series, left, right in modules.made:
@@ -71,7 +73,7 @@ def assemble(modules: Modules, outputs: Sequence[Diagram | int]) -> Circuit:
                 levels.append((element, stop - count, stop))
         failed += [np.zeros(ends, np.uint32), output.failed + np.uint32(size)]
         working += [np.zeros(ends, np.uint32), output.working + np.uint32(size)]
-        roots.append(size + output.root)
+        roots += [size + root for root in (output.root, *output.more_roots)]
         size += ends + len(output.failed)
     return Circuit(
         np.arange(1, modules.bridges + 1),

@@ -7,7 +7,6 @@ import numpy as np
 
 from spanplan.core.arrays import Floats, Ints
 from spanplan.core.errors import AnalysisFailed, InvalidRequest
-from spanplan.core.network.circuit import assemble, with_inputs
 from spanplan.core.network.fronts import Front, Groups, gather
 from spanplan.core.network.inventory import Inventory, listing
 from spanplan.core.network.model import RoadModel
@@ -16,7 +15,6 @@ from spanplan.core.network.request import NetworkInput
 from spanplan.core.network.risk import Risk
 
 _MOST_CELLS = 30_000_000  # interventions times columns
-_MOST_LAYER_CELLS = 30_000_000  # states times columns
 _THRESHOLD_ROUNDING = 1e-12
 
 
@@ -35,30 +33,6 @@ class Formulation:
 
     def choice(self, allocation: Ints) -> Ints:
         return self.groups.interventions(allocation - self.problem.first[:-1])
-
-    def in_layers(self, allocation: Ints) -> Problem:
-        """The same problem, on a circuit whose relaxation is tight near this allocation."""
-        from spanplan.core.network.layers import split
-
-        problem, modules = self.problem, self.model.all_modules
-        risks, slopes = problem.slopes(allocation)
-        shares = (slopes * problem.pf[allocation]) @ problem.goals.T / np.maximum(risks, 1e-290)
-        pressing = np.append(True, risks[1:] > self.caps[1:] / 2)
-        criticality = np.zeros(1 + modules.bridges + len(modules.made))
-        criticality[problem.circuit.inputs] = shares[:, pressing].max(axis=1)
-        for element, module in enumerate(modules.made, 1 + modules.bridges):
-            criticality[element] = criticality[[element, module.left, module.right]].max()
-        most = _MOST_LAYER_CELLS // (len(self.model.outputs) * (4 + problem.pf.shape[1]))
-        trips = len(self.model.outputs) - len(self.model.full_flows)
-        layers = [
-            [each] if isinstance(each, int) or root >= trips else split(each, criticality, most)
-            for root, each in enumerate(self.model.outputs)
-        ]
-        circuit = assemble(modules, [layer for own in layers for layer in own])
-        return problem._replace(
-            circuit=with_inputs(circuit, problem.circuit.inputs.tolist(), self.groups.parts),
-            weights=np.repeat(problem.weights, [len(own) for own in layers], axis=1),
-        )
 
 
 def formulate(request: NetworkInput, inventory: Inventory, risk: Risk, largest_budget: float) -> Formulation:

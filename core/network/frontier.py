@@ -154,7 +154,7 @@ def _expand(bits: Ints, steps: Ints, first_step: Ints, width: int, most: int) ->
     first = np.zeros(len(bits) + 1, np.int64)
     for level in range(len(bits)):
         first[level + 1] = first[level] + count
-        if first[level + 1] > most or 8 * count > most:
+        if first[level + 1] > most or count * max(size, 12) > 1.5 * most:
             return failed[:0], working[:0], first[:0]
         following = np.empty((2 * count, size), np.uint32)
         table = np.zeros(1 << int(np.log2(count + 1) + 3), np.uint32)

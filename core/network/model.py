@@ -46,6 +46,10 @@ class RoadModel:
     full_flows: list[float] = field(default_factory=list)
     sampled_flows: list[Arcs] = field(default_factory=list)
 
+    @property
+    def is_exact(self) -> bool:
+        return not (self.remainders or self.sampled_flows)
+
 
 def build_model(graph: Graph, pf: Floats, capacity: bool, seed: int, effort: int = _ORDERING_EFFORT) -> RoadModel:
     """`pf` has a typical value for each bridge, which tells the important ones if not all can be kept."""

@@ -43,6 +43,7 @@ class Relaxed(NamedTuple):
 @kernel
 def relax(
     problem: Problem,
+    form: Problem,
     logs: Logs,
     parent: Node,
     keep: Bools,
@@ -56,12 +57,12 @@ def relax(
     """Bounds the objective, or the cost if `cost_unit` is not 0, over the part of `parent` that `keep` leaves.
 
     Allocations that break `limits` or `caps` are of no interest, and the first of each is the one to beat. `known` is
-    a bound that already holds.
+    a bound that already holds. The tangents are taken on `form`, whose goals are never above the problem's.
     """
     keep = keep.copy()
     possible = drop_unaffordable(problem, logs, parent, keep, limits)
     node = restrict(logs, parent, keep)
-    per_pass = len(problem.circuit.failed) * (4 + problem.pf.shape[1]) + 2 * len(node.free) * problem.pf.shape[1]
+    per_pass = len(form.circuit.failed) * (4 + problem.pf.shape[1]) + 2 * len(node.free) * problem.pf.shape[1]
     safest, harms, nearest = single_failures(problem, logs, node, caps)
     for goal in range(len(caps)):
         possible &= safest[goal] <= caps[goal]
@@ -105,7 +106,7 @@ def relax(
             break
         for place in range(len(shares)):
             shares[place] = reach * shares[place] + (1 - reach) * centre[place]
-        count, error = add_tangents(problem, logs, node, shares, log_caps, cost_unit, height, rows, count, looseness)
+        count, error = add_tangents(form, logs, node, shares, log_caps, cost_unit, height, rows, count, looseness)
         if height + error < centre_value or cost_unit or count - added > 1:
             centre, centre_value, reach = shares.copy(), height + error, min(1.5 * reach, 1.0)
         else:

@@ -13,6 +13,8 @@ from time import monotonic
 import numpy as np
 
 from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.network.formulation import Formulation
+from spanplan.core.network.layers import by_first_failure, in_layers
 from spanplan.core.network.local import descend, shake
 from spanplan.core.network.nodes import Logs, Node
 from spanplan.core.network.problem import TIE, Problem, Solution
@@ -29,34 +31,35 @@ _FIRST_SHAKE_WORK = 10_000_000
 _STEP_WORK = 300_000_000  # about the most between two looks at the clock
 _NODE_OVERHEAD = 30_000
 _SHAKE_SHARE = 0.1
-# A gap that is still this wide after this much work will not close, so the local search comes first while it pays.
+# A gap that is still this wide after this much work will not close by branching. A second bound is then tried, and
+# the local search comes first for as long as it pays.
 _WIDE_GAP, _LONG_WORK, _LATE_SHAKE_SHARE = 0.25, 1_000_000_000, 10.0
 _SEARCH_SHARE = 0.85  # of the time limit; the rest is for setting up and for the report
 _MOST_BYTES = 300_000_000  # of open nodes; beyond it the search goes depth first
 _MOST_CELLS = 10_000_000  # of a tableau
 _ROUNDS = 40
+_ROOT_STEPS = 6
 
 
 def least_risk(
-    problem: Problem,
+    setup: Formulation,
     limits: Floats,
     caps: Floats,
     starts: Sequence[Ints],
     seconds: float,
     report: Report,
     close_enough: Callable[[float], float],
-    in_layers: Callable[[Ints], Problem],
 ) -> Solution:
     """The allocation with the lowest objective, and of equals the cheapest.
 
-    `close_enough` gives the gap that will do at a given objective, and `in_layers` the problem in a form whose
-    relaxation is tight near a given allocation.
+    `close_enough` gives the gap that will do at a given objective.
     """
-    search = _Search(problem, limits, caps, seconds, by_cost=False)
+    problem = setup.problem
+    search = _Search(setup, limits, caps, seconds, by_cost=False)
     for start in starts:
         search.offer(start)
         search.shake(search.descend(start, limits), _FIRST_SHAKE_WORK)
-    layered = in_layers(starts[0] if search.best is None else search.best)
+    layered = in_layers(setup, starts[0] if search.best is None else search.best)
     bound = search.run(layered, report, close_enough)
     best, risk = search.best, search.value
     if best is None:
@@ -64,19 +67,18 @@ def least_risk(
     caps = np.array([risk * (1 + TIE), *caps[1:]])
     best = trim(problem, best, limits, caps)
     if bound >= risk and not search.timed_out and problem.cost(best) > problem.cost(problem.first[:-1]):
-        ties = _Search(problem, limits, caps, inf, by_cost=True)
+        ties = _Search(setup, limits, caps, inf, by_cost=True)
         ties.offer(best)
         ties.run(layered, lambda *_: None, lambda cost: inf)
         best = best if ties.best is None else ties.best
     return Solution(best, bound, search.timed_out)
 
 
-def least_cost(
-    problem: Problem, limits: Floats, caps: Floats, seconds: float, in_layers: Callable[[Ints], Problem]
-) -> Solution:
+def least_cost(setup: Formulation, limits: Floats, caps: Floats, seconds: float) -> Solution:
     """The cheapest allocation that meets the thresholds. Its bound is on the cost."""
+    problem = setup.problem
     limits = np.array([min(limits[0], 2 * problem.cost(problem.first[1:] - 1)), *limits[1:]])
-    search = _Search(problem, limits, caps, seconds, by_cost=True)
+    search = _Search(setup, limits, caps, seconds, by_cost=True)
     low, budget, found = problem.cost(problem.first[:-1]), limits[0], problem.first[:-1].copy()
     for _ in range(10):
         found = search.descend(problem.first[:-1].copy(), np.array([budget, *limits[1:]]))
@@ -84,7 +86,9 @@ def least_cost(
         if search.best is None or search.timed_out:
             break
         budget = (low + search.value) / 2
-    bound = search.run(in_layers(found if search.best is None else search.best), lambda *_: None, lambda cost: TIE)
+    bound = search.run(
+        in_layers(setup, found if search.best is None else search.best), lambda *_: None, lambda cost: TIE
+    )
     return Solution(search.best, bound, search.timed_out)
 
 
@@ -112,11 +116,13 @@ def trim(problem: Problem, allocation: Ints, limits: Floats, caps: Floats) -> In
 class _Search:
     """Minimises the objective or the cost, by tightening the first cap or the first limit as allocations are found."""
 
-    def __init__(self, problem: Problem, limits: Floats, caps: Floats, seconds: float, *, by_cost: bool) -> None:
-        self.problem, self.by_cost, self.seconds = problem, by_cost, _SEARCH_SHARE * seconds
+    def __init__(self, setup: Formulation, limits: Floats, caps: Floats, seconds: float, *, by_cost: bool) -> None:
+        self.setup, self.by_cost, self.seconds = setup, by_cost, _SEARCH_SHARE * seconds
+        self.problem = problem = setup.problem
         self.limits, self.caps = limits.copy(), caps.copy()
         self.largest = float(problem.circuit.constants.max()) * max(1.0, float(problem.weights.sum(axis=1).max()))
         self.caps[0] = min(self.caps[0], 2 * self.largest)
+        self.cost_unit = max(float(limits[0]), 1e-300) if by_cost else 0.0
         self.best: Ints | None = None
         self.value = inf
         self.work = self.shaken = self.shaken_to_best = 0
@@ -159,19 +165,15 @@ class _Search:
 
     def run(self, layered: Problem, report: Report, close_enough: Callable[[float], float]) -> float:
         """Searches until the gap is closed, or small enough, or time is up. Returns the lower bound."""
-        logs, order = self._logs(), count()
-        cost_unit = max(self.limits[0], 1e-300) if self.by_cost else 0.0
-        everything = np.arange(len(layered.pf))
-        rounds = max(min(_ROUNDS, _MOST_CELLS // (4 * len(everything)), _STEP_WORK // layered.work_per_pass), 2)
-        most_work = 10 * _STEP_WORK + rounds * layered.work_per_pass
-        root = Node(layered.first[:-1].copy(), everything, np.empty((0, len(everything) + 2)))
-        waiting: list[Waiting] = [(0.0, next(order), root, everything >= 0)]
+        logs, order, root = self._logs(), count(), _root(self.problem)
+        waiting: list[Waiting] = [(0.0, next(order), root, root.free >= 0)]
         diving: list[Waiting] = []
         held, set_aside = _bytes(root), inf
+        second_bound = None
         while (waiting or diving) and self.value > 0:
             gap_allowed = 0.99 * close_enough(self.value) if self.work > _EXACT_WORK else TIE
             enough = self.value * (1 - gap_allowed)
-            lowest = min(each[0] for each in (*waiting[:1], *diving[:1]))
+            lowest = max(min(each[0] for each in (*waiting[:1], *diving[:1])), second_bound or 0.0)
             if lowest >= enough:
                 set_aside = min(set_aside, lowest)
                 break
@@ -180,8 +182,11 @@ class _Search:
             if self.work and monotonic() > self.deadline:
                 self.timed_out = True
                 return min(lowest, set_aside)
-            late = gap > _WIDE_GAP and self.work > _LONG_WORK and self.shaken < 3 * self.shaken_to_best + _LONG_WORK
-            share = _LATE_SHAKE_SHARE if late else _SHAKE_SHARE
+            late = gap > _WIDE_GAP and self.work > _LONG_WORK
+            if late and second_bound is None and self.best is not None:
+                second_bound = self._root_bound(by_first_failure(self.setup, self.best), logs)
+                continue
+            share = _LATE_SHAKE_SHARE if late and self.shaken < 3 * self.shaken_to_best + _LONG_WORK else _SHAKE_SHARE
             owed = share * self.work - self.shaken
             if self.best is not None and not self.by_cost and owed > 100 * self.problem.work_per_pass:
                 self.shake(self.best, owed)
@@ -192,15 +197,13 @@ class _Search:
             if bound >= enough:
                 set_aside = min(set_aside, bound)
                 continue
-            found = relax(layered, logs, node, keep, bound, self.limits, self.caps, cost_unit, rounds, most_work)
-            self.work += found.work + _NODE_OVERHEAD
-            if found.bound == inf:
+            found, raised = self._relax(layered, logs, node, keep, bound)
+            if raised == inf:
                 continue
             if self.by_cost or not len(found.node.free):
                 self.offer(found.node.allocation)
             elif owed > -_FIRST_SHAKE_WORK:
                 self.shake(found.node.allocation, _STEP_WORK, tries=0)
-            raised = float(found.bound * cost_unit if self.by_cost else exp(found.bound) - logs.slack)
             for side in _sides(found, progressing=raised > bound * (1 + 1e-4)):
                 held += _bytes(found.node)
                 entry = (max(bound, raised), -next(order), found.node, side)
@@ -209,6 +212,24 @@ class _Search:
                 else:
                     heappush(waiting, entry)
         return self.value if set_aside >= self.value * (1 - TIE) else set_aside
+
+    def _relax(self, form: Problem, logs: Logs, node: Node, keep: Bools, known: float) -> tuple[Relaxed, float]:
+        """The node, and its bound as an objective or a cost."""
+        rounds = max(min(_ROUNDS, _MOST_CELLS // (4 * len(node.free)), _STEP_WORK // form.work_per_pass), 2)
+        most_work = 10 * _STEP_WORK + rounds * form.work_per_pass
+        limits, caps, unit = self.limits, self.caps, self.cost_unit
+        found = relax(self.problem, form, logs, node, keep, known, limits, caps, unit, rounds, most_work)
+        self.work += found.work + _NODE_OVERHEAD
+        return found, float(found.bound * unit if self.by_cost else exp(found.bound) - logs.slack)
+
+    def _root_bound(self, form: Problem, logs: Logs) -> float:
+        node, bound = _root(form), 0.0
+        for _ in range(_ROOT_STEPS):
+            found, raised = self._relax(form, logs, node, node.free >= 0, bound)
+            node, bound = found.node, max(bound, raised)
+            if found.settled or not len(node.free) or monotonic() > self.deadline:
+                break
+        return bound
 
     def _logs(self) -> Logs:
         """A floor that adds at most 1e-14 of the smallest cap stands in for a probability of zero."""
@@ -224,8 +245,12 @@ def _load_kernels(problem: Problem) -> None:
     start, none = problem.first[:-1].copy(), problem.first[:0].copy()
     limits, caps = np.full(problem.spend.shape[1], -inf), np.ones(len(problem.goals))
     logs = Logs(problem.pf, problem.pf, 0.0, none)
-    relax(problem, logs, Node(start, none, np.empty((0, 2))), none > 0, 0.0, limits, caps, 0.0, 0, 0)
+    relax(problem, problem, logs, Node(start, none, np.empty((0, 2))), none > 0, 0.0, limits, caps, 0.0, 0, 0)
     descend(problem, start, limits, caps, -1, 0)
+
+
+def _root(problem: Problem) -> Node:
+    return Node(problem.first[:-1].copy(), np.arange(len(problem.pf)), np.empty((0, len(problem.pf) + 2)))
 
 
 def _sides(found: Relaxed, *, progressing: bool) -> list[Bools]:

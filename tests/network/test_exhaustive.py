@@ -64,6 +64,8 @@ def test_branch_and_bound_finds_the_best_without_fronts_or_local_search(objectiv
     monkeypatch.setattr(fronts, "_TO_PREPARE", fronts._TO_FINISH)
     monkeypatch.setattr(search._Search, "shake", lambda self, start, work, tries=0: setattr(self, "shaken", np.inf))
     monkeypatch.setattr(search, "_MOST_BYTES", 1000)
+    monkeypatch.setattr(search, "_LONG_WORK", 0)
+    monkeypatch.setattr(search, "_WIDE_GAP", 0)
     for seed in range(15):
         rng = random.Random(f"{objective}{seed}")
         check(random_request(rng, objective, rng.sample(FEATURES, seed % 3), bridges=7))

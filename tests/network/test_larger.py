@@ -61,6 +61,16 @@ def test_layers_add_up_to_the_diagram():
     assert evaluate(assemble(roads.all_modules, parts), pf, np.ones((3, 4))) == pytest.approx(whole, rel=1e-12)
 
 
+def test_the_sum_of_first_failures_is_a_close_lower_bound():
+    roads, rng = Evaluator(grid(5)).model, np.random.default_rng(0)
+    bridges = np.full(1 + 40, 0.05)
+    worst = np.append(bridges, np.full(len(roads.all_modules.made), 1 - 0.95**2))
+    bound = assemble(roads.all_modules, [layers.first_failures(roads.outputs[0], worst, worst)])
+    pf = 0.05 * rng.random((40, 30)) ** np.linspace(0, 5, 30)
+    ratios = evaluate(bound, pf, np.ones((30, len(bound.roots)))) / evaluate(roads.circuit, pf, np.ones((30, 1)))
+    assert 0.9 < ratios.min() <= ratios.max() <= 1
+
+
 def test_the_simplex_agrees_with_highs():
     for seed in range(30):
         rng = np.random.default_rng(seed)

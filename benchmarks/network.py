@@ -1,0 +1,176 @@
+"""Network evaluation and allocation beside their peers, and how they grow."""
+
+import json
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from time import perf_counter
+
+import numpy as np
+
+from benchmarks import Options, Row, best_time
+from benchmarks.network_peers import Evaluator, genetic, ranking, tangent_cuts
+from benchmarks.network_synthetic import grid, region
+from spanplan.core.jobs import parse_job, run_job
+from spanplan.core.network.circuit import evaluate
+
+PLAIN_CUTS_SECONDS = 60
+GENETIC_SEEDS = 5
+
+
+def measure(options: Options) -> list[Row]:
+    _allocate(region(50, 10))
+    rows = _beside_graphillion("a 7 by 7 grid", grid(7))
+    for name in ("Wheatbelt", "Massachusetts"):
+        path = options.requests and options.requests / f"speed-{name.lower()}.json"
+        if not (path and path.is_file()):
+            rows.append(
+                Row(f"The rows on {name}", "", f"skipped: give --requests a folder with speed-{name.lower()}.json")
+            )
+            continue
+        data = json.loads(path.read_text())
+        request = data.get("request", data)["input"]
+        if name == "Massachusetts":
+            rows += _beside_graphillion(name, request)
+        rows += _beside_other_searches(name, request)
+    return rows + _regional() + _growth()
+
+
+def _allocate(request: dict):
+    return run_job(parse_job({"kind": "network", "input": request})).allocations[0]
+
+
+def _beside_graphillion(name: str, request: dict) -> list[Row]:
+    from graphillion import GraphSet
+
+    network, evaluator = request["network"], Evaluator(request)
+    pf, weights = evaluator.pfs[:, :1].copy(), np.ones((1, 1))
+    of_bridge = dict(zip(request["bridges"], pf[:, 0].tolist(), strict=True))
+    works = {(link["from"], link["to"]): 1 - of_bridge[link["bridge"]] for link in network["links"]}
+    ends = [network["source"], network["destination"]]
+
+    def their_further() -> float:
+        return 1 - GraphSet.reliability(works, ends)
+
+    def their_first() -> float:
+        GraphSet.set_universe(list(works))
+        return their_further()
+
+    def our_further() -> None:
+        for _ in range(100):
+            evaluate(evaluator.circuit, pf, weights)
+
+    ours = float(evaluate(evaluator.circuit, pf, weights)[0])
+    agree = abs(their_first() / ours - 1) < 1e-9
+    first = best_time(lambda: evaluate(Evaluator(request).circuit, pf, weights), 9), best_time(their_first, 9)
+    further = best_time(our_further, 9) / 100, best_time(their_further, 9)
+    return [
+        Row(
+            f"Exact disconnection probability of {name}, {which} evaluation",
+            "Graphillion",
+            f"{theirs / own:.3g} times faster ({own * 1e3:.3g} ms against {theirs * 1e3:.3g} ms)"
+            + ("" if agree else "; the values differ"),
+            target,
+            agree and theirs / own >= least,
+        )
+        for which, (own, theirs), target, least in (
+            ("first", first, "No slower", 1),
+            ("each further", further, "100 times faster", 100),
+        )
+    ]
+
+
+def _beside_other_searches(name: str, request: dict) -> list[Row]:
+    found, evaluator = _allocate(request), Evaluator(request)
+    seconds, work = best_time(lambda: _allocate(request)), f"Allocating {found.budget:g} on {name}"
+    bred = [genetic(evaluator, found.budget, 10 * seconds, seed) for seed in range(GENETIC_SEEDS)]
+    ranked = [ranking(evaluator, found.budget, rerank=rerank) for rerank in (False, True)]
+    start = perf_counter()
+    pf, bound = tangent_cuts(evaluator, found.budget, PLAIN_CUTS_SECONDS)
+    plain = perf_counter() - start
+    finished = bound >= pf * (1 - 1e-3)
+
+    def more(risk: float) -> str:
+        return (
+            f"{risk / found.pf - 1:.0%} more risk" if risk < 3 * found.pf else f"{risk / found.pf:,.1f} times the risk"
+        )
+
+    return [
+        Row(
+            work,
+            f"A genetic algorithm (pymoo) given ten times as long, {GENETIC_SEEDS} seeds",
+            f"It leaves {more(float(np.median(bred)))} in the median, and {more(min(bred))} at best",
+            "Never worse",
+            found.pf <= min(bred) * (1 + 1e-9),
+        ),
+        Row(
+            work,
+            "Benefit-cost ranking",
+            f"One list leaves {more(ranked[0])}; ranking anew after each purchase, {more(ranked[1])}",
+            "Never worse",
+            found.pf <= min(ranked) * (1 + 1e-9),
+        ),
+        Row(
+            f"{work}, with proof",
+            "Plain tangent cuts (HiGHS)",
+            f"{'' if finished else 'Over '}{plain / seconds:,.0f} times faster: a gap of {found.gap:.2%} in "
+            f"{seconds:.2f} s, against {1 - bound / pf:.2%} in {plain:.0f} s",
+            "Proven in the time limit" + ", 10 times faster" * (name == "Wheatbelt"),
+            found.proven and not found.timed_out and (name != "Wheatbelt" or plain >= 10 * seconds),
+        ),
+    ]
+
+
+def _regional() -> list[Row]:
+    seconds, megabytes, gap, share = _in_own_process(500, 50, "mean", 0.03)
+    return [
+        Row(
+            "A synthetic region of 500 bridges over 50 years, mean pf",
+            "The default time limit",
+            f"{seconds:.0f} s and {megabytes:.0f} MB; {1 - share:.0%} of the risk removed, stated gap {gap:.0%}",
+            "A stated gap within 60 s and 2 GB",
+            seconds <= 60 and megabytes <= 2000,
+        )
+    ]
+
+
+def _growth() -> list[Row]:
+    """With no money, a job does everything but search. Ten times the bridges with a search is the regional row."""
+    rows = []
+    for work, share, sizes in (
+        ("Ten times the bridges (50 to 500), no budget", 0, [(50, 50), (500, 50)]),
+        ("Ten times the years (25 to 250), no budget", 0, [(50, 25), (50, 250)]),
+        ("Ten times the years (25 to 250), proven allocation", 0.03, [(50, 25), (50, 250)]),
+    ):
+        (time, memory, *_), (more_time, more_memory, *_) = (_in_own_process(*each, "mean", share) for each in sizes)
+        rows.append(
+            Row(
+                f"Network job. {work}",
+                "The smaller job",
+                f"{more_time / time:.1f} times the time ({more_time:.2f} s), "
+                f"{more_memory / memory:.1f} times the process's memory",
+                "At most in proportion",
+                more_time <= 10 * time and more_memory <= 10 * memory,
+            )
+        )
+    return rows
+
+
+def _in_own_process(*size) -> tuple[float, ...]:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_measure_job, *size).result()
+
+
+def _measure_job(bridges: int, horizon: int, objective: str, share: float):
+    """Seconds, the process's peak megabytes, the gap, and the share of the risk that is left."""
+    _allocate(region(50, 10))
+    job = parse_job({"kind": "network", "input": region(bridges, horizon, objective, share)})
+    start = perf_counter()
+    result = run_job(job)
+    seconds = perf_counter() - start
+    if seconds < 2:
+        seconds = min(seconds, best_time(lambda: run_job(job)))
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    found = result.allocations[0]
+    return seconds, megabytes, found.gap, found.pf / result.baseline.pf

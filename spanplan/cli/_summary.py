@@ -1,6 +1,7 @@
 """A result as a terminal shows it: the answer, the main tables, and last the warnings, where the eye ends."""
 
 import io
+import re
 import sys
 from dataclasses import replace
 
@@ -77,7 +78,7 @@ def _widths(table: Table, room: int) -> list[int] | None:
     widths, whole, wrapped = [], [], []
     for (name, *cells), numeric in zip(zip(table.columns, *table.rows, strict=True), table.numeric, strict=True):
         longest = max(_text(cell).cell_len for cell in cells)
-        word = max(len(_text(word)) for cell in (name, *cells) for word in cell.split())
+        word = max(len(_text(word)) for cell in (name, *cells) for word in re.split(" (?!±)", cell))
         widths.append(max(longest, len(name)))
         wrapped.append(word if numeric else min(word, _NARROWEST_TEXT))
         whole.append(max(wrapped[-1], longest if numeric else min(longest, _NARROWEST_TEXT)))

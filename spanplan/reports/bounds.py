@@ -154,7 +154,7 @@ def _draw_boxes(figure: "Figure", modes: dict[str, Data]) -> None:
         axes.set_title(shorten(name))
         axes.locator_params(axis="x", nbins=5)
         floor = charts.probability_scale(axes, [mode["lower"] / 10, mode["upper"] / 10, 0.01, 1])
-        lower, upper = ([max(each, floor / 10) for each in box[end]] for end in ("lower", "upper"))
+        lower, upper = (charts.at_least(floor / 10, box[end]) for end in ("lower", "upper"))
         axes.fill_between(box["margin"], lower, upper, color=charts.SKY, alpha=0.3, linewidth=0)
         entries = [
             (axes.plot(box["margin"], upper, color=charts.BLUE)[0], "Upper bound"),

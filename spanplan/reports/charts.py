@@ -30,9 +30,13 @@ def gaps(values: Iterable[float | None]) -> list[float]:
     return [nan if value is None else value for value in values]
 
 
-def positive(values: Iterable[float]) -> list[float]:
-    """A series for a logarithmic axis, on which 0 leaves a gap."""
-    return [value if value > 0 else nan for value in values]
+def at_least(floor: float, values: Iterable[float]) -> list[float]:
+    """A series for a logarithmic axis, which has no place for 0."""
+    return [max(value, floor) for value in values]
+
+
+def zero_note(values: Iterable[float]) -> str:
+    return "" if all(values) else "A pf of 0 is drawn on the axis."
 
 
 def tick(value: float, _: object = None) -> str:
@@ -88,7 +92,7 @@ def legend(figure: "Figure", entries: Sequence[tuple[Any, str]]) -> None:
 def name_rows(axes: "Axes", names: Sequence[str]) -> None:
     axes.set_yticks(range(len(names)), [shorten(name, 32) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.tick_params(axis="y", length=0)
+    axes.tick_params(axis="y", length=0, pad=7)
     axes.grid(False, axis="y")
 
 

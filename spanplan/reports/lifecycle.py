@@ -19,7 +19,7 @@ def answer(given: Data, result: Data) -> list[str]:
     if not best["works"]:
         return [
             f"No works are needed up to year {horizon}.",
-            f"The failure probability reaches {_pf(best, _worst_year(best))}, within {limit}.",
+            f"The failure probability is at most {_pf(best, _worst_year(best))}, within {limit}.",
         ]
     first, *later = [f"{quoted(work['option'])} {_when(work['year'])}" for work in best["works"]]
     claim = "the cheapest way" if result["search"]["proven"] else "the cheapest way found, not proven the cheapest,"
@@ -46,9 +46,10 @@ def sections(given: Data, result: Data) -> list[Section]:
         brief=True,
     )
     note = "In a year with works, the figure is the one before them. Years in which pf is 0 or 1 have no beta to draw."
+    has_betas = any(beta is not None for beta in [*best["beta"], *result["unmaintained"]["beta"]])
     over_time = Chart("Reliability index over time", partial(_draw_strategy, result=result), note, 3.8)
     return [
-        Section("The cheapest strategy", [over_time, works, _years(result)]),
+        Section("The cheapest strategy", [over_time if has_betas else "", works, _years(result)]),
         Section("Other strategies", _alternatives(result)),
         Section("The components with no works", _components(result)),
     ]

@@ -18,12 +18,13 @@ _MOST_MARKED_YEARS = 30
 
 def over_time(result: Data) -> Chart:
     system, threshold = result["system"], result["system"]["admissible_pf"]
+    pfs = [*system["pf"], *system["pf_extreme"]]
 
     def draw(figure: "Figure") -> None:
         axes = charts.plot_area(figure, "Years from now", "Failure probability")
-        charts.probability_scale(axes, [*system["pf"], *system["pf_extreme"], threshold or 0])
+        floor = charts.probability_scale(axes, [*pfs, threshold or 0])
         entries: list[tuple[Any, str]] = [
-            (_by_year(axes, result["years"], charts.positive(system[name]), place), name)
+            (_by_year(axes, result["years"], charts.at_least(floor, system[name]), place), name)
             for place, name in enumerate(("pf", "pf_extreme"))
         ]
         if threshold:
@@ -31,7 +32,7 @@ def over_time(result: Data) -> Chart:
             entries.append((line, f"Admissible, {probability(threshold)}"))
         charts.legend(figure, entries)
 
-    return Chart("The system's failure probability", draw, height=2.9)
+    return Chart("The system's failure probability", draw, charts.zero_note(pfs), 2.9)
 
 
 def importance(result: Data, ranked: dict[str, Data]) -> list[Chart]:

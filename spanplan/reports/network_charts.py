@@ -34,7 +34,7 @@ def against_budget(result: Data, aim: str) -> Chart:
             floor = charts.probability_scale(axes, [each["pf"] for each in [*curve, *allocations, baseline]])
 
         def heights(points: Iterable[Data]) -> list[float]:
-            return [max(each[field], floor) for each in points]
+            return charts.at_least(floor, (each[field] for each in points))
 
         entries: Entries = []
         budgets = [each["budget"] for each in allocations]
@@ -47,24 +47,27 @@ def against_budget(result: Data, aim: str) -> Chart:
         marks = axes.errorbar(budgets, heights(allocations), errors, fmt="o", color=charts.RED, ms=7, zorder=4)
         start = axes.plot(baseline["cost"], heights([baseline]), "s", color=charts.INK, fillstyle="none", ms=10)[0]
         axes.locator_params(axis="x", nbins=7)
+        if not any(budgets):
+            axes.set_xticks([0])
         charts.legend(figure, [*entries, (marks[0], "The budgets asked for"), (start, "Baseline")])
 
-    zero = "" if by_capacity or all(each["pf"] > 0 for each in allocations) else " A pf of 0 is drawn on the axis."
-    return Chart(f"{'Capacity' if by_capacity else 'Risk'} against budget", draw, f"This is {aim}.{zero}")
+    zero = "" if by_capacity else charts.zero_note(each["pf"] for each in allocations)
+    return Chart(f"{'Capacity' if by_capacity else 'Risk'} against budget", draw, f"This is {aim}. {zero}")
 
 
 def over_time(given: Data, result: Data, allocations: list[Data]) -> Chart:
     beta = given.get("network_target_beta")
     threshold = given.get("network_admissible_pf") if beta is None else pf_of(beta)
+    outcomes = [result["baseline"], *allocations]
+    pfs = [pf for each in outcomes for pf in each["pf_by_year"]]
 
     def draw(figure: "Figure") -> None:
         axes = charts.plot_area(figure, "Years from now", "Failure probability")
-        outcomes = [result["baseline"], *allocations]
-        charts.probability_scale(axes, [threshold or 0, *(pf for each in outcomes for pf in each["pf_by_year"])])
+        floor = charts.probability_scale(axes, [threshold or 0, *pfs])
         entries: Entries = []
         for place, each in enumerate(outcomes):
             style = charts.line_style(place - 1) if place else {"color": charts.GREY, "linewidth": 2.5}
-            line = axes.plot(charts.positive(each["pf_by_year"]), **style)[0]
+            line = axes.plot(charts.at_least(floor, each["pf_by_year"]), **style)[0]
             entries.append((line, f"Budget {money(each['budget'])}" if place else "Baseline"))
         if threshold:
             line = axes.axhline(threshold, color=charts.RED, linestyle=":", linewidth=1.4)
@@ -72,7 +75,7 @@ def over_time(given: Data, result: Data, allocations: list[Data]) -> Chart:
         charts.whole_years(axes)
         charts.legend(figure, entries)
 
-    return Chart("The network's failure probability by year", draw)
+    return Chart("The network's failure probability by year", draw, charts.zero_note(pfs))
 
 
 def spending(programme: list[Data], horizon: int) -> Chart:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from spanplan.reports import charts
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_row, named, spread_over, without
-from spanplan.reports.rounding import count, index, listing, money, probability, quoted, shorten
+from spanplan.reports.rounding import DOWN, count, index, listing, money, number, probability, quoted, shorten
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +36,7 @@ def sections(given: Data, result: Data) -> list[Section]:
     best = result["best"]
     paid = {payment["year"]: payment["amount"] for payment in best["payments"]}
     works = Table(
-        "The works of the cheapest strategy",
+        "Works",
         ["Year", "Option", "Present value", "pf before the works", "beta before"],
         [
             [str(year), work["option"], money(paid.get(year, 0)), _pf(best, year), _beta(best, year)]
@@ -46,10 +46,11 @@ def sections(given: Data, result: Data) -> list[Section]:
         brief=True,
     )
     note = "In a year with works, the figure is the one before them. Years in which pf is 0 or 1 have no beta to draw."
+    title = "The cheapest strategy" if result["search"]["proven"] else "The cheapest strategy found"
     has_betas = any(beta is not None for beta in [*best["beta"], *result["unmaintained"]["beta"]])
     over_time = Chart("Reliability index over time", partial(_draw_strategy, result=result), note, 3.8)
     return [
-        Section("The cheapest strategy", [over_time if has_betas else "", works, _years(result)]),
+        Section(title, [over_time if has_betas else "", works, _years(result)]),
         Section("Other strategies", _alternatives(result)),
         Section("The components with no works", _components(result)),
     ]
@@ -117,7 +118,7 @@ def _alternatives(result: Data) -> list[Block]:
     if len(strategies) == 1 and search["complete"]:
         return []
     extent = "all" if search["complete"] else "only some of"
-    bound = "" if search["proven"] or search["lower_bound"] is None else money(search["lower_bound"])
+    bound = "" if search["proven"] or search["lower_bound"] is None else number(search["lower_bound"], 5, DOWN)
     rows = [
         [
             ", ".join(f"{work['option']} {_when(work['year'])}" for work in each["works"]) or "No works",

@@ -65,9 +65,8 @@ def answer(given: Data, result: Data) -> list[str]:
     if later:
         sentences.append(f"While more is needed, go on to {listing([quoted(step['action']) for step in later], 6)}.")
     if not optimal["proven"]:
-        sentences.append(
-            f"This order is not proven the cheapest; none costs under {number(optimal['lower_bound'], 3)}."
-        )
+        least = number(optimal["lower_bound"], 3, DOWN)
+        sentences.append(f"This order is not proven the cheapest; none costs under {least}.")
     if optimal["expected_cost"] - adaptive["expected_cost"] > 2 * (optimal["std_error"] + adaptive["std_error"]):
         opening = (
             ""
@@ -81,8 +80,9 @@ def answer(given: Data, result: Data) -> list[str]:
 def sections(given: Data, result: Data) -> list[Section]:
     if not result["optimal"]["steps"]:
         return []
+    title = "The cheapest fixed order" if result["optimal"]["proven"] else "The cheapest fixed order found"
     return [
-        Section("The cheapest fixed order", [success_chart(result), *_steps(given, result), *_comparison(result)]),
+        Section(title, [success_chart(result), *_steps(given, result), *_comparison(result)]),
         Section("The adaptive policy", policy_blocks(result)),
         Section("The greedy algorithm", _greedy(result["greedy"])),
     ]

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWar
 SHOWS = {
     "action-plan": ["Chance of being done", "The adaptive policy", "Candidates in each loop"],
     "network": ["The chosen bridges", "Risk against budget", "Programme for a budget of"],
-    "lifecycle": ["Reliability index over time", "The works of the cheapest strategy"],
+    "lifecycle": ["Reliability index over time", "pf before the works"],
     "decision": ["Value against doing nothing", "Expected cost against the reading"],
     "bounds": ["probability boxes"],
     "reliability": ["Importance factors"],
@@ -84,8 +84,8 @@ def test_an_answer_that_is_not_proven_says_so():
     result["search"]["proven"] = False
     assert "not proven" in headline(request, result)
     request, result = job("action-plan")
-    result["optimal"]["proven"] = False
-    assert "not proven" in headline(request, result)
+    result["optimal"] |= {"proven": False, "lower_bound": 56.28}
+    assert "not proven the cheapest; none costs under 56.2." in headline(request, result)
 
 
 def test_the_columns_answer_reads_as_an_engineer_would_say_it():

@@ -9,11 +9,11 @@ from spanplan.core.bounds.box import GREATEST, LEAST
 from spanplan.core.bounds.climbing import Positions, climb, scattered, sweep
 from spanplan.core.bounds.extremes import Bound, height_on
 from spanplan.core.bounds.members import Interval
-from spanplan.core.bounds.precise import Sample
 from spanplan.core.bounds.result import MarginBox
 from spanplan.core.bounds.unknowns import Events
 from spanplan.core.context import Progress
 from spanplan.core.probability.mixture import Mixture
+from spanplan.core.probability.precise import Sample
 from spanplan.core.probability.sobol import standard_error
 
 REPLICATES = 8

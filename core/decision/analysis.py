@@ -9,14 +9,16 @@ from spanplan.core.arrays import Floats
 from spanplan.core.context import Context
 from spanplan.core.decision.choices import Alternative, alternatives, finite
 from spanplan.core.decision.information import Source, relative, value_of
-from spanplan.core.decision.ledger import Ledger, ReadingModel, Split, coarser
+from spanplan.core.decision.ledger import Ledger, ReadingModel, Split, coarser, summary_of
 from spanplan.core.decision.request import DecisionInput
 from spanplan.core.decision.result import ActionValue, Choice, DecisionResult
+from spanplan.core.decision.stakes import heavy_tails
 from spanplan.core.probability.actions import LoadTest, Measurement
 from spanplan.core.probability.belief import Belief, Sample
 from spanplan.core.probability.extrapolation import table_warnings
 from spanplan.core.probability.gauges import Gauge
 from spanplan.core.probability.laplace import Target
+from spanplan.core.probability.mixture import Mixture
 from spanplan.core.probability.sobol import mean_and_error, standard_error
 from spanplan.core.probability.trials import Trial
 from spanplan.core.schema import beta_of
@@ -47,7 +49,7 @@ class _Watch:
             values = finite(sample, self.instrument.node, f"The quantity of '{name}'")
         else:
             values = self.instrument.capacity(sample.points)
-            self.survival.add(1.0 * ((values > self.proof_load) | (not self.proof_load)), weighted)
+            self.survival.add((values >= (self.proof_load or 0)).astype(float), weighted)
         self.ledger = self.ledger or Ledger.over(values)
         self.ledger.add(values, weighted)
         self.cost += (weighted[0] * finite(sample, self.cost_node, f"The cost of '{name}'")).sum(axis=1)
@@ -56,10 +58,22 @@ class _Watch:
         assert self.ledger is not None
         if isinstance(self.instrument, Gauge):
             model = ReadingModel(self.instrument, self.ledger, rng)
-            return Source(model.split(model.edges), model.split, self.ledger.exact, self.cost / weight)
+            return Source(
+                model.split(model.edges),
+                model.split,
+                self.ledger.exact,
+                self.cost / weight,
+                summary_of(self.instrument).name,
+            )
         split: Split = self.survival.exact
         return Source(
-            split, partial(coarser, split), self.ledger.exact, self.cost / weight, replacement, self.proof_load
+            split,
+            partial(coarser, split),
+            self.ledger.exact,
+            self.cost / weight,
+            "survival",
+            replacement,
+            self.proof_load,
         )
 
 
@@ -80,7 +94,7 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
             load = action.proof_load or belief.proof_load(trial, chance)[0]
             watches.append(_Watch(trial, structure.quantity(action.cost), load))
             targets.append((1.0, Target(trial.loaded, trial, np.array([load]))))
-    sampler = belief.sampler(targets)
+    sampler = belief.sampler(targets, also=_rare_stakes(belief, choices, targets))
 
     most = min(request.max_samples or _MOST_SAMPLES, context.limits.samples)
     size = int(
@@ -132,6 +146,18 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
     )
 
 
+def _rare_stakes(belief: Belief, choices: list[Alternative], targets: list[tuple[float, Target]]) -> Mixture | None:
+    """Where a rare but large consequence, benefit or cost meets survival and each failure region."""
+    nodes = [
+        node for each in choices for node in (each.cost, *(each.structure.names[x] for x in ("consequence", "benefit")))
+    ]
+    if not (shifts := heavy_tails(belief.structure, nodes, belief.rng)):
+        return None
+    regions = [found for _, target in targets if (found := belief.regions(target)[0])]
+    centres = [np.zeros(belief.structure.dimension), *(each.means[each.shares.argmax()] for each in regions)]
+    return Mixture.at(np.array([centre + shift for centre in centres for shift in shifts]))
+
+
 def _shortfall(means: Floats, target_cov: float) -> float:
     """The largest standard error over its target. A failure probability may be twice as rough as a cost."""
     costs = standard_error((means[:, 1] + means[:, 2] - means[:, 3]).T) / (
@@ -178,8 +204,15 @@ def _doubts(choices: list[Alternative], means: Floats, costs: Floats, best: int,
             warnings.append(f"'{choice.id}' has no changes, so the new structure is taken to carry no risk.")
         elif not means[index, 0].any():
             warnings.append(f"No failure was found under '{choice.id}', so its pf is given as 0.")
-    return warnings + [
-        f"The proof load of '{watch.instrument.action.id}' is not positive, so the test shows nothing."
-        for watch in watches
-        if watch.proof_load == 0
-    ]
+    for watch in watches:
+        instrument, name = watch.instrument, watch.instrument.action.id
+        if isinstance(instrument, Trial):
+            warnings += instrument.caveats
+            if not watch.proof_load:
+                warnings.append(f"The proof load of '{name}' is not positive, so the test shows nothing.")
+        elif not (summary := summary_of(instrument)).sufficient:
+            warnings.append(
+                f"The rule for '{name}' uses the {summary.name} of its repeats. With this error, their scatter says "
+                "something too, so the measurement is worth at least what is given, and may be worth more."
+            )
+    return warnings

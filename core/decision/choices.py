@@ -21,7 +21,7 @@ class Alternative:
     can_fail: bool = True
 
     def stakes(self, sample: Sample) -> Floats:
-        """At each point: whether it fails, the cost, the consequence incurred and the benefit earned (4, replicates, n)."""
+        """Whether each point fails, its cost, the consequence incurred and the benefit earned: (4, replicates, n)."""
         fails = sample.fails(self.structure) if self.can_fail else np.zeros(sample.log_weights.shape, dtype=bool)
         names = self.structure.names
         return np.array(
@@ -50,7 +50,7 @@ def alternatives(request: DecisionInput) -> list[Alternative]:
 
 
 def finite(sample: Sample, node: int, what: str) -> Floats:
-    """A quantity at the sample's points. It counts as 0 at points too improbable to matter, if it is no number there."""
+    """A quantity at the sample's points. Where it is no number but that is too improbable to matter, 0."""
     values = sample.points[node]
     if np.isfinite(values).all():
         return values

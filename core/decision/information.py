@@ -25,6 +25,7 @@ class Source:
     exact: Split
     """By the true value of what it observes."""
     cost: Floats  # by replicate
+    reading: str
     if_broken: int | None = None
     """For a load test, the alternative that a broken structure gets."""
     proof_load: float | None = None
@@ -44,6 +45,7 @@ def value_of(source: Source, ids: list[str]) -> MeasurementValue:
     return MeasurementValue(
         **figures,
         cost=float(source.cost.mean()),
+        reading=source.reading,
         # Either figure is the value of a rule that could be followed knowing the true value, so the larger holds.
         perfect_information_value=max(perfect, figures["information_value_before_cost"], 0.0),
         perfect_information_value_std_error=error,

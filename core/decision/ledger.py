@@ -3,7 +3,9 @@
 The error's distribution is integrated in closed form, so no weights can collapse however precise the measurement is.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,9 +20,9 @@ _RANGES = 256
 
 @dataclass(frozen=True)
 class Split:
-    """Masses (replicates, parts, 1 + alternatives): each part's probability, then each alternative's expected cost in it."""
+    """Each part's probability, then each alternative's expected cost in it."""
 
-    masses: Floats
+    masses: Floats  # (replicates, parts, 1 + alternatives)
     edges: Floats  # between the parts
 
 
@@ -29,7 +31,7 @@ class Ledger:
 
     def __init__(self, edges: Floats) -> None:
         self.edges = edges
-        self._sums: Floats | float = 0.0
+        self._sums: Any = 0.0  # then (replicates, cells, 1 + alternatives)
         self._moment = np.zeros(len(edges) + 1)
 
     @classmethod
@@ -50,30 +52,49 @@ class Ledger:
     @property
     def exact(self) -> Split:
         """By the true value, as a reading without error would give it."""
-        sums = np.asarray(self._sums)
+        sums = self._sums
         return Split(sums / sums[:, :, :1].sum(axis=1, keepdims=True), self.edges)
 
     @property
     def values(self) -> Floats:
         """The mean of the quantity in each cell."""
-        weights = np.asarray(self._sums)[:, :, 0].sum(axis=0)
-        return np.divide(self._moment, weights, out=np.zeros(len(weights)), where=weights > 0)
+        weights = self._sums[:, :, 0].sum(axis=0)
+        return np.asarray(self._moment / np.where(weights > 0, weights, 1))
+
+
+class Summary(NamedTuple):
+    """The one figure that a rule takes from a measurement's repeats."""
+
+    name: str
+    of: Callable[[Floats], Any]  # over the first axis
+    sufficient: bool = True
+
+
+def summary_of(gauge: Gauge) -> Summary:
+    error = gauge.error
+    if gauge.action.repeats == 1:
+        return Summary("reading", lambda errors: errors[0])
+    if error.dist == "uniform":
+        return Summary("midrange", lambda errors: (errors.min(axis=0) + errors.max(axis=0)) / 2, sufficient=False)
+    if error.dist == "lognormal" and gauge.multiplicative:
+        return Summary("geometric mean", lambda errors: np.exp(np.log(errors).mean(axis=0)), error.truncate is None)
+    return Summary("mean", lambda errors: errors.mean(axis=0), error.dist == "normal" and error.truncate is None)
 
 
 class ReadingModel:
-    """The distribution of a gauge's reading, or of the mean of its repeats."""
+    """The distribution of a gauge's reading, or of the summary of its repeats."""
 
     def __init__(self, gauge: Gauge, ledger: Ledger, rng: np.random.Generator) -> None:
         self._multiplicative, self._values, self._masses = gauge.multiplicative, ledger.values, ledger.exact.masses
         repeats, (mean, std) = gauge.action.repeats, gauge.error_moments
         self._error: Continuous | None = gauge.error
         errors = gauge.error.from_normal(normal_scores(uniforms(random_shifts(rng, repeats, 1), LONGEST_NET)))
-        self._means = errors[:, 0].mean(axis=0)
+        self._errors = np.sort(summary_of(gauge).of(errors[:, 0]))
         if repeats > 1:
             normal = gauge.error.dist == "normal" and gauge.error.truncate is None
             self._error = Continuous("normal", {"mean": mean, "std": std / np.sqrt(repeats)}) if normal else None
-        values = rng.choice(self._values[self._masses[:, :, 0].any(axis=0)], len(self._means))
-        readings = np.sort(values * self._means if gauge.multiplicative else values + self._means)
+        values = rng.choice(self._values[self._masses[:, :, 0].any(axis=0)], len(self._errors))
+        readings = np.sort(values * self._errors if gauge.multiplicative else values + self._errors)
         self.edges = _between(readings[(_shares(_RANGES) * (len(readings) - 1)).astype(int)])
         """Ranges of readings fine enough to find a rule on."""
 
@@ -89,7 +110,7 @@ class ReadingModel:
     def _cdf(self, errors: Floats) -> Floats:
         if self._error is not None:
             return self._error.cdf(errors)
-        return np.interp(errors, np.sort(self._means), np.linspace(0, 1, len(self._means)))
+        return np.interp(errors, self._errors, np.linspace(0, 1, len(self._errors)))
 
 
 def coarser(split: Split, edges: Floats) -> Split:
@@ -100,7 +121,7 @@ def coarser(split: Split, edges: Floats) -> Split:
 
 
 def _shares(count: int) -> Floats:
-    return (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+    return np.asarray((1 - np.cos(np.linspace(0, np.pi, count))) / 2)
 
 
 def _between(values: Floats) -> Floats:

@@ -31,7 +31,7 @@ class ActionValue(Choice):
 
 
 class ReadingRule(Figures):
-    """What to do for a range of readings; null is an open end. With repeats, the reading is their mean.
+    """What to do for a range of readings; null is an open end.
 
     A load test reads 0 if the structure breaks and 1 if it survives.
     """
@@ -77,6 +77,8 @@ class CostCurves(Figures):
 
 class MeasurementValue(InformationFigures):
     cost: float
+    reading: str
+    """What `rule` is in terms of: `reading`, `survival`, or the `mean`, `geometric mean` or `midrange` of repeats."""
     perfect_information_value: float
     """The value, before any cost, of learning the quantity (or the load that can be carried) without error."""
     perfect_information_value_std_error: float

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spanplan.core.arrays import Floats, Ints
-from spanplan.core.bounds.precise import Sample, refined, rough_pf
 from spanplan.core.context import Context
 from spanplan.core.errors import AnalysisFailed, InvalidRequest
 from spanplan.core.lifecycle.ageing import Ageing, Visits, parts
@@ -22,6 +21,7 @@ from spanplan.core.lifecycle.states import NEVER
 from spanplan.core.probability.event import Event, embed
 from spanplan.core.probability.explore import find_regions
 from spanplan.core.probability.mixture import Mixture
+from spanplan.core.probability.precise import Sample, refined, rough_pf
 from spanplan.core.probability.sobol import standard_error
 from spanplan.core.probability.structure import Structure
 

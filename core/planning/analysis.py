@@ -18,7 +18,9 @@ from spanplan.core.planning.request import PlanInput
 from spanplan.core.planning.search import search_orders
 from spanplan.core.planning.selection import Scored, choose_and_score
 from spanplan.core.planning.states import REPLACED, Order, StateSpace
+from spanplan.core.probability.actions import LoadTest
 from spanplan.core.probability.belief import REPLICATES, Belief
+from spanplan.core.probability.categories import discrete_variables
 from spanplan.core.probability.conditioning import Care
 from spanplan.core.probability.estimate import Estimate
 from spanplan.core.probability.extrapolation import table_warnings
@@ -33,7 +35,7 @@ _METHOD = (
 _SEARCH_OUTCOMES = 4096
 _MOST_OUTCOMES = 2**19
 # The search only has to rank orders, and its errors are shared between them.
-_SEARCHING = Care(enough=0.15, rough=0.3, shared=0.5, local=0.3, bias=0.01)
+_SEARCHING = Care(enough=0.15, rough=0.3, shared=0.5, local=0.3, bias=0.01, collapsed=1)
 _SCORING = Care(enough=0.06, rough=0.3, shared=0.25, local=0.12, bias=0.0005)
 
 
@@ -44,12 +46,15 @@ def analyse(request: PlanInput, context: Context) -> result.PlanResult:
         return _settled(space, request.threshold, Estimate(0.0, 0.0, 0), ())
     threshold = space.threshold(space.start)
     if space.broken:
-        if not space.replacements:
+        if (replacement := space.after_break(space.broken)) is None:
             raise InvalidRequest("The structure broke under test. Add a replacement.", "actions")
         space.warnings.append("The structure broke under test, so it gets the cheapest replacement.")
-        return _settled(
-            space, threshold, Estimate(1.0, 0.0, 0), (min(space.replacements, key=space.costs.__getitem__),)
-        )
+        if not space.replaces(replacement):
+            space.warnings.append(
+                f"'{space.ids[replacement]}' has changes, and is taken to meet the target. To check that it does, add "
+                "it to the observations."
+            )
+        return _settled(space, threshold, Estimate(1.0, 0.0, 0), (replacement,))
 
     context.progress(0, "finding the failure regions")
     structure = space.structure(space.start)
@@ -122,23 +127,39 @@ def _doubts(request: PlanInput, foreseen: Foreseen, scored: Scored, optimal: res
     space, warnings = foreseen.space, _close_calls(foreseen, scored.order)
     if optimal.std_error > request.target_cov * optimal.expected_cost:
         warnings.append(
-            f"The expected cost missed its precision: its standard error is {optimal.std_error / optimal.expected_cost:.2%} "
-            f"after {scored.outcomes:,} outcomes, and the target was {request.target_cov:.2%}. Raise max_samples."
+            f"The expected cost missed its precision: after {scored.outcomes:,} outcomes its standard error is "
+            f"{optimal.std_error / optimal.expected_cost:.2%}, and the target was {request.target_cov:.2%}. "
+            "Raise max_samples."
         )
     if scored.guessed > 0.002:
         warnings.append(
-            f"For {scored.guessed:.1%} of the outcomes the effective sample size was too low to tell whether the structure "
-            "is admissible. Each probability may be off by that much beyond its standard error, and the costs with it."
+            f"For {scored.guessed:.1%} of the outcomes the effective sample size was too low to tell whether the "
+            "structure is admissible. Each probability may be off by that much beyond its standard error, and the "
+            "costs with it."
         )
     if scored.futures.source_size < 500:
         warnings.append(
-            "The observations are hard to reconcile with the model, and few simulated states agree with them (an effective "
-            f"sample size of {scored.futures.source_size:.0f}). The figures may be off by more than their standard errors."
+            "The observations are hard to reconcile with the model, and few simulated states agree with them (an "
+            f"effective sample size of {scored.futures.source_size:.0f}). The figures may be off by more than their "
+            "standard errors."
+        )
+    if (correlated := discrete_variables(space.structures[0].graph)[1]) and scored.futures.conditioner.sampled_alone:
+        warnings.append(
+            f"'{correlated[0]}' is discrete and correlated, which precise readings are conditioned on less surely. "
+            "Model the dependence through a parameter's expression instead, and compare."
         )
     if not optimal.proven:
         warnings.append(
-            f"There are too many orders to search them all. This is the best found; none costs less than {optimal.lower_bound:.4g}."
+            "There are too many orders to search them all. This is the best found; none costs less than "
+            f"{optimal.lower_bound:.4g}."
         )
+    for test in (each for index in scored.order if isinstance(each := space.actions[index], LoadTest)):
+        replacement = space.after_break(test)
+        if replacement is not None and not foreseen.admissible(space.after(space.start, replacement)):
+            warnings.append(
+                f"A structure that breaks under '{test.id}' is charged for '{space.ids[replacement]}', the cheapest "
+                "replacement, which alone does not meet the target. The true cost of a break is higher."
+            )
     measured = any(space.actions[index].type != "load_test" and space.informs(index) for index in scored.order)
     if measured and not space.replaces(scored.order[-1]):
         warnings.append(
@@ -172,6 +193,8 @@ def _runner_up(
     space: StateSpace, order: Order, cost: float, error: float, extra: float, extra_error: float
 ) -> result.RunnerUp:
     whole = _order(space, order, cost + extra, float(np.hypot(error, extra_error)))
+    if not any(map(space.informs, order)):
+        whole = _order(space, order, _price(space, order), 0.0)
     return result.RunnerUp(**dict(whole), extra_cost=extra, extra_cost_std_error=extra_error)
 
 

@@ -33,7 +33,7 @@ def cheapest_paths(
     best_costs: Floats,
     best_edges: Ints,
 ) -> bool:
-    """Depth first from state 0. Fills `best_*` with the cheapest paths that resolve every outcome, and says if it finished.
+    """Fills `best_*` with the cheapest paths from state 0 that resolve every outcome, and says if it finished.
 
     An edge costs `cost` for each unresolved outcome, and `fee` for each of those that its child has `charged`. Paths
     dearer than `margin` times the best are not wanted. `ceiling` is the cost of a path that is known to exist.

@@ -4,18 +4,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from spanplan.core.arrays import Bools, Floats
 from spanplan.core.planning.futures import Futures, Move
+from spanplan.core.planning.passing import passing_readings
 from spanplan.core.planning.policy import Policy
-from spanplan.core.planning.result import Branch, ProofLoads, ReadingRange, Rule, Step
+from spanplan.core.planning.result import Branch, ProofLoads, Rule, Step
 from spanplan.core.planning.scores import Score, ratio_and_error
 from spanplan.core.planning.states import REPLACED, Order, StateSpace
 from spanplan.core.probability.actions import LoadTest, Measurement
-from spanplan.core.probability.segments import best_runs
-from spanplan.core.probability.sobol import mean_and_error, standard_error
+from spanplan.core.probability.sobol import mean_and_error
 from spanplan.core.schema import beta_of
-
-_READING_BINS = 512
 
 
 def describe_steps(order: Order, score: Score, futures: Futures) -> list[Step]:
@@ -40,43 +37,11 @@ def describe_steps(order: Order, score: Score, futures: Futures) -> list[Step]:
                 p_cumulative=min(float(ended.mean()), 1.0),
                 p_cumulative_std_error=mean_and_error(ended.round(12))[1],
                 cumulative_cost=paid,
-                passing_readings=_passing(futures, move) if move and first_reading else None,
+                passing_readings=passing_readings(futures, move.state) if move and first_reading else None,
                 proof_loads=_proof_loads(futures, move) if move and isinstance(action, LoadTest) else None,
             )
         )
     return steps
-
-
-def _passing(futures: Futures, move: Move) -> list[ReadingRange]:
-    readings = futures.readings(move.state.readings.bit_length() - 1).values[move.reached].mean(axis=1)
-    replicate = move.reached % futures.replicates
-    bounds, passing = _runs(readings, move.succeeded)
-    # An end's error is that of the share of readings on the wrong side of it, over the density of readings there.
-    ends: list[tuple[float | None, float | None]] = [(None, None)]
-    for bound in bounds.tolist():
-        distance = np.abs(readings - bound)
-        reach = np.quantile(distance, 0.1)
-        near = distance <= reach
-        shares = np.bincount(replicate[near], move.succeeded[near]) / np.maximum(np.bincount(replicate[near]), 1)
-        ends.append((bound, 2 * float(reach * standard_error(shares))))
-    ends.append((None, None))
-    return [
-        ReadingRange(lower=low[0], upper=high[0], std_error=max(low[1] or 0, high[1] or 0))
-        for (low, high), passes in zip(pairwise(ends), passing, strict=True)
-        if passes
-    ]
-
-
-def _runs(readings: Floats, passes: Bools) -> tuple[Floats, list[bool]]:
-    """The readings at which passing starts or stops, and whether each range between them passes."""
-    order = np.argsort(readings)
-    starts = np.unique(np.arange(_READING_BINS) * len(order) // _READING_BINS)
-    passed = np.add.reduceat(passes[order].astype(float), starts)
-    failed = np.diff(starts, append=len(order)) - passed
-    runs = best_runs(np.c_[passed, failed], 0.001 * len(order))
-    changes = np.flatnonzero(np.diff(runs)) + 1
-    ranked = readings[order]
-    return (ranked[starts[changes] - 1] + ranked[starts[changes]]) / 2, (runs[np.r_[0, changes]] == 1).tolist()
 
 
 def _proof_loads(futures: Futures, move: Move) -> ProofLoads:

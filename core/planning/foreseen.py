@@ -58,7 +58,7 @@ class Foreseen:
 
     def estimate(self, state: State) -> Estimate:
         if state not in self._pf:
-            rough = self._screened(state) or self.belief.pf(self.space.structure(state), 0.05, self._survivals(state))
+            rough = self._screened(state) or self.belief.pf(self.space.structure(state), 0.05, self.survivals(state))
             self._pf[state] = self._refined(state, rough)
         return self._pf[state]
 
@@ -77,7 +77,7 @@ class Foreseen:
         if (fixed := trial.action.proof_load) is not None:
             return ProofLoad(fixed, 0.0, Target(trial.loaded, trial, np.array([fixed])))
         if (trial, chance, earlier) not in self._proofs:
-            survived = self._survivals(test.before._replace(test=earlier))
+            survived = self.survivals(test.before._replace(test=earlier))
             self._proofs[trial, chance, earlier] = ProofLoad(*self.belief.proof_load(trial, chance, survived))
         return self._proofs[trial, chance, earlier]
 
@@ -85,7 +85,7 @@ class Foreseen:
         """The cheapest plan that measures and tests nothing. No plan is certain to succeed unless one like it is."""
         space = self.space
         waiting: list[tuple[float, int, Order, State]] = [(0.0, 0, (), space.start)]
-        seen = set()
+        seen: set[State] = set()
         while waiting and len(seen) < _MOST_STATES:
             cost, _, order, state = heapq.heappop(waiting)
             if state in seen:
@@ -109,12 +109,12 @@ class Foreseen:
             return min(replacing)[2]
         best = min(self._pf[state].pf for state in seen)
         raise InvalidRequest(
-            f"No sequence of these actions is certain to meet the target of {space.threshold(space.start):.3g}: the works "
-            f"bring pf down to {best:.3g} at best, and a measurement may bring bad news. Add a replacement.",
+            f"No sequence of these actions is certain to meet the target of {space.threshold(space.start):.3g}: "
+            f"the works bring pf down to {best:.3g} at best, and a measurement may bring bad news. Add a replacement.",
             "actions",
         )
 
-    def _survivals(self, state: State) -> list[Survival]:
+    def survivals(self, state: State) -> list[Survival]:
         loads = {index: self.proof_load(index).load for index in self.space.tests_of(state)}
         return [Survival(self.space.tests[index].trial, np.array([load])) for index, load in loads.items() if load > 0]
 
@@ -123,7 +123,7 @@ class Foreseen:
         if self._screen is None:
             self._screen = self.sampler.sample(self.belief.rng, REPLICATES, 1024)
         sample = self._screen
-        survived = np.exp(sum(each.log_likelihood(sample.points) for each in self._survivals(state)))
+        survived = np.exp(sum(each.log_likelihood(sample.points) for each in self.survivals(state)))
         failing = (sample.failing(self.space.structure(state)) * survived).ravel()
         sample.points.forget_formulas()
         if (size := effective_size(failing)) < 50:
@@ -137,5 +137,5 @@ class Foreseen:
     def _refined(self, state: State, estimate: Estimate) -> Estimate:
         for cov in (0.005, _CLOSE_COV):
             if self._is_close(state, estimate, 4) and estimate.std_error > cov * estimate.pf:
-                estimate = self.belief.pf(self.space.structure(state), cov, self._survivals(state))
+                estimate = self.belief.pf(self.space.structure(state), cov, self.survivals(state))
         return estimate

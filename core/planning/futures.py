@@ -36,7 +36,7 @@ class Move:
 
 
 class Futures:
-    """Outcome `i` is in replicate `i % replicates`, so any first part of the outcomes is as evenly spread as the whole."""
+    """Outcome `i` is in replicate `i % replicates`, so the first outcomes are as evenly spread as the whole."""
 
     def __init__(self, foreseen: Foreseen, replicates: int, size: int, care: Care, threads: Executor | None) -> None:
         self.foreseen, self.space = foreseen, foreseen.space
@@ -127,7 +127,7 @@ class Futures:
             self._capacities[test.trial] = test.trial.capacity(self._truth)
             self._truth.forget_formulas()
         loads = self.proof_loads(index, outcomes)[outcomes]
-        broke = (loads > 0) & (self._capacities[test.trial][outcomes] <= loads)
+        broke = (loads > 0) & (self._capacities[test.trial][outcomes] < loads)
         if test.trial.action.proof_load is not None:
             return broke, broke, 1.0
         return broke, loads > 0, self.space.chance_of_breaking(test)
@@ -149,7 +149,7 @@ class Futures:
         fees, broke = np.full(len(outcomes), self.space.costs[action]), np.zeros(len(outcomes), dtype=bool)
         if following != REPLACED and following.test != state.test:
             broke, charged, share = self.breaks(following.test, outcomes)
-            fees += charged * share * self.space.break_cost
+            fees += charged * share * self.space.break_cost(self.space.tests[following.test])
         succeeded = ~broke
         if succeeded.any():
             succeeded[~broke] = self.pf(following, outcomes[~broke]) <= self.space.threshold(following)
@@ -172,7 +172,7 @@ class Futures:
 
     def cost(self, moves: list[Move], count: int | None = None) -> Floats:
         """By replicate."""
-        return np.sum([self.by_replicate(move.reached, move.fees, count) for move in moves], axis=0)
+        return np.asarray(sum(self.by_replicate(move.reached, move.fees, count) for move in moves))
 
 
 def _padded(values: Floats, outcomes: Ints) -> Floats:

@@ -10,6 +10,8 @@ from spanplan.core.planning.scores import ratio_and_error
 from spanplan.core.planning.states import Order
 from spanplan.core.probability.sobol import mean_and_error
 
+_PLAINLY = 2.5  # standard errors
+
 
 def greedy_order(futures: Futures, closing: Closing, count: int) -> tuple[Order, list[dict[str, Candidate]]]:
     """On the first `count` outcomes. An action after which the fallback may not succeed is not a candidate."""
@@ -18,12 +20,13 @@ def greedy_order(futures: Futures, closing: Closing, count: int) -> tuple[Order,
     loops = []
     state, outcomes = space.start, futures.all[:count]
     while len(outcomes):
-        candidates = {}
+        candidates, costs = {}, {}
         for action in space.options(state):
             moves = futures.follow(closing.closed((*order, action)), futures.all[:count])
             if not len(moves[-1].left):
                 move = moves[len(order)]
-                cost, error = mean_and_error(futures.cost(moves, count))
+                costs[action] = futures.cost(moves, count)
+                cost, error = mean_and_error(costs[action])
                 reached = futures.by_replicate(move.reached, move.reached >= 0)
                 chance, chance_error = ratio_and_error(futures.by_replicate(move.reached, move.succeeded), reached)
                 figures = Candidate(
@@ -35,5 +38,10 @@ def greedy_order(futures: Futures, closing: Closing, count: int) -> tuple[Order,
         loops.append({space.ids[action]: figures for action, (figures, _) in candidates.items()})
         # Among equal costs, the action that is likelier to end the plan.
         _, move = min(candidates.values(), key=lambda each: (each[0].expected_cost, -each[0].p_success))
+        # An action must plainly beat going straight to the fallback.
+        for fallback in closing(state)[:1]:
+            gain, error = mean_and_error(costs.get(fallback, costs[move.action]) - costs[move.action])
+            if gain < _PLAINLY * error:
+                move = candidates[fallback][1]
         order, state, outcomes = (*order, move.action), move.state, move.left
     return order, loops

@@ -10,8 +10,8 @@ import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.planning.futures import Futures, Move
+from spanplan.core.planning.segments import best_runs
 from spanplan.core.planning.states import REPLACED, Order, State, StateSpace
-from spanplan.core.probability.segments import best_runs
 
 _MOST_STATES = 300
 _BINS = 16
@@ -78,7 +78,7 @@ def _split(pf: Floats, costs: Floats, penalty: float) -> tuple[Floats, list[int]
     edges = np.unique([float(f"{edge:.2g}") for edge in edges.tolist()])
     edges = edges[(edges >= pf.min()) & (edges < pf.max())]
     binned = np.searchsorted(edges, pf)
-    rows = best_runs(np.array([np.bincount(binned, each, len(edges) + 1) for each in costs]).T, penalty)
+    rows = best_runs(np.array([np.bincount(binned, each, len(edges) + 1) for each in costs], dtype=float).T, penalty)
     changes = np.flatnonzero(np.diff(rows))
     return edges[changes], rows[np.r_[0, changes + 1]].tolist()
 

@@ -17,14 +17,16 @@ from spanplan.core.probability.actions import (
 from spanplan.core.probability.spec import StructureSpec, in_dependency_order
 from spanplan.core.schema import Count, Flag, Id, Model, Number, Positive, Threshold
 
+Reading = Annotated[Number, Field(ge=-1e60, le=1e60)]
+
 
 class Observation(Model):
     """An action that has been done, and what it showed."""
 
     action: Id
-    value: Number | None = None
+    value: Reading | None = None
     """The reading of a measurement."""
-    values: Annotated[list[Number], Field(min_length=1, max_length=100)] | None = None
+    values: Annotated[list[Reading], Field(min_length=1, max_length=100)] | None = None
     """The readings of a measurement with repeats."""
     proof_load: Positive | None = None
     """The load that a load test applied. It may be left out if the action fixes it."""

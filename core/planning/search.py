@@ -97,7 +97,7 @@ def search_orders(futures: Futures, fallback_cost: float, progress: Progress) ->
 
 
 def _count_states(space: StateSpace) -> float:
-    """An upper estimate, if the works commute: every action is before, between or after the load tests, or not taken."""
+    """If the works commute: every action is before, between or after the load tests, or not taken."""
     untaken = [i for i in range(len(space.actions)) if not space.start.done >> i & 1 and not space.replaces(i)]
     tests = sum(space.actions[index].type == "load_test" for index in untaken)
     orderings = float(np.prod(np.arange(1, tests + 1)))
@@ -124,8 +124,8 @@ def _expand(
     starts = np.searchsorted(child[by_child], np.arange(len(index)))
     sometimes = np.bitwise_or.reduceat(level.sometimes[parent[by_child]], starts)
     tested = np.array([each.type == "load_test" for each in space.actions])[action_of]
-    open_after, charged, shares = _arrivals(futures, list(index), sometimes, set(child[tested].tolist()))
-    cost, fee = costs[action_of], np.where(tested, shares[child] * min(space.break_cost, 1e300), 0)
+    open_after, charged, fees = _arrivals(futures, list(index), sometimes, set(child[tested].tolist()))
+    cost, fee = costs[action_of], np.where(tested, fees[child], 0)
 
     good_open = level.good_open[parent]
     good_spent = level.good_spent[parent] + cost * _count(good_open) + fee * _count(good_open & charged[child])
@@ -147,15 +147,16 @@ def _expand(
 def _arrivals(
     futures: Futures, states: list[State], reaching: Masks, just_tested: set[int]
 ) -> tuple[Masks, Masks, Floats]:
-    """Which of the outcomes that may reach each state stay unresolved there, and which pay what share of a replacement."""
+    """Which outcomes that may reach each state stay unresolved there, and which pay what for the chance of breaking."""
     space = futures.space
     reach = np.unpackbits(reaching.view(np.uint8), axis=1).view(bool)
-    charged, shares = np.zeros_like(reach), np.zeros(len(states))
+    charged, fees = np.zeros_like(reach), np.zeros(len(states))
     siblings: dict[object, list[int]] = defaultdict(list)
     for at, state in enumerate(states):
         if at in just_tested:
             outcomes = np.flatnonzero(reach[at])
-            broke, charged[at, outcomes], shares[at] = futures.breaks(state.test, outcomes)
+            broke, charged[at, outcomes], share = futures.breaks(state.test, outcomes)
+            fees[at] = share * space.break_cost(space.tests[state.test])
             reach[at, outcomes[broke]] = False
         test = space.tests[state.test] if state.test >= 0 and state.readings else None
         siblings[(*state[:3], test.trial, test.before.test) if test else state].append(at)
@@ -169,7 +170,7 @@ def _arrivals(
                 reach[at, outcomes] = states[at] != REPLACED and futures.pf(states[at], outcomes) > space.threshold(
                     states[at]
                 )
-    return _packed(reach), _packed(charged), shares
+    return _packed(reach), _packed(charged), fees
 
 
 def _open_by_proof_load(futures: Futures, states: list[State], reach: Bools) -> Bools:

@@ -70,13 +70,12 @@ class StateSpace:
 
         self.observed: list[Readings | Survival] = []
         self.observed_ids: list[str] = []
-        self.broken = False
+        self.broken: LoadTest | None = None
+        """The observed test under which the structure broke, unless it has been replaced since."""
         self.start = self._observe(request)
-        self.replacements = [
-            i for i, each in enumerate(actions) if isinstance(each, Replacement) and not self.start.done >> i & 1
-        ]
-        self.break_cost = min((self.costs[index] for index in self.replacements), default=np.inf)
-        self._left_out = self._bits([action.id for action in actions if self._is_idle(action)])
+        untaken = [index for index in range(len(actions)) if not self.start.done >> index & 1]
+        self.replacements = [index for index in untaken if isinstance(actions[index], Replacement)]
+        self._left_out = sum(1 << index for index in untaken if not self.broken and self._is_idle(index))
 
     def _bits(self, ids: list[str]) -> int:
         return sum(1 << self.ids.index(each) for each in set(ids))
@@ -86,29 +85,34 @@ class StateSpace:
         for observation in request.observations:
             index = self.ids.index(observation.action)
             action, structure = self.actions[index], self.structures[state.variant]
-            self.broken = observation.survived is False
+            self.broken = action if isinstance(action, LoadTest) and not observation.survived else None
             if isinstance(action, Measurement):
                 self.observed.append(Readings(Gauge(structure, action), np.array([observation.readings])))
-            elif isinstance(action, LoadTest) and not self.broken:
+            elif isinstance(action, LoadTest):
                 load = observation.proof_load or action.proof_load
-                self.observed.append(Survival(Trial(structure, action), np.array([load])))
+                self.observed.append(Survival(Trial(structure, action), np.array([load]), not self.broken))
             if isinstance(action, Measurement | LoadTest):
-                self.observed_ids += [action.id] * (not self.broken)
+                self.observed_ids.append(action.id)
                 state = state._replace(done=state.done | 1 << index)
             else:
                 state = self.after(state, index)
         return state
 
-    def _is_idle(self, action: object) -> bool:
-        if self.start == REPLACED or self.broken or not isinstance(action, LoadTest) or action.id in self.observed_ids:
+    def _is_idle(self, index: int) -> bool:
+        action = self.actions[index]
+        if not isinstance(action, LoadTest):
             return False
-        if not self.replacements:
+        if self.after_break(action) is None:
             self.warnings.append(f"'{action.id}' was left out: the structure may break under test. Add a replacement.")
-        elif not Trial(self.structure(self.start), action).bears_load:
-            self.warnings.append(f"'{action.id}' was left out: no limit state depends on '{action.load}'.")
-        else:
-            return False
-        return True
+            return True
+        trial = self.tests[self.after(self.start, index).test].trial
+        self.warnings += trial.caveats
+        return not trial.bears_load
+
+    def after_break(self, test: LoadTest) -> int | None:
+        """The cheapest replacement that may follow a load test."""
+        allowed = [index for index in self.replacements if not self._excludes[index] >> self.ids.index(test.id) & 1]
+        return min(allowed, key=self.costs.__getitem__, default=None)
 
     def structure(self, state: State) -> Structure:
         return self.structures[state.variant]
@@ -153,6 +157,11 @@ class StateSpace:
     def tests_of(self, state: State) -> list[int]:
         """The load tests that have been survived, latest first."""
         return [] if state.test < 0 else [state.test, *self.tests_of(self.tests[state.test].before)]
+
+    def break_cost(self, test: Test) -> float:
+        replacement = self.after_break(test.trial.action)
+        assert replacement is not None
+        return self.costs[replacement]
 
     def chance_of_breaking(self, test: Test) -> float:
         """What the proof load is set to give, unless the action fixes it."""

@@ -104,6 +104,10 @@ AnyAction = Annotated[Measurement | LoadTest | Works | Replacement | RiskAccepta
 
 def check_actions(actions: Sequence[AnyAction], structure: StructureSpec, further: Collection[str] = ()) -> None:
     """Refuses names that mean nothing. `further` are names beyond the structure's. Errors are located at `actions`."""
+    if not structure.variables:
+        raise InvalidRequest(
+            "Nothing here is uncertain. Give the structure at least one variable.", "structure", "variables"
+        )
     require_unique([action.id for action in actions], "actions")
     for index, action in enumerate(actions):
         try:

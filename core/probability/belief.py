@@ -12,6 +12,7 @@ from spanplan.core.errors import AnalysisFailed
 from spanplan.core.probability.estimate import DEFAULT_MOST_SAMPLES, Estimate, estimate_pf, imprecise
 from spanplan.core.probability.event import Event, embed
 from spanplan.core.probability.explore import Regions, adapted, find_regions
+from spanplan.core.probability.gauges import Readings
 from spanplan.core.probability.graph import Points
 from spanplan.core.probability.laplace import Evidence, Proposal, Target
 from spanplan.core.probability.local import Hints, Question, failure_parts, modes, proposal_of
@@ -130,7 +131,7 @@ class Belief:
     def sampler(
         self, targets: Sequence[tuple[float, Target]], further: Evidence = (), also: Mixture | None = None
     ) -> Sampler:
-        """For the posterior, and for the failure of each target in proportion to its share. `also` weighs as all those."""
+        """For the posterior, and for each target's failure by its share. `also` weighs as much as all the targets."""
         found = [(share, mixture) for share, target in targets if (mixture := self.regions(target)[0])]
         if also is not None:
             found.append((sum(share for share, _ in found) or 1.0, also))
@@ -166,7 +167,11 @@ class Belief:
     def chances(self) -> list[float]:
         """For each observation, roughly the chance of one so far from what the model and the earlier ones predict."""
         totals = np.minimum([self.surprise(self.observed[:count]) for count in range(len(self.observed) + 1)], 1e6)
-        return [float(chance) for chance in chdtrc(1, np.maximum(np.diff(totals), 0))]
+        chances = chdtrc(1, np.maximum(np.diff(totals), 0)).tolist()
+        return [
+            min(chance, each.agreement) if isinstance(each, Readings) else chance
+            for chance, each in zip(chances, self.observed, strict=True)
+        ]
 
     def pf(self, structure: Structure, target_cov: float, further: Evidence = ()) -> Estimate:
         """The failure probability now, or after further evidence with one outcome."""

@@ -6,7 +6,7 @@ from heapq import nlargest
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from spanplan.core.arrays import Bools, Floats
+from spanplan.core.arrays import Bools, Floats, Ints
 from spanplan.core.probability.distributions import Discrete
 from spanplan.core.probability.graph import Draw, Graph
 
@@ -19,7 +19,7 @@ class Categories:
     axis: int
     distribution: Discrete
 
-    def _index(self, u: Floats) -> Floats:
+    def _index(self, u: Floats) -> Ints:
         return np.asarray(np.searchsorted(self.distribution.steps, u))
 
     def mass(self, u: Floats) -> Floats:

@@ -5,6 +5,7 @@ Shared weights answer where they can. The outcomes that they leave in doubt each
 
 from collections.abc import Callable
 from concurrent.futures import Executor
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 
@@ -26,13 +27,17 @@ _HOPELESS = 0.5  # a coefficient of variation at which the side of the threshold
 
 @dataclass(frozen=True)
 class Care:
-    """How exactly to work. Each figure but the last is a coefficient of variation of `pf`."""
+    """How exactly to work. The first four are coefficients of variation of `pf`."""
 
     enough: float  # near the threshold, sampling stops here
     rough: float  # well above it, here
     shared: float  # shared weights that get no further than this are in doubt
     local: float  # what an outcome's own sample aims for
     bias: float  # the share of outcomes by which doubtful answers may be expected to shift a probability
+    collapsed: float = np.inf  # what an answer from collapsed weights counts towards that
+
+
+_EXACTING = Care(enough=0.02, rough=0.1, shared=0.15, local=0.05, bias=0)
 
 
 class Conditioner:
@@ -45,6 +50,12 @@ class Conditioner:
         self.sampled_alone = 0
         self.guessed = np.zeros(len(truth), dtype=bool)
         """The outcomes for which some answer stayed a guess, even with a sample of their own."""
+
+    def exacting(self, truth: Floats) -> "Conditioner":
+        """On the same shared sample, for a few other outcomes, none of which may keep a doubtful answer."""
+        other = copy(self)
+        other._truth, other._care, other.guessed = truth, _EXACTING, np.zeros(len(truth), dtype=bool)
+        return other
 
     def pf(self, structure: Structure, asked: Asked, threshold: float) -> Floats:
         """Exact enough to tell each outcome's side of the threshold. Far below it, only a rough figure."""
@@ -63,7 +74,7 @@ class Conditioner:
         doubtful = np.flatnonzero(answers[:, 1] > believed)
         # Noise moves about as many outcomes across the threshold as back, until so few points count that it is skewed.
         doubt = answers[doubtful, 1]
-        shift = np.where(doubt < 0.9, 0.06 * doubt, np.where(doubt < np.inf, 0.2, 1)).sum()
+        shift = np.where(doubt < 0.9, 0.06 * doubt, np.where(doubt < np.inf, 0.2, self._care.collapsed)).sum()
         if shift <= self._care.bias * len(self._truth):
             return answers[:, 0]
         hints = self._belief.regions(target)[1]

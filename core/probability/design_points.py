@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class DesignPoints:
 
     @property
     def distance(self) -> Floats:
-        return np.sqrt(np.einsum("pd,pd->p", self.u, self.u))
+        return np.asarray(np.linalg.norm(self.u, axis=1))
 
 
 def linearise(function: Callable[[Floats], Floats], u: Floats, axes: Ints) -> tuple[Floats, Floats]:
@@ -63,6 +64,7 @@ def least_norm(rows: Floats, limits: Floats, slack: Floats, equal: Bools) -> tup
     system = gram.copy()
     system[:, diagonal, diagonal] += slack**2 + 1e-12 * gram[:, diagonal, diagonal] + ~live
     active = live & (equal | (limits < 0))
+    multipliers: Any
     for _ in range(2 * count + 1):
         if count == 1:
             multipliers = -limits * active / system[:, 0]
@@ -93,7 +95,7 @@ def search(event: Event, starts: Floats, cut_set: Ints, tolerance: float = 1e-3,
     u, converged, going = starts.copy(), np.zeros(len(starts), dtype=bool), np.arange(len(starts))
 
     def margins(points: Floats) -> Floats:
-        return event.members(points)[members[going].T, np.arange(len(going))]
+        return np.asarray(event.members(points)[members[going].T, np.arange(len(going))])
 
     for _ in range(steps):
         here = u[going]

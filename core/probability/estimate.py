@@ -64,12 +64,12 @@ def sample_regions(
     if regions.common:
         return replace(importance_sample(event, prior, rng, target_cov, most_samples), regions=regions)
     trial = min(most_samples, 8 * REPLICATES * _FIRST)
-    estimate = importance_sample(event, defensive(regions.mixture), rng, target_cov, trial, give_up=True)
+    estimate = importance_sample(event, defensive(regions.mixture).aligned(), rng, target_cov, trial, give_up=True)
     for _ in range(2):
         if estimate.converged:
             break
         regions = replace(regions, mixture=adapted(event, regions.mixture, rng))
-        estimate = importance_sample(event, defensive(regions.mixture), rng, target_cov, most_samples // 2)
+        estimate = importance_sample(event, defensive(regions.mixture).aligned(), rng, target_cov, most_samples // 2)
     return replace(estimate, regions=regions)
 
 
@@ -161,7 +161,7 @@ def importance_sample(
 
 def imprecise(cov: float, target_cov: float, samples: int) -> str:
     reason = f"the target was {target_cov:.2g}" if cov > target_cov else "it rests on few samples and may be too small"
-    return f"The estimate did not converge in {samples:,} samples: its coefficient of variation is {cov:.2g}, and {reason}."
+    return f"The estimate did not converge in {samples:,} samples: its cov is {cov:.2g}, and {reason}."
 
 
 def _judge_undefined(tally: _Tally) -> tuple[str, ...]:

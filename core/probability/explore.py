@@ -63,7 +63,7 @@ def find_regions(event: Event, rng: np.random.Generator) -> Regions | None:
 
 
 def adapted(event: Event, mixture: Mixture, rng: np.random.Generator, rounds: int = 5) -> Mixture:
-    """The mixture improved by the cross-entropy method. It keeps a part of what it was, and unit normals for the tails."""
+    """Improved by the cross-entropy method. It keeps a part of what it was, and unit normals for the tails."""
     size = _SAMPLE * (2 if event.dimension <= 20 else 4)
     best, best_size, current = mixture, 0.0, mixture
     for _ in range(rounds + 1):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import chdtrc
 
 from spanplan.core.arrays import Floats, Ints
 from spanplan.core.probability.actions import Measurement
@@ -102,7 +103,7 @@ class Gauge:
         return np.where(np.isnan(total), -np.inf, total)
 
     def window(self, readings: Floats) -> tuple[Floats, Floats, Floats]:
-        """Roughly where readings put the quantity: a centre, a standard deviation, and a half-width (0 if unbounded)."""
+        """Where readings put the quantity: a centre, a standard deviation, and a half-width (0 if unbounded)."""
         mean, std = self.error_moments
         average = readings.mean(axis=1)
         centre = average / mean if self.multiplicative else average - mean
@@ -169,6 +170,16 @@ class Readings:
     def log_likelihood(self, points: Points) -> Floats:
         """At points (outcomes, n)."""
         return self.gauge.log_likelihood(self.values, points[self.gauge.node])
+
+    @property
+    def agreement(self) -> float:
+        """The chance, were the errors normal, of repeats that scatter as much as the first outcome's."""
+        values = self.values[0]
+        if len(values) == 1:
+            return 1.0
+        mean, std = self.gauge.error_moments
+        scale = std * (abs(values.mean()) / mean if self.gauge.multiplicative else 1) or 1.0
+        return float(chdtrc(len(values) - 1, len(values) * values.var() / scale**2))
 
     def misfit(self, points: Points) -> Floats:
         """A smooth, finite stand-in for minus the log likelihood, to rank starting points by."""

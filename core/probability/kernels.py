@@ -109,8 +109,8 @@ def posterior_pf(
     """Writes each outcome's failure probability and its doubt: a coefficient of variation, or 0 if plainly on one side.
 
     The failing and the safe points are each climbed like a ladder, only as far as the outcome needs.
-    `rungs[replicate, side]` are the bounds of the steps, and `drawn` the points drawn up to each. `ratio` is the unit of
-    the failing weights over that of the safe ones, and `unseen` a typical failing weight over a typical safe one.
+    `rungs[replicate, side]` are the bounds of the steps, and `drawn` the points drawn up to each. `ratio` is the unit
+    of the failing weights over that of the safe ones, and `unseen` a typical failing weight over a typical safe one.
     """
     buffer = np.empty(_BLOCK, dtype=np.float32)
     sums, squares, rung = np.zeros(2), np.zeros(2), np.zeros(2, dtype=np.int64)

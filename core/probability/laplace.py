@@ -6,6 +6,7 @@ is I + J'J, with J the measurements' gradients over their errors, and is never f
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -126,7 +127,7 @@ def fit(target: Target, evidence: Evidence, start: Floats, cut_set: tuple[int, .
 
 
 def _error_map(score: Floats, spread: Floats, half: Floats) -> tuple[Floats, Floats]:
-    """An error and its slope at a normal score. A bounded one is `half * (2 Phi(k score) - 1)`, k matching its spread."""
+    """An error and its slope at a normal score. A bounded one is half * (2 Phi(k score) - 1), with k to suit."""
     if not half.any():
         return spread * score, spread
     with np.errstate(all="ignore"):
@@ -147,7 +148,8 @@ class Proposal:
         self.structure, self.gauges, self.parts = structure, gauges, parts
         self._sheet = _sheet(gauges)
         self._discrete = discrete_variables(structure.graph)[0]
-        self._gains, self._volumes, self._across = [], [], []
+        self._gains, self._volumes = [], []
+        self._across: list[Any] = []  # the least move that changes each of the sheet's quantities by one
         for part in parts:
             inner = part.rows @ part.rows.transpose(0, 2, 1) + np.eye(len(gauges))
             self._gains.append(np.linalg.solve(inner, part.rows).transpose(0, 2, 1))
@@ -189,7 +191,7 @@ class Proposal:
         return np.where(on_sheet[:, None], u, np.nan)
 
     def log_terms(self, u: Floats) -> Floats:
-        """Each part's log density over the standard normal's (parts, outcomes, n), at points (outcomes, dimension, n)."""
+        """Each part's log density over the standard normal's: (parts, outcomes, n) from (outcomes, dimension, n)."""
         terms = np.empty((len(self.parts), len(u), u.shape[2]))
         if self._sheet:
             quantities, gradients = self._quantities(u), self._gradients(u)

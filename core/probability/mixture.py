@@ -49,6 +49,10 @@ class Mixture:
             factors.append(whole)
         return Mixture(self.shares, means, tuple(factors))
 
+    def aligned(self, ahead: Floats | None = None) -> "Mixture":
+        """The same mixture, arranged to get the most from quasi-random points."""
+        return _Aligned(self.shares, self.means, self.factors, self.shares @ self.means if ahead is None else ahead)
+
     def draw(self, uniform: Floats) -> Floats:
         """Points (dimension, n) from uniforms (1 + dimension, n), the first of which picks the component."""
         return self.place(uniform[0], normal_scores(uniform[1:]))
@@ -93,6 +97,27 @@ class Mixture:
         kept: Ints = np.flatnonzero(shares > 0.004)
         fits = [_fit(u, belonging[index] / shares[index], self.means[index]) for index in kept]
         return Mixture(shares[kept] / shares[kept].sum(), np.array([m for m, _ in fits]), tuple(f for _, f in fits))
+
+
+@dataclass(frozen=True)
+class _Aligned(Mixture):
+    """Each normal is turned so that its first coordinate points at its own centre.
+
+    That changes no distribution, but the failure surface then lies almost across one coordinate, along which Sobol
+    points are evenly spaced, so the error falls nearly as 1/n.
+    """
+
+    ahead: Floats
+    """Where a component at the origin points."""
+
+    def place(self, pick: Floats, u: Floats) -> Floats:
+        headings = np.where(self.means.any(axis=1, keepdims=True), self.means, self.ahead)
+        # Householder reflections of the first axis onto each heading, or onto its opposite.
+        mirrors = headings.copy()
+        mirrors[:, 0] += np.copysign(np.linalg.norm(headings, axis=1), headings[:, 0])
+        mirrors /= np.maximum(np.linalg.norm(mirrors, axis=1, keepdims=True), 1e-100)
+        mirror = mirrors.T.take(np.searchsorted(np.cumsum(self.shares)[:-1], pick), axis=1)
+        return super().place(pick, u - 2 * np.einsum("dn,dn->n", mirror, u) * mirror)
 
 
 def log_sum_exp(terms: Floats) -> Floats:

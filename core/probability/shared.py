@@ -128,7 +128,8 @@ class SharedSample:
         self._sample.points.forget_formulas()
         sides = failing > 0, (failing == 0) & (self._weights > 0)
         rungs = np.empty((self._replicates, 2, len(self._drawn) + 1), dtype=np.int64)
-        orders, bases, units, typical = [], [], [], []
+        orders: list[Ints] = []
+        bases, units, typical = [], [], []
         bounds = np.arange(self._replicates)[:, None] * self._size + np.r_[0, self._drawn]
         for index, side in enumerate(sides):
             order = np.flatnonzero(side)

@@ -21,9 +21,29 @@ class Trial:
         self.name = f"proof load of {action.id}"
         self.loaded = structure.supplying(action.load, self.name)
         """The structure with its load supplied by `apply`."""
-        self.bears_load = self.loaded.roots != structure.roots
-        scores = np.random.default_rng(0).standard_normal((structure.dimension, 64))
-        self.usual_load = float(np.nanmean(np.abs(structure.at(scores)[structure.names[action.load]]))) or 1.0
+
+        probes = structure.at(2 * np.random.default_rng(0).standard_normal((structure.dimension, 256)))
+        self.usual_load = float(np.nanmedian(np.abs(probes[structure.names[action.load]]))) or 1.0
+        with np.errstate(invalid="ignore"):
+            changes = np.diff([self.margin(probes, share * self.usual_load) for share in (0, 0.5, 1, 2, 10)], axis=0)
+        self.bears_load = bool((changes < 0).any())
+        """Some margin falls as the load rises, so the test can show something."""
+        self.relieves = bool((changes > 0).mean() > 0.01)
+        """Some margin rises with the load, so carrying one load does not mean carrying a smaller one."""
+
+    @property
+    def caveats(self) -> list[str]:
+        name, load = self.action.id, self.action.load
+        if not self.bears_load:
+            return [
+                f"'{name}' can show nothing: no margin falls as '{load}' rises from 0. Name a load that is positive."
+            ]
+        if self.relieves:
+            return [
+                f"A margin rises with '{load}' somewhere. The figures for '{name}' take no account of failure under "
+                "too small a load."
+            ]
+        return []
 
     def apply(self, points: Points, load: Floats | float) -> Points:
         return points.supply(**{self.name: np.maximum(load, _LEAST * self.usual_load)})
@@ -34,37 +54,39 @@ class Trial:
         return np.where(np.isnan(margin), -np.inf, margin)
 
     def capacity(self, points: Points) -> Floats:
-        """The least load that fails each point: 0 if it fails unloaded, and a million usual loads if none does."""
+        """The largest load that each point carries: 0 if it carries none, and a million usual loads at most."""
         shape = points.shape
         capacity = np.zeros(shape).ravel()
         where = np.arange(len(capacity))
         # A secant search inside a bracket: `low` is carried, `high` is not.
         before, at_before = np.zeros(len(where)), self.margin(points, 0.0).ravel()
-        load, low = np.full(len(where), self.usual_load), before.copy()
-        high = np.where(at_before > 0, np.inf, 0.0)
-        done = at_before <= 0
-        for step in range(80):
+        load, low, high = np.full(len(where), self.usual_load), before.copy(), np.full(len(where), np.inf)
+        done = np.zeros(len(where), dtype=bool)
+        for step in range(100):
             at_load = self.margin(points, load.reshape(points.shape)).ravel()
-            low, high = np.where(at_load > 0, load, low), np.where(at_load > 0, high, np.minimum(load, high))
-            with np.errstate(all="ignore"):
-                secant = load - at_load * (load - before) / (at_load - at_before)
-            near = _TOLERANCE * load
-            arrived = (np.abs(secant - load) <= near) & np.isfinite(at_before)
-            finished = ~done & (arrived | (high - low <= near) | (low >= _MOST * self.usual_load))
-            capacity[where[finished]] = load[finished]
+            carried = at_load > 0
+            low, high = np.where(carried, load, low), np.where(carried, high, load)
+            finished = (high - low <= _TOLERANCE * load) | (low >= _MOST * self.usual_load)
+            finished = ~done & (finished if step else ~carried & (at_before <= 0))
+            capacity[where[finished]] = low[finished]
             done |= finished
             if done.all():
                 break
+            with np.errstate(all="ignore"):
+                secant = load - at_load * (load - before) / (at_load - at_before)
+            # Aiming a little past the root closes the bracket, which alone proves that it is one.
+            secant *= np.where(carried, 1 + 0.4 * _TOLERANCE, 1 - 0.4 * _TOLERANCE)
             trusted = (secant > low) & (secant < np.minimum(high, 100 * load)) & (step < 8 or step % 2 == 0)
             before, at_before = load, at_load
-            load = np.where(done, load, np.where(trusted, secant, np.where(high < np.inf, (low + high) / 2, 100 * low)))
+            if not trusted.all():
+                secant = np.where(trusted, secant, np.where(high < np.inf, (low + high) / 2, 100 * low))
+            load = np.where(done, load, secant)
             if done.mean() > 0.75:
                 going = ~done
                 points = points.subset(going)
-                where, before, at_before, load, low, high, done = (
-                    each[going] for each in (where, before, at_before, load, low, high, done)
-                )
-        capacity[where[~done]] = load[~done]
+                where, done = where[going], done[going]
+                before, at_before, load, low, high = (each[going] for each in (before, at_before, load, low, high))
+        capacity[where[~done]] = low[~done]
         return capacity.reshape(shape)
 
 
@@ -72,18 +94,20 @@ class Trial:
 class Survival:
     trial: Trial
     proof_loads: Floats  # (outcomes,); one that is not positive shows nothing
+    survived: bool = True  # only a real observation can be of a break
 
     @property
     def roots(self) -> tuple[int, ...]:
         return self.trial.loaded.roots
 
     def __getitem__(self, outcomes: Ints) -> "Survival":
-        return Survival(self.trial, self.proof_loads[outcomes])
+        return Survival(self.trial, self.proof_loads[outcomes], self.survived)
 
     def margin(self, points: Points) -> Floats:
-        """Positive at those points (outcomes, n) that agree with the survival."""
+        """Positive at those points (outcomes, n) that agree with the result of the test."""
         loads = self.proof_loads[:, None]
-        return np.where(loads > 0, self.trial.margin(points, loads), 1.0)
+        margin = self.trial.margin(points, loads)
+        return np.where(loads > 0, margin if self.survived else np.finfo(float).tiny - margin, 1.0)
 
     def log_likelihood(self, points: Points) -> Floats:
         return np.where(self.margin(points) > 0, 0.0, -np.inf)
@@ -103,9 +127,9 @@ def largest_load(capacity: Floats, weights: Floats, chance: float) -> tuple[Floa
     below = weights * (capacity <= load[:, None])
     with np.errstate(all="ignore"):
         size = np.nan_to_num(below.sum(axis=1) ** 2 / np.square(below).sum(axis=1))
-    return just_below(load), size
+    return just_below(load), np.asarray(size)
 
 
 def just_below(capacity: Floats) -> Floats:
-    """A structure fails at its capacity, so a capacity that many points share must not be reached."""
-    return capacity * (1 - 10 * _TOLERANCE)
+    """A load that every point of this capacity plainly carries, even in float32."""
+    return np.asarray(capacity * (1 - 10 * _TOLERANCE))

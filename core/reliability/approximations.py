@@ -20,7 +20,8 @@ def approximate(event: Event, points: DesignPoints, second_order: bool, rng: np.
     To second order, the plane of a lone limit state is first moved to hold that limit state's own probability.
     """
     name = "SORM" if second_order else "FORM"
-    normals, offsets, cut_sets = [], [], []
+    normals, cut_sets = [], []
+    offsets: list[float] = []
     for index, cut_set in enumerate(event.cut_sets):
         own = points.u[points.cut_set == index]
         if not len(own):
@@ -46,7 +47,7 @@ def approximate(event: Event, points: DesignPoints, second_order: bool, rng: np.
     if len(offsets) == 1:
         return Estimate(float(ndtr(-offsets[0])), 0.0, 0)
     # Only the span of the normals matters, which has at most as many dimensions as there are planes.
-    rows = np.linalg.qr(np.array(normals).T, mode="r").T
+    rows = np.linalg.qr(np.array(normals).T).R.T
     betas = np.array(offsets)
 
     def margins(u: Floats) -> Floats:

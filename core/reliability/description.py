@@ -50,7 +50,7 @@ def factors_along(structure: Structure, event: Event, direction: Floats) -> dict
         for row, draw in enumerate(draws):
             for axis, weight in draw.loadings:
                 loadings[row, axis] = weight
-        slopes = np.linalg.lstsq(loadings.T, slopes)[0]
+        slopes = np.asarray(np.linalg.lstsq(loadings.T, slopes)[0], dtype=float)
     shares = slopes**2
     return dict(zip(structure.axes, (shares / (shares.sum() or 1)).tolist(), strict=True))
 

@@ -40,7 +40,7 @@ def subset_simulation(event: Event, rng: np.random.Generator, target_cov: float,
         samples += run.evaluations
         if len(runs) == 3 and not any(runs):
             raise AnalysisFailed(
-                "Subset simulation did not converge: its levels stalled before they reached failure. Use the method auto."
+                "Subset simulation did not converge: its levels stalled before failure. Use the method auto."
             )
         converged = len(runs) >= _LEAST_RUNS and standard_error(np.array(runs)) <= target_cov * np.mean(runs)
     pf, error = float(np.mean(runs)), float(standard_error(np.array(runs)))

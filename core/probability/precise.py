@@ -1,9 +1,4 @@
-"""Failure probabilities to a fraction of a percent, at little more than the cost of a rough one.
-
-Each normal of the sampling mixture is turned so that its first coordinate points at its own centre. That changes no
-distribution, but the failure surface then lies almost across one coordinate, along which Sobol points are evenly
-spaced, so the error falls nearly as 1/n.
-"""
+"""Failure probabilities to a fraction of a percent, at little more than the cost of a rough one."""
 
 from dataclasses import dataclass, replace
 
@@ -20,26 +15,6 @@ _CHEAP = 2**16  # samples
 _MOST_NUMBERS = 2**25  # drawn for one estimate: a second or two
 
 
-@dataclass(frozen=True)
-class _Aligned(Mixture):
-    ahead: Floats
-    """Where a component at the origin points."""
-
-    def place(self, pick: Floats, u: Floats) -> Floats:
-        headings = np.where(self.means.any(axis=1, keepdims=True), self.means, self.ahead)
-        # Householder reflections of the first axis onto each heading, or onto its opposite.
-        mirrors = headings.copy()
-        mirrors[:, 0] += np.copysign(np.linalg.norm(headings, axis=1), headings[:, 0])
-        mirrors /= np.maximum(np.linalg.norm(mirrors, axis=1, keepdims=True), 1e-100)
-        mirror = mirrors.T.take(np.searchsorted(np.cumsum(self.shares)[:-1], pick), axis=1)
-        return super().place(pick, u - 2 * np.einsum("dn,dn->n", mirror, u) * mirror)
-
-
-def _aligned(mixture: Mixture, ahead: Floats | None) -> Mixture:
-    ahead = mixture.shares @ mixture.means if ahead is None else ahead
-    return _Aligned(mixture.shares, mixture.means, mixture.factors, ahead)
-
-
 def rough_pf(event: Event, rng: np.random.Generator) -> Estimate:
     return estimate_pf(event, rng, ROUGH_COV, _most_samples(event) // 4)
 
@@ -48,7 +23,7 @@ def refined(event: Event, rough: Estimate, rng: np.random.Generator, target_cov:
     """The estimate again, from fresh points, unless it is well within the target already."""
     if rough.regions is None or rough.std_error <= target_cov / 2 * rough.pf:
         return rough
-    mixture = _aligned(defensive(rough.regions.mixture), rough.centre)
+    mixture = defensive(rough.regions.mixture).aligned(rough.centre)
     # Where it comes cheaply, the error is halved.
     estimate = importance_sample(event, mixture, rng, target_cov / 2, _CHEAP)
     if estimate.pf and estimate.std_error <= target_cov * estimate.pf:
@@ -78,7 +53,7 @@ class Sample:
         if not dimension:
             return cls(np.zeros((0, replicates * size)), np.full(replicates * size, 1 / size), replicates)
         uniform = uniforms(random_shifts(rng, dimension + 1, replicates), size)
-        u = _aligned(mixture, ahead).draw(uniform.reshape(dimension + 1, -1))
+        u = mixture.aligned(ahead).draw(uniform.reshape(dimension + 1, -1))
         blocks = np.array_split(u, 1 + u.shape[1] * len(mixture.shares) // 2**20, axis=1)
         return cls(u, np.exp(np.concatenate([mixture.log_weights(block) for block in blocks])) / size, replicates)
 

@@ -1,0 +1,107 @@
+import math
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.probability.expressions import FUNCTIONS, parse
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("1 + 2 * 3", 7),
+        ("2 * 3^2", 18),
+        ("2^3**2", 512),
+        ("-x^2", -9),
+        ("2**-1", 0.5),
+        ("8 / 4 / 2", 1),
+        ("1 - 2 - 3", -4),
+        ("1e-3 + .5 + 2.", 2.501),
+        ("min(x, 5, 1) + max(x, 5)", 6),
+        ("abs(-x) + sqrt(16) + log(exp(2)) + log10(1000)", 12),
+        ("sin(pi / 2) + cos(0) + tan(0)", 2),
+        ("where(x >= 3, 10, 20) + (x < 3) + 2 * (x == 3) + (x != 3)", 12),
+        ("interp(x, [-1, 2, 4], [0, 10, 30])", 20),
+        ("interp(9, [0, 1], [5, -6])", -6),
+        ("lambda * \u03b2", 10),
+        ("x \u2212 1 \u00d7 2", 1),
+        ("x\n + 1", 4),
+    ],
+)
+def test_values(text, value):
+    assert parse(text).evaluate({"x": 3.0, "lambda": 2.0, "\u03b2": 5.0}) == pytest.approx(value)
+
+
+@pytest.mark.parametrize("text", ["sqrt(x) > 1", "where(log(x) > 0, 1, 2)", "min(sqrt(x), 1)", "x^0.5"])
+def test_nan_is_never_hidden(text):
+    assert np.isnan(parse(text).evaluate({"x": -1.0}))
+
+
+def test_the_branch_not_taken_may_be_undefined():
+    assert parse("where(x > 0, sqrt(x), 7)").evaluate({"x": np.array([-1.0, 4.0])}).tolist() == [7, 2]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "found the end"),
+        ("2 x", "operator such as * at character 3"),
+        ("0,5 * x", "decimal mark"),
+        ("(x + 1", "')'"),
+        ("sqr(x)", "Did you mean 'sqrt'"),
+        ("ln(x)", "natural logarithm is log"),
+        ("min(x)", "2 or more"),
+        ("1 < x < 2", "cannot be chained"),
+        ("1e999", "finite"),
+        ("interp(x, [2, 1], [0, 1])", "rising"),
+        ("x.real", "'.'"),
+        ("open('f')", "not a function"),
+        ("(" * 500 + "1" + ")" * 500, "expression_depth"),
+        ("-" * 5000 + "1", "expression_depth"),
+    ],
+)
+def test_faults_are_named(text, words):
+    with pytest.raises(InvalidRequest) as caught:
+        parse(text)
+    assert words in str(caught.value)
+
+
+def test_a_long_sum_is_not_deep():
+    assert parse("+".join(["x"] * 10_000)).evaluate({"x": 1.0}) == 10_000
+
+
+def test_a_tower_of_powers_overflows_at_once():
+    assert parse("9^9^9^9^9").evaluate({}) == math.inf
+
+
+_TOKENS = [*FUNCTIONS, *"+ - * / ** ^ ( ) [ ] , < >= == x y pi 0 1 2.5 1e300 . '".split()]  # noqa: SIM905
+
+
+@settings(max_examples=600, derandomize=True, deadline=None)
+@given(st.one_of(st.text(max_size=30), st.lists(st.sampled_from(_TOKENS), max_size=14).map(" ".join)))
+def test_any_text_is_refused_or_evaluates(text):
+    with suppress(InvalidRequest):
+        expression = parse(text)
+        assert np.asarray(expression.evaluate(dict.fromkeys(expression.names, -0.5))).dtype == float
+
+
+_ARITHMETIC = st.recursive(
+    st.sampled_from(["x", "2.0", "0.5", "3.0"]),
+    lambda inner: st.one_of(
+        st.builds("{} {} {}".format, inner, st.sampled_from("+-*"), inner),
+        st.builds("({})".format, inner),
+        st.builds("-{}".format, inner),
+        st.builds("({}) ** 2 / x".format, inner),
+    ),
+    max_leaves=8,
+)
+
+
+@settings(max_examples=200, derandomize=True, deadline=None)
+@given(_ARITHMETIC)
+def test_precedence_is_that_of_python(text):
+    assert parse(text).evaluate({"x": 1.7}) == pytest.approx(eval(text, {"x": 1.7}))

@@ -3,6 +3,7 @@
 import json
 import resource
 import sys
+import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from time import perf_counter
@@ -21,7 +22,7 @@ GENETIC_SEEDS = 5
 
 def measure(options: Options) -> list[Row]:
     _allocate(region(50, 10))
-    rows = _beside_graphillion("a 7 by 7 grid", grid(7))
+    rows = _beside_graphillion("a 7 by 7 grid", grid(7), start="0_0")
     for name in ("Wheatbelt", "Massachusetts"):
         path = options.requests and options.requests / f"speed-{name.lower()}.json"
         if not (path and path.is_file()):
@@ -41,7 +42,8 @@ def _allocate(request: dict):
     return run_job(parse_job({"kind": "network", "input": request})).allocations[0]
 
 
-def _beside_graphillion(name: str, request: dict) -> list[Row]:
+def _beside_graphillion(name: str, request: dict, start: str | None = None) -> list[Row]:
+    """`start` is where Graphillion begins its edge order, if that beats its own choice."""
     from graphillion import GraphSet
 
     network, evaluator = request["network"], Evaluator(request)
@@ -54,7 +56,7 @@ def _beside_graphillion(name: str, request: dict) -> list[Row]:
         return 1 - GraphSet.reliability(works, ends)
 
     def their_first() -> float:
-        GraphSet.set_universe(list(works))
+        GraphSet.set_universe(list(works), source=start)
         return their_further()
 
     def our_further() -> None:
@@ -63,13 +65,13 @@ def _beside_graphillion(name: str, request: dict) -> list[Row]:
 
     ours = float(evaluate(evaluator.circuit, pf, weights)[0])
     agree = abs(their_first() / ours - 1) < 1e-9
-    first = best_time(lambda: evaluate(Evaluator(request).circuit, pf, weights), 9), best_time(their_first, 9)
-    further = best_time(our_further, 9) / 100, best_time(their_further, 9)
+    first = best_time(lambda: evaluate(Evaluator(request).circuit, pf, weights), 9), best_time(their_first)
+    further = best_time(our_further, 9) / 100, best_time(their_further)
     return [
         Row(
             f"Exact disconnection probability of {name}, {which} evaluation",
             "Graphillion",
-            f"{theirs / own:.3g} times faster ({own * 1e3:.3g} ms against {theirs * 1e3:.3g} ms)"
+            f"{theirs / own:,.0f} times faster ({own * 1e3:.3g} ms against {theirs * 1e3:,.0f} ms)"
             + ("" if agree else "; the values differ"),
             target,
             agree and theirs / own >= least,
@@ -93,7 +95,7 @@ def _beside_other_searches(name: str, request: dict) -> list[Row]:
 
     def more(risk: float) -> str:
         return (
-            f"{risk / found.pf - 1:.0%} more risk" if risk < 3 * found.pf else f"{risk / found.pf:,.1f} times the risk"
+            f"{risk / found.pf - 1:.1%} more risk" if risk < 3 * found.pf else f"{risk / found.pf:,.1f} times the risk"
         )
 
     return [
@@ -123,33 +125,43 @@ def _beside_other_searches(name: str, request: dict) -> list[Row]:
 
 
 def _regional() -> list[Row]:
-    seconds, megabytes, gap, share = _in_own_process(500, 50, "mean", 0.03)
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        seconds, megabytes, gap, left = pool.submit(_run_region).result()
     return [
         Row(
             "A synthetic region of 500 bridges over 50 years, mean pf",
             "The default time limit",
-            f"{seconds:.0f} s and {megabytes:.0f} MB; {1 - share:.0%} of the risk removed, stated gap {gap:.0%}",
+            f"{seconds:.0f} s and {megabytes:.0f} MB; {1 - left:.0%} of the risk removed, stated gap {gap:.0%}",
             "A stated gap within 60 s and 2 GB",
             seconds <= 60 and megabytes <= 2000,
         )
     ]
 
 
+def _run_region() -> tuple[float, float, float, float]:
+    """Seconds, the process's peak megabytes, the gap, and the share of the risk that is left."""
+    _allocate(region(50, 10))
+    request, start = region(500, 50), perf_counter()
+    result = run_job(parse_job({"kind": "network", "input": request}))
+    seconds, found = perf_counter() - start, result.allocations[0]
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return seconds, megabytes, found.gap, found.pf / result.baseline.pf
+
+
 def _growth() -> list[Row]:
-    """With no money, a job does everything but search. Ten times the bridges with a search is the regional row."""
+    """With no budget, a job does everything but search. A search at ten times the bridges is the regional row."""
     rows = []
     for work, share, sizes in (
-        ("Ten times the bridges (50 to 500), no budget", 0, [(50, 50), (500, 50)]),
-        ("Ten times the years (25 to 250), no budget", 0, [(50, 25), (50, 250)]),
-        ("Ten times the years (25 to 250), proven allocation", 0.03, [(50, 25), (50, 250)]),
+        ("ten times the bridges (50 to 500), with no budget to search", 0, [(50, 50), (500, 50)]),
+        ("ten times the years (25 to 250), with a proven allocation", 0.03, [(50, 25), (50, 250)]),
     ):
-        (time, memory, *_), (more_time, more_memory, *_) = (_in_own_process(*each, "mean", share) for each in sizes)
+        (time, memory), (more_time, more_memory) = (_time_and_memory(region(*each, share=share)) for each in sizes)
         rows.append(
             Row(
-                f"Network job. {work}",
+                f"A network job at {work}",
                 "The smaller job",
                 f"{more_time / time:.1f} times the time ({more_time:.2f} s), "
-                f"{more_memory / memory:.1f} times the process's memory",
+                f"{more_memory / memory:.1f} times the memory allocated ({more_memory / 1e6:.0f} MB)",
                 "At most in proportion",
                 more_time <= 10 * time and more_memory <= 10 * memory,
             )
@@ -157,20 +169,10 @@ def _growth() -> list[Row]:
     return rows
 
 
-def _in_own_process(*size) -> tuple[float, ...]:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_measure_job, *size).result()
-
-
-def _measure_job(bridges: int, horizon: int, objective: str, share: float):
-    """Seconds, the process's peak megabytes, the gap, and the share of the risk that is left."""
-    _allocate(region(50, 10))
-    job = parse_job({"kind": "network", "input": region(bridges, horizon, objective, share)})
-    start = perf_counter()
-    result = run_job(job)
-    seconds = perf_counter() - start
-    if seconds < 2:
-        seconds = min(seconds, best_time(lambda: run_job(job)))
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    found = result.allocations[0]
-    return seconds, megabytes, found.gap, found.pf / result.baseline.pf
+def _time_and_memory(request: dict) -> tuple[float, int]:
+    seconds = best_time(lambda: _allocate(request))
+    tracemalloc.start()
+    _allocate(request)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak

@@ -194,10 +194,10 @@ class Allocator:
 
 def _least_cost(setup: Formulation, seconds: float) -> Solution:
     problem, limits = setup.problem, setup.limits(inf)
-    if problem.allows(problem.first[:-1], limits, setup.caps):
-        return Solution(problem.first[:-1], problem.cost(problem.first[:-1]))
     if Menu.serves(problem):
         return Menu(problem, setup.caps).least_cost(limits)
+    if problem.allows(problem.first[:-1], limits, setup.caps):
+        return Solution(problem.first[:-1], problem.cost(problem.first[:-1]))
 
     from spanplan.core.network.search import least_cost
 

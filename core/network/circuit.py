@@ -103,21 +103,25 @@ def inputs_that_matter(circuit: Circuit) -> Bools:
     return np.asarray(needed[2 * circuit.inputs] | needed[2 * circuit.inputs + 1])
 
 
-def evaluate(circuit: Circuit, pf: Floats, weights: Floats) -> Floats:
-    """The weighted sum of the roots in each column. `pf` is (inputs, columns) and `weights` is (columns, roots)."""
-    return _run(circuit, pf, weights, False)[0]
+def evaluate(circuit: Circuit, pf: Floats, weights: Floats, *, often: bool = False) -> Floats:
+    """The weighted sum of the roots in each column. `pf` is (inputs, columns) and `weights` is (columns, roots).
+
+    A small circuit with no diagram runs as plain Python, to spare loading the compiler, unless it is run `often`.
+    """
+    return _run(circuit, pf, weights, False, often)[0]
 
 
-def differentiate(circuit: Circuit, pf: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def differentiate(circuit: Circuit, pf: Floats, weights: Floats, *, often: bool = False) -> tuple[Floats, Floats]:
     """As `evaluate`, and the derivatives by each input's failure probability: Birnbaum's importance."""
-    totals, by_failure, by_survival = _run(circuit, pf, weights, True)
+    totals, by_failure, by_survival = _run(circuit, pf, weights, True, often)
     rounding = 1e-13 * by_survival
     return totals, np.where(by_failure - by_survival > rounding, by_failure - by_survival, 0.0)
 
 
-def _run(circuit: Circuit, pf: Floats, weights: Floats, gradients: bool) -> tuple[Floats, Floats, Floats]:
+def _run(circuit: Circuit, pf: Floats, weights: Floats, gradients: bool, often: bool) -> tuple[Floats, Floats, Floats]:
     pf, weights = np.ascontiguousarray(pf), np.ascontiguousarray(weights)
-    run = sweep_each_column if circuit.size * pf.shape[1] < _FEW_STEPS else _compiled_sweep()
+    plain = not often and len(circuit.constants) == 2 and circuit.size * pf.shape[1] < _FEW_STEPS
+    run = sweep_each_column if plain else _compiled_sweep()
     return run(circuit, pf, 1 - pf, weights, gradients)
 
 

@@ -21,6 +21,7 @@ from spanplan.core.network.routines import routine
 Words = NDArray[np.uint32]
 
 _BITS = 32
+_USUAL_STATES = 200_000  # tried first, so that an ordinary network does not reserve room for the largest
 OPEN, CUT = 0, 1
 _FROM_SOURCE, _TO_DESTINATION, _FAILED, _ROWS = 0, 1, 2, 3
 _DRIVE, _RETIRE_NODE, _RETIRE_ELEMENT = 0, 1, 2
@@ -41,11 +42,12 @@ def build_diagram(graph: Graph, most_states: int, effort: int = 1) -> Diagram | 
     sweep = _plan(graph, _road_order(graph, effort))
     if sweep is None:
         return None
-    failed, working, first = _expand(sweep.bits, sweep.steps, sweep.first_step, sweep.width, most_states)
-    if not len(first):
-        return None
-    failed, working, counts, root = merge_equal_nodes(failed, working, first, 2)
-    return Diagram(np.array(sweep.elements[::-1]), counts, failed, working, root, np.array([0.0, 1.0]))
+    for most in sorted({min(_USUAL_STATES, most_states), most_states}):
+        failed, working, first = _expand(sweep.bits, sweep.steps, sweep.first_step, sweep.width, most)
+        if len(first):
+            failed, working, counts, root = merge_equal_nodes(failed, working, first, 2)
+            return Diagram(np.array(sweep.elements[::-1]), counts, failed, working, root, np.array([0.0, 1.0]))
+    return None
 
 
 def _road_order(graph: Graph, effort: int) -> list[Road]:

@@ -43,11 +43,11 @@ class Problem(NamedTuple):
         return (self.circuit.size + len(self.pf)) * (4 + int(self.pf.shape[1]))
 
     def risks(self, allocation: Ints) -> Floats:
-        return self.goals @ evaluate(self.circuit, self.pf[allocation], self.weights)
+        return self.goals @ evaluate(self.circuit, self.pf[allocation], self.weights, often=True)
 
     def slopes(self, allocation: Ints) -> tuple[Floats, Floats]:
         """The risks, and each column's derivatives by the groups' pf."""
-        totals, slopes = differentiate(self.circuit, self.pf[allocation], self.weights)
+        totals, slopes = differentiate(self.circuit, self.pf[allocation], self.weights, often=True)
         return self.goals @ totals, slopes
 
     def cost(self, allocation: Ints) -> float:

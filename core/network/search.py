@@ -33,7 +33,7 @@ _NODE_OVERHEAD = 30_000
 _SHAKE_SHARE = 0.1
 # A gap that is still this wide after this much work will not close by branching. A second bound is then tried, and
 # the local search comes first for as long as it pays.
-_WIDE_GAP, _LONG_WORK, _LATE_SHAKE_SHARE = 0.25, 1_000_000_000, 10.0
+_WIDE_GAP, _LONG_WORK, _LATE_SHAKE_SHARE = 0.25, 400_000_000, 10.0
 _SEARCH_SHARE = 0.85  # of the time limit; the rest is for setting up and for the report
 _MOST_BYTES = 300_000_000  # of open nodes; beyond it the search goes depth first
 _MOST_CELLS = 10_000_000  # of a tableau

@@ -1,7 +1,5 @@
 """Plans the actions: search on one set of outcomes, then choose and score on others."""
 
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -27,6 +25,7 @@ from spanplan.core.probability.extrapolation import table_warnings
 from spanplan.core.probability.laplace import Target
 from spanplan.core.probability.sobol import mean_and_error
 from spanplan.core.schema import beta_of
+from spanplan.core.threads import Threads, threads_for
 
 _METHOD = (
     "Pre-posterior simulation on shared quasi-random outcomes, conditioned by importance sampling; branch and bound "
@@ -72,11 +71,11 @@ def analyse(request: PlanInput, context: Context) -> result.PlanResult:
     if foreseen.admissible(space.start):
         space.warnings += _close_calls(foreseen, ())
         return _settled(space, threshold, prior, ())
-    with ThreadPoolExecutor(context.threads) if context.threads > 1 else nullcontext() as threads:
+    with threads_for(context.threads) as threads:
         return _plan(request, foreseen, context, threads)
 
 
-def _plan(request: PlanInput, foreseen: Foreseen, context: Context, threads: Executor | None) -> result.PlanResult:
+def _plan(request: PlanInput, foreseen: Foreseen, context: Context, threads: Threads) -> result.PlanResult:
     space = foreseen.space
     closing = Closing(space, foreseen.without_information())
     fallback = _order(space, closing.without_information, _price(space, closing.without_information), 0.0)

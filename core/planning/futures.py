@@ -1,6 +1,5 @@
 """Simulated outcomes: true states of the structure with all their readings, shared by every plan that is compared."""
 
-from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +13,7 @@ from spanplan.core.probability.gauges import Readings
 from spanplan.core.probability.shared import Asked
 from spanplan.core.probability.sobol import normal_scores, random_shifts, uniforms
 from spanplan.core.probability.trials import Survival, Trial
+from spanplan.core.threads import Threads
 
 _SHARED_POINTS = 2**14
 _CACHED_NUMBERS = 2**23
@@ -38,7 +38,7 @@ class Move:
 class Futures:
     """Outcome `i` is in replicate `i % replicates`, so the first outcomes are as evenly spread as the whole."""
 
-    def __init__(self, foreseen: Foreseen, replicates: int, size: int, care: Care, threads: Executor | None) -> None:
+    def __init__(self, foreseen: Foreseen, replicates: int, size: int, care: Care, threads: Threads) -> None:
         self.foreseen, self.space = foreseen, foreseen.space
         self.replicates, self.count = replicates, replicates * size
         self.all = np.arange(self.count)
@@ -47,7 +47,7 @@ class Futures:
         """With observations: the effective size of the sample that each replicate's states were drawn from."""
         truth = self._draw(size)
         self._truth = self.space.structures[0].at(truth)
-        sample = foreseen.sampler.sample(foreseen.belief.rng, replicates, _SHARED_POINTS)
+        sample = foreseen.sampler.sample(foreseen.belief.rng, replicates, _SHARED_POINTS, threads)
         self.conditioner = Conditioner(foreseen.belief, sample, truth.T, care, threads)
         self._readings: dict[int, Readings] = {}
         self._capacities: dict[Trial, Floats] = {}

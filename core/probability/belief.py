@@ -1,6 +1,6 @@
 """What is believed about a structure now: the prior, given whatever has really been observed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,12 +20,13 @@ from spanplan.core.probability.mixture import Mixture, effective_size, log_sum_e
 from spanplan.core.probability.sobol import LONGEST_NET, normal_scores, random_shifts, standard_error, uniforms
 from spanplan.core.probability.structure import Structure
 from spanplan.core.probability.trials import Trial, largest_load
+from spanplan.core.threads import ONE_THREAD, Threads
 
 REPLICATES = 16
 _PRIOR_SHARE = 0.3
 _LOCAL_SHARE = 0.6  # of a sample that must follow observations
 _MOST_HINTS = 8
-_BLOCK = 2**17
+_POINTS = 2**14  # in one block
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,23 @@ class Sample:
     def weights(self) -> Floats:
         return np.asarray(np.exp(self.log_weights - self.log_weights.max()))
 
-    def fails(self, structure: Structure) -> Bools:
+    def by_block(self, quantity: Callable[[Points], Floats], threads: Threads) -> Floats:
+        """A quantity at every point, worked out in blocks that fit the cache. Only the variables are kept."""
+
+        def evaluate(block: Points) -> Floats:
+            values = quantity(block)
+            block.forget_formulas()
+            return values
+
+        return np.concatenate(threads.map(evaluate, self._blocks)).reshape(self.points.shape)
+
+    @cached_property
+    def _blocks(self) -> list[Points]:
+        return [self.points.subset(slice(at, at + _POINTS)) for at in range(0, self.log_weights.size, _POINTS)]
+
+    def fails(self, structure: Structure, threads: Threads = ONE_THREAD) -> Bools:
         """Raises AnalysisFailed if a margin is NaN where it matters. Elsewhere that counts as failure."""
-        margin = structure.margin(self.points)
+        margin = self.by_block(structure.margin, threads)
         if np.isnan(margin).any():
             undefined = self.weights * np.isnan(margin)
             if undefined.sum() > 1e-6 * self.weights.sum():
@@ -62,15 +77,17 @@ class Sampler:
     evidence: Evidence = ()
     proposal: Proposal | None = None
 
-    def sample(self, rng: np.random.Generator, replicates: int, size: int) -> Sample:
+    def sample(self, rng: np.random.Generator, replicates: int, size: int, threads: Threads = ONE_THREAD) -> Sample:
         dimension = self.structure.dimension
         shifts = random_shifts(rng, 1 + (self.proposal.width if self.proposal else dimension), replicates)
         u, log_weights = np.empty((dimension, replicates, size)), np.empty((replicates, size))
-        step = max(1, _BLOCK // (len(shifts) * size))
-        for first in range(0, replicates, step):
-            rows = slice(first, first + step)
+        step = max(1, _POINTS // size)
+
+        def fill(rows: slice) -> None:
             points, weights = self._draw(uniforms(shifts[:, rows], size).reshape(len(shifts), -1))
             u[:, rows], log_weights[rows] = points.reshape(dimension, -1, size), weights.reshape(-1, size)
+
+        threads.map(fill, [slice(first, first + step) for first in range(0, replicates, step)])
         at = self.structure.at(u)
         for each in self.evidence:
             log_weights += each[np.zeros(replicates, dtype=np.int64)].log_likelihood(at)

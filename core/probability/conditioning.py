@@ -4,7 +4,6 @@ Shared weights answer where they can. The outcomes that they leave in doubt each
 """
 
 from collections.abc import Callable
-from concurrent.futures import Executor
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
@@ -18,6 +17,7 @@ from spanplan.core.probability.local import Hints, Question, local_pf, local_pro
 from spanplan.core.probability.shared import Asked, SharedSample
 from spanplan.core.probability.structure import Structure
 from spanplan.core.probability.trials import Trial
+from spanplan.core.threads import Threads
 
 Alone = Callable[[Question, Hints, np.random.Generator], tuple[Floats, Floats]]
 
@@ -43,7 +43,7 @@ _EXACTING = Care(enough=0.02, rough=0.1, shared=0.15, local=0.05, bias=0)
 class Conditioner:
     """Answers for the outcomes whose true states are `truth` (outcomes, dimension)."""
 
-    def __init__(self, belief: Belief, sample: Sample, truth: Floats, care: Care, threads: Executor | None) -> None:
+    def __init__(self, belief: Belief, sample: Sample, truth: Floats, care: Care, threads: Threads) -> None:
         self._belief, self._truth, self._care, self._threads = belief, truth, care, threads
         self._shared = SharedSample(sample, threads)
         self.asked = 0
@@ -80,17 +80,16 @@ class Conditioner:
         hints = self._belief.regions(target)[1]
         batches = np.array_split(doubtful, -(-len(doubtful) // _LOCAL_BATCH))
 
-        def run(batch: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        def run(task: tuple[Ints, np.random.Generator]) -> tuple[Floats, Floats]:
+            batch, rng = task
             outcomes = asked.outcomes[batch]
             evidence = [each[0 * outcomes] for each in self._belief.observed] + [
                 each[outcomes] for each in asked.evidence
             ]
             return alone(Question(evidence, self._truth[outcomes]), hints, rng)
 
-        spread = self._threads.map if self._threads and len(batches) > 1 else map
-        for batch, (values, doubt) in zip(
-            batches, spread(run, batches, self._belief.rng.spawn(len(batches))), strict=True
-        ):
+        tasks = list(zip(batches, self._belief.rng.spawn(len(batches)), strict=True))
+        for batch, (values, doubt) in zip(batches, self._threads.map(run, tasks), strict=True):
             better = (doubt <= answers[batch, 1]) | (answers[batch, 1] > _HOPELESS)
             answers[batch[better], 0] = values[better]
             self.guessed[asked.outcomes[batch]] |= better & (doubt > _HOPELESS)

@@ -126,9 +126,12 @@ class Points:
         self._varying.clear()
         return self
 
-    def subset(self, chosen: Bools) -> "Points":
-        """Some of the points, flattened."""
-        return Points(self.graph, self.u.reshape(len(self.u), -1)[:, chosen], self._operations)
+    def subset(self, chosen: Bools | slice) -> "Points":
+        """Some of the points, flattened, with what is known of them."""
+        part = Points(self.graph, self.u.reshape(len(self.u), -1)[:, chosen], self._operations)
+        known = ((index, value) for index, value in self._values.items() if index not in self._varying)
+        part._values = {index: value.reshape(-1)[chosen] for index, value in known if np.shape(value) == self.shape}
+        return part
 
     def forget_formulas(self) -> None:
         """Frees what is quick to compute again. The variables, which are not, stay."""

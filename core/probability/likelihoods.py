@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from spanplan.core.arrays import Floats, Singles
+from spanplan.core.arrays import Floats, Ints, Singles
 from spanplan.core.probability import kernels
 from spanplan.core.probability.gauges import Gauge, Readings
 
 TABLE_SIZE = 4096
 FAR = 1e15  # stands for a quantity that is not a number; its square still fits a float32
+
+
+_IDLE = {kernels.SQUARE: np.zeros(2, np.float32), kernels.RANGE: np.array([-np.inf, np.inf], np.float32)}
 
 
 def column_of(gauge: Gauge, quantity: Floats) -> Floats:
@@ -29,7 +32,7 @@ def log_stretch(column: Singles, repeats: int) -> Singles:
 
 
 class Terms:
-    """The shape of the terms for some readings, and each outcome's centres and scales (outcomes, terms, 2)."""
+    """The shape of the terms for some readings, and each outcome's two numbers for each (outcomes, terms, 2)."""
 
     def __init__(self, readings: Readings) -> None:
         gauge, values = readings.gauge, readings.values
@@ -42,16 +45,16 @@ class Terms:
         if gauge.error.dist == "normal" and gauge.error.truncate is None:
             mean, std = gauge.error_moments
             power = np.square(slope).sum(axis=1)
-            self.shape, centre = kernels.SQUARE, ((mean - offset) * slope).sum(axis=1) / power
-            scale = np.sqrt(power / 2) / std
+            self.shape, a = kernels.SQUARE, ((mean - offset) * slope).sum(axis=1) / power
+            b = np.sqrt(power / 2) / std
         elif gauge.error.dist == "uniform" and gauge.error_range is not None:
             ends = [(end - offset) / slope for end in gauge.error_range]
             low, high = np.minimum(*ends).max(axis=1), np.maximum(*ends).min(axis=1)
-            self.shape, centre, scale = kernels.BOX, (low + high) / 2, 2 / (high - low)
+            self.shape, a, b = kernels.RANGE, low, high
         else:
             first, step, self.table = _table(gauge)
-            self.shape, centre, scale = kernels.TABLE, (first - offset) / slope, slope / step
-        self.placing: Singles = np.stack([centre, scale], axis=-1).reshape(len(values), -1, 2).astype(np.float32)
+            self.shape, a, b = kernels.TABLE, (first - offset) / slope, slope / step
+        self.placing: Singles = np.stack([a, b], axis=-1).reshape(len(values), -1, 2).astype(np.float32)
 
 
 def _table(gauge: Gauge) -> tuple[float, float, Singles]:
@@ -62,3 +65,15 @@ def _table(gauge: Gauge) -> tuple[float, float, Singles]:
     step = (high - low) / (TABLE_SIZE - 2)
     density = gauge.error.log_density(low + step * (np.arange(TABLE_SIZE - 2) + 0.5))
     return low - step, step, np.maximum(np.r_[-np.inf, density - density.max(), -np.inf], -1e4).astype(np.float32)
+
+
+def arranged(terms: list[tuple[int, int, Singles]]) -> tuple[Ints, Singles]:
+    """Terms (column, shape, placing) in the kernels' order: the fused slots first, idle where no term fits."""
+    rest, slots = list(terms), []
+    for shape in kernels.FUSED:
+        fitting = next((at for at, term in enumerate(rest) if term[1] == shape), None)
+        slots.append((terms[0][0], shape, _IDLE[shape]) if fitting is None else rest.pop(fitting))
+    placing = np.empty((len(terms[0][2]), len(slots) + len(rest), 2), dtype=np.float32)
+    for at, (_, _, numbers) in enumerate(slots + rest):
+        placing[:, at] = numbers
+    return np.array([term[:2] for term in slots + rest]), placing

@@ -1,7 +1,6 @@
 """Conditioning by reweighting one sample for every outcome. It is fast, and says where its weights have collapsed."""
 
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,15 +11,17 @@ from spanplan.core.probability import kernels
 from spanplan.core.probability.belief import Sample
 from spanplan.core.probability.gauges import Gauge, Readings
 from spanplan.core.probability.laplace import Evidence
-from spanplan.core.probability.likelihoods import TABLE_SIZE, Terms, column_of, log_stretch
+from spanplan.core.probability.likelihoods import TABLE_SIZE, Terms, arranged, column_of, log_stretch
 from spanplan.core.probability.structure import Structure
 from spanplan.core.probability.trials import Trial, just_below
+from spanplan.core.threads import Threads
 
 _FIRST_RUNG = 512
 _NO_TABLE = np.zeros(TABLE_SIZE, dtype=np.float32)
 _SORTED_POINTS = 8192
 _CACHED_NUMBERS = 2**24
-_SHARED_OUT = 1024  # outcomes in one thread's task
+_LEAST_SHARED_OUT = 128  # outcomes in one thread's task
+_LANES = 64  # points in one turn of a vectorised loop
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,16 @@ class _Layout:
     order: Ints
     base: Singles
     rungs: Ints | None = None
+    drawn: Floats | None = None
     ratio: float = 1.0
     unseen: float = 0.0
     capacity: Floats | None = None
-    columns: dict[Gauge | Trial, Singles] = field(default_factory=dict)
+    columns: Singles = field(default_factory=lambda: np.empty((0, 0), dtype=np.float32))
+    rows: dict[Gauge | Trial, int] = field(default_factory=dict)
 
 
 class SharedSample:
-    def __init__(self, sample: Sample, threads: Executor | None = None) -> None:
+    def __init__(self, sample: Sample, threads: Threads) -> None:
         self._sample, self._threads = sample, threads
         self._replicates, self._size = sample.log_weights.shape
         self._drawn = np.unique(np.minimum(_FIRST_RUNG * 3 ** np.arange(8), self._size))
@@ -58,7 +61,7 @@ class SharedSample:
     def pf(self, structure: Structure, asked: Asked, threshold: float, tolerance: float, rough: float) -> Floats:
         """For each outcome, the failure probability and the doubt in it: (outcomes, 2)."""
         layout = self._layout(structure.cut_nodes, lambda: self._by_failure(structure))
-        further = layout.rungs, self._drawn.astype(float), layout.ratio, layout.unseen, threshold, tolerance, rough
+        further = layout.rungs, layout.drawn, layout.ratio, layout.unseen, threshold, tolerance, rough
         return self._run(kernels.posterior_pf, layout, asked, further)
 
     def proof_load(self, trial: Trial, asked: Asked, chance: float) -> Floats:
@@ -70,13 +73,9 @@ class SharedSample:
 
     def _run(self, kernel: Callable[..., None], layout: _Layout, asked: Asked, further: tuple[object, ...]) -> Floats:
         outcomes = asked.outcomes
-        base, columns, placings, tables = layout.base, [], [], [_NO_TABLE]
-        terms: list[tuple[int, int]] = []
-        for column, each in enumerate(asked.evidence):
-            source = each.gauge if isinstance(each, Readings) else each.trial
-            if source not in layout.columns:
-                layout.columns[source] = self._column(source).ravel()[layout.order].astype(np.float32)
-            columns.append(layout.columns[source])
+        base, tables, terms = layout.base, [_NO_TABLE], []
+        for each in asked.evidence:
+            row = self._row(layout, each.gauge if isinstance(each, Readings) else each.trial)
             if isinstance(each, Readings):
                 if each not in self._terms:
                     self._terms[each] = Terms(each)
@@ -85,34 +84,41 @@ class SharedSample:
                     shape += len(tables)
                     tables.append(table)
                 if each.gauge.multiplicative:
-                    base = base + log_stretch(columns[-1], each.values.shape[1])
+                    base = base + log_stretch(layout.columns[row], each.values.shape[1])
+                terms += [(row, shape, placing[:, at]) for at in range(placing.shape[1])]
             else:
-                loads = each.proof_loads[outcomes]
-                shape, placing = kernels.STEP, np.ones((len(outcomes), 1, 2), dtype=np.float32)
-                placing[:, 0, 0] = np.where(loads > 0, loads, -1)
-            terms += [(column, shape)] * placing.shape[1]
-            placings.append(placing)
+                loads, carried = each.proof_loads[outcomes], np.full((len(outcomes), 2), np.inf, dtype=np.float32)
+                carried[:, 0] = np.where(loads > 0, loads, -1)
+                terms.append((row, kernels.RANGE, carried))
         if base is not layout.base:
             base -= base.max()
-        shared = base, np.array(columns), np.array(terms), np.array(tables)
-        placed, replicate = np.concatenate(placings, axis=1), outcomes % self._replicates
+        sample, (order, placed), replicate = (
+            (base, layout.columns, np.array(tables)),
+            arranged(terms),
+            outcomes % self._replicates,
+        )
         out = np.empty((len(outcomes), 2))
-
-        def run(rows: slice) -> None:
-            kernel(*shared, placed[rows], replicate[rows], *further, out[rows])
-
-        if self._threads is None or len(out) < 2 * _SHARED_OUT:
-            run(slice(None))
-        else:
-            list(self._threads.map(run, [slice(at, at + _SHARED_OUT) for at in range(0, len(out), _SHARED_OUT)]))
+        parts = max(1, min(self._threads.count, len(out) // _LEAST_SHARED_OUT))
+        ends = [len(out) * part // parts for part in range(parts + 1)]
+        self._threads.map(
+            lambda rows: kernel(sample, order, placed[rows], replicate[rows], *further, out[rows]),
+            list(map(slice, ends, ends[1:])),
+        )
         return out
+
+    def _row(self, layout: _Layout, source: Gauge | Trial) -> int:
+        if source not in layout.rows:
+            column = self._column(source).ravel()[layout.order].astype(np.float32)
+            layout.rows[source], layout.columns = len(layout.rows), np.array([*layout.columns, column])
+        return layout.rows[source]
 
     def _column(self, source: Gauge | Trial) -> Floats:
         if source not in self._columns:
-            points = self._sample.points
-            column = source.capacity(points) if isinstance(source, Trial) else column_of(source, points[source.node])
-            self._columns[source] = column
-            points.forget_formulas()
+            if isinstance(source, Trial):
+                self._columns[source] = self._sample.by_block(source.capacity, self._threads)
+            else:
+                node = source.node
+                self._columns[source] = self._sample.by_block(lambda at: column_of(source, at[node]), self._threads)
             _trim(self._columns, _CACHED_NUMBERS // (2 * self._weights.size))
         return self._columns[source]
 
@@ -124,16 +130,21 @@ class SharedSample:
 
     def _by_failure(self, structure: Structure) -> _Layout:
         """In each replicate the failing points and then the safe ones, both still in their quasi-random order."""
-        failing = self._sample.failing(structure)
-        self._sample.points.forget_formulas()
-        sides = failing > 0, (failing == 0) & (self._weights > 0)
+        fails = self._sample.fails(structure, self._threads)
         rungs = np.empty((self._replicates, 2, len(self._drawn) + 1), dtype=np.int64)
+        drawn = np.empty((self._replicates, 2, len(self._drawn)))
         orders: list[Ints] = []
         bases, units, typical = [], [], []
-        bounds = np.arange(self._replicates)[:, None] * self._size + np.r_[0, self._drawn]
-        for index, side in enumerate(sides):
-            order = np.flatnonzero(side)
-            rungs[:, index] = np.searchsorted(order, bounds) + sum(map(len, orders))
+        firsts = np.arange(self._replicates)[:, None] * self._size
+        for index, side in enumerate((fails, ~fails)):
+            order = np.flatnonzero(side & (self._weights > 0))
+            bounds = np.searchsorted(order, firsts + np.r_[0, self._drawn])
+            # Each rung ends where the kernel's vectors do, and counts the points drawn up to there.
+            counts = bounds[:, 1:] - bounds[:, :1]
+            spare = np.where(counts[:, :1] >= _LANES, counts % _LANES, 0)
+            bounds[:, 1:] -= spare
+            drawn[:, index] = np.where(spare > 0, np.r_[order, 0][bounds[:, 1:]] - firsts, self._drawn)
+            rungs[:, index] = bounds + sum(map(len, orders))
             weights = self._weights.ravel()[order]
             typical.append(float(weights @ weights / weights.sum()) if len(order) else 0.0)
             units.append(float(weights.max(initial=1e-300)))
@@ -144,11 +155,13 @@ class SharedSample:
         sparse = len(orders[0]) < 0.02 * self._weights.size
         heaviest = max(typical[0], self._typical_failing or typical[1]) if sparse else typical[0]
         base = np.concatenate(bases).astype(np.float32)
-        return _Layout(np.concatenate(orders), base, rungs, units[0] / units[1], heaviest / (typical[1] or 1))
+        return _Layout(np.concatenate(orders), base, rungs, drawn, units[0] / units[1], heaviest / (typical[1] or 1))
 
     def _by_capacity(self, trial: Trial) -> _Layout:
         capacity = self._column(trial)[:, :_SORTED_POINTS]
-        order = (np.argsort(capacity, axis=1) + np.arange(self._replicates)[:, None] * self._size).ravel()
+        order = (
+            np.array(self._threads.map(np.argsort, list(capacity))) + np.arange(self._replicates)[:, None] * self._size
+        ).ravel()
         base = self._sample.log_weights.ravel()[order]
         ordered = self._column(trial).ravel()[order].reshape(capacity.shape)
         return _Layout(order, np.maximum(base - base.max(), -1e4).astype(np.float32), capacity=ordered)

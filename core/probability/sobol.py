@@ -10,6 +10,10 @@ from spanplan.core.arrays import Floats
 
 Bits = NDArray[np.uint32]
 LONGEST_NET = 2**14
+_CELLS = 2**14
+_SCORES = ndtri(np.arange(_CELLS + 1) / _CELLS)
+_SCORES[np.abs(_SCORES) > 2.45] = np.nan
+_RISES = np.diff(_SCORES, append=np.nan)
 
 
 @lru_cache(maxsize=32)
@@ -34,7 +38,15 @@ def uniforms(shifts: Bits, stop: int, start: int = 0) -> Floats:
 
 
 def normal_scores(uniform: Floats) -> Floats:
-    return np.asarray(ndtri(uniform))
+    """The inverse normal distribution: from a table, to 3e-6, and exactly in the tails where it curves too fast."""
+    position = uniform * _CELLS
+    cell = position.astype(np.int64)
+    position -= cell
+    position *= _RISES.take(cell)
+    position += _SCORES.take(cell)
+    tails = np.isnan(position)
+    position[tails] = ndtri(uniform[tails])
+    return position
 
 
 def standard_error(replicates: Floats) -> Floats:

@@ -55,19 +55,31 @@ class Trial:
 
     def capacity(self, points: Points) -> Floats:
         """The largest load that each point carries: 0 if it carries none, and a million usual loads at most."""
-        shape = points.shape
-        capacity = np.zeros(shape).ravel()
+        shape, points = points.shape, points.subset(slice(None))
+        unloaded, loaded = self.margin(points, 0.0), self.margin(points, self.usual_load)
+        with np.errstate(all="ignore"):
+            straight = self.usual_load * unloaded / (unloaded - loaded)
+        # Most margins are linear in the load. Two loads on either side of the root show where that holds.
+        capacity = np.where((straight > 0) & (straight < _MOST * self.usual_load), straight * (1 - _TOLERANCE / 2), 0)
+        found = (self.margin(points, capacity) > 0) & (self.margin(points, capacity * (1 + _TOLERANCE)) <= 0)
+        none = (unloaded <= 0) & (loaded <= 0)
+        capacity[none] = 0
+        if (rest := ~(found | none)).any():
+            capacity[rest] = self._searched(points.subset(rest))
+        return capacity.reshape(shape)
+
+    def _searched(self, points: Points) -> Floats:
+        """A secant search inside a bracket: `low` is carried, `high` is not."""
+        capacity = np.zeros(points.shape)
         where = np.arange(len(capacity))
-        # A secant search inside a bracket: `low` is carried, `high` is not.
-        before, at_before = np.zeros(len(where)), self.margin(points, 0.0).ravel()
+        before, at_before = np.zeros(len(where)), self.margin(points, 0.0)
         load, low, high = np.full(len(where), self.usual_load), before.copy(), np.full(len(where), np.inf)
         done = np.zeros(len(where), dtype=bool)
         for step in range(100):
-            at_load = self.margin(points, load.reshape(points.shape)).ravel()
+            at_load = self.margin(points, load)
             carried = at_load > 0
             low, high = np.where(carried, load, low), np.where(carried, high, load)
-            finished = (high - low <= _TOLERANCE * load) | (low >= _MOST * self.usual_load)
-            finished = ~done & (finished if step else ~carried & (at_before <= 0))
+            finished = ~done & ((high - low <= _TOLERANCE * load) | (low >= _MOST * self.usual_load))
             capacity[where[finished]] = low[finished]
             done |= finished
             if done.all():
@@ -87,7 +99,7 @@ class Trial:
                 where, done = where[going], done[going]
                 before, at_before, load, low, high = (each[going] for each in (before, at_before, load, low, high))
         capacity[where[~done]] = low[~done]
-        return capacity.reshape(shape)
+        return capacity
 
 
 @dataclass(frozen=True, eq=False)

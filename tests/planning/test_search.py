@@ -14,6 +14,7 @@ from spanplan.core.planning.futures import Futures
 from spanplan.core.planning.states import StateSpace
 from spanplan.core.probability.belief import Belief
 from spanplan.core.probability.conditioning import Care
+from spanplan.core.threads import ONE_THREAD
 from tests.jobs import load_test, replacement, run, structure, works
 
 
@@ -31,7 +32,7 @@ def random_futures(seed):
     space = StateSpace(parse_job({"kind": "action-plan", "input": fields}).input)
     belief = Belief(space.structures[0], [], rng)
     foreseen = Foreseen(space, belief, belief.pf(space.structures[0], 0.02))
-    return Futures(foreseen, 1, 256, Care(enough=0, rough=0, shared=1, local=1, bias=1, collapsed=1), None)
+    return Futures(foreseen, 1, 256, Care(enough=0, rough=0, shared=1, local=1, bias=1, collapsed=1), ONE_THREAD)
 
 
 def is_allowed(space, order):

@@ -15,6 +15,7 @@ from spanplan.core.probability.shared import Asked, SharedSample
 from spanplan.core.probability.spec import StructureSpec
 from spanplan.core.probability.structure import Structure
 from spanplan.core.probability.trials import Survival, Trial, largest_load
+from spanplan.core.threads import ONE_THREAD
 from spanplan.core.validation import validate
 from tests.jobs import load_test, structure
 
@@ -50,7 +51,7 @@ def test_kernels_agree_with_their_plain_twin(error, mode, repeats):
     evidence = [readings, Survival(trial, np.linspace(-1, 5, COUNT))]
     points = built.at(np.repeat(sample.points.u, COUNT, axis=1))
     weights = np.exp(sample.log_weights + sum(each.log_likelihood(points) for each in evidence))
-    shared, asked = SharedSample(sample), Asked(evidence, np.arange(COUNT))
+    shared, asked = SharedSample(sample, ONE_THREAD), Asked(evidence, np.arange(COUNT))
 
     plain = (weights * (built.margin(points) <= 0)).sum(axis=1) / weights.sum(axis=1)
     assert shared.pf(built, asked, 0.01, 0.0, 0.0)[:, 0] == pytest.approx(plain, rel=0.02, abs=1e-6)
@@ -61,7 +62,9 @@ def test_kernels_agree_with_their_plain_twin(error, mode, repeats):
 def test_collapsed_weights_are_reported():
     built, readings, _, _, rng = scene(normal(0, 1e-4))
     sample = Belief(built, [], rng).sampler([(1, Target(built))]).sample(rng, 1, 4096)
-    assert (SharedSample(sample).pf(built, Asked([readings], np.arange(COUNT)), 1e-3, 0.1, 0.3)[:, 1] > 0.9).all()
+    assert (
+        SharedSample(sample, ONE_THREAD).pf(built, Asked([readings], np.arange(COUNT)), 1e-3, 0.1, 0.3)[:, 1] > 0.9
+    ).all()
 
 
 def test_an_own_sample_gives_the_closed_forms():

@@ -1,0 +1,48 @@
+"""Shares a job's work between the cores that it has to itself."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True)
+class Threads:
+    """A task's answer must not depend on which thread runs it, or when."""
+
+    count: int = 1
+    helpers: ThreadPoolExecutor | None = None
+
+    def map(self, work: Callable[[Task], Answer], tasks: Sequence[Task]) -> list[Answer]:
+        if self.helpers is None or len(tasks) < 2:
+            return [work(task) for task in tasks]
+        answers: dict[int, Answer] = {}
+        waiting = iter(range(len(tasks)))
+
+        def drain() -> None:
+            for index in waiting:
+                answers[index] = work(tasks[index])
+
+        # The caller works too, so a helper that is slow to wake delays nothing.
+        started = [self.helpers.submit(drain) for _ in range(min(self.count, len(tasks)) - 1)]
+        drain()
+        for future in started:
+            if not future.cancel():
+                future.result()
+        return [answers[index] for index in range(len(tasks))]
+
+
+ONE_THREAD = Threads()
+
+
+@contextmanager
+def threads_for(count: int) -> Iterator[Threads]:
+    if count < 2:
+        yield ONE_THREAD
+        return
+    with ThreadPoolExecutor(count - 1) as helpers:
+        yield Threads(count, helpers)

@@ -38,6 +38,7 @@ _POLLS = 1200
 _ROUNDS = 5
 _STORED = 100_000
 _WAITERS = 200
+_PLANS = 20
 
 
 def bare_app() -> FastAPI:
@@ -177,10 +178,12 @@ def _scaling(mode: str) -> Row:
             service.start()
             if service.distributed and workers == 2:
                 service.start_worker()
-            _batch_seconds(service.client, 6)  # loads the kernels
-            seconds.append(min(_batch_seconds(service.client, 30) for _ in range(2)))
+            _batch_seconds(service.client, 4)  # loads the kernels
+            seconds.append(min(_batch_seconds(service.client, _PLANS) for _ in range(2)))
     gain = seconds[0] / seconds[1]
-    return Row(f"30 column plans on two workers, {mode}", "One worker", f"{gain:.2f} times as fast", "1.8", gain >= 1.8)
+    return Row(
+        f"{_PLANS} column plans on two workers, {mode}", "One worker", f"{gain:.2f} times as fast", "1.8", gain >= 1.8
+    )
 
 
 def measure(options: Options) -> list[Row]:

@@ -66,7 +66,8 @@ class _Comparison:
         # Every old form needs a successor. An answer may also gain no type, though it may gain a kind of object.
         for before in olds:
             if sent or before.get("type") == "object":
-                faults += min((list(self._form(before, after, sent, place)) for after in news), key=_gravity)
+                heirs = [after for after in news if _tags(after) == _tags(before)] or news
+                faults += min((list(self._form(before, after, sent, place)) for after in heirs), key=_gravity)
         for after in [] if sent else news:
             if after.get("type") != "object":
                 faults += min((list(self._form(before, after, sent, place)) for before in olds), key=_gravity)
@@ -92,6 +93,11 @@ class _Comparison:
                 yield f"{place}.{name}: is {'now' if sent else 'no longer'} required"
         for old_part, new_part in zip(_parts(old), _parts(new), strict=False):
             yield from self.schema(old_part, new_part, sent, f"{place}[]")
+
+
+def _tags(form):
+    """Such as a job's kind, which says what it is among the members of a union."""
+    return {name: field["const"] for name, field in form.get("properties", {}).items() if "const" in field}
 
 
 def _gravity(faults):

@@ -149,10 +149,10 @@ def _run_region() -> tuple[float, float, float, float]:
 
 
 def _growth() -> list[Row]:
-    """With no budget, a job does everything but search. A search at ten times the bridges is the regional row."""
+    """With no budget, a job does everything but search. A search among hundreds of bridges is the regional row."""
     rows = []
     for work, share, sizes in (
-        ("ten times the bridges (50 to 500), with no budget to search", 0, [(50, 50), (500, 50)]),
+        ("ten times the bridges (100 to 1,000), with no budget to search", 0, [(100, 50), (1000, 50)]),
         ("ten times the years (25 to 250), with a proven allocation", 0.03, [(50, 25), (50, 250)]),
     ):
         (time, memory), (more_time, more_memory) = (_time_and_memory(region(*each, share=share)) for each in sizes)

@@ -59,13 +59,14 @@ class Allocator:
         if not (self.risk.model.is_exact and self.solved):
             return []
 
-        from spanplan.core.network.local import descend
-
         choices, passes = [], _CURVE_WORK // problem.work_per_pass
         allocation = problem.first[:-1].copy()
-        for budget in np.linspace(problem.cost(allocation), problem.cost(self.solved[-1]), _CURVE_POINTS + 1)[:-1]:
+        budgets = np.linspace(problem.cost(allocation), problem.cost(self.solved[-1]), _CURVE_POINTS + 1)
+        for budget in np.unique(budgets)[:-1]:
             if passes < 10:
                 break
+            from spanplan.core.network.local import descend
+
             limits = self.setup.limits(budget)
             known = [each for each in self.solved if problem.cost(allocation) <= problem.cost(each) <= budget]
             start = known[-1] if known else allocation
@@ -81,8 +82,12 @@ class Allocator:
         context.progress(0, stage)
         if self.menu:
             return self.menu.least_risk(limits)
-        if np.any(np.minimum.reduceat(problem.spend, problem.first[:-1]).sum(axis=0) > limits):
+        affordable = np.flatnonzero(problem.affordable(limits))
+        counts = np.bincount(problem.group[affordable], minlength=len(problem.first) - 1)
+        if counts.min() == 0 or (counts.max() == 1 and not problem.allows(affordable, limits, caps)):
             return Solution(None, inf)
+        if counts.max() == 1 and not self.risk.model.sampled_flows:
+            return Solution(affordable, float(problem.risks(affordable)[0]))
 
         from spanplan.core.network.search import least_cost, least_risk
 

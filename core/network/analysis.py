@@ -170,6 +170,8 @@ def _network_warnings(tables: Tables, inventory: Inventory, risk: Risk) -> list[
             "The network has too many bridges for an exact expected capacity, so it is sampled (see "
             "capacity_std_error), and the allocations are good ones that are not proven the best."
         )
+    if model.full_flows and (unlimited := [f"{k.start}-{k.end}" for k in tables.links if k.capacity is None]):
+        warnings.append(f"These links have no capacity and are taken as unlimited: {listing(unlimited)}.")
     nodes = {node for link in tables.links for node in (link.start, link.end)}
     if unknown := [name for name in tables.positions if name not in nodes]:
         warnings.append(f"No link touches {listing(unknown)} of network.nodes. Check the spelling.")

@@ -60,8 +60,7 @@ def _linearised(problem: Problem, slopes: Floats) -> Problem:
 
 def _least_loss(problem: Problem, limits: Floats, risk: Risk) -> float:
     """A bound on the loss, with each bridge at the best pf that it could afford alone."""
-    least = np.minimum.reduceat(problem.spend, problem.first[:-1])
-    affordable = np.all(problem.spend - least[problem.group] <= limits - least.sum(axis=0), axis=1)
+    affordable = problem.affordable(limits)
     safest = np.minimum.reduceat(np.where(affordable[:, None], problem.pf, 1.0), problem.first[:-1])
     losses = [
         _least_trip_loss(arcs, full, safest[:, -len(risk.chances) :], risk.chances)

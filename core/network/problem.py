@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanplan.core.arrays import Floats, Ints
+from spanplan.core.arrays import Bools, Floats, Ints
 from spanplan.core.network.circuit import Circuit, differentiate, evaluate
 
 PROVEN_GAP = 1e-3
@@ -52,6 +52,11 @@ class Problem(NamedTuple):
 
     def cost(self, allocation: Ints) -> float:
         return float(self.spend[allocation, 0].sum())
+
+    def affordable(self, limits: Floats) -> Bools:
+        """Whether each option fits the limits when every other group spends the least it can."""
+        least = np.minimum.reduceat(self.spend, self.first[:-1])
+        return np.asarray(np.all(self.spend - least[self.group] <= limits - least.sum(axis=0), axis=1))
 
     def allows(self, allocation: Ints, limits: Floats, caps: Floats) -> bool:
         return bool(np.all(self.spend[allocation].sum(axis=0) <= limits) and np.all(self.risks(allocation) <= caps))

@@ -143,3 +143,11 @@ def test_each_trip_has_its_own_figure():
     found = run(request({"links": roads("S-J:a J-D:b")["links"]}, trips=trips))["baseline"]
     assert [(trip["weight"], trip["pf"]) for trip in found["trips"]] == [(0.75, 0.2), (0.25, pytest.approx(0.28))]
     assert found["pf"] == pytest.approx(0.22)
+
+
+def test_a_link_without_a_capacity_is_unlimited_and_named():
+    network = roads("S-J:a J-D:b")
+    network["links"][0]["capacity"] = 50
+    result = run(request(network, objective="capacity", budget=0))
+    assert result["allocations"][0]["expected_capacity"] == pytest.approx(50 * 0.8 * 0.9)
+    assert result["warnings"] == ["These links have no capacity and are taken as unlimited: 'J-D'."]

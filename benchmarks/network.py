@@ -155,13 +155,17 @@ def _growth() -> list[Row]:
         ("ten times the bridges (100 to 1,000), with no budget to search", 0, [(100, 50), (1000, 50)]),
         ("ten times the years (25 to 250), with a proven allocation", 0.03, [(50, 25), (50, 250)]),
     ):
-        (time, memory), (more_time, more_memory) = (_time_and_memory(region(*each, share=share)) for each in sizes)
+        requests = [region(*each, share=share) for each in sizes]
+        (time, memory), (more_time, more_memory) = map(_time_and_memory, requests)
+        nodes, more_nodes = (Evaluator(each).circuit.size for each in requests)
         rows.append(
             Row(
                 f"A network job at {work}",
                 "The smaller job",
                 f"{more_time / time:.1f} times the time ({more_time:.2f} s), "
-                f"{more_memory / memory:.1f} times the memory allocated ({more_memory / 1e6:.0f} MB)",
+                f"{more_memory / memory:.1f} times the memory allocated ({more_memory / 1e6:.0f} MB)"
+                + f", for a diagram {more_nodes / nodes:.0f} times as large"
+                * (more_nodes > nodes),
                 "At most in proportion",
                 more_time <= 10 * time and more_memory <= 10 * memory,
             )

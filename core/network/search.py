@@ -241,12 +241,13 @@ class _Search:
 
 
 def _load_kernels(problem: Problem) -> None:
-    """Compiles the kernels, or loads them, before the clock starts. With no money, each returns at once."""
+    """Compiles the kernels, or loads them, before the clock starts. With no money, the searches return at once."""
     start, none = problem.first[:-1].copy(), problem.first[:0].copy()
     limits, caps = np.full(problem.spend.shape[1], -inf), np.ones(len(problem.goals))
     logs = Logs(problem.pf, problem.pf, 0.0, none)
     relax(problem, problem, logs, Node(start, none, np.empty((0, 2))), none > 0, 0.0, limits, caps, 0.0, 0, 0)
     descend(problem, start, limits, caps, -1, 0)
+    problem.risks(start)
 
 
 def _root(problem: Problem) -> Node:

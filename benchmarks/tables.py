@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks import Options, Row, best_time
+from benchmarks import Options, Row, best_time, peak_megabytes
 
 _PIECE = 100_000
 _SMALL, _LARGE = 1_000_000, 10_000_000
@@ -56,15 +56,6 @@ def _in_a_fresh_process(path: Path, count: int) -> tuple[float, float]:
     return seconds, megabytes
 
 
-def _peak_megabytes() -> float:
-    import resource
-
-    status = Path("/proc/self/status")
-    if status.exists():  # on Linux, ru_maxrss starts from the parent's
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-
-
 def _run(path: Path, count: int) -> None:
     from spanplan.core.context import Context
     from spanplan.core.jobs import parse_job, result_data, run_job
@@ -80,7 +71,7 @@ def _run(path: Path, count: int) -> None:
         record = result_data(run_job(job, Context(folder=path.parent)))["components"]["girder"]["record"]
         assert (record["rows"], record["skipped"]) == (count - count // 500, count // 500)
 
-    print(json.dumps([best_time(work), _peak_megabytes()]))
+    print(json.dumps([best_time(work), peak_megabytes()]))
 
 
 if __name__ == "__main__":

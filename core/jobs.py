@@ -1,9 +1,11 @@
 """Checks a job request and runs it. Every way into spanplan comes through here."""
 
+import sys
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from spanplan.core.context import DEFAULT_SEED, Context
 from spanplan.core.errors import InvalidRequest, suggest
@@ -49,11 +51,17 @@ def run_job(job: Job, context: Context | None = None) -> Result:
     """The result, or InvalidRequest (a data file is at fault, say) or AnalysisFailed. Anything else is a bug."""
     analyse = job.kind.analyse
     # A threaded BLAS sums in an order that depends on the number of cores.
-    with threadpool_limits(1, user_api="blas"):
+    with _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):
         try:
             return analyse(job.input, replace(context or Context(), seed=job.seed))
         except InvalidRequest as error:
             raise error.under("input") from None
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding the loaded libraries takes longer than a small job, so it is done again only after an import."""
+    return ThreadpoolController()
 
 
 def result_data(result: Result) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from spanplan.core.probability.event import Event
 
 _STEP = 1e-6
 _LONGEST_MOVE = 12.0
-_TRIALS = np.array([1.0, 0.5, 0.2, 0.05, 0.01, 0.001])
+_TRIALS = np.array([1.0, 0.7, 0.5, 0.35, 0.2, 0.1, 0.04, 0.01, 0.001, 0.0])
 
 
 @dataclass(frozen=True)
@@ -83,58 +83,84 @@ def least_norm(rows: Floats, limits: Floats, slack: Floats, equal: Bools) -> tup
 
 
 def search(event: Event, starts: Floats, cut_set: Ints, tolerance: float = 1e-3, steps: int = 25) -> DesignPoints:
-    """Hasofer-Lind-Rackwitz-Fiessler steps from each start, with the line search of Zhang and Der Kiureghian (1995).
+    """Hasofer-Lind-Rackwitz-Fiessler steps from each start, with a line search far from the end and secants near it.
 
     A cut set's members are inequalities. A lone one is an equation, so that its surface is found from either side.
     """
     width = max(map(len, event.cut_sets))
-    members = np.array([cut + cut[:1] * (width - len(cut)) for cut in event.cut_sets])[cut_set]
-    sizes = np.array([len(cut) for cut in event.cut_sets])[cut_set]
-    present = np.arange(width) < sizes[:, None]
-
+    members = np.array([cut + (-1,) * (width - len(cut)) for cut in event.cut_sets])[cut_set]
     u, converged, going = starts.copy(), np.zeros(len(starts), dtype=bool), np.arange(len(starts))
-
-    def margins(points: Floats) -> Floats:
-        return np.asarray(event.members(points)[members[going].T, np.arange(len(going))])
-
-    for _ in range(steps):
-        here = u[going]
-        values, gradients = linearise(margins, here, np.arange(event.dimension))
-        with np.errstate(all="ignore"):
-            slope = np.sqrt(np.einsum("pkd,pkd->pk", gradients, gradients))
-            usable = present[going] & np.isfinite(values / slope) & np.isfinite(slope)
-            slope = np.where(usable, slope, np.inf)
-            rows = np.where(usable[:, :, None], gradients / slope[:, :, None], 0)
-            offsets = np.where(usable, np.clip(values / slope, -1e6, 1e6), 0)
-            equal = present[going] & (sizes[going] == 1)[:, None]
-            target, multipliers = least_norm(rows, (rows @ here[:, :, None])[:, :, 0] - offsets, 0 * offsets, equal)
-            move = target - here
-            if event.jumps:
-                # A coordinate with no slope may sit beyond a jump, which a move towards the origin would undo.
-                move *= rows.any(axis=1)
-            length = np.sqrt(np.einsum("pd,pd->p", move, move))
-            sound = usable.any(axis=1) & (usable | ~present[going] | (values < 0)).all(axis=1)
-            misses = np.where(equal, np.abs(offsets), offsets).max(axis=1)
-            done = sound & (length < 10 * tolerance) & (misses < tolerance)
-            converged[going] = done
-            if done.all():
-                u[going] = here + move
+    here, former = starts, None
+    with np.errstate(all="ignore"):
+        for count in range(steps):
+            step = _Step(event, members[going], here)
+            done = step.sound & (step.length < 10 * tolerance) & (step.miss < tolerance)
+            converged[going], moving = done, step.sound & ~done
+            # Secants can cycle at a kink, so a search that drags on does without them.
+            move, near = step.by_secant(*former) if former and count < 10 else (step.move, done)
+            if (far := moving & ~near).any():
+                shares = step.line_search()
+                move = np.where(near[:, None], move, step.move * shares[:, None])
+                moving &= ~far | (shares > 0)
+            u[going] = here + np.where(done[:, None], step.move, np.where(moving[:, None], move, 0))
+            going, former = going[moving], (here[moving], step.move[moving])
+            if not len(going):
                 break
-            move *= np.minimum(1, _LONGEST_MOVE / length)[:, None]
-            trials = here.T[:, :, None] + move.T[:, :, None] * np.r_[_TRIALS, 0]
-            scaled = margins(trials) / slope.T[:, :, None]
-            violation = np.where(equal.T[:, :, None], np.abs(scaled), np.maximum(scaled, 0)).sum(axis=0)
-            penalty = (
-                1.5 * np.maximum(np.abs(multipliers).max(axis=1), np.sqrt(np.einsum("pd,pd->p", here, here))) + 0.1
-            )
-            merit = 0.5 * np.einsum("dpt,dpt->pt", trials, trials) + penalty[:, None] * violation
-        best = np.where(np.isnan(merit), np.inf, merit).argmin(axis=1)
-        moving = sound & (best < len(_TRIALS))
-        u[going[moving]] = trials[:, moving, best[moving]].T
-        going = going[moving & ~done]
-        if not len(going):
-            break
+            here = u[going]
     return DesignPoints(_slid_to_jumps(event, u) if event.jumps else u, cut_set, converged)
+
+
+class _Step:
+    """For each point, the move to the nearest point of its linearised cut set. `members` is padded with -1."""
+
+    def __init__(self, event: Event, members: Ints, here: Floats) -> None:
+        self._event, self._members, self._here = event, members, here
+        present = members >= 0
+        values, gradients = linearise(self._margins, here, np.arange(event.dimension))
+        slope = np.sqrt(np.einsum("pkd,pkd->pk", gradients, gradients))
+        offsets = values / slope
+        usable = present & (np.abs(offsets) + 0 * slope < np.inf)
+        rows = gradients / slope[:, :, None]
+        if not usable.all():
+            rows[~usable], offsets[~usable], slope[~usable] = 0, 0, np.inf
+        limits = np.einsum("pkd,pd->pk", rows, here) - offsets
+        self._slope, self._equal = slope, present & (present.sum(axis=1, keepdims=True) == 1)
+        if members.shape[1] == 1:
+            target, self._pull = rows[:, 0] * limits, np.abs(limits[:, 0])
+            self.sound, self.miss = usable[:, 0], np.abs(offsets[:, 0])
+        else:
+            target, multipliers = least_norm(rows, limits.clip(-1e6, 1e6), 0 * limits, self._equal)
+            self._pull = np.abs(multipliers).max(axis=1)
+            self.sound = usable.any(axis=1) & (usable | ~present | (values < 0)).all(axis=1)
+            self.miss = np.where(self._equal, np.abs(offsets), offsets).max(axis=1)
+        self.move = target - here
+        if event.jumps:
+            # A coordinate with no slope may sit beyond a jump, which a move towards the origin would undo.
+            self.move *= rows.any(axis=1)
+        self.length = np.sqrt(np.einsum("pd,pd->p", self.move, self.move))
+
+    def _margins(self, points: Floats) -> Floats:
+        margins = self._event.members(points)
+        return margins if len(margins) == 1 else np.asarray(margins[self._members.T, np.arange(len(self._members))])
+
+    def by_secant(self, former: Floats, former_move: Floats) -> tuple[Floats, Bools]:
+        """Anderson's (1965) move, and where it is short and does not lead to a saddle."""
+        change = self.move - former_move
+        share = np.einsum("pd,pd->p", self.move, change) / np.einsum("pd,pd->p", change, change)
+        shift = self._here - former
+        stable = np.einsum("pd,pd->p", shift, change) < 0
+        return self.move - share[:, None] * (shift + change), stable & (np.abs(share - 0.5) < 4) & (self.length < 1)
+
+    def line_search(self) -> Floats:
+        """The share of each move that is best by the merit function of Zhang and Der Kiureghian (1995)."""
+        shares = np.minimum(1, _LONGEST_MOVE / self.length)[:, None] * _TRIALS
+        trials = self._here.T[:, :, None] + self.move.T[:, :, None] * shares
+        scaled = self._margins(trials) / self._slope.T[:, :, None]
+        violation = np.maximum(scaled, -scaled * self._equal.T[:, :, None]).sum(axis=0)
+        radii = np.einsum("dpt,dpt->pt", trials, trials)
+        penalty = 1.5 * np.maximum(np.minimum(self._pull, 1e6), np.sqrt(radii[:, -1])) + 0.1
+        merit = np.fmin(0.5 * radii + penalty[:, None] * violation, np.inf)
+        return np.asarray(shares[np.arange(len(shares)), merit.argmin(axis=1)])
 
 
 def _slid_to_jumps(event: Event, u: Floats) -> Floats:

@@ -27,12 +27,13 @@ class Continuous:
             if "cov" in given:
                 given["std"] = given.pop("cov") * np.abs(given["mean"])
             self.parameters = given
-            self._valid: Any = True
+            self._valid: Any = np.True_
             for _, _, holds in family.domain:
                 self._valid = self._valid & holds(given)
             self._native = family.native(*(given[name] for name in family.parameters))
             self._point = given["mean" if "mean" in given else "lower"]
             self._flat = given["std"] == 0 if "std" in given else given.get("lower", 0) == given.get("upper", 1)
+            self._plain = truncate is None and not np.count_nonzero(self._flat | ~self._valid)
             if truncate is not None:
                 low, high = truncate
                 self._low = -np.inf if low is None else family.to_normal(np.float64(low), *self._native)
@@ -41,11 +42,11 @@ class Continuous:
 
     @property
     def is_constant(self) -> bool:
-        return bool(np.all(self._flat))
+        return not self._plain and bool(np.all(self._flat))
 
     def check(self) -> None:
         """Refuses fixed parameters that define no distribution."""
-        for name, rule, holds in self._family.domain:
+        for name, rule, holds in () if self._plain else self._family.domain:
             with np.errstate(all="ignore"):
                 if not np.all(holds(self.parameters)):
                     raise InvalidRequest(f"For {self.dist}, {rule}; it is {self.parameters[name]}.", name)
@@ -58,10 +59,15 @@ class Continuous:
 
     def from_normal(self, z: Any) -> Floats:
         """The value at a standard normal score."""
+        if self._plain and self.dist == "normal":
+            return np.asarray(self._family.from_normal(z, *self._native))
         with np.errstate(all="ignore"):
+            z = np.minimum(np.maximum(z, -FARTHEST_SCORE), FARTHEST_SCORE)
             if self.truncate is not None:
                 z = _truncated_score(z, self._low, self._high, self._log_mass)
             x = self._family.from_normal(z, *self._native)
+        if self._plain:
+            return np.asarray(x)
         if np.any(self._flat):
             x = np.where(self._flat, self._point, x)
         if self.truncate is not None:

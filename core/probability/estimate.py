@@ -134,7 +134,7 @@ def importance_sample(
     tally = _Tally(event, mixture)
     most = max(most_samples // REPLICATES, 1)
     step = max(8, _BLOCK // (REPLICATES * (event.dimension + 1)))
-    goal = min(_FIRST, most)
+    goal = min(_FIRST if target_cov < 0.04 else _FIRST // 2, most)
     while True:
         while tally.count < goal:
             start = tally.count % LONGEST_NET

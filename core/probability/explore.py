@@ -58,7 +58,12 @@ def find_regions(event: Event, rng: np.random.Generator) -> Regions | None:
         return None
     if dimension <= FEW_DIMENSIONS or len(points.u) > 2 * dimension:
         reach = points.distance[0] if len(points.u) else 3.0
-        parts.append((0.1, Mixture.around_origin(dimension, float(np.sqrt(1 + reach**2 / dimension)))))
+        parts.append(
+            (
+                0.1 if len(points.u) <= 2 * dimension + 2 else 1.0,
+                Mixture.around_origin(dimension, float(np.sqrt(1 + reach**2 / dimension))),
+            )
+        )
     return Regions(Mixture.blend(parts), points)
 
 
@@ -91,14 +96,14 @@ def find_design_points(event: Event, rng: np.random.Generator, failures: Floats 
     """The distinct ends of searches from the origin and from failing points, nearest first."""
     dimension = event.dimension
     if failures is None:
-        failures = Mixture.around_origin(dimension, *_SPREADS).sample(rng, _SAMPLE)
+        failures = Mixture.around_origin(dimension, *_SPREADS).sample(rng, _SAMPLE // 4)
     extra = [failures]
     if dimension > 2:
         extra += [np.eye(dimension) * reach for reach in (-8.0, -4.5, 4.5, 8.0)]
     if failures.shape[1] < _SEEDS:
         extra.append(Mixture.around_origin(dimension, 8, 14).sample(rng, _SAMPLE))
     seeds = np.concatenate(extra, axis=1)
-    cut_margins = np.nan_to_num(event.cut_margins(seeds), nan=-1.0)
+    cut_margins = np.fmax(event.cut_margins(seeds), -1.0)
     order = np.argsort(np.einsum("dn,dn->n", seeds, seeds))
     order = order[cut_margins.min(axis=0)[order] <= 0]
     seeds, seed_cuts = seeds.T[order], cut_margins.argmin(axis=0)[order]
@@ -110,7 +115,7 @@ def find_design_points(event: Event, rng: np.random.Generator, failures: Floats 
     batch = _SEEDS
     for _ in range(6):
         chosen = _spread_out(seeds, batch)
-        ends = search(event, np.r_[starts, seeds[chosen]], np.r_[cuts, seed_cuts[chosen]], tolerance=0.005, steps=15)
+        ends = search(event, np.r_[starts, seeds[chosen]], np.r_[cuts, seed_cuts[chosen]], tolerance=0.005, steps=12)
         merged = distinct(points + _usable(event, ends, seeds[chosen]), 0.7, _MOST_POINTS)
         if len(merged.u):
             merged = merged[merged.distance**2 < merged.distance[0] ** 2 + 36]

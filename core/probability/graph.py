@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spanplan.core.arrays import Bools, Floats
-from spanplan.core.probability.distributions import FARTHEST_SCORE, Distribution
+from spanplan.core.probability.distributions import Distribution
 from spanplan.core.probability.expressions import OPERATIONS, Expression
 
 if TYPE_CHECKING:
@@ -153,7 +153,7 @@ class Points:
         if index in self.graph.fixed:
             return self.graph.fixed[index]
         node = self.graph.nodes[index]
-        if node.rule is None or any(source in self._varying for _, source in node.inputs):
+        if node.rule is None or (self._varying and any(source in self._varying for _, source in node.inputs)):
             self._varying.add(index)
         if node.rule is None:
             return self._supplied[node.name]
@@ -161,4 +161,4 @@ class Points:
         if isinstance(node.rule, Expression):
             return node.rule.evaluate(inputs, self._operations)
         distribution = self.graph.marginals.get(index) or node.rule.spec.distribution(inputs)
-        return distribution.from_normal(np.clip(node.rule.score(self.u), -FARTHEST_SCORE, FARTHEST_SCORE))
+        return distribution.from_normal(node.rule.score(self.u))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,12 @@ class Mixture:
         factors = tuple(factor for _, part in kept for factor in part.factors)
         return cls(shares / shares.sum(), np.concatenate([part.means for _, part in kept]), factors)
 
+    @cached_property
+    def _spreads(self) -> Floats:
+        """Standard deviations (components, dimension); ones for a component with a full covariance."""
+        ones = np.ones(self.means.shape[1])
+        return np.array([each if each is not None and each.ndim == 1 else ones for each in self.factors])
+
     def embedded(self, axes: list[int], dimension: int) -> "Mixture":
         """The mixture on more coordinates, which are standard normal."""
         means = np.zeros((len(self.shares), dimension))
@@ -63,16 +70,19 @@ class Mixture:
     def place(self, pick: Floats, u: Floats) -> Floats:
         """Moves standard normal points, in place, to the components that the uniforms `pick` choose."""
         component = np.searchsorted(np.cumsum(self.shares)[:-1], pick)
+        if (self._spreads != 1).any():
+            u *= self._spreads.T.take(component, axis=1)
         for index, factor in enumerate(self.factors):
-            if factor is not None:
+            if factor is not None and factor.ndim == 2:
                 own = np.flatnonzero(component == index)
-                u[:, own] = factor[:, None] * u[:, own] if factor.ndim == 1 else factor @ u[:, own]
-        u += self.means.T.take(component, axis=1)
+                u[:, own] = factor @ u[:, own]
+        if self.means.any():
+            u += self.means.T.take(component, axis=1)
         return u
 
     def log_terms(self, u: Floats) -> Floats:
         """Each component's share of the density over the standard normal's, as logarithms (components, n)."""
-        spreads = np.array([f if f is not None and f.ndim == 1 else np.ones(len(u)) for f in self.factors])
+        spreads = self._spreads
         pulls = self.means / spreads**2
         terms = pulls @ u
         terms -= (0.5 * pulls * self.means + np.log(spreads)).sum(axis=1)[:, None]

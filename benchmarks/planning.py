@@ -1,0 +1,166 @@
+"""The action plan: beside the paper's nested sampling, and as it grows."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks import Options, Row, best_time, peak_megabytes
+from benchmarks.column import two_columns
+from benchmarks.problems import normal
+from spanplan.core.jobs import parse_job, result_data, run_job
+from spanplan.core.probability import kernels
+from spanplan.examples import example
+
+_NESTED_RUNS = 5000 * 15  # outcomes times candidates
+_BRIDGES = 600_000
+_OPERATIONS = 24  # in the fused loop, for one point: 8 for two squares, 5 comparisons, 8 for exp, 3 for the sums
+
+
+def _one_nested_estimate() -> float:
+    """The paper's inner loop in plain NumPy."""
+    rng, count = np.random.default_rng(0), 300_000
+    modulus, factor = rng.lognormal(3.5076, 0.0894, count), rng.uniform(0.7, 1.0, count)
+    error = rng.normal(rng.normal(0.05, 0.05, count), 0.05)
+    capacity = np.pi**2 * modulus * 1e6 * (0.957 * 0.25**3 / 12) / (factor * 9) ** 2 * np.exp(error)
+    return float(np.mean(capacity - 4000 - rng.lognormal(6.3935, 0.0832, count) <= 0))
+
+
+def _in_a_fresh_process(job: dict[str, Any]) -> dict[str, Any]:
+    """Warm seconds on one core, the process's peak megabytes, and the optimal order."""
+    command = [sys.executable, "-m", "benchmarks.planning"]
+    done = subprocess.run(
+        command, input=json.dumps(job).encode(), capture_output=True, check=True, cwd=Path(__file__).parent.parent
+    )
+    return dict(json.loads(done.stdout))
+
+
+def _over_http() -> tuple[float, float]:
+    """The median seconds over some seeds, and the largest relative standard error."""
+    from tests.service.rig import Deployment
+
+    times, errors = [], []
+    with TemporaryDirectory() as folder, Deployment("embedded", folder, slots=1, with_drill=False).start() as service:
+        for seed in range(10):
+            start = perf_counter()
+            optimal = service.client.run(example("action-plan") | {"seed": seed})["optimal"]
+            times.append(perf_counter() - start)
+            errors.append(optimal["std_error"] / optimal["expected_cost"])
+    return median(times[1:]), max(errors)
+
+
+def _with_more_variables(times: int) -> dict[str, Any]:
+    """The column, with its dead load the sum of many small synthetic parts."""
+    job = example("action-plan")
+    structure = job["input"]["structure"]
+    parts = {f"part_{number}": normal(0, 3) for number in range((times - 1) * len(structure["variables"]))}
+    structure["variables"] |= parts
+    structure["limit_states"]["buckling"] += "".join(f" - {name}" for name in parts)
+    return job
+
+
+def _with_outcomes(count: int) -> dict[str, Any]:
+    job = example("action-plan")
+    job["input"] |= {"target_cov": 0.001, "max_samples": count}
+    return job
+
+
+def _growth(work: str, beside: str, small: dict[str, Any], large: dict[str, Any], most: float) -> Row:
+    time, memory = large["seconds"] / small["seconds"], large["megabytes"] / small["megabytes"]
+    measured = f"{time:.1f} times the time ({large['seconds']:.1f} s), {memory:.1f} times the memory ({large['megabytes']:.0f} MB)"
+    return Row(work, beside, measured, "At most in proportion", max(time, memory) <= most)
+
+
+def _kernel_share() -> Row:
+    """The peak is what single-precision matrix multiplication reaches on one core."""
+    rng, points, outcomes = np.random.default_rng(0), 8192, 4096
+    sample = (np.zeros(points, np.float32), rng.random((4, points), np.float32), np.zeros((1, 1), np.float32))
+    placing = np.tile(np.array([[0.5, 1], [0.5, 1], [0, 1], [0, 1]], np.float32), (outcomes, 1, 1))
+    terms, rungs = np.c_[np.arange(4), kernels.FUSED], np.array([[[0, points // 2], [points // 2, points]]])
+    arguments = (
+        np.zeros(outcomes, np.int64),
+        rungs,
+        np.ones((1, 2, 1)),
+        1.0,
+        0.0,
+        0.5,
+        0.0,
+        0.0,
+        np.empty((outcomes, 2)),
+    )
+    pairs = points * outcomes / best_time(lambda: kernels.posterior_pf(sample, terms, placing, *arguments), 5)
+    matrix = rng.random((1024, 1024), np.float32)
+    with threadpool_limits(1):
+        peak = 2 * 1024**3 / best_time(lambda: matrix @ matrix, 5)
+    share = (
+        f"{pairs * _OPERATIONS / peak:.0%} ({pairs / 1e9:.1f} billion weights a second, {_OPERATIONS} operations each)"
+    )
+    return Row("The planning kernel's arithmetic", f"Matrix multiplication on one core, {peak / 1e9:.0f} GFLOPS", share)
+
+
+def measure(options: Options) -> list[Row]:
+    nested = best_time(_one_nested_estimate, 9) * _NESTED_RUNS
+    beside = f"The paper's nested sampling, {nested:,.0f} s from a slice"
+    column = _in_a_fresh_process(example("action-plan"))
+    error, gain = column["std_error"] / column["expected_cost"], nested / column["seconds"]
+    served, worst = _over_http()
+    five, seven, twelve = (_in_a_fresh_process(two_columns(count)) for count in (5, 7, 12))
+    ratio = twelve["seconds"] / seven["seconds"]
+    return [
+        Row(
+            "The column plan, warm, on one core",
+            beside,
+            f"{gain:,.0f} times as fast ({column['seconds']:.2f} s); standard error {error:.2%}; {column['megabytes']:.0f} MB",
+            "700 times; 1%; 500 MB",
+            gain >= 700 and error < 0.01 and column["megabytes"] < 500,
+        ),
+        Row(
+            f"The column plan, warm, over HTTP, on {os.cpu_count()} cores",
+            beside,
+            f"{nested / served:,.0f} times as fast ({served:.2f} s); standard error at most {worst:.2%}",
+            "3,000 times; 1%",
+            nested / served >= 3000 and worst < 0.01,
+        ),
+        Row(
+            "A plan with 12 actions",
+            f"The two columns with 7, {seven['seconds']:.1f} s",
+            f"{ratio:.1f} times the time; {twelve['megabytes']:.0f} MB; {'proven' if twelve['proven'] else 'not proven'}",
+            "10 times; 1 GB; proven",
+            ratio <= 10 and twelve["megabytes"] <= 1000 and twelve["proven"],
+        ),
+        _growth("From 5 to 12 actions: 128 times the sets of actions", "The plan with 5", five, twelve, 128),
+        _growth(
+            "The column with 10 times the outcomes (163,840)",
+            "The column plan",
+            column,
+            _in_a_fresh_process(_with_outcomes(163_840)),
+            10,
+        ),
+        _growth(
+            "The column with 10 times the variables (50)",
+            "The column plan",
+            column,
+            _in_a_fresh_process(_with_more_variables(10)),
+            10,
+        ),
+        _kernel_share(),
+        Row(
+            f"A national inventory of {_BRIDGES:,} bridges, each like the column (an extrapolation)",
+            "",
+            f"{3600 / column['seconds']:,.0f} plans a core-hour; {_BRIDGES * column['seconds'] / 3600:.0f} core-hours",
+        ),
+    ]
+
+
+if __name__ == "__main__":
+    given = parse_job(json.load(sys.stdin))
+    best = result_data(run_job(given))["optimal"]
+    print(json.dumps(best | {"seconds": best_time(lambda: run_job(given), 2), "megabytes": peak_megabytes()}))

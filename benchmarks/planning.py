@@ -75,7 +75,8 @@ def _with_outcomes(count: int) -> dict[str, Any]:
 
 def _growth(work: str, beside: str, small: dict[str, Any], large: dict[str, Any], most: float) -> Row:
     time, memory = large["seconds"] / small["seconds"], large["megabytes"] / small["megabytes"]
-    measured = f"{time:.1f} times the time ({large['seconds']:.1f} s), {memory:.1f} times the memory ({large['megabytes']:.0f} MB)"
+    measured = f"{time:.1f} times the time ({large['seconds']:.1f} s), "
+    measured += f"{memory:.1f} times the memory ({large['megabytes']:.0f} MB)"
     return Row(work, beside, measured, "At most in proportion", max(time, memory) <= most)
 
 
@@ -118,7 +119,8 @@ def measure(options: Options) -> list[Row]:
         Row(
             "The column plan, warm, on one core",
             beside,
-            f"{gain:,.0f} times as fast ({column['seconds']:.2f} s); standard error {error:.2%}; {column['megabytes']:.0f} MB",
+            f"{gain:,.0f} times as fast ({column['seconds']:.2f} s); standard error {error:.2%}; "
+            f"{column['megabytes']:.0f} MB",
             "700 times; 1%; 500 MB",
             gain >= 700 and error < 0.01 and column["megabytes"] < 500,
         ),
@@ -132,7 +134,7 @@ def measure(options: Options) -> list[Row]:
         Row(
             "A plan with 12 actions",
             f"The two columns with 7, {seven['seconds']:.1f} s",
-            f"{ratio:.1f} times the time; {twelve['megabytes']:.0f} MB; {'proven' if twelve['proven'] else 'not proven'}",
+            f"{ratio:.1f} times the time; {twelve['megabytes']:.0f} MB; {'not ' * (not twelve['proven'])}proven",
             "10 times; 1 GB; proven",
             ratio <= 10 and twelve["megabytes"] <= 1000 and twelve["proven"],
         ),

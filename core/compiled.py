@@ -1,19 +1,45 @@
 """The one way that kernels are compiled."""
 
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
+from zlib import crc32
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered into vector lanes. NaN and infinity keep their meaning.
+_VECTORISING = {"reassoc", "contract", "nsz"}
 
 
 def kernel(function: Function) -> Function:
     """Compiles on first use and caches on disk. The kernel releases the GIL, so plain threads can share the work."""
-    return cast(Function, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
+    return _cached(function, fastmath=False)
 
 
 def simd_kernel(function: Function) -> Function:
-    """A kernel whose sums may be reordered into vector lanes. NaN and infinity keep their meaning."""
-    flags = {"reassoc", "contract", "nsz", "arcp"}
-    return cast(Function, numba.njit(function, cache=True, nogil=True, error_model="numpy", fastmath=flags))
+    return _cached(function, fastmath={*_VECTORISING, "arcp"})
+
+
+def routine(function: Function) -> Function:
+    """For a function that only kernels of its own package call. It compiles in half the time of a kernel."""
+    return cast(Function, register_jitable(error_model="numpy", fastmath=False, no_cfunc_wrapper=True)(function))
+
+
+def simd_routine(function: Function) -> Function:
+    return cast(Function, register_jitable(error_model="numpy", fastmath=_VECTORISING, no_cfunc_wrapper=True)(function))
+
+
+def _cached(function: Function, fastmath: bool | set[str]) -> Function:
+    # Numba watches only the kernel's own file, so an upgrade would leave it with stale routines from others.
+    # It names the cache after the function, which lets the name carry the state of the whole package.
+    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).parent):08x}"
+    return cast(Function, numba.njit(function, cache=True, nogil=True, error_model="numpy", fastmath=fastmath))
+
+
+@cache
+def _checksum(package: Path) -> int:
+    return crc32(b"".join(path.read_bytes() for path in [Path(__file__), *sorted(package.glob("*.py"))]))

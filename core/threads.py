@@ -1,5 +1,6 @@
 """Shares a job's work between the cores that it has to itself."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -46,3 +47,7 @@ def threads_for(count: int) -> Iterator[Threads]:
         return
     with ThreadPoolExecutor(count - 1) as helpers:
         yield Threads(count, helpers)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

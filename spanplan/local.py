@@ -11,6 +11,7 @@ from spanplan.core.errors import InvalidRequest
 from spanplan.core.jobs import parse_job, result_data, run_job
 from spanplan.core.schema import Result
 from spanplan.core.tables.documents import load_file
+from spanplan.core.threads import usable_cores
 
 
 def run(
@@ -44,8 +45,9 @@ def run(
 
 def run_data(request: Any, folder: Path, progress: Progress | None = None) -> Result:
     """Runs a request, given as JSON data, on every core that this process may use."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return run_job(parse_job(request), Context(progress=progress or Context().progress, threads=cores, folder=folder))
+    return run_job(
+        parse_job(request), Context(progress=progress or Context().progress, threads=usable_cores(), folder=folder)
+    )
 
 
 def _plain(value: Any) -> Any:

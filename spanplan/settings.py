@@ -118,7 +118,3 @@ def unknown_variables() -> list[str]:
     """The `SPANPLAN_*` variables that are set but mean nothing, which are likely to be misspelt."""
     known = {*variable_names(), *_CLIENT_VARIABLES}
     return sorted(name for name in os.environ if name.startswith(PREFIX) and name not in known)
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -8,8 +8,9 @@ from threading import Condition, Event, Lock, Thread
 from typing import Self
 
 from spanplan.background import Chore
+from spanplan.core.threads import usable_cores
 from spanplan.logs import log
-from spanplan.settings import Settings, usable_cores
+from spanplan.settings import Settings
 from spanplan.store import transitions, upkeep
 from spanplan.store.database import Database, new_id
 from spanplan.store.errors import Unavailable

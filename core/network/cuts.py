@@ -11,9 +11,9 @@ in series, where the tangents are weak.
 import numpy as np
 
 from spanplan.core.arrays import Floats
+from spanplan.core.compiled import simd_routine
 from spanplan.core.network.nodes import Logs, Node
 from spanplan.core.network.problem import Problem
-from spanplan.core.network.routines import simd_routine
 from spanplan.core.network.simplex import CONSTANT, FLAG
 from spanplan.core.network.sweeps import goal_values, sweep
 

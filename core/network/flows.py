@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spanplan.core.arrays import Bools, Floats, Ints
-from spanplan.core.compiled import kernel
+from spanplan.core.compiled import kernel, routine
 from spanplan.core.network.circuit import Diagram
 from spanplan.core.network.frontier import merge_equal_nodes
 from spanplan.core.network.graph import Graph
-from spanplan.core.network.routines import routine
 
 
 class Arcs(NamedTuple):

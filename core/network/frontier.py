@@ -13,10 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spanplan.core.arrays import Ints
-from spanplan.core.compiled import kernel
+from spanplan.core.compiled import kernel, routine
 from spanplan.core.network.circuit import Diagram, Indices
 from spanplan.core.network.graph import Graph, Road
-from spanplan.core.network.routines import routine
 
 Words = NDArray[np.uint32]
 

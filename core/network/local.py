@@ -6,9 +6,8 @@ A goal is linear in each group's pf, so one pass over the circuit gives the exac
 import numpy as np
 
 from spanplan.core.arrays import Floats, Ints
-from spanplan.core.compiled import kernel
+from spanplan.core.compiled import kernel, routine, simd_routine
 from spanplan.core.network.problem import TIE, Problem
-from spanplan.core.network.routines import routine, simd_routine
 from spanplan.core.network.sweeps import goal_values, sweep
 
 Merit = tuple[float, float, float]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.compiled import routine
 from spanplan.core.network.problem import Problem
-from spanplan.core.network.routines import routine
 from spanplan.core.network.simplex import CONSTANT, FLAG
 
 

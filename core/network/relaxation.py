@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanplan.core.arrays import Bools, Floats
-from spanplan.core.compiled import kernel
+from spanplan.core.compiled import kernel, routine
 from spanplan.core.network import simplex
 from spanplan.core.network.cuts import CONVERGED, add_tangents, single_failures
 from spanplan.core.network.nodes import (
@@ -19,7 +19,6 @@ from spanplan.core.network.nodes import (
     still_free,
 )
 from spanplan.core.network.problem import Problem
-from spanplan.core.network.routines import routine
 from spanplan.core.network.simplex import CONSTANT, FLAG
 
 _MARGIN = 1e-11  # for rounding in a bound's own sums

@@ -97,7 +97,14 @@ def _pair_as_position(value: Any) -> Any:
 
 Links = Annotated[list[Link], Field(min_length=1), limited("links")]
 Nodes = Annotated[
-    list[NetworkNode] | dict[Id, Annotated[Position, BeforeValidator(_pair_as_position)]], limited("links")
+    list[NetworkNode]
+    | dict[
+        Id,
+        Annotated[
+            Position, BeforeValidator(_pair_as_position, json_schema_input_type=Position | tuple[Number, Number])
+        ],
+    ],
+    limited("links"),
 ]
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanplan.core.arrays import Floats, Ints
-from spanplan.core.network.routines import routine, simd_routine
+from spanplan.core.compiled import routine, simd_routine
 
 CONSTANT, FLAG = -2, -1
 _TOLERANCE = 1e-10

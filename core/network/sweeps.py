@@ -3,9 +3,8 @@
 import numpy as np
 
 from spanplan.core.arrays import Floats
-from spanplan.core.compiled import kernel
+from spanplan.core.compiled import kernel, routine, simd_routine
 from spanplan.core.network.circuit import Circuit, sweep_each_column
-from spanplan.core.network.routines import routine, simd_routine
 
 _MOST_VALUES = 16_000_000  # held at once by a pass over many columns
 _FEWEST_LANES = 8

@@ -139,9 +139,10 @@ class SharedSample:
         for index, side in enumerate((fails, ~fails)):
             order = np.flatnonzero(side & (self._weights > 0))
             bounds = np.searchsorted(order, firsts + np.r_[0, self._drawn])
-            # Each rung ends where the kernel's vectors do, and counts the points drawn up to there.
+            # Each rung but the last ends where the kernel's vectors do, and counts the points drawn up to there.
             counts = bounds[:, 1:] - bounds[:, :1]
             spare = np.where(counts[:, :1] >= _LANES, counts % _LANES, 0)
+            spare[:, -1] = 0
             bounds[:, 1:] -= spare
             drawn[:, index] = np.where(spare > 0, np.r_[order, 0][bounds[:, 1:]] - firsts, self._drawn)
             rungs[:, index] = bounds + sum(map(len, orders))

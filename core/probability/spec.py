@@ -1,7 +1,6 @@
 """A structure as a request describes it, and everything that can be checked about it without sampling."""
 
 from collections.abc import Collection, Iterator, Mapping
-from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
@@ -113,11 +112,11 @@ class DistributionSpec(Model):
                 f"The probabilities must sum to 1; they sum to {sum(self.probabilities):.7g}.", "probabilities"
             )
 
-    @cached_property
+    @property
     def formulas(self) -> dict[str, Expression]:
         return {name: parse(value) for name in _SCALARS if (value := getattr(self, name)) is not None}
 
-    @cached_property
+    @property
     def names(self) -> tuple[str, ...]:
         """The other names that the parameters use."""
         return tuple(dict.fromkeys(name for formula in self.formulas.values() for name in formula.names))

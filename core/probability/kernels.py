@@ -188,10 +188,11 @@ def proof_loads(
         for j in range(_index(stride)):
             buffer[j] = _exp(buffer[j])
         point = 0
-        while point < stride - 1 and mass + buffer[point] / 2 <= goal:
+        while point < stride and mass + buffer[point] / 2 <= goal:
             mass, power, point = mass + buffer[point], power + buffer[point] ** 2, point + 1
-        mass, power = mass + buffer[point], power + buffer[point] ** 2
-        out[row, 0] = capacity[own, block * stride + point]
+        if point < stride:
+            mass, power = mass + buffer[point], power + buffer[point] ** 2
+        out[row, 0] = capacity[own, min(block * stride + point, size - 1)]
         if out[row, 0] == 0:
             # The doubt is then over all that fails unloaded, which the blocks that end in a zero are part of.
             whole = np.count_nonzero(capacity[own, stride - 1 :: stride] == 0)

@@ -61,7 +61,7 @@ def _figures(structure: Structure, request: ReliabilityInput, context: Context) 
     most = min(request.max_samples or DEFAULT_MOST_SAMPLES, context.limits.samples)
     auto = request.method == "auto" or not event.dimension
     reference = estimate_pf(event, rng, request.target_cov if auto else 0.02, most)
-    points = _design_points(event, reference, rng, polish=not auto)
+    points = _design_points(event, reference, rng)
     estimate = reference if auto else _checked(_named(request, event, points, rng, most), reference, request.method)
     described = describe_points(structure, event, points)
     if described:
@@ -85,13 +85,15 @@ def _figures(structure: Structure, request: ReliabilityInput, context: Context) 
     return figures, [*estimate.warnings, *table_warnings(structure, failures, rng)]
 
 
-def _design_points(event: Event, reference: Estimate, rng: np.random.Generator, polish: bool) -> DesignPoints:
-    """The points that exploration found, if their search converged. They are good to about 0.01 unless polished."""
+def _design_points(event: Event, reference: Estimate, rng: np.random.Generator) -> DesignPoints:
+    """The points that exploration found, polished. Only those whose search converged are design points."""
     if reference.regions is None:
         return DesignPoints.none(event.dimension)
     points = find_design_points(event, rng) if reference.regions.common else reference.regions.design_points
-    if len(points.u) and (polish or not points.converged[0]):
-        points = search(event, points.u, points.cut_set, 1e-5 if polish else 1e-3, steps=100)
+    if len(points.u):
+        # A search that has not converged yet gets more steps only if it may lead to the nearest point.
+        points = points[points.converged | (points.distance < points.distance[0] + 0.3)]
+        points = search(event, points.u, points.cut_set, tolerance=1e-4, steps=100)
     return distinct(points[points.converged], 0.05, len(points.u))
 
 

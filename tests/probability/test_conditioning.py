@@ -55,8 +55,10 @@ def test_kernels_agree_with_their_plain_twin(error, mode, repeats):
 
     plain = (weights * (built.margin(points) <= 0)).sum(axis=1) / weights.sum(axis=1)
     assert shared.pf(built, asked, 0.01, 0.0, 0.0)[:, 0] == pytest.approx(plain, rel=0.02, abs=1e-6)
-    plain = largest_load(trial.capacity(points), weights, 0.05)[0]
-    assert shared.proof_load(trial, asked, 0.05)[:, 0] == pytest.approx(plain, rel=0.01)
+    # A quantile steps from point to point, so it is the chance that must agree.
+    least, most = (largest_load(trial.capacity(points), weights, chance)[0] for chance in (0.0495, 0.0505))
+    loads = shared.proof_load(trial, asked, 0.05)[:, 0]
+    assert ((least <= loads) & (loads <= most)).all()
 
 
 def test_collapsed_weights_are_reported():

@@ -13,8 +13,8 @@ import spanplan.client
 from spanplan.client import JobFailed, ServiceError
 from spanplan.core.jobs import parse_job, result_data, run_job
 from spanplan.core.kinds import KINDS
+from spanplan.core.threads import usable_cores
 from spanplan.examples import example
-from spanplan.settings import usable_cores
 from tests.service.rig import WAIT, Deployment, drill, refused_fields
 from tests.service.servers import eventually
 

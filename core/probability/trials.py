@@ -126,7 +126,7 @@ class Survival:
 
     def misfit(self, points: Points) -> Floats:
         """A finite stand-in for minus the log likelihood, to rank starting points by."""
-        return 50.0 * (self.margin(points) <= 0)
+        return np.where(self.margin(points) > 0, 0.0, 50.0)
 
 
 def largest_load(capacity: Floats, weights: Floats, chance: float) -> tuple[Floats, Floats]:

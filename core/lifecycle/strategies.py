@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spanplan.core.arrays import Floats, Ints
+from spanplan.core.arrays import Bools, Floats, Ints
 from spanplan.core.lifecycle.dominance import rounded, unbeaten
 from spanplan.core.lifecycle.states import Step
 
@@ -150,9 +150,14 @@ def _spread(found: Strategies, most: int) -> Ints:
     """The cheapest, then those that buy a lower mean or last-year pf than any cheaper one, then the next cheapest."""
     if len(found.cost) <= most:
         return np.arange(len(found.cost))
-    risks = np.stack([found.pf.mean(axis=1), found.pf[:, -1]])
-    improves = (risks[:, 1:] < np.minimum.accumulate(risks, axis=1)[:, :-1]).any(axis=0)
-    front = np.flatnonzero(np.append(True, improves))
+    best_buys = are_best_buys(found.pf)
+    front = np.flatnonzero(best_buys)
     if len(front) >= most:
         return front[np.linspace(0, len(front) - 1, most).round().astype(np.int64)]
-    return np.union1d(front, (1 + np.flatnonzero(~improves))[: most - len(front)])
+    return np.union1d(front, np.flatnonzero(~best_buys)[: most - len(front)])
+
+
+def are_best_buys(pf: Floats) -> Bools:
+    """For curves in rising order of cost, whether each has a lower mean or last-year pf than all before it."""
+    risks = np.stack([pf.mean(axis=1), pf[:, -1]])
+    return np.append(True, (risks[:, 1:] < np.minimum.accumulate(risks, axis=1)[:, :-1]).any(axis=0))

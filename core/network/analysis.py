@@ -1,5 +1,7 @@
 """Which bridges get which intervention under a budget (Augusti, Ciampoli and Frangopol, 1998)."""
 
+from math import inf
+
 import numpy as np
 
 from spanplan.core.arrays import Ints
@@ -32,6 +34,7 @@ def analyse(request: NetworkInput, context: Context) -> NetworkResult:
     context.progress(prepared, "Finding how the network can be cut")
     risk = assess_network(request, tables, inventory, context.seed)
     allocator = Allocator(request, inventory, risk)
+    complete_below = _complete_below(request, inventory)
 
     budgets = sorted(set(request.all_budgets))
     edges = np.linspace(prepared + 0.05, 0.95, len(budgets) + 1).tolist()
@@ -44,9 +47,10 @@ def analyse(request: NetworkInput, context: Context) -> NetworkResult:
         # What a sampled or unfinished search preferred can come out worse than what less money bought.
         if best is None or (risk.model.is_exact and not found.timed_out) or _improves(described, best):
             best = described
-        allocations[budget] = _allocation(budget, best, found, baseline, risk)
+        allocations[budget] = _allocation(budget, best, found, baseline, risk, budget < complete_below)
 
     context.progress(0.95, "Drawing the budget curve")
+    proven_below = complete_below if allocator.menu else 0.0
     return NetworkResult(
         method=_method(risk, allocator),
         warnings=[
@@ -61,7 +65,7 @@ def analyse(request: NetworkInput, context: Context) -> NetworkResult:
         full_capacity=risk.full_flow if request.objective == "capacity" else None,
         importance=importance(inventory, risk, inventory.cheapest()),
         allocations=[allocations[budget] for budget in request.all_budgets],
-        budget_curve=_curve(inventory, risk, allocator.curve(), allocator.menu is not None, list(allocations.values())),
+        budget_curve=_curve(inventory, risk, allocator.curve(), proven_below, list(allocations.values())),
         network=_map(request, tables),
     )
 
@@ -86,7 +90,16 @@ def _improves(new: NetworkOutcome | BudgetPoint, old: NetworkOutcome | BudgetPoi
     return gain > scale or (gain >= -scale and new.cost < old.cost)
 
 
-def _allocation(budget: float, best: NetworkOutcome, found: Found, baseline: NetworkOutcome, risk: Risk) -> Allocation:
+def _complete_below(request: NetworkInput, inventory: Inventory) -> float:
+    """The budget from which a strategy that a lifecycle left out of its list could be the best buy."""
+    by_year = request.objective == "mean" or request.tranches or request.network_threshold
+    by_year = by_year or (request.enforce_bridge_threshold and request.bridge_threshold)
+    return min((each.from_cost for each in inventory.omissions if by_year or not each.best_buys_kept), default=inf)
+
+
+def _allocation(
+    budget: float, best: NetworkOutcome, found: Found, baseline: NetworkOutcome, risk: Risk, all_offered: bool
+) -> Allocation:
     if best.expected_capacity is None:
         lower, upper = min(found.bound, best.pf), best.pf
         exact = not risk.model.remainders
@@ -101,19 +114,20 @@ def _allocation(budget: float, best: NetworkOutcome, found: Found, baseline: Net
         lower_bound=lower if best.expected_capacity is None else None,
         capacity_upper_bound=None if best.expected_capacity is None else upper,
         gap=gap,
-        proven=exact and gap <= PROVEN_GAP,
+        proven=exact and all_offered and gap <= PROVEN_GAP,
         timed_out=found.timed_out,
     )
 
 
 def _curve(
-    inventory: Inventory, risk: Risk, choices: list[Ints], proven: bool, allocations: list[Allocation]
+    inventory: Inventory, risk: Risk, choices: list[Ints], proven_below: float, allocations: list[Allocation]
 ) -> list[BudgetPoint]:
     points = [BudgetPoint(**{name: getattr(each, name) for name in BudgetPoint.model_fields}) for each in allocations]
     for choice in choices:
         curves = inventory.curves(choice)
         figures = headline(risk, curves, risk.cut_off(risk.views(curves)))
-        points.append(BudgetPoint(cost=inventory.cost(choice), proven=proven, **figures))
+        cost = inventory.cost(choice)
+        points.append(BudgetPoint(cost=cost, proven=cost < proven_below, **figures))
     curve: list[BudgetPoint] = []
     for point in sorted(points, key=lambda point: point.cost):
         if not curve or _improves(point, curve[-1]):
@@ -123,11 +137,12 @@ def _curve(
 
 def _map(request: NetworkInput, tables: Tables) -> NetworkMap:
     geographic = any(each.longitude is not None for each in tables.positions.values())
+    on_nodes = tables.bridges.keys() - {link.bridge for link in tables.links}
     nodes = []
     for name in dict.fromkeys(node for link in tables.links for node in (link.start, link.end)):
         at = tables.positions.get(name)
         x, y = (None, None) if at is None else (at.longitude, at.latitude) if geographic else (at.x, at.y)
-        nodes.append(MapNode(id=name, x=x, y=y, bridge=name in tables.bridges))
+        nodes.append(MapNode(id=name, x=x, y=y, bridge=name in on_nodes))
     return NetworkMap(
         links=[MapLink(**dict(link)) for link in tables.links],
         nodes=nodes,
@@ -173,6 +188,11 @@ def _network_warnings(tables: Tables, inventory: Inventory, risk: Risk) -> list[
     if model.full_flows and (unlimited := [f"{k.start}-{k.end}" for k in tables.links if k.capacity is None]):
         warnings.append(f"These links have no capacity and are taken as unlimited: {listing(unlimited)}.")
     nodes = {node for link in tables.links for node in (link.start, link.end)}
+    if twins := sorted(nodes & {link.bridge for link in tables.links if link.bridge is not None}):
+        warnings.append(
+            f"A bridge and a node share an id: {listing(twins)}. Such a bridge is taken to sit only on the links that "
+            "name it. To put it on the node, remove it from the links."
+        )
     if unknown := [name for name in tables.positions if name not in nodes]:
         warnings.append(f"No link touches {listing(unknown)} of network.nodes. Check the spelling.")
     return warnings
@@ -184,6 +204,11 @@ def _warnings(request: NetworkInput, inventory: Inventory, risk: Risk, allocatio
         warnings.append(
             f"The search stopped at the time limit of {request.time_limit:g} s with a gap of {allocation.gap:.2%}, so "
             "another machine may give another answer. Raise time_limit to narrow the gap."
+        )
+    if allocation.budget >= _complete_below(request, inventory):
+        warnings.append(
+            "A strategy that a lifecycle dropped might do better, so the allocation is not proven. Its bound and gap "
+            "hold among the listed strategies."
         )
     if allocation.violations:
         warnings.append(

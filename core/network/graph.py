@@ -69,7 +69,7 @@ def graph_of(
     bridges: Sequence[str],
     trips: Sequence[tuple[str, str]],
 ) -> Graph:
-    """Takes each link as (from, to, bridge, directed, capacity)."""
+    """Takes each link as (from, to, bridge, directed, capacity). A bridge that no link names is on its node."""
     element = {name: index for index, name in enumerate(bridges, 1)}
     number: dict[str, int] = {}
     roads = []
@@ -79,7 +79,8 @@ def graph_of(
         roads.append(Road(first, second, directed, needs, inf if capacity is None else capacity))
     ends = {node: len(number) + index for index, node in enumerate(dict.fromkeys(n for trip in trips for n in trip))}
     roads += [Road(outer, number[node], False, frozenset()) for node, outer in ends.items()]
-    node_elements = {index: element[node] for node, index in number.items() if node in element}
+    on_nodes = set(element.values()).difference(*(road.needs for road in roads))
+    node_elements = {index: element[node] for node, index in number.items() if element.get(node) in on_nodes}
     return Graph(roads, node_elements, [(ends[source], ends[destination]) for source, destination in trips])
 
 

@@ -11,6 +11,7 @@ from spanplan.core.arrays import Floats, Ints
 from spanplan.core.context import Context
 from spanplan.core.errors import AnalysisFailed, InvalidRequest
 from spanplan.core.lifecycle.request import LifecycleInput
+from spanplan.core.lifecycle.result import LifecycleResult
 from spanplan.core.network.checks import horizon_of
 from spanplan.core.network.request import Bridge, BridgeIntervention
 
@@ -30,6 +31,14 @@ class Intervention(NamedTuple):
     works: list[Work]
 
 
+class Omission(NamedTuple):
+    """The strategies that a lifecycle left out of its list."""
+
+    from_cost: float
+    best_buys_kept: bool
+    """Whether the list still has the lowest mean pf, and the lowest in the last year, that each sum can buy."""
+
+
 @dataclass(frozen=True)
 class Inventory:
     """A choice is an array with each bridge's intervention, counted within the bridge."""
@@ -40,6 +49,7 @@ class Inventory:
     """For each bridge, (interventions, years)."""
     thresholds: list[float | None]
     warnings: list[str]
+    omissions: list[Omission]
 
     @property
     def horizon(self) -> int:
@@ -79,11 +89,13 @@ def take_inventory(bridges: Mapping[str, Bridge], threshold: float | None, conte
         else:
             alike.setdefault(bridge.lifecycle.model_dump_json(), (bridge.lifecycle, []))[1].append(name)
     warned: dict[str, list[str]] = {}
+    omissions: list[Omission] = []
     for done, (model, names) in enumerate(alike.values()):
-        interventions, warnings = _generated(
+        interventions, warnings, omitted = _generated(
             model, names[0], context.within(done / len(alike), (done + 1) / len(alike))
         )
         found |= dict.fromkeys(names, _with_curves(interventions, years))
+        omissions += omitted
         for warning in warnings:
             warned.setdefault(warning, []).extend(names)
     notes = [f"Lifecycle of {listing(names)}: {warning}" for warning, names in warned.items()]
@@ -97,6 +109,7 @@ def take_inventory(bridges: Mapping[str, Bridge], threshold: float | None, conte
         [found[name][1] for name in bridges],
         [own if threshold is None else threshold for own in own_thresholds],
         notes,
+        omissions,
     )
 
 
@@ -112,14 +125,16 @@ def _listed(given: BridgeIntervention) -> Intervention:
     return Intervention(given.id, given.cost, given.pf, [Work(year, given.id, paid) for year, paid in payments if paid])
 
 
-def _generated(model: LifecycleInput, bridge: str, context: Context) -> tuple[list[Intervention], list[str]]:
+def _generated(
+    model: LifecycleInput, bridge: str, context: Context
+) -> tuple[list[Intervention], list[str], list[Omission]]:
     from spanplan.core.lifecycle.analysis import DO_NOTHING, NoStrategy, analyse
 
     try:
         result = analyse(model, context)
     except NoStrategy as error:
         warning = f"{error} Only doing nothing is on offer for it."
-        return [Intervention(DO_NOTHING, 0.0, error.unmaintained.pf, [])], [*error.warnings, warning]
+        return [Intervention(DO_NOTHING, 0.0, error.unmaintained.pf, [])], [*error.warnings, warning], []
     except InvalidRequest as error:
         raise error.under("bridges", bridge, "lifecycle") from None
     except AnalysisFailed as error:
@@ -134,4 +149,12 @@ def _generated(model: LifecycleInput, bridge: str, context: Context) -> tuple[li
     warnings = list(result.warnings)
     if result.unmaintained.std_error is not None:
         warnings.append("Its curves are sampled, and the network's figures take them as exact.")
-    return interventions, warnings
+    return interventions, warnings, [] if result.search.complete else [_omission(result)]
+
+
+def _omission(result: LifecycleResult) -> Omission:
+    from spanplan.core.lifecycle.strategies import are_best_buys
+
+    # Where every strategy was counted, the list takes all the best buys before any other.
+    had_room = not are_best_buys(np.array([each.pf[1:] for each in result.interventions])).all()
+    return Omission(result.search.complete_below or 0.0, had_room and result.search.undominated is not None)

@@ -37,9 +37,10 @@ def trips_of(request):
 
 def _open_roads(request, failed):
     graph = nx.DiGraph()
+    failed_nodes = failed - {link.get("bridge") for link in request["network"]["links"]}
     for link in request["network"]["links"]:
         graph.add_nodes_from([link["from"], link["to"]])
-        if failed.isdisjoint([link.get("bridge"), link["from"], link["to"]]):
+        if link.get("bridge") not in failed and failed_nodes.isdisjoint([link["from"], link["to"]]):
             ends = link["from"], link["to"]
             for start, end in [ends] if link.get("directed") else [ends, ends[::-1]]:
                 earlier = graph.get_edge_data(start, end, {"capacity": 0})["capacity"]

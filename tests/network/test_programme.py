@@ -51,3 +51,29 @@ def test_a_bridge_that_no_option_saves_is_left_alone_and_reported():
     assert result["allocations"][0]["choices"] == {"a": "do_nothing", "b": "o1"}
     assert [(each["bridge"], each["year"]) for each in result["allocations"][0]["violations"]] == [("a", 9)]
     assert "Only doing nothing is on offer" in result["warnings"][0]
+
+
+@pytest.mark.parametrize("objective", ["end", "mean", "mean_of_bridges"])
+def test_an_allocation_that_a_dropped_strategy_beats_is_not_proven(objective):
+    model = {
+        "horizon": 60,
+        "discount_rate": 0.03,
+        "admissible_pf": 0.02,
+        "components": {
+            name: {"model": "weibull", "shape": 3, "scale": scale} for name, scale in [("x", 60), ("y", 90)]
+        },
+        "options": [{"id": o, "cost": c, "renews": list(o)} for o, c in [("x", 100), ("y", 130), ("xy", 210)]],
+    }
+
+    def allocations(most):
+        bridges = {"a": {"lifecycle": model | {"max_strategies": most}}}
+        budgets = list(range(0, 500, 20))
+        given = {"network": roads("S-D:a"), "bridges": bridges, "budgets": budgets, "objective": objective}
+        return run(given)["allocations"]
+
+    whole, few, most = allocations(500), allocations(2), allocations(12)
+    assert all(each["proven"] for each in whole)
+    assert few[0]["proven"]
+    assert any(capped["pf"] > 1.01 * best["pf"] for capped, best in zip(few, whole, strict=True))
+    for capped, best in zip(few + most, whole * 2, strict=True):
+        assert not capped["proven"] or capped["pf"] == pytest.approx(best["pf"], rel=1e-3)

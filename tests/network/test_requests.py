@@ -151,3 +151,11 @@ def test_a_link_without_a_capacity_is_unlimited_and_named():
     result = run(request(network, objective="capacity", budget=0))
     assert result["allocations"][0]["expected_capacity"] == pytest.approx(50 * 0.8 * 0.9)
     assert result["warnings"] == ["These links have no capacity and are taken as unlimited: 'J-D'."]
+
+
+def test_a_bridge_on_a_link_does_not_close_the_node_of_the_same_number():
+    network = roads("S-1:2 1-D S-D:1")
+    result = run(request(network, {"1": bridge((0, 0.1)), "2": bridge((0, 0.2))}))
+    assert result["baseline"]["pf"] == pytest.approx(0.1 * 0.2)
+    assert not any(node["bridge"] for node in result["network"]["nodes"])
+    assert "share an id: '1'" in result["warnings"][0]

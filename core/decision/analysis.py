@@ -94,7 +94,7 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
             load = action.proof_load or belief.proof_load(trial, chance)[0]
             watches.append(_Watch(trial, structure.quantity(action.cost), load))
             targets.append((1.0, Target(trial.loaded, trial, np.array([load]))))
-    sampler = belief.sampler(targets, also=_rare_stakes(belief, choices, targets))
+    sampler = belief.sampler(targets, also=_rare_stakes(belief, choices, targets)).aligned()
 
     most = min(request.max_samples or _MOST_SAMPLES, context.limits.samples)
     size = int(

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.arrays import Floats, Ints
 from spanplan.core.probability.distributions import Continuous
 from spanplan.core.probability.gauges import Gauge
 from spanplan.core.probability.sobol import LONGEST_NET, normal_scores, random_shifts, uniforms
@@ -43,7 +43,7 @@ class Ledger:
     def add(self, values: Floats, weighted: Floats) -> None:
         """`weighted` (1 + alternatives, replicates, n) holds the weights, then the weights times each cost."""
         count, replicates = len(self._moment), len(values)
-        cells = np.searchsorted(self.edges, values)
+        cells = _cells_of(values, self.edges)
         self._moment += np.bincount(cells.ravel(), (weighted[0] * values).ravel(), count)
         slots = (cells + count * np.arange(replicates)[:, None]).ravel()
         sums = [np.bincount(slots, row.ravel(), count * replicates).reshape(replicates, count) for row in weighted]
@@ -118,6 +118,17 @@ def coarser(split: Split, edges: Floats) -> Split:
     ends = np.r_[0, np.searchsorted(split.edges, edges, side="right"), len(split.edges) + 1]
     running = np.pad(np.cumsum(split.masses, axis=1), ((0, 0), (1, 0), (0, 0)))
     return Split(np.diff(running[:, ends], axis=1), edges)
+
+
+def _cells_of(values: Floats, edges: Floats) -> Ints:
+    """As `searchsorted`, whose branches are slow on values in random order. Here all the values bisect together."""
+    steps = len(edges).bit_length()
+    padded = np.r_[edges, np.full(2**steps - len(edges), np.inf)]
+    cells = np.zeros(values.shape, dtype=np.int64)
+    for row, own in zip(values, cells, strict=True):
+        for power in reversed(range(steps)):
+            own += (padded.take(own + (2**power - 1)) < row) * 2**power
+    return cells
 
 
 def _shares(count: int) -> Floats:

@@ -34,7 +34,7 @@ _METHOD = (
 _SEARCH_OUTCOMES = 4096
 _MOST_OUTCOMES = 2**19
 # The search only has to rank orders, and its errors are shared between them.
-_SEARCHING = Care(enough=0.15, rough=0.3, shared=0.5, local=0.3, bias=0.01, collapsed=1)
+_SEARCHING = Care(enough=0.2, rough=0.3, shared=0.5, local=0.3, bias=0.01, collapsed=1, proof_points=4096)
 _SCORING = Care(enough=0.06, rough=0.3, shared=0.25, local=0.12, bias=0.0005)
 
 

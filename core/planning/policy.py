@@ -48,7 +48,9 @@ def fit_policy(futures: Futures, order: Order, expected_cost: float) -> Policy:
         level, waiting = waiting, {}
         for state, reach in level.items():
             outcomes = np.flatnonzero(reach)
-            moves[state] = [futures.take(state, action, outcomes) for action in allowed(state)]
+            # Before any reading all outcomes pay alike, so an action dearer than the whole fixed order cannot help.
+            worth = [each for each in allowed(state) if state.readings or space.costs[each] <= 1.1 * expected_cost]
+            moves[state] = [futures.take(state, action, outcomes) for action in worth or allowed(state)]
             for move in moves[state]:
                 if len(left := move.left):
                     waiting.setdefault(move.state, np.zeros(futures.count, dtype=bool))[left] = True

@@ -65,7 +65,7 @@ def search_orders(futures: Futures, fallback_cost: float, progress: Progress) ->
     actions = len(space.actions) - space.start.done.bit_count()
     few = actions <= FEW_ACTIONS
     size = futures.count if few else futures.count // (2 if actions < 11 else 4)
-    margin = 1e3 if few else 1.02
+    margin = 1.1 if few else 1.02
     everything = _packed(np.ones((1, size), dtype=bool))
     levels = [
         _Level([space.start], everything, everything, everything, everything, np.zeros(1), np.zeros(1), everything)

@@ -1,7 +1,7 @@
 """What is believed about a structure now: the prior, given whatever has really been observed."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -40,23 +40,21 @@ class Sample:
     def weights(self) -> Floats:
         return np.asarray(np.exp(self.log_weights - self.log_weights.max()))
 
-    def by_block(self, quantity: Callable[[Points], Floats], threads: Threads) -> Floats:
+    def by_block(self, quantity: Callable[[Points], Floats]) -> Floats:
         """A quantity at every point, worked out in blocks that fit the cache. Only the variables are kept."""
-
-        def evaluate(block: Points) -> Floats:
-            values = quantity(block)
+        values = []
+        for block in self._blocks:
+            values.append(quantity(block))
             block.forget_formulas()
-            return values
-
-        return np.concatenate(threads.map(evaluate, self._blocks)).reshape(self.points.shape)
+        return np.concatenate(values).reshape(self.points.shape)
 
     @cached_property
     def _blocks(self) -> list[Points]:
         return [self.points.subset(slice(at, at + _POINTS)) for at in range(0, self.log_weights.size, _POINTS)]
 
-    def fails(self, structure: Structure, threads: Threads = ONE_THREAD) -> Bools:
+    def fails(self, structure: Structure) -> Bools:
         """Raises AnalysisFailed if a margin is NaN where it matters. Elsewhere that counts as failure."""
-        margin = self.by_block(structure.margin, threads)
+        margin = self.by_block(structure.margin)
         if np.isnan(margin).any():
             undefined = self.weights * np.isnan(margin)
             if undefined.sum() > 1e-6 * self.weights.sum():
@@ -76,6 +74,9 @@ class Sampler:
     mixture: Mixture
     evidence: Evidence = ()
     proposal: Proposal | None = None
+
+    def aligned(self) -> "Sampler":
+        return replace(self, mixture=self.mixture.aligned())
 
     def sample(self, rng: np.random.Generator, replicates: int, size: int, threads: Threads = ONE_THREAD) -> Sample:
         dimension = self.structure.dimension

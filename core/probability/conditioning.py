@@ -35,6 +35,7 @@ class Care:
     local: float  # what an outcome's own sample aims for
     bias: float  # the share of outcomes by which doubtful answers may be expected to shift a probability
     collapsed: float = np.inf  # what an answer from collapsed weights counts towards that
+    proof_points: int = 8192
 
 
 _EXACTING = Care(enough=0.02, rough=0.1, shared=0.15, local=0.05, bias=0)
@@ -45,7 +46,7 @@ class Conditioner:
 
     def __init__(self, belief: Belief, sample: Sample, truth: Floats, care: Care, threads: Threads) -> None:
         self._belief, self._truth, self._care, self._threads = belief, truth, care, threads
-        self._shared = SharedSample(sample, threads)
+        self._shared = SharedSample(sample, threads, care.proof_points)
         self.asked = 0
         self.sampled_alone = 0
         self.guessed = np.zeros(len(truth), dtype=bool)

@@ -59,9 +59,9 @@ class Continuous:
 
     def from_normal(self, z: Any) -> Floats:
         """The value at a standard normal score."""
-        if self._plain and self.dist == "normal":
-            return np.asarray(self._family.from_normal(z, *self._native))
         with np.errstate(all="ignore"):
+            if self._plain and self.dist == "normal":
+                return np.asarray(self._family.from_normal(z, *self._native))
             z = np.minimum(np.maximum(z, -FARTHEST_SCORE), FARTHEST_SCORE)
             if self.truncate is not None:
                 z = _truncated_score(z, self._low, self._high, self._log_mass)

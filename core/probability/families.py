@@ -117,8 +117,9 @@ def _power_of_exponential(sign: int) -> Family:
 
 
 def _triangular_value(z: Any, lower: Any, mode: Any, upper: Any) -> Any:
-    rising = lower + np.sqrt(sp.ndtr(z) * (upper - lower) * (mode - lower))
-    falling = upper - np.sqrt(sp.ndtr(-z) * (upper - lower) * (upper - mode))
+    tail = sp.ndtr(-np.abs(z))
+    rising = lower + np.sqrt(np.where(z < 0, tail, 1 - tail) * ((upper - lower) * (mode - lower)))
+    falling = upper - np.sqrt(np.where(z < 0, 1 - tail, tail) * ((upper - lower) * (upper - mode)))
     return np.where(z < sp.ndtri((mode - lower) / (upper - lower)), rising, falling)
 
 

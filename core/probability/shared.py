@@ -18,7 +18,7 @@ from spanplan.core.threads import Threads
 
 _FIRST_RUNG = 512
 _NO_TABLE = np.zeros(TABLE_SIZE, dtype=np.float32)
-_SORTED_POINTS = 8192
+
 _CACHED_NUMBERS = 2**24
 _LEAST_SHARED_OUT = 128  # outcomes in one thread's task
 _LANES = 64  # points in one turn of a vectorised loop
@@ -48,7 +48,9 @@ class _Layout:
 
 
 class SharedSample:
-    def __init__(self, sample: Sample, threads: Threads) -> None:
+    def __init__(self, sample: Sample, threads: Threads, sorted_points: int = 8192) -> None:
+        """Proof loads are found on the first `sorted_points` of each replicate."""
+        self._sorted_points = sorted_points
         self._sample, self._threads = sample, threads
         self._replicates, self._size = sample.log_weights.shape
         self._drawn = np.unique(np.minimum(_FIRST_RUNG * 3 ** np.arange(8), self._size))
@@ -115,10 +117,10 @@ class SharedSample:
     def _column(self, source: Gauge | Trial) -> Floats:
         if source not in self._columns:
             if isinstance(source, Trial):
-                self._columns[source] = self._sample.by_block(source.capacity, self._threads)
+                self._columns[source] = self._sample.by_block(source.capacity)
             else:
                 node = source.node
-                self._columns[source] = self._sample.by_block(lambda at: column_of(source, at[node]), self._threads)
+                self._columns[source] = self._sample.by_block(lambda at: column_of(source, at[node]))
             _trim(self._columns, _CACHED_NUMBERS // (2 * self._weights.size))
         return self._columns[source]
 
@@ -130,7 +132,7 @@ class SharedSample:
 
     def _by_failure(self, structure: Structure) -> _Layout:
         """In each replicate the failing points and then the safe ones, both still in their quasi-random order."""
-        fails = self._sample.fails(structure, self._threads)
+        fails = self._sample.fails(structure)
         rungs = np.empty((self._replicates, 2, len(self._drawn) + 1), dtype=np.int64)
         drawn = np.empty((self._replicates, 2, len(self._drawn)))
         orders: list[Ints] = []
@@ -159,7 +161,7 @@ class SharedSample:
         return _Layout(np.concatenate(orders), base, rungs, drawn, units[0] / units[1], heaviest / (typical[1] or 1))
 
     def _by_capacity(self, trial: Trial) -> _Layout:
-        capacity = self._column(trial)[:, :_SORTED_POINTS]
+        capacity = self._column(trial)[:, : self._sorted_points]
         order = (
             np.array(self._threads.map(np.argsort, list(capacity))) + np.arange(self._replicates)[:, None] * self._size
         ).ravel()

@@ -143,7 +143,8 @@ def _reliability(outcome: Data) -> list[str]:
 def _doubt(allocation: Data) -> str:
     reason = "The time limit cut the search short" if allocation["timed_out"] else "This is not proven the best"
     if allocation["gap"] <= 0.001:
-        return f"{reason}, since it rests on a sample."
+        sampled = allocation.get("std_error") is not None or allocation.get("capacity_std_error") is not None
+        return f"{reason}, since it rests on a sample." if sampled else f"{reason}; see the warnings."
     return f"{reason}: another allocation may be up to {percent(allocation['gap'])} better."
 
 

@@ -1,8 +1,6 @@
 """Network evaluation and allocation beside their peers, and how they grow."""
 
 import json
-import resource
-import sys
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -10,7 +8,7 @@ from time import perf_counter
 
 import numpy as np
 
-from benchmarks import Options, Row, best_time
+from benchmarks import Options, Row, best_time, peak_megabytes
 from benchmarks.network_peers import Evaluator, genetic, ranking, tangent_cuts
 from benchmarks.network_synthetic import grid, region
 from spanplan.core.jobs import parse_job, run_job
@@ -144,8 +142,7 @@ def _run_region() -> tuple[float, float, float, float]:
     request, start = region(500, 50), perf_counter()
     result = run_job(parse_job({"kind": "network", "input": request}))
     seconds, found = perf_counter() - start, result.allocations[0]
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return seconds, megabytes, found.gap, found.pf / result.baseline.pf
+    return seconds, peak_megabytes(), found.gap, found.pf / result.baseline.pf
 
 
 def _growth() -> list[Row]:

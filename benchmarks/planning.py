@@ -1,9 +1,9 @@
 """The action plan: beside the paper's nested sampling, and as it grows."""
 
 import json
-import os
 import subprocess
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -18,6 +18,7 @@ from benchmarks.column import two_columns
 from benchmarks.problems import normal
 from spanplan.core.jobs import parse_job, result_data, run_job
 from spanplan.core.probability import kernels
+from spanplan.core.threads import usable_cores
 from spanplan.examples import example
 
 _NESTED_RUNS = 5000 * 15  # outcomes times candidates
@@ -43,18 +44,40 @@ def _in_a_fresh_process(job: dict[str, Any]) -> dict[str, Any]:
     return dict(json.loads(done.stdout))
 
 
-def _over_http() -> tuple[float, float]:
-    """The median seconds over some seeds, and the largest relative standard error."""
+def _beside_nested(work: Callable[[int], dict[str, Any]]) -> tuple[float, float, float]:
+    """Over some seeds: the median seconds, the median gain, and the largest relative standard error.
+
+    The paper's method is timed before each job, so that a slow spell of the machine strikes both.
+    """
+    times, gains, errors = [], [], []
+    work(0)
+    for seed in range(1, 16):
+        nested, start = best_time(_one_nested_estimate, 5) * _NESTED_RUNS, perf_counter()
+        optimal = work(seed)["optimal"]
+        times.append(perf_counter() - start)
+        gains.append(nested / times[-1])
+        errors.append(optimal["std_error"] / optimal["expected_cost"])
+    return median(times), median(gains), max(errors)
+
+
+def _speed_rows(megabytes: float) -> list[Row]:
     from tests.service.rig import Deployment
 
-    times, errors = [], []
+    job, beside = example("action-plan"), "The paper's nested sampling, from a slice"
+    seconds, gain, error = _beside_nested(lambda seed: result_data(run_job(parse_job(job | {"seed": seed}))))
+    measured = f"{gain:,.0f} times as fast ({seconds:.2f} s); standard error at most {error:.2%}; {megabytes:.0f} MB"
+    met = gain >= 700 and error < 0.01 and megabytes < 500
+    alone = Row("The column plan, warm, on one core", beside, measured, "700 times; 1%; 500 MB", met)
+    national = Row(
+        f"A national inventory of {_BRIDGES:,} bridges, each like the column (an extrapolation)",
+        "",
+        f"{3600 / seconds:,.0f} plans a core-hour; {_BRIDGES * seconds / 3600:.0f} core-hours",
+    )
     with TemporaryDirectory() as folder, Deployment("embedded", folder, slots=1, with_drill=False).start() as service:
-        for seed in range(10):
-            start = perf_counter()
-            optimal = service.client.run(example("action-plan") | {"seed": seed})["optimal"]
-            times.append(perf_counter() - start)
-            errors.append(optimal["std_error"] / optimal["expected_cost"])
-    return median(times[1:]), max(errors)
+        seconds, gain, error = _beside_nested(lambda seed: service.client.run(job | {"seed": seed}))
+    measured = f"{gain:,.0f} times as fast ({seconds:.2f} s); standard error at most {error:.2%}"
+    work = f"The column plan, warm, over HTTP, on {usable_cores()} cores"
+    return [alone, Row(work, beside, measured, "3,000 times; 1%", gain >= 3000 and error < 0.01), national]
 
 
 def _with_more_variables(times: int) -> dict[str, Any]:
@@ -108,29 +131,11 @@ def _kernel_share() -> Row:
 
 
 def measure(options: Options) -> list[Row]:
-    nested = best_time(_one_nested_estimate, 9) * _NESTED_RUNS
-    beside = f"The paper's nested sampling, {nested:,.0f} s from a slice"
     column = _in_a_fresh_process(example("action-plan"))
-    error, gain = column["std_error"] / column["expected_cost"], nested / column["seconds"]
-    served, worst = _over_http()
     five, seven, twelve = (_in_a_fresh_process(two_columns(count)) for count in (5, 7, 12))
     ratio = twelve["seconds"] / seven["seconds"]
     return [
-        Row(
-            "The column plan, warm, on one core",
-            beside,
-            f"{gain:,.0f} times as fast ({column['seconds']:.2f} s); standard error {error:.2%}; "
-            f"{column['megabytes']:.0f} MB",
-            "700 times; 1%; 500 MB",
-            gain >= 700 and error < 0.01 and column["megabytes"] < 500,
-        ),
-        Row(
-            f"The column plan, warm, over HTTP, on {os.cpu_count()} cores",
-            beside,
-            f"{nested / served:,.0f} times as fast ({served:.2f} s); standard error at most {worst:.2%}",
-            "3,000 times; 1%",
-            nested / served >= 3000 and worst < 0.01,
-        ),
+        *_speed_rows(column["megabytes"]),
         Row(
             "A plan with 12 actions",
             f"The two columns with 7, {seven['seconds']:.1f} s",
@@ -154,11 +159,6 @@ def measure(options: Options) -> list[Row]:
             10,
         ),
         _kernel_share(),
-        Row(
-            f"A national inventory of {_BRIDGES:,} bridges, each like the column (an extrapolation)",
-            "",
-            f"{3600 / column['seconds']:,.0f} plans a core-hour; {_BRIDGES * column['seconds'] / 3600:.0f} core-hours",
-        ),
     ]
 
 

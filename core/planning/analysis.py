@@ -97,7 +97,7 @@ def _plan(request: PlanInput, foreseen: Foreseen, context: Context, threads: Thr
         draw, found.orders, policy, closing, request.target_cov, most, context.within(0.7, 1).progress
     )
 
-    cost, error = mean_and_error(scored.score.costs)
+    cost, error = scored.score.cost
     optimal = result.Optimal(
         **dict(_order(space, scored.order, cost, error)),
         proven=not found.gap,
@@ -109,24 +109,22 @@ def _plan(request: PlanInput, foreseen: Foreseen, context: Context, threads: Thr
             _runner_up(space, order, cost, error, *mean_and_error(extra)) for order, extra in scored.runners_up
         ],
     )
-    greedy = result.Greedy(
-        **dict(_order(space, scored.greedy, *mean_and_error(scored.greedy_score.costs))), loops=scored.loops
-    )
-    adaptive_cost, adaptive_error = mean_and_error(scored.policy_score.costs)
+    greedy = result.Greedy(**dict(_order(space, scored.greedy, *scored.greedy_score.cost)), loops=scored.loops)
+    adaptive_cost, adaptive_error = scored.policy_score.cost
     rules = describe_policy(space, scored.policy, scored.policy_score)
     adaptive = result.Adaptive(
         expected_cost=adaptive_cost, std_error=adaptive_error, first_action=rules[0].branches[0].action, rules=rules
     )
     space.warnings += _doubts(request, foreseen, scored, optimal)
     prior = foreseen.estimate(space.start)
-    return _result(space, space.threshold(space.start), prior, optimal, greedy, adaptive, scored.outcomes)
+    return _result(space, space.threshold(space.start), prior, optimal, greedy, adaptive, scored.score.outcomes)
 
 
 def _doubts(request: PlanInput, foreseen: Foreseen, scored: Scored, optimal: result.Optimal) -> list[str]:
     space, warnings = foreseen.space, _close_calls(foreseen, scored.order)
     if optimal.std_error > request.target_cov * optimal.expected_cost:
         warnings.append(
-            f"The expected cost missed its precision: after {scored.outcomes:,} outcomes its standard error is "
+            f"The expected cost missed its precision: after {scored.score.outcomes:,} outcomes its standard error is "
             f"{optimal.std_error / optimal.expected_cost:.2%}, and the target was {request.target_cov:.2%}. "
             "Raise max_samples."
         )

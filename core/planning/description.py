@@ -18,11 +18,13 @@ from spanplan.core.schema import beta_of
 def describe_steps(order: Order, score: Score, futures: Futures) -> list[Step]:
     """Readings and proof loads come from one batch of outcomes, the probabilities from all that were scored."""
     space, moves = futures.space, futures.follow(order, futures.all)
-    steps, ended, paid = [], np.zeros_like(score.costs), 0.0
+    steps, ended, paid = [], np.zeros_like(score.share(0, "reached")), 0.0
     for position, index in enumerate(order):
         action, reached = space.actions[index], score.share(position, "reached")
         move = moves[position] if position < len(moves) else None
         chance, error = ratio_and_error(score.share(position, "succeeded"), reached)
+        if move and move.state.readings:
+            error = max(error, 1 / max(reached.mean() * score.outcomes, 1))
         ended = ended + score.share(position, "succeeded") + score.share(position, "broke")
         paid += space.costs[index]
         first_reading = move and isinstance(action, Measurement) and move.state.readings.bit_count() == 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.planning.futures import Futures, Move
-from spanplan.core.probability.sobol import standard_error
+from spanplan.core.probability.sobol import mean_and_error, standard_error
 
 
 def ratio_and_error(above: Floats, below: Floats) -> tuple[float, float]:
@@ -21,8 +21,9 @@ def ratio_and_error(above: Floats, below: Floats) -> tuple[float, float]:
 class Score:
     """For each step of an order or branch of a policy, what happened in each replicate."""
 
-    def __init__(self) -> None:
-        self._replicates = 0
+    def __init__(self, rare_cost: float) -> None:
+        """`rare_cost` is the most that an outcome too rare to have been drawn could cost."""
+        self._rare_cost, self._replicates, self.outcomes = rare_cost, 0, 0
         self._parts: dict[tuple[Hashable, str], list[tuple[int, Floats]]] = defaultdict(list)
 
     def add(self, futures: Futures, moves: Mapping[Any, Move]) -> None:
@@ -32,6 +33,7 @@ class Score:
                 self._parts[step, name].append((self._replicates, futures.by_replicate(move.reached, values)))
         self._parts[None, "cost"].append((self._replicates, futures.cost(list(moves.values()))))
         self._replicates += futures.replicates
+        self.outcomes += futures.count
 
     def share(self, step: Hashable, name: str) -> Floats:
         """The share of each replicate's outcomes that reached the step, succeeded there or broke there."""
@@ -41,5 +43,7 @@ class Score:
         return values
 
     @property
-    def costs(self) -> Floats:
-        return self.share(None, "cost")
+    def cost(self) -> tuple[float, float]:
+        """The expected cost and its standard error. Replicates may all agree only because each lacks a rare outcome."""
+        cost, error = mean_and_error(self.share(None, "cost"))
+        return cost, max(error, self._rare_cost / self.outcomes)

@@ -12,7 +12,8 @@ from spanplan.core.planning.greedy import greedy_order
 from spanplan.core.planning.policy import Policy, fixed_policy, run_policy
 from spanplan.core.planning.result import Candidate
 from spanplan.core.planning.scores import Score
-from spanplan.core.planning.states import Order
+from spanplan.core.planning.states import Order, StateSpace
+from spanplan.core.probability.actions import LoadTest, Measurement
 from spanplan.core.probability.sobol import mean_and_error
 
 _FIRST_HEAT = 2048
@@ -33,7 +34,6 @@ class Scored:
     policy_score: Score
     futures: Futures
     """The last batch."""
-    outcomes: int
     guessed: float
     """The share of outcomes with a failure probability that could not be placed on one side of the threshold."""
 
@@ -56,11 +56,13 @@ def choose_and_score(
     # The cheapest of several near-equal estimates is too low, so a close winner is scored on other outcomes.
     if any(extra.any() and mean_and_error(extra)[0] < 2 * mean_and_error(extra)[1] for _, extra in ranked[1:]):
         futures = draw()
-    score, greedy_score, policy_score, fixed_score = Score(), Score(), Score(), Score()
+    score, greedy_score, policy_score, fixed_score = (
+        Score(_rare_cost(closing.space, each)) for each in (order, greedy, order, order)
+    )
     fixed, policy_ends = fixed_policy(closing.space, order), True
-    outcomes, guessed = 0, 0
+    guessed = 0
     while True:
-        progress(0.3 + 0.7 * outcomes / most_outcomes, "scoring the plans")
+        progress(0.3 + 0.7 * score.outcomes / most_outcomes, "scoring the plans")
         for each, tally in ((order, score), (greedy, greedy_score)):
             tally.add(futures, dict(enumerate(futures.follow(each, futures.all))))
         fixed_score.add(
@@ -70,27 +72,31 @@ def choose_and_score(
         policy_ends = moves is not None
         if moves is not None:
             policy_score.add(futures, moves)
-        outcomes, guessed = outcomes + futures.count, guessed + int(futures.conditioner.guessed.sum())
-        cost, error = mean_and_error(score.costs)
-        if error <= target_cov * cost or outcomes + futures.count > most_outcomes:
+        guessed += int(futures.conditioner.guessed.sum())
+        cost, error = score.cost
+        if error <= target_cov * cost or score.outcomes + futures.count > most_outcomes:
             break
         futures = draw()
-    if not policy_ends or policy_score.costs.mean() >= cost:
+    if not policy_ends or policy_score.cost[0] >= cost:
         policy, policy_score = fixed, fixed_score
     runners_up = ranked[1 : 1 + _RUNNERS_UP]
     return Scored(
-        order,
-        score,
-        runners_up,
-        greedy,
-        greedy_score,
-        loops,
-        policy,
-        policy_score,
-        futures,
-        outcomes,
-        guessed / outcomes,
+        order, score, runners_up, greedy, greedy_score, loops, policy, policy_score, futures, guessed / score.outcomes
     )
+
+
+def _rare_cost(space: StateSpace, order: Order) -> float:
+    """What may follow the order's first chance event. A proof load set by its chance of breaking is not one."""
+    for position, action in enumerate(space.actions[index] for index in order):
+        if isinstance(action, Measurement):
+            return sum(space.costs[index] for index in order[position + 1 :])
+        if (
+            isinstance(action, LoadTest)
+            and action.proof_load
+            and (replacement := space.after_break(action)) is not None
+        ):
+            return space.costs[replacement]
+    return 0.0
 
 
 def _race(futures: Futures, orders: list[Order]) -> list[tuple[Order, Floats]]:
@@ -138,7 +144,8 @@ def _needed(futures: Futures, order: Order, moves: list[Move]) -> Order:
 
 
 def _ends_anyway(futures: Futures, moves: list[Move]) -> bool:
-    """The last move leaves every outcome so far below the threshold that no reading is likely to undo that."""
+    """The last move is works that leave even the worst outcome far below the threshold."""
     last = moves[-1]
-    survivors = last.reached[~last.broke]
-    return bool(futures.pf(last.state, survivors).max(initial=0) < futures.space.threshold(last.state) / 1e3)
+    if futures.space.informs(last.action):
+        return False
+    return bool(futures.pf(last.state, last.reached).max() < futures.space.threshold(last.state) / 1e3)

@@ -18,7 +18,6 @@ from spanplan.core.threads import Threads
 
 _FIRST_RUNG = 512
 _NO_TABLE = np.zeros(TABLE_SIZE, dtype=np.float32)
-
 _CACHED_NUMBERS = 2**24
 _LEAST_SHARED_OUT = 128  # outcomes in one thread's task
 _LANES = 64  # points in one turn of a vectorised loop
@@ -94,11 +93,8 @@ class SharedSample:
                 terms.append((row, kernels.RANGE, carried))
         if base is not layout.base:
             base -= base.max()
-        sample, (order, placed), replicate = (
-            (base, layout.columns, np.array(tables)),
-            arranged(terms),
-            outcomes % self._replicates,
-        )
+        sample, replicate = (base, layout.columns, np.array(tables)), outcomes % self._replicates
+        order, placed = arranged(terms)
         out = np.empty((len(outcomes), 2))
         parts = max(1, min(self._threads.count, len(out) // _LEAST_SHARED_OUT))
         ends = [len(out) * part // parts for part in range(parts + 1)]
@@ -162,9 +158,8 @@ class SharedSample:
 
     def _by_capacity(self, trial: Trial) -> _Layout:
         capacity = self._column(trial)[:, : self._sorted_points]
-        order = (
-            np.array(self._threads.map(np.argsort, list(capacity))) + np.arange(self._replicates)[:, None] * self._size
-        ).ravel()
+        ranks = np.array(self._threads.map(np.argsort, list(capacity)))
+        order = (ranks + np.arange(self._replicates)[:, None] * self._size).ravel()
         base = self._sample.log_weights.ravel()[order]
         ordered = self._column(trial).ravel()[order].reshape(capacity.shape)
         return _Layout(order, np.maximum(base - base.max(), -1e4).astype(np.float32), capacity=ordered)

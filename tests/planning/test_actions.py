@@ -234,3 +234,13 @@ def test_readings_that_seldom_fail_are_still_told_apart():
     spec = structure("R - S", R=normal(11.9, 2), S=normal(6, 0.1))
     step = plan(measurement("m", "R", normal(0, 0.01)), replacement(), spec=spec).optimal.steps[0]
     assert step.passing_readings[0].lower == pytest.approx(6 - ndtri(1e-3) * np.hypot(0.1, 0.01), abs=0.003)
+
+
+def test_a_rare_but_dear_outcome_widens_the_error_bar():
+    spec = structure("R - S", R=normal(16, 2), S=normal(6, 0.1))
+    result = plan(
+        measurement("m", "R", normal(0, 0.1)), replacement(1e7), spec=spec, admissible_pf=1e-7, max_samples=8192
+    )
+    cost = 10 + 1e7 * ndtr((-10 - ndtri(1e-7) * np.hypot(0.1, 0.1)) / 2)
+    assert abs(result.optimal.expected_cost - cost) < 2 * result.optimal.std_error
+    assert "missed its precision" in result.warnings[0]

@@ -47,6 +47,8 @@ def analyse(request: ReliabilityInput, context: Context) -> ReliabilityResult:
                 raise
             limit_states[name], own = _figures(alone, request.model_copy(update={"method": "auto"}), context)
             own.insert(0, f"{failure} Its figures are those of auto.")
+        if (name,) in structure.cut_sets:
+            limit_states[name] = _within(limit_states[name], system, own)
         warnings += [f"Limit state '{name}': {warning}" for warning in own]
     return ReliabilityResult(
         **dict(system),
@@ -54,6 +56,16 @@ def analyse(request: ReliabilityInput, context: Context) -> ReliabilityResult:
         method=_METHODS[request.method],
         warnings=[*structure.warnings, *warnings],
     )
+
+
+def _within(part: FailureFigures, system: FailureFigures, warnings: list[str]) -> FailureFigures:
+    """A limit state that fails the system by itself is no likelier than the system, whatever sampling says."""
+    if part.pf <= system.pf or part.std_error is None or system.std_error is None:
+        return part
+    if part.pf - system.pf > 4 * np.hypot(part.std_error, system.std_error) or not system.pf:
+        warnings.append("It is likelier to fail than the system is found to be, so the system's pf is too low.")
+        return part
+    return part.model_copy(update={"pf": system.pf, "beta": system.beta, "cov": part.std_error / system.pf})
 
 
 def _figures(structure: Structure, request: ReliabilityInput, context: Context) -> tuple[FailureFigures, list[str]]:

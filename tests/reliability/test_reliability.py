@@ -159,3 +159,11 @@ def test_the_seed_fixes_the_result():
     first, again, other = (run("reliability", seed, structure=LINEAR) for seed in (1, 1, 2))
     assert first == again
     assert first.pf != other.pf
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_limit_state_in_series_is_likelier_than_the_system(seed):
+    spec = structure({"main": "3 - x - 0.05 * y^2", "minor": "5 - y"}, x=normal(), y=normal())
+    result = run("reliability", seed, structure=spec)
+    assert result.limit_states["main"].pf <= result.pf
+    assert result.warnings == []

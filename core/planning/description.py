@@ -8,10 +8,10 @@ from spanplan.core.planning.futures import Futures, Move
 from spanplan.core.planning.passing import passing_readings
 from spanplan.core.planning.policy import Policy
 from spanplan.core.planning.result import Branch, ProofLoads, Rule, Step
-from spanplan.core.planning.scores import Score, ratio_and_error
+from spanplan.core.planning.scores import Score
 from spanplan.core.planning.states import REPLACED, Order, StateSpace
 from spanplan.core.probability.actions import LoadTest, Measurement
-from spanplan.core.probability.sobol import mean_and_error
+from spanplan.core.probability.sobol import mean_and_error, ratio_and_error
 from spanplan.core.schema import beta_of
 
 

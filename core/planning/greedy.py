@@ -6,9 +6,8 @@ Each loop tries every action as the last one before the fallback, and keeps the 
 from spanplan.core.planning.closing import Closing
 from spanplan.core.planning.futures import Futures
 from spanplan.core.planning.result import Candidate
-from spanplan.core.planning.scores import ratio_and_error
 from spanplan.core.planning.states import Order
-from spanplan.core.probability.sobol import mean_and_error
+from spanplan.core.probability.sobol import mean_and_error, ratio_and_error
 
 _PLAINLY = 2.5  # standard errors
 

@@ -8,14 +8,7 @@ import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.planning.futures import Futures, Move
-from spanplan.core.probability.sobol import mean_and_error, standard_error
-
-
-def ratio_and_error(above: Floats, below: Floats) -> tuple[float, float]:
-    if not below.any():
-        return 0.0, 0.0
-    ratio = float(above.sum() / below.sum())
-    return ratio, float(standard_error((above - ratio * below) / below.mean()))
+from spanplan.core.probability.sobol import mean_and_error
 
 
 class Score:

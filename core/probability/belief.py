@@ -17,7 +17,14 @@ from spanplan.core.probability.graph import Points
 from spanplan.core.probability.laplace import Evidence, Proposal, Target
 from spanplan.core.probability.local import Hints, Question, failure_parts, modes, proposal_of
 from spanplan.core.probability.mixture import Mixture, effective_size, log_sum_exp
-from spanplan.core.probability.sobol import LONGEST_NET, normal_scores, random_shifts, standard_error, uniforms
+from spanplan.core.probability.sobol import (
+    LONGEST_NET,
+    normal_scores,
+    random_shifts,
+    ratio_and_error,
+    standard_error,
+    uniforms,
+)
 from spanplan.core.probability.structure import Structure
 from spanplan.core.probability.trials import Trial, largest_load
 from spanplan.core.threads import ONE_THREAD, Threads
@@ -207,8 +214,7 @@ class Belief:
             fresh = np.c_[scale, sample.failing(structure).sum(axis=1), sample.weights.sum(axis=1)]
             sums, samples = np.r_[sums, fresh], samples + REPLICATES * size
             failing, total = sums[:, 1:].T * np.exp(sums[:, 0] - sums[:, 0].max())
-            pf = float(failing.sum() / total.sum())
-            error = float(standard_error((failing - pf * total) / total.mean()))
+            pf, error = ratio_and_error(failing, total)
             if error <= target_cov * pf:
                 return Estimate(pf, error, samples)
             if samples * structure.dimension > DEFAULT_MOST_SAMPLES:
@@ -230,10 +236,8 @@ class Belief:
     def true_states(self, uniform: Floats) -> tuple[Floats, float]:
         """States (dimension, replicates, n) as they might really be, and the effective size of a replicate's source.
 
-        With observations they are resampled, in order of margin so that the first coordinate's evenness carries over.
+        They are resampled from the posterior, in order of margin so that the first coordinate's evenness carries over.
         """
-        if not self.observed:
-            return normal_scores(uniform), np.inf
         _, replicates, size = uniform.shape
         sampler = self.sampler([])
         u, sizes = np.empty(uniform.shape), []

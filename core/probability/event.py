@@ -31,11 +31,6 @@ class Event:
     """For a structure's event, the structure's coordinate for each of these."""
 
     @classmethod
-    def from_margin(cls, margin: Callable[[Floats], Floats], dimension: int) -> "Event":
-        """`margin` takes points (dimension, n) and gives (n,)."""
-        return cls(dimension, lambda u: margin(u.reshape(dimension, -1)).reshape(1, *u.shape[1:]))
-
-    @classmethod
     def of(cls, structure: Structure, **supplied: Any) -> "Event":
         """The failure of a structure's system, over only the coordinates that it depends on."""
         roots = structure.roots

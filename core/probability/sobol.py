@@ -59,3 +59,11 @@ def mean_and_error(replicates: Floats) -> tuple[float, float]:
     """Replicates that differ only by rounding give an exact figure, with an error of 0."""
     mean, error = float(replicates.mean()), float(standard_error(replicates))
     return (float(f"{mean:.13g}"), 0.0) if error <= 1e-13 * abs(mean) else (mean, error)
+
+
+def ratio_and_error(above: Floats, below: Floats) -> tuple[float, float]:
+    """The ratio of two sums over the replicates, and its standard error."""
+    if not below.any():
+        return 0.0, 0.0
+    ratio = float(above.sum() / below.sum())
+    return ratio, float(standard_error((above - ratio * below) / below.mean()))

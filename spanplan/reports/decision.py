@@ -185,10 +185,10 @@ def _measurement_table(result: Data, measurements: dict[str, Data]) -> Table:
 
 def _after(name: str, measurement: Data, quantity: object, styles: dict[str, Data]) -> list[Block]:
     tested, summary = measurement["proof_load"] is not None, measurement["reading"]
-    reading = "Reading" if summary == "reading" else f"{summary.capitalize()} of the readings"
+    heading = "Reading" if summary == "reading" else f"{summary.capitalize()} of the readings"
     rules = Table(
         f"What to do after {quoted(name)}",
-        [f"Under a proof load of {number(measurement['proof_load'])}" if tested else reading, "Action", "Chance"],
+        [f"Under a proof load of {number(measurement['proof_load'])}" if tested else heading, "Action", "Chance"],
         [
             [_case(measurement, rule), rule["action"], percent(rule["probability"], rule["std_error"])]
             for rule in measurement["rule"]
@@ -207,7 +207,7 @@ def _after(name: str, measurement: Data, quantity: object, styles: dict[str, Dat
     if not measurement["curves"] or not measurement["curves"]["readings"]:
         return [rules, pairs]
     draw = partial(
-        _draw_curves, measurement=measurement, styles=styles, label=f"{reading} of {shorten(str(quantity), 60)}"
+        _draw_curves, measurement=measurement, styles=styles, label=f"{heading} of {shorten(str(quantity), 60)}"
     )
     note = (
         "The lowest line is the best choice; vertical lines mark the thresholds. The measurement's price is left out."

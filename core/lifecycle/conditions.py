@@ -11,11 +11,12 @@ from spanplan.core.lifecycle.request import LifecycleInput, RenewalOption
 from spanplan.core.lifecycle.states import NEVER, parts
 from spanplan.core.lifecycle.versions import ORIGINAL, Versions
 from spanplan.core.probability.estimators.event import Event, embed
+from spanplan.core.probability.model.distributions import COSTLY
 from spanplan.core.probability.model.expressions import parse
 from spanplan.core.probability.model.graph import Draw
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.switches import Cells, cells_of
-from spanplan.core.probability.model.tabulated import COSTLY, with_quick_marginals
+from spanplan.core.probability.model.tabulated import with_quick_marginals
 
 
 class Condition(NamedTuple):

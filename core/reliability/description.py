@@ -22,6 +22,7 @@ def describe_points(structure: Structure, event: Event, points: DesignPoints) ->
         return []
     points = points[np.flatnonzero(points.distance**2 < points.distance[0] ** 2 + _NEGLIGIBLE)[:_MOST_LISTED]]
     at = structure.at(embed(points.u.T, event.axes, structure.dimension))
+    at.compute(tuple(structure.names[name] for name in structure.axes))
     values = {name: at[structure.names[name]].tolist() for name in structure.axes}
     origin_fails = [bool(margin[0] <= 0) for margin in event.cut_margins(np.zeros((event.dimension, 1)))]
     directions = points.u.copy()

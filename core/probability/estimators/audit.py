@@ -4,13 +4,17 @@ If none of n independent points falls in a region, its probability is below 3 / 
 three, R14; Hanley and Lippman-Hand, 1983).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.probability.estimators.event import Event
 from spanplan.core.probability.estimators.mixture import Mixture
+from spanplan.core.probability.estimators.plain_normals import plain_normals
 
 _BLOCK = 2**16  # numbers drawn at a time, to stay in the cache
+_WORTH_TABLES = 2**15  # points from which tables of the quantiles repay their making
 _UNCOVERED = np.log(3.0)  # the mixture draws such a point three times less often than plain sampling does
 _MOST_SEEDS = 12  # each adds two components to the mixture
 _DISTANCES = 2.0 ** np.arange(-24, 1.1)  # at which a region's extent is probed, from 6e-8 to 2
@@ -19,10 +23,15 @@ _DISTANCES = 2.0 ** np.arange(-24, 1.1)  # at which a region's extent is probed,
 def uncovered_failures(event: Event, mixture: Mixture | None, rng: np.random.Generator, size: int) -> Floats:
     """The failing points (dimension, n) of a plain sample that the mixture would seldom draw."""
     step, found = max(1024, _BLOCK // event.dimension), []
+    sieve = replace(event, members=event.screening()) if event.screening and size >= _WORTH_TABLES else event
     for start in range(0, size, step):
-        u = rng.standard_normal((event.dimension, min(step, size - start)))
-        found.append(u[:, ~(event.margin(u) > 0)])
+        u = plain_normals(rng, event.dimension, min(step, size - start))
+        found.append(u[:, np.flatnonzero(~(sieve.margin(u) > 0))])
     failures = np.concatenate(found, axis=1)
+    if not failures.size:
+        return failures
+    if sieve is not event:
+        failures = failures[:, ~(event.margin(failures) > 0)]
     return failures if mixture is None else failures[:, mixture.log_weights(failures) > _UNCOVERED]
 
 

@@ -148,7 +148,7 @@ def _limits(event: Event, branches: list[Branch]) -> CellLimits:
     """On the event's own coordinates."""
 
     def restricted(switch: Switch) -> Switch:
-        return replace(switch, value=lambda u: switch.value(event.whole(u)))
+        return replace(switch, value=lambda u, shared: switch.value(event.whole(u), shared))
 
     limits = CellLimits.of(branches)
     return replace(limits, switches=tuple(map(restricted, limits.switches)))

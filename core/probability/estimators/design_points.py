@@ -11,6 +11,9 @@ from spanplan.core.probability.estimators.least_norm import least_norm, linearis
 _LONGEST_MOVE = 12.0  # standard deviations; a nearly flat margin would send a step far beyond any pf of interest
 _SECANT_STEPS = 10  # secants can cycle at a kink, so a longer search does without them
 _PENALTY_FACTOR = 1.5  # the merit function needs a penalty above the Lagrange multiplier
+_SHORT_MOVE = 0.1  # a first step this short, as in polishing a point, needs no line search
+_JOINING = 0.35  # standard deviations from a design point, within which a search has nothing new to find
+_NEARER = 0.005  # a search that is nearer the origin than that point by so much may yet better it
 _STEP_LENGTHS = np.array([1.0, 0.7, 0.5, 0.35, 0.2, 0.1, 0.04, 0.01, 0.001, 0.0])
 
 
@@ -28,20 +31,26 @@ class DesignPoints:
         return DesignPoints(self.u[which], self.cut_set[which], self.converged[which])
 
     def __add__(self, other: "DesignPoints") -> "DesignPoints":
-        return DesignPoints(
-            np.r_[self.u, other.u], np.r_[self.cut_set, other.cut_set], np.r_[self.converged, other.converged]
-        )
+        return DesignPoints(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
     @property
     def distance(self) -> Floats:
-        return np.asarray(np.linalg.norm(self.u, axis=1))
+        return np.asarray(np.sqrt(np.square(self.u).sum(axis=1)))
 
 
-def search(event: Event, starts: Floats, cut_set: Ints, tolerance: float = 1e-3, steps: int = 25) -> DesignPoints:
+def search(
+    event: Event,
+    starts: Floats,
+    cut_set: Ints,
+    tolerance: float = 1e-3,
+    steps: int = 25,
+    known: DesignPoints | None = None,
+) -> DesignPoints:
     """Iterates u <- (grad g . u - g) grad g / |grad g|^2 (R6; Hasofer and Lind, 1974; Rackwitz and Fiessler, 1978).
 
     A line search guards the steps far from the solution, and secants speed them near it. A cut set's members are
-    inequalities. A lone one is an equation, so that its surface is found from either side.
+    inequalities. A lone one is an equation, so that its surface is found from either side. With `known`, a search
+    that comes close to a converged point of its cut set, among those or among its fellows, ends there.
     """
     width = max(map(len, event.cut_sets))
     members = np.array([cut + (-1,) * (width - len(cut)) for cut in event.cut_sets])[cut_set]
@@ -52,17 +61,37 @@ def search(event: Event, starts: Floats, cut_set: Ints, tolerance: float = 1e-3,
             step = _HlrfStep(event, members[going], here)
             done = step.valid & (step.length < 10 * tolerance) & (step.violation < tolerance)
             converged[going], moving = done, step.valid & ~done
-            move, near = step.by_secant(*former) if former and count < _SECANT_STEPS else (step.move, done)
+            move, near = step.move, done if count else step.length < _SHORT_MOVE
+            if former and count < _SECANT_STEPS:
+                move, near = step.by_secant(*former)
             if (far := moving & ~near).any():
                 shares = step.line_search()
                 move = np.where(near[:, None], move, step.move * shares[:, None])
                 moving &= ~far | (shares > 0)
             u[going] = here + np.where(done[:, None], step.move, np.where(moving[:, None], move, 0))
+            if known is not None:
+                if done.any():
+                    known += DesignPoints(u, cut_set, converged)[going[done]]
+                moving &= ~_joined(known, DesignPoints(u, cut_set, converged), going)
             going, former = going[moving], (here[moving], step.move[moving])
             if not len(going):
                 break
             here = u[going]
     return DesignPoints(_slid_to_jumps(event, u) if event.jumps else u, cut_set, converged)
+
+
+def _joined(known: DesignPoints, searches: DesignPoints, going: Ints) -> Bools:
+    """Which of the searches still going are close to a known design point. They are moved onto it."""
+    if not len(known.u):
+        return np.zeros(len(going), dtype=bool)
+    u, distance = searches.u[going], known.distance
+    own = np.square(u).sum(axis=1)[:, None]
+    close = (own - 2 * u @ known.u.T + distance**2 < _JOINING**2) & (own > (distance - _NEARER) ** 2)
+    close &= known.converged & (searches.cut_set[going, None] == known.cut_set)
+    joined = close.any(axis=1) & ~searches.converged[going]
+    if joined.any():
+        searches.u[going[joined]], searches.converged[going[joined]] = known.u[close[joined].argmax(axis=1)], True
+    return np.asarray(joined)
 
 
 class _HlrfStep:

@@ -9,9 +9,10 @@ import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.errors import AnalysisFailed
-from spanplan.core.probability.model.graph import Points
+from spanplan.core.probability.model.graph import Graph, Points
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.switches import Cells, cells_of
+from spanplan.core.probability.model.tabulated import interpolating
 
 
 def _undefined(u: Floats) -> AnalysisFailed:
@@ -34,6 +35,8 @@ class Event:
     """Finds the switches of the margins. They take points on the structure's coordinates: see `whole`."""
     whole: Callable[[Floats], Floats] = np.asarray
     """Puts points on the structure's coordinates."""
+    screening: Callable[[], Callable[[Floats], Floats]] | None = None
+    """Builds `members` anew with quantiles from tables, to sift a large plain sample."""
 
     @classmethod
     def of(cls, structure: Structure, **supplied: Any) -> "Event":
@@ -41,12 +44,12 @@ class Event:
         roots = structure.roots
         axes = sorted(structure.graph.axes(roots))
 
-        def points(u: Floats) -> Points:
-            return structure.at(embed(u, axes, structure.dimension)).supply(**supplied)
+        def points(u: Floats, graph: Graph = structure.graph) -> Points:
+            return Points(graph, embed(u, axes, structure.dimension)).supply(**supplied)
 
-        def members(u: Floats) -> Floats:
-            at = points(u)
-            return at[roots[0]][None] if len(roots) == 1 else np.stack([at[root] for root in roots])
+        def members(u: Floats, graph: Graph = structure.graph) -> Floats:
+            at = points(u, graph).compute(roots)
+            return at[roots[0]][None] if len(roots) == 1 else np.array([at[root] for root in roots])
 
         position = {root: index for index, root in enumerate(roots)}
         return cls(
@@ -58,6 +61,7 @@ class Event:
             axes,
             partial(cells_of, structure.graph, structure.dimension, roots, supplied),
             lambda u: embed(u, axes, structure.dimension),
+            lambda: partial(members, graph=interpolating(structure.graph, roots)),
         )
 
     def cut_margins(self, u: Floats) -> list[Floats]:
@@ -73,7 +77,7 @@ class Event:
             margin = self.margin(u)
             return np.where(margin == 0, np.finfo(float).tiny, -margin)[None]
 
-        return replace(self, members=members, cut_sets=((0,),))
+        return replace(self, members=members, cut_sets=((0,),), screening=None)
 
 
 def embed(u: Floats, axes: list[int], dimension: int) -> Floats:

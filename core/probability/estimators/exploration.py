@@ -17,6 +17,7 @@ from spanplan.core.probability.estimators.branch_regions import Region, branch_r
 from spanplan.core.probability.estimators.design_points import DesignPoints, distinct, search
 from spanplan.core.probability.estimators.event import Event
 from spanplan.core.probability.estimators.mixture import Mixture, effective_size
+from spanplan.core.probability.estimators.plain_normals import plain_normals
 from spanplan.core.probability.estimators.subset_simulation import subset_run
 
 FEW_DIMENSIONS = 6  # up to here, widened sampling alone covers the space
@@ -65,7 +66,7 @@ def find_regions(event: Event, rng: np.random.Generator, audit: int = AUDIT, rid
     branches, and in any model with `ridges`, which a sample that evidence will reweight needs.
     """
     dimension = event.dimension
-    u = Mixture.around_origin(dimension, *_SPREADS).sample(rng, 2 * _SAMPLE)
+    u = _widened(rng, dimension, _SPREADS, 2 * _SAMPLE)
     fails = ~(event.margin(u) > 0)
     by_branch = branch_regions(event)
     common = fails[: 2 * _SAMPLE // len(_SPREADS)].mean() > _COMMON
@@ -88,6 +89,13 @@ def find_regions(event: Event, rng: np.random.Generator, audit: int = AUDIT, rid
         added = mixture_around(event, missed)
         found = _with_pilot_shares(event, Mixture.blend([(1.0, added), (1.0, found)]) if found else added, rng)
     return Regions(found, points, by_branch=by_branch, uncovered=missed.shape[1]) if found else None
+
+
+def _widened(rng: np.random.Generator, dimension: int, spreads: Sequence[float], count: int) -> Floats:
+    """Points around the origin, an equal run of them at each spread."""
+    u = plain_normals(rng, dimension, count)
+    u *= np.repeat(spreads, count // len(spreads))
+    return u
 
 
 def _with_pilot_shares(event: Event, mixture: Mixture, rng: np.random.Generator) -> Mixture:
@@ -156,12 +164,12 @@ def _failing_seeds(event: Event, rng: np.random.Generator, failures: Floats | No
     """Failing points (n, dimension) to search from, nearest first, and the cut set that fails at each."""
     dimension = event.dimension
     if failures is None:
-        failures = Mixture.around_origin(dimension, *_SPREADS).sample(rng, _SAMPLE // 4)
+        failures = _widened(rng, dimension, _SPREADS, _SAMPLE // 4)
     extra = [failures]
     if dimension > 2:
         extra += [np.eye(dimension) * reach for reach in (-8.0, -4.5, 4.5, 8.0)]
     if failures.shape[1] < _SEEDS:
-        extra.append(Mixture.around_origin(dimension, *_WIDEST_SPREADS).sample(rng, _SAMPLE))
+        extra.append(_widened(rng, dimension, _WIDEST_SPREADS, _SAMPLE))
     seeds = np.concatenate(extra, axis=1)
     cut_margins = np.fmax(event.cut_margins(seeds), -1.0)
     order = np.argsort(np.einsum("dn,dn->n", seeds, seeds))
@@ -180,9 +188,8 @@ def find_design_points(event: Event, rng: np.random.Generator, failures: Floats 
     batch = _SEEDS
     for _ in range(_SEARCH_ROUNDS):
         chosen = _spread_out(seeds, batch)
-        ends = search(
-            event, np.r_[starts, seeds[chosen]], np.r_[cuts, seed_cuts[chosen]], _ROUGH_TOLERANCE, _ROUGH_STEPS
-        )
+        starts, cuts = np.concatenate([starts, seeds[chosen]]), np.concatenate([cuts, seed_cuts[chosen]])
+        ends = search(event, starts, cuts, _ROUGH_TOLERANCE, _ROUGH_STEPS, known=points)
         merged = distinct(points + _usable(event, ends, seeds[chosen]), _SAME_POINT, _MOST_POINTS)
         if len(merged.u):
             merged = merged[merged.distance**2 < merged.distance[0] ** 2 + _NEGLIGIBLE]
@@ -203,9 +210,9 @@ def _spread_out(seeds: Floats, most: int) -> list[int]:
     directions = seeds / np.sqrt(np.einsum("nd,nd->n", seeds, seeds))[:, None]
     free = np.ones(len(seeds), dtype=bool)
     chosen: list[int] = []
-    while len(chosen) < most and free.any():
-        chosen.append(int(free.argmax()))
-        free &= directions @ directions[chosen[-1]] < _SAME_DIRECTION
+    while len(chosen) < most and len(seeds) and free[first := int(free.argmax())]:
+        chosen.append(first)
+        free &= directions @ directions[first] < _SAME_DIRECTION
     return chosen
 
 

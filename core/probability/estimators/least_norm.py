@@ -16,10 +16,11 @@ def linearise(
 
     `function` takes (dimension, points, n) and gives (outputs, points, n). Only `axes` are differenced.
     """
-    probes = np.repeat(u.T[:, :, None], len(axes) + 1, axis=2)
-    probes[axes, :, np.arange(1, len(axes) + 1)] += step
-    values = function(probes).transpose(1, 0, 2)
-    gradients = np.zeros((*values.shape[:2], u.shape[1]))
+    dimension = u.shape[1]
+    shifts = np.zeros((dimension, 1, len(axes) + 1))
+    shifts[axes, 0, np.arange(1, len(axes) + 1)] = step
+    values = function(np.add(u.T[:, :, None], shifts, order="C")).transpose(1, 0, 2)
+    gradients = np.zeros((*values.shape[:2], dimension))
     with np.errstate(all="ignore"):
         gradients[:, :, axes] = (values[:, :, 1:] - values[:, :, :1]) / step
     return values[:, :, 0], gradients

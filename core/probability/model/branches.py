@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from spanplan.core.arrays import Bools, Floats, Ints
-from spanplan.core.probability.model.switches import Cell, Cells, Switch
+from spanplan.core.probability.model.switches import Cell, Cells, Shared, Switch
 
 Branch = Mapping[Switch, Cell]
 
@@ -112,7 +112,8 @@ class CellLimits:
         """Each slot's switch at `u` (dimension, points, n): (slots, points, n)."""
         if not self.slots:
             return np.empty((0, *u.shape[1:]))
-        return np.stack([each.value(u) for each in self.switches])[self.switch.T, np.arange(u.shape[1])]
+        shared = Shared()
+        return np.array([each.value(u, shared) for each in self.switches])[self.switch.T, np.arange(u.shape[1])]
 
     def inner(self, narrow: Bools) -> tuple[Floats, Floats]:
         """The ends that a search keeps within. Both are the middle of a cell that is taken as `narrow`."""

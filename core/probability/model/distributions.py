@@ -1,6 +1,6 @@
 """One random variable: a family with its parameters, perhaps truncated, or a list of values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,13 @@ from scipy import special as sp
 
 from spanplan.core.arrays import Floats
 from spanplan.core.errors import InvalidRequest
-from spanplan.core.probability.model.families import family_of
+from spanplan.core.probability.model.families import Family, family_of
 
 Truncation = tuple[float | None, float | None]
 
 # Beyond this score a tail probability underflows.
 FARTHEST_SCORE = 37.0
+COSTLY = ("gamma", "beta", "student_t")  # their quantiles are found by iteration
 
 
 class Continuous:
@@ -44,6 +45,11 @@ class Continuous:
         return not self._plain and bool(np.all(self._flat))
 
     @property
+    def batch(self) -> Family | None:
+        """What variables must share for `joint_quantiles`. None for one that needs its own treatment."""
+        return self._family if self._plain and self.dist not in COSTLY else None
+
+    @property
     def has_variance(self) -> bool:
         """Whether the variance is finite: each tail is light enough, or is cut off."""
         with np.errstate(all="ignore"):
@@ -65,6 +71,14 @@ class Continuous:
 
     def from_normal(self, z: Any) -> Floats:
         """The value at a standard normal score."""
+        if self.dist in COSTLY and np.ndim(z) > 1 and z.size and not any(map(np.ndim, self.parameters.values())):
+            # Finite differences and line searches repeat a score many times in a row.
+            flat = z.ravel()
+            fresh = np.concatenate([[True], flat[1:] != flat[:-1]])
+            return np.asarray(self._quantiles(flat[fresh])[np.cumsum(fresh) - 1].reshape(z.shape))
+        return self._quantiles(z)
+
+    def _quantiles(self, z: Any) -> Floats:
         with np.errstate(all="ignore"):
             if self._plain and self.dist == "normal":
                 return np.asarray(self._family.from_normal(z, *self._native))
@@ -103,6 +117,15 @@ class Continuous:
 
     def sf(self, x: Any) -> Floats:
         return np.asarray(sp.ndtr(-self.to_normal(x)))
+
+
+def joint_quantiles(batch: Sequence[Continuous]) -> Callable[[Floats], Floats]:
+    """`from_normal` for variables of one `batch`, on scores (variables, n). The caller sets NumPy's error state."""
+    quantiles = batch[0]._family.from_normal
+    native = np.array([each._native for each in batch], dtype=float).T[:, :, None]
+    if batch[0].dist == "normal":
+        return lambda z: quantiles(z, *native)
+    return lambda z: quantiles(np.minimum(np.maximum(z, -FARTHEST_SCORE), FARTHEST_SCORE), *native)
 
 
 class Discrete:

@@ -145,19 +145,33 @@ class Expression:
 
     def evaluate(self, values: Mapping[str, Any], operations: Mapping[str, Callable[..., Any]] = OPERATIONS) -> Any:
         """The value, broadcast over arrays. Another table of operations gives another arithmetic, such as intervals."""
-        stack: list[Any] = []
         with np.errstate(all="ignore"):
-            for kind, value, arity in self.program:
-                if kind == "apply":
-                    stack[-arity:] = [operations[value](*stack[-arity:])]
-                else:
-                    stack.append(values[value] if kind == "name" else value)
+            return self.run(values, operations)
+
+    def run(self, values: Mapping[str, Any], operations: Mapping[str, Callable[..., Any]]) -> Any:
+        """`evaluate`, for a caller that has set NumPy's error state."""
+        stack: list[Any] = []
+        for kind, value, arity in self.program:
+            if arity == 2:
+                last = stack.pop()
+                stack[-1] = operations[value](stack[-1], last)
+            elif arity:
+                stack[-arity:] = [operations[value](*stack[-arity:])]
+            else:
+                stack.append(values[value] if kind == "name" else value)
         return stack[0]
 
 
 def parse(source: str | float, max_depth: int | None = None) -> Expression:
     """The expression, or InvalidRequest with the place of the fault. A number is an expression too."""
-    return _parse(source if isinstance(source, str) else repr(float(source)), max_depth or _HARD_DEPTH)
+    if not isinstance(source, str):
+        if 0 < source < math.inf:
+            return Expression(repr(float(source)), (Instruction("number", float(source)),), ())
+        source = repr(float(source))
+    # Each level takes one of these signs. A text with too few to reach the limit is parsed once, whatever the limit.
+    if max_depth is None or sum(map(source.translate(_TYPESET).count, "(+-*^")) < max_depth:
+        max_depth = _HARD_DEPTH
+    return _parse(source, max_depth)
 
 
 # Deeper nesting would overrun Python's stack, whatever the configured limit.

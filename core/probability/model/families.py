@@ -13,9 +13,12 @@ from typing import Any
 import numpy as np
 from scipy import special as sp
 
+from spanplan.core.probability.model.hazard import hazard, log_hazard
+
 Map = Callable[..., Any]
 _GUMBEL_STD = np.pi / np.sqrt(6)
 _LOG_ROUNDING = np.log(np.finfo(float).eps)
+_POWERS = np.geomspace(1e-5, 1e3, 200)  # of an exponential variable, to bracket a Weibull's shape
 _SMALL_SHAPE = 3e-4  # below it three terms of a series beat a difference of log-gammas; both hold 9 digits there
 
 Rule = tuple[str, str, Map]
@@ -26,7 +29,7 @@ def _no_spread(p: Mapping[str, Any]) -> tuple[Any, Any]:
     return (p.get("std", p["mean"]) == 0, p["mean"]) if "mean" in p else (p["upper"] == p["lower"], p["lower"])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Family:
     parameters: tuple[str, ...]
     domain: tuple[Rule, ...]
@@ -47,13 +50,8 @@ def normal_log_density(z: Any) -> Any:
     return -0.5 * z * z - 0.5 * np.log(2 * np.pi)
 
 
-def _hazard(z: Any) -> Any:
-    """-log(1 - F) at a normal score."""
-    return -sp.log_ndtr(-z)
-
-
-def _score(hazard: Any) -> Any:
-    return -sp.ndtri_exp(-hazard)
+def _score(cumulative_hazard: Any) -> Any:
+    return -sp.ndtri_exp(-cumulative_hazard)
 
 
 def _score_of_tails(cdf: Any, sf: Any) -> Any:
@@ -62,10 +60,11 @@ def _score_of_tails(cdf: Any, sf: Any) -> Any:
 
 def _by_tail(z: Any, lower: Map, upper: Map, *parameters: Any) -> Any:
     """Each costly inverse is called only on its own half."""
-    z, *arrays = np.broadcast_arrays(z, *parameters)
+    varying = any(map(np.ndim, parameters))
+    z, *arrays = np.broadcast_arrays(z, *parameters) if varying else (np.asarray(z), *parameters)
     x, low, tail = np.empty(z.shape), z < 0, np.asarray(sp.ndtr(-np.abs(z)))
     for inverse, half in ((lower, low), (upper, ~low)):
-        x[half] = inverse(*(each[half] for each in arrays), tail[half])
+        x[half] = inverse(*(each[half] if varying else each for each in arrays), tail[half])
     return x
 
 
@@ -82,8 +81,7 @@ def _power_of(cov: Any, sign: int) -> Any:
     def spread(t: Any) -> Any:
         return sp.gammaln(1 + 2 * t) - 2 * sp.gammaln(1 + t)
 
-    grid = np.geomspace(1e-5, 1e3, 200)
-    grid = grid if sign > 0 else -0.5 * grid / (grid + 0.5)
+    grid = _POWERS if sign > 0 else -0.5 * _POWERS / (_POWERS + 0.5)
     target = np.log1p(np.square(cov))
     t = np.interp(np.sqrt(target), np.sqrt(spread(grid)), grid)
     for _ in range(4):
@@ -107,7 +105,7 @@ def _gumbel(sign: int) -> Family:
         _MOMENTS,
         _SPREAD,
         lambda mean, std: (mean - sign * np.euler_gamma * std / _GUMBEL_STD, std / _GUMBEL_STD),
-        lambda z, mode, scale: mode - sign * scale * np.log(_hazard(-sign * z)),
+        lambda z, mode, scale: mode - sign * scale * log_hazard(-sign * z),
         lambda x, mode, scale: -sign * _score(np.exp(-sign * (x - mode) / scale)),
         log_density,
     )
@@ -121,14 +119,14 @@ def _power_of_exponential(sign: int) -> Family:
         return mean / sp.gamma(1 + power), power
 
     def log_density(x: Any, scale: Any, power: Any) -> Any:
-        log_hazard = np.log(x / scale) / power
-        return _inside(x > 0, log_hazard - np.exp(log_hazard) - np.log(np.abs(power) * x))
+        reduced = np.log(x / scale) / power
+        return _inside(x > 0, reduced - np.exp(reduced) - np.log(np.abs(power) * x))
 
     return Family(
         _MOMENTS,
         _POSITIVE + _SPREAD,
         native,
-        lambda z, scale, power: scale * _hazard(sign * z) ** power,
+        lambda z, scale, power: scale * np.exp(power * log_hazard(sign * z)),
         lambda x, scale, power: sign * _score((np.maximum(x, 0.0) / scale) ** (1 / power)),
         log_density,
         tail_indices=lambda scale, power: (np.inf, -1 / power if sign < 0 else np.inf),
@@ -288,7 +286,7 @@ _CLASSICAL = {
         ("mean",),
         _POSITIVE,
         lambda mean: (mean,),
-        lambda z, mean: mean * _hazard(z),
+        lambda z, mean: mean * hazard(z),
         lambda x, mean: _score(np.maximum(x, 0.0) / mean),
         lambda x, mean: _inside(x >= 0, -x / mean - np.log(mean)),
     ),
@@ -385,14 +383,14 @@ _GEV = Family(
     ("shape",),
     (),
     lambda shape: (shape,),
-    lambda z, shape: _stretched(-np.log(_hazard(-z)), shape),
+    lambda z, shape: _stretched(-log_hazard(-z), shape),
     lambda x, shape: -_score(np.exp(-_unstretched(x, shape))),
     _gev_log_density,
     tail_indices=_heavy_upper_tail,
 )
 _PARETO = replace(
     _GEV,
-    from_normal=lambda z, shape: _stretched(_hazard(z), shape),
+    from_normal=lambda z, shape: _stretched(hazard(z), shape),
     to_normal=lambda x, shape: _score(_unstretched(np.maximum(x, 0.0), shape)),
     log_density=_pareto_log_density,
 )

@@ -8,14 +8,16 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanplan.core.arrays import Bools, Floats
-from spanplan.core.probability.model.distributions import Distribution
+from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.probability.model.distributions import Continuous, Distribution, joint_quantiles
 from spanplan.core.probability.model.expressions import OPERATIONS, Expression
 from spanplan.core.probability.model.variables import DistributionSpec
+
+_FEW_POINTS = 512  # up to here, a call to NumPy costs more than its arithmetic
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +27,13 @@ class Draw:
     spec: DistributionSpec
     loadings: tuple[tuple[int, float], ...]
 
+    @cached_property
+    def is_alone(self) -> bool:
+        """Its score is one coordinate."""
+        return len(self.loadings) == 1 and self.loadings[0][1] == 1
+
     def score(self, u: Floats) -> Floats:
-        if len(self.loadings) == 1 and self.loadings[0][1] == 1:
+        if self.is_alone:
             return np.asarray(u[self.loadings[0][0]])
         return np.asarray(sum(weight * u[axis] for axis, weight in self.loadings))
 
@@ -37,6 +44,14 @@ class Node:
     rule: Expression | Draw | None  # None: the caller supplies the value
     inputs: tuple[tuple[str, int], ...] = ()
     settled: bool = False  # a value left by works, which later changes to its inputs do not reach
+
+
+class _Batch(NamedTuple):
+    """Uncorrelated variables of one family, which are computed as one array."""
+
+    nodes: tuple[int, ...]
+    axes: Ints
+    quantiles: Callable[[Floats], Floats]
 
 
 class Graph:
@@ -50,6 +65,7 @@ class Graph:
         """Switches that have been found, by what was asked."""
         self._index: dict[Node, int] = {}
         self._orders: dict[tuple[int, ...], list[int]] = {}
+        self._batches: dict[tuple[int, ...], list[_Batch]] = {}
 
     def add(self, node: Node) -> int:
         if node in self._index:
@@ -81,6 +97,17 @@ class Graph:
 
     def variables(self, roots: Iterable[int]) -> list[int]:
         return [index for index in self.ancestry(roots) if isinstance(self.nodes[index].rule, Draw)]
+
+    def batches(self, roots: tuple[int, ...]) -> list[_Batch]:
+        if roots not in self._batches:
+            families: dict[object, list[tuple[int, int, Continuous]]] = {}
+            for index in self.ancestry(roots):
+                draw, marginal = self.nodes[index].rule, self.marginals.get(index)
+                if isinstance(draw, Draw) and draw.is_alone and isinstance(marginal, Continuous) and marginal.batch:
+                    families.setdefault(marginal.batch, []).append((index, draw.loadings[0][0], marginal))
+            columns = (zip(*members, strict=True) for members in families.values())
+            self._batches[roots] = [_Batch(nodes, np.array(axes), joint_quantiles(own)) for nodes, axes, own in columns]
+        return self._batches[roots]
 
     def axes(self, roots: Iterable[int]) -> set[int]:
         """The coordinates that the roots depend on."""
@@ -163,13 +190,24 @@ class Points:
 
     def __getitem__(self, root: int) -> Floats:
         if root not in self._values:
-            for index in self.graph.ancestry((root,)):
-                if index not in self._values:
-                    self._values[index] = self._evaluate(index)
-        value = self._values[root]
-        if np.shape(value) != self.shape:
-            value = np.broadcast_to(value, np.broadcast_shapes(np.shape(value), self.shape))
-        return np.asarray(value)
+            self.compute((root,))
+        value = np.asarray(self._values[root])
+        return (
+            value if value.shape == self.shape else np.broadcast_to(value, np.broadcast_shapes(value.shape, self.shape))
+        )
+
+    def compute(self, roots: tuple[int, ...]) -> "Points":
+        """Evaluates several nodes, which on few points is quicker than asking for them in turn."""
+        values = self._values
+        with np.errstate(all="ignore"):
+            if not values and (size := math.prod(self.shape)) <= _FEW_POINTS:
+                for nodes, axes, quantiles in self.graph.batches(roots):
+                    rows = quantiles(self.u[axes].reshape(len(axes), size)).reshape(len(axes), *self.shape)
+                    values.update(zip(nodes, rows, strict=True))
+            for index in self.graph.ancestry(roots):
+                if index not in values:
+                    values[index] = self._evaluate(index)
+        return self
 
     def _evaluate(self, index: int) -> Any:
         if index in self.graph.fixed:
@@ -181,6 +219,6 @@ class Points:
             return self._supplied[node.name]
         inputs = {name: self._values[source] for name, source in node.inputs}
         if isinstance(node.rule, Expression):
-            return node.rule.evaluate(inputs, self._operations)
+            return node.rule.run(inputs, self._operations)
         distribution = self.graph.marginals.get(index) or node.rule.spec.distribution(inputs)
         return distribution.from_normal(node.rule.score(self.u))

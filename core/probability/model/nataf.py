@@ -3,8 +3,9 @@
 See Liu and Der Kiureghian (1986), and docs/theory/reliability.md for the equations.
 """
 
+from functools import cache, lru_cache
+
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from spanplan.core.arrays import Floats
 from spanplan.core.errors import InvalidRequest
@@ -14,8 +15,12 @@ from spanplan.core.probability.model.families import normal_log_density
 _TERMS = 128  # of Mehler's series; what is left out is at most |r|^129
 _NEWTON_STEPS = 6  # from a start within 1/32 of the root
 _ROUNDING = 1e-9
+_DEGREES = np.arange(1, _TERMS + 1)
+_GRID = np.linspace(-1, 1, 65)  # of score correlations, to bracket the root
+_GRID_POWERS = np.vander(_GRID, _TERMS + 1, increasing=True)[:, 1:]
 
 
+@lru_cache(maxsize=256)
 def hermite_coefficients(distribution: Distribution) -> Floats:
     """a_k = E[X He_k(Z)] / (std(X) sqrt(k!)) of (R4), for k from 1, where Z is the normal score of X.
 
@@ -25,19 +30,29 @@ def hermite_coefficients(distribution: Distribution) -> Floats:
         # Integrating by parts leaves one exact term for each step.
         z, weights = distribution.steps, np.diff(distribution.values) * np.exp(normal_log_density(distribution.steps))
         x, mass = distribution.values, distribution.probabilities
+        coefficients = np.einsum("kn,n->k", _hermite(z)[:-1], weights) / np.sqrt(_DEGREES)
     elif not distribution.has_variance:
         return np.full(_TERMS, np.nan)
     else:
-        z, mass = normal_grid()
+        z, mass, polynomials = _quadrature()
         x = distribution.from_normal(z)
-        weights = mass * (x - mass @ x)
-    coefficients = np.empty(_TERMS)
-    previous, current = np.ones_like(z), z
-    for degree in range(1, _TERMS + 1):
-        by_parts = isinstance(distribution, Discrete)
-        coefficients[degree - 1] = weights @ previous / np.sqrt(degree) if by_parts else weights @ current
-        previous, current = current, (z * current - np.sqrt(degree) * previous) / np.sqrt(degree + 1)
+        # Not by BLAS, whose sums depend on its threads: this is also called outside a job, and is remembered.
+        coefficients = np.einsum("kn,n->k", polynomials[1:], mass * (x - mass @ x))
     return np.asarray(coefficients / np.sqrt(mass @ (x - mass @ x) ** 2))
+
+
+def _hermite(z: Floats) -> Floats:
+    """The orthonormal Hermite polynomials from degree 0, by their recurrence: (terms + 1, n)."""
+    rows = [np.ones_like(z), z]
+    for degree in range(1, _TERMS):
+        rows.append((z * rows[-1] - np.sqrt(degree) * rows[-2]) / np.sqrt(degree + 1))
+    return np.array(rows)
+
+
+@cache
+def _quadrature() -> tuple[Floats, Floats, Floats]:
+    z, mass = normal_grid()
+    return z, mass, _hermite(z)
 
 
 def score_correlation(first: Floats, second: Floats, rho: float) -> float:
@@ -49,19 +64,17 @@ def score_correlation(first: Floats, second: Floats, rho: float) -> float:
                 "correlation. Truncate it, give it a lighter tail, or remove the correlation.",
                 "between",
             )
-    series = np.r_[0.0, first * second]
-    grid = np.linspace(-1, 1, 65)
-    reached = polyval(grid, series)
+    series = first * second
+    reached = (_GRID_POWERS * series).sum(axis=1)
     if not reached[0] - _ROUNDING <= rho <= reached[-1] + _ROUNDING:
         raise InvalidRequest(
             f"These two distributions can only have a correlation between {reached[0]:.4f} and {reached[-1]:.4f}.",
             "rho",
         )
-    root = float(np.interp(rho, reached, grid))
-    degrees = np.arange(1, _TERMS + 1)
+    root = float(np.interp(rho, reached, _GRID))
     for _ in range(_NEWTON_STEPS):
-        terms = series[1:] * root ** (degrees - 1)
-        root = float(np.clip(root - (root * terms.sum() - rho) / max(terms @ degrees, 1e-12), -1, 1))
+        terms = series * root ** (_DEGREES - 1)
+        root = min(max(float(root - (root * terms.sum() - rho) / max(terms @ _DEGREES, 1e-12)), -1.0), 1.0)
     return root
 
 

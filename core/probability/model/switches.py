@@ -29,6 +29,8 @@ from spanplan.core.probability.model.expressions import (
 from spanplan.core.probability.model.graph import Draw, Graph, Points
 
 Cell = tuple[float, float]
+Shared = dict[object, Points]
+"""What the switches that are read at the same points have computed so far, for each other to reuse."""
 
 _SCAN = np.linspace(-8.5, 8.5, 341)  # normal scores; beyond them lies a probability of 1e-17
 _REFINEMENTS = 5  # each divides a root's bracket by 32, down to 2e-9
@@ -45,7 +47,7 @@ _SIGMOIDS = ("erf", "erfc", "Phi", "tanh", "atan")  # steepest at 0; two of them
 @dataclass(frozen=True)
 class Switch:
     key: Hashable
-    value: Callable[[Floats], Floats] = field(compare=False)
+    value: Callable[[Floats, Shared], Floats] = field(compare=False)
     """Of points (dimension, ...), scaled so that its slope in standard normal space is about 1."""
     linear: bool = field(compare=False)
     """It is one variable's normal score."""
@@ -91,7 +93,7 @@ class _SwitchFinder:
             if isinstance(rule, Draw):
                 if isinstance(marginal := graph.marginals.get(index), Discrete):
                     found[_score_of(rule, discrete=True)] = _between(marginal.steps.tolist())
-                formulas = list(rule.spec.formulas.values())
+                formulas = [] if marginal else list(rule.spec.formulas.values())
             else:
                 formulas = [rule]
             for argument in (each for formula in formulas for each in _arguments(index, formula)):
@@ -115,11 +117,13 @@ class _SwitchFinder:
         ancestors = graph.ancestry(inputs[name] for name in argument.formula.names)
         return [each for each in ancestors if isinstance(graph.nodes[each].rule, Draw) and each not in graph.fixed]
 
-    def _values(self, arguments: list[_Argument], u: Floats) -> Floats:
+    def _values(self, arguments: list[_Argument], u: Floats, shared: Shared | None = None) -> Floats:
         points = Points(self._graph, u).supply(**self._supplied)
+        points = points if shared is None else shared.setdefault(self, points)
         rows = []
         for node, formula, *_ in arguments:
             inputs = dict(self._graph.nodes[node].inputs)
+            points.compute(tuple(inputs[name] for name in formula.names))
             rows.append(formula.evaluate({name: points[inputs[name]] for name in formula.names}))
         return np.array(rows)
 
@@ -154,7 +158,11 @@ class _SwitchFinder:
         cells += [(low - zeros[0], high - zeros[0]) for low, high in self._bands(start, direction, zeros)]
         key = (argument.node, argument.formula.program, *self._supplied.values())
         median = float(np.nan_to_num(values[0, 0] / slope, posinf=0, neginf=0))
-        return {Switch(key, lambda u: self._values([argument], u)[0] / slope, linear=False, median=median): cells}
+
+        def value(u: Floats, shared: Shared) -> Floats:
+            return np.asarray(self._values([argument], u, shared)[0] / slope)
+
+        return {Switch(key, value, linear=False, median=median): cells}
 
     def _zeros(self, arguments: list[_Argument], start: Floats, direction: Floats) -> tuple[Floats, Any]:
         """Where on a line the arguments change sign, and which of those places divide it into cells."""
@@ -203,11 +211,11 @@ class _SwitchFinder:
 
 def coordinate(axis: int) -> Switch:
     """One coordinate as a switch. It is the score of an uncorrelated variable."""
-    return Switch(((axis, 1.0),), lambda u: u[axis], linear=True)
+    return Switch(((axis, 1.0),), lambda u, _: u[axis], linear=True)
 
 
 def _score_of(draw: Draw, discrete: bool = False) -> Switch:
-    return Switch(draw.loadings, draw.score, linear=True, discrete=discrete)
+    return Switch(draw.loadings, lambda u, _: draw.score(u), linear=True, discrete=discrete)
 
 
 def _on_line(start: Floats, direction: Floats, places: Floats) -> Floats:

@@ -1,16 +1,19 @@
 """Quantiles from a table, for the families whose exact ones take twenty times as long as a normal's."""
 
+from collections.abc import Iterable
+from copy import copy
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from spanplan.core.arrays import Floats
-from spanplan.core.probability.model.distributions import FARTHEST_SCORE, Continuous, Truncation
+from spanplan.core.probability.model.distributions import COSTLY, FARTHEST_SCORE, Continuous, Truncation
+from spanplan.core.probability.model.graph import Graph
 from spanplan.core.probability.model.structure import Structure
 
-COSTLY = ("gamma", "beta", "student_t")
 SCORES = np.unique(np.r_[np.linspace(-9, 9, 1201), np.linspace(-FARTHEST_SCORE, FARTHEST_SCORE, 149)].round(9))
+_REACH, _CELLS = 7.0, 4096  # of a linear table, which moves a score by about 1e-6
 
 
 class _Tabulated(Continuous):
@@ -25,6 +28,37 @@ class _Tabulated(Continuous):
 
     def from_normal(self, z: Any) -> Floats:
         return np.asarray(self._table(z))
+
+
+class _Interpolated(Continuous):
+    """A variable read from straight lines between evenly spaced quantiles. It is constant beyond seven deviations."""
+
+    def __init__(self, exact: Continuous) -> None:
+        vars(self).update(vars(exact))
+        self._values = exact.from_normal(np.linspace(-_REACH, _REACH, _CELLS + 1))
+        with np.errstate(all="ignore"):
+            self._rises = np.diff(self._values, append=self._values[-1])
+
+    def from_normal(self, z: Any) -> Floats:
+        position = np.clip(z, -_REACH, _REACH) + _REACH
+        position *= _CELLS / (2 * _REACH)
+        cell = position.astype(np.int64)
+        position -= cell
+        position *= self._rises.take(cell)
+        position += self._values.take(cell)
+        return np.asarray(position)
+
+
+def interpolating(graph: Graph, roots: Iterable[int]) -> Graph:
+    """A view of the graph in which tables stand for all but the quickest of the variables under the roots."""
+    view = copy(graph)
+    view.marginals = dict(graph.marginals)
+    for node in graph.variables(roots):
+        if isinstance(each := graph.marginals.get(node), Continuous) and (
+            each.truncate or each.dist not in ("normal", "lognormal")
+        ):
+            view.marginals[node] = _Interpolated(each)
+    return view
 
 
 def quickened(distribution: Continuous) -> Continuous:

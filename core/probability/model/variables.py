@@ -1,6 +1,7 @@
 """Names, formulas and random variables as a request describes them."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
@@ -12,7 +13,7 @@ from spanplan.core.schema import Flag, Model, Number, Probability
 
 # The distributions are imported where they are used, so that a job with no structure never loads SciPy.
 if TYPE_CHECKING:
-    from spanplan.core.probability.model.distributions import Distribution
+    from spanplan.core.probability.model.distributions import Distribution, Truncation
 
 SCALARS = ("mean", "std", "cov", "lower", "mode", "upper", "location", "scale", "shape", "df", "log_mean", "log_std")
 _LISTS = ("values", "probabilities")
@@ -145,7 +146,8 @@ class DistributionSpec(Model):
     @property
     def names(self) -> tuple[str, ...]:
         """The other names that the parameters use."""
-        return tuple(dict.fromkeys(name for formula in self.formulas.values() for name in formula.names))
+        texts = (value for name in SCALARS if isinstance(value := getattr(self, name), str))
+        return tuple(dict.fromkeys(name for text in texts for name in parse(text).names))
 
     def distribution(self, values: Mapping[str, Any] | None = None) -> "Distribution":
         """The distribution, given the values (numbers or arrays) of `names`."""
@@ -153,14 +155,25 @@ class DistributionSpec(Model):
 
         if self.values is not None and self.probabilities is not None:
             return Discrete(self.values, self.probabilities)
-        parameters = {name: formula.evaluate(values or {}) for name, formula in self.formulas.items()}
-        return Continuous(self.dist, parameters, self.truncate)
+        return Continuous(self.dist, self._parameters(values or {}), self.truncate)
+
+    def _parameters(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        given = ((name, value) for name in SCALARS if (value := getattr(self, name)) is not None)
+        return {name: parse(value).evaluate(values) if isinstance(value, str) else value for name, value in given}
 
     def checked(self, values: Mapping[str, float]) -> "Distribution":
         """The distribution for fixed values of `names`, or InvalidRequest if they define none."""
-        from spanplan.core.probability.model.distributions import Continuous
+        if self.dist == "discrete":
+            return self.distribution()
+        parameters = tuple((name, float(value)) for name, value in self._parameters(values).items())
+        return _checked(self.dist, parameters, self.truncate)
 
-        distribution = self.distribution(values)
-        if isinstance(distribution, Continuous):
-            distribution.check()
-        return distribution
+
+@lru_cache(maxsize=1024)
+def _checked(dist: str, parameters: tuple[tuple[str, float], ...], truncate: "Truncation | None") -> "Distribution":
+    """A job asks three times: to check the variable, to check its structure, and to run."""
+    from spanplan.core.probability.model.distributions import Continuous
+
+    distribution = Continuous(dist, dict(parameters), truncate)
+    distribution.check()
+    return distribution

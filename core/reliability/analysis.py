@@ -109,7 +109,7 @@ def _figures(structure: Structure, request: ReliabilityInput, context: Context) 
     event, rng = Event.of(structure), np.random.default_rng(context.seed)
     most = min(request.max_samples or DEFAULT_MOST_SAMPLES, context.limits.samples)
     auto = request.method == "auto" or not event.dimension
-    reference = estimate_pf(event, rng, request.target_cov if auto else 0.02, most)
+    reference = estimate_pf(event, rng, request.target_cov if auto else 0.02, most, ridges="if suggested")
     points = _design_points(event, reference, rng)
     estimate = reference if auto else _checked(_named(request, event, points, rng, most), reference, request.method)
     described = describe_points(structure, event, points)

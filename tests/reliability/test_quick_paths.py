@@ -10,6 +10,7 @@ from spanplan.core.errors import InvalidRequest
 from spanplan.core.jobs import parse_job, result_data, run_job
 from spanplan.core.probability.estimators.audit import uncovered_failures
 from spanplan.core.probability.estimators.event import Event
+from spanplan.core.probability.estimators.exploration import find_regions
 from spanplan.core.probability.estimators.plain_normals import plain_normals
 from spanplan.core.probability.model.expressions import parse
 from spanplan.core.probability.model.hazard import log_hazard
@@ -70,3 +71,9 @@ def test_the_depth_limit_holds_for_a_text_that_was_parsed_without_it(text):
     assert parse(text).program == parse(text, 4).program
     with pytest.raises(InvalidRequest, match="expression_depth"):
         parse(text, 3)
+
+
+@pytest.mark.parametrize(("margin", "has_ridge"), [("5 - a - b", False), ("5 - a - 0.08 * b^2", True)])
+def test_a_smooth_model_gets_ridges_only_where_its_surface_bends_inwards(margin, has_ridge):
+    event = event_of({"variables": {"a": normal(), "b": normal()}, "limit_states": {"g": margin}})
+    assert bool(find_regions(event, np.random.default_rng(5), ridges="if suggested").by_branch) == has_ridge

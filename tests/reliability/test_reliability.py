@@ -175,8 +175,8 @@ def test_no_limit_state_in_series_is_likelier_than_the_system(seed):
 
 
 def test_a_limit_state_likelier_than_its_system_puts_the_system_in_doubt(monkeypatch):
-    def halving_the_system(event, *arguments):
-        found = estimate_pf(event, *arguments)
+    def halving_the_system(event, *arguments, **options):
+        found = estimate_pf(event, *arguments, **options)
         return replace(found, pf=found.pf / len(event.cut_sets))
 
     monkeypatch.setattr(analysis, "estimate_pf", halving_the_system)

@@ -20,6 +20,7 @@ _WIDENING = 4.0  # the ratio of the spreads of successive components on one thin
 _TAIL = 3.0  # standard deviations: a unit normal at the median draws one point in a thousand from there
 _RIDGE_RISE = 0.8  # of a plane's rise. At 0.5 the weights have infinite variance; the rest is room for evidence.
 _RIDGE_WITHIN = 9.0  # ridges are kept down to exp(-9) of the largest region
+_INWARDS = np.linspace(0.3, 1.2, 19)  # scales of the other variables in a probe for a ridge
 _LEAST_SHARE = 0.01  # against the likeliest region, so that every region is sampled
 _MOST_RIDGE_BASES, _MOST_RIDGE_AXES, _MOST_RIDGES = 4, 24, 6
 
@@ -104,6 +105,20 @@ def ridge_regions(event: Event, known: Sequence[Region]) -> list[Region]:
         if all(rise < _RIDGE_RISE * plane and plane > 1 for rise, plane in rises):
             ridges.append(ridge)
     return [each for each in ridges[:_MOST_RIDGES] if each.energy < known[0].energy + _RIDGE_WITHIN]
+
+
+def suggests_ridge(event: Event, known: Sequence[Region]) -> bool:
+    """Whether a ridge shows without a search: with one variable put in its tail, and the others drawn inwards."""
+    axes = np.arange(event.dimension if event.dimension <= _MOST_RIDGE_AXES else 0)
+    for region in known[:_MOST_RIDGE_BASES]:
+        u = region.u[:, None, None, None]
+        probes = np.tile(u * _INWARDS, (1, len(axes), 2, 1))  # (dimension, axis, side, scale)
+        probes[axes, axes, 0] = np.maximum(_TAIL, region.u[axes] + 2)[:, None]
+        probes[axes, axes, 1] = np.minimum(-_TAIL, region.u[axes] - 2)[:, None]
+        rise, plane = 0.5 * np.square(probes).sum(axis=0) - region.energy, 0.5 * np.square(probes - u).sum(axis=0)
+        if (event.cut_margins(probes)[region.cut_set][rise < _RIDGE_RISE * plane] <= 0).any():
+            return True
+    return False
 
 
 def _constrained_modes(event: Event, searches: list[tuple[int, Branch, Floats]]) -> list[Region]:

@@ -7,18 +7,27 @@ sample then checks the result (R14). The constants here decide the variance of t
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from spanplan.core.arrays import Floats, Ints
 from spanplan.core.probability.estimators.audit import mixture_around, uncovered_failures
-from spanplan.core.probability.estimators.branch_regions import Region, branch_regions, mixture_over, ridge_regions
+from spanplan.core.probability.estimators.branch_regions import (
+    Region,
+    branch_regions,
+    mixture_over,
+    ridge_regions,
+    suggests_ridge,
+)
 from spanplan.core.probability.estimators.design_points import DesignPoints, distinct, search
 from spanplan.core.probability.estimators.event import Event
 from spanplan.core.probability.estimators.mixture import Mixture, effective_size
 from spanplan.core.probability.estimators.plain_normals import plain_normals
 from spanplan.core.probability.estimators.subset_simulation import subset_run
+
+Ridges = bool | Literal["if suggested"]
 
 FEW_DIMENSIONS = 6  # up to here, widened sampling alone covers the space
 AUDIT = 2**13  # plain points, which bound a missed region at 4e-4
@@ -59,11 +68,12 @@ class Regions:
     """Failing points of the last plain sample that the mixture still did not cover."""
 
 
-def find_regions(event: Event, rng: np.random.Generator, audit: int = AUDIT, ridges: bool = False) -> Regions | None:
+def find_regions(event: Event, rng: np.random.Generator, audit: int = AUDIT, ridges: Ridges = False) -> Regions | None:
     """None if no point of the event can be found. A NaN margin counts as in the event.
 
     `audit` is the size of the plain sample that checks the outcome. Ridges are always sought in a model that
-    branches, and in any model with `ridges`, which a sample that evidence will reweight needs.
+    branches, and in any model with `ridges`, which a sample that evidence will reweight needs. With "if suggested",
+    a smooth model is searched for them only if a quick probe shows one.
     """
     dimension = event.dimension
     u = _widened(rng, dimension, _SPREADS, 2 * _SAMPLE)
@@ -71,9 +81,8 @@ def find_regions(event: Event, rng: np.random.Generator, audit: int = AUDIT, rid
     by_branch = branch_regions(event)
     common = fails[: 2 * _SAMPLE // len(_SPREADS)].mean() > _COMMON
     points, searched = (DesignPoints.none(dimension), None) if common else _black_box_search(event, rng, u[:, fails])
-    if known := by_branch or [
-        Region.at(*each) for each in zip(points.cut_set.tolist(), points.u, strict=True) if ridges
-    ]:
+    known = by_branch or [Region.at(*each) for each in zip(points.cut_set.tolist(), points.u, strict=True) if ridges]
+    if known and (by_branch or ridges is True or suggests_ridge(event, known)):
         by_branch += ridge_regions(event, known)
     parts = [(1.0 if event.cells() else 0.3, mixture_over(by_branch))] if by_branch else []
     if common:

@@ -7,7 +7,7 @@ from scipy.special import gammaincinv
 
 from spanplan.core.arrays import Floats
 from spanplan.core.probability.estimators.event import Event
-from spanplan.core.probability.estimators.exploration import AUDIT, Regions, adapted, find_regions
+from spanplan.core.probability.estimators.exploration import AUDIT, Regions, Ridges, adapted, find_regions
 from spanplan.core.probability.estimators.mixture import Mixture
 from spanplan.core.probability.estimators.sobol import LONGEST_NET, random_shifts, standard_error, uniforms
 from spanplan.core.probability.estimators.weighted_sample import tolerable_undefined
@@ -51,7 +51,7 @@ def estimate_pf(
     target_cov: float = 0.02,
     most_samples: int = DEFAULT_MOST_SAMPLES,
     audit: int | None = None,
-    ridges: bool = False,
+    ridges: Ridges = False,
 ) -> Estimate:
     """Finds the failure regions, then estimates pf by (R7) from new points. Raises AnalysisFailed for NaN.
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks import Options, Row, best_time, peak_megabytes
 from benchmarks.network_peers import Evaluator, genetic, ranking, tangent_cuts
-from benchmarks.network_synthetic import grid, region
+from benchmarks.network_synthetic import grid, region, rural
 from spanplan.core.jobs import parse_job, run_job
 from spanplan.core.network.evaluation.exact import evaluate
 
@@ -33,7 +33,7 @@ def measure(options: Options) -> list[Row]:
         if name == "Massachusetts":
             rows += _beside_graphillion(name, request)
         rows += _beside_other_searches(name, request)
-    return rows + _regional() + _growth()
+    return rows + _large() + _growth()
 
 
 def _allocate(request: dict):
@@ -122,31 +122,37 @@ def _beside_other_searches(name: str, request: dict) -> list[Row]:
     ]
 
 
-def _regional() -> list[Row]:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        seconds, megabytes, gap, left = pool.submit(_run_region).result()
-    return [
-        Row(
-            "A synthetic region of 500 bridges over 50 years, mean pf",
-            "The default time limit",
-            f"{seconds:.0f} s and {megabytes:.0f} MB; {1 - left:.0%} of the risk removed, stated gap {gap:.0%}",
-            "A stated gap within 60 s and 2 GB",
-            seconds <= 60 and megabytes <= 2000,
+def _large() -> list[Row]:
+    rows = []
+    for work, request, widest in (
+        ("A synthetic rural network of 1,000 bridges with 60 trips to one hospital", rural(), 0.01),
+        ("A synthetic region of 500 bridges over 50 years, mean pf", region(500, 50), 0.1),
+    ):
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            seconds, megabytes, gap, left = pool.submit(_run_large, request).result()
+        rows.append(
+            Row(
+                work,
+                "The default time limit",
+                f"{seconds:.0f} s and {megabytes:.0f} MB; {1 - left:.0%} of the risk removed, stated gap {gap:.1%}",
+                f"A gap of {widest:.0%} within 60 s and 2 GB",
+                gap <= widest and seconds <= 60 and megabytes <= 2000,
+            )
         )
-    ]
+    return rows
 
 
-def _run_region() -> tuple[float, float, float, float]:
+def _run_large(request: dict) -> tuple[float, float, float, float]:
     """Seconds, the process's peak megabytes, the gap, and the share of the risk that is left."""
     _allocate(region(50, 10))
-    request, start = region(500, 50), perf_counter()
+    start = perf_counter()
     result = run_job(parse_job({"kind": "network", "input": request}))
     seconds, found = perf_counter() - start, result.allocations[0]
     return seconds, peak_megabytes(), found.gap, found.pf / result.baseline.pf
 
 
 def _growth() -> list[Row]:
-    """With no budget, a job does everything but search. A search among hundreds of bridges is the regional row."""
+    """With no budget, a job does everything but search. A search among hundreds of bridges is in `_large`."""
     rows = []
     for work, share, sizes in (
         ("ten times the bridges (100 to 1,000), with no budget to search", 0, [(100, 50), (1000, 50)]),

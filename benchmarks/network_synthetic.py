@@ -2,6 +2,12 @@
 
 import math
 import random
+from collections import Counter
+from itertools import combinations, pairwise
+
+import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial import distance_matrix
 
 
 def grid(size: int, pf: float = 0.1) -> dict:
@@ -70,3 +76,33 @@ def _interventions(rng: random.Random, horizon: int) -> list[dict]:
         option("late replacement", 25, 200, 1),
         option("replacement", 0, 200, 1),
     ]
+
+
+def rural(seed: int = 0, towns: int = 400, bridges: int = 1000, trips: int = 60) -> dict:
+    """Towns on a plane, joined by the shortest spanning tree and half as many further short roads as there are towns.
+
+    Every trip ends at the hospital, in the most central town. The budget would replace one bridge in thirty.
+    """
+    rng = random.Random(seed)
+    places = np.array([(rng.random(), rng.random()) for _ in range(towns)])
+    distances = np.triu(distance_matrix(places, places))
+    roads = [(int(a), int(b)) for a, b in zip(*minimum_spanning_tree(distances).nonzero(), strict=True)]
+    spare = sorted(set(combinations(range(towns), 2)) - set(roads), key=distances.__getitem__)
+    roads += spare[: towns // 2]
+    counts = Counter([*range(len(roads)), *rng.choices(range(len(roads)), k=bridges - len(roads))])
+    links, listed = [], {}
+    for road, (start, end) in enumerate(roads):
+        stops = [f"town {start}", *(f"road {road} {n}" for n in range(counts[road] - 1)), f"town {end}"]
+        for ends in pairwise(stops):
+            name, pf, price = f"{len(listed):04}", 3e-4 * (0.05 / 3e-4) ** rng.random(), rng.uniform(200, 1500)
+            links.append({"from": ends[0], "to": ends[1], "bridge": name})
+            works = (("none", 0, 1), ("repair", 0.3, 0.3), ("replacement", 1, 0.02))
+            listed[name] = {"interventions": [{"id": n, "cost": round(c * price), "pf": f * pf} for n, c, f in works]}
+    hospital, *others = (f"town {each}" for each in np.argsort(((places - 0.5) ** 2).sum(axis=1)))
+    sources = rng.sample(others, trips)
+    return {
+        "network": {"links": links},
+        "bridges": listed,
+        "trips": [{"source": each, "destination": hospital, "weight": rng.randint(1, 10)} for each in sources],
+        "budget": round(sum(each["interventions"][-1]["cost"] for each in listed.values()) / 30),
+    }

@@ -31,7 +31,8 @@ def analyse(request: NetworkInput, context: Context) -> NetworkResult:
     prepared = 0.3 if any(bridge.lifecycle for bridge in tables.bridges.values()) else 0.02
     inventory = take_inventory(tables.bridges, request.bridge_threshold, context.within(0, prepared))
     context.progress(prepared, "Finding how the network can be cut")
-    risk = assess_network(request, tables.links, inventory, context.seed)
+    risk = assess_network(request, tables.links, inventory, context.within(prepared, prepared + 0.05))
+    context.progress(prepared + 0.05, "Combining the interventions of bridges in series and in parallel")
     allocator = Allocator(request, inventory, risk)
     complete_below = min((each.from_cost for each in _omissions(request, inventory, risk)), default=inf)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spanplan.core.arrays import Bools, Floats
+from spanplan.core.context import Progress
 from spanplan.core.network.evaluation.circuit import Circuit, Diagram, assemble, inputs_that_matter
 from spanplan.core.network.graph.reduction import contract, simplify
 from spanplan.core.network.graph.roads import Module, Modules, RoadGraph, keep_only
@@ -51,25 +52,33 @@ class RoadModel:
         return not (self.residuals or self.sampled_flows)
 
 
-def build_model(graph: RoadGraph, pf: Floats, seed: int, effort: int = _ORDERING_EFFORT) -> RoadModel:
+def _unreported(fraction: float, stage: str) -> None:
+    pass
+
+
+def build_model(
+    graph: RoadGraph, pf: Floats, seed: int, effort: int = _ORDERING_EFFORT, progress: Progress = _unreported
+) -> RoadModel:
     """`pf` has a typical value for each bridge, which tells the important ones if not all can be kept."""
     modules = Modules(len(pf))
     shared = simplify(contract(graph), modules)
-    exact = _diagrams(shared, modules, MOST_STATES, effort)
-    modules, common, outputs, residuals = exact or _important_part(graph, pf, seed)
+    exact = _diagrams(shared, modules, MOST_STATES, effort, progress)
+    modules, common, outputs, residuals = exact or _important_part(graph, pf, seed, progress)
     circuit = assemble(modules, outputs)
     whole = outputs[0] if len(outputs) == 1 and isinstance(outputs[0], int) else None
     return RoadModel(circuit, outputs, modules, common, whole, inputs_that_matter(circuit), residuals)
 
 
-def build_flow_model(graph: RoadGraph, pf: Floats, seed: int, effort: int = _ORDERING_EFFORT) -> RoadModel:
+def build_flow_model(
+    graph: RoadGraph, pf: Floats, seed: int, effort: int = _ORDERING_EFFORT, progress: Progress = _unreported
+) -> RoadModel:
     """As `build_model`, with each trip's loss of flow as well."""
     from spanplan.core.network.evaluation.max_flow import arcs_of, flow_loss_diagram, full_flow
 
     modules = Modules(len(pf))
     shared = simplify(graph, modules, flows=True)
-    exact = _diagrams(shared, modules, MOST_STATES, effort)
-    modules, common, outputs, residuals = exact or _important_part(graph, pf, seed)
+    exact = _diagrams(shared, modules, MOST_STATES, effort, progress)
+    modules, common, outputs, residuals = exact or _important_part(graph, pf, seed, progress)
     unreduced = [arcs_of(graph.for_trip(trip)) for trip in graph.trips]
     full_flows = [full_flow(arcs) for arcs in unreduced]
     if not residuals:
@@ -83,11 +92,12 @@ def build_flow_model(graph: RoadGraph, pf: Floats, seed: int, effort: int = _ORD
     return RoadModel(assemble(modules, outputs), outputs, modules, [], None, matters, residuals, full_flows, unreduced)
 
 
-def _diagrams(shared: RoadGraph, modules: Modules, most_states: int, effort: int) -> _Parts | None:
+def _diagrams(shared: RoadGraph, modules: Modules, most_states: int, effort: int, progress: Progress) -> _Parts | None:
     """For each trip, the diagram or the single element whose failure cuts it."""
     common = list(modules.made)
     outputs: list[Diagram | int] = []
-    for trip in shared.trips:
+    for done, trip in enumerate(shared.trips):
+        progress(done / len(shared.trips) / 2, f"Finding how trip {done + 1} of {len(shared.trips)} can be cut")
         graph = shared if len(shared.trips) == 1 else simplify(contract(shared.for_trip(trip)), modules)
         elements = {each for road in graph.roads for each in graph.needs(road)}
         if not elements or len(graph.roads) == 1:
@@ -103,22 +113,26 @@ def _diagrams(shared: RoadGraph, modules: Modules, most_states: int, effort: int
     return modules, common, outputs, []
 
 
-def _important_part(graph: RoadGraph, pf: Floats, seed: int) -> _Parts:
+def _important_part(graph: RoadGraph, pf: Floats, seed: int, progress: Progress) -> _Parts:
     """Keeps the bridges of as many of the likeliest cut sets as a small diagram holds."""
     from spanplan.core.network.evaluation.importance_sampling import ResidualSampler, likely_cut_sets
     from spanplan.core.network.evaluation.max_flow import arcs_of
 
     draws = np.random.default_rng([seed, 0])
     arcs = [arcs_of(graph.for_trip(trip)) for trip in graph.trips]
-    cuts = [likely_cut_sets(each, pf, draws) for each in arcs]
+    cuts = []
+    for done, each in enumerate(arcs):
+        progress(0.5 + done / len(arcs) / 4, f"Finding the likeliest cut sets of trip {done + 1} of {len(arcs)}")
+        cuts.append(likely_cut_sets(each, pf, draws))
     log_pf = np.log(np.append(1.0, pf.clip(1e-100)))
     likeliest = sorted((cut for own in cuts for cut in own), key=lambda cut: -log_pf[list(cut)].sum())
     ranked = list(dict.fromkeys(each for cut in likeliest for each in cut))
     low, high, count = 0, len(ranked) + 1, 0
     while True:
+        progress(1 - (high - low) / (len(ranked) + 1) / 4, f"Trying an exact diagram of {count} bridges")
         modules = Modules(len(pf))
         part = simplify(contract(keep_only(graph, set(ranked[:count]))), modules)
-        if (found := _diagrams(part, modules, PART_STATES, 1)) is None:
+        if (found := _diagrams(part, modules, PART_STATES, 1, _unreported)) is None:
             high = count
         else:
             low, best = count, found[:3]

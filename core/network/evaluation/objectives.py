@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from spanplan.core.arrays import Floats
+from spanplan.core.context import Context
 from spanplan.core.network.evaluation.exact import Sensitivity
 from spanplan.core.network.evaluation.model import build_flow_model
 from spanplan.core.network.evaluation.risk import Bracket, Risk, sample_count, scenarios_of
@@ -117,12 +118,12 @@ OBJECTIVES: dict[ObjectiveName, type[Risk]] = {
 }
 
 
-def assess_network(request: NetworkInput, links: list[Link], inventory: Inventory, seed: int) -> Risk:
+def assess_network(request: NetworkInput, links: list[Link], inventory: Inventory, context: Context) -> Risk:
     roads = [(link.start, link.end, link.bridge, link.directed, link.capacity) for link in links]
     graph = graph_of(roads, inventory.names, [(trip.source, trip.destination) for trip in request.all_trips])
     chances, factors = scenarios_of(request, inventory.names)
     typical = np.minimum(inventory.curves(inventory.cheapest()).max(axis=1, keepdims=True) * factors, 1.0) @ chances
-    model = OBJECTIVES[request.objective].build(graph, typical, seed)
+    model = OBJECTIVES[request.objective].build(graph, typical, context.seed, progress=context.progress)
     objective = SampledCapacity if model.sampled_flows else OBJECTIVES[request.objective]
     weights = np.array([trip.weight for trip in request.all_trips])
-    return objective(model, chances, factors, weights / weights.sum(), seed)
+    return objective(model, chances, factors, weights / weights.sum(), context.seed)

@@ -17,6 +17,7 @@ from spanplan.core.network.optimisers.formulation import Formulation, formulate
 from spanplan.core.network.optimisers.knapsack import ParetoTable
 from spanplan.core.network.optimisers.problem import Constraints, Solution
 from spanplan.core.network.request import NetworkInput
+from spanplan.core.threads import threads_for
 
 _EXACT_POINTS, _GREEDY_POINTS = 40, 12  # of the budget curve: enough to draw it, and fewer where each needs a descent
 _CURVE_WORK, _FEWEST_PASSES = 500_000_000, 10  # multiply-adds for the curve, which is only drawn; a useful descent
@@ -43,7 +44,7 @@ class Allocator:
     def allocate(self, budget: float, context: Context) -> BudgetSolution:
         solution = self._solve(budget, self.setup.caps, context)
         if solution.allocation is None:
-            return self._diagnose_infeasibility(budget, solution)
+            return self._diagnose_infeasibility(budget, solution, context)
         allocation = solution.allocation
         if self.risk.model.residuals and self.request.network_threshold:
             allocation = self._hold_sampled_threshold(budget, allocation, self.request.network_threshold, context)
@@ -96,14 +97,15 @@ class Allocator:
             context.progress(min(max(time_used, 0.0), 1.0), f"{stage}: gap {gap:.1%}")
 
         starts = [*self.solved[-1:], problem.cheapest]
-        return minimise_risk(self.setup, limits, caps, starts, seconds, report, self.risk.gap_tolerance)
+        with threads_for(context.threads) as threads:
+            return minimise_risk(self.setup, limits, caps, starts, seconds, report, self.risk.gap_tolerance, threads)
 
     def _solve_sampled(
         self, risk: SampledCapacity, limits: Floats, caps: Floats, report: Callable[[float], None]
     ) -> Solution:
         from spanplan.core.network.optimisers.linearisation import maximise_flow
 
-        start = _minimise_cost(self.setup, limits, caps, self.request.time_limit)
+        start = _minimise_cost(self.setup, limits, caps, self.request.time_limit, lambda *_: report(0.0))
         if start.allocation is None:
             return start
         found = maximise_flow(
@@ -131,11 +133,15 @@ class Allocator:
             "prove that there is none. Raise the budget or the threshold."
         )
 
-    def _diagnose_infeasibility(self, budget: float, failure: Solution) -> BudgetSolution:
+    def _diagnose_infeasibility(self, budget: float, failure: Solution, context: Context) -> BudgetSolution:
         """Raises AnalysisFailed with the smallest budget that would do, unless that is within `budget`."""
         request, seconds = self.request, self.request.time_limit
+
+        def report(time_used: float, gap: float) -> None:
+            context.progress(1, f"Finding the smallest budget that would do, {time_used * seconds:.0f} s so far")
+
         setup = formulate(request, self.inventory, self.risk, inf)
-        cheapest = _least_cost(setup, seconds)
+        cheapest = _least_cost(setup, seconds, report)
         aims = ["holds every bridge within its threshold"] * request.enforce_bridge_threshold
         if request.network_threshold:
             aims.append(f"holds the network's pf within {request.network_threshold:.4g} in every year")
@@ -150,7 +156,7 @@ class Allocator:
             raise AnalysisFailed(f"The budget of {_amount(budget)} {verdict}. {needed}{cure}")
         if request.tranches:
             setup = formulate(request.model_copy(update={"tranches": None}), self.inventory, self.risk, inf)
-            unpaced = _least_cost(setup, seconds)
+            unpaced = _least_cost(setup, seconds, report)
             if unpaced.allocation is not None:
                 verdict = "were not shown to suffice" if cheapest.timed_out else "are too small or too late"
                 raise AnalysisFailed(
@@ -181,19 +187,21 @@ class Allocator:
         return f"The smallest budget that {aim} is {amount}."
 
 
-def _least_cost(setup: Formulation, seconds: float) -> Solution:
+def _least_cost(setup: Formulation, seconds: float, report: Callable[[float, float], None]) -> Solution:
     if ParetoTable.serves(setup.problem):
         return ParetoTable(setup.problem, setup.caps).minimise_cost(setup.limits(inf))
-    return _minimise_cost(setup, setup.limits(inf), setup.caps, seconds)
+    return _minimise_cost(setup, setup.limits(inf), setup.caps, seconds, report)
 
 
-def _minimise_cost(setup: Formulation, limits: Floats, caps: Floats, seconds: float) -> Solution:
+def _minimise_cost(
+    setup: Formulation, limits: Floats, caps: Floats, seconds: float, report: Callable[[float, float], None]
+) -> Solution:
     if setup.problem.allows(setup.problem.cheapest, limits, caps):
         return Solution(setup.problem.cheapest, setup.problem.cost(setup.problem.cheapest))
 
     from spanplan.core.network.optimisers.branch_and_bound import minimise_cost
 
-    return minimise_cost(setup, limits, caps, seconds)
+    return minimise_cost(setup, limits, caps, seconds, report)
 
 
 def _amount(money: float) -> str:

@@ -4,7 +4,7 @@ Every decision follows from counted work and not from the clock, so only a searc
 between machines.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from heapq import heappop, heappush
 from itertools import count
 from math import exp, inf
@@ -13,13 +13,16 @@ from time import monotonic
 import numpy as np
 
 from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.network.optimisers import cut_set_bound
 from spanplan.core.network.optimisers.decomposition import by_first_failure, in_layers
 from spanplan.core.network.optimisers.formulation import Formulation
+from spanplan.core.network.optimisers.large_networks import Finding, narrow, suits
 from spanplan.core.network.optimisers.local_search import descend, perturb
 from spanplan.core.network.optimisers.nodes import LogPf, SearchNode
 from spanplan.core.network.optimisers.problem import ChoiceProblem, Constraints, Solution
 from spanplan.core.network.optimisers.relaxation import Relaxation, relax
 from spanplan.core.network.tolerances import TIE
+from spanplan.core.threads import ONE_THREAD, Threads
 
 Report = Callable[[float, float], None]
 """Takes the share of the time limit used and the present gap."""
@@ -35,6 +38,7 @@ _LOCAL_SHARE = 0.1  # of the work: the bound is usually the harder half
 # A gap that is still this wide after this much work will not close by branching. A second bound is then tried, and
 # the local search comes first for as long as it pays.
 _WIDE_GAP, _LONG_WORK, _LATE_LOCAL_SHARE = 0.25, 400_000_000, 10.0
+_SLOW_WORK = _WIDE_GAP * _LONG_WORK  # work times gap, past which cut sets are tried: the narrower the gap, the later
 _SEARCH_SHARE = 0.85  # of the time limit; the rest is for setting up and for the report
 _MOST_BYTES = 300_000_000  # of open nodes; beyond it the search goes depth first
 _MOST_CELLS = 10_000_000  # of a tableau: 80 MB
@@ -54,6 +58,7 @@ def minimise_risk(
     seconds: float,
     report: Report,
     gap_tolerance: Callable[[float], float],
+    threads: Threads = ONE_THREAD,
 ) -> Solution:
     """The allocation with the lowest objective, and of equals the cheapest.
 
@@ -65,6 +70,8 @@ def minimise_risk(
         search.offer(start)
         search.perturb(search.descend(start, limits), _FIRST_LOCAL_WORK)
     layered = in_layers(setup, starts[0] if search.best is None else search.best)
+    if suits(setup):
+        search.findings = narrow(setup, limits, search.incumbent, threads)
     bound = search.run(layered, report, gap_tolerance)
     best, risk = search.best, search.value
     if best is None:
@@ -79,7 +86,7 @@ def minimise_risk(
     return Solution(best, bound, search.timed_out)
 
 
-def minimise_cost(setup: Formulation, limits: Floats, caps: Floats, seconds: float) -> Solution:
+def minimise_cost(setup: Formulation, limits: Floats, caps: Floats, seconds: float, report: Report) -> Solution:
     """The cheapest allocation that meets the thresholds. Its bound is on the cost."""
     problem = setup.problem
     limits = np.array([min(limits[0], 2 * problem.cost(problem.first[1:] - 1)), *limits[1:]])
@@ -91,9 +98,7 @@ def minimise_cost(setup: Formulation, limits: Floats, caps: Floats, seconds: flo
         if search.best is None or search.timed_out:
             break
         budget = (low + search.value) / 2
-    bound = search.run(
-        in_layers(setup, found if search.best is None else search.best), lambda *_: None, lambda cost: TIE
-    )
+    bound = search.run(in_layers(setup, found if search.best is None else search.best), report, lambda cost: TIE)
     return Solution(search.best, bound, search.timed_out)
 
 
@@ -132,6 +137,10 @@ class _BranchAndBound:
         self.value = inf
         self.work = self.local_work = self.local_work_to_best = 0
         self.timed_out = False
+        self.findings: Iterator[Finding] = iter(())
+        self.narrowing = False
+        self.floor = 0.0  # a bound on all allocations, from outside the tree
+        self.open = np.ones(len(problem.pf), bool)
         self.passes_per_step = max(_STEP_WORK // problem.work_per_pass, 10)
         self.draws = np.random.default_rng(0)
         _load_kernels(problem)
@@ -148,6 +157,23 @@ class _BranchAndBound:
         else:
             self.best, self.value = allocation, float(self.problem.risks(allocation)[0])
             self.caps[0] = self.value * (1 - TIE)
+        return True
+
+    def incumbent(self) -> Ints:
+        assert self.best is not None
+        return self.best
+
+    def _narrowed(self, gap: float) -> bool:
+        """Takes a step of `large_networks`, once branching has proved slow and until there are none left."""
+        self.narrowing |= self.best is not None and self.work * min(gap, _WIDE_GAP) > _SLOW_WORK
+        finding = next(self.findings, None) if self.narrowing else None
+        if finding is None:
+            return False
+        self.floor = max(self.floor, finding.lower)
+        if finding.open is not None:
+            self.open = finding.open
+        if finding.start is not None:
+            self.perturb(self.descend(finding.start, self.limits), _STEP_WORK)
         return True
 
     def descend(self, allocation: Ints, limits: Floats) -> Ints:
@@ -174,11 +200,11 @@ class _BranchAndBound:
         waiting: list[OpenNode] = [(0.0, next(order), root, root.free >= 0)]
         diving: list[OpenNode] = []
         held, set_aside = _bytes(root), inf
-        second_bound = None
+        second_bound_tried = False
         while (waiting or diving) and self.value > 0:
             gap_allowed = _GAP_SHARE * gap_tolerance(self.value) if self.work > _EXACT_WORK else TIE
             enough = self.value * (1 - gap_allowed)
-            lowest = max(min(each[0] for each in (*waiting[:1], *diving[:1])), second_bound or 0.0)
+            lowest = max(min(each[0] for each in (*waiting[:1], *diving[:1])), self.floor)
             if lowest >= enough:
                 set_aside = min(set_aside, lowest)
                 break
@@ -187,9 +213,12 @@ class _BranchAndBound:
             if self.work and monotonic() > self.deadline:
                 self.timed_out = True
                 return min(lowest, set_aside)
+            if self._narrowed(gap):
+                continue
             late = gap > _WIDE_GAP and self.work > _LONG_WORK
-            if late and second_bound is None and self.best is not None:
-                second_bound = self._root_bound(by_first_failure(self.setup, self.best), logs)
+            if late and not second_bound_tried and self.best is not None:
+                second_bound_tried = True
+                self.floor = max(self.floor, self._root_bound(by_first_failure(self.setup, self.best), logs))
                 continue
             share = (
                 _LATE_LOCAL_SHARE
@@ -206,7 +235,7 @@ class _BranchAndBound:
             if bound >= enough:
                 set_aside = min(set_aside, bound)
                 continue
-            found, raised = self._relax(layered, logs, node, keep, bound)
+            found, raised = self._relax(layered, logs, node, keep & self.open[node.free], bound)
             if raised == inf:
                 continue
             if self.by_cost or not len(found.node.free):
@@ -268,6 +297,7 @@ def _load_kernels(problem: ChoiceProblem) -> None:
     )
     descend(problem, start, limits, caps, -1, 0)
     problem.risks(start)
+    cut_set_bound.load_kernels()
 
 
 def _root(problem: ChoiceProblem) -> SearchNode:

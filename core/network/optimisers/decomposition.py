@@ -38,7 +38,7 @@ def in_layers(setup: Formulation, allocation: Ints) -> ChoiceProblem:
     risks, slopes = problem.slopes(allocation)
     shares = (slopes * problem.pf[allocation]) @ problem.goals.T / np.maximum(risks, TINY)
     pressing = np.append(True, risks[1:] > setup.caps[1:] / 2)
-    criticality = _by_element(setup, shares[:, pressing].max(axis=1), lambda module, one, two: max(one, two))
+    criticality = by_element(setup, shares[:, pressing].max(axis=1), lambda module, one, two: max(one, two))
     most = _MOST_CELLS // (len(setup.model.outputs) * max(problem.pf.shape[1], _FEWEST_COLUMNS))
     return _rewritten(setup, lambda diagram: split(diagram, criticality, most))
 
@@ -46,12 +46,12 @@ def in_layers(setup: Formulation, allocation: Ints) -> ChoiceProblem:
 def by_first_failure(setup: Formulation, allocation: Ints) -> ChoiceProblem:
     """A problem whose goals are a little lower for every allocation. It suits a long network with many cut sets."""
     highest = setup.problem.pf.max(axis=1)
-    typical = _by_element(setup, highest[allocation], Module.pf)
-    worst = _by_element(setup, np.maximum.reduceat(highest, setup.problem.first[:-1]), Module.pf)
+    typical = by_element(setup, highest[allocation], Module.pf)
+    worst = by_element(setup, np.maximum.reduceat(highest, setup.problem.first[:-1]), Module.pf)
     return _rewritten(setup, lambda diagram: [first_failures(diagram, typical, worst)])
 
 
-def _by_element(setup: Formulation, by_group: Floats, join: Callable[[Module, float, float], float]) -> Floats:
+def by_element(setup: Formulation, by_group: Floats, join: Callable[[Module, float, float], float]) -> Floats:
     modules = setup.model.all_modules
     values = np.zeros(1 + modules.bridges + len(modules.made))
     values[setup.problem.circuit.inputs] = by_group
@@ -96,7 +96,7 @@ def _between(diagram: Diagram, inner: Bools, outer: Bools, most_states: int) -> 
 
     A state is a pair of nodes of the diagram, each reached by ignoring failures outside its own levels.
     """
-    edges, level_of = _edges(diagram)
+    edges, level_of = edges_of(diagram)
     size = len(level_of)
     wide, narrow = np.array([diagram.root]), np.array([diagram.root])
     successors, first = [], [0]
@@ -126,7 +126,7 @@ def first_failures(diagram: Diagram, typical: Floats, worst: Floats) -> Diagram:
     works. That chance is followed through pairs of nodes. It ends as soon as the first is cut, with the least chance
     that the second stays open, and pairs that add little at the `typical` pf are dropped.
     """
-    edges, level_of = _edges(diagram)
+    edges, level_of = edges_of(diagram)
     size, ends = len(level_of), _STEPS + 1
     risk = _node_values(diagram, typical)
     stays_open = np.floor((1 - _node_values(diagram, worst)).clip(0) * _STEPS).astype(np.int64)
@@ -160,14 +160,14 @@ def first_failures(diagram: Diagram, typical: Floats, worst: Floats) -> Diagram:
     return Diagram(diagram.elements, counts, failed, working, root, np.arange(ends) / _STEPS, tuple(roots[1:-1]))
 
 
-def _edges(diagram: Diagram) -> tuple[Ints, Ints]:
+def edges_of(diagram: Diagram) -> tuple[Ints, Ints]:
     """Each node's successors if its element works and if it fails, and its level. A terminal leads to itself."""
     edges = np.array([np.append([OPEN, CUT], each) for each in (diagram.working, diagram.failed)])
     return edges, np.append([-1, -1], np.repeat(np.arange(len(diagram.counts)), diagram.counts))
 
 
 def _node_values(diagram: Diagram, pf: Floats) -> Floats:
-    values, (working, failed) = np.append(diagram.terminals, np.zeros(len(diagram.failed))), _edges(diagram)[0]
+    values, (working, failed) = np.append(diagram.terminals, np.zeros(len(diagram.failed))), edges_of(diagram)[0]
     spans = [slice(*ends) for ends in pairwise(np.cumsum([2, *diagram.counts]))]
     levels = [DiagramLevel(e, own, failed[own], working[own]) for e, own in zip(diagram.elements, spans, strict=True)]
     fill_values(levels, values, pf, 1 - pf)

@@ -46,8 +46,21 @@ class ChoiceProblem(NamedTuple):
 
     def slopes(self, allocation: Ints) -> tuple[Floats, Floats]:
         """The risks, and each column's derivatives by the groups' pf."""
-        totals, slopes = differentiate(self.circuit, self.pf[allocation], self.weights, often=True)
+        return self.slopes_at(self.pf[allocation])
+
+    def slopes_at(self, pf: Floats) -> tuple[Floats, Floats]:
+        totals, slopes = differentiate(self.circuit, pf, self.weights, often=True)
         return self.goals @ totals, slopes
+
+    def among(self, options: Bools) -> "ChoiceProblem":
+        """The problem with just these options, of which every group must have one."""
+        first = np.append(0, np.cumsum(options))[self.first]
+        return self._replace(first=first, spend=self.spend[options], pf=self.pf[options])
+
+    def objective_only(self) -> "ChoiceProblem":
+        """The problem without the other goals, and without the columns that only they need."""
+        used = self.goals[0] > 0
+        return self._replace(weights=self.weights[used], goals=self.goals[:1, used], pf=self.pf.compress(used, axis=1))
 
     def cost(self, allocation: Ints) -> float:
         return float(self.spend[allocation, 0].sum())

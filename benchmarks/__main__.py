@@ -6,7 +6,18 @@ from pathlib import Path
 
 from benchmarks import Options
 
-SUITES = ("planning", "reliability", "calibration", "network", "monitoring", "kinds", "tables", "service", "startup")
+SUITES = (
+    "planning",
+    "hard_plans",
+    "reliability",
+    "calibration",
+    "network",
+    "monitoring",
+    "kinds",
+    "tables",
+    "service",
+    "startup",
+)
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("suites", nargs="*", default=SUITES, help=f"default: {' '.join(SUITES)}")

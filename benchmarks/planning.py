@@ -23,6 +23,7 @@ from spanplan.examples import example
 
 _NESTED_RUNS = 5000 * 15  # outcomes times candidates
 _BRIDGES = 600_000
+_LONG = 10  # seconds; a job that takes longer is timed once
 _OPERATIONS = 24  # in the fused loop, for one point: 8 for two squares, 5 comparisons, 8 for exp, 3 for the sums
 
 
@@ -35,7 +36,7 @@ def _one_nested_estimate() -> float:
     return float(np.mean(capacity - 4000 - rng.lognormal(6.3935, 0.0832, count) <= 0))
 
 
-def _in_a_fresh_process(job: dict[str, Any]) -> dict[str, Any]:
+def in_a_fresh_process(job: dict[str, Any]) -> dict[str, Any]:
     """Warm seconds on one core, the process's peak megabytes, and the optimal order."""
     command = [sys.executable, "-m", "benchmarks.planning"]
     done = subprocess.run(
@@ -77,7 +78,7 @@ def _speed_rows(megabytes: float) -> list[Row]:
         seconds, gain, error = _beside_nested(lambda seed: service.client.run(job | {"seed": seed}))
     measured = f"{gain:,.0f} times as fast ({seconds:.2f} s); standard error at most {error:.2%}"
     work = f"The column plan, warm, over HTTP, on {usable_cores()} cores"
-    return [alone, Row(work, beside, measured, "3,000 times; 1%", gain >= 3000 and error < 0.01), national]
+    return [alone, Row(work, beside, measured, "4,000 times; 1%", gain >= 4000 and error < 0.01), national]
 
 
 def _with_more_variables(times: int) -> dict[str, Any]:
@@ -131,8 +132,8 @@ def _kernel_share() -> Row:
 
 
 def measure(options: Options) -> list[Row]:
-    column = _in_a_fresh_process(example("action-plan"))
-    five, seven, twelve = (_in_a_fresh_process(two_columns(count)) for count in (5, 7, 12))
+    column = in_a_fresh_process(example("action-plan"))
+    five, seven, twelve = (in_a_fresh_process(two_columns(count)) for count in (5, 7, 12))
     ratio = twelve["seconds"] / seven["seconds"]
     return [
         *_speed_rows(column["megabytes"]),
@@ -148,14 +149,14 @@ def measure(options: Options) -> list[Row]:
             "The column with 10 times the outcomes (163,840)",
             "The column plan",
             column,
-            _in_a_fresh_process(_with_outcomes(163_840)),
+            in_a_fresh_process(_with_outcomes(163_840)),
             10,
         ),
         _growth(
             "The column with 10 times the variables (50)",
             "The column plan",
             column,
-            _in_a_fresh_process(_with_more_variables(10)),
+            in_a_fresh_process(_with_more_variables(10)),
             10,
         ),
         _kernel_share(),
@@ -163,6 +164,10 @@ def measure(options: Options) -> list[Row]:
 
 
 if __name__ == "__main__":
-    given = parse_job(json.load(sys.stdin))
-    best = result_data(run_job(given))["optimal"]
-    print(json.dumps(best | {"seconds": best_time(lambda: run_job(given), 2), "megabytes": peak_megabytes()}))
+    run_job(parse_job(example("action-plan")))
+    given, start = parse_job(json.load(sys.stdin)), perf_counter()
+    found = result_data(run_job(given))
+    seconds = perf_counter() - start
+    seconds = seconds if seconds > _LONG else best_time(lambda: run_job(given), 2)
+    complete = not any("too many orders" in warning for warning in found["warnings"])
+    print(json.dumps(found["optimal"] | {"seconds": seconds, "megabytes": peak_megabytes(), "complete": complete}))

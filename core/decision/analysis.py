@@ -25,6 +25,7 @@ from spanplan.core.probability.updating.measurements import MeasurementModel
 from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.probability.updating.proof_load import ProofLoadTest
 from spanplan.core.schema import beta_of
+from spanplan.core.threads import threads_for
 
 _METHOD = (
     "Quasi-random importance sampling common to all alternatives; measurement errors integrated in closed form; "
@@ -85,7 +86,8 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
     size = 2 ** int(np.log2(np.clip(_BATCH_NUMBERS / _REPLICATES / (len(structure.graph.nodes) + len(ids)), 256, 4096)))
     totals, samples, shortfall = _Totals(choices), 0, np.inf
     while shortfall > 1 and samples < most and not (samples and deadline.passed(_SAMPLING_TIME)):
-        sample = sampler.sample(posterior.rng, _REPLICATES, size)
+        with threads_for(context.threads) as threads:
+            sample = sampler.sample(posterior.rng, _REPLICATES, size, threads)
         weighted = totals.add(sample)
         for observer in observers:
             observer.add(sample, weighted)

@@ -107,7 +107,6 @@ def _plan(
     space.warnings += deadline.warnings
 
     cost, error = scored.score.cost
-    error = float(np.hypot(error, scored.score.skew(None)))
     tolerance = max(_LEAST_TOLERANCE, 2 * request.target_cov)
     proven = not found.gap and scored.rival_saving <= tolerance * cost
     optimal = result.Optimal(
@@ -124,7 +123,6 @@ def _plan(
     )
     greedy = result.Greedy(**dict(_order(space, scored.greedy, *scored.greedy_score.cost)), loops=scored.loops)
     adaptive_cost, adaptive_error = scored.policy_score.cost
-    adaptive_error = float(np.hypot(adaptive_error, scored.policy_score.skew(None)))
     rules = describe_policy(scored.simulated, scored.policy, scored.policy_score)
     adaptive = result.Adaptive(
         expected_cost=adaptive_cost, std_error=adaptive_error, first_action=rules[0].branches[0].action, rules=rules
@@ -138,11 +136,15 @@ def _diagnostics(
     request: PlanInput, unmeasured: UnmeasuredStates, scored: Scored, optimal: result.Optimal, searched_all: bool
 ) -> list[str]:
     space, warnings = unmeasured.space, _close_calls(unmeasured, scored.order)
-    if scored.score.cost[1] > max(SLIGHT_MISS * request.target_cov, 0.01) * optimal.expected_cost:
+    if optimal.std_error > max(SLIGHT_MISS * request.target_cov, 0.01) * optimal.expected_cost:
+        cure = (
+            "Raise max_samples."
+            if scored.score.reducible_error > scored.score.common_errors()[1]
+            else "Many outcomes lie next to the threshold, so more of them would not help."
+        )
         warnings.append(
             f"The expected cost missed its precision: after {scored.score.outcomes:,} outcomes its standard error is "
-            f"{optimal.std_error / optimal.expected_cost:.2%}, and the target was {request.target_cov:.2%}. "
-            "Raise max_samples."
+            f"{optimal.std_error / optimal.expected_cost:.2%}, and the target was {request.target_cov:.2%}. {cure}"
         )
     for state, found in unmeasured.close_findings():
         if not state.done & ~(space.start.done | sum(1 << index for index in scored.order)):

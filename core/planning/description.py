@@ -26,9 +26,7 @@ def describe_steps(order: Order, score: Score, simulated: PreposteriorSample) ->
         move = moves[position] if position < len(moves) else None
         chance, error = ratio_and_error(score.share(position, "succeeded"), reached)
         if move and move.state.readings:
-            error = float(
-                np.hypot(error, math.hypot(score.sway(position), score.skew(position)) / (reached.mean() or 1))
-            )
+            error = math.hypot(error, math.hypot(*score.common_errors(position)) / (reached.mean() or 1))
             error = max(error, 1 / max(reached.mean() * score.outcomes, 1))
         ended = ended + score.share(position, "succeeded") + score.share(position, "broke")
         paid += space.costs[index]
@@ -46,8 +44,7 @@ def describe_steps(order: Order, score: Score, simulated: PreposteriorSample) ->
                 p_cumulative=min(float(ended.mean()), 1.0),
                 p_cumulative_std_error=math.hypot(
                     mean_and_error(ended.round(12))[1],
-                    *map(score.sway, range(position + 1)),
-                    *map(score.skew, range(position + 1)),
+                    *(error for step in range(position + 1) for error in score.common_errors(step)),
                 ),
                 cumulative_cost=paid,
                 passing_readings=passing_readings(simulated, move.state) if move and first_reading else None,

@@ -6,7 +6,7 @@ Each loop tries every action as the last one before the fallback, and keeps the 
 from math import hypot
 
 from spanplan.core.planning.fallback import Fallback
-from spanplan.core.planning.preposterior_sample import PreposteriorSample, cost_sway
+from spanplan.core.planning.preposterior_sample import PreposteriorSample, common_cost_errors
 from spanplan.core.planning.result import Candidate
 from spanplan.core.planning.states import Order
 from spanplan.core.probability.estimators.sobol import mean_and_error, ratio_and_error
@@ -34,9 +34,9 @@ def greedy_order(
                 chance, chance_error = ratio_and_error(simulated.by_replicate(move.reached, move.succeeded), reached)
                 figures = Candidate(
                     expected_cost=cost,
-                    std_error=hypot(error, cost_sway(moves) / count),
+                    std_error=hypot(error, *common_cost_errors(moves) / count),
                     p_success=chance,
-                    p_success_std_error=hypot(chance_error, move.sway / len(move.reached)),
+                    p_success_std_error=hypot(chance_error, *move.common_errors / len(move.reached)),
                 )
                 candidates[action] = figures, move
         if not candidates:

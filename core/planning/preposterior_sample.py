@@ -1,7 +1,7 @@
 """Simulated outcomes: true states of the structure with all their readings, shared by every plan that is compared."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from spanplan.core.planning.states import REPLACED, Order, State
 from spanplan.core.planning.unmeasured_states import UnmeasuredStates
 from spanplan.core.probability.estimators.sobol import normal_scores, random_shifts, uniforms
 from spanplan.core.probability.model.actions import Inspection, Measurement
+from spanplan.core.probability.updating.emulation import Emulators
 from spanplan.core.probability.updating.inspections import Findings
 from spanplan.core.probability.updating.measurements import Readings
 from spanplan.core.probability.updating.preposterior import SKEW_PER_OUTCOME, Conditioner
@@ -33,15 +34,11 @@ class Move:
     fees: Floats
     succeeded: Bools
     broke: Bools
-    sway: float = 0.0
-    """A standard error in the number that succeeded, which the spread of the replicates does not show."""
-    near: int = 0
-    """The outcomes that kriging placed next to the threshold."""
+    common_errors: Floats
+    """Two standard errors in the number that succeeded, which the spread of the replicates does not show (U12).
 
-    @property
-    def skew(self) -> float:
-        """By how many outcomes the skew of their own samples may have changed that number. More batches do not help."""
-        return self.near * SKEW_PER_OUTCOME
+    The first is kriging's. The second allows for the skew of the samples that kriging learned from.
+    """
 
     @property
     def left(self) -> Ints:
@@ -52,7 +49,13 @@ class PreposteriorSample:
     """Outcome `i` is in replicate `i % replicates`, so the first outcomes are as evenly spread as the whole."""
 
     def __init__(
-        self, unmeasured: UnmeasuredStates, replicates: int, size: int, tolerances: Tolerances, threads: Threads
+        self,
+        unmeasured: UnmeasuredStates,
+        replicates: int,
+        size: int,
+        tolerances: Tolerances,
+        threads: Threads,
+        emulators: Emulators | None = None,
     ) -> None:
         self.unmeasured, self.space = unmeasured, unmeasured.space
         self.replicates, self.count = replicates, replicates * size
@@ -63,12 +66,12 @@ class PreposteriorSample:
         truth = self._draw(size)
         self._truth = self.space.structures[0].at(truth)
         sample = unmeasured.sampler.sample(unmeasured.posterior.rng, replicates, _SHARED_POINTS, threads)
-        self.conditioner = Conditioner(unmeasured.posterior, sample, truth.T, tolerances, threads)
+        self.conditioner = Conditioner(unmeasured.posterior, sample, truth.T, tolerances, threads, emulators)
         self._readings: dict[int, Readings | Findings] = {}
         self._capacities: dict[ProofLoadTest, Floats] = {}
         self._proofs: dict[int, Floats] = {}
         self._pf: dict[State, Floats] = {}
-        self._sways: dict[State, list[tuple[Ints, Floats]]] = defaultdict(list)
+        self._common_errors: dict[State, list[tuple[Ints, Floats]]] = defaultdict(list)
 
     def _draw(self, size: int) -> Floats:
         space, posterior = self.space, self.unmeasured.posterior
@@ -164,9 +167,9 @@ class PreposteriorSample:
         if len(missing := outcomes[np.isnan(known[outcomes])]):
             asked = OutcomeRows(self.evidence(state, missing), missing)
             structure, threshold = self.space.structure(state), self.space.threshold(state)
-            known[missing], sway = self.conditioner.pf_and_sway(structure, asked, threshold)
-            if state in self._pf and sway.any():
-                self._sways[state].append((missing[sway > 0], sway[sway > 0]))
+            known[missing], common = self.conditioner.pf_and_common_error(structure, asked, threshold)
+            if state in self._pf and common.any():
+                self._common_errors[state].append((missing[common > 0], common[common > 0]))
         return known[outcomes]
 
     def take(self, state: State, action: int, outcomes: Ints) -> Move:
@@ -178,9 +181,9 @@ class PreposteriorSample:
         succeeded = ~broke
         if succeeded.any():
             succeeded[~broke] = self.pf(following, outcomes[~broke]) <= self.space.threshold(following)
-        swayed = [sways[np.isin(near, outcomes)] for near, sways in self._sways.get(following, ())]
-        sway = sum(float(each.sum()) for each in swayed)
-        return Move(action, following, outcomes, fees, succeeded, broke, sway, sum(map(len, swayed)))
+        near = [errors[np.isin(own, outcomes)] for own, errors in self._common_errors.get(following, ())]
+        common = np.array([sum(each.sum() for each in near), SKEW_PER_OUTCOME * sum(map(len, near))])
+        return Move(action, following, outcomes, fees, succeeded, broke, common)
 
     def follow(self, order: Order, outcomes: Ints) -> list[Move]:
         """A move for each action of the order, for as long as any outcome is left (P1)."""
@@ -202,14 +205,14 @@ class PreposteriorSample:
         return np.asarray(sum(self.by_replicate(move.reached, move.fees, count) for move in moves))
 
 
-def cost_sway(moves: Sequence[Move], of: Callable[[Move], float] = lambda move: move.sway) -> float:
-    """The standard error in the total cost from the moves' sways: an outcome that stays pays what later ones do."""
-    variance = 0.0
+def common_cost_errors(moves: Sequence[Move]) -> Floats:
+    """What the moves' common errors do to the total cost: an outcome that stays pays what later ones do."""
+    variances = np.zeros(2)
     for at, move in enumerate(moves):
-        if of(move) and len(left := move.left):
+        if move.common_errors.any() and len(left := move.left):
             later = sum(float(each.fees[np.isin(each.reached, left)].sum()) for each in moves[at + 1 :])
-            variance += (of(move) * later / len(left)) ** 2
-    return float(np.sqrt(variance))
+            variances += (move.common_errors * later / len(left)) ** 2
+    return np.asarray(np.sqrt(variances))
 
 
 def _padded(values: Floats, outcomes: Ints) -> Floats:

@@ -6,6 +6,7 @@ paths through them. An outcome that was once admissible has left the plan, so th
 
 from collections import defaultdict
 from dataclasses import dataclass, fields
+from math import factorial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from spanplan.core.deadline import Deadline
 from spanplan.core.planning.branch_and_bound import Masks, StateGraph, cheapest_paths
 from spanplan.core.planning.preposterior_sample import PreposteriorSample
 from spanplan.core.planning.states import REPLACED, Order, State, StateSpace
+from spanplan.core.probability.model.actions import LoadTest, Replacement, Works
 from spanplan.core.probability.updating.proof_load import Survival
 from spanplan.core.probability.updating.reweighting import OutcomeRows
 
@@ -115,11 +117,16 @@ def search_orders(
 
 
 def _count_states(space: StateSpace) -> float:
-    """The number of states if the works commute: each action comes before, between or after the load tests."""
+    """The number of states if the works commute: each action is untaken, or comes before, between or after the tests.
+
+    A fixed proof load does not depend on the readings before it, so only works have a place beside it.
+    """
     untaken = [i for i in range(len(space.actions)) if not space.start.done >> i & 1 and not space.replaces(i)]
-    tests = sum(space.actions[index].type == "load_test" for index in untaken)
-    orderings = float(np.prod(np.arange(1, tests + 1)))
-    return orderings * float(tests + 2) ** (len(untaken) - tests)
+    actions = [space.actions[index] for index in untaken]
+    tests = [each for each in actions if isinstance(each, LoadTest)]
+    works = sum(isinstance(each, Works | Replacement) for each in actions)
+    places = 2.0 + sum(each.proof_load is None for each in tests)
+    return factorial(len(tests)) * (2.0 + len(tests)) ** works * places ** (len(actions) - len(tests) - works)
 
 
 def _expand(

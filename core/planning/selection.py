@@ -19,6 +19,7 @@ from spanplan.core.planning.search import SearchedOrders
 from spanplan.core.planning.states import Order, StateSpace
 from spanplan.core.probability.estimators.sobol import mean_and_error
 from spanplan.core.probability.model.actions import Inspection, LoadTest, Measurement
+from spanplan.core.probability.updating.emulation import Emulators
 
 _FIRST_ROUND = 2048  # outcomes on which every order is raced
 _TABLE_OUTCOMES = 8192  # for the second round, and for the greedy table
@@ -26,6 +27,7 @@ _ELIMINATED = 3  # standard errors behind the leader, at which the best order is
 _CONFIDENCE = 2  # standard errors, for a close winner and for what a rival might save (P6)
 _SAFELY_BELOW = 1e3  # times under the threshold, at which an outcome not drawn is taken to pass too
 _LAST_BATCH_TIME = 0.85  # of the time limit, after which no further batch is begun
+_KRIGING_SHARE = 0.8  # of the target error; if kriging's error is under this, the next batch keeps its emulators
 _RUNNERS_UP = 3
 
 
@@ -49,7 +51,7 @@ class Scored:
 
 
 def choose_and_score(
-    draw: Callable[[], PreposteriorSample],
+    draw: Callable[[Emulators | None], PreposteriorSample],
     found: SearchedOrders,
     policy: Policy,
     fallback: Fallback,
@@ -60,7 +62,7 @@ def choose_and_score(
 ) -> Scored:
     """Races the orders (P5), then scores the plans on batches from `draw` until the error (P10) meets the target."""
     progress(0, "comparing the best orders")
-    simulated = draw()
+    simulated = draw(None)
     greedy, loops = greedy_order(simulated, fallback, min(_TABLE_OUTCOMES, simulated.count))
     greedy = fallback.closed(greedy)
     ranked, noise = _race(simulated, [*map(fallback.closed, found.orders), greedy, fallback.without_information])
@@ -69,7 +71,7 @@ def choose_and_score(
     if any(
         extra.any() and mean_and_error(extra)[0] < _CONFIDENCE * mean_and_error(extra)[1] for _, extra in ranked[1:]
     ):
-        simulated = draw()
+        simulated = draw(simulated.conditioner.emulators)
     score, greedy_score, policy_score, fixed_score = (
         Score(_rare_cost(fallback.space, each)) for each in (order, greedy, order, order)
     )
@@ -87,14 +89,15 @@ def choose_and_score(
         if moves is not None:
             policy_score.add(simulated, moves)
         guessed += int(simulated.conditioner.guessed.sum())
-        cost, error = score.cost
+        cost = score.cost[0]
         if (
-            error <= target_cov * cost
+            score.reducible_error <= target_cov * cost
             or score.outcomes + simulated.count > most_outcomes
             or deadline.passed(_LAST_BATCH_TIME)
         ):
             break
-        simulated = draw()
+        good_enough = score.common_errors()[0] < _KRIGING_SHARE * target_cov * cost
+        simulated = draw(simulated.conditioner.emulators if good_enough else None)
     if not policy_ends or policy_score.cost[0] >= cost:
         policy, policy_score = fixed, fixed_score
     return Scored(

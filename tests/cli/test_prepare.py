@@ -1,5 +1,7 @@
 """Kernels are compiled ahead of the first job, or the job says that it is waiting for them."""
 
+import sys
+
 import numpy as np
 from click.testing import CliRunner
 
@@ -7,6 +9,7 @@ from spanplan import local
 from spanplan.cli import main
 from spanplan.core.compiled import numba
 from spanplan.core.kinds import KINDS
+from spanplan.core.probability.updating import laplace_kernels
 from spanplan.core.reliability import analysis
 from spanplan.examples import example
 
@@ -15,7 +18,15 @@ def test_prepare_runs_an_example_of_every_kind(monkeypatch):
     ran = []
     monkeypatch.setattr(local, "run", lambda job: ran.append(job["kind"]))
     assert CliRunner().invoke(main, ["prepare"]).exit_code == 0
-    assert ran == list(KINDS)
+    assert ran[: len(KINDS)] == list(KINDS)
+
+
+def test_the_last_job_of_prepare_moves_points_onto_a_sheet(monkeypatch):
+    moved, step = [], laplace_kernels.broyden_step
+    monkeypatch.setattr(laplace_kernels, "broyden_step", lambda *given: moved.append(True) or step(*given))
+    monkeypatch.setattr(sys.modules["spanplan.cli.prepare"], "KINDS", {})
+    assert CliRunner().invoke(main, ["prepare"]).exit_code == 0
+    assert moved
 
 
 def test_a_job_that_must_compile_says_so_once(monkeypatch):

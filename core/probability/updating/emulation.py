@@ -13,7 +13,9 @@ from spanplan.core.arrays import Bools, Floats, Ints
 from spanplan.core.probability.updating.kriging import Kriging
 
 _MOST_POINTS = 600  # kriging costs their square for each prediction
+_MOST_EMULATORS = 48  # each holds a Cholesky factor of up to 4 MB
 _ROUNDS = 5
+_USABLE = 0.8  # the share of a round's samples that must have an error, or kriging would learn only the easy outcomes
 
 
 class Emulator:
@@ -39,6 +41,7 @@ class Emulator:
         values, predicted = np.full(len(features), np.nan), np.zeros(len(features), dtype=bool)
         waiting, own = np.arange(len(features)), np.zeros(len(features), dtype=bool)
         for round_ in range(_ROUNDS + 1):
+            self._refit()
             if self._model is not None and len(waiting):
                 mean, error = self._model.predict(features[waiting])
                 done = settled(waiting, mean, error)
@@ -50,9 +53,10 @@ class Emulator:
             last = round_ == _ROUNDS or len(waiting) < 1.5 * self._batch or self._size >= _MOST_POINTS
             rows = waiting if last else waiting[np.linspace(0, len(waiting) - 1, self._batch).astype(int)]
             (values[rows], errors), own[rows] = sample(rows, not last), True
+            if self._size < _MOST_POINTS:
+                self._keep(features[rows], values[rows], errors)
             if last:
                 break
-            self._learn(features[rows], values[rows], errors)
         return values, predicted
 
     def common_error(self, features: Floats) -> float:
@@ -62,12 +66,35 @@ class Emulator:
         return self._model.error_of_mean(features[:: 1 + len(features) // 200])
 
     @property
+    def sample_error(self) -> float:
+        """The median standard error of what has been sampled."""
+        return float(np.median(np.concatenate([errors for _, _, errors in self._data])))
+
+    @property
     def _size(self) -> int:
         return sum(len(values) for _, values, _ in self._data)
 
-    def _learn(self, features: Floats, values: Floats, errors: Floats) -> None:
-        if (usable := np.isfinite(errors)).mean() > 0.8:
+    def _keep(self, features: Floats, values: Floats, errors: Floats) -> None:
+        if (usable := np.isfinite(errors)).mean() > _USABLE:
             # A sample that happens to miss its heaviest weights understates its own error.
             errors = np.maximum(errors, 1.2 * np.quantile(errors[usable], 0.3))
             self._data.append((features[usable], values[usable], errors[usable]))
+
+    def _refit(self) -> None:
+        """Once most of a batch has been sampled since the last fit, in one round or a few at a time."""
+        if self._size - (len(self._model.features) if self._model else 0) > _USABLE * self._batch:
             self._model = Kriging.fit(*map(np.concatenate, zip(*self._data, strict=True)))
+
+
+class Emulators:
+    """The emulators of the latest questions. Batches of outcomes that share them share their errors too."""
+
+    def __init__(self, batch: int) -> None:
+        self._batch = batch
+        self._kept: dict[object, Emulator] = {}
+
+    def of(self, question: object) -> Emulator:
+        emulator = self._kept[question] = self._kept.pop(question, Emulator(self._batch))
+        if len(self._kept) > _MOST_EMULATORS:
+            del self._kept[next(iter(self._kept))]
+        return emulator

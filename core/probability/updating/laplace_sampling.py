@@ -256,7 +256,7 @@ def laplace_proof_load(
 
 
 def _blocks(outcomes: Ints, proposal: Proposal, size: int) -> list[Ints]:
-    step = max(1, _BLOCK // (proposal.width * len(proposal.parts) * size))
+    step = max(1, _BLOCK // (proposal.width * proposal.parts * size))
     return [outcomes[start : start + step] for start in range(0, len(outcomes), step)]
 
 
@@ -264,17 +264,13 @@ def _sample(
     proposal: Proposal, question: OutcomeEvidence, size: int, rng: np.random.Generator
 ) -> tuple[Points, Floats]:
     """Points (outcomes, parts * size) in mirrored pairs, and their log posterior weights."""
-    half = rng.standard_normal((len(question), proposal.width, (size + 1) // 2))
-    scores = np.concatenate([half, -half], axis=2)
-    u = np.concatenate([proposal.place(index, scores) for index in range(len(proposal.parts))], axis=2)
-    missed = np.isnan(u[:, 0])
-    if missed.any():
-        u = np.nan_to_num(u)
-    points = proposal.structure.at(np.ascontiguousarray(u.transpose(1, 0, 2)))
+    half = rng.standard_normal((len(question), proposal.parts * ((size + 1) // 2), proposal.width))
+    source = np.arange(2 * half.shape[1]) % proposal.parts
+    u, missed = proposal.place(source, np.concatenate([half, -half], axis=1))
+    points = proposal.structure.at(u)
     with np.errstate(all="ignore"):
-        log_weights = sum(each.log_likelihood(points) for each in question.evidence) - log_sum_exp(
-            proposal.log_terms(u, np.arange(u.shape[2]) // scores.shape[2])
-        )
+        log_density = log_sum_exp(proposal.log_terms(points, source))
+        log_weights = sum(each.log_likelihood(points) for each in question.evidence) - log_density
     return points, np.where(missed | np.isnan(log_weights), -np.inf, log_weights)
 
 

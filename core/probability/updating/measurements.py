@@ -108,6 +108,18 @@ class MeasurementModel:
 
         L = prod f(y - q) for an additive error with the density f, and prod f(y / q) / |q| for a factor (U2).
         """
+        if not self.has_sufficient_centre or (self.multiplicative and not (readings > 0).all()):
+            return self._summed_log_densities(readings, quantity)
+        # The logarithm is then a parabola about the likeliest quantity, however many readings there are.
+        scale = np.log if self.multiplicative else np.positive
+        median, one_above = scale(self.error.from_normal(np.array([0.0, 1.0])))
+        best = scale(readings).mean(axis=1, keepdims=True) - median
+        top = self._summed_log_densities(readings, np.exp(best) if self.multiplicative else best)
+        with np.errstate(all="ignore"):
+            total = top - np.square(scale(quantity) - best) * (readings.shape[1] / (2 * (one_above - median) ** 2))
+        return np.asarray(np.fmax(total, -np.inf))
+
+    def _summed_log_densities(self, readings: Floats, quantity: Floats) -> Floats:
         total = np.zeros(quantity.shape)
         with np.errstate(all="ignore"):
             for reading in readings.T[:, :, None]:
@@ -153,7 +165,8 @@ class MeasurementModel:
     @property
     def has_sufficient_centre(self) -> bool:
         """The centre of `window` holds all, or nearly all, that repeated readings say."""
-        return self.error.truncate is None and self.error.dist == ("lognormal" if self.multiplicative else "normal")
+        plain = self.error.truncate is None and not np.any(self.error.parameters.get("location", 0))
+        return plain and self.error.dist == ("lognormal" if self.multiplicative else "normal")
 
     @cached_property
     def axes(self) -> Ints:

@@ -15,7 +15,7 @@ from scipy.special import expit, logit, ndtr
 from spanplan.core.arrays import Bools, Floats, Ints
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.structure import Structure
-from spanplan.core.probability.updating.emulation import Emulator
+from spanplan.core.probability.updating.emulation import Emulator, Emulators
 from spanplan.core.probability.updating.inspections import Findings
 from spanplan.core.probability.updating.laplace import Target
 from spanplan.core.probability.updating.laplace_sampling import (
@@ -33,7 +33,6 @@ from spanplan.core.threads import Threads
 
 OwnSample = Callable[[OutcomeEvidence, PriorRegions, np.random.Generator], tuple[Any, ...]]
 
-_MOST_EMULATORS = 24  # each holds a Cholesky factor of up to 3 MB
 _LOCAL_BATCH = 512  # outcomes in one thread's task
 _REACH = 5.0  # log odds further than this from the threshold's are all alike to kriging
 _NEAR = 0.15  # in log odds: the half-width over which the density of outcomes at the threshold is counted
@@ -45,6 +44,7 @@ _POOLED = 1.6  # how much rougher an outcome's own sample may be when kriging av
 _ROUGHEST_POOLED = 0.25  # beyond this cov an estimate is too skewed to be averaged in logarithms
 _FAR_COV = 0.7  # the least error given to an answer at `_REACH`, which is only a bound
 _KRIGING_ERROR = 0.8  # of `Tolerances.local`: a prediction must be a little better than the sample that it replaces
+_LOAD_ERROR = 0.05  # of the usual load, for each unit of `Tolerances.local`: a predicted proof load this close will do
 _PROOF_COV = 0.2  # of the chance of breaking, in an outcome's own sample; the load is then right to under 1%
 # What an imprecise answer is expected to add to a count of admissible outcomes. Noise moves about as many across the
 # threshold as back, so it is a small multiple of the cov until the sum rests on about one point.
@@ -55,11 +55,18 @@ class Conditioner:
     """Answers for the outcomes whose true states are `truth` (outcomes, dimension)."""
 
     def __init__(
-        self, posterior: Posterior, sample: WeightedSample, truth: Floats, tolerances: Tolerances, threads: Threads
+        self,
+        posterior: Posterior,
+        sample: WeightedSample,
+        truth: Floats,
+        tolerances: Tolerances,
+        threads: Threads,
+        emulators: Emulators | None = None,
     ) -> None:
+        """`emulators` may come from earlier outcomes of the same posterior."""
         self._posterior, self._truth, self._tolerances, self._threads = posterior, truth, tolerances, threads
         self._shared = Reweighting(sample, threads, tolerances.proof_points)
-        self._emulators: dict[object, Emulator] = {}
+        self.emulators = emulators or Emulators(tolerances.batch)
         self.asked = 0
         self.sampled_alone = 0
         self.guessed = np.zeros(len(truth), dtype=bool)
@@ -69,42 +76,41 @@ class Conditioner:
         """On the same shared sample, for a few other outcomes, none of which may keep an imprecise answer."""
         other = copy(self)
         other._truth, other._tolerances, other.guessed = truth, EXACTING, np.zeros(len(truth), dtype=bool)
-        other._emulators = {}
+        other.emulators = Emulators(EXACTING.batch)
         return other
 
     def pf(self, structure: Structure, asked: OutcomeRows, threshold: float) -> Floats:
         """Exact enough to tell each outcome's side of the threshold. Far below it, only a rough figure."""
-        return self.pf_and_sway(structure, asked, threshold)[0]
+        return self.pf_and_common_error(structure, asked, threshold)[0]
 
-    def pf_and_sway(self, structure: Structure, asked: OutcomeRows, threshold: float) -> tuple[Floats, Floats]:
-        """The sways of some outcomes sum to the standard error, from kriging, in how many of them are admissible.
+    def pf_and_common_error(self, structure: Structure, asked: OutcomeRows, threshold: float) -> tuple[Floats, Floats]:
+        """The errors of some outcomes sum to the standard error, from kriging, in how many of them are admissible.
 
         That error is common to all replicates, so their spread does not show it. It is the density of outcomes at the
         threshold times the error that their predictions share (U12).
         """
-        answers = self._shared.pf(
-            structure, asked, threshold, self._tolerances.enough, self._tolerances.rough, self._tolerances.shared
-        )
-        sway = np.zeros(len(answers))
+        tolerances = self._tolerances
+        answers = self._shared.pf(structure, asked, threshold, tolerances.enough, tolerances.rough, tolerances.shared)
         if np.mean(answers[:, 1] > HOPELESS) > _UNCOVERED:
             answers[answers[:, 0] <= threshold, 1] = np.inf
-        skewed = _noise_bias(answers, threshold) > _SKEW * self._tolerances.bias * len(self._truth)
-        if not len(rows := self._imprecise(answers, self._tolerances.enough if skewed else self._tolerances.shared)):
-            return answers[:, 0], sway
-        tolerances, asked, (pf, shared_cov) = (
-            self._tolerances,
-            OutcomeRows(asked.evidence, asked.outcomes[rows]),
-            answers[rows].T.copy(),
-        )
-        shared = _excess(pf, threshold)
+        skewed = _noise_bias(answers, threshold) > _SKEW * tolerances.bias * len(self._truth)
+        common = np.zeros(len(answers))
+        if len(rows := self._imprecise(answers, tolerances.enough if skewed else tolerances.shared)):
+            some = OutcomeRows(asked.evidence, asked.outcomes[rows])
+            answers[rows, 0], common[rows] = self._emulated_pf(structure, some, threshold, *answers[rows].T.copy())
+        return answers[:, 0], common
+
+    def _emulated_pf(
+        self, structure: Structure, asked: OutcomeRows, threshold: float, pf: Floats, shared_cov: Floats
+    ) -> tuple[Floats, Floats]:
+        """Improves on the shared weights' `pf`, by samples of the outcomes' own and kriging between them."""
+        tolerances, shared = self._tolerances, _excess(pf, threshold)
+        rough = min(_POOLED * tolerances.local, _ROUGHEST_POOLED)
 
         def sample(some: Ints, pooled: bool) -> tuple[Floats, Floats]:
-            own_sample = partial(
-                laplace_pf,
-                structure,
-                threshold,
-                min(_POOLED * tolerances.local, _ROUGHEST_POOLED) if pooled else tolerances.local,
-            )
+            few = len(some) * _SHIFT_PER_COV * rough < tolerances.bias * len(self._truth)
+            aim = rough if pooled else max(rough * few, tolerances.local)
+            own_sample = partial(laplace_pf, structure, threshold, aim)
             own, cov, plain = self._sampled(asked, some, own_sample, Target(structure))
             better = plain | (cov <= shared_cov[some]) | (shared_cov[some] > HOPELESS)
             # A sample that found no failure at all does not overrule one that found many.
@@ -123,10 +129,9 @@ class Conditioner:
 
         emulator, seen = self._emulator(asked, structure.cut_nodes, threshold), _seen(asked)
         excess, predicted = emulator.answer(seen, sample, settled)
-        answers[rows, 0] = np.where(predicted, expit(excess + logit(threshold)), pf)
         near = predicted & (np.abs(excess) < _NEAR)
-        sway[rows[near]] = emulator.common_error(seen[near]) / (2 * _NEAR)
-        return answers[:, 0], sway
+        common = near * emulator.common_error(seen[near]) / (2 * _NEAR)
+        return np.where(predicted, expit(excess + logit(threshold)), pf), common
 
     def proof_load(self, proof_test: ProofLoadTest, asked: OutcomeRows, chance: float, near: Target) -> Floats:
         """The largest load that fails with this chance. `near` is the trial's failure under a typical proof load."""
@@ -144,20 +149,15 @@ class Conditioner:
             return loads, np.where(cov > HOPELESS, np.inf, errors)
 
         def settled(some: Ints, loads: Floats, error: Floats) -> Bools:
-            return np.asarray((error < 0.05 * self._tolerances.local * proof_test.usual_load) & (loads > 3 * error))
+            enough = _LOAD_ERROR * self._tolerances.local * proof_test.usual_load
+            return np.asarray((error < max(enough, _KRIGING_ERROR * emulator.sample_error)) & (loads > 3 * error))
 
-        answers[rows, 0] = self._emulator(asked, proof_test, chance).answer(_seen(asked), sample, settled)[0]
+        emulator = self._emulator(asked, proof_test, chance)
+        answers[rows, 0] = emulator.answer(_seen(asked), sample, settled)[0]
         return answers[:, 0]
 
     def _emulator(self, asked: OutcomeRows, *question: object) -> Emulator:
-        key = (
-            *question,
-            *map(_instrument, asked.evidence),
-        )
-        emulator = self._emulators[key] = self._emulators.pop(key, Emulator(self._tolerances.batch))
-        if len(self._emulators) > _MOST_EMULATORS:
-            del self._emulators[next(iter(self._emulators))]
-        return emulator
+        return self.emulators.of((*question, *map(_instrument, asked.evidence)))
 
     def _imprecise(self, answers: Floats, believed: float) -> Ints:
         """The answers with a coefficient of variation above `believed`; none if all of them together hardly matter."""

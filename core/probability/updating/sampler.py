@@ -100,17 +100,16 @@ class Sampler:
         if self.proposal is None:
             u = self.mixture.draw(uniform)
             return u, self.mixture.log_weights(u)
-        pick, scores, parts = uniform[0] / _LAPLACE_SHARE, normal_scores(uniform[1:]), len(self.proposal.parts)
+        pick, scores, parts = uniform[0] / _LAPLACE_SHARE, normal_scores(uniform[1:]), self.proposal.parts
         share = np.maximum(pick - 1, 0) * _LAPLACE_SHARE / (1 - _LAPLACE_SHARE)
         u = self.mixture.place(share, scores[: self.structure.dimension].copy())
         source = np.where(pick < 1, pick * parts, -1).astype(np.int64)
-        for index in range(parts):
-            if len(own := np.flatnonzero(source == index)):
-                u[:, own] = self.proposal.place(index, scores[None, :, own])[0]
-        missed = np.isnan(u[0])
-        u[:, missed] = 0
+        own, missed = np.flatnonzero(source >= 0), np.zeros(len(source), dtype=bool)
+        placed, lost = self.proposal.place(source[own], scores.T[None, own])
+        u[:, own], missed[own] = placed[:, 0], lost[0]
         with np.errstate(all="ignore"):
-            local = self.proposal.log_terms(u[None], source)[:, 0] + np.log(_LAPLACE_SHARE / parts)
+            local = self.proposal.log_terms(self.structure.at(u[:, None]), source)[:, 0]
+        local += np.log(_LAPLACE_SHARE / parts)
         missed |= np.isnan(local).all(axis=0) & (source >= 0)
         local[np.isnan(local)] = -np.inf
         terms = np.r_[local, self.mixture.log_terms(u) + np.log(1 - _LAPLACE_SHARE)]

@@ -1,0 +1,43 @@
+"""Plans and decisions on an engineer's own models, beside the paper's column."""
+
+from time import perf_counter
+
+import numpy as np
+
+from benchmarks import Options, Row, best_time, plans
+from benchmarks.crosscheck.generator import generate, kind_of
+from benchmarks.planning import in_a_fresh_process
+from spanplan.core.jobs import parse_job, run_job
+from spanplan.examples import example
+
+_SEEDS = 220  # of the crosscheck, which hold 99 plans and decisions
+
+
+def _crosscheck_row() -> Row:
+    column = parse_job(example("action-plan"))
+    unit, seconds = best_time(lambda: run_job(column)), []
+    for index in range(_SEEDS):
+        if kind_of(index) in ("action-plan", "decision"):
+            job, start = parse_job(generate(index).request), perf_counter()
+            run_job(job)
+            seconds.append(perf_counter() - start)
+    ratios = np.array(seconds) / unit
+    measured = f"{np.mean(ratios <= 10):.0%} within 10 times; median {np.median(ratios):.1f}, most {ratios.max():.0f}"
+    work = f"The crosscheck's first {len(ratios)} plans and decisions"
+    return Row(work, f"The column, {unit:.2f} s", measured, "99% within 10 times", bool(np.mean(ratios <= 10) >= 0.99))
+
+
+def measure(options: Options) -> list[Row]:
+    unit, rows = in_a_fresh_process(example("action-plan"))["seconds"], []
+    for work, job, most in (
+        ("A concrete girder with eight actions", plans.girder(), 10),
+        ("One reading with a flat part", plans.flat_reading(), 3),
+        ("12 actions, nine of them measurements", plans.nine_measurements(), 30),
+        ("12 actions, two of them load tests", plans.two_load_tests(), 30),
+    ):
+        found = in_a_fresh_process(job)
+        ratio, search = found["seconds"] / unit, "complete" if found["complete"] else "incomplete"
+        measured = f"{ratio:.1f} times ({found['seconds']:.1f} s); {found['megabytes']:.0f} MB; search {search}"
+        met = ratio <= most and found["megabytes"] < 1000 and found["complete"]
+        rows.append(Row(work, f"The column, {unit:.2f} s", measured, f"{most} times; 1 GB; complete", met))
+    return [*rows, _crosscheck_row()]

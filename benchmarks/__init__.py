@@ -21,13 +21,13 @@ class Row:
     met: bool | None = None
 
 
-def best_time(work: Callable[[], object], repeats: int = 3) -> float:
+def best_time(work: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = perf_counter) -> float:
     """The shortest of a few runs, in seconds."""
     times = []
     for _ in range(repeats):
-        start = perf_counter()
+        start = clock()
         work()
-        times.append(perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 

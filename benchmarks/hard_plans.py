@@ -1,6 +1,6 @@
 """Plans and decisions on an engineer's own models, beside the paper's column."""
 
-from time import perf_counter
+from time import process_time
 
 import numpy as np
 
@@ -15,12 +15,12 @@ _SEEDS = 220  # of the crosscheck, which hold 99 plans and decisions
 
 def _crosscheck_row() -> Row:
     column = parse_job(example("action-plan"))
-    unit, seconds = best_time(lambda: run_job(column)), []
+    unit, seconds = best_time(lambda: run_job(column), 3, process_time), []
     for index in range(_SEEDS):
         if kind_of(index) in ("action-plan", "decision"):
-            job, start = parse_job(generate(index).request), perf_counter()
+            job, start = parse_job(generate(index).request), process_time()
             run_job(job)
-            seconds.append(perf_counter() - start)
+            seconds.append(process_time() - start)
     ratios = np.array(seconds) / unit
     measured = f"{np.mean(ratios <= 10):.0%} within 10 times; median {np.median(ratios):.1f}, most {ratios.max():.0f}"
     work = f"The crosscheck's first {len(ratios)} plans and decisions"

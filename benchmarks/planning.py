@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ def _one_nested_estimate() -> float:
 
 
 def in_a_fresh_process(job: dict[str, Any]) -> dict[str, Any]:
-    """Warm seconds on one core, the process's peak megabytes, and the optimal order."""
+    """Warm seconds of one core's time, the process's peak megabytes, and the optimal order."""
     command = [sys.executable, "-m", "benchmarks.planning"]
     done = subprocess.run(
         command, input=json.dumps(job).encode(), capture_output=True, check=True, cwd=Path(__file__).parent.parent
@@ -165,9 +165,9 @@ def measure(options: Options) -> list[Row]:
 
 if __name__ == "__main__":
     run_job(parse_job(example("action-plan")))
-    given, start = parse_job(json.load(sys.stdin)), perf_counter()
+    given, start = parse_job(json.load(sys.stdin)), process_time()
     found = result_data(run_job(given))
-    seconds = perf_counter() - start
-    seconds = seconds if seconds > _LONG else best_time(lambda: run_job(given), 2)
+    seconds = process_time() - start
+    seconds = seconds if seconds > _LONG else best_time(lambda: run_job(given), 2, process_time)
     complete = not any("too many orders" in warning for warning in found["warnings"])
     print(json.dumps(found["optimal"] | {"seconds": seconds, "megabytes": peak_megabytes(), "complete": complete}))

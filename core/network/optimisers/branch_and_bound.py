@@ -38,7 +38,8 @@ _LOCAL_SHARE = 0.1  # of the work: the bound is usually the harder half
 # A gap that is still this wide after this much work will not close by branching. A second bound is then tried, and
 # the local search comes first for as long as it pays.
 _WIDE_GAP, _LONG_WORK, _LATE_LOCAL_SHARE = 0.25, 400_000_000, 10.0
-_SLOW_WORK = _WIDE_GAP * _LONG_WORK  # work times gap, past which cut sets are tried: the narrower the gap, the later
+# Cut sets are turned to after this much work with a gap this wide, and with a narrower one after more in proportion.
+_SLOW_GAP, _SLOW_WORK = 0.02, 400_000_000
 _SEARCH_SHARE = 0.85  # of the time limit; the rest is for setting up and for the report
 _MOST_BYTES = 300_000_000  # of open nodes; beyond it the search goes depth first
 _MOST_CELLS = 10_000_000  # of a tableau: 80 MB
@@ -165,7 +166,7 @@ class _BranchAndBound:
 
     def _narrowed(self, gap: float) -> bool:
         """Takes a step of `large_networks`, once branching has proved slow and until there are none left."""
-        self.narrowing |= self.best is not None and self.work * min(gap, _WIDE_GAP) > _SLOW_WORK
+        self.narrowing |= self.best is not None and self.work * min(gap / _SLOW_GAP, 1.0) > _SLOW_WORK
         finding = next(self.findings, None) if self.narrowing else None
         if finding is None:
             return False

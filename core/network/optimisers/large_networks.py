@@ -19,8 +19,9 @@ _MOST_CELLS = 5_000_000  # options times columns, of which the bound holds about
 _FEWEST_STEPS, _MOST_STEPS = 30, 300  # of mirror descent for one bound
 _CONVERGED = 0.05  # of the gap: more steps could close no more than this
 _PROGRESS = 0.9  # the bound is rebuilt while that cuts the gap, or the options, to this share
-_RESTARTS, _BIAS = 5, 0.4  # of the continuation after the first bound, each with this much noise in log pf
-_WORTH_RESTARTS = 0.05  # the gap below which the time is better spent on the bound
+_WORTH_RESTARTS = 0.05  # the gap below which the time is better spent on branching
+_RESTARTS = 20  # of the continuation in a row without a gain, after which it is given up
+_DISTRICT, _BIAS = 0.25, 0.6  # the share of the groups that a restart decides afresh, and the noise in their log pf
 
 
 class Finding(NamedTuple):
@@ -38,8 +39,8 @@ def suits(setup: Formulation) -> bool:
 
 def narrow(setup: Formulation, limits: Floats, best: Callable[[], Ints], threads: Threads) -> Iterator[Finding]:
     """What each short step finds. Thresholds on the network's pf are left out, which can only lower the bound."""
-    whole, draws = setup.problem.objective_only(), np.random.default_rng(0)
-    lower, restarts, open_options = 0.0, _RESTARTS, whole.affordable(limits)
+    whole = setup.problem.objective_only()
+    lower, searched, open_options = 0.0, False, whole.affordable(limits)
     open_options[best()] = True
     yield from _followed(whole, open_options, limits, np.zeros(len(best())))
     typical = whole.pf[best()]
@@ -53,11 +54,28 @@ def narrow(setup: Formulation, limits: Floats, best: Callable[[], Ints], threads
             if turn >= _FEWEST_STEPS and found.attainable - found.lower < _CONVERGED * (cutoff - found.lower):
                 break
         yield Finding(start=options[rounded(problem, found.mixture)])
-        for _ in range(restarts if lower < cutoff * (1 - _WORTH_RESTARTS) else 0):
-            yield from _followed(whole, open_options, limits, draws.normal(0, _BIAS, len(typical)))
         if cutoff - lower > _PROGRESS * gap_before and open_options.sum() > _PROGRESS * len(options):
-            return
-        restarts, typical = 0, np.exp(mixed(problem, found.mixture, np.log(np.maximum(problem.pf, TINY))))
+            break
+        typical = np.exp(mixed(problem, found.mixture, np.log(np.maximum(problem.pf, TINY))))
+        if not searched and lower < cutoff * (1 - _WORTH_RESTARTS):
+            searched = True
+            yield from _by_district(whole, open_options, limits, best)
+
+
+def _by_district(
+    whole: ChoiceProblem, open_options: Bools, limits: Floats, best: Callable[[], Ints]
+) -> Iterator[Finding]:
+    """Decides afresh for groups that lie together in the diagrams, and so on the map, and keeps the rest."""
+    draws, groups, group = np.random.default_rng(0), len(best()), whole.group
+    level_of = {element: level for level, element in enumerate(whole.circuit.levels[:, 0].tolist())}
+    rank = np.argsort(np.argsort([level_of.get(each, 0) for each in whole.circuit.inputs.tolist()], kind="stable"))
+    failures = 0
+    while failures < _RESTARTS:
+        before, district = best(), (rank - draws.integers(groups)) % groups < _DISTRICT * groups
+        options = open_options & district[group]
+        options[before] = True
+        yield from _followed(whole, options, limits, draws.normal(0, _BIAS, groups) * district)
+        failures = failures + 1 if best() is before else 0
 
 
 def _followed(whole: ChoiceProblem, open_options: Bools, limits: Floats, bias: Floats) -> Iterator[Finding]:

@@ -1,4 +1,4 @@
-"""Mirror descent (Beck and Teboulle, 2003) on the options' shares, within the limits on spending."""
+"""Mirror descent on the options' shares, within the limits on spending."""
 
 from typing import NamedTuple
 

@@ -16,17 +16,34 @@ _CURVED_READING = {
     },
 }
 """An exact reading of a curved quantity needs kernels that no example does."""
+_ROADS = ("sa", "sb", "ab", "ad", "bd")
+_CHOICE = [{"id": "none", "cost": 0, "pf": 0.1}, {"id": "repair", "cost": 1, "pf": 0.01}]
+_CROSS_ROAD = {
+    "kind": "network",
+    "input": {
+        "network": {
+            "source": "s",
+            "destination": "d",
+            "links": [{"from": road[0], "to": road[1], "bridge": road} for road in _ROADS],
+        },
+        "bridges": {road: {"interventions": _CHOICE} for road in _ROADS},
+        "budget": 2,
+    },
+}
+"""So does a network that is not made of series and parallel parts."""
 
 
 @click.command()
 def prepare() -> None:
     """Compile the numerical kernels now, so that no job has to wait for them.
 
-    It runs the example of each kind. That takes about a minute once for each installation, and seconds after that.
+    It runs the example of each kind. That takes about two minutes once for each installation, and seconds after that.
     """
     from spanplan.local import run
 
     for kind in KINDS:
         click.echo(f"Preparing {kind}")
         run(example(kind))
+    click.echo("Preparing harder jobs")
     run(_CURVED_READING)
+    run(_CROSS_ROAD)

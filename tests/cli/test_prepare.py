@@ -1,14 +1,13 @@
 """Kernels are compiled ahead of the first job, or the job says that it is waiting for them."""
 
-import sys
-
 import numpy as np
 from click.testing import CliRunner
 
 from spanplan import local
-from spanplan.cli import main
+from spanplan.cli import main, prepare
 from spanplan.core.compiled import numba
 from spanplan.core.kinds import KINDS
+from spanplan.core.network.optimisers import cut_set_bound
 from spanplan.core.probability.updating import laplace_kernels
 from spanplan.core.reliability import analysis
 from spanplan.examples import example
@@ -21,12 +20,18 @@ def test_prepare_runs_an_example_of_every_kind(monkeypatch):
     assert ran[: len(KINDS)] == list(KINDS)
 
 
-def test_the_last_job_of_prepare_moves_points_onto_a_sheet(monkeypatch):
-    moved, step = [], laplace_kernels.broyden_step
-    monkeypatch.setattr(laplace_kernels, "broyden_step", lambda *given: moved.append(True) or step(*given))
-    monkeypatch.setattr(sys.modules["spanplan.cli.prepare"], "KINDS", {})
+def test_prepare_reaches_the_kernels_that_no_example_needs(monkeypatch):
+    reached = set()
+
+    def watch(module, name):
+        real = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *given: reached.add(name) or real(*given))
+
+    watch(laplace_kernels, "broyden_step")
+    watch(cut_set_bound, "load_kernels")
+    monkeypatch.setattr(prepare, "KINDS", {})
     assert CliRunner().invoke(main, ["prepare"]).exit_code == 0
-    assert moved
+    assert reached == {"broyden_step", "load_kernels"}
 
 
 def test_a_job_that_must_compile_says_so_once(monkeypatch):

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator, model_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from spanplan.broker_url import broker_address
 from spanplan.core.limits import Limits
 
 PREFIX = "SPANPLAN_"
@@ -24,6 +25,7 @@ class Settings(BaseSettings):
         env_nested_max_split=1,
         allow_inf_nan=False,
         frozen=True,
+        hide_input_in_errors=True,  # a URL may hold a password
     )
 
     host: str = "127.0.0.1"
@@ -57,7 +59,7 @@ class Settings(BaseSettings):
 
     webhook_hosts: Annotated[tuple[str, ...], NoDecode] = ()
     webhook_secret: SecretStr | None = None
-    webhook_attempts: PositiveInt = 10
+    webhook_attempts: PositiveInt = 21
     webhook_retry_seconds: PositiveFloat = 5
 
     log_format: Literal["json", "text"] | None = None
@@ -94,8 +96,8 @@ class Settings(BaseSettings):
     @field_validator("broker_url")
     @classmethod
     def _is_redis(cls, url: str | None) -> str | None:
-        if url and not url.startswith(("redis://", "rediss://")):
-            raise ValueError("Give redis://host:6379/0, or rediss:// for TLS.")
+        if url:
+            broker_address(url)
         return url
 
     @model_validator(mode="after")

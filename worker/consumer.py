@@ -1,13 +1,29 @@
 """The Celery worker: it takes a message whenever its pool has room for a job."""
 
 import logging
+import time
 
 from celery import signals
+from celery.worker.consumer import Consumer
 
 from spanplan.broker import TASK, celery_app
 from spanplan.logs import log
 from spanplan.settings import Settings
 from spanplan.worker.pool import Pool
+
+_PAUSE_SECONDS = 1
+
+
+class _PatientConsumer(Consumer):  # type: ignore[misc]
+    """Celery pauses only if it cannot connect. A read-only or full Redis lets it connect, and then refuses it."""
+
+    def on_connection_error_after_connected(self, exc: Exception) -> None:
+        super().on_connection_error_after_connected(exc)
+        time.sleep(_PAUSE_SECONDS)
+
+    def on_connection_error_before_connected(self, exc: Exception) -> None:
+        super().on_connection_error_before_connected(exc)
+        time.sleep(_PAUSE_SECONDS)
 
 
 def consume(settings: Settings, pool: Pool) -> int:
@@ -27,6 +43,7 @@ def consume(settings: Settings, pool: Pool) -> int:
     worker = app.Worker(
         hostname=pool.name,
         pool_cls="solo",
+        consumer_cls=_PatientConsumer,
         concurrency=1,
         without_mingle=True,
         without_gossip=True,

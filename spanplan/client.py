@@ -26,6 +26,7 @@ from spanplan.resources import (
     StoredFile,
     TableList,
 )
+from spanplan.retry_after import asked_seconds
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 StateT = TypeVar("StateT", JobState, BatchState)
@@ -36,6 +37,7 @@ DEFAULT_URL = "http://127.0.0.1:8000"
 _PASSING = (429, 502, 503, 504)
 _LONGEST_HOLD = 25  # seconds; under the idle limit of common proxies
 _LONGEST_PAUSE = 10
+_POLL_SECONDS = 1
 
 
 class ServiceError(Exception):
@@ -203,13 +205,16 @@ class Client:
         deadline = time.monotonic() + (inf if timeout is None else timeout)
         while True:
             hold = ceil(max(0, min(1 if progress else _LONGEST_HOLD, deadline - time.monotonic())))
-            state = _parsed(model, self._call("GET", path, headers={"Prefer": f"wait={hold}"}))
+            sent = time.monotonic()
+            answer = self._call("GET", path, headers={"Prefer": f"wait={hold}"})
+            state, pause = _parsed(model, answer), _poll_pause(answer, time.monotonic() - sent)
             if progress:
                 progress(state)
             if state.finished:
                 return state
             if time.monotonic() >= deadline:
                 raise TimeoutError(f"{path} is still {state.status}. Wait again, or cancel it.")
+            time.sleep(max(0, min(pause, deadline - time.monotonic())))
 
     def _outcome(self, job: JobRef, part: str) -> httpx.Response:
         try:
@@ -239,7 +244,7 @@ class Client:
                 error = _refusal(answer)
                 if answer.status_code not in _PASSING:
                     raise error
-                asked = float(after) if (after := answer.headers.get("retry-after", "")).isdecimal() else 0
+                asked = asked_seconds(answer.headers)
             except httpx.TransportError as fault:
                 detail = f"Cannot reach {self.url}: {str(fault) or type(fault).__name__}. Is 'spanplan serve' running?"
                 error = ServiceError(Failure.of("unreachable", detail))
@@ -248,6 +253,12 @@ class Client:
                 raise error
             time.sleep(min(left, max(asked, pause * random.uniform(0.5, 1))))
             pause = min(2 * pause, _LONGEST_PAUSE)
+
+
+def _poll_pause(answer: httpx.Response, held_seconds: float) -> float:
+    """A server or proxy may ignore `Prefer` (RFC 7240). Time for which it held the answer counts as the pause."""
+    asked = asked_seconds(answer.headers)
+    return asked if asked > _POLL_SECONDS else _POLL_SECONDS - held_seconds
 
 
 def _path(collection: str, item: JobState | BatchState | StoredFile | str) -> str:

@@ -3,9 +3,11 @@
 import hmac
 import json
 import logging
+import random
 from base64 import b64encode
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -17,14 +19,25 @@ from spanplan.background import Chore
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.version import VERSION
 from spanplan.logs import log
+from spanplan.retry_after import asked_seconds
 from spanplan.settings import Settings
 from spanplan.store import outbox
 from spanplan.store.database import Database
 
 _SENDERS = 4  # so that one slow receiver does not hold up the rest
-_TIMEOUT_SECONDS = 10
+_TIMEOUT_SECONDS = 15  # the specification advises 15 to 30
 _LONGEST_PAUSE_SECONDS = 6 * 3600
+_JITTER = 0.2  # the most that a pause grows by, so that webhooks which failed together do not return together
+_GONE = 410
+_OVERLOADED = (429, 502, 504)
 _LONGEST_URL = 2000
+
+
+@dataclass(frozen=True)
+class _Fault:
+    reason: str
+    status: int | None = None
+    asked_seconds: float = 0
 
 
 def tenant_secret(settings: Settings, tenant: str) -> str:
@@ -69,23 +82,36 @@ def delivering(database: Database, settings: Settings) -> Iterator[None]:
         yield
 
 
+def retry_pause(settings: Settings, attempt: int, asked: float = 0) -> float:
+    """The seconds from a failed attempt to the next: exponential backoff with jitter, and no less than was asked."""
+    backoff = min(settings.webhook_retry_seconds * 3.0 ** min(attempt - 1, 30), _LONGEST_PAUSE_SECONDS)
+    return max(backoff, asked) * random.uniform(1, 1 + _JITTER)
+
+
 def _send_due(database: Database, settings: Settings, http: httpx.Client) -> None:
     while not http.is_closed and (delivery := outbox.take(database, 6 * _TIMEOUT_SECONDS)):
-        fault = _send(delivery, settings, http)
-        facts: dict[str, Any] = {"job_id": delivery.job.id, "attempt": delivery.attempt, "reason": fault}
-        if fault is None:
-            outbox.record(database, delivery, "delivered")
-            log("webhook delivered", **facts)
-        elif delivery.attempt >= settings.webhook_attempts:
-            outbox.record(database, delivery, "failed")
-            log("webhook given up", logging.WARNING, **facts)
+        if fault := _send(delivery, settings, http):
+            _record_fault(database, settings, delivery, fault)
         else:
-            pause = settings.webhook_retry_seconds * 3 ** min(delivery.attempt - 1, 30)
-            outbox.record(database, delivery, "pending", min(pause, _LONGEST_PAUSE_SECONDS))
-            log("webhook postponed", logging.WARNING, **facts)
+            outbox.record(database, delivery, "delivered")
+            log("webhook delivered", job_id=delivery.job.id, attempt=delivery.attempt)
 
 
-def _send(delivery: outbox.Delivery, settings: Settings, http: httpx.Client) -> str | None:
+def _record_fault(database: Database, settings: Settings, delivery: outbox.Delivery, fault: _Fault) -> None:
+    facts: dict[str, Any] = {"job_id": delivery.job.id, "attempt": delivery.attempt, "reason": fault.reason}
+    if fault.status == _GONE:
+        outbox.give_up_address(database, delivery)
+    elif fault.status in _OVERLOADED or fault.asked_seconds:
+        outbox.hold_address(database, delivery, retry_pause(settings, 1, fault.asked_seconds))
+    if fault.status == _GONE or delivery.attempt >= settings.webhook_attempts:
+        outbox.record(database, delivery, "failed")
+        log("webhook given up", logging.WARNING, **facts)
+    else:
+        outbox.record(database, delivery, "pending", retry_pause(settings, delivery.attempt, fault.asked_seconds))
+        log("webhook postponed", logging.WARNING, **facts)
+
+
+def _send(delivery: outbox.Delivery, settings: Settings, http: httpx.Client) -> _Fault | None:
     """What went wrong, if anything."""
     data = delivery.job.model_dump(mode="json")
     body = json.dumps({"type": f"job.{delivery.job.status}", "timestamp": data["finished_at"], "data": data})
@@ -103,5 +129,7 @@ def _send(delivery: outbox.Delivery, settings: Settings, http: httpx.Client) -> 
         answer = http.send(request, stream=True)
         answer.close()
     except (httpx.HTTPError, InvalidRequest) as error:
-        return f"{type(error).__name__}: {error}"
-    return None if answer.is_success else f"status {answer.status_code}"
+        return _Fault(f"{type(error).__name__}: {error}")
+    if answer.is_success:
+        return None
+    return _Fault(f"status {answer.status_code}", answer.status_code, asked_seconds(answer.headers))

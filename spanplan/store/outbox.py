@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sqlalchemy import select, update
+from sqlalchemy import Update, select, update
 
 from spanplan.resources import JobState
 from spanplan.store.database import Database, Now
@@ -32,3 +32,19 @@ def record(database: Database, delivery: Delivery, status: str, retry_seconds: f
     due_at = Now() + retry_seconds if status == "pending" else None
     same_attempt = update(jobs).filter_by(id=delivery.job.id, webhook_attempts=delivery.attempt)
     database.write(same_attempt.values(webhook_status=status, webhook_due_at=due_at))
+
+
+def give_up_address(database: Database, delivery: Delivery) -> None:
+    """Fails all that wait for the same address. A job that ends later tries it afresh."""
+    database.write(_waiting_with(delivery).values(webhook_status="failed", webhook_due_at=None))
+
+
+def hold_address(database: Database, delivery: Delivery, seconds: float) -> None:
+    """Puts off all that wait for the same address, at no cost in attempts."""
+    sooner = _waiting_with(delivery).where(jobs.c.webhook_due_at < Now() + seconds)
+    database.write(sooner.values(webhook_due_at=Now() + seconds))
+
+
+def _waiting_with(delivery: Delivery) -> Update:
+    same_address = update(jobs).filter_by(tenant=delivery.tenant, webhook_url=delivery.url)
+    return same_address.where(jobs.c.webhook_due_at.is_not(None))

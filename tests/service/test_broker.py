@@ -35,6 +35,12 @@ def settings(url):
     return Settings(broker_url=url, database_url="sqlite:///unused")
 
 
+def publish(given):
+    """By Celery alone. Its pool is shared by the process and ignores TLS options, so this has its own connection."""
+    with celery_app(given) as app, app.connection_for_write() as connection:
+        app.send_task(TASK, ("job",), connection=connection)
+
+
 def delivers(dispatcher, broker):
     dispatcher.dispatch(["job"])
     return eventually(lambda: broker.admin.rpop("spanplan"), 10)
@@ -48,8 +54,8 @@ def test_no_password_reaches_a_server_with_an_untrusted_or_misnamed_certificate(
     given = settings(broker.url(query.format(broker.certificate), host))
     with Dispatcher(given) as dispatcher:
         assert not dispatcher.is_up()
-    with celery_app(given) as app, pytest.raises(OperationalError, match="CERTIFICATE_VERIFY_FAILED"):
-        app.send_task(TASK, ("job",))
+    with pytest.raises(OperationalError, match="CERTIFICATE_VERIFY_FAILED"):
+        publish(given)
     assert broker.commands() == set()
     assert "CERTIFICATE_VERIFY_FAILED" in caplog.records[0].facts["reason"]
 
@@ -140,8 +146,7 @@ def test_a_worker_starts_on_a_full_broker_and_outlives_its_demotion(servers, bro
         return refusals() - before <= 2
 
     def takes_a_message():
-        with celery_app(settings(broker.trusted_url)) as app:
-            app.send_task(TASK, ("job",))
+        publish(settings(broker.trusted_url))
         return eventually(lambda: not broker.admin.llen("spanplan"), 20)
 
     with Deployment("distributed", tmp_path, broker_url=broker.trusted_url, log_level="debug") as service:

@@ -24,7 +24,11 @@ TASK = "spanplan.run"
 MOST_MESSAGES = 64
 """A worker that is called goes on until no job is left, so a long queue of jobs needs no more messages than this."""
 _TIMEOUT_SECONDS = 2
-_SOCKET = {"socket_timeout": _TIMEOUT_SECONDS, "socket_connect_timeout": _TIMEOUT_SECONDS, "socket_keepalive": True}
+_SOCKET: dict[str, Any] = {
+    "socket_timeout": _TIMEOUT_SECONDS,
+    "socket_connect_timeout": _TIMEOUT_SECONDS,
+    "socket_keepalive": True,
+}
 _FAULTS = (KombuError, redis.RedisError, OSError)
 
 

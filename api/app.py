@@ -8,6 +8,7 @@ from fastapi_offline import FastAPIOffline
 from spanplan.api import batches, files, jobs, openapi, probes, results, site
 from spanplan.api.backend import Backend
 from spanplan.api.gate import Gate
+from spanplan.api.head import head_as_get
 from spanplan.api.metrics import Traffic
 from spanplan.api.problems import handle_errors
 from spanplan.core.kinds import KINDS
@@ -31,7 +32,8 @@ def routed_app() -> FastAPI:
     )
     for module in (jobs, results, batches, files, site, probes):
         app.include_router(module.router)
-    app.mount("/page", site.assets)
+    site.mount_assets(app)
+    app.add_middleware(head_as_get)
     handle_errors(app)
     app.openapi = cache(partial(openapi.document, app))  # type: ignore[method-assign]
     return app

@@ -8,7 +8,7 @@ from fastapi import Query, Request, Response
 from pydantic import BaseModel
 
 from spanplan.api.backend import backend_of
-from spanplan.api.problems import MEDIA_TYPE, UnsupportedEncoding
+from spanplan.api.problems import MEDIA_TYPE, UnsupportedEncoding, UnsupportedForm
 from spanplan.core.errors import InvalidRequest, suggest
 from spanplan.resources import BatchState, JobState
 from spanplan.settings import MB, PREFIX
@@ -88,10 +88,10 @@ def refuse_other_parameters(request: Request, *known: str) -> None:
 async def body_chunks(request: Request, setting: str) -> AsyncIterator[bytes]:
     """The body as it comes, refused as soon as it is known to be over the named setting's megabytes."""
     headers = request.headers
-    if headers.get("content-encoding", "identity").lower() != "identity":
+    if set(",".join(headers.getlist("content-encoding")).lower().replace(",", " ").split()) - {"identity"}:
         raise UnsupportedEncoding("Send the body uncompressed, with no Content-Encoding.")
     if headers.get("content-type", "").lower().startswith("multipart/"):
-        raise UnsupportedEncoding("Send the content itself as the body, not a form: curl --data-binary @FILE.")
+        raise UnsupportedForm("Send the content itself as the body, not a form: curl --data-binary @FILE.")
     most = getattr(backend_of(request).settings, setting)
     too_large = TooLarge(f"The body is over the limit of {most:g} MB ({PREFIX}{setting.upper()}). Send less at once.")
     if int(headers.get("content-length", 0)) > most * MB:

@@ -22,7 +22,11 @@ class Unauthorized(Exception):
 
 
 class UnsupportedEncoding(Exception):
-    """The body is compressed, or wrapped as a form."""
+    """The body is compressed."""
+
+
+class UnsupportedForm(Exception):
+    """The body is wrapped as a form."""
 
 
 _REFUSALS: dict[type[Exception], tuple[int, str, dict[str, str]]] = {
@@ -30,7 +34,8 @@ _REFUSALS: dict[type[Exception], tuple[int, str, dict[str, str]]] = {
     NotFound: (404, "not_found", {}),
     Conflict: (409, "conflict", {}),
     TooLarge: (413, "too_large", {}),
-    UnsupportedEncoding: (415, "unsupported_encoding", {}),
+    UnsupportedEncoding: (415, "unsupported_encoding", {"Accept-Encoding": "identity"}),  # RFC 9110, 12.5.3
+    UnsupportedForm: (415, "unsupported_encoding", {}),
     QueueFull: (429, "queue_full", {"Retry-After": "30"}),
 }
 
@@ -78,8 +83,8 @@ def _methods_allowed(request: Request) -> list[str]:
         return ["GET", "HEAD"]  # static files
     return [
         method
-        for method in ("GET", "HEAD", "POST", "DELETE")
-        if any(route.matches({**request.scope, "method": method})[0] is Match.FULL for route in request.app.routes)
+        for method, routed in {"GET": "GET", "HEAD": "GET", "POST": "POST", "DELETE": "DELETE"}.items()
+        if any(route.matches({**request.scope, "method": routed})[0] is Match.FULL for route in request.app.routes)
     ]
 
 

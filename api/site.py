@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from fastapi import APIRouter, Response
-from fastapi.responses import FileResponse
+from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.staticfiles import StaticFiles
+from starlette.routing import Mount
+from starlette.types import Scope
 
 from spanplan.api.exchange import refusals, schema
 from spanplan.api.problems import problem
@@ -19,14 +20,41 @@ PAGE_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
     "connect-src 'self'; frame-src blob:; base-uri 'none'; form-action 'none'"
 )
+# Starlette asks the system, and Windows' registry may call a script text/plain, which no browser will run.
+_MEDIA_TYPES = {
+    ".html": "text/html; charset=utf-8",
+    ".js": "text/javascript; charset=utf-8",
+    ".css": "text/css; charset=utf-8",
+    ".svg": "image/svg+xml",
+    ".png": "image/png",
+}
+
+
+class _Assets(StaticFiles):
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        response = await super().get_response(path, scope)
+        if response.status_code == 200:
+            response.headers["Content-Type"] = _MEDIA_TYPES.get(Path(path).suffix.lower(), "application/octet-stream")
+        return response
+
 
 router = APIRouter(tags=["examples"], responses=refusals(403))
-assets = StaticFiles(directory=_FOLDER)
+_assets = _Assets(directory=_FOLDER)
+
+
+def mount_assets(app: FastAPI) -> None:
+    """Serves the page's files, and those that the app already has for `/docs`, with fixed media types."""
+    for route in app.routes:
+        if isinstance(route, Mount) and isinstance(route.app, StaticFiles):
+            route.app = _Assets(directory=route.app.directory)
+    app.mount("/page", _assets)
 
 
 @router.get("/", include_in_schema=False)
-async def page() -> Response:
-    return FileResponse(_FOLDER / "index.html", headers={"Content-Security-Policy": PAGE_POLICY})
+async def page(request: Request) -> Response:
+    response = await _assets.get_response("index.html", request.scope)
+    response.headers["Content-Security-Policy"] = PAGE_POLICY
+    return response
 
 
 @router.get("/v1/kinds")

@@ -113,7 +113,7 @@ def test_every_other_refusal_is_a_problem_document_too(service):
         refused_fields(service.http.get(path), 404)
     wrong_method = service.http.put(f"/v1/jobs/{NOBODY}")
     refused_fields(wrong_method, 405)
-    assert wrong_method.headers["allow"] == "GET, DELETE"
+    assert wrong_method.headers["allow"] == "GET, HEAD, DELETE"
     refused_fields(service.http.post("/v1/files", files={"file": b"a,b"}), 415)
     for name, value in [("status", "done"), ("kind", "x"), ("asset", "1"), ("asset_id", "\0"), ("cursor", "9" * 30)]:
         assert refused_fields(service.http.get("/v1/jobs", params={name: value})) == [f"query.{name}"]

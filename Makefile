@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: demo test lint install bench crosscheck soak lock
+.PHONY: demo test lint install bench crosscheck clients soak lock
 
 demo: .venv/.runtime
 	$(BIN)/spanplan demo
@@ -24,6 +24,10 @@ bench: .venv/.bench
 
 crosscheck: .venv/.runtime
 	$(BIN)/python -m benchmarks.crosscheck $(ARGS)
+
+# Needs Node.js.
+clients: .venv/.dev
+	$(BIN)/python -m tests.service.clients
 
 soak: .venv/.runtime
 	$(BIN)/python -m benchmarks.soak $(ARGS)

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field, create_model
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from spanplan.api.exchange import schema
+from spanplan.api.portable import plainly_named, restated
 from spanplan.core.jobs import Envelope
 from spanplan.core.kinds import KINDS, Kind
 from spanplan.examples import example
@@ -19,7 +20,7 @@ _OPEN_PATHS = ("/healthz", "/readyz", "/v1/kinds", "/v1/examples", "/v1/examples
 
 def document(app: FastAPI) -> dict[str, Any]:
     api = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
-    api["components"]["schemas"] |= _schemas()
+    api["components"]["schemas"] = restated(api["components"]["schemas"] | _schemas())
     api["components"]["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}
     api["security"] = [{"apiKey": []}, {}]  # none is needed until the first is made
     for path in _OPEN_PATHS:
@@ -44,7 +45,7 @@ def _job_model(kind: Kind) -> type[BaseModel]:
     return create_model(
         f"{kind.name.title().replace('-', '')}Job",
         __base__=Envelope,
-        __doc__=f"{kind.question}.",
+        __doc__=f"{kind.question}. Its result is a `{kind.result_class}`.",
         kind=(name, ...),
         input=(kind.request, ...),
         webhook_url=(Annotated[str | None, Field(description=_WEBHOOK)], None),
@@ -64,7 +65,7 @@ def _schemas() -> dict[str, Any]:
     plan = schemas[KINDS["action-plan"].request.__name__]
     observations = {"type": "array", "minItems": 1, "items": plan["properties"]["observations"]["items"]}
     webhook_url = {"type": ["string", "null"], "description": _WEBHOOK}
-    return schemas | {
+    schemas |= {
         "JobRequest": {
             "oneOf": [{"$ref": ref} for ref in requests.values()],
             "discriminator": {"propertyName": "kind", "mapping": requests},
@@ -79,6 +80,7 @@ def _schemas() -> dict[str, Any]:
             ]
         },
     }
+    return plainly_named(schemas, [kind.package for kind in KINDS.values()])
 
 
 def _object(properties: dict[str, Any], *required: str) -> dict[str, Any]:

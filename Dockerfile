@@ -14,15 +14,15 @@ COPY worker worker
 RUN pip install --no-cache-dir --no-deps .
 
 FROM python:3.11-slim-bookworm
-RUN useradd --create-home --uid 10001 spanplan && install --directory --owner spanplan /data
+RUN useradd --create-home --uid 10001 spanplan && install --directory --owner spanplan --group 0 --mode 0770 /data
 COPY --from=build /opt/spanplan /opt/spanplan
-# The package's own folder is read-only to this user, so compiled kernels are cached in its home.
 ENV PATH=/opt/spanplan/bin:$PATH \
-    NUMBA_CACHE_DIR=/home/spanplan/kernels \
     SPANPLAN_DATA_DIR=/data
+# Compiled by root and kept beside the package, where every user id can load the kernels and none can change them.
+RUN spanplan prepare
 USER 10001
-WORKDIR /home/spanplan
-# Proves the image, and compiles the kernels that the examples use.
+WORKDIR /data
+# Proves the image.
 RUN spanplan demo
 EXPOSE 8000
 CMD ["spanplan", "serve", "--host", "0.0.0.0"]

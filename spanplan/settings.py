@@ -10,6 +10,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from spanplan.broker_url import broker_address
 from spanplan.core.limits import Limits
+from spanplan.core.quota import memory_that_fits_mb
 
 PREFIX = "SPANPLAN_"
 MB = 2**20
@@ -46,7 +47,7 @@ class Settings(BaseSettings):
 
     max_attempts: PositiveInt = 3
     max_job_seconds: PositiveFloat = 3600
-    max_job_memory_mb: PositiveInt = 4096
+    max_job_memory_mb: PositiveInt = Field(default_factory=lambda: memory_that_fits_mb(4096))
     max_body_mb: PositiveFloat = 16
     max_batch_mb: PositiveFloat = 64
     max_file_mb: PositiveFloat = 512

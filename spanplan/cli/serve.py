@@ -47,6 +47,7 @@ def service(settings: "Settings") -> Iterator[tuple["Server", socket]]:
     """A server that is ready to run on its socket, with all that works behind it already running."""
     from spanplan.api.backend import Backend
     from spanplan.api.server import CannotListen, Server, listen, url_of
+    from spanplan.core.quota import slots_that_fit
     from spanplan.core.threads import usable_cores
     from spanplan.logs import log
     from spanplan.store.notices import listening
@@ -69,7 +70,8 @@ def service(settings: "Settings") -> Iterator[tuple["Server", socket]]:
             backend = Backend(settings, database, dispatcher.dispatch, dispatcher.is_up)
             stack.enter_context(Sweeper(database, settings, dispatcher.redispatch))
         else:
-            size = min(usable_cores(), _MOST_DEFAULT_WORKERS) if settings.workers is None else settings.workers
+            fitting = slots_that_fit(min(usable_cores(), _MOST_DEFAULT_WORKERS))
+            size = fitting if settings.workers is None else settings.workers
             pool = stack.enter_context(Pool(database, settings, size))
             backend = Backend(settings, database, pool.wake, None)
             stack.enter_context(Sweeper(database, settings, pool.wake))

@@ -33,6 +33,7 @@ def _check(settings: "Settings") -> None:
 
 
 def _work(settings: "Settings") -> None:
+    from spanplan.core.quota import slots_that_fit
     from spanplan.core.threads import usable_cores
     from spanplan.logs import log, start_logging
     from spanplan.worker.consumer import consume
@@ -41,7 +42,7 @@ def _work(settings: "Settings") -> None:
 
     start_logging(settings)
     stop_on_signals()
-    size, code = settings.workers or usable_cores(), 0
+    size, code = settings.workers or slots_that_fit(usable_cores()), 0
     # This process's own sweeper keeps jobs moving while the broker is away.
     with (
         suppress(KeyboardInterrupt),

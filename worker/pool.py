@@ -4,7 +4,7 @@ import logging
 import socket
 import time
 from contextlib import suppress
-from threading import Condition, Event, Lock, Thread
+from threading import Condition, Event, Lock, Thread, current_thread
 from typing import Self
 
 from spanplan.background import Chore
@@ -15,10 +15,13 @@ from spanplan.store import transitions, upkeep
 from spanplan.store.database import Database, new_id
 from spanplan.store.errors import Unavailable
 from spanplan.worker.attempt import run_attempt
+from spanplan.worker.messages import Failed, Order
 from spanplan.worker.runner import Runner
 
 _SECONDS_BETWEEN_REVIVALS = 1
 _SECONDS_TO_HAND_BACK = 1.5
+_REPORTS_TO_MISS = 3
+_SECONDS_TO_REPORT = 2
 
 
 class Pool:
@@ -29,20 +32,22 @@ class Pool:
         self._settings = settings
         self.name = f"{new_id()[:12]}@{socket.gethostname()}"
         self._slots = [Thread(target=self._serve, name=f"slot {n}", daemon=True) for n in range(size)]
+        self._unfit: set[Thread] = set()
+        """Slots whose child does not start, or that cannot claim. They do not count as workers."""
         self._presence = Chore("presence", self._report_alive, settings.sweep_seconds)
         self._changed = Condition()
         self._calls = 1
-        self.namele = 0
+        self._idle = 0
         self._claiming = Lock()
         self._claims: list[transitions.Claim] = []
         self._stop_by: float | None = None
         self._hand_back = Event()
 
     def __enter__(self) -> Self:
-        self._report_alive()
-        self._presence.__enter__()
         for slot in self._slots:
             slot.start()
+        self._report_alive()
+        self._presence.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -59,6 +64,7 @@ class Pool:
         with self._changed:
             if self._stop_by is None:
                 self._stop_by = time.monotonic() + self._settings.shutdown_seconds
+                self._presence.wake()
             self._changed.notify_all()
             return self._stop_by
 
@@ -70,30 +76,42 @@ class Pool:
     def wait_for_room(self) -> None:
         """Blocks while no slot is free."""
         with self._changed:
-            while not (self._stop_by or (self.namele > self._calls and not self._is_reserved())):
+            while not (self._stop_by or (self._idle > self._calls and not self._is_reserved())):
                 self._changed.wait(_SECONDS_BETWEEN_REVIVALS)
 
     def _serve(self) -> None:
-        runner = Runner(self._settings)
+        runner, tried, more = Runner(self._settings), None, False
         while not self._stop_by:
             try:
-                runner.keep_warm()
-                if self._called():
-                    while self._claim_and_run(runner):
-                        pass
-            except Unavailable as error:
-                log("database unavailable", logging.WARNING, reason=str(error))  # the sweeper will call again
-            except Exception:
-                log("slot failed", logging.ERROR, trace=True)
+                if runner.keep_warm() is not tried:
+                    self._try_child(runner)
+                    tried = runner.keep_warm()
+                more = (more or self._called()) and self._claim_and_run(runner)
+            except Exception as error:
+                _log_fault(error)
+                self._set_fit(False)
+                more = True  # only a claim shows that the fault is over
                 self._hand_back.wait(_SECONDS_BETWEEN_REVIVALS)
         runner.close()
 
+    def _try_child(self, runner: Runner) -> None:
+        """A sound child refuses an empty request. One that cannot start would use up the attempts of every job."""
+        empty = Order("{}", self._settings.limit, 1, {}, None)
+        outcome = runner.run(empty, lambda _: None, lambda: not self._stop_by)
+        if isinstance(outcome, Failed) and outcome.failure.code == "worker_crashed":
+            raise ChildProcessError(outcome.failure.detail)
+
+    def _set_fit(self, fit: bool) -> None:
+        if fit == (current_thread() in self._unfit):
+            self._unfit ^= {current_thread()}
+            self._presence.wake()
+
     def _called(self) -> bool:
         with self._changed:
-            self.namele += 1
+            self._idle += 1
             self._changed.notify_all()
             self._changed.wait_for(lambda: self._calls or self._stop_by, _SECONDS_BETWEEN_REVIVALS)
-            self.namele -= 1
+            self._idle -= 1
             called = self._calls > 0
             self._calls -= called
             return called
@@ -101,8 +119,10 @@ class Pool:
     def _claim_and_run(self, runner: Runner) -> bool:
         with self._claiming:
             if self._stop_by or self._is_reserved():
+                self._set_fit(True)
                 return False
             claim = transitions.claim(self._database, self._settings.lease_seconds, worker_is_empty=not self._claims)
+            self._set_fit(True)
             if claim is None:
                 return False
             self._claims.append(claim)
@@ -122,10 +142,21 @@ class Pool:
         return self._settings.job_threads or (1 if others_wait else max(1, usable_cores() // len(self._claims)))
 
     def _report_alive(self) -> None:
-        seconds = self._settings.lease_seconds + self._settings.sweep_seconds
+        lease, sweep = self._settings.lease_seconds, self._settings.sweep_seconds
+        seconds = min(lease + sweep, _REPORTS_TO_MISS * sweep + _SECONDS_TO_REPORT)
+        fit = 0 if self._stop_by else sum(slot.is_alive() and slot not in self._unfit for slot in self._slots)
         with suppress(Unavailable):  # the sweeper logs the outage
-            upkeep.report_alive(self._database, self.name, len(self._slots), seconds)
+            upkeep.report_alive(self._database, self.name, fit, seconds)
 
     def _join(self, deadline: float) -> None:
         for slot in self._slots:
             slot.join(max(0, deadline - time.monotonic()))
+
+
+def _log_fault(error: Exception) -> None:
+    if isinstance(error, Unavailable):
+        log("database unavailable", logging.WARNING, reason=str(error))
+    elif isinstance(error, ChildProcessError):
+        log("child did not start", logging.WARNING, reason=str(error))
+    else:
+        log("slot failed", logging.ERROR, trace=True)

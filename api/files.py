@@ -1,6 +1,7 @@
 """Routes for the data files that requests draw on."""
 
 import asyncio
+import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any
@@ -16,6 +17,8 @@ from spanplan.store import uploads
 router = APIRouter(prefix="/v1/files", tags=["files"], responses=refusals(401, 403, 422, 503))
 
 _RAW = {"required": True, "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}}
+# On Windows these names open a device in any folder, whatever follows the dot.
+_DEVICE = re.compile(r"^(?=(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\.|$))", re.IGNORECASE)
 
 
 @router.post(
@@ -29,8 +32,8 @@ async def upload_file(
     """Stores the body, a CSV, TSV or xlsx file as it is, and says which channels it holds."""
     backend = caller.backend
     refuse_other_parameters(request, "name")
-    with TemporaryDirectory(prefix="spanplan-upload-") as folder:
-        path = Path(folder, uploads.safe_name(name))
+    with TemporaryDirectory(prefix="spanplan-upload-", ignore_cleanup_errors=True) as folder:
+        path = Path(folder, _DEVICE.sub("_", uploads.safe_name(name)))
         with path.open("wb") as target:
             async for chunk in body_chunks(request, "max_file_mb"):
                 await asyncio.to_thread(target.write, chunk)

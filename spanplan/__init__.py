@@ -4,8 +4,13 @@
 first used, so that no command waits for libraries that it does not need.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING
+
+# In a clone without symbolic links, as is usual on Windows, `core` and its like are text files here.
+if os.path.isfile(os.path.join(__path__[0], "core")):
+    __path__.append(os.path.dirname(__path__[0]))
 
 from spanplan.core.errors import AnalysisFailed, InvalidRequest
 from spanplan.core.version import VERSION

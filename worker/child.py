@@ -18,7 +18,7 @@ from spanplan.core.jobs import parse_job, result_data, run_job
 from spanplan.core.kinds import KINDS
 from spanplan.examples import example
 from spanplan.resources import Failure
-from spanplan.worker.messages import Done, Failed, Order, Step, received, send
+from spanplan.worker.messages import Done, Failed, Order, Started, Step, received, send
 
 _SECONDS_BETWEEN_STEPS = 0.05
 
@@ -85,17 +85,27 @@ def _take_orders(stream: IO[bytes], orders: SimpleQueue[Order]) -> None:
     os._exit(0)
 
 
+def _private_streams() -> tuple[IO[bytes], IO[bytes]]:
+    """The pipes from and to the worker, moved to where no library finds them."""
+    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # On Windows, a Fortran library inspects standard input as it loads, and hangs while a thread is reading it.
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    # Solvers write to standard output from C, which would corrupt the messages.
+    os.dup2(2, 1)
+    return incoming, outgoing
+
+
 def main() -> None:
     # A signal to the whole group is the worker's to act on: it lets the job finish, or hands it back.
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGBREAK", signal.SIGINT)):
         signal.signal(number, signal.SIG_IGN)
-    # Solvers write to standard output from C, which would corrupt the messages.
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
+    incoming, answers = _private_streams()
     orders: SimpleQueue[Order] = SimpleQueue()
-    Thread(target=_take_orders, args=(os.fdopen(os.dup(0), "rb"), orders), daemon=True).start()
+    Thread(target=_take_orders, args=(incoming, orders), daemon=True).start()
     cold = list(KINDS) if "--warm-up" in sys.argv else []
-    with suppress(BrokenPipeError):
+    with suppress(OSError):  # a broken pipe, which Windows reports as an invalid argument
+        send(answers, Started(os.getpid()))
         while True:
             with suppress(_OrderWaiting):
                 while cold and orders.empty():

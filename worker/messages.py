@@ -21,6 +21,13 @@ class Order:
 
 
 @dataclass(frozen=True)
+class Started:
+    """The child's first message. In a Windows virtual environment, the process that was started is only a launcher."""
+
+    pid: int
+
+
+@dataclass(frozen=True)
 class Step:
     fraction: float
     stage: str
@@ -38,7 +45,7 @@ class Failed:
     trace: str | None = None
 
 
-def send(stream: IO[bytes], message: Order | Step | Done | Failed) -> None:
+def send(stream: IO[bytes], message: Order | Started | Step | Done | Failed) -> None:
     stream.write(pickle.dumps(message))
     stream.flush()
 

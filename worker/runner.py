@@ -14,9 +14,10 @@ import psutil
 
 from spanplan.resources import Failure
 from spanplan.settings import MB, PREFIX, Settings
-from spanplan.worker.messages import Done, Failed, Order, Step, received, send
+from spanplan.worker.messages import Done, Failed, Order, Started, Step, received, send
 
 _SECONDS_BETWEEN_CHECKS = 0.05
+_SECONDS_TO_DIE = 5
 _SECONDS_TO_START = 300
 """A child that is compiling kernels cannot begin the job, and that time is not the job's."""
 
@@ -52,6 +53,12 @@ class _Child:
             return False
 
     def kill(self) -> None:
+        if self._watched.pid != self.process.pid:
+            # A launcher ends after its child, whose files cannot be deleted on Windows until then.
+            with suppress(psutil.Error):
+                self._watched.kill()
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(_SECONDS_TO_DIE)
         self.process.kill()
         self.process.wait()
         assert self.process.stdin is not None
@@ -67,7 +74,11 @@ class _Child:
         assert self.process.stdout is not None
         with self.process.stdout as stream:
             for message in received(stream):
-                self.messages.put(message)
+                if isinstance(message, Started):
+                    with suppress(psutil.Error):
+                        self._watched = psutil.Process(message.pid)
+                else:
+                    self.messages.put(message)
         self.messages.put(None)
 
 

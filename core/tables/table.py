@@ -201,7 +201,7 @@ def open_tables(path: Path, options: TableOptions) -> Iterator[list[Table]]:
     for name in ("encoding", "delimiter"):
         if getattr(options, name) is not None:
             raise InvalidRequest(f"The file is a workbook, which needs no {name}. Remove it.", name)
-    with TemporaryDirectory(prefix="spanplan-") as folder:
+    with TemporaryDirectory(prefix="spanplan-", ignore_cleanup_errors=True) as folder:
         sheets = unpack_sheets(path, Path(folder), options.decimal or ".")
         if options.sheet is None:
             chosen = [each for each in sheets if not each.hidden] or sheets

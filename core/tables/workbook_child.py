@@ -6,10 +6,13 @@ that costs nothing but an error message. The script imports little from spanplan
 
 import csv
 import json
+import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
@@ -19,16 +22,29 @@ from spanplan.core.tables.workbook_marks import Marks, find_marks
 TOO_LARGE, LOCKED, DAMAGED = 3, 4, 5
 _MEMORY = 1536 << 20
 _SECONDS = 120
+_SECONDS_BETWEEN_CHECKS = 0.05
 _MOST_SHEETS = 200
 
 
 def _limit_resources() -> None:
-    if sys.platform != "win32":
+    if sys.platform == "win32":
+        Thread(target=_watch_memory, daemon=True).start()
+    else:
         import resource
 
         for kind, most in ((resource.RLIMIT_AS, _MEMORY), (resource.RLIMIT_CPU, _SECONDS), (resource.RLIMIT_CORE, 0)):
             with suppress(ValueError, OSError):  # a stricter limit is in force already
                 resource.setrlimit(kind, (most, most))
+
+
+def _watch_memory() -> None:
+    """For Windows, which has no `setrlimit`."""
+    import psutil
+
+    process = psutil.Process()
+    while process.memory_info().rss <= _MEMORY:
+        time.sleep(_SECONDS_BETWEEN_CHECKS)
+    os._exit(TOO_LARGE)
 
 
 def _rows(sheet: Any, marks: Marks) -> Iterator[list[Any]]:
@@ -89,7 +105,7 @@ def _convert(path: Path, folder: Path, decimal: str, room: int) -> None:
                 }
             )
         del sheet
-    (folder / "sheets.json").write_text(json.dumps(sheets))
+    (folder / "sheets.json").write_text(json.dumps(sheets), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,8 @@
 """The command line. Each command is imported only when it is called, so that starting stays quick."""
 
+import io
+import os
+import sys
 from importlib import import_module
 
 import click
@@ -24,3 +27,8 @@ class _LazyGroup(click.Group):
 @click.version_option(VERSION, prog_name="spanplan")
 def main() -> None:
     """What to measure, what to repair and where a short budget does most good."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # Windows gives a file or a pipe its old code page, which has no Greek and few bridges' names.
+            keep = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=stream.encoding if keep else "utf-8", errors="backslashreplace")

@@ -69,13 +69,16 @@ def migrated_database(settings: "Settings") -> Iterator["Database"]:
 
 
 def stop_on_signals() -> None:
-    """Makes SIGTERM unwind the stack as Ctrl-C does, so that running jobs are finished or handed back."""
+    """Makes SIGTERM and Windows's Ctrl-Break unwind the stack as Ctrl-C does, so that no running job is lost."""
 
     def stop(*_: object) -> NoReturn:
         raise KeyboardInterrupt
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
+    if hasattr(signal, "SIGBREAK"):
+        # Passed on, since Celery takes over the other two and does not know this one.
+        signal.signal(signal.SIGBREAK, lambda *_: signal.raise_signal(signal.SIGTERM))
 
 
 def leave(code: int = 0) -> NoReturn:

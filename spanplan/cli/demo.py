@@ -17,7 +17,7 @@ def demo(kinds: tuple[str, ...]) -> None:
     from spanplan.api.server import url_of
     from spanplan.settings import Settings
 
-    with TemporaryDirectory(prefix="spanplan-demo-") as folder:
+    with TemporaryDirectory(prefix="spanplan-demo-", ignore_cleanup_errors=True) as folder:
         # Built without reading the environment, which may name a real database.
         settings = Settings.model_construct(data_dir=Path(folder), port=0, warm_up=False, shutdown_seconds=0)
         with service(settings) as (server, listener):

@@ -1,3 +1,4 @@
+import ctypes
 import os
 import sys
 from collections.abc import Iterator
@@ -33,15 +34,17 @@ def run(file: Path, as_json: bool, report: Path | None, tables: Path | None) -> 
 @contextmanager
 def _output_kept_clean() -> Iterator[None]:
     """Sends to standard error whatever a library prints meanwhile. HiGHS does so from C, past `sys.stdout`."""
+    if os.isatty(_STDOUT):
+        # No program reads it, and on Windows the move would close the console handle that click writes to.
+        yield
+        return
     kept = os.dup(_STDOUT)
     os.dup2(_STDERR, _STDOUT)
     try:
         yield
     finally:
         sys.stdout.flush()
-        if os.name == "posix":
-            import ctypes
-
-            ctypes.CDLL(None).fflush(None)  # or C's buffer would be written at exit, after the result
+        # Or C's buffer would be written at exit, after the result.
+        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
         os.dup2(kept, _STDOUT)
         os.close(kept)

@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := build/lowest
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: demo test lint install bench crosscheck clients soak lock
+.PHONY: demo test lint install bench crosscheck clients soak lock lowest
 
 demo: .venv/.runtime
 	$(BIN)/spanplan demo
@@ -37,6 +38,13 @@ lock:
 	$(COMPILE) --extra dev --extra bench -o requirements/bench.txt
 	$(COMPILE) --extra dev -c requirements/bench.txt -o requirements/dev.txt
 	$(COMPILE) -c requirements/bench.txt -o requirements/runtime.txt
+
+# The demo, with each direct dependency at the lowest version that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet uv
+	$(LOWEST)/bin/uv pip install --python $(LOWEST) --resolution lowest-direct -e .
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/spanplan demo
 
 .venv/.runtime: requirements/runtime.txt pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

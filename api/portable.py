@@ -12,15 +12,15 @@ _REFERENCE = re.compile(r'(?<="#/components/schemas/)[^"]+')
 
 def restated(schemas: dict[str, Schema]) -> dict[str, Schema]:
     """A copy that describes the same data."""
-    schemas = json.loads(json.dumps(schemas))
-    for name, schema in schemas.items():
+    copy: dict[str, Schema] = json.loads(json.dumps(schemas))  # unlike deepcopy, this leaves no part shared
+    for name, schema in copy.items():
         schema["title"] = name  # the Python generator names a class by its title
-        _avoid_class_names(schema, name, schemas)
+        _avoid_class_names(schema, name, copy)
         for part in parts(schema):
             _default_as_prose(part)
             _pattern_as_map(part)
             _constants_as_choices(part)
-    return schemas
+    return copy
 
 
 def parts(schema: Schema) -> Iterator[Schema]:

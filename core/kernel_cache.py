@@ -138,6 +138,8 @@ def _is_safe(path: Path, sticky_will_do: bool = False) -> bool:
 
 def _is_own_group(user: int, group: int) -> bool:
     """Many systems give each user a group alone, and let it write. Containers put strangers in root's."""
+    if sys.platform == "win32":
+        return False
     import grp
     import pwd
 

@@ -35,6 +35,8 @@ class Backend:
         """Calls workers to these new jobs. It never blocks or fails."""
         self.broker_is_up = broker_is_up
         self.closing = False
+        self.probing: asyncio.Task[int | None] | None = None
+        """The latest check of the database. Probes that come while it runs share it."""
         # Apart, so that neither a stalled write nor a large batch keeps a poll or a single job waiting.
         self._readers = ThreadPoolExecutor(CONNECTIONS, "reader")
         self._writers = ThreadPoolExecutor(CONNECTIONS, "writer")

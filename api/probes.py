@@ -1,18 +1,22 @@
 """Routes for those who operate the service."""
 
 import asyncio
+import logging
 from typing import Literal
 
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
+from sqlalchemy.exc import DBAPIError
 
 from spanplan.api.access import authenticate, from_this_machine
 from spanplan.api.backend import Backend, backend_of
 from spanplan.api.exchange import answer, refusals
 from spanplan.api.metrics import exposition
+from spanplan.logs import log
 from spanplan.resources import Readiness
-from spanplan.store import queries, upkeep
-from spanplan.store.errors import Unavailable
+from spanplan.store import intake, queries, schema, upkeep
+from spanplan.store.database import Database
+from spanplan.store.errors import Conflict, Unavailable
 
 router = APIRouter(tags=["operation"], responses=refusals(403))
 
@@ -57,10 +61,25 @@ async def _probe(backend: Backend) -> Readiness:
 
 
 async def _workers(backend: Backend) -> int | None:
+    """The live slots, or None if a job could not be stored."""
+    if backend.probing is None or backend.probing.done():
+        backend.probing = asyncio.create_task(_try_database(backend))
+    return await asyncio.shield(backend.probing)
+
+
+async def _try_database(backend: Backend) -> int | None:
     try:
-        return await asyncio.wait_for(backend.write(upkeep.live_slots, backend.database), _PROBE_SECONDS)
-    except (Unavailable, TimeoutError):
+        return await asyncio.wait_for(backend.write(_slots_after_rehearsal, backend.database), _PROBE_SECONDS)
+    except (Unavailable, Conflict, DBAPIError, TimeoutError) as error:
+        log("not ready", logging.WARNING, reason=str(error).partition("\n")[0] or "no answer in time")
         return None
+
+
+def _slots_after_rehearsal(database: Database) -> int:
+    upkeep.forget_dead_workers(database)  # a single write is tried again at once if it meets a demoted server
+    schema.require_current(database)
+    intake.rehearse(database)
+    return upkeep.live_slots(database)
 
 
 async def _broker(backend: Backend) -> Literal["up", "down", "unused"]:

@@ -70,6 +70,16 @@ def cut_database(service: Deployment) -> None:
         time.sleep(LEASE + 1)
 
 
+def fail_over_database(service: Deployment) -> None:
+    service.fail_over()
+
+
+def demote_broker(service: Deployment) -> None:
+    with service.redis.demoted():
+        time.sleep(LEASE)
+    assert service.runner.poll() is None, service.runner.log.read_text()
+
+
 def wipe_broker(service: Deployment) -> None:
     service.redis.client.flushall()
 
@@ -93,7 +103,9 @@ def repeat_messages(service: Deployment) -> None:
 def faults_of(service: Deployment) -> list[Fault]:
     """Where the API runs the jobs itself, killing the worker kills the API."""
     faults = [kill_children, kill_worker, freeze_worker, cut_database, terminate_worker]
-    return faults + [kill_api, wipe_broker, restart_broker, freeze_broker, repeat_messages] * service.distributed
+    if service.distributed:
+        faults += [kill_api, wipe_broker, restart_broker, freeze_broker, demote_broker, repeat_messages]
+    return faults + [fail_over_database] * bool(service.pair)
 
 
 def _record_endings(service: Deployment) -> None:
@@ -145,7 +157,7 @@ def measure(options: Options, jobs: int = 1000, faults: int = 50, modes: Sequenc
     rows, shuffled = [], random.Random(0)
     shuffled.shuffle(requests)
     for mode in modes:
-        with TemporaryDirectory() as folder, Deployment(mode, folder, **SETTINGS).start() as service:
+        with TemporaryDirectory() as folder, Deployment(mode, folder, standby=True, **SETTINGS).start() as service:
             dealt = shuffled.sample(list(islice(cycle(faults_of(service)), faults)), faults)
             again = soak(service, requests, jobs, dealt)
         found = f"all ended once with the same result; {again} were begun again"

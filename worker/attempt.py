@@ -48,7 +48,7 @@ class _Heartbeat:
         self._step = step
 
     def _beat(self) -> None:
-        stored, stored_at = self._step, time.monotonic()
+        stored, stored_at, failing = self._step, time.monotonic(), False
         while not self.lost and not self._ended.wait(min(self._interval, _SECONDS_BETWEEN_STEPS)):
             step = self._step
             if step == stored and time.monotonic() - stored_at < self._interval:
@@ -56,9 +56,12 @@ class _Heartbeat:
             stage = "".join(filter(str.isprintable, step.stage[:200]))  # it may quote the caller
             try:
                 self.lost = not self._renew(step.fraction, stage)
-            except Unavailable:
-                continue  # the work goes on, and is kept if the job is still ours afterwards
-            stored, stored_at = step, time.monotonic()
+            except Exception as error:  # the work goes on, and is kept if the job is still ours afterwards
+                if not (failing or isinstance(error, Unavailable)):  # the sweeper logs an outage
+                    log("heartbeat failed", logging.WARNING, trace=True)
+                failing = True
+            else:
+                stored, stored_at, failing = step, time.monotonic(), False
 
 
 def run_attempt(
@@ -97,7 +100,9 @@ def _order(
     found = queries.request_to_run(database, claim.job_id)
     threads = share_cores(found.others_wait)
     files = uploads.used_by(database, claim.job_id) if found.has_uploads else []
-    scratch = Path(cleanup.enter_context(TemporaryDirectory(prefix="spanplan-job-"))) if files else None
+    # Windows cannot delete a file that is open, in a virus scanner for one.
+    folder = partial(TemporaryDirectory, prefix="spanplan-job-", ignore_cleanup_errors=True)
+    scratch = Path(cleanup.enter_context(folder())) if files else None
     paths = {file.id: uploads.copy_out(database, file, scratch) for file in files if scratch}
     return Order(found.document, settings.limit, threads, paths, scratch)
 

@@ -9,6 +9,7 @@ from spanplan.logs import log
 from spanplan.settings import Settings
 from spanplan.store import queries, transitions, upkeep
 from spanplan.store.database import Database
+from spanplan.store.errors import Unavailable
 
 _MOST_DISPATCHED = 32
 _SWEEPS_BETWEEN_TIDYING = 30
@@ -36,11 +37,20 @@ class Sweeper(Chore):
             self._lenient_until = now + settings.lease_seconds
         self._last_contact = now
         if now >= self._lenient_until:
-            for lost in transitions.expire_leases(self._database, settings.max_attempts):
-                log("lease expired", logging.WARNING, job_id=lost.job_id, request_id=lost.request_id)
+            self._expire_leases()
         if queued := queries.next_in_turn(self._database, _MOST_DISPATCHED):
             self._redispatch(queued)
         self._tidy()
+
+    def _expire_leases(self) -> None:
+        try:
+            expired = transitions.expire_leases(self._database, self._settings.max_attempts)
+        except Unavailable:
+            # A full disk leaves no gap, since it allows a write that changes no row, but it refuses heartbeats too.
+            self._lenient_until = time.time() + self._settings.lease_seconds
+            raise
+        for lost in expired:
+            log("lease expired", logging.WARNING, job_id=lost.job_id, request_id=lost.request_id)
 
     def _tidy(self) -> None:
         self._sweeps_until_tidying -= 1

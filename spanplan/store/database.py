@@ -10,29 +10,24 @@ from threading import Lock
 from typing import Any
 from uuid import uuid4
 
-from sqlalchemy import (
-    URL,
-    Connection,
-    Double,
-    Engine,
-    Executable,
-    Row,
-    create_engine,
-    event,
-    exc,
-    func,
-    make_url,
-    select,
-)
+from sqlalchemy import Connection, Double, Engine, Executable, Row, create_engine, event, exc, func, select
+from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.pool import ConnectionPoolEntry
 from sqlalchemy.sql.expression import FunctionElement
 
 from spanplan.settings import Settings
-from spanplan.store.errors import Unavailable
+from spanplan.store.address import database_url, postgresql_arguments
+from spanplan.store.errors import Conflict, Unavailable
 
 Record = Row[*tuple[Any, ...]]
 CONNECTIONS = 8
 """The most that each of a process's two pools opens."""
+_OLDEST_SQLITE = (3, 35)  # for RETURNING
+_OLDEST_POSTGRESQL = 10  # the oldest that psycopg supports
+_READ_ONLY = "25006"
+_FOR_THE_OPERATOR = (_READ_ONLY, "42501", "42P01")
+"""SQLSTATEs that are no fault of the request: a standby, a revoked right and a missing table."""
 
 
 class Now(FunctionElement[float]):
@@ -56,18 +51,6 @@ def new_id() -> str:
     return uuid4().hex
 
 
-def _url(settings: Settings) -> URL:
-    if settings.database_url is None:
-        settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-        return URL.create("sqlite", database=str(settings.data_dir.resolve() / "spanplan.sqlite3"))
-    url = make_url(settings.database_url)
-    if url.get_backend_name() != "sqlite":
-        return url.set(drivername="postgresql+psycopg")
-    if url.database in (None, "", ":memory:"):
-        raise ValueError("A database in memory would lose its jobs. Name a file: sqlite:///path/to/file.")
-    return url
-
-
 @dataclass(frozen=True)
 class Within:
     """Lets a query read inside a transaction."""
@@ -82,14 +65,18 @@ class Database:
     """One for each process. Whatever goes wrong with the connection is raised as Unavailable."""
 
     def __init__(self, settings: Settings) -> None:
-        self.url = _url(settings)
+        self.url = database_url(settings)
         self.is_postgresql = self.url.get_backend_name() == "postgresql"
         self.watchers: list[Callable[[str], None]] = []
         """Each is told the id of a job that has ended, and of its batch."""
+        self.demotions = 0
+        """How often the server has turned out to be read-only. No connection from before that is used again."""
         self._timeout = settings.database_timeout_seconds
         self._sqlite_writer = Lock()
         self._statements = self._engine(isolation_level="AUTOCOMMIT", skip_autocommit_rollback=True)
-        self._transactions = self._engine(pool_pre_ping=self.is_postgresql)
+        # Whatever the server's default, a transaction must see what was committed while it waited for its lock.
+        options = {"pool_pre_ping": True, "isolation_level": "READ COMMITTED"} if self.is_postgresql else {}
+        self._transactions = self._engine(**options)
 
     def __str__(self) -> str:
         return self.url.set(drivername=self.url.get_backend_name(), query={}).render_as_string()
@@ -163,16 +150,7 @@ class Database:
     def _engine(self, **options: Any) -> Engine:
         arguments: dict[str, Any] = {"timeout": self._timeout, "isolation_level": None}
         if self.is_postgresql:
-            seconds = ceil(self._timeout)
-            defaults = {
-                "application_name": "spanplan",
-                "client_encoding": "utf8",
-                "connect_timeout": seconds,
-                "keepalives_idle": seconds,
-                "keepalives_interval": seconds,
-                "tcp_user_timeout": 1000 * seconds,
-            }
-            arguments = {name: value for name, value in defaults.items() if name not in self.url.query}
+            arguments = postgresql_arguments(self.url, self._timeout)
         engine = create_engine(
             self.url,
             connect_args=arguments,
@@ -183,11 +161,37 @@ class Database:
             hide_parameters=True,
             **options,
         )
-        if not self.is_postgresql:
+        if self.is_postgresql:
+            event.listen(engine, "connect", self._prepare_postgresql)
+            event.listen(engine, "handle_error", self._notice_demotion)
+            event.listen(engine, "checkout", self._refuse_if_demoted)
+        else:
             event.listen(engine, "connect", self._prepare_sqlite)
         return engine
 
+    def _prepare_postgresql(self, connection: Any, entry: ConnectionPoolEntry) -> None:
+        if (version := connection.info.server_version // 10_000) < _OLDEST_POSTGRESQL:
+            raise Conflict(f"It runs on PostgreSQL {version}. Upgrade the server to {_OLDEST_POSTGRESQL} or later.")
+        entry.info["demotions"] = self.demotions
+
+    def _notice_demotion(self, context: ExceptionContext) -> None:
+        """A demoted server still answers a ping, and only a new connection can find the new primary."""
+        if getattr(context.original_exception, "sqlstate", None) == _READ_ONLY:
+            context.is_disconnect = True
+            self.demotions += 1
+
+    def _refuse_if_demoted(self, _: object, entry: ConnectionPoolEntry, __: object) -> None:
+        """What one pool has learnt holds for the other too."""
+        if entry.info["demotions"] != self.demotions:
+            raise exc.DisconnectionError("the server has become read-only")
+
     def _prepare_sqlite(self, connection: sqlite3.Connection, _: object) -> None:
+        if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+            found, needed = (".".join(map(str, each)) for each in (sqlite3.sqlite_version_info, _OLDEST_SQLITE))
+            raise Conflict(
+                f"This Python has SQLite {found}, and spanplan needs {needed} or later. Use a Python that brings "
+                "a newer one (from python.org, conda or uv), or set SPANPLAN_DATABASE_URL to a PostgreSQL database."
+            )
         # Changing to WAL does not wait its turn, so processes that start together must retry.
         deadline = time.monotonic() + self._timeout
         while True:
@@ -211,8 +215,12 @@ def _reaching() -> Iterator[None]:
         yield
     except exc.TimeoutError as error:
         raise Unavailable("no connection became free") from error
+    except exc.InvalidRequestError as error:
+        if "connection is closed" not in str(error):  # the pool's words when each new connection was refused too
+            raise
+        raise Unavailable("the server is read-only") from error
     except exc.DBAPIError as error:
-        read_only = getattr(error.orig, "sqlstate", None) == "25006"  # a standby, as during a failover
-        if read_only or error.connection_invalidated or isinstance(error, exc.OperationalError | exc.InterfaceError):
+        refused = getattr(error.orig, "sqlstate", None) in _FOR_THE_OPERATOR
+        if refused or error.connection_invalidated or isinstance(error, exc.OperationalError | exc.InterfaceError):
             raise Unavailable(str(error.orig).partition("\n")[0]) from error
         raise

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from secrets import token_hex
 
-from sqlalchemy import Connection, bindparam, func, insert, select
+from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
 from spanplan.core.errors import InvalidRequest, Location, Problem
 from spanplan.resources import BatchState, JobState
 from spanplan.store import queries
 from spanplan.store.database import Database, Now, Within, new_id
 from spanplan.store.errors import Conflict, QueueFull
-from spanplan.store.tables import batches, files, idempotency_keys, job_files, jobs, requests
+from spanplan.store.tables import batches, files, idempotency_keys, job_files, jobs, metadata, requests
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ _QUEUE = select(
     select(func.min(jobs.c.turn)).where(_queued).scalar_subquery(),
     select(func.max(jobs.c.turn)).where(_own, jobs.c.bulk == bindparam("bulk")).scalar_subquery(),
 )
+_READ_EVERY_TABLE = select(*(exists().select_from(table) for table in metadata.sorted_tables))
+_REHEARSED_BYTES = 16_000  # a request of ordinary size
 _INSERT = insert(jobs).values(
     status="queued",
     attempts=0,
@@ -96,6 +99,23 @@ def admit(database: Database, submission: Submission, count: int, most_queued: i
         if not (earlier := _earlier_receipt(connection, submission)):
             _next_turn(connection, submission, count, most_queued)
         return earlier
+
+
+def rehearse(database: Database) -> None:
+    """Stores, changes and deletes a job in one transaction, so that it fails as a real one would and nobody sees it.
+
+    It commits, since a full disk or a stalled standby shows only then.
+    """
+    name = new_id()
+    submission = Submission(name, [NewJob("rehearsal", None, token_hex(_REHEARSED_BYTES // 2))], as_batch=True)
+    with database.transaction(tenant_lock(name)) as connection:
+        connection.execute(insert(batches).values(id=name, tenant=name, created_at=Now()))
+        (job_id,) = _insert_jobs(connection, submission, name, 0)
+        connection.execute(insert(idempotency_keys), {"tenant": name, "key": name, "fingerprint": "", "job_id": job_id})
+        connection.execute(insert(job_files), {"job_id": job_id, "file_id": name})
+        connection.execute(update(jobs).filter_by(id=job_id).values(status="running"))
+        connection.execute(_READ_EVERY_TABLE)
+        connection.execute(delete(batches).filter_by(id=name))
 
 
 def _next_turn(connection: Connection, submission: Submission, count: int, most_queued: int) -> int:

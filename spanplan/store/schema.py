@@ -1,11 +1,13 @@
 """Brings a database to the schema that this version needs."""
 
+from functools import cache
 from importlib.resources import files
 
 from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from sqlalchemy import text
 
 from spanplan.store.database import Database
 from spanplan.store.errors import Conflict
@@ -17,9 +19,17 @@ def _config() -> Config:
     return config
 
 
+@cache
 def revisions() -> list[str]:
     """Oldest first."""
     return [script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()][::-1]
+
+
+def require_current(database: Database) -> None:
+    """Another version may have migrated the database, or a backup been restored, since this process began."""
+    found = [row[0] for row in database.read(text("SELECT version_num FROM alembic_version"))]
+    if found != revisions()[-1:]:
+        raise Conflict(f"Its schema is no longer {revisions()[-1]}. Restart with the newest spanplan that has used it.")
 
 
 def migrate(database: Database, revision: str = "head") -> str | None:

@@ -8,6 +8,7 @@ from spanplan.store.tables import batches, files, job_files, jobs, workers
 
 _DAY = 86_400
 _JOBS_AT_ONCE = 500
+_alive = workers.c.alive_until > Now()
 
 
 def report_alive(database: Database, worker_id: str, slots: int, seconds: float) -> None:
@@ -25,15 +26,13 @@ def forget_dead_workers(database: Database) -> None:
 
 
 def is_alive(database: Database, host: str) -> bool:
-    """Whether a worker on this host has reported lately."""
+    """Whether a worker on this host has lately reported that it can run jobs."""
     on_host = workers.c.id.endswith(f"@{host}", autoescape=True)
-    return bool(database.read(select(workers.c.id).where(on_host, workers.c.alive_until > Now())))
+    return bool(database.read(select(workers.c.id).where(on_host, _alive, workers.c.slots > 0)))
 
 
 def live_slots(database: Database) -> int:
-    """It begins with a write, since a database that is locked or read-only can take no job either."""
-    forget_dead_workers(database)
-    return int(database.read(select(func.sum(workers.c.slots)))[0][0] or 0)
+    return int(database.read(select(func.sum(workers.c.slots)).where(_alive))[0][0] or 0)
 
 
 def remove_broken_uploads(database: Database) -> None:

@@ -3,6 +3,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from tests.service.postgres import program
 from tests.service.rig import MODES, Deployment
 from tests.service.servers import missing_server
 
@@ -10,7 +11,17 @@ from tests.service.servers import missing_server
 @pytest.fixture(scope="session")
 def servers():
     if missing := missing_server():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"The distributed mode needs {missing}.")
+        _go_without(missing)
+
+
+@pytest.fixture
+def needs(servers):
+    """Called with the name of a program that the test starts."""
+    return lambda name: program(name) or _go_without(name)
+
+
+def _go_without(missing):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"This test needs {missing}.")
 
 
 @pytest.fixture(scope="module", params=MODES)

@@ -15,6 +15,7 @@ from spanplan.settings import Settings
 from spanplan.store import keys
 from spanplan.store.database import Database
 from spanplan.store.schema import migrate
+from tests.service.postgres import Pair, pgbouncer
 from tests.service.servers import Cable, OwnRedis, eventually, free_port, locked, scratch_database
 
 MODES = ("embedded", "distributed")
@@ -40,23 +41,41 @@ def clean_environment():
 
 
 class Deployment(ExitStack):
-    """`settings` become SPANPLAN_* variables. With `cable`, the database can be cut off."""
+    """`settings` become SPANPLAN_* variables. With `cable`, the database can be cut off.
 
-    def __init__(self, mode, folder, *, slots=2, with_drill=True, cable=False, migrated=True, **settings):
+    With `standby` it is a pair of servers of the deployment's own, and with `pooler` it is behind PgBouncer.
+    """
+
+    def __init__(
+        self,
+        mode,
+        folder,
+        *,
+        slots=2,
+        with_drill=True,
+        cable=False,
+        standby=False,
+        pooler=False,
+        migrated=True,
+        **settings,
+    ):
         super().__init__()
         self.distributed, self.folder, self.slots = mode == "distributed", Path(folder), slots
-        self.processes, self.workers = [], []
+        self.processes, self.workers, self.pair = [], [], None
         port = free_port()
         self.url = f"http://127.0.0.1:{port}"
         self.settings = {"data_dir": self.folder / "data", "port": port, "warm_up": False}
         if self.distributed:
             self.redis = self.enter_context(closing(OwnRedis(self.folder)))
-            self.settings |= {"database_url": self.enter_context(scratch_database()), "broker_url": self.redis.url}
+            self.pair = self.enter_context(Pair()) if standby else None
+            url = self.pair.url if standby else self.enter_context(scratch_database())
+            url = self.enter_context(pgbouncer(url)) if pooler else url
+            self.settings |= {"database_url": url, "broker_url": self.redis.url}
         self.database = self.enter_context(closing(Database(Settings.model_construct(**self.settings))))
         if migrated:
             migrate(self.database)
         if self.distributed and cable:
-            self.cable = self.enter_context(closing(Cable(self.settings["database_url"])))
+            self.cable = self.enter_context(closing(Cable(self.pair.primary.url if standby else url)))
             self.settings["database_url"] = self.cable.url
         self.settings |= settings
         self.environment = clean_environment() | {"TMPDIR": str(self.folder)}
@@ -118,6 +137,14 @@ class Deployment(ExitStack):
 
     def database_outage(self):
         return self.cable.cut() if self.distributed else locked(self.database.url.database)
+
+    def fail_over(self):
+        """The old primary is back as a standby, and has been connected to, before its address moves to the new."""
+        self.pair.swap()
+        eventually(lambda: self.http.get("/v1/jobs").is_success)
+        assert self.http.post("/v1/jobs", json=drill()).status_code == 503
+        assert self.http.get("/readyz").status_code == 503
+        self.cable.target = ("127.0.0.1", self.pair.primary.port)
 
     def events(self, *names, process=None, **facts):
         """The log lines of these events that have these facts."""

@@ -85,6 +85,17 @@ class OwnRedis:
         self.process = subprocess.Popen(command, cwd=self._folder, stdout=subprocess.DEVNULL)
         eventually(self._answers)
 
+    @contextmanager
+    def demoted(self):
+        """A read-only replica of a primary that is not there."""
+        with socket.socket() as closed:
+            closed.bind(("127.0.0.1", 0))
+            self.client.replicaof(*closed.getsockname())
+            try:
+                yield
+            finally:
+                self.client.replicaof("NO", "ONE")
+
     def close(self):
         self.process.kill()
         self.process.wait()
@@ -99,7 +110,8 @@ class Cable:
 
     def __init__(self, database_url):
         url = make_url(database_url)
-        self._target = (url.host, url.port or 5432)
+        self.target = (url.host, url.port or 5432)
+        """Where new connections go. Those that are open stay where they are, as when a name is moved."""
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = url.set(host="127.0.0.1", port=self._listener.getsockname()[1]).render_as_string(False)
         self._ends, self._is_cut, self._flowing = [], False, Event()
@@ -131,7 +143,12 @@ class Cable:
     def _accept(self):
         with suppress(OSError):
             while True:
-                near, far = self._listener.accept()[0], socket.create_connection(self._target)
+                near = self._listener.accept()[0]
+                try:
+                    far = socket.create_connection(self.target)
+                except ConnectionError:
+                    near.close()
+                    continue
                 self._ends += [near, far]
                 if self._is_cut:
                     self._hang_up(near, far)

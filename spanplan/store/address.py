@@ -1,0 +1,53 @@
+"""Which database the settings name, and how to ask PostgreSQL for a connection to it."""
+
+import os
+import re
+from math import ceil
+from typing import Any
+from urllib.parse import urlsplit
+
+from sqlalchemy import URL, make_url
+
+from spanplan.settings import Settings
+
+_SEVERAL_HOSTS = re.compile(r"(postgres[^/]*//(?:[^@]*@)?+)([^/?]*,[^/?]*)(.*)")
+
+
+def database_url(settings: Settings) -> URL:
+    if settings.database_url is None:
+        settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+        return URL.create("sqlite", database=str(settings.data_dir.resolve() / "spanplan.sqlite3"))
+    url = _parsed(settings.database_url)
+    if url.get_backend_name() != "sqlite":
+        return url.set(drivername="postgresql+psycopg")
+    if url.database in (None, "", ":memory:"):
+        raise ValueError("A database in memory would lose its jobs. Name a file: sqlite:///path/to/file.")
+    return url
+
+
+def postgresql_arguments(url: URL, timeout_seconds: float) -> dict[str, Any]:
+    """For psycopg, where the URL does not say otherwise."""
+    seconds = ceil(timeout_seconds)
+    defaults: dict[str, Any] = {
+        "application_name": "spanplan",
+        "client_encoding": "utf8",
+        "connect_timeout": seconds,
+        "keepalives_idle": seconds,
+        "keepalives_interval": seconds,
+        "tcp_user_timeout": 1000 * seconds,
+        # A prepared statement belongs to a session, and behind a pooler each transaction may get another.
+        "prepare_threshold": None,
+    }
+    if "," in ",".join(url.normalized_query.get("host", ())) and "PGTARGETSESSIONATTRS" not in os.environ:
+        defaults["target_session_attrs"] = "read-write"  # or the first host that answers is taken, even a standby
+    return {name: value for name, value in defaults.items() if name not in url.query}
+
+
+def _parsed(text: str) -> URL:
+    """PostgreSQL's own form for several hosts, `//one:5432,two:5432/name`, is not one that SQLAlchemy reads."""
+    if not (several := _SEVERAL_HOSTS.fullmatch(text)):
+        return make_url(text)
+    servers = [urlsplit(f"//{server}") for server in several[2].split(",")]
+    hosts = ",".join(server.hostname or "" for server in servers)
+    ports = ",".join(str(server.port or 5432) for server in servers)
+    return make_url(several[1] + several[3]).update_query_dict({"host": hosts, "port": ports})

@@ -11,6 +11,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from spanplan.core.context import on_compiling
+from spanplan.core.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -57,7 +58,9 @@ def _cached(function: Function, fastmath: bool | set[str]) -> Function:
     # Numba watches only the kernel's own file, so an upgrade would leave it with stale routines from others.
     # It names the cache after the function, which lets the name carry the state of the whole package.
     function.__qualname__ += f"_{_checksum(_package_of(function)):08x}"
-    return cast(Function, numba.njit(function, cache=True, nogil=True, error_model="numpy", fastmath=fastmath))
+    compiled = numba.njit(function, nogil=True, error_model="numpy", fastmath=fastmath)
+    compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def _package_of(function: Callable[..., Any]) -> Path:

@@ -37,6 +37,8 @@ _SEARCH_OUTCOMES = 4096
 _HURRIED_OUTCOMES = 2048  # in a batch, once the time limit has cut the search short
 _MOST_OUTCOMES = 2**19
 _LEAST_TOLERANCE = 0.02  # of the expected cost: the search compares orders on too few outcomes to claim less
+# A skew allowance above this share of the cost means that outcomes pile up at the threshold, where U12 is not linear.
+_PLATEAU = 0.03
 # The search only has to rank orders, and its errors are shared between them.
 _SEARCHING = Tolerances(
     enough=0.2, rough=0.3, shared=0.5, local=0.3, bias=0.01, collapsed=1, proof_points=4096, batch=48
@@ -145,6 +147,11 @@ def _diagnostics(
         warnings.append(
             f"The expected cost missed its precision: after {scored.score.outcomes:,} outcomes its standard error is "
             f"{optimal.std_error / optimal.expected_cost:.2%}, and the target was {request.target_cov:.2%}. {cure}"
+        )
+    if scored.score.common_errors()[1] > _PLATEAU * optimal.expected_cost:
+        warnings.append(
+            "After many readings pf is within a few percent of the threshold, so the costs and the order are in doubt. "
+            "Run the plan with a threshold 10% higher and 10% lower, to see how much depends on it."
         )
     for state, found in unmeasured.close_findings():
         if not state.done & ~(space.start.done | sum(1 << index for index in scored.order)):

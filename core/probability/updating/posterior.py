@@ -46,6 +46,9 @@ _LEAST_FOR_NONE = 2**17  # samples without a failure, after which pf is given as
 _PRIOR_SHARE = 0.3  # of the points, for the denominator and as a defence
 _MOST_DESIGN_POINTS, _MOST_BRANCH_REGIONS = 8, 20
 _ANY_CHANCE = 1e-6  # failure regions down to this probability are sampled, however large the likeliest seems
+# Effective points that break under a proof load. Every outcome shares that load, so a plan's error cannot show its own.
+_WELL_AIMED, _PROOF_POINTS = 1000, 4000
+_MOST_AIMS, _MOST_PROOF_BATCHES = 8, 16
 
 
 class Posterior:
@@ -194,15 +197,25 @@ class Posterior:
     ) -> tuple[float, float, Target]:
         """The largest load that fails with this chance (U7), its standard error, and the target of failing under it."""
         load = proof_test.usual_load
-        for _ in range(8):
+        for _ in range(_MOST_AIMS):
             target = Target(proof_test.loaded, proof_test, np.array([load]))
-            sample = self.sampler([(1, target)], further).sample(self.rng, REPLICATES, 1024)
-            capacity, weights = proof_test.capacity(sample.points), sample.weights
-            loads, sizes = largest_load(capacity.reshape(1, -1), weights.reshape(1, -1), chance)
-            load = float(loads[0])
-            if sizes[0] > 1000:
+            sampler = self.sampler([(1, target)], further)
+            capacity, weights = self._capacities(proof_test, sampler)
+            load, size = _pooled_load(capacity, weights, chance)
+            if size > _WELL_AIMED:
                 break
+        for _ in range(_MOST_PROOF_BATCHES - 1):
+            if size > _PROOF_POINTS or size < _WELL_AIMED / _MOST_PROOF_BATCHES:
+                break
+            more_capacity, more_weights = self._capacities(proof_test, sampler)
+            capacity, weights = np.c_[capacity, more_capacity], np.c_[weights, more_weights]
+            load, size = _pooled_load(capacity, weights, chance)
         return load, float(standard_error(largest_load(capacity, weights, chance)[0])), target
+
+    def _capacities(self, proof_test: ProofLoadTest, sampler: Sampler) -> tuple[Floats, Floats]:
+        """The capacities under the test and the weights of one batch, each (replicates, n)."""
+        sample = sampler.sample(self.rng, REPLICATES, 1024)
+        return proof_test.capacity(sample.points), sample.weights
 
     def true_states(self, uniform: Floats) -> tuple[Floats, float]:
         """States (dimension, replicates, n) as they might really be, and the effective size of a replicate's source.
@@ -221,3 +234,8 @@ class Posterior:
             u[:, replicate] = sample.points.u[:, 0, order[np.searchsorted(mass, uniform[0, replicate] * mass[-1])]]
             sizes.append(effective_size(sample.weights[0]))
         return u, float(np.median(sizes))
+
+
+def _pooled_load(capacity: Floats, weights: Floats, chance: float) -> tuple[float, float]:
+    loads, sizes = largest_load(capacity.reshape(1, -1), weights.reshape(1, -1), chance)
+    return float(loads[0]), float(sizes[0])

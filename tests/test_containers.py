@@ -12,7 +12,7 @@ from types import ModuleType
 import numba
 import pytest
 
-from spanplan.core import kernel_cache, quota, threads
+from spanplan.core import compiled, kernel_cache, quota, threads
 from spanplan.core.quota import Quota
 from spanplan.settings import MB, Settings
 
@@ -82,7 +82,7 @@ def site(monkeypatch):
         monkeypatch.setattr(numba.config, "CACHE_DIR", "")
         monkeypatch.setitem(sys.modules, "sums", ModuleType("sums"))
         monkeypatch.setenv("XDG_CACHE_HOME", str(folder / "home"))
-        numba.njit(lambda x: 2 * x)(1)  # Numba's late imports, while this user can still read them
+        compiled.numba.njit(lambda x: 2 * x)(1)  # every import is done while this user can still read Python
         yield folder
 
 

@@ -66,7 +66,13 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
                 for file in _files(store):
                     file.chmod(file.stat().st_mode & ~(stat.S_IWGRP | stat.S_IWOTH))
                 return
-        warnings.warn(_NOT_KEPT, stacklevel=1)
+        _warn_once()
+
+
+@cache
+def _warn_once() -> None:
+    """Python's own record of warnings given is cleared by each compilation."""
+    warnings.warn(_NOT_KEPT, stacklevel=1)
 
 
 def _store_at(locator: Any) -> Any:

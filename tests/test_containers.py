@@ -114,8 +114,10 @@ def test_a_kernel_is_compiled_once(site):
 
 
 def test_a_kernel_runs_where_nothing_can_be_written(site):
-    with unable_to_write(site), pytest.warns(UserWarning, match="Set NUMBA_CACHE_DIR"):
-        assert not is_loaded(site)
+    kernel_cache._warn_once.cache_clear()
+    with unable_to_write(site), pytest.warns(UserWarning, match="Set NUMBA_CACHE_DIR") as warned:
+        assert [is_loaded(site), is_loaded(site)] == [False, False]
+    assert len(warned) == 1
     assert not list(site.rglob("*.nbi"))
 
 

@@ -41,6 +41,18 @@ def _flag(text: str) -> bool:
     return {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}[text.lower()]
 
 
+def _whole(text: str) -> int:
+    if int(text) < 0:
+        raise ValueError
+    return int(text)
+
+
+def _seconds(text: str) -> float:
+    if not 0 < float(text) < 1e6:
+        raise ValueError
+    return float(text)
+
+
 def _existing(text: str) -> str:
     Path(text).stat()
     return text
@@ -56,13 +68,13 @@ _OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "ssl_ca_data": (str, "text"),
     "ssl_password": (str, "text"),
     "ssl_ciphers": (str, "text"),
-    "db": (int, "a whole number"),
+    "db": (_whole, "a whole number"),
     "username": (str, "text"),
     "password": (str, "text"),
-    "socket_timeout": (float, "a number of seconds"),
-    "socket_connect_timeout": (float, "a number of seconds"),
+    "socket_timeout": (_seconds, "a positive number of seconds"),
+    "socket_connect_timeout": (_seconds, "a positive number of seconds"),
     "socket_keepalive": (_flag, "true or false"),
-    "health_check_interval": (int, "a whole number of seconds"),
+    "health_check_interval": (_whole, "a whole number of seconds"),
 }
 
 
@@ -70,7 +82,7 @@ def broker_address(url: str) -> BrokerAddress:
     """A ValueError gives the cure and quotes nothing, since any part of a malformed URL may be the password."""
     try:
         parts = urlsplit(url.strip())
-        port, db = parts.port or 6379, int(parts.path.strip("/") or 0)
+        port, db = parts.port or 6379, _whole(parts.path.strip("/") or 0)
     except ValueError:
         raise ValueError(_FORM) from None
     if parts.scheme not in ("redis", "rediss") or "://" not in url or parts.fragment or ";" in (parts.hostname or ""):

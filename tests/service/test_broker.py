@@ -10,6 +10,7 @@ from kombu.exceptions import OperationalError
 from pydantic import ValidationError
 
 from spanplan.broker import TASK, Dispatcher, celery_app
+from spanplan.broker_url import broker_address
 from spanplan.settings import Settings
 from tests.service.brokers import USER, GuardedRedis
 from tests.service.rig import Deployment
@@ -163,3 +164,9 @@ def test_a_worker_starts_on_a_full_broker_and_outlives_its_demotion(servers, bro
             worker.terminate()
             assert worker.wait(20) == 0
         assert "s3cret" not in worker.log.read_text()
+
+
+@pytest.mark.parametrize("option", ["socket_timeout=-1", "socket_connect_timeout=nan", "db=-1"])
+def test_a_number_out_of_range_in_the_url_is_refused(option):
+    with pytest.raises(ValueError, match=f"{option.partition('=')[0]} must be"):
+        broker_address(f"redis://127.0.0.1?{option}")

@@ -37,7 +37,7 @@ _CROSS_ROAD = {
 def prepare() -> None:
     """Compile the numerical kernels now, so that no job has to wait for them.
 
-    It runs the example of each kind. That takes about two minutes once for each installation, and seconds after that.
+    It runs the example of each kind. That takes a few minutes once for each installation, and seconds after that.
     """
     from spanplan.local import run
 

@@ -43,6 +43,8 @@ KINDS = {
     kind.name: kind
     for kind in (
         Kind("action-plan", "What to do about a deficient bridge", "planning", "PlanInput", "PlanResult"),
+        Kind("portfolio", "Which works a yearly budget should buy", "portfolio", "PortfolioInput", "PortfolioResult"),
+        Kind("forecast", "How a stock's condition ratings will fall", "forecast", "ForecastInput", "ForecastResult"),
         Kind("network", "Where a budget does most good on a road network", "network", "NetworkInput", "NetworkResult"),
         Kind("reliability", "How likely failure is", "reliability", "ReliabilityInput", "ReliabilityResult"),
         Kind("decision", "What an action or a measurement is worth", "decision", "DecisionInput", "DecisionResult"),

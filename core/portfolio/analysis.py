@@ -1,0 +1,149 @@
+"""Prices each year's money, follows the priced policy and the usual rankings, and tries other budgets."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from spanplan.core.arrays import Floats
+from spanplan.core.context import Context
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.portfolio import description
+from spanplan.core.portfolio.blocks import Tabulator
+from spanplan.core.portfolio.budget_curve import budget_curve, mean_and_error
+from spanplan.core.portfolio.commitments import promises_of
+from spanplan.core.portfolio.induction import Induction, Prices
+from spanplan.core.portfolio.lagrangian import best_prices
+from spanplan.core.portfolio.price_list import price_list
+from spanplan.core.portfolio.request import PortfolioInput
+from spanplan.core.portfolio.result import Alternative, BudgetYear, PolicyYear, PortfolioResult
+from spanplan.core.portfolio.simulation import Futures, Simulation
+from spanplan.core.stock.deterioration import deterioration_of
+from spanplan.core.stock.formulas import Formulas
+from spanplan.core.stock.inventory import read_stock
+from spanplan.core.stock.markov import area_shares
+from spanplan.core.stock.scale import POOR
+from spanplan.core.threads import threads_for
+
+_METHOD = (
+    "Dynamic programming for each bridge, joined by a price on each year's money (Lagrangian relaxation); a knapsack "
+    "each year; scored on simulated futures, with the bound as a control variate"
+)
+_STEPS, _LAST_STEPS = 80, 12  # of the prices: in all, and on a large stock after they have been set on a sample
+_BRIDGE_FUTURES = 250_000  # futures times bridges: a larger stock averages over more bridges, and needs fewer futures
+_FUTURES = (64, 20_000)
+_WIDE_GAP = 0.05
+
+
+def analyse(request: PortfolioInput, context: Context) -> PortfolioResult:
+    stock = read_stock(request, context.within(0, 0.05))
+    deterioration = deterioration_of(request, stock, context.within(0.05, 0.1))
+    works = price_list(request, stock)
+    formulas, ids = Formulas(stock, works.expressions), [work.id for work in works.works]
+    promised_works, promises = promises_of(request.committed, stock.ids, ids)
+    context.progress(0.1, "tabulating the bridges")
+    tabulator = Tabulator(formulas, works, deterioration.rates, promised_works)
+    blocks, sample = tabulator.blocks(promises, np.arange(len(stock.ids))), tabulator.sample(promises)
+    budgets, count = np.array(request.budgets, dtype=float), int(np.clip(_BRIDGE_FUTURES // len(stock.ids), *_FUTURES))
+
+    def stage(start: float, end: float, name: str) -> Callable[[float], None]:
+        return lambda fraction: context.within(start, end).progress(fraction, name)
+
+    with threads_for(context.threads) as threads:
+        induction = Induction(blocks, len(ids), request.years, request.discount_rate, threads)
+        _require_promises_fit(induction.most_promised, budgets)
+        pilot = Induction(sample, len(ids), request.years, request.discount_rate, threads) if sample else induction
+        prices, bound = best_prices(pilot, Prices.free(budgets), _STEPS, stage(0.15, 0.25, "pricing the budgets"))
+        if sample:
+            prices, bound = best_prices(induction, prices, _LAST_STEPS, stage(0.25, 0.4, "pricing the budgets"))
+        simulation = Simulation(induction, stock, context.seed)
+        ours, benefit_cost, worst_first = simulation.run(
+            prices, ["priced", "benefit_cost", "worst_first"], count, stage(0.4, 0.55, "simulating futures")
+        )
+        nothing, curve = induction.cost_of_nothing(), []
+        if request.budget_curve:
+            target, progress = request.poor_area_target, stage(0.55, 1, "trying other budgets")
+            curve = budget_curve(pilot, simulation, prices, ours, count // 2, target, progress)
+
+    cost, error = mean_and_error(ours.costs)
+    gap = (cost - bound) / abs(cost) if cost else 0.0
+    option_ids = ["", *ids, *(ids[index] for index in promised_works)]
+    holding = [point.yearly_budget for point in curve if point.held_poor_area_share <= request.poor_area_target]
+    warnings = [*stock.warnings, *deterioration.warnings, *works.warnings, *formulas.warnings]
+    if gap > _WIDE_GAP:
+        warnings.append(
+            f"The policy may cost up to {gap:.0%} more than the best. The bound is weak where one work takes much of a "
+            "year's budget."
+        )
+    assert ours.opening is not None
+    return PortfolioResult(
+        method=_METHOD,
+        warnings=warnings,
+        expected_cost=cost,
+        std_error=error,
+        lower_bound=bound,
+        gap=gap,
+        futures=count,
+        works=description.funded_works(stock, simulation.bridges, ours.opening, option_ids, len(ids)),
+        years=_budget_years(ours, prices, induction.factors),
+        bridges=description.outlooks(stock, simulation.bridges, ours, option_ids),
+        do_nothing=Alternative(
+            expected_cost=nothing,
+            std_error=0,
+            saving=nothing - cost,
+            saving_std_error=error,
+            years=_years(
+                area_shares(stock, deterioration.rates, request.years)[:, None], np.zeros((request.years + 1, 1))
+            ),
+        ),
+        worst_first=_alternative(worst_first, ours),
+        benefit_cost=_alternative(benefit_cost, ours),
+        budget_curve=curve,
+        budget_for_target=min(holding, default=None),
+        inventory=stock.summary,
+        deterioration=deterioration.figures,
+        assumptions=description.assumptions(request, works),
+    )
+
+
+def _require_promises_fit(promised: Floats, budgets: Floats) -> None:
+    for year in np.flatnonzero(promised > budgets * (1 + 1e-12))[:1]:
+        raise InvalidRequest(
+            f"The works promised for year {year} can cost {promised[year]:,.0f}, and its budget is "
+            f"{budgets[year]:,.0f}. Raise that budget, or move a work to another year.",
+            "committed",
+        )
+
+
+def _years(shares: Floats, spending: Floats) -> list[PolicyYear]:
+    """From `shares` (years, futures, conditions) and `spending` (years, futures)."""
+    return [
+        PolicyYear(
+            year=year,
+            good_area_share=good,
+            fair_area_share=fair,
+            poor_area_share=poor,
+            poor_area_share_std_error=mean_and_error(shares[year, :, POOR])[1] if shares.shape[1] > 1 else 0,
+            spending=float(spending[year, 0] + (spending[year] - spending[year, 0]).mean()),
+        )
+        for year, (good, fair, poor) in enumerate(shares.mean(axis=1).tolist())
+    ]
+
+
+def _budget_years(futures: Futures, prices: Prices, factors: Floats) -> list[BudgetYear]:
+    worth = factors * (prices.money + prices.large / np.maximum(prices.budgets, 1e-300))
+    return [
+        BudgetYear(**dict(year), budget=budget, most_spending=float(spending.max()), shadow_price=price)
+        for year, budget, spending, price in zip(
+            _years(futures.shares, futures.spending),
+            [*prices.budgets.tolist(), 0],
+            futures.spending,
+            [*worth.tolist(), 0],
+            strict=True,
+        )
+    ]
+
+
+def _alternative(futures: Futures, ours: Futures) -> Alternative:
+    (cost, error), (saving, saving_error) = mean_and_error(futures.costs), mean_and_error(futures.costs - ours.costs)
+    years = _years(futures.shares, futures.spending)
+    return Alternative(expected_cost=cost, std_error=error, saving=saving, saving_std_error=saving_error, years=years)

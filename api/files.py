@@ -10,6 +10,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from spanplan.api.access import Caller
 from spanplan.api.exchange import Cursor, PageSize, answer, body_chunks, id_in_path, refusals, refuse_other_parameters
+from spanplan.core.limits import Limits
 from spanplan.resources import FileList, StoredFile
 from spanplan.settings import MB
 from spanplan.store import uploads
@@ -29,7 +30,7 @@ async def upload_file(
     caller: Caller,
     name: Annotated[str, Query(max_length=1000, description="The file's own name, for messages to quote.")] = "upload",
 ) -> Response:
-    """Stores the body, a CSV, TSV or xlsx file as it is, and says which channels it holds."""
+    """Stores the body, a CSV, TSV or xlsx file as it is, and says which channels or bridges it holds."""
     backend = caller.backend
     refuse_other_parameters(request, "name")
     with TemporaryDirectory(prefix="spanplan-upload-", ignore_cleanup_errors=True) as folder:
@@ -37,7 +38,7 @@ async def upload_file(
         with path.open("wb") as target:
             async for chunk in body_chunks(request, "max_file_mb"):
                 await asyncio.to_thread(target.write, chunk)
-        description = await backend.labour(_describe, path)
+        description = await backend.labour(_describe, path, backend.settings.limits)
         room = backend.settings.max_stored_files_mb * MB
         stored = await backend.write_much(uploads.store, caller.database, caller.name, path, description, room)
     return answer(stored, 201, {"Location": f"/v1/files/{stored.id}"})
@@ -63,8 +64,8 @@ async def delete_file(file_id: str, caller: Caller) -> None:
     await caller.backend.write_much(uploads.remove, caller.database, caller.name, id_in_path(file_id, "file"))
 
 
-def _describe(path: Path) -> dict[str, Any]:
+def _describe(path: Path, limits: Limits) -> dict[str, Any]:
     # The table readers are slow to import, and many services never see a file.
-    from spanplan.core.tables.describe import describe_file
+    from spanplan.core.stock.describe import describe_upload
 
-    return describe_file(path).model_dump(mode="json")
+    return describe_upload(path, limits).model_dump(mode="json")

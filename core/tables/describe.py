@@ -40,17 +40,21 @@ class FileDescription(Figures):
 
 def describe_file(path: Path) -> FileDescription:
     """Raises InvalidRequest for a file that is no table. What an option could settle is only a warning."""
+    with open_tables(path, TableOptions()) as tables:
+        return describe_tables(tables)
+
+
+def describe_tables(tables: list[Table]) -> FileDescription:
     columns: list[ColumnDescription] = []
     warnings: list[str] = []
-    with open_tables(path, TableOptions()) as tables:
-        if not any(table.head for table in tables):
-            raise InvalidRequest("The file has no values. Export it again.")
-        for table in tables:
-            try:
-                columns += _columns(table)
-            except InvalidRequest as doubt:
-                warnings.append(doubt.problems[0].message)
-            warnings += [*table.notes, *([table.doubt] if table.doubt else [])]
+    if not any(table.head for table in tables):
+        raise InvalidRequest("The file has no values. Export it again.")
+    for table in tables:
+        try:
+            columns += _columns(table)
+        except InvalidRequest as doubt:
+            warnings.append(doubt.problems[0].message)
+        warnings += [*table.notes, *([table.doubt] if table.doubt else [])]
     first = tables[0]
     if first.code_page and not all((each.name or "").isascii() for each in columns):
         warnings.append(

@@ -1,0 +1,1 @@
+"""A stock of bridges: its inventory, its ratings and how they fall."""

@@ -1,0 +1,188 @@
+"""Gathers an inventory's rows into columns of text, and sets aside those that are damaged."""
+
+import csv
+import re
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import count, islice
+
+import numpy as np
+
+from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.stock.headers import Header, read_header
+from spanplan.core.stock.ids import unquoted
+from spanplan.core.stock.nbi import is_route_under
+from spanplan.core.stock.result import RowProblem
+from spanplan.core.stock.scale import Scale
+from spanplan.core.tables.cells import tidy
+from spanplan.core.tables.layout import is_unit_row
+from spanplan.core.tables.merges import fill_merged_cells, require_one_column_each
+from spanplan.core.tables.table import Row, Table
+
+_BATCH = 2_000
+_MOST_CELLS = 40_000_000
+_TEXT_IN_QUOTES = re.compile(r"(?:^|,)('.*?'(?=,|$)|[^,]*)")
+
+
+@dataclass(frozen=True)
+class Column:
+    """Each different cell is held, and later parsed, once."""
+
+    cells: list[str]
+    codes: Ints
+    """Each row's index into `cells`."""
+
+    def numbers(self, parse: Callable[[str], float]) -> Floats:
+        return np.array([parse(cell) for cell in self.cells], dtype=float)[self.codes]
+
+    def texts(self, parse: Callable[[str], str] = str) -> list[str]:
+        return list(map([parse(cell) for cell in self.cells].__getitem__, self.codes.tolist()))
+
+    def where(self, test: Callable[[str], bool]) -> Bools:
+        return np.array([test(cell) for cell in self.cells], dtype=bool)[self.codes]
+
+    def cell(self, row: int) -> str:
+        return self.cells[int(self.codes[row])]
+
+
+@dataclass
+class Rows:
+    header: Header
+    table: Table | None
+    """None for rows that stand in the request."""
+    lines: list[int] = field(default_factory=list)
+    columns: dict[int, Column] = field(default_factory=dict)
+    units: list[str] = field(default_factory=list)
+    """From a row of units under the header."""
+    problems: list[RowProblem] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def too_many_bridges(most: int) -> InvalidRequest:
+    return InvalidRequest(
+        f"The inventory has more bridges than the 'inventory_bridges' limit of {most:,}. Split it by state or "
+        "district, or have the limit raised."
+    )
+
+
+def inline_rows(records: Sequence[Mapping[str, float | str | None]], scale: Scale, most: int) -> Rows:
+    names = list(dict.fromkeys(name for record in records for name in record))
+    rows = Rows(read_header(Row(0, [tidy(name) for name in names]), {}, scale), None)
+
+    def text(value: float | str | None) -> str:
+        return "" if value is None else value if isinstance(value, str) else repr(+value).removesuffix(".0")
+
+    cells = (Row(line, [text(record.get(name)) for name in names]) for line, record in enumerate(records, 1))
+    _gather(rows, cells, most)
+    return rows
+
+
+def table_rows(table: Table, header: Header, most: int) -> Rows:
+    rows = Rows(header, table)
+    below: Iterable[Row] = islice(_split(table, header), 1, None)
+    if table.merged:
+        below = list(below)
+        used = {place: header.row.cell(place) for place in header.places.values()}
+        require_one_column_each(table, header.row, below, used)
+        fill_merged_cells(table, below, used)
+    _gather(rows, _sound(rows, table, below), most)
+    return rows
+
+
+def _gather(rows: Rows, source: Iterator[Row], most: int) -> None:
+    header = rows.header
+    places = {*header.places.values(), *header.further.values()}
+    indexes: dict[int, dict[str, int]] = {place: defaultdict(count().__next__) for place in places}
+    codes = {place: array("i") for place in places}
+    while batch := list(islice(source, _BATCH)):
+        rows.lines += [row.number for row in batch]
+        for place, cells in enumerate(zip(*(row.cells for row in batch), strict=False)):
+            if place in places:
+                codes[place].extend(map(indexes[place].__getitem__, cells))
+        # One bridge may be padded in several ways, so the exact count is left until the ids are matched.
+        if len(indexes[header.places["id"]]) + len(rows.problems) > 3 * most + _BATCH:
+            raise too_many_bridges(most)
+        if len(rows.lines) * max(len(places), 20) > _MOST_CELLS:
+            raise InvalidRequest(f"The table is too large from line {batch[0].number:,} on. Give a file for each year.")
+    for place in places:
+        tidied = [unquoted(tidy(cell)) for cell in indexes.pop(place)]
+        rows.columns[place] = Column(tidied, np.asarray(codes.pop(place)))
+
+
+def _split(table: Table, header: Header) -> Iterator[Row]:
+    width = header.row.width
+    for block in table.blocks(header.row.number):
+        if header.format != "nbi":
+            yield from table.split(block)
+            continue
+        # FHWA escapes nothing, so a double quote may be an inch mark. Only a spreadsheet's copy uses it to quote.
+        for number, line in enumerate(block.text.split("\n")[:-1], block.first_row):
+            cells = line.split(table.delimiter)
+            if '"' in line and len(line) < csv.field_size_limit():
+                parsed = next(csv.reader([line], delimiter=table.delimiter, skipinitialspace=True))
+                cells = parsed if len(parsed) >= width or len(cells) < width else cells
+            if len(cells) > width and table.delimiter == "," and len(line) < 5_000:
+                joined = _TEXT_IN_QUOTES.findall(line)
+                cells = joined if len(joined) == width else cells
+            yield Row(number, cells)
+
+
+def _sound(rows: Rows, table: Table, below: Iterable[Row]) -> Iterator[Row]:
+    """The rows that describe a bridge and whose cells stand under their names, each as wide as the header."""
+    header, width = rows.header, rows.header.row.width
+    id_place, record_type = header.places["id"], header.places.get("record_type")
+    is_shifted = _shift_test(table, header)
+    under, short, first = 0, [], True
+    for row in below:
+        cells, label = row.cells, tidy(row.cell(id_place))
+        if not label and not tidy("".join(cells)):
+            continue
+        if label == header.row.cell(id_place) and [tidy(cell) for cell in cells[:width]] == header.row.cells[:width]:
+            continue
+        if first and not label.isalnum() and is_unit_row(units := [tidy(cell) for cell in cells]):
+            rows.units, first = units, False
+            continue
+        first, fault = False, None
+        if record_type is not None and row.cell(record_type) != "1" and is_route_under(row.cell(record_type)):
+            under += 1
+            continue
+        if len(cells) > width and table.sheet is None and "".join(cells[len(header.row.cells) :]).strip():
+            fault = (
+                f"It has {row.width} fields where the header has {width}. Put text that holds a separator in quotes."
+            )
+        elif len(cells) < width and header.format != "table":
+            fault = f"It has only {len(cells)} of the header's {width} fields. Export it again."
+        elif is_shifted(row):
+            fault = "It has lost or gained fields, so its values stand under the wrong names. Export it again."
+        if fault:
+            rows.problems.append(RowProblem(line=row.number, id=unquoted(label)[:200] or None, reason=fault))
+            continue
+        if len(cells) < width:
+            short += [row.number] * (len(cells) > 1)
+            cells += [""] * (width - len(cells))
+        yield row
+    if under:
+        rows.notes.append(f"Records of routes under a bridge (item 5A is not 1) are not counted: {under:,}.")
+    if short:
+        rows.notes.append(
+            f"Rows with fewer cells than the header are read as if their last cells were blank: {len(short):,}, "
+            f"from line {short[0]}."
+        )
+
+
+def _shift_test(table: Table, header: Header) -> Callable[[Row], bool]:
+    """A spreadsheet pads a damaged row to the full width, so that only its content gives it away."""
+    if header.format != "nbi" or not {"41", "54A", "100"} <= header.items.keys():
+        return lambda row: False
+    status, reference, tail = (header.items[item] for item in ("41", "54A", "100"))
+    sample = [row for row in table.head if row.number > header.row.number]
+    has_tail = header.row.width > tail + 10 and 4 * sum(row.width > tail for row in sample) > len(sample)
+
+    def is_shifted(row: Row) -> bool:
+        letters_lost = row.cell(status)[:1].isdigit() and row.cell(reference)[:1].isdigit()
+        return letters_lost or (has_tail and not any(row.cells[tail:]))
+
+    return is_shifted

@@ -1,0 +1,107 @@
+"""Places the files of an inventory in time, and tells which of their bridges make up the present stock."""
+
+from dataclasses import dataclass, replace
+from math import floor, nan
+
+import numpy as np
+
+from spanplan.core.arrays import Ints
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.stock.register import Listing, list_bridges
+from spanplan.core.stock.survey import Survey
+from spanplan.core.tables.cells import quoted
+
+HISTORY_COLUMNS = ("built", "material", "traffic")
+_STRAY_YEARS = 5  # after nine in ten of a file's inspections: a slip of the pen, which must not date the file
+
+
+@dataclass
+class Source:
+    survey: Survey
+    listings: list[Listing]
+    file: int | None
+    year: float | None
+    is_labelled: bool
+    """Whether the year was given, and is not only that of the latest inspection."""
+    states: set[str]
+
+    @classmethod
+    def of(cls, survey: Survey, file: int | None = None) -> "Source":
+        recorded, dates = (times[~np.isnan(times)] for times in (survey.recorded, survey.inspected))
+        if len(dates) >= 20 and (stray := survey.inspected > np.quantile(dates, 0.9) + _STRAY_YEARS).any():
+            survey.notes.append(
+                f"Inspection dates that lie years after the others are taken as unknown: {stray.sum():,}, from line "
+                f"{survey.lines[stray.argmax()]}."
+            )
+            survey.inspected[stray] = nan
+        times = recorded if len(recorded) else survey.inspected[~np.isnan(survey.inspected)]
+        year = float(times.max()) if len(times) else None
+        return cls(survey, list_bridges(survey), file, year, len(recorded) > 0, set(survey.states))
+
+    @property
+    def recency(self) -> tuple[int, float, int]:
+        dates = self.survey.time[~np.isnan(self.survey.time)]
+        return floor(self.year or 0), float(dates.mean()) if len(dates) else 0.0, self.file or 0
+
+    def is_beside(self, later: "Source") -> bool:
+        """Whether the two are near enough in time to be parts of one stock, such as its districts."""
+        return floor(later.year or 0) - floor(self.year or 0) <= (0 if self.is_labelled and later.is_labelled else 1)
+
+
+def forget_superseded(sources: list[Source]) -> None:
+    """Frees the columns that only the present stock needs, so that many years cost little more memory than one."""
+    for source in sources:
+        if any(source.states <= later.states and not source.is_beside(later) for later in sources):
+            columns = source.survey.columns
+            source.survey.columns = {name: columns[name] for name in HISTORY_COLUMNS if name in columns}
+            source.survey.labels = {}
+
+
+def settle_states(sources: list[Source]) -> None:
+    """An agency's own table belongs to the one state that the other files name. Files of one state need years."""
+    if len(named := {state for source in sources for state in source.states} - {""}) == 1:
+        (state,) = named
+        for source in sources:
+            if "" in source.states:
+                source.listings = [replace(listing, state=state) for listing in source.listings]
+                source.states = named
+    for source in sources:
+        if source.year is None and any(other is not source and other.states & source.states for other in sources):
+            raise InvalidRequest(
+                "The file has no inspection dates, so it cannot be placed among the others. Give its year.",
+                source.file or 0,
+                "year",
+            )
+
+
+def present_listings(latest_first: list[Source], numbers: list[Ints]) -> list[Ints]:
+    """Of each file, the listings that are in the present stock."""
+    latest: dict[str, Source] = {}
+    met: set[int] = set()
+    present = []
+    for source, own in zip(latest_first, numbers, strict=True):
+        states = np.array([listing.state for listing in source.listings])
+        is_new = np.array([number not in met for number in own.tolist()])
+        is_traceable = np.array([listing.is_traceable for listing in source.listings])
+        chosen = np.zeros(len(own), dtype=bool)
+        for state in sorted(source.states):
+            here, newest = states == state, latest.setdefault(state, source)
+            # A file of the same time that lists other bridges is another part of the stock, not its past.
+            known = min(here.sum(), len(newest.listings))
+            can_tell = is_traceable[here].mean() > 0.5 and np.mean([e.is_traceable for e in newest.listings]) > 0.5
+            if newest is source or (source.is_beside(newest) and can_tell and 2 * (here & ~is_new).sum() < known):
+                chosen |= here & is_new
+                if newest is not source:
+                    source.survey.notes.append(
+                        f"It lists other bridges than inventory[{newest.file}], at about the same time, so both are "
+                        "read as parts of the present stock."
+                    )
+        met.update(own.tolist())
+        if (gone := np.flatnonzero(is_new & ~chosen)).size:
+            renumbered = " If they were renumbered, their history is cut there: give them today's ids."
+            source.survey.notes.append(
+                f"{len(gone):,} of its {len(own):,} bridges, such as {quoted(source.listings[gone[0]].id)}, are in no "
+                f"later file, and count only as history.{renumbered * (4 * len(gone) > len(own))}"
+            )
+        present.append(np.flatnonzero(chosen))
+    return present

@@ -1,0 +1,43 @@
+"""The bridges of an inventory as arrays, whatever files they came from."""
+
+from dataclasses import dataclass
+
+from spanplan.core.arrays import Floats, Ints
+from spanplan.core.stock.result import InventorySummary
+from spanplan.core.stock.scale import Scale
+
+ABSENT = -1
+"""The level of a component that a bridge lacks."""
+
+
+@dataclass(frozen=True)
+class History:
+    """One entry for each inspection, sorted by bridge and then by time. Those repeated from file to file come once."""
+
+    bridge: Ints
+    """An index into the stock. A bridge that has since left it has a number beyond the stock's."""
+    time: Floats
+    """The calendar year, with its fraction."""
+    levels: Ints
+    """(inspections, components)"""
+    columns: dict[str, Floats]
+    """`built`, `material` and `traffic` as they stood then, where the inventory has them. NaN where unknown."""
+
+
+@dataclass(frozen=True)
+class Stock:
+    ids: list[str]
+    scale: Scale
+    components: tuple[str, ...]
+    """Those of the scale that some bridge has."""
+    levels: Ints
+    """Steps below the best rating, or ABSENT: (bridges, components). Every bridge has at least one component."""
+    columns: dict[str, Floats]
+    """The numeric columns, NaN where unknown. `area` is always there, and never NaN."""
+    labels: dict[str, list[str]]
+    """The text columns that the inventory has, of `name`, `owner`, `carries`, `crosses` and `route`."""
+    year: float | None
+    """When the present stock was recorded, if that is known."""
+    history: History
+    summary: InventorySummary
+    warnings: list[str]

@@ -64,6 +64,16 @@ async def read_table(job_id: str, name: str, caller: Caller) -> Response:
     return Response(table, headers=headers, media_type="text/csv")
 
 
+@router.get("/bridges.geojson", **_gives("application/geo+json", {"type": "object"}, 409))
+async def read_geojson(job_id: str, caller: Caller) -> Response:
+    """The bridges of a `portfolio` job as GeoJSON points, with their condition and works. 404 for any other kind."""
+    kind, result = await _result(caller, job_id)
+    if kind != "portfolio":
+        return problem(404, "not_found", "Only a portfolio job has GeoJSON. See this job's tables instead.")
+    headers = {"Content-Disposition": 'attachment; filename="bridges.geojson"'}
+    return Response(await caller.backend.check(_geojson, result), headers=headers, media_type="application/geo+json")
+
+
 async def _request(caller: Tenant, job_id: str) -> str:
     return await caller.backend.read(queries.request, caller.database, caller.name, id_in_path(job_id, "job"))
 
@@ -77,6 +87,12 @@ def _report(request: str, result: str) -> str:
     from spanplan.reports.html import render_report
 
     return render_report(json.loads(request), json.loads(result))
+
+
+def _geojson(result: str) -> str:
+    from spanplan.reports.geojson import bridges_geojson
+
+    return bridges_geojson(json.loads(result))
 
 
 def _table_names(kind: str, result: str) -> list[str]:

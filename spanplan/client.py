@@ -165,6 +165,10 @@ class Client:
         """As CSV."""
         return self._outcome(job, f"tables/{quote(name, safe='')}.csv").text
 
+    def geojson(self, job: JobRef) -> dict[str, Any]:
+        """The bridges of a `portfolio` job, as a GeoJSON feature collection."""
+        return dict(self._outcome(job, "bridges.geojson").json())
+
     def cancel(self, job: JobRef) -> JobState:
         return _parsed(JobState, self._call("POST", f"{_job_path(job)}/cancel"))
 

@@ -78,6 +78,8 @@ class JobLinks(Resource):
     report: str
     tables: str
     cancel: str
+    geojson: str | None = None
+    """The bridges of a `portfolio` job."""
     parent: str | None = None
     batch: str | None = None
 
@@ -163,6 +165,9 @@ class StoredFile(Resource):
     """For each: its `column` number, `name`, `unit` and `sheet`, and what it `holds`."""
     warnings: list[str]
     """What is ambiguous, and which option of a request settles it."""
+    inventory: dict[str, Any] | None = None
+    """If it is an inventory: its `format`, `year` and `components`, the counts of `bridges`, `good`, `fair` and `poor`,
+    their `area`, `rows_left_out`, the first 100 `problems`, and `warnings`."""
 
 
 class FileList(Resource):

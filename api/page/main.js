@@ -6,6 +6,7 @@ import { closeJob, openJob } from "./job.js";
 import { listJobs } from "./past.js";
 import { call, read } from "./service.js";
 import { isJson, withUploads } from "./source.js";
+import { stockRequest, useInventories } from "./stock.js";
 
 const MOST_CHANNELS_LISTED = 20;
 const uploads = new Map(); // file name to id
@@ -26,8 +27,44 @@ async function openFiles(files) {
     editor.load(await decoded(file));
     $("example").value = "";
   }
-  for (const file of files.filter((each) => !requests.includes(each))) await upload(file);
+  await uploadAll(files.filter((each) => !requests.includes(each)));
   editor.amend(withUploads(editor.text(), uploads));
+}
+
+/** Gives the uploads that are not inventories. */
+async function uploadAll(files) {
+  const stored = [];
+  $("plan").ariaBusy = "true";
+  try {
+    for (const file of files) stored.push(await upload(file));
+  } finally {
+    $("plan").ariaBusy = "false";
+  }
+  const inventories = stored.filter((each) => each.inventory);
+  if (inventories.length) {
+    useInventories(inventories);
+    $("budget").focus();
+  }
+  return stored.filter((each) => !each.inventory);
+}
+
+async function openInventories(files) {
+  notify();
+  useInventories([]);
+  const [other] = await uploadAll(files);
+  if (!other) return;
+  $("stock-fault").textContent = `${other.name} was not read as an inventory. It needs a column 'id' and ratings under `
+    + "'deck', 'superstructure', 'substructure' or 'culvert'. Rename its columns, or map them by 'columns' in a request. "
+    + other.warnings.join(" ");
+}
+
+async function plan() {
+  if ($("plan").ariaBusy === "true") return notify("Wait until the file has been read.");
+  const text = stockRequest();
+  if (!text) return;
+  editor.load(text);
+  $("example").value = "";
+  await submit();
 }
 
 async function decoded(file) {
@@ -50,7 +87,9 @@ async function upload(file) {
     const more = stored.channels.length - MOST_CHANNELS_LISTED;
     const channels = stored.channels.slice(0, MOST_CHANNELS_LISTED).join(", ") + (more > 0 ? ` and ${more} more` : "");
     const reference = element("code", {}, `"file_id": "${stored.id}"`);
-    line.replaceChildren(`${file.name} is `, reference, `. Its columns: ${channels}. ${stored.warnings.join(" ")}`);
+    const holds = stored.inventory ? "" : ` Its columns: ${channels}. ${stored.warnings.join(" ")}`;
+    line.replaceChildren(`${file.name} is `, reference, `.${holds}`);
+    return stored;
   } catch (error) {
     line.remove();
     error.message = `${file.name} was not uploaded as a data file. ${error.message}`;
@@ -103,12 +142,16 @@ async function start() {
 }
 
 $("example").onchange = guarded(loadExample);
-$("open").onclick = () => $("files").click();
-$("files").onchange = guarded(async () => {
-  const files = [...$("files").files];
-  $("files").value = ""; // so that the same file can be opened again
-  await openFiles(files);
-});
+for (const [button, picker, open] of [["open", "files", openFiles], ["choose", "inventory", openInventories]]) {
+  $(button).onclick = () => $(picker).click();
+  $(picker).onchange = guarded(async () => {
+    const files = [...$(picker).files];
+    $(picker).value = ""; // so that the same file can be opened again
+    await open(files);
+  });
+}
+$("plan").onclick = guarded(plan);
+$("budget").onkeydown = guarded((event) => event.key === "Enter" && plan());
 $("submit").onclick = guarded(submit);
 $("text").addEventListener("keydown", (event) => {
   if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;

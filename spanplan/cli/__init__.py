@@ -9,7 +9,19 @@ import click
 
 from spanplan.core.version import VERSION
 
-COMMANDS = ("run", "example", "submit", "serve", "worker", "migrate", "keys", "demo", "prepare")
+COMMANDS = (
+    "run",
+    "portfolio",
+    "forecast",
+    "example",
+    "submit",
+    "serve",
+    "worker",
+    "migrate",
+    "keys",
+    "demo",
+    "prepare",
+)
 
 
 class _LazyGroup(click.Group):

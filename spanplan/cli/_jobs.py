@@ -1,10 +1,11 @@
-"""What `run` and `submit` share: reading the request, showing progress, and giving the answer."""
+"""What the commands that run a job share: reading the request, showing progress, and giving the answer."""
 
 import json
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
@@ -19,7 +20,7 @@ FAILED, BAD_REQUEST, NO_SERVICE, INTERRUPTED = 1, 2, 3, 130
 _STANDARD_INPUT = "-"
 
 
-def job_parameters(command: Command) -> Command:
+def output_parameters(command: Command) -> Command:
     for parameter in (
         click.option(
             "--tables",
@@ -34,25 +35,59 @@ def job_parameters(command: Command) -> Command:
             help="Also write the report, one self-contained page.",
         ),
         click.option("--json", "as_json", is_flag=True, help="Print the whole result as JSON, and nothing else."),
-        click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)),
     ):
         command = parameter(command)
     return command
 
 
-def check_outputs(file: Path, report: Path | None, tables: Path | None) -> None:
-    """Before the job, which may take minutes."""
-    for option, path in (("--report", report), ("--tables", tables)):
-        if path is None or path.exists():
-            continue
-        if not path.parent.is_dir():
-            raise click.BadParameter(f"There is no folder '{path.parent}'. Create it first.", param_hint=option)
-        if not os.access(path.parent, os.W_OK):
-            raise click.BadParameter(f"The folder '{path.parent}' is not writable.", param_hint=option)
-    if report is not None and str(report) == _STANDARD_INPUT:
-        raise click.BadParameter("Name a file, such as report.html.", param_hint="--report")
-    if report is not None and report.exists() and file.exists() and report.samefile(file):
-        raise click.BadParameter("This would overwrite the request. Name another file.", param_hint="--report")
+def geojson_option(command: Command) -> Command:
+    return click.option(
+        "--geojson",
+        type=click.Path(dir_okay=False, writable=True, path_type=Path),
+        metavar="OUT.geojson",
+        help="Also write a portfolio's bridges, for a GIS.",
+    )(command)
+
+
+def job_parameters(command: Command) -> Command:
+    file = click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path))
+    return file(output_parameters(geojson_option(command)))
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Where the answer goes."""
+
+    as_json: bool
+    report: Path | None
+    tables: Path | None
+    geojson: Path | None = None
+
+    def check(self, *sources: Path) -> None:
+        """Before the job, which may take minutes. `sources` are the files that it reads."""
+        for option, path in (("--report", self.report), ("--tables", self.tables), ("--geojson", self.geojson)):
+            if path is None or path.exists():
+                continue
+            if not path.parent.is_dir():
+                raise click.BadParameter(f"There is no folder '{path.parent}'. Create it first.", param_hint=option)
+            if not os.access(path.parent, os.W_OK):
+                raise click.BadParameter(f"The folder '{path.parent}' is not writable.", param_hint=option)
+        for option, path, name in (
+            ("--report", self.report, "report.html"),
+            ("--geojson", self.geojson, "map.geojson"),
+        ):
+            if path is not None and str(path) == _STANDARD_INPUT:
+                raise click.BadParameter(f"Name a file, such as {name}.", param_hint=option)
+            if path is not None and path.exists() and any(each.exists() and path.samefile(each) for each in sources):
+                raise click.BadParameter(
+                    "This would overwrite the request or its data. Name another file.", param_hint=option
+                )
+        if self.report and self.geojson and self.report.resolve() == self.geojson.resolve():
+            raise click.BadParameter("This would overwrite the report. Name another file.", param_hint="--geojson")
+
+    def check_kind(self, request: Any) -> None:
+        if self.geojson and isinstance(request, dict) and request.get("kind") != "portfolio":
+            raise click.BadParameter("Only a portfolio job has GeoJSON. Remove this option.", param_hint="--geojson")
 
 
 def read_request(file: Path) -> Any:
@@ -98,29 +133,30 @@ def progress_bar() -> Iterator[Callable[[float, str], None] | None]:
         yield lambda fraction, stage: bar.update(task, completed=fraction, description=printable(stage))
 
 
-def deliver(request: Any, result: dict[str, Any], as_json: bool, report: Path | None, tables: Path | None) -> None:
+def deliver(request: Any, result: dict[str, Any], outputs: Outputs) -> None:
     """Prints first, so that a full disk loses no answer; and writes even if the reader of a pipe has gone."""
     try:
-        if as_json:
+        if outputs.as_json:
             click.echo(json.dumps(result, indent=2 if sys.stdout.isatty() else None))
         else:
             from spanplan.cli._summary import print_summary
 
-            print_summary(request, result, advise=report is None)
+            print_summary(request, result, advise=outputs.report is None)
     finally:
         try:
-            _write_files(request, result, report, tables)
+            _write_files(request, result, outputs)
         except OSError as error:
-            stop(f"Cannot write '{error.filename or report or tables}': {error.strerror}.", FAILED)
+            place = error.filename or outputs.report or outputs.tables or outputs.geojson
+            stop(f"Cannot write '{place}': {error.strerror}.", FAILED)
 
 
-def _write_files(request: Any, result: dict[str, Any], report: Path | None, tables: Path | None) -> None:
-    if report is not None:
+def _write_files(request: Any, result: dict[str, Any], outputs: Outputs) -> None:
+    if (report := outputs.report) is not None:
         from spanplan.reports.html import render_report
 
         report.write_bytes(render_report(request, result).encode())
         click.echo(f"The report is in {report}", err=True)
-    if tables is not None:
+    if (tables := outputs.tables) is not None:
         from spanplan.reports.tables import table_csv, table_names
 
         tables.mkdir(exist_ok=True)
@@ -128,3 +164,8 @@ def _write_files(request: Any, result: dict[str, Any], report: Path | None, tabl
         for name in names:
             (tables / f"{name}.csv").write_bytes(table_csv(request["kind"], result, name).encode())
         click.echo(f"The tables are in {tables}: {', '.join(f'{name}.csv' for name in names)}", err=True)
+    if (geojson := outputs.geojson) is not None:
+        from spanplan.reports.geojson import bridges_geojson
+
+        geojson.write_bytes(bridges_geojson(result).encode())
+        click.echo(f"The bridges are in {geojson}", err=True)

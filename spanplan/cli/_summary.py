@@ -55,6 +55,9 @@ def _text(text: str, style: str = "") -> Text:
 
 def _print_table(console: Console, table: Table) -> None:
     shown = replace(table, rows=table.shown[:_MOST_ROWS])
+    if table.prose:
+        table = replace(table, columns=table.columns[:-1])
+        shown = replace(table, rows=[row[:-1] for row in shown.rows])
     console.print(_text(f"\n{table.title}", "bold"))
     if (widths := _widths(shown, console.width)) is None:
         for first, *rest in shown.rows:

@@ -4,31 +4,38 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import click
 
-from spanplan.cli._jobs import check_outputs, deliver, exit_codes, job_parameters, progress_bar, read_request
+from spanplan.cli._jobs import Outputs, deliver, exit_codes, job_parameters, progress_bar, read_request
 
 _STDOUT, _STDERR = 1, 2
 
 
 @click.command()
 @job_parameters
-def run(file: Path, as_json: bool, report: Path | None, tables: Path | None) -> None:
+def run(file: Path, as_json: bool, report: Path | None, tables: Path | None, geojson: Path | None) -> None:
     """Run one job in this process.
 
     FILE is a request in JSON or YAML, or - for standard input. 'spanplan example NAME' prints one to start from.
     The exit code is 2 for a bad request and 1 for a failed analysis.
     """
+    outputs = Outputs(as_json, report, tables, geojson)
+    outputs.check(file)
+    with exit_codes():
+        request = read_request(file)
+        outputs.check_kind(request)
+        run_here(request, file.parent, outputs)
+
+
+def run_here(request: Any, folder: Path, outputs: Outputs) -> None:
     from spanplan.core.jobs import result_data
     from spanplan.local import run_data
 
-    check_outputs(file, report, tables)
-    with exit_codes():
-        request = read_request(file)
-        with _output_kept_clean(), progress_bar() as progress:
-            result = run_data(request, file.parent, progress)
-        deliver(request, result_data(result), as_json, report, tables)
+    with _output_kept_clean(), progress_bar() as progress:
+        result = run_data(request, folder, progress)
+    deliver(request, result_data(result), outputs)
 
 
 @contextmanager

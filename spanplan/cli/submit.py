@@ -26,6 +26,7 @@ def submit(
     as_json: bool,
     report: Path | None,
     tables: Path | None,
+    geojson: Path | None,
     url: str | None,
     api_key: str | None,
     no_wait: bool,
@@ -37,13 +38,17 @@ def submit(
     """
     from spanplan.client import Client, JobFailed, ServiceError
 
-    if no_wait and (report or tables):
-        raise click.UsageError("With --no-wait there is no result to write. Remove it, or --report and --tables.")
-    _jobs.check_outputs(file, report, tables)
+    if no_wait and (report or tables or geojson):
+        raise click.UsageError(
+            "With --no-wait there is no result to write. Remove it, or --report, --tables and --geojson."
+        )
+    outputs = _jobs.Outputs(as_json, report, tables, geojson)
+    outputs.check(file)
     with _jobs.exit_codes():
         request = _jobs.read_request(file)
         if not isinstance(request, dict):
             raise InvalidRequest("The request must be an object with kind and input.")
+        outputs.check_kind(request)
         try:
             with Client(url, api_key, retry_seconds=_SECONDS_TO_RETRY) as client:
                 job = client.submit(_with_uploads(client, request, file.parent))
@@ -55,7 +60,7 @@ def submit(
         except ServiceError as error:
             otherwise = _jobs.FAILED if isinstance(error, JobFailed) else _jobs.NO_SERVICE
             _jobs.stop(error, _EXIT_CODES.get(error.problem.code, otherwise))
-        _jobs.deliver(request, result, as_json, report, tables)
+        _jobs.deliver(request, result, outputs)
 
 
 def _result(client: "Client", job_id: str) -> dict[str, Any]:

@@ -31,6 +31,8 @@ class Table:
     most: int = 30
     brief: bool = False
     """Whether the terminal shows it too."""
+    prose: bool = False
+    """Whether the last column holds sentences. They get the most room on a page, and none in a terminal."""
 
     @property
     def shown(self) -> Sequence[Sequence[str]]:

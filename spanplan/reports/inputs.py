@@ -7,7 +7,7 @@ from spanplan.reports.blocks import Data, Table
 from spanplan.reports.rounding import shorten
 
 _MOST_ROWS = 200
-_MOST_ROWS_OF = {"Links": 30, "Nodes": 20, "Bridges": 30}
+_MOST_ROWS_OF = {"Links": 30, "Nodes": 20, "Bridges": 30, "Inventory": 10}
 """An inventory is not read line by line, and the map shows the roads."""
 _MOST_NUMBERS = 12
 _LONGEST_CELL = 6_000

@@ -26,6 +26,20 @@ def money(value: float | None) -> str:
     return number(value, 5)
 
 
+def money_unit(typical: float) -> tuple[float, str]:
+    """The unit in which such sums read best: its size, and its name if it is not 1."""
+    return next(((size, word) for size, word in ((1e9, "billion"), (1e6, "million")) if abs(typical) >= size), (1, ""))
+
+
+def amount(value: float, error: float = 0, digits: int = 4, direction: str = NEAREST) -> str:
+    """A computed sum of money for a sentence: `17.21 ± 0.02 million`."""
+    size, word = money_unit(value)
+    if error:
+        return f"{estimate(value / size, error / size, digits - 1)} {word}".strip()
+    rounded = float(_round(value / size, _magnitude(value / size) - digits + 1, direction))
+    return f"{number(rounded, digits)} {word}".strip()
+
+
 def estimate(value: float | None, error: float | None, digits: int = 4, least: int = _LEAST_PLAIN) -> str:
     """`85.3 ± 0.4`: the value down to the error's first digit, and the error rounded up."""
     if value is None or not error:

@@ -57,4 +57,6 @@ def svg_inline(chart: Chart, salt: str) -> str:
     """For a page, which sets its size and needs no namespaces."""
     opening, rest = svg_file(chart, salt).split(">", 1)
     box = re.findall(r'viewBox="[^"]*"', opening)[0]
+    # A hundredth of a point cannot be seen, and a map has thousands of points.
+    rest = re.sub(r'<path d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+| (?=\n)", r"\1", path[0]), rest)
     return f'<svg {box} role="img" aria-labelledby="{salt}">{rest}'

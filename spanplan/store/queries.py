@@ -46,6 +46,7 @@ def state_of(row: Record) -> JobState:
             "links": {
                 "self": path,
                 **links,
+                "geojson": f"{path}/bridges.geojson" if job["kind"] == "portfolio" else None,
                 "parent": parent and f"/v1/jobs/{parent}",
                 "batch": batch and f"/v1/batches/{batch}",
             },

@@ -35,6 +35,7 @@ REPLACE = {"id": "new", "type": "replacement", "cost": 9}
 RESISTANCE = {"variables": {"R": normal(10, 1), "S": normal(7, 1)}, "limit_states": {"g": "R - S"}}
 PEAKS = [50.6, 46.5, 49.4, 51.6, 43.6, 47.3, 44.8, 43.5, 51.5, 50.1, 48.8, 57.6]
 WIDE = {f"x{at}": normal(1, 0.1 + at / 500) for at in range(100)}
+BARE_STOCK = [{"id": "a", "deck": 3, "area": 100}, {"id": "b", "deck": 8, "area": 300}]
 
 EDGES = {
     "never fails": ("reliability", {"structure": structure("x + 1")}),
@@ -90,6 +91,16 @@ EDGES = {
             "budget": 700,
         },
     ),
+    "no money": ("portfolio", {"inventory": BARE_STOCK, "yearly_budget": 0, "horizon": 1}),
+    "promised": (
+        "portfolio",
+        {
+            "inventory": [each | {"longitude": 10, "latitude": 50} for each in BARE_STOCK],
+            "yearly_budget": [2e9, 0, 1e5],
+            "committed": [{"bridge": "b", "work": "replace"}],
+            "budget_curve": False,
+        },
+    ),
     "no plan": (
         "monitoring",
         {"years": [5, 0], "components": {"a": {"peaks": PEAKS, "monitored_days": 12, "limit": normal(1e6, 0)}}},
@@ -120,6 +131,8 @@ def _ids(kind, result):
             return [*result["actions"], *result["measurements"]]
         case "network":
             return [*result["importance"], *result["network"]["sources"]]
+        case "portfolio":
+            return list(result["bridges"])
         case "lifecycle":
             return [*result["components"], *(work["option"] for work in result["best"]["works"])]
         case "reliability":

@@ -1,0 +1,98 @@
+"""What `portfolio` and `forecast` share: a request made from inventory files and options."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from spanplan.cli._jobs import Command, Outputs, exit_codes, output_parameters, read_request
+from spanplan.cli.run import run_here
+from spanplan.core.errors import InvalidRequest, Problem
+
+
+def stock_parameters(command: Command) -> Command:
+    existing = click.Path(exists=True, dir_okay=False, path_type=Path)
+    command = output_parameters(command)
+    for parameter in (
+        click.option("--seed", type=click.IntRange(min=0), metavar="N", help="For the random numbers.  [default: 0]"),
+        click.option(
+            "--request",
+            "rest",
+            type=existing,
+            metavar="FILE",
+            help="JSON or YAML with any other fields of the input, or a whole request. Options take precedence.",
+        ),
+        click.option("--horizon", type=click.IntRange(min=1), metavar="YEARS", help="How far to look.  [default: 20]"),
+        click.argument("files", nargs=-1, type=existing),
+    ):
+        command = parameter(command)
+    return command
+
+
+def run_stock(
+    kind: str, files: tuple[Path, ...], rest: Path | None, seed: int | None, outputs: Outputs, **options: Any
+) -> None:
+    """`options` are fields of the input, each named as its flag. None stands for one that was not given."""
+    outputs.check(*files, *([rest] if rest else []))
+    given = {name: value for name, value in options.items() if value is not None}
+    with exit_codes():
+        request: dict[str, Any] = _read(kind, rest) if rest else {"kind": kind, "input": {}}
+        fields = request["input"] = request["input"] | given
+        if files:
+            fields["inventory"] = _inventory(files, fields.get("inventory"))
+            request.setdefault("asset_id", _title(files))
+        elif "inventory" not in fields:
+            raise click.UsageError("Name an inventory file, such as DE22.txt.")
+        if "yearly_budget" in options and "yearly_budget" not in fields:
+            raise click.UsageError("Give the budget, such as --yearly-budget 6,000,000.")
+        if seed is not None:
+            request["seed"] = given["seed"] = seed
+        try:
+            run_here(request, rest.parent if rest and not files else Path(), outputs)
+        except InvalidRequest as error:
+            raise InvalidRequest.of([_as_typed(each, files, rest, given) for each in error.problems]) from None
+
+
+def _read(kind: str, rest: Path) -> dict[str, Any]:
+    try:
+        document = read_request(rest)
+    except InvalidRequest as error:
+        raise InvalidRequest(f"--request {rest}: {error}") from None
+    request = document if isinstance(document, dict) and "input" in document else {"input": document}
+    if not isinstance(request["input"], dict):
+        raise InvalidRequest(f"--request {rest}: Give an object of fields, such as 'works' or 'deterioration'.")
+    if request.get("kind", kind) != kind:
+        raise InvalidRequest(f"--request {rest}: Its kind is not '{kind}'. Change that, or use 'spanplan run'.")
+    return {"kind": kind} | request
+
+
+def _inventory(files: tuple[Path, ...], described: Any) -> Any:
+    """Options such as `columns`, where the request has them, hold for every file."""
+    options = described if isinstance(described, dict) else {}
+    options = {name: value for name, value in options.items() if name != "file_id"}
+    named = [options | {"path": str(file)} for file in files]
+    return named if named[1:] else named[0]
+
+
+def _title(files: tuple[Path, ...]) -> str:
+    name = "".join(each for each in files[-1].name if each.isprintable())[:150] or "inventory"
+    return f"{name} and {len(files) - 1} more" if files[1:] else name
+
+
+def _as_typed(problem: Problem, files: tuple[Path, ...], rest: Path | None, given: dict[str, Any]) -> Problem:
+    """The fault under the flag or the file that the user gave, since they wrote no `input`."""
+    location = problem.location[1:] if problem.location[:1] == ("input",) else problem.location
+    if not location:
+        return replace(problem, location=())
+    field, *within = location
+    if field in given:
+        return Problem((f"--{str(field).replace('_', '-')}",), problem.message)
+    if field == "inventory" and files:
+        place = within.pop(0) if files[1:] and within and isinstance(within[0], int) else None
+        names = str(files[place]) if isinstance(place, int) else ", ".join(map(str, files))
+        option = Problem(("inventory", *within), "").field
+        advice = f" (Give {option} in a file named by --request.)" if within and within != ["path"] else ""
+        return Problem((names,), problem.message + advice)
+    fault = replace(problem, location=location)
+    return Problem((), f"--request {rest}: {fault}" if rest else f"{fault} (Give this in a file named by --request.)")

@@ -1,0 +1,22 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from spanplan.cli._jobs import Outputs
+from spanplan.cli._stock import run_stock, stock_parameters
+
+
+@click.command()
+@click.option("--model", type=click.Choice(["auto", "markov"]), help="How deterioration is fitted.  [default: auto]")
+@stock_parameters
+def forecast(as_json: bool, report: Path | None, tables: Path | None, **options: Any) -> None:
+    """Forecast an inventory's condition with no works.
+
+    FILES are National Bridge Inventory files or your own tables. The latest gives the present stock, and deterioration
+    is fitted to the history in all of them.
+
+    \b
+    spanplan forecast DE22.txt DE25.txt --report forecast.html
+    """
+    run_stock("forecast", outputs=Outputs(as_json, report, tables), **options)

@@ -1,0 +1,50 @@
+import json
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+from spanplan import Client, ServiceError
+from spanplan.examples import example
+from tests.cli.stocks import INVENTORY, SUMS, UNCLEAR_SUMS
+
+DROP = """([name, text]) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([text], name));
+    document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}));
+}"""
+
+
+def test_dropping_an_inventory_and_typing_a_budget_is_enough(page, service):
+    page.evaluate(DROP, ["<i>county.csv", INVENTORY])
+    expect(page.locator("#found")).to_contain_text("has 3 bridges: 1 good, 1 fair and 1 poor, with 600 m²")
+    expect(page.locator("#found")).to_contain_text("Rows left out: 1. Line 5:")
+    expect(page.locator("#found i")).to_have_count(0)
+    page.keyboard.type("6.000\n")
+    expect(page.locator("#stock-fault")).to_contain_text("Write the yearly budget as")
+    page.get_by_label("Yearly budget").fill("0.5m")
+    page.keyboard.press("Enter")
+    expect(page.frame_locator("iframe").locator(".lead")).to_contain_text("of a budget of 500,000.")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="bridges.geojson").click()
+    saved = json.loads(Path(download.value.path()).read_text())
+    assert saved["features"][0]["geometry"]["coordinates"] == [-75.5, 39.1]
+
+    with Client(*service) as client:
+        job = next(client.jobs(kind="portfolio"))
+        assert job.links.geojson == f"{job.links.self}/bridges.geojson"
+        assert client.geojson(job) == saved
+        other = client.wait(client.submit(example("lifecycle")))
+        assert other.links.geojson is None
+        with pytest.raises(ServiceError, match="Only a portfolio job"):
+            client.geojson(other)
+
+
+def test_the_page_says_what_is_missing_and_reads_budgets_as_the_command_line_does(page):
+    page.get_by_role("button", name="Plan the works").click()
+    expect(page.locator("#stock-fault")).to_contain_text("Choose an inventory first")
+    page.locator("#inventory").set_input_files({"name": "gauge.csv", "mimeType": "text/csv", "buffer": b"t,x\n1,2\n"})
+    expect(page.locator("#stock-fault")).to_contain_text("gauge.csv was not read as an inventory")
+    expected = SUMS | dict.fromkeys(UNCLEAR_SUMS)
+    read = page.evaluate("async (texts) => texts.map((await import('./page/stock.js')).sumOf)", list(expected))
+    assert read == list(expected.values())

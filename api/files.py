@@ -38,7 +38,7 @@ async def upload_file(
         with path.open("wb") as target:
             async for chunk in body_chunks(request, "max_file_mb"):
                 await asyncio.to_thread(target.write, chunk)
-        description = await backend.labour(_describe, path, backend.settings.limits)
+        description = await backend.labour(_describe, path, backend.settings.limit)
         room = backend.settings.max_stored_files_mb * MB
         stored = await backend.write_much(uploads.store, caller.database, caller.name, path, description, room)
     return answer(stored, 201, {"Location": f"/v1/files/{stored.id}"})

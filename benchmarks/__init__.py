@@ -10,6 +10,8 @@ from time import perf_counter
 class Options:
     requests: Path | None = None
     """A folder of larger job requests, for the rows that need public data that the project does not ship."""
+    inventories: Path | None = None
+    """A folder of public bridge inventories, likewise."""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,9 @@ SUITES = (
     "reliability",
     "calibration",
     "network",
+    "portfolio",
     "monitoring",
+    "forecast",
     "kinds",
     "tables",
     "service",
@@ -22,10 +24,11 @@ SUITES = (
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("suites", nargs="*", default=SUITES, help=f"default: {' '.join(SUITES)}")
 parser.add_argument("--requests", type=Path, help="a folder with the Wheatbelt and Massachusetts requests")
+parser.add_argument("--inventories", type=Path, help="a folder with FHWA's state files and Boston's deck ratings")
 arguments = parser.parse_args()
 
 print("| Work | Beside | Measured | Target | Met |\n| --- | --- | --- | --- | --- |")
 for suite in arguments.suites:
-    for row in import_module(f"benchmarks.{suite}").measure(Options(arguments.requests)):
+    for row in import_module(f"benchmarks.{suite}").measure(Options(arguments.requests, arguments.inventories)):
         met = "" if row.met is None else "yes" if row.met else "**no**"
         print(f"| {row.work} | {row.beside} | {row.measured} | {row.target} | {met} |", flush=True)

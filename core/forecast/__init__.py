@@ -1,0 +1,1 @@
+"""How the condition ratings of a stock of bridges will fall."""

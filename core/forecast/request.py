@@ -1,0 +1,12 @@
+"""The request of a `forecast` job."""
+
+from typing import Annotated
+
+from spanplan.core.limits import limited
+from spanplan.core.schema import Count
+from spanplan.core.stock.request import StockInput
+
+
+class ForecastInput(StockInput):
+    horizon: Annotated[Count, limited("years")] = 20
+    """In years."""

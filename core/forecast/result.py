@@ -1,0 +1,20 @@
+"""The result of a `forecast` job."""
+
+from spanplan.core.schema import Result
+from spanplan.core.stock.result import AreaShares, DeteriorationFigures, InventorySummary, Validation
+
+
+class ForecastResult(Result):
+    inventory: InventorySummary
+    deterioration: dict[str, DeteriorationFigures]
+    """By component. It can be pasted into a request."""
+    validation: Validation | None
+    """Null if nothing was fitted, or too few bridges have a history."""
+    years: list[AreaShares]
+    """From now to the horizon, with no works."""
+    ratings: list[int]
+    """Those of the scale, in rising order."""
+    bridges: dict[str, dict[str, list[float]]]
+    """By id and component, the probability of each of `ratings` at the horizon."""
+    poor_chances: dict[str, float]
+    """By id, the probability that the bridge is poor at the horizon."""

@@ -1,0 +1,106 @@
+"""The `forecast` job, on synthetic inventories."""
+
+import numpy as np
+import pytest
+from scipy.stats import poisson
+
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.jobs import result_data
+from spanplan.examples import example
+from spanplan.reports.forecast import records
+from spanplan.reports.html import render_report
+from tests.jobs import run
+from tests.stock.histories import rows_of, simulate
+
+EVERY_TEN = {"mean_years": dict.fromkeys("987654321", 10)}
+OWN_SCALE = {"best": 1, "worst": 5, "good": 2, "poor": 4, "components": ["pier"]}
+
+
+def history(bridges, seed=0):
+    rng = np.random.default_rng(seed)
+    built = rng.integers(1920, 1999, bridges)
+    times, levels = simulate(rng, bridges, 4, pace=(2003 - built) / 40)
+    return rows_of(np.broadcast_to([2000, 2002, 2004, 2006], times.shape), levels, built=built)
+
+
+def test_given_stays_give_poisson_chances_and_shares():
+    rows = [{"id": "a", "deck": 8, "substructure": 6, "area": 300}, {"id": "b", "deck": 4, "area": 100}]
+    result = run("forecast", inventory=rows, deterioration={"deck": EVERY_TEN, "substructure": EVERY_TEN}, horizon=15)
+    assert result.bridges["a"]["deck"] == pytest.approx([poisson.sf(7, 1.5), *poisson.pmf(range(7, -1, -1), 1.5), 0])
+    assert list(result.bridges["b"]) == ["deck"]
+    poor = 1 - poisson.cdf(3, 1.5) * poisson.cdf(1, 1.5)
+    assert result.poor_chances == {"a": pytest.approx(poor), "b": 1}
+    assert [result.years[at].poor_area_share for at in (0, 15)] == pytest.approx([0.25, 0.25 + 0.75 * poor])
+    assert result.validation is None
+
+
+def test_on_a_rising_scale_chances_are_in_rising_order_and_an_unlisted_rating_never_falls():
+    given = {"pier": {"mean_years": {"2": 5}}}
+    result = run("forecast", inventory=[{"id": "a", "pier": 2}], scale=OWN_SCALE, deterioration=given, horizon=5)
+    assert result.ratings == [1, 2, 3, 4, 5]
+    assert result.bridges["a"]["pier"] == pytest.approx([0, np.exp(-1), 1 - np.exp(-1), 0, 0])
+
+
+def test_given_factors_multiply_the_rates():
+    laws = {"traffic": {"exponent": 0.5, "reference": 99, "most": 399}, "age": {"exponent": 1, "reference": 9}}
+    rows = [{"id": "a", "deck": 7, "traffic": 5000, "material": 3}, {"id": "b", "deck": 7}]
+    given = {"deck": EVERY_TEN | {"factors": laws, "material_factors": {"3": 1.5}}}
+    result = run("forecast", inventory=rows, deterioration=given, horizon=10)
+    assert [result.bridges[name]["deck"][7] for name in "ab"] == pytest.approx(np.exp([-3, -1]))
+    assert any("no bridge's age" in each for each in result.warnings)
+
+
+def test_a_fit_pasted_back_whole_gives_the_same_forecast():
+    rows = history(500)
+    fitted = result_data(run("forecast", inventory=rows))
+    assert "age" in fitted["deterioration"]["deck"]["factors"]
+    pasted = result_data(run("forecast", inventory=rows, deterioration=fitted["deterioration"]))
+    assert (pasted["bridges"], pasted["years"]) == (fitted["bridges"], fitted["years"])
+
+
+def test_a_component_left_out_is_fitted_or_takes_the_default_with_a_warning():
+    rows = [row | {"substructure": 7} | {"culvert": 7 if row["year"] == 2006 else None} for row in history(30)]
+    result = run("forecast", inventory=rows, deterioration={"substructure": EVERY_TEN})
+    assert [each.source for each in result.deterioration.values()] == ["fitted", "given", "default"]
+    assert result.deterioration["culvert"].mean_years == {"9": 2.8, "8": 5.6, "7": 16, "6": 18, "5": 26, "4": 24}
+    assert any("leaves out deck" in each for each in result.warnings)
+    assert any("culvert is in doubt" in each for each in result.warnings)
+
+
+def test_another_scale_has_no_default_but_can_be_fitted():
+    with pytest.raises(InvalidRequest, match=r"deterioration: There is no history of pier.*Give `mean_years`"):
+        run("forecast", inventory=[{"id": "a", "pier": 2}], scale=OWN_SCALE)
+    rows = [
+        {"id": f"b{at}", "year": year, "pier": 2 + (at < 10 and year > 2000)}
+        for at in range(40)
+        for year in (2000, 2003)
+    ]
+    result = run("forecast", inventory=rows, scale=OWN_SCALE, model="markov")
+    assert result.deterioration["pier"].mean_years["2"] == pytest.approx(-3 / np.log(0.75), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"dek": EVERY_TEN}, "deterioration.dek: .*Did you mean 'deck'"),
+        ({"deck": {"mean_years": {"10": 3}}}, "mean_years.10: Give a whole rating from 9 to 1"),
+        ({"deck": {"mean_years": {"0": 3}}}, "worst rating cannot fall"),
+        ({"deck": {"mean_years": {"7": 0}}}, "mean_years.7"),
+        ({"deck": EVERY_TEN | {"factors": {"ages": {"exponent": 1, "reference": 1}}}}, "Did you mean 'age'"),
+        ({"deck": EVERY_TEN | {"factors": {"age": {"exponent": 1, "reference": 1, "least": 2, "most": 1}}}}, "least"),
+        ({"deck": EVERY_TEN | {"material_factors": {"steel": 2}}}, "code as a number"),
+    ],
+)
+def test_a_faulty_deterioration_is_refused(given, message):
+    with pytest.raises(InvalidRequest, match=message):
+        run("forecast", inventory=[{"id": "a", "deck": 7}], deterioration=given)
+
+
+def test_the_example_has_a_report_and_tables():
+    job = example("forecast")
+    result = result_data(run("forecast", **job["input"]))
+    page, tables = render_report(job, result), records(result)
+    assert f"{result['validation']['markov']['ranked_probability_score']:.4f}" in page
+    first = tables["ratings"][0]
+    assert first["rating_5"] == result["bridges"][first["bridge"]][first["component"]][5]
+    assert [row["model"] for row in tables["validation"]] == ["auto", "markov", "no_change"]

@@ -34,7 +34,7 @@ def year_of(cell: str, day_first: bool) -> float:
 
 
 def _parse(text: str, day_first: bool) -> float:
-    if (number := re.fullmatch(r"([0-9]{3,8})(?:[.,]([0-9]+))?", text)) and not re.fullmatch(r"0?\d\d?\.\d{4}", text):
+    if number := re.fullmatch(r"([0-9]{3,8})(?:[.,]([0-9]+))?", text):
         return _from_number(number[1], float(f"0.{number[2] or 0}"))
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[0-9])(st|nd|rd|th)\b", "", text))
     parts = re.findall("[0-9]+", text)

@@ -25,7 +25,7 @@ _ALIASES = {
     "latitude": ("lat",),
 }
 _NBI_ITEM = re.compile(r"[A-Z][A-Z_ ]*[_ ]([0-9]{3}[A-Z]?)")
-_INFOBRIDGE_ITEM = re.compile(r"((?:CAT)?[0-9]{1,3}[A-Z]?) ?[-\u2013] ?[A-Z].*")
+_INFOBRIDGE_ITEM = re.compile(r"X?((?:CAT ?)?[0-9]{1,3}(?: ?[A-E])?)[-\u2013_. ]+[A-Z]{2}.*")
 _MOST_FURTHER_COLUMNS = 200
 
 
@@ -99,8 +99,8 @@ def _items(row: Row) -> tuple[InventoryFormat, dict[str, int]]:
         items: dict[str, int] = {}
         for place, cell in enumerate(row.cells):
             if found := pattern.fullmatch(cell.strip("'").upper()[:200]):
-                items.setdefault(found[1].lstrip("0"), place)
-        if "8" in items and name_key("structure n") in name_key(row.cell(items["8"])):
+                items.setdefault(found[1].lstrip("0").replace(" ", ""), place)
+        if "8" in items and re.search("(?i)structure.?n", row.cell(items["8"])):
             return layout, items
     return "table", {}
 
@@ -117,6 +117,8 @@ def _mapped(row: Row, name: str, header: str) -> int:
 
 def _require_id_and_rating(row: Row, places: dict[str, int], scale: Scale) -> None:
     names = ", ".join(quoted(cell) for cell in row.cells[:30] if cell)
+    if "id" not in places and re.match("[0-9]{2}", row.cell(0)) and len("".join(row.cells)) > 200:
+        raise NotHere("The file has no header. Of FHWA's files, take the delimited one, whose first line has names.")
     if "id" not in places:
         raise NotHere(
             f"There is no column 'id' among {names}. Rename the column that identifies a bridge, or map it in a "

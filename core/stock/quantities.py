@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from math import inf, isfinite, nan
+from math import isfinite, nan
 
 import numpy as np
 
@@ -23,7 +23,13 @@ _UNITS = {
     "approach_width": _FEET,
     "detour_km": {r"mi|miles?": _MILE_KM},
 }
-_RANGES = {"longitude": (-inf, inf), "latitude": (-inf, inf), "built": (1, 2200), "year": (1900, 2200)}
+_LARGEST = 1e9  # no bridge has more of any unit here
+_RANGES = {
+    "longitude": (-_LARGEST, _LARGEST),
+    "latitude": (-_LARGEST, _LARGEST),
+    "built": (1, 2200),
+    "year": (1900, 2200),
+}
 _FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
@@ -43,7 +49,11 @@ class Quantities:
         if self.national and {"length", "width"} <= columns.keys():
             approach = self.named("approach_width") if "approach_width" in self.places else nan
             area = columns["length"] * np.where(columns["width"] > 0, columns["width"], approach)
-            columns["area"] = np.where(columns["area"] > 0, columns["area"], area) if "area" in columns else area
+            stated = columns.get("area", area)
+            # InfoBridge rounds its feet, so there the stated area is the better one, as it is where a caller maps it.
+            is_fhwa = "area" in self.places and self.rows.header.row.cell(self.places["area"]) in ("DECK_AREA", "CAT29")
+            first, second = (area, stated) if is_fhwa else (stated, area)
+            columns["area"] = np.where(first > 0, first, second)
         if "area" in columns:
             columns["area"][columns["area"] == 0] = nan
         if {"longitude", "latitude"} <= columns.keys():
@@ -84,7 +94,7 @@ class Quantities:
             values = np.where(np.isnan(values), np.floor(column.numbers(lambda cell: year_of(cell, False))), values)
         elif name == "truck_share":
             values = self._share(column, values, self.national or bool(re.search("%|percent|pct", heading)))
-        low, high = _RANGES.get(name, (0, 1 if name == "truck_share" else inf))
+        low, high = _RANGES.get(name, (0, 1 if name == "truck_share" else _LARGEST))
         unknown = (values == 0) & (name == "built")
         values[(values < low) | (values > high)] = nan
         self._note_unread(place, np.isnan(values) & ~unknown, "Values")

@@ -23,6 +23,7 @@ from spanplan.core.tables.merges import fill_merged_cells, require_one_column_ea
 from spanplan.core.tables.table import Row, Table
 
 _BATCH = 2_000
+_MOST_LINES = 4  # that a cell with line breaks may take
 _MOST_CELLS = 40_000_000
 _TEXT_IN_QUOTES = re.compile(r"(?:^|,)('.*?'(?=,|$)|[^,]*)")
 
@@ -113,21 +114,35 @@ def _gather(rows: Rows, source: Iterator[Row], most: int) -> None:
 
 
 def _split(table: Table, header: Header) -> Iterator[Row]:
-    width = header.row.width
     for block in table.blocks(header.row.number):
         if header.format != "nbi":
             yield from table.split(block)
             continue
-        # FHWA escapes nothing, so a double quote may be an inch mark. Only a spreadsheet's copy uses it to quote.
-        for number, line in enumerate(block.text.split("\n")[:-1], block.first_row):
-            cells = line.split(table.delimiter)
-            if '"' in line and len(line) < csv.field_size_limit():
-                parsed = next(csv.reader([line], delimiter=table.delimiter, skipinitialspace=True))
-                cells = parsed if len(parsed) >= width or len(cells) < width else cells
-            if len(cells) > width and table.delimiter == "," and len(line) < 5_000:
-                joined = _TEXT_IN_QUOTES.findall(line)
-                cells = joined if len(joined) == width else cells
-            yield Row(number, cells)
+        lines, index = block.text.split("\n")[:-1], 0
+        while index < len(lines):
+            cells, used = _nbi_cells(lines[index : index + _MOST_LINES], table.delimiter, header.row.width)
+            yield Row(block.first_row + index, cells)
+            index += used
+
+
+def _nbi_cells(lines: list[str], delimiter: str, width: int) -> tuple[list[str], int]:
+    """The cells of the record that starts in the first line, and how many lines it takes.
+
+    FHWA escapes nothing, so a double quote may be an inch mark. Only a spreadsheet's copy uses it to quote. The
+    reading that gives the header's width is the right one.
+    """
+    cells = lines[0].split(delimiter)
+    if '"' in lines[0] and sum(map(len, lines)) < csv.field_size_limit():
+        reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+        parsed = next(reader)
+        if len(parsed) >= width if reader.line_num == 1 else len(parsed) == width > len(cells):
+            cells = parsed
+            if reader.line_num > 1:
+                return cells, reader.line_num
+    if len(cells) > width and delimiter == "," and len(lines[0]) < 5_000:
+        joined = _TEXT_IN_QUOTES.findall(lines[0])
+        return joined if len(joined) == width else cells, 1
+    return cells, 1
 
 
 def _sound(rows: Rows, table: Table, below: Iterable[Row]) -> Iterator[Row]:

@@ -12,7 +12,9 @@ from spanplan.core.stock.survey import Survey
 from spanplan.core.tables.cells import quoted
 
 HISTORY_COLUMNS = ("built", "material", "traffic")
-_STRAY_YEARS = 5  # after nine in ten of a file's inspections: a slip of the pen, which must not date the file
+_LASTING = ("built", "area", "longitude", "latitude")
+# So long after nine in ten of a file's inspections, a date is a slip of the pen, which must not date the file.
+_STRAY_YEARS = {"nbi": 5, "infobridge": 5, "table": 20}
 
 
 @dataclass
@@ -28,7 +30,8 @@ class Source:
     @classmethod
     def of(cls, survey: Survey, file: int | None = None) -> "Source":
         recorded, dates = (times[~np.isnan(times)] for times in (survey.recorded, survey.inspected))
-        if len(dates) >= 20 and (stray := survey.inspected > np.quantile(dates, 0.9) + _STRAY_YEARS).any():
+        latest = np.quantile(dates, 0.9) + _STRAY_YEARS[survey.format] if len(dates) >= 20 else nan
+        if (stray := survey.inspected > latest).any():
             survey.notes.append(
                 f"Inspection dates that lie years after the others are taken as unknown: {stray.sum():,}, from line "
                 f"{survey.lines[stray.argmax()]}."
@@ -82,14 +85,11 @@ def present_listings(latest_first: list[Source], numbers: list[Ints]) -> list[In
     for source, own in zip(latest_first, numbers, strict=True):
         states = np.array([listing.state for listing in source.listings])
         is_new = np.array([number not in met for number in own.tolist()])
-        is_traceable = np.array([listing.is_traceable for listing in source.listings])
         chosen = np.zeros(len(own), dtype=bool)
         for state in sorted(source.states):
             here, newest = states == state, latest.setdefault(state, source)
-            # A file of the same time that lists other bridges is another part of the stock, not its past.
-            known = min(here.sum(), len(newest.listings))
-            can_tell = is_traceable[here].mean() > 0.5 and np.mean([e.is_traceable for e in newest.listings]) > 0.5
-            if newest is source or (source.is_beside(newest) and can_tell and 2 * (here & ~is_new).sum() < known):
+            shares_ids = 2 * (here & ~is_new).sum() >= min(here.sum(), len(newest.listings))
+            if newest is source or (source.is_beside(newest) and not shares_ids and not _is_renamed(source, newest)):
                 chosen |= here & is_new
                 if newest is not source:
                     source.survey.notes.append(
@@ -100,8 +100,22 @@ def present_listings(latest_first: list[Source], numbers: list[Ints]) -> list[In
         if (gone := np.flatnonzero(is_new & ~chosen)).size:
             renumbered = " If they were renumbered, their history is cut there: give them today's ids."
             source.survey.notes.append(
-                f"{len(gone):,} of its {len(own):,} bridges, such as {quoted(source.listings[gone[0]].id)}, are in no "
-                f"later file, and count only as history.{renumbered * (4 * len(gone) > len(own))}"
+                f"{len(gone):,} of its {len(own):,} bridges, such as {quoted(source.listings[gone[0]].id)}, have no "
+                f"usable row in a later file, and count only as history.{renumbered * (4 * len(gone) > len(own))}"
             )
         present.append(np.flatnonzero(chosen))
     return present
+
+
+def _is_renamed(source: Source, later: Source) -> bool:
+    """Whether two files that share few ids may yet list the same bridges."""
+    if any(2 * sum(listing.is_traceable for listing in each.listings) < len(each.listings) for each in (source, later)):
+        return True
+    names = [name for name in _LASTING if name in source.survey.columns and name in later.survey.columns]
+    if len(names) < 2:
+        return False
+    before, after = (
+        set(zip(*(each.survey.columns[name].round(3).tolist() for name in names), strict=True))
+        for each in (source, later)
+    )
+    return 2 * len(before & after) > min(len(before), len(after))

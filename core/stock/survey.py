@@ -61,9 +61,11 @@ def read_survey(rows: Rows, scale: Scale, year: int | None) -> Survey:
     quantities = Quantities(rows, used)
     columns = quantities.columns(states) | quantities.further()
     inspected = quantities.inspected() if "inspected" in places else np.full(size, nan)
-    recorded = quantities.named("year") if "year" in places else np.full(size, nan)
+    # Beside the file's own year, a column `year` with one row for each bridge means something else.
+    has_years = "year" in places and (year is None or len(set(names)) < size)
+    recorded = quantities.named("year") if has_years else np.full(size, nan)
     labels = _labels(rows)
-    _note_ids(rows, names, labels)
+    _note_texts(rows, names, labels)
     return Survey(
         rows.header.format,
         list(compress(rows.lines, used)),
@@ -141,7 +143,7 @@ def _labels(rows: Rows) -> dict[str, list[str]]:
     return labels
 
 
-def _note_ids(rows: Rows, names: list[str], labels: dict[str, list[str]]) -> None:
+def _note_texts(rows: Rows, names: list[str], labels: dict[str, list[str]]) -> None:
     cells = rows.columns[rows.header.places["id"]].cells
     cure = "Export the file again, or open it with the id column formatted as text."
     if rewritten := next(filter(ids.is_rewritten, cells), None):

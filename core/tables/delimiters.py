@@ -28,7 +28,9 @@ def find_delimiter(lines: list[str], decimal: str | None) -> Delimiter:
     # A comma comes last, because it also turns up in numbers and in prose.
     common = [each for each in "\t;|," if 2 * sum(each in line for line in body) >= max(len(body), 1)]
     if common and common[0] != ",":
-        only_in_notes = common[0] not in bare[0] and _same_commas(bare) and bare[0].count(",") > 1
+        # Decimal commas cannot outnumber the separators several times over, as a wide table's commas do.
+        is_wide = all(line.count(",") > 5 * max(line.count(common[0]), 1) for line in (bare[0], *body))
+        only_in_notes = common[0] not in bare[0] and (_same_commas(bare) or is_wide) and bare[0].count(",") > 1
         return Delimiter("," if only_in_notes else common[0])
     if 2 * sum(map(_is_spaced_numbers, body)) > len(body):
         return Delimiter(" ")

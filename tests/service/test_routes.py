@@ -250,6 +250,13 @@ def test_the_name_of_an_upload_is_never_a_path(service, name, kept):
     assert service.http.post("/v1/files", params={"name": name}, content=b"a,b\n1,2\n").json()["name"] == kept
 
 
+def test_an_uploaded_inventory_is_described(service):
+    file = service.http.post("/v1/files", content=b"id,deck,area\na,7,10\nb,4,30\nc,?,5\n").json()
+    found = service.http.get(f"/v1/files/{file['id']}").json()["inventory"]
+    assert [found[name] for name in ("format", "good", "poor", "area", "rows_left_out")] == ["table", 1, 1, 40, 1]
+    assert service.http.post("/v1/files", content=b"a,b\n1,2\n").json()["inventory"] is None
+
+
 def test_a_file_that_is_no_table_is_refused(service):
     refused_fields(service.http.post("/v1/files", params={"name": "a.csv"}, content=b""))
 

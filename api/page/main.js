@@ -29,22 +29,20 @@ async function openFiles(files) {
   }
   await uploadAll(files.filter((each) => !requests.includes(each)));
   editor.amend(withUploads(editor.text(), uploads));
+  if (requests.length && document.activeElement === $("budget")) $("text").focus(); // the request has its own budget
 }
 
 /** Gives the uploads that are not inventories. */
 async function uploadAll(files) {
   const stored = [];
-  $("plan").ariaBusy = "true";
+  $("reading").hidden = false;
   try {
     for (const file of files) stored.push(await upload(file));
   } finally {
-    $("plan").ariaBusy = "false";
+    $("reading").hidden = true;
   }
   const inventories = stored.filter((each) => each.inventory);
-  if (inventories.length) {
-    useInventories(inventories);
-    $("budget").focus();
-  }
+  if (inventories.length) useInventories(inventories);
   return stored.filter((each) => !each.inventory);
 }
 
@@ -59,7 +57,7 @@ async function openInventories(files) {
 }
 
 async function plan() {
-  if ($("plan").ariaBusy === "true") return notify("Wait until the file has been read.");
+  if (!$("reading").hidden) return notify("Wait until the file has been read.");
   const text = stockRequest();
   if (!text) return;
   editor.load(text);

@@ -24,6 +24,7 @@ export function useInventories(files) {
   inventories = files;
   $("found").replaceChildren(...files.map(described));
   $("stock-fault").textContent = "";
+  if (files.length) $("budget").focus();
 }
 
 function described({ name, inventory }) {

@@ -131,7 +131,7 @@ def _ids(kind, result):
             return [*result["actions"], *result["measurements"]]
         case "network":
             return [*result["importance"], *result["network"]["sources"]]
-        case "portfolio":
+        case "portfolio" | "forecast":
             return list(result["bridges"])
         case "lifecycle":
             return [*result["components"], *(work["option"] for work in result["best"]["works"])]

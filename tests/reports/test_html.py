@@ -20,6 +20,7 @@ SHOWS = {
     "reliability": ["Importance factors", "any that this one missed would add less than"],
     "monitoring": ["Probability plot of the fit", "Importance over time", "Availability against cost"],
     "portfolio": ["This year, fund", "less than worst first", "The bridges and this year's works", "The budgets tried"],
+    "forecast": ["With no works, the poor share", "Good, fair and poor deck area", "Mean years spent in each rating"],
     "no money": ["fund no works from a budget of 0", "no coordinates", "Works (default, to be replaced)"],
     "promised": ["of a budget of 2,000,000,000", "Promised.", "No row was left out."],
     "concrete-girder": ["The observations lower", "as the evidence comes in", "Variables before and after"],
@@ -72,7 +73,7 @@ def test_a_callers_names_stay_text_in_the_page_and_its_charts(kind):
     page = Page(render_report(*job_with_names(kind, name)))
     assert "a" not in page.tags
     assert any(name in words for words in page.words[3:])
-    assert any(name in words for words in page.chart_words)
+    assert kind == "forecast" or any(name in words for words in page.chart_words)  # its chart names nothing
 
 
 def test_warnings_come_before_the_first_chart_and_are_counted_in_the_headline():

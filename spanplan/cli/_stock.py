@@ -92,7 +92,9 @@ def _as_typed(problem: Problem, files: tuple[Path, ...], rest: Path | None, give
         place = within.pop(0) if files[1:] and within and isinstance(within[0], int) else None
         names = str(files[place]) if isinstance(place, int) else ", ".join(map(str, files))
         option = Problem(("inventory", *within), "").field
-        advice = f" (Give {option} in a file named by --request.)" if within and within != ["path"] else ""
-        return Problem((names,), problem.message + advice)
+        advice = f" (Give {option} in a file named by --request.)"
+        if files[1:]:
+            advice = " (For options of its own, list each file under inventory in a file named by --request, not here.)"
+        return Problem((names,), problem.message + advice * (within not in ([], ["path"])))
     fault = replace(problem, location=location)
     return Problem((), f"--request {rest}: {fault}" if rest else f"{fault} (Give this in a file named by --request.)")

@@ -76,6 +76,7 @@ def test_a_forecast_takes_several_files():
         (f"{QUICK} --request rest.yaml", "[1]", "--request rest.yaml: Give an object"),
         (f"{QUICK} --request rest.yaml", "{kind: network, input: {}}", "Its kind is not 'portfolio'"),
         ("portfolio stock.csv other.csv --yearly-budget 5", "", "other.csv: "),
+        ("forecast --request rest.yaml", "inventory: [{path: other.csv}]", "--request rest.yaml: inventory[0]"),
         ("run rest.yaml --geojson out.geojson", "{kind: network, input: {}}", "Only a portfolio job"),
     ],
 )

@@ -82,7 +82,7 @@ def broker_address(url: str) -> BrokerAddress:
     """A ValueError gives the cure and quotes nothing, since any part of a malformed URL may be the password."""
     try:
         parts = urlsplit(url.strip())
-        port, db = parts.port or 6379, _whole(parts.path.strip("/") or 0)
+        port, db = parts.port or 6379, _whole(parts.path.strip("/") or "0")
     except ValueError:
         raise ValueError(_FORM) from None
     if parts.scheme not in ("redis", "rediss") or "://" not in url or parts.fragment or ";" in (parts.hostname or ""):

@@ -8,7 +8,7 @@ from spanplan.core.arrays import Floats
 from spanplan.core.context import Context
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.portfolio import description
-from spanplan.core.portfolio.blocks import Tabulator
+from spanplan.core.portfolio.blocks import Block, Tabulator
 from spanplan.core.portfolio.budget_curve import budget_curve, mean_and_error
 from spanplan.core.portfolio.commitments import promises_of
 from spanplan.core.portfolio.induction import Induction, Prices
@@ -22,6 +22,7 @@ from spanplan.core.stock.formulas import Formulas
 from spanplan.core.stock.inventory import read_stock
 from spanplan.core.stock.markov import area_shares
 from spanplan.core.stock.scale import POOR
+from spanplan.core.stock.stock import Stock
 from spanplan.core.threads import threads_for
 
 _METHOD = (
@@ -29,7 +30,7 @@ _METHOD = (
     "each year; scored on simulated futures, with the bound as a control variate"
 )
 _STEPS, _LAST_STEPS = 80, 12  # of the prices: in all, and on a large stock after they have been set on a sample
-_BRIDGE_FUTURES = 250_000  # futures times bridges: a larger stock averages over more bridges, and needs fewer futures
+_BRIDGE_FUTURES = 150_000  # futures times bridges: a larger stock averages over more bridges, and needs fewer futures
 _FUTURES = (64, 20_000)
 _WIDE_GAP = 0.05
 
@@ -62,13 +63,14 @@ def analyse(request: PortfolioInput, context: Context) -> PortfolioResult:
         nothing, curve = induction.cost_of_nothing(), []
         if request.budget_curve:
             target, progress = request.poor_area_target, stage(0.55, 1, "trying other budgets")
-            curve = budget_curve(pilot, simulation, prices, ours, count // 2, target, progress)
+            curve = budget_curve(pilot, simulation, prices, ours, max(count // 4, 32), target, progress)
 
     cost, error = mean_and_error(ours.costs)
     gap = (cost - bound) / abs(cost) if cost else 0.0
     option_ids = ["", *ids, *(ids[index] for index in promised_works)]
     holding = [point.yearly_budget for point in curve if point.held_poor_area_share <= request.poor_area_target]
     warnings = [*stock.warnings, *deterioration.warnings, *works.warnings, *formulas.warnings]
+    warnings += _too_dear(stock, blocks, len(ids), budgets)
     if gap > _WIDE_GAP:
         warnings.append(
             f"The policy may cost up to {gap:.0%} more than the best. The bound is weak where one work takes much of a "
@@ -112,6 +114,25 @@ def _require_promises_fit(promised: Floats, budgets: Floats) -> None:
             f"{budgets[year]:,.0f}. Raise that budget, or move a work to another year.",
             "committed",
         )
+
+
+def _too_dear(stock: Stock, blocks: list[Block], works: int, budgets: Floats) -> list[str]:
+    """A warning of the bridges on which no work fits any year's budget, whatever their ratings."""
+    cheapest = np.empty(len(stock.ids))
+    for block in blocks:
+        chains = block.chains
+        changes = chains.after[1 : works + 1] != np.arange(chains.after.shape[1])
+        cheapest[block.bridges] = chains.cost[np.unique(chains.cost_row[1 : works + 1][changes])].min(
+            axis=0, initial=np.inf
+        )
+    dear, area = (cheapest > budgets.max()) & (cheapest < np.inf), stock.columns["area"]
+    if not dear.any() or not budgets.any() or not area.any():
+        return []
+    return [
+        f"On {dear.sum():,} of the bridges, with {area[dear].sum() / area.sum():.0%} of the deck area, every work "
+        "costs more than a year's budget, so none is ever done. The largest is "
+        f"'{stock.ids[int((area * dear).argmax())]}'. Fund them apart, or give one year a larger budget."
+    ]
 
 
 def _years(shares: Floats, spending: Floats) -> list[PolicyYear]:

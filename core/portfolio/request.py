@@ -2,10 +2,10 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from spanplan.core.errors import InvalidRequest, suggest
-from spanplan.core.limits import limited
+from spanplan.core.limits import limited, limits_of
 from spanplan.core.probability.model.variables import Parameter
 from spanplan.core.schema import Count, Id, Model, NonNegative, Probability, Whole, require_unique
 from spanplan.core.stock.request import StockInput
@@ -34,7 +34,7 @@ class Commitment(Model):
 
 
 class PortfolioInput(StockInput):
-    yearly_budget: Money | Annotated[list[Money], Field(min_length=1), limited("years")]
+    yearly_budget: Money | Annotated[list[Money], Field(min_length=1, max_length=1000)]
     """One sum for every year, or a list with a sum for each. Nothing is carried forward."""
     horizon: Annotated[Count, limited("years")] | None = None
     """In years. By default 20, or the length of the list of budgets."""
@@ -52,9 +52,13 @@ class PortfolioInput(StockInput):
     """Whether to solve for other budgets too, which takes most of the time."""
 
     @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
+    def _is_consistent(self, info: ValidationInfo) -> Self:
         if self.discount_rate >= 1:
             raise InvalidRequest("Give the rate as a fraction, such as 0.03 for 3%.", "discount_rate")
+        if self.years > limits_of(info).years:
+            raise InvalidRequest(
+                f"That is over the 'years' limit of {limits_of(info).years}. Give fewer.", "yearly_budget"
+            )
         if len(self.budgets) != self.years:
             raise InvalidRequest(
                 f"There are {len(self.budgets)} budgets for {self.years} years. Give one for each year, or one number.",

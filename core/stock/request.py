@@ -60,7 +60,9 @@ def _row(row: Any) -> Any:
 
 
 Inventory = Annotated[
-    InventoryFile | list[InventoryFile] | list[dict[str, int | Number | str | None]], WrapValidator(_file_or_rows)
+    InventoryFile | list[InventoryFile] | list[dict[str, int | Number | str | None]],
+    # Generated clients cannot tell two kinds of list apart, so they are shown one of plain objects.
+    WrapValidator(_file_or_rows, json_schema_input_type=InventoryFile | list[dict[str, Any]]),
 ]
 
 

@@ -13,6 +13,7 @@ SUITES = (
     "calibration",
     "network",
     "portfolio",
+    "inspection",
     "monitoring",
     "forecast",
     "kinds",

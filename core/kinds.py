@@ -46,6 +46,13 @@ KINDS = {
         Kind("portfolio", "Which works a yearly budget should buy", "portfolio", "PortfolioInput", "PortfolioResult"),
         Kind("forecast", "How a stock's condition ratings will fall", "forecast", "ForecastInput", "ForecastResult"),
         Kind("network", "Where a budget does most good on a road network", "network", "NetworkInput", "NetworkResult"),
+        Kind(
+            "inspection-plan",
+            "When to inspect, and when to repair",
+            "inspection",
+            "InspectionInput",
+            "InspectionResult",
+        ),
         Kind("reliability", "How likely failure is", "reliability", "ReliabilityInput", "ReliabilityResult"),
         Kind("decision", "What an action or a measurement is worth", "decision", "DecisionInput", "DecisionResult"),
         Kind("bounds", "What imprecise inputs leave open", "bounds", "BoundsInput", "BoundsResult"),

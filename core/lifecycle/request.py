@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from math import inf
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -12,7 +12,7 @@ from spanplan.core.limits import limited
 from spanplan.core.probability.model.expressions import parse
 from spanplan.core.probability.model.fields import SystemSpec, check_names, in_dependency_order
 from spanplan.core.probability.model.observations import Observations, check_observations
-from spanplan.core.probability.model.spec import StructureSpec
+from spanplan.core.probability.model.spec import AgeingStructure, StructureSpec
 from spanplan.core.probability.model.variables import DistributionSpec, Name, Parameter
 from spanplan.core.schema import Count, Id, Model, NonNegative, Threshold, require_unique
 
@@ -74,12 +74,6 @@ class RenewalOption(Model):
                 message = f"'{name[:60]}' is not a variable, constant or definition. {cure}"
                 raise InvalidRequest(message, "changes", name)
             check_names(parse(text), names, "changes", name)
-
-
-class AgeingStructure(StructureSpec):
-    """A structure whose expressions may use `t`, the year, and `age`, the years since a limit state's renewal."""
-
-    supplied: ClassVar[tuple[str, ...]] = ("t", "age")
 
 
 class LifecycleInput(Threshold):

@@ -13,6 +13,7 @@ from spanplan.core.probability.model.actions import (
     LoadTest,
     Measurement,
     Replacement,
+    Works,
     check_error,
 )
 from spanplan.core.probability.model.expressions import parse
@@ -25,7 +26,7 @@ DIFFERING_EXACT_READINGS = "These are readings of one true value, so they cannot
 
 # The field that decides an observation's form, and the others that the form may have.
 _FORMS = {
-    "action": ("value", "values", "outcome", "proof_load", "survived"),
+    "action": ("value", "values", "outcome", "proof_load", "survived", "year"),
     "quantity": ("error", "error_mode", "value", "values", "above", "below", "year", "limit_state"),
     "probability": ("year", "limit_state"),
     "survived_years": ("year",),
@@ -105,15 +106,25 @@ Observations = Annotated[list[Observation], limited("observations")]
 
 
 def check_observations(
-    observations: Sequence[Observation], structure: StructureFields, actions: Sequence[AnyAction] = ()
+    observations: Sequence[Observation],
+    structure: StructureFields,
+    actions: Sequence[AnyAction] = (),
+    repeatable: bool = False,
 ) -> None:
-    """Refuses unknown names, and results that do not fit their action. Errors are located at `observations`."""
+    """Refuses unknown names, and results that do not fit their action. Errors are located at `observations`.
+
+    `repeatable` is for a kind whose actions can be used again and again, each in a year.
+    """
     if observations and not structure.variables:
         raise InvalidRequest("Nothing here is uncertain, so nothing can be learnt. Remove them.", "observations")
     done: list[tuple[Observation, AnyAction]] = []
     for index, observation in enumerate(observations):
         try:
-            _check_order(observation, action := _action_of(observation, actions), done)
+            action = _action_of(observation, actions)
+            if repeatable:
+                _check_years(observation, action, observations[:index], actions)
+            else:
+                _check_order(observation, action, done)
             if action is None:
                 _check_names(observation, structure)
             else:
@@ -133,6 +144,8 @@ def _action_of(observation: Observation, actions: Sequence[AnyAction]) -> AnyAct
 
 def _check_order(observation: Observation, action: AnyAction | None, done: list[tuple[Observation, AnyAction]]) -> None:
     field = ("action",) if action else ()
+    if action and observation.year is not None:
+        raise InvalidRequest("Remove it: here an observation with 'action' has no year.", "year")
     for _, earlier in done:
         if earlier is action:
             raise InvalidRequest("It is already observed. For a second time, add an action with another id.", *field)
@@ -140,6 +153,22 @@ def _check_order(observation: Observation, action: AnyAction | None, done: list[
             raise InvalidRequest(f"'{earlier.id}' replaced the structure. Describe the new one in a new job.", *field)
     if done and done[-1][0].survived is False and not isinstance(action, Replacement):
         raise InvalidRequest(f"The structure broke in '{done[-1][1].id}'. Only a replacement can follow.", *field)
+
+
+def _check_years(
+    observation: Observation, action: AnyAction | None, earlier: Sequence[Observation], actions: Sequence[AnyAction]
+) -> None:
+    """Each observation is of the structure that the works listed before it have left."""
+    works = {each.id for each in actions if isinstance(each, Works | Replacement)}
+    year, is_work = observation.year or 0, action is not None and action.id in works
+    start = year - (observation.survived_years or 0)
+    for other in earlier:
+        if (other.action in works and start < (other.year or 0)) or (is_work and year < (other.year or 0)):
+            raise InvalidRequest(
+                "List works and observations in the order of their years. Give the years survived before a work and "
+                "after it as two observations.",
+                "year",
+            )
 
 
 def _check_names(observation: Observation, structure: StructureFields) -> None:
@@ -164,7 +193,7 @@ def _check_names(observation: Observation, structure: StructureFields) -> None:
 def _check_result(observation: Observation, action: AnyAction) -> None:
     takes = {Measurement: ("value", "values"), LoadTest: ("proof_load", "survived"), Inspection: ("outcome",)}
     for field in _FORMS["action"]:
-        if field not in takes.get(type(action), ()) and getattr(observation, field) is not None:
+        if field not in (*takes.get(type(action), ()), "year") and getattr(observation, field) is not None:
             raise InvalidRequest(f"Remove it: an action of the type {action.type} has no {field}.", field)
     if isinstance(action, Measurement) and len(observation.readings) != action.repeats:
         if action.repeats == 1:

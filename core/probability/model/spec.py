@@ -1,6 +1,6 @@
 """A structure as a request describes it, checked as far as can be without sampling."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import model_validator
 
@@ -16,3 +16,9 @@ class StructureSpec(StructureFields):
 
         Structure.of(self)
         return self
+
+
+class AgeingStructure(StructureSpec):
+    """A structure whose expressions may use `t`, the year, and `age`, the years since it was new or renewed."""
+
+    supplied: ClassVar[tuple[str, ...]] = ("t", "age")

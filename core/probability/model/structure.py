@@ -120,19 +120,24 @@ class Structure:
             names[name] = self.graph.add(Node(name, own[name], inputs, settled=True))
         return replace(self, names=names)
 
-    def changed(self, changes: Mapping[str, str | float], own: Mapping[str, Draw] | None = None) -> "Structure":
+    def changed(
+        self,
+        changes: Mapping[str, str | float],
+        own: Mapping[str, Draw] | None = None,
+        when: Mapping[str, float] | None = None,
+    ) -> "Structure":
         """The structure after works. Names on the right mean their values before them.
 
         A changed variable or constant is a value. A changed definition is still a formula, and follows later changes
-        to the names that it uses.
+        to the names that it uses. `when` gives the times, such as `age`, at which the values are taken.
         """
         before = self.knowing(own or {}).names
-        return self._replacing(
-            {
-                name: _add_formula(self.graph, before, name, parse(formula), settled=name not in self.definitions)
-                for name, formula in changes.items()
-            }
-        )
+        then = self.changed(when).knowing(own or {}).names if when else before
+        nodes = {}
+        for name, formula in changes.items():
+            settled = name not in self.definitions
+            nodes[name] = _add_formula(self.graph, then if settled else before, name, parse(formula), settled)
+        return self._replacing(nodes)
 
     def supplying(self, name: str, supplied: str) -> "Structure":
         """The structure in which `name` takes the value that `Points.supply` gives to `supplied`."""

@@ -39,7 +39,7 @@ class History:
 
     def __init__(self, ages: Mapping[str, float] | None = None) -> None:
         self.warnings: list[str] = []
-        self._ages = ages
+        self.ages = ages
         self._pending: dict[Hashable, tuple[list[int], list[float], Callable[[list[float]], tuple[Piece, str]]]] = {}
         self._actions: dict[int, str] = {}
         self._years: dict[Hashable, Structure] = {}
@@ -59,7 +59,7 @@ class History:
         try:
             if action is not None:
                 self._actions[place] = action.id
-                self._add_result(place, observation, structure, action)
+                self._add_result(place, observation, self._as_tested(observation, structure), action)
             elif observation.survived_years is not None:
                 self._add_service(place, observation, structure)
             else:
@@ -131,6 +131,13 @@ class History:
         places.append(place)
         values += observation.readings
 
+    def _as_tested(self, observation: Observation, structure: Structure) -> Structure:
+        """In the year of an action, with that year's own yearly variables."""
+        if self.ages is None:
+            return structure
+        then = structure.in_another_year(structure.names.values())
+        return _at(then, observation.year or 0.0, max(self.ages.values(), default=0.0), "year")
+
     def _as_seen(self, observation: Observation, structure: Structure) -> Structure:
         """At the observation's time. Its yearly variables are shared only with observations that name the same year."""
         formulas = [each for each in (observation.quantity, observation.probability) if each is not None]
@@ -144,12 +151,12 @@ class History:
                 structure = self._years[key] = self._years.get(key) or structure.in_another_year(
                     structure.names.values()
                 )
-        if self._ages is None:
+        if self.ages is None:
             return structure
         ancestors = structure.graph.ancestry(structure.names[name] for name in names)
-        ages = {self._ages.get(name, 0.0) for name in structure.limit_states}
+        ages = {self.ages.get(name, 0.0) for name in structure.limit_states}
         if observation.limit_state is not None:
-            ages = {self._ages.get(observation.limit_state, 0.0)}
+            ages = {self.ages.get(observation.limit_state, 0.0)}
         if structure.names["age"] not in ancestors:
             ages = {-(observation.year or 0.0)}
         if len(ages) > 1:
@@ -158,18 +165,18 @@ class History:
 
     def _whole_at(self, structure: Structure, year: float) -> Structure:
         """With each limit state at its own age. One that uses `age` and was not yet built cannot fail."""
-        if self._ages is None:
+        if self.ages is None:
             return structure
         nodes = {}
         for name, node in structure.limit_states.items():
             uses_age = structure.names["age"] in structure.graph.ancestry((node,))
-            age = self._ages.get(name, 0.0) if uses_age else -year
+            age = self.ages.get(name, 0.0) if uses_age else -year
             if age + year >= 0:
                 then = _at(structure, year, age, "survived_years")
                 nodes[name] = then.limit_states[name]
         if not nodes:
             raise InvalidRequest(
-                "That is longer than the structure's age. Give its present age in ages, or fewer years.",
+                "That is longer than the structure's age. Give its present age, or fewer years.",
                 "survived_years",
             )
         return replace(
@@ -193,7 +200,7 @@ def _as_draws(observation: Observation, structure: Structure) -> Observation | N
 def _at(structure: Structure, year: float, present_age: float, field: str) -> Structure:
     if present_age + year < 0:
         raise InvalidRequest(
-            f"The structure is {present_age:g} years old, so it did not stand then. Give its present age in ages.",
+            f"The structure is {present_age:g} years old, so it did not stand then. Give its true present age.",
             field,
         )
     try:

@@ -1,0 +1,1 @@
+"""When to inspect an ageing structure, by which method, and when to repair it."""

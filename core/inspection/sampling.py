@@ -1,0 +1,100 @@
+"""Samples the lasting variables so that the rare structures which fail are well represented."""
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from spanplan.core.arrays import Floats
+from spanplan.core.inspection.readings import Ranges
+from spanplan.core.inspection.regimes import Regime, Regimes
+from spanplan.core.inspection.tables import TINY, Tables
+from spanplan.core.inspection.yearly import yearly_axes
+from spanplan.core.probability.estimators.mixture import Mixture
+from spanplan.core.probability.estimators.sobol import LONGEST_NET
+from spanplan.core.probability.model.structure import Structure
+from spanplan.core.probability.updating.laplace import Target
+from spanplan.core.probability.updating.posterior import Posterior
+from spanplan.core.probability.updating.sampler import Sampler
+
+_MILESTONES = (0, 0.07, 0.17, 0.35, 0.6, 1)  # shares of the horizon at whose failures the sample is aimed
+_WIDENED = (1.0, 1.7)
+_EVEN_SHARE = 0.4  # of a thinned sample, kept for the structures that do not fail
+_SURPLUS = 8  # the least number of points drawn for each that is kept
+
+
+@dataclass(frozen=True)
+class _Source:
+    regime: Regime
+    sampler: Sampler
+
+
+class Samples:
+    def __init__(self, regimes: Regimes, posterior: Posterior, rng: np.random.Generator) -> None:
+        self._regimes, self._rng, self._ranges = regimes, rng, Ranges()
+        self._years = sorted({ceil(share * (regimes.horizon - 1)) for share in _MILESTONES})
+        self._sources = [_Source(regimes.start, self._sampler(posterior, regimes.start))]
+        new = Regime(0, 0, renewed=True)
+        if any(map(regimes.renews, range(len(regimes.works)))) and (posterior.observed or regimes.start[:2] != new[:2]):
+            self._sources.append(_Source(new, self._sampler(posterior.given([]), new)))
+
+    def _sampler(self, posterior: Posterior, regime: Regime) -> Sampler:
+        """Aimed at each milestone's failure, with the yearly variables held near their values at its design point."""
+        targets, centres = [], []
+        for year in self._years:
+            structure = self._regimes.at(regime, year + 1)
+            if not (axes := yearly_axes(structure, structure.roots)):
+                targets.append((1.0, Target(structure)))
+            elif (found := posterior.regions(Target(structure))[0]) is not None:
+                found = found.largest(4)
+                lasting = found.means * ~np.isin(np.arange(structure.dimension), axes)
+                centres.append((1.0, Mixture.at(lasting, found.shares)))
+                if posterior.observed and lasting.any():
+                    targets.append((0.5, Target(_held(structure, found.means[found.shares.argmax()]))))
+        widened = Mixture.around_origin(self._regimes.new.dimension, *_WIDENED)
+        if targets and not centres:
+            return posterior.sampler(
+                [*targets, *targets],
+                also=Mixture.blend(
+                    [(1, widened), *((0.5, each) for _, target in targets if (each := posterior.regions(target)[0]))]
+                ),
+            )
+        return posterior.sampler(targets, also=Mixture.blend([(2.0, widened), *centres]))
+
+    def tables(self, replicates: int, size: int) -> Tables:
+        """A fresh sample."""
+        drawn = [self._thinned(source, replicates, size) for source in self._sources]
+        (u, weights), (new_u, new_weights) = drawn[0], drawn[-1]
+        return Tables(self._regimes, (u, new_u), (weights, new_weights), int(self._rng.integers(2**32)), self._ranges)
+
+    def _thinned(self, source: _Source, replicates: int, size: int) -> tuple[Floats, Floats]:
+        """Systematic resampling in order of risk, with chances that favour each milestone's failures (I3)."""
+        sample = source.sampler.sample(self._rng, replicates, max(_SURPLUS * size, LONGEST_NET * 2 // replicates))
+        weights = sample.weights / sample.weights.sum(axis=1, keepdims=True)
+        whole = Tables(self._regimes, (sample.flat_u,) * 2, (weights,) * 2, 0, Ranges())
+        pf = np.array([whole.pf(source.regime, year) for year in self._years], dtype=float).reshape(-1, *weights.shape)
+        means = (pf * weights).sum(axis=2).mean(axis=1)
+        relative = (pf / np.maximum(means, TINY)[:, None, None]).mean(axis=0)
+        # The root spreads the points along the way from the usual structures to the failing ones.
+        between = np.sqrt(relative) / max(float((np.sqrt(relative) * weights).sum()) / replicates, TINY)
+        importance = _EVEN_SHARE + (1 - _EVEN_SHARE) * (relative + between) / 2
+        position = np.tensordot(sample.flat_u @ (weights * relative).ravel(), sample.u, 1)
+        structure = self._regimes.structure(source.regime)
+        if not yearly_axes(structure, structure.roots):  # each point then fails in a definite year, which orders them
+            relative = np.sum(
+                [whole.pf(source.regime, year) > 0 for year in range(self._regimes.horizon)], axis=0
+            ).reshape(weights.shape)
+        u, kept = np.empty((len(sample.u), replicates, size)), np.empty((replicates, size))
+        for replicate in range(replicates):
+            order = np.lexsort((position[replicate], relative[replicate]))
+            mass = np.cumsum((weights * importance)[replicate, order])
+            chosen = order[np.searchsorted(mass, (np.arange(size) + self._rng.random()) / size * mass[-1])]
+            u[:, replicate], kept[replicate] = sample.u[:, replicate, chosen], 1 / importance[replicate, chosen]
+        return u.reshape(len(u), -1), kept / kept.sum(axis=1, keepdims=True)
+
+
+def _held(structure: Structure, u: Floats) -> Structure:
+    """With the yearly variables at their values at a point."""
+    points, nodes = structure.at(u[:, None]), structure.yearly(structure.roots)
+    names = {name: node for name, node in structure.names.items() if node in nodes}
+    return structure.changed({name: float(points[node][0]) for name, node in names.items()})

@@ -1,0 +1,43 @@
+"""A map's roads as arrays, whatever file they came from."""
+
+from dataclasses import dataclass
+
+from spanplan.core.arrays import Bools, Floats, Ints
+
+NO_BRIDGE = -1
+
+
+@dataclass(frozen=True, slots=True)
+class Way:
+    """A line of the map. A tag that it lacks is empty."""
+
+    id: str
+    """Such as `way/123`."""
+    name: str
+    ref: str
+    """Its route numbers, such as `I 95;US 40`."""
+    highway: str
+    """Its class, such as `motorway_link`."""
+    is_tunnel: bool
+
+
+@dataclass(frozen=True)
+class RoadMap:
+    """Roads are straight segments between nodes. Those of one way follow each other, in its order."""
+
+    longitude: Floats  # (nodes,)
+    latitude: Floats
+    start: Ints  # (segments,)
+    end: Ints
+    one_way: Bools
+    """Whether it can be driven only from `start` to `end`."""
+    way: Ints
+    """Into `ways`."""
+    bridge: Ints
+    """Into `bridges`, or NO_BRIDGE."""
+    ways: list[Way]
+    bridges: list[str]
+    """Their ids. Each has at least one segment."""
+    credit: str | None
+    """What the map's licence asks to be shown with it."""
+    warnings: list[str]

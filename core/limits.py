@@ -18,6 +18,7 @@ class Limits:
     readings: int = 100_000  # in one observation
     bridges: int = 5_000
     links: int = 20_000
+    map_segments: int = 3_000_000
     inventory_bridges: int = 100_000
     interventions: int = 500  # for one bridge
     budgets: int = 100  # also scenarios, trips and tranches, each

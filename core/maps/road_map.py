@@ -41,3 +41,5 @@ class RoadMap:
     credit: str | None
     """What the map's licence asks to be shown with it."""
     warnings: list[str]
+    box: tuple[float, float, float, float] | None = None
+    """West, south, east and north, where the file says what area it was cut to."""

@@ -1,0 +1,78 @@
+"""The lines that a reader collects, and how they become a road map."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from spanplan.core.arrays import Floats, Ints
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.maps.geometry import components
+from spanplan.core.maps.road_map import NO_BRIDGE, RoadMap, Way
+from spanplan.core.maps.tags import BACKWARD, BOTH_WAYS
+
+UNNAMED = ""
+"""A bridge that takes its id from its ways."""
+
+
+@dataclass
+class Lines:
+    ways: list[Way] = field(default_factory=list)
+    directions: list[int] = field(default_factory=list)
+    bridges: dict[int, str] = field(default_factory=dict)
+    """For each way that is a bridge, the bridge's own id or UNNAMED."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def check_size(points: int, most: int) -> None:
+    if points > 2 * most:  # a segment has two at most
+        raise _too_large(most)
+
+
+def _too_large(most: int) -> InvalidRequest:
+    return InvalidRequest(f"The map is over the 'map_segments' limit of {most}. Cut out the area that you need.")
+
+
+def assemble(
+    lines: Lines, line: Ints, way: Ints, key: Ints, points: Floats, credit: str | None, most_segments: int
+) -> RoadMap:
+    """Each point has a longitude and latitude, a line, a way, and a key that it shares where roads meet."""
+    first = np.flatnonzero((line[:-1] == line[1:]) & (key[:-1] != key[1:]))
+    if not len(first):
+        raise InvalidRequest("No road of the map has two different points. Export it again with its geometry.")
+    if len(first) > most_segments:
+        raise _too_large(most_segments)
+    ends = np.concatenate([first, first + 1])
+    _, example, node = np.unique(key[ends], return_index=True, return_inverse=True)
+    start, end, way = node[: len(first)], node[len(first) :], way[first]
+    directions = np.array(lines.directions)[way]
+    # A reversed way's segments are listed from its last, so that they still follow each other.
+    position = np.arange(len(first))
+    order = np.lexsort((np.where(directions == BACKWARD, -position, position), way))
+    start, end = np.where(directions == BACKWARD, [end, start], [start, end])[:, order]
+    way, (longitude, latitude) = way[order], points[ends[example]].T.copy()
+    bridge, names = _bridges(lines, start, end, way)
+    one_way = directions[order] != BOTH_WAYS
+    return RoadMap(longitude, latitude, start, end, one_way, way, bridge, lines.ways, names, credit, lines.warnings)
+
+
+def _bridges(lines: Lines, start: Ints, end: Ints, way: Ints) -> tuple[Ints, list[str]]:
+    """Bridge ways that touch are one bridge, unless they have ids of their own."""
+    count = len(lines.ways)
+    on = np.isin(way, [index for index, name in lines.bridges.items() if name == UNNAMED])
+    nodes, node = np.unique(np.concatenate([start[on], end[on]]), return_inverse=True)
+    group = components(count + len(nodes), np.tile(way[on], 2), count + node).tolist()
+    drawn = np.unique(way[np.isin(way, list(lines.bridges))]).tolist()
+    least: dict[int, str] = {}
+    for index in sorted(drawn, key=lambda index: _rank(lines.ways[index].id)):
+        least.setdefault(group[index], lines.ways[index].id)
+    numbers: dict[str, int] = {}
+    of_way = np.full(count, NO_BRIDGE)
+    for index in drawn:
+        of_way[index] = numbers.setdefault(lines.bridges[index] or least[group[index]], len(numbers))
+    return of_way[way], list(numbers)
+
+
+def _rank(way_id: str) -> tuple[bool, int, str]:
+    number = way_id.removeprefix("way/")
+    is_number = number.removeprefix("-").isdecimal()
+    return not is_number, int(number) if is_number else 0, number

@@ -109,18 +109,10 @@ def _kernel_share() -> Row:
     rng, points, outcomes = np.random.default_rng(0), 8192, 4096
     sample = (np.zeros(points, np.float32), rng.random((4, points), np.float32), np.zeros((1, 1), np.float32))
     placing = np.tile(np.array([[0.5, 1], [0.5, 1], [0, 1], [0, 1]], np.float32), (outcomes, 1, 1))
-    terms, rungs = np.c_[np.arange(4), kernels.FUSED], np.array([[[0, points // 2], [points // 2, points]]])
-    arguments = (
-        np.zeros(outcomes, np.int64),
-        rungs,
-        np.ones((1, 2, 1)),
-        1.0,
-        0.0,
-        0.5,
-        0.0,
-        0.0,
-        np.empty((outcomes, 2)),
-    )
+    terms, halves = np.c_[np.arange(4), kernels.FUSED], np.array([[[0, points // 2], [points // 2, points]]])
+    strata = kernels.Strata(halves, np.ones((1, 2, 1)), unit_ratio=1.0, typical_ratio=0.0)
+    never = kernels.Stopping(threshold=0.5, enough=0.0, rough=0.0, useless=np.inf)
+    arguments = np.zeros(outcomes, np.int64), strata, never, np.empty((outcomes, 2))
     pairs = points * outcomes / best_time(lambda: kernels.posterior_pf(sample, terms, placing, *arguments), 5)
     matrix = rng.random((1024, 1024), np.float32)
     with threadpool_limits(1):

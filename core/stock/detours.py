@@ -1,0 +1,75 @@
+"""Takes a table of detours, such as a job on a map gives, into an inventory."""
+
+from collections import defaultdict
+from dataclasses import replace
+from math import nan
+
+import numpy as np
+
+from spanplan.core.context import Context
+from spanplan.core.errors import InvalidRequest
+from spanplan.core.stock.ids import key_of, restored
+from spanplan.core.stock.request import InventoryFile
+from spanplan.core.stock.stock import Stock
+from spanplan.core.tables.cells import name_key, quoted
+from spanplan.core.tables.records import Column, Records, read_records
+from spanplan.core.tables.table import open_tables
+
+NO_DETOUR_KM = 199
+"""What the National Bridge Inventory writes for a very long detour, or none."""
+# `only_way` tells this table from an inventory whose ratings are under names that were not recognised.
+_HEADER = frozenset(map(name_key, ("id", "detour_km", "only_way")))
+
+
+def read_detours(file: InventoryFile, context: Context) -> Records | None:
+    """None if the file is some other table."""
+    path = context.locate(file)
+    with open_tables(path, file) as tables:
+        if not any(_HEADER.issubset(map(name_key, row.cells)) for table in tables for row in table.head[:20]):
+            return None
+    columns = [Column("id"), Column("detour_km", "number")]
+    return read_records(path, columns, file, most_rows=context.limits.inventory_bridges)
+
+
+def with_detours(stock: Stock, table: Records) -> Stock:
+    """The bridges that the table names take its `detour_km`, and the others keep their own."""
+    before = stock.columns.get("detour_km", np.full(len(stock.ids), nan))
+    taken, strangers = _by_bridge(stock.ids, table)
+    if not taken:
+        raise InvalidRequest(
+            f"No id in this table of detours, such as {quoted(strangers[0])}, is in the inventory. Make it by a "
+            "network job that has this inventory."
+        )
+    after = before.copy()
+    after[list(taken)] = list(taken.values())
+    notes = [f"The table of detours gives 'detour_km' for {len(taken):,} of the {len(stock.ids):,} bridges."]
+    if strangers:
+        notes.append(f"Rows that name no bridge of the inventory: {len(strangers):,}, such as {quoted(strangers[0])}.")
+    if (cut := (after >= NO_DETOUR_KM) & (before < NO_DETOUR_KM)).any():
+        notes.append(
+            f"Bridges that had a detour and now have none: {cut.sum():,}, such as {quoted(stock.ids[cut.argmax()])}. "
+            "If theirs lies beyond the map's edge, remove their rows."
+        )
+    warnings = [*stock.warnings, " ".join(notes), *table.warnings]
+    return replace(stock, columns=stock.columns | {"detour_km": after}, warnings=warnings)
+
+
+def _by_bridge(ids: list[str], table: Records) -> tuple[dict[int, float], list[str]]:
+    """Also gives the ids that name no bridge. An id may have lost its padding in a spreadsheet."""
+    exact, unpadded = {name: [at] for at, name in enumerate(ids)}, defaultdict(list)
+    for at, name in enumerate(ids):
+        unpadded[key_of(name)].append(at)
+    taken: dict[int, float] = {}
+    strangers = []
+    for number, row in zip(table.row_numbers, table.rows, strict=True):
+        name, detour = restored(row["id"]), row["detour_km"]
+        found = exact.get(name) or unpadded[key_of(name)]
+        if detour < 0:
+            raise InvalidRequest(f"Row {number}: a detour cannot be negative. Give 0 or more, or 199 for none.")
+        if len(found) > 1:
+            raise InvalidRequest(f"Row {number}: {quoted(name)} could be several bridges. Give the id with its zeros.")
+        if not found:
+            strangers.append(name)
+        elif taken.setdefault(found[0], detour) != detour:
+            raise InvalidRequest(f"Row {number}: {quoted(name)} has two different detours. Keep one row for it.")
+    return taken, strangers

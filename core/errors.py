@@ -1,6 +1,7 @@
 """The two ways a job can go wrong that are not bugs: a bad request, and an analysis that cannot be completed."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -53,6 +54,15 @@ class InvalidRequest(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))
+
+
+@contextmanager
+def located(*location: str | int) -> Iterator[None]:
+    """Puts the faults found within under `location`."""
+    try:
+        yield
+    except InvalidRequest as error:
+        raise error.under(*location) from None
 
 
 class AnalysisFailed(Exception):

@@ -4,6 +4,7 @@ import json
 import re
 from array import array
 from collections import Counter
+from dataclasses import replace
 from sys import intern
 from typing import Any
 
@@ -44,6 +45,7 @@ def read_geojson(content: str, most_segments: int) -> RoadMap:
     credit = next(filter(None, (text(top.get(name)) for name in ("attribution", "copyright", "credit"))), None)
     credit = OSM_CREDIT if features.is_from_osm else credit
     roads = assemble(lines, line, np.array(features.way)[line], key, points, credit, most_segments)
+    roads = replace(roads, node_ids=None)
     if features.is_from_osm:
         return roads
     roads.warnings.extend(overpass_warnings(roads))

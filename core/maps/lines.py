@@ -42,7 +42,7 @@ def assemble(
     if len(first) > most_segments:
         raise _too_large(most_segments)
     ends = np.concatenate([first, first + 1])
-    _, example, node = np.unique(key[ends], return_index=True, return_inverse=True)
+    keys, example, node = np.unique(key[ends], return_index=True, return_inverse=True)
     start, end, way = node[: len(first)], node[len(first) :], way[first]
     directions = np.array(lines.directions)[way]
     # A reversed way's segments are listed from its last, so that they still follow each other.
@@ -52,7 +52,9 @@ def assemble(
     way, (longitude, latitude) = way[order], points[ends[example]].T.copy()
     bridge, names = _bridges(lines, start, end, way)
     one_way = directions[order] != BOTH_WAYS
-    return RoadMap(longitude, latitude, start, end, one_way, way, bridge, lines.ways, names, credit, lines.warnings)
+    return RoadMap(
+        longitude, latitude, start, end, one_way, way, bridge, lines.ways, names, credit, lines.warnings, node_ids=keys
+    )
 
 
 def _bridges(lines: Lines, start: Ints, end: Ints, way: Ints) -> tuple[Ints, list[str]]:

@@ -53,6 +53,9 @@ def read_osm(path: Path, form: str, open_xml: Callable[[], IO[bytes]] | None, mo
     roads = assemble(
         lines, line[located], way[located], points[located, 0], degrees[located], OSM_CREDIT, most_segments
     )
+    gaps = np.flatnonzero((way[:-1] == way[1:]) & (located[:-1] != located[1:]))
+    broken = np.isin(np.asarray(roads.node_ids), points[np.append(gaps, gaps + 1), 0])
+    roads = replace(roads, broken_ends=tuple(np.flatnonzero(broken).tolist()))
     if not box.valid():
         return roads
     return replace(roads, box=(box.bottom_left.lon, box.bottom_left.lat, box.top_right.lon, box.top_right.lat))

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from spanplan.core.schema import Figures
 
 
@@ -9,6 +11,10 @@ class BridgeMatch(Figures):
     """Where one bridge of the inventory was put."""
 
     id: str
+    name: str | None = None
+    longitude: float | None = None
+    """As the inventory has it."""
+    latitude: float | None = None
     status: Literal["matched", "doubtful", "unmatched", "overruled"]
     ways: list[str]
     """The ways that it was put on."""
@@ -22,17 +28,47 @@ class MapBridge(Figures):
     """A bridge on the map."""
 
     id: str
+    """The inventory's id, the map's own, or `way/` and the least id of its ways."""
+    road: str | None = None
+    """The name or route number of the road that it carries."""
     longitude: float
+    """Of its middle."""
     latitude: float
+    """Of its middle."""
     detour_km: float | None
     """The extra distance from one of its ends to the other when it is closed. Null if there is no other way."""
     only_way: bool
+    """Whether the map has no other way."""
+    at_edge: bool = False
+    """Whether a road beyond the extract's edge may give a shorter detour, or one where the map has none."""
+
+
+class MapPlace(Figures):
+    """The point of a road that a trip's end stands for."""
+
+    id: str
+    """The place as it was given."""
+    longitude: float
+    """Of the point on the road."""
+    latitude: float
+    """Of the point on the road."""
+    road: str | None
+    """The road's name or route number."""
+    distance_m: float
+    """From the place to that point."""
 
 
 class RoadsFigures(Figures):
+    """The map, and where the bridges and places lie on it."""
+
     credit: str | None
+    """What the map's licence asks to be shown with it."""
     segments: int
+    """The straight pieces of road that were read."""
     bridges: list[MapBridge]
+    """Every bridge on the map, with its detour."""
+    places: list[MapPlace] = Field(default_factory=list)
+    """The trips' ends."""
     matches: list[BridgeMatch]
     """Of the inventory's bridges that lie within the map."""
     lines: list[list[float]]

@@ -20,6 +20,10 @@ class Way:
     """Its class, such as `motorway_link`."""
     is_tunnel: bool
 
+    @property
+    def label(self) -> str | None:
+        return self.name or self.ref or None
+
 
 @dataclass(frozen=True)
 class RoadMap:
@@ -43,3 +47,7 @@ class RoadMap:
     warnings: list[str]
     box: tuple[float, float, float, float] | None = None
     """West, south, east and north, where the file says what area it was cut to."""
+    node_ids: Ints | None = None
+    """OpenStreetMap's, of the nodes that the file has. Nodes that are added later follow those."""
+    broken_ends: tuple[int, ...] = ()
+    """The nodes at which a way goes on to one that the file lacks."""

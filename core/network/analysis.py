@@ -6,6 +6,7 @@ import numpy as np
 
 from spanplan.core.arrays import Ints
 from spanplan.core.context import Context
+from spanplan.core.errors import InvalidRequest, Problem
 from spanplan.core.network.evaluation.objectives import SampledCapacity, assess_network
 from spanplan.core.network.evaluation.risk import Risk
 from spanplan.core.network.files import NetworkTables, load_tables
@@ -27,9 +28,10 @@ from spanplan.core.network.tolerances import PROVEN_GAP, TIE, cost_without_round
 
 def analyse(request: NetworkInput, context: Context) -> NetworkResult:
     context.progress(0, "Reading the network")
-    tables = load_tables(request, context)
-    prepared = 0.3 if any(bridge.lifecycle for bridge in tables.bridges.values()) else 0.02
-    inventory = take_inventory(tables.bridges, request.bridge_threshold, context.within(0, prepared))
+    read = 0.2 if request.network.roads or request.inventory else 0.0
+    tables = load_tables(request, context.within(0, read))
+    prepared = read + (0.3 if any(bridge.lifecycle for bridge in tables.bridges.values()) else 0.02)
+    inventory = _inventory(request, tables, context.within(read, prepared))
     context.progress(prepared, "Finding how the network can be cut")
     risk = assess_network(request, tables.links, inventory, context.within(prepared, prepared + 0.05))
     context.progress(prepared + 0.05, "Combining the interventions of bridges in series and in parallel")
@@ -67,7 +69,18 @@ def analyse(request: NetworkInput, context: Context) -> NetworkResult:
         allocations=[allocations[budget] for budget in request.all_budgets],
         budget_curve=_curve(inventory, risk, allocator.curve(), proven_below, list(allocations.values())),
         network=_map(request, tables),
+        roads=tables.roads,
     )
+
+
+def _inventory(request: NetworkInput, tables: NetworkTables, context: Context) -> Inventory:
+    try:
+        return take_inventory(tables.bridges, request.bridge_threshold, request.horizon, context)
+    except InvalidRequest as error:
+        if tables.bridges[str(error.problems[0].location[1])] is not request.default_bridge:
+            raise
+        problems = [Problem(("default_bridge", *each.location[2:]), each.message) for each in error.problems]
+        raise InvalidRequest.of(problems) from None
 
 
 def _improves(risk: Risk, new: NetworkOutcome | BudgetPoint, old: NetworkOutcome | BudgetPoint) -> bool:
@@ -131,8 +144,8 @@ def _map(request: NetworkInput, tables: NetworkTables) -> NetworkMap:
         links=[MapLink(**dict(link)) for link in tables.links],
         nodes=nodes,
         geographic=geographic,
-        sources=list(dict.fromkeys(trip.source for trip in request.all_trips)),
-        destinations=list(dict.fromkeys(trip.destination for trip in request.all_trips)),
+        sources=list(dict.fromkeys(trip.ends[0] for trip in request.all_trips)),
+        destinations=list(dict.fromkeys(trip.ends[1] for trip in request.all_trips)),
     )
 
 

@@ -1,19 +1,21 @@
 """Reads the links, nodes and interventions that a request gives as CSV or xlsx files."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from spanplan.core.context import Context
-from spanplan.core.errors import InvalidRequest, Problem
+from spanplan.core.errors import InvalidRequest, Problem, located
+from spanplan.core.maps.result import RoadsFigures
+from spanplan.core.network.bridges import Bridge, BridgeIntervention
+from spanplan.core.network.offers import serve, stock_input
 from spanplan.core.network.request import (
-    Bridge,
-    BridgeIntervention,
     Link,
     NetworkInput,
     NetworkNode,
     Position,
+    bridges_on,
+    check_bridges,
     check_network,
 )
 from spanplan.core.tables.options import TableFile
@@ -26,25 +28,42 @@ class NetworkTables:
     positions: dict[str, Position]
     bridges: dict[str, Bridge]
     warnings: list[str]
+    roads: RoadsFigures | None = None
 
 
 def load_tables(request: NetworkInput, context: Context) -> NetworkTables:
     """The request's tables, wherever they are kept, checked against each other."""
-    links, nodes, bridges = request.network.links, request.network.nodes, request.bridges
-    unchecked = isinstance(links, TableFile) or isinstance(bridges, TableFile)
+    links, nodes, listed = request.network.links or [], request.network.nodes, request.bridges or {}
+    unchecked = isinstance(links, TableFile) or isinstance(listed, TableFile)
     reader, link_rows = _Reader(context), None
     if isinstance(links, TableFile):
-        with _located("network", "links"):
+        with located("network", "links"):
             links, link_rows = reader.links(links)
     if isinstance(nodes, TableFile):
-        with _located("network", "nodes"):
+        with located("network", "nodes"):
             nodes = reader.nodes(nodes)
-    if isinstance(bridges, TableFile):
-        with _located("bridges"):
-            bridges = reader.bridges(bridges)
+    if isinstance(listed, TableFile):
+        with located("bridges"):
+            listed = reader.bridges(listed)
+    stock, warnings = None, reader.warnings
+    if request.inventory is not None:
+        from spanplan.core.stock.inventory import read_stock
+
+        context.progress(0, "Reading the inventory")
+        stock = read_stock(stock_input(request), context)
+        warnings += stock.warnings
+    if request.network.roads:
+        from spanplan.core.network.mapped import map_network
+
+        mapped = map_network(request, request.network.roads, listed, stock, context.within(0.1, 0.8))
+        check_bridges(request, listed, [each.id for each in mapped.figures.bridges])
+        bridges, notes = serve(request, mapped.bridges, listed, stock, context.within(0.8, 1))
+        return NetworkTables(
+            mapped.links, mapped.positions, bridges, warnings + mapped.warnings + notes, mapped.figures
+        )
     try:
         if unchecked:
-            check_network(request, links, bridges)
+            check_network(request, links, listed)
     except InvalidRequest as error:
         location, message = error.problems[0].location, error.problems[0].message
         if link_rows and location[:2] == ("network", "links") and len(location) > 2:
@@ -53,15 +72,8 @@ def load_tables(request: NetworkInput, context: Context) -> NetworkTables:
     positions: dict[str, Position] = {node.id: node for node in nodes} if isinstance(nodes, list) else dict(nodes or {})
     if len({each.x is None for each in positions.values()}) > 1:
         raise InvalidRequest("Give every node x and y, or every node longitude and latitude.", "network", "nodes")
-    return NetworkTables(links, positions, bridges, reader.warnings)
-
-
-@contextmanager
-def _located(*location: str) -> Iterator[None]:
-    try:
-        yield
-    except InvalidRequest as error:
-        raise error.under(*location) from None
+    bridges, notes = serve(request, bridges_on(links, listed), listed, stock, context.within(0.1, 1))
+    return NetworkTables(links, positions, bridges, warnings + notes)
 
 
 class _Reader:

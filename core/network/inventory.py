@@ -12,7 +12,7 @@ from spanplan.core.context import Context
 from spanplan.core.errors import AnalysisFailed, InvalidRequest
 from spanplan.core.lifecycle.request import LifecycleInput
 from spanplan.core.lifecycle.result import LifecycleResult
-from spanplan.core.network.request import Bridge, BridgeIntervention, horizon_of
+from spanplan.core.network.bridges import Bridge, BridgeIntervention, horizon_of
 
 _MOST_NAMED = 8  # bridges in one warning, which must stay readable
 # A lifecycle's warnings about its own list and its own best strategy. The allocation says where a dropped strategy
@@ -91,8 +91,10 @@ def listing(names: Sequence[str]) -> str:
     return ", ".join(f"'{name}'" for name in names[:_MOST_NAMED]) + more
 
 
-def take_inventory(bridges: Mapping[str, Bridge], threshold: float | None, context: Context) -> Inventory:
-    years = horizon_of(bridges) + 1
+def take_inventory(
+    bridges: Mapping[str, Bridge], threshold: float | None, horizon: int | None, context: Context
+) -> Inventory:
+    years = horizon_of(bridges, given=horizon) + 1
     alike: dict[str, tuple[LifecycleInput, list[str]]] = {}
     found: dict[str, tuple[list[Intervention], Floats]] = {}
     for name, bridge in bridges.items():
@@ -133,6 +135,8 @@ def _with_curves(interventions: list[Intervention], years: int) -> tuple[list[In
 
 
 def _listed(given: BridgeIntervention) -> Intervention:
+    assert not isinstance(given.cost, str)
+    assert not isinstance(given.pf, str)
     payments = [(each.year, each.amount) for each in given.payments or ()] or [(0, given.cost)]
     return Intervention(given.id, given.cost, given.pf, [Work(year, given.id, paid) for year, paid in payments if paid])
 

@@ -34,7 +34,7 @@ def outcome(request: NetworkInput, inventory: Inventory, risk: Risk, choice: Int
     pf_by_year = as_probabilities(pf_by_year, variances)
     sampled = bool(risk.model.residuals)
     trips = [
-        TripRisk(source=trip.source, destination=trip.destination, weight=weight, **_pf(value, variance, sampled))
+        TripRisk(source=trip.ends[0], destination=trip.ends[1], weight=weight, **_pf(value, variance, sampled))
         for trip, weight, value, variance in zip(request.all_trips, risk.trip_weights, *_by_trip(seen), strict=True)
     ]
     return NetworkOutcome(

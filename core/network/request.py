@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from math import fsum, isclose
+from math import fsum
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from spanplan.core.errors import InvalidRequest, Location, suggest
-from spanplan.core.lifecycle.request import LifecycleInput
 from spanplan.core.limits import limited
+from spanplan.core.maps.request import Matches
+from spanplan.core.network.bridges import Bridge, Instalment, Money, Year, horizon_of, refuse_expressions
 from spanplan.core.network.graph.roads import neighbours, reachable
+from spanplan.core.network.places import Place, name_of
 from spanplan.core.schema import (
     AdmissiblePf,
+    FileRef,
     Flag,
     Id,
     Model,
@@ -21,17 +24,13 @@ from spanplan.core.schema import (
     Positive,
     Probability,
     TargetBeta,
-    Whole,
-    require_unique,
     resolve_threshold,
 )
+from spanplan.core.stock.request import ComponentDeterioration, Inventory
+from spanplan.core.stock.scale import Scale
 from spanplan.core.tables.options import TableFile
 
 ObjectiveName = Literal["end", "mean", "mean_of_bridges", "capacity"]
-Money = Annotated[Number, Field(ge=0, le=1e100)]
-Year = Annotated[Whole, limited("years")]
-
-_PAYMENT_ROUNDING = 1e-3  # payments are typed to a few digits
 _PROBABILITY_ROUNDING = 1e-3  # so that three times 0.333 will do
 
 
@@ -108,65 +107,29 @@ Nodes = Annotated[
 class RoadNetwork(Model):
     """The roads, and the journey that must stay possible."""
 
-    source: Id | None = None
-    """The node where the journey starts. Leave it out when `trips` are given."""
-    destination: Id | None = None
-    """The node that must stay reachable."""
-    links: Annotated[Annotated[Links, Tag("(inline)")] | InFile, Discriminator(_file_or_inline)]
+    source: Place | None = None
+    """The node where the journey starts, or with `roads` a `[longitude, latitude]`. Leave it out when `trips` are
+    given."""
+    destination: Place | None = None
+    """The node or place that must stay reachable."""
+    roads: FileRef | None = None
+    """A map in place of `links`: OpenStreetMap (PBF or XML) or GeoJSON lines."""
+    links: Annotated[Annotated[Links, Tag("(inline)")] | InFile, Discriminator(_file_or_inline)] | None = None
     """The roads, or a file with the columns `from`, `to` and optionally `bridge`, `directed` and `capacity`."""
     nodes: Annotated[Annotated[Nodes, Tag("(inline)")] | InFile, Discriminator(_file_or_inline)] | None = None
     """Coordinates for the map: a list, a map from id to position or to `[x, y]`, or a file."""
 
-
-class Instalment(Model):
-    """An amount of money in one year."""
-
-    year: Year
-    """Years from now."""
-    amount: Money
-    """In present value."""
-
-
-class BridgeIntervention(Model):
-    """One course of action for a bridge, which may be to do nothing."""
-
-    id: Id
-    """Its name."""
-    cost: Money
-    """Its whole cost, in present value."""
-    pf: Probability | Annotated[list[Probability], Field(min_length=1)]
-    """The bridge's failure probability under it: one number, or one for each year from 0 to the horizon."""
-    payments: Annotated[list[Instalment], limited("years")] | None = None
-    """When the cost is paid. By default all of it in year 0."""
-
     @model_validator(mode="after")
-    def _payments_make_the_cost(self) -> Self:
-        paid = fsum(each.amount for each in self.payments or ())
-        if self.payments is not None and not isclose(paid, self.cost, rel_tol=_PAYMENT_ROUNDING):
-            raise InvalidRequest(
-                f"The payments add up to {paid:.12g}, and the cost is {self.cost:.12g}. Give both in present value.",
-                "payments",
-            )
+    def _links_or_roads(self) -> Self:
+        if self.links is None and self.roads is None:
+            raise InvalidRequest("This field is required, unless roads gives a map. Add one of the two.", "links")
+        for name in ("links", "nodes"):
+            if self.roads and getattr(self, name) is not None:
+                raise InvalidRequest(f"With roads, {name} would be ignored. Remove one of the two.", name)
         return self
 
 
-class Bridge(Model):
-    """What can be done about one bridge."""
-
-    interventions: Annotated[list[BridgeIntervention], Field(min_length=1), limited("interventions")] | None = None
-    """Exactly one is chosen, so list doing nothing too if that is allowed."""
-    lifecycle: LifecycleInput | None = None
-    """A deterioration model and price list from which the interventions are generated, doing nothing included."""
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if (self.interventions is None) == (self.lifecycle is None):
-            raise InvalidRequest("Give either interventions or lifecycle.", "interventions")
-        require_unique([each.id for each in self.interventions or ()], "interventions")
-        return self
-
-
-Bridges = Annotated[dict[Id, Bridge], Field(min_length=1), limited("bridges")]
+Bridges = Annotated[dict[Id, Bridge], limited("bridges")]
 
 
 class Scenario(Model):
@@ -183,12 +146,17 @@ class Scenario(Model):
 class Trip(Model):
     """One of several journeys that must stay possible."""
 
-    source: Id
-    """The node where it starts."""
-    destination: Id
-    """The node where it ends."""
+    source: Place
+    """The node where it starts, or on a map a `[longitude, latitude]`."""
+    destination: Place
+    """The node or place where it ends."""
     weight: Annotated[Money, Field(gt=0)] = 1.0
     """Its importance, such as its daily traffic. The weights are scaled to add up to 1."""
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        """The ids of its two nodes."""
+        return name_of(self.source), name_of(self.destination)
 
 
 class NetworkInput(Model):
@@ -196,8 +164,22 @@ class NetworkInput(Model):
 
     network: RoadNetwork
     """The roads. A bridge sits on the links that name it, or on the node with its id."""
-    bridges: Annotated[Annotated[Bridges, Tag("(inline)")] | InFile, Discriminator(_file_or_inline)]
+    bridges: Annotated[Annotated[Bridges, Tag("(inline)")] | InFile, Discriminator(_file_or_inline)] | None = None
     """The bridges by id, or a file of interventions with the columns `bridge`, `id`, `cost` and `pf`."""
+    default_bridge: Bridge | None = None
+    """Serves every bridge that `bridges` does not list. With an `inventory` it defaults to the portfolio's works."""
+    inventory: Inventory | None = None
+    """The bridges' ratings and columns, as in a `forecast`. On a map they are matched to the roads that they carry."""
+    matches: Matches | None = None
+    """Overrules the matching: a bridge's ways by its id, or null for none. Or a file of `id` and `ways`."""
+    scale: Scale | None = None
+    """The inventory's ratings, if they do not run from 9 to 0."""
+    deterioration: dict[str, ComponentDeterioration] | None = None
+    """By component. Without it, it is fitted to the inventory's history."""
+    model: Literal["auto", "markov"] | None = None
+    """How it is fitted: `auto` by default."""
+    horizon: Year | None = None
+    """The last year to which the inventory's ratings are forecast."""
     budgets: Annotated[list[Money], Field(min_length=1), limited("budgets")] | None = None
     """One allocation is made for each."""
     budget: Money | None = None
@@ -227,9 +209,18 @@ class NetworkInput(Model):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         check_settings(self)
-        if not isinstance(self.network.links, TableFile) and not isinstance(self.bridges, TableFile):
-            check_network(self, self.network.links, self.bridges)
+        _check_sources(self)
+        if isinstance(self.network.links, list) and not isinstance(self.bridges, TableFile):
+            check_network(self, self.network.links, self.bridges or {})
         return self
+
+    @property
+    def has_default(self) -> bool:
+        """Whether a bridge need not be listed."""
+        return self.default_bridge is not None or self.inventory is not None
+
+    def trip_location(self, index: int) -> Location:
+        return ("trips", index) if self.trips else ("network",)
 
     @property
     def bridge_threshold(self) -> float | None:
@@ -276,11 +267,35 @@ def check_settings(request: NetworkInput) -> None:
                 raise InvalidRequest(message, "network", "nodes", index, "id")
 
 
+def _check_sources(request: NetworkInput) -> None:
+    """Refuses what needs a map or an inventory that is not given."""
+    if not request.bridges and not request.has_default:
+        raise InvalidRequest("Give at least one bridge here, or default_bridge, or an inventory.", "bridges")
+    listed = request.bridges if isinstance(request.bridges, dict) else {}
+    if request.inventory is None:
+        refuse_expressions(listed, request.default_bridge)
+        for name in ("matches", "scale", "deterioration", "model"):
+            if getattr(request, name) is not None:
+                raise InvalidRequest("This needs an inventory. Add one, or remove it.", name)
+    if request.network.roads is None:
+        if request.matches is not None:
+            raise InvalidRequest("This needs a map in network.roads. Links name their own bridges.", "matches")
+        for index, trip in enumerate(request.all_trips):
+            for end in ("source", "destination"):
+                if isinstance(getattr(trip, end), list):
+                    message = "A longitude and latitude need a map in network.roads. With links, give a node's id."
+                    raise InvalidRequest(message, *request.trip_location(index), end)
+        return
+    horizon_of(listed, request.default_bridge, request.horizon)
+    if request.objective == "capacity":
+        raise InvalidRequest("A map's roads have no capacities. Choose another objective, or give links.", "objective")
+
+
 def check_network(request: NetworkInput, links: Sequence[Link], bridges: Mapping[str, Bridge]) -> None:
     nodes = dict.fromkeys(node for link in links for node in (link.start, link.end))
     for index, link in enumerate(links):
-        if link.bridge is not None and link.bridge not in bridges:
-            hint = _suggest_id(link.bridge, bridges)
+        if link.bridge is not None and link.bridge not in bridges and not request.has_default:
+            hint = suggest_id(link.bridge, bridges)
             if all(name in bridges for name in re.split(r" *[;,|+&] *", link.bridge)):
                 hint = "A link has one bridge. Split it into a link for each, with a node between them."
             message = f"There is no bridge '{link.bridge}' in bridges. {hint}"
@@ -289,60 +304,53 @@ def check_network(request: NetworkInput, links: Sequence[Link], bridges: Mapping
     for name in bridges:
         if name not in placed:
             cure = "Name it as a link's bridge, give it a node's id, or remove it."
-            hint = _suggest_id(name, nodes)
+            hint = suggest_id(name, nodes)
             hint = "" if hint.startswith("Use one of") else f" {hint}"
             raise InvalidRequest(f"The bridge '{name}' is on no link and no node. {cure}{hint}", "bridges", name)
     _check_trips(request, links, nodes)
+    check_bridges(request, bridges, bridges_on(links, bridges))
+
+
+def bridges_on(links: Sequence[Link], listed: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys([*listed, *(link.bridge for link in links if link.bridge is not None)]))
+
+
+def check_bridges(request: NetworkInput, listed: Mapping[str, Bridge], names: Sequence[str]) -> None:
+    if not names:
+        raise InvalidRequest("No link has a bridge. Name one as a link's bridge.", "network", "links")
+    bridges = dict.fromkeys(names)
     for index, scenario in enumerate(request.scenarios or ()):
         for name in scenario.pf_factor if isinstance(scenario.pf_factor, dict) else ():
             if name not in bridges:
-                message = f"There is no bridge '{name}'. {_suggest_id(name, bridges)}"
+                message = f"There is no bridge '{name}'. {suggest_id(name, bridges)}"
                 raise InvalidRequest(message, "scenarios", index, "pf_factor", name)
-    horizon_of(bridges)
-    has_threshold = request.bridge_threshold is not None or all(each.lifecycle for each in bridges.values())
+    horizon_of(listed, request.default_bridge, request.horizon)
+    served = (listed.get(name, request.default_bridge) for name in names)
+    has_threshold = request.bridge_threshold is not None or all(each and each.lifecycle for each in served)
     if request.enforce_bridge_threshold and not has_threshold:
         raise InvalidRequest("Give bridge_admissible_pf, the threshold to enforce.", "enforce_bridge_threshold")
 
 
-def horizon_of(bridges: Mapping[str, Bridge]) -> int:
-    """The last year, on which all series must agree. It is 0 when every pf is one number."""
-    horizons: list[tuple[int, Location]] = []
-    for name, bridge in bridges.items():
-        if bridge.lifecycle is not None:
-            horizons.append((bridge.lifecycle.horizon, ("bridges", name, "lifecycle", "horizon")))
-        for index, each in enumerate(bridge.interventions or ()):
-            if isinstance(each.pf, list):
-                horizons.append((len(each.pf) - 1, ("bridges", name, "interventions", index, "pf")))
-    for horizon, location in horizons:
-        if horizon != horizons[0][0]:
-            raise InvalidRequest(
-                f"This runs to year {horizon}, but bridge '{horizons[0][1][1]}' runs to year {horizons[0][0]}. "
-                "Give every series by year one entry for each year from 0 to the same horizon.",
-                *location,
-            )
-    return horizons[0][0] if horizons else 0
-
-
 def _check_trips(request: NetworkInput, links: Sequence[Link], nodes: Mapping[str, None]) -> None:
     for index, trip in enumerate(request.all_trips):
-        place: Location = ("trips", index) if request.trips else ("network",)
-        for end, node in (("source", trip.source), ("destination", trip.destination)):
+        place, (source, destination) = request.trip_location(index), trip.ends
+        for end, node in (("source", source), ("destination", destination)):
             if node not in nodes:
-                raise InvalidRequest(f"No link touches a node '{node}'. {_suggest_id(node, nodes)}", *place, end)
-        if trip.source == trip.destination:
+                raise InvalidRequest(f"No link touches a node '{node}'. {suggest_id(node, nodes)}", *place, end)
+        if source == destination:
             raise InvalidRequest("The destination is the source. Give two different nodes.", *place, "destination")
-        if trip.destination not in _reachable(trip.source, links):
+        if destination not in _reachable(source, links):
             raise InvalidRequest(
-                f"The destination '{trip.destination}' cannot be reached from '{trip.source}' even with every bridge "
+                f"The destination '{destination}' cannot be reached from '{source}' even with every bridge "
                 "open. Look for a missing link, a misspelt node or a one-way link that points the wrong way.",
                 *place,
                 "destination",
             )
         if request.objective == "capacity":
             unlimited = [link for link in links if link.capacity is None]
-            if trip.destination in _reachable(trip.source, unlimited):
+            if destination in _reachable(source, unlimited):
                 raise InvalidRequest(
-                    f"A route from '{trip.source}' to '{trip.destination}' has no capacity on any link, so its flow "
+                    f"A route from '{source}' to '{destination}' has no capacity on any link, so its flow "
                     "has no limit. Give the links a capacity.",
                     "network",
                     "links",
@@ -353,7 +361,7 @@ def _reachable(source: str, links: Iterable[Link]) -> set[str]:
     return reachable([source], neighbours((link.start, link.end, link.directed) for link in links)[0])
 
 
-def _suggest_id(name: str, known: Iterable[str]) -> str:
+def suggest_id(name: str, known: Iterable[str]) -> str:
     for other in known:
         if other.lstrip("0") == name.lstrip("0"):
             return f"Did you mean '{other}'? A spreadsheet drops leading zeros unless the column is formatted as text."

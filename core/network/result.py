@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from spanplan.core.maps.result import RoadsFigures
 from spanplan.core.schema import Figures, Result
 
 
@@ -210,4 +211,6 @@ class NetworkResult(Result):
     budget_curve: list[BudgetPoint]
     """Risk against cost up to the largest budget, cheapest first. Every point meets the constraints."""
     network: NetworkMap
-    """The links and nodes."""
+    """The links and nodes. From a map, those that are left once the roads between bridges are contracted."""
+    roads: RoadsFigures | None = None
+    """With `network.roads`: the map, the inventory's matches and each bridge's detour."""

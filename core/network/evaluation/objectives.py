@@ -120,7 +120,7 @@ OBJECTIVES: dict[ObjectiveName, type[Risk]] = {
 
 def assess_network(request: NetworkInput, links: list[Link], inventory: Inventory, context: Context) -> Risk:
     roads = [(link.start, link.end, link.bridge, link.directed, link.capacity) for link in links]
-    graph = graph_of(roads, inventory.names, [(trip.source, trip.destination) for trip in request.all_trips])
+    graph = graph_of(roads, inventory.names, [trip.ends for trip in request.all_trips])
     chances, factors = scenarios_of(request, inventory.names)
     typical = np.minimum(inventory.curves(inventory.cheapest()).max(axis=1, keepdims=True) * factors, 1.0) @ chances
     model = OBJECTIVES[request.objective].build(graph, typical, context.seed, progress=context.progress)

@@ -1,0 +1,137 @@
+"""How much farther it is to drive when a bridge is closed, or that there is no other way."""
+
+from collections import defaultdict
+from heapq import heappop, heappush
+
+import networkx
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.maps.geometry import arcs, components, lengths
+from spanplan.core.maps.result import MapBridge
+from spanplan.core.maps.road_map import NO_BRIDGE, RoadMap
+from spanplan.core.maps.routes import routes_around
+
+
+def detours(roads: RoadMap) -> list[MapBridge]:
+    """A bridge has a crossing for each direction, carriageway and ramp, and its detour is the longest of theirs."""
+    length, is_edge = lengths(roads), _edge(roads)
+    crossings, across = _crossings(roads, length)
+    extra, at_edge = np.full(len(across), np.inf), np.zeros(len(across), dtype=bool)
+    # Without this, each bridge that splits the map would cost a search of one side.
+    joined = _joined_without(roads, crossings, np.zeros_like(is_edge))
+    if is_edge.any():
+        at_edge = _joined_without(roads, crossings, is_edge)
+    if joined.any():
+        route, saved, at_edge[joined] = routes_around(roads, length, crossings[joined], is_edge)
+        extra[joined] = np.maximum(route - saved - across[joined], 0)  # a shorter way round costs nothing
+        found = np.isfinite(extra)
+        off_the_map = _to_edge(roads, length, is_edge)[crossings[found, 1:]].sum(axis=1)
+        at_edge[found] = off_the_map < (route + saved)[found[joined]]
+
+    bridge, found, count = crossings[:, 0], np.isfinite(extra), len(roads.bridges)
+    longest = np.zeros(count)
+    np.maximum.at(longest, bridge[found], extra[found])
+    has_route, is_cut, in_doubt = (
+        np.isin(np.arange(count), bridge[each]) for each in (found, ~found & ~at_edge, at_edge)
+    )
+    only_way = is_cut | (in_doubt & ~has_route)
+    return [
+        MapBridge(
+            id=name,
+            road=roads.ways[roads.way[middle]].label,
+            longitude=round(roads.longitude[[roads.start[middle], roads.end[middle]]].mean(), 7),
+            latitude=round(roads.latitude[[roads.start[middle], roads.end[middle]]].mean(), 7),
+            detour_km=None if only_way[index] else round(longest[index] / 1000, 3),
+            only_way=bool(only_way[index]),
+            at_edge=bool(in_doubt[index] and not is_cut[index]),
+        )
+        for index, (name, middle) in enumerate(zip(roads.bridges, _middles(roads, length), strict=True))
+    ]
+
+
+def detour_warnings(roads: RoadMap, bridges: list[MapBridge]) -> list[str]:
+    if not _edge(roads).any():
+        return ["Detours use only the map's roads. If it is an extract, those near its edge are overstated."]
+    doubtful = [each for each in bridges if each.at_edge]
+    return [
+        f"The map is an extract, and its edge may hide a shorter detour for {len(doubtful)} of its {len(bridges)} "
+        f"bridges (see at_edge), {sum(each.only_way for each in doubtful)} of which have no other way within it. A "
+        "route beyond the edge would also lower the chance of being cut off."
+    ] * bool(doubtful)
+
+
+def _edge(roads: RoadMap) -> Bools:
+    """The nodes where roads that the file lacks may join."""
+    is_edge = np.zeros(len(roads.longitude), dtype=bool)
+    if roads.box:
+        west, south, east, north = roads.box
+        lon, lat = roads.longitude, roads.latitude
+        is_edge = (lon < west) | (lon > east) | (lat < south) | (lat > north)
+    is_edge[list(roads.broken_ends)] = True
+    return is_edge
+
+
+def _to_edge(roads: RoadMap, length: Floats, is_edge: Bools) -> Floats:
+    if not is_edge.any():
+        return np.full(len(is_edge), np.inf)
+    pairs, one = np.unique(roads.start * len(is_edge) + roads.end, return_index=True)
+    graph = csr_array((length[one], np.divmod(pairs, len(is_edge))), shape=(len(is_edge), len(is_edge)))
+    return np.asarray(dijkstra(graph, directed=False, indices=np.flatnonzero(is_edge), min_only=True))
+
+
+def _middles(roads: RoadMap, length: Floats) -> Ints:
+    """The segment halfway along each bridge."""
+    on = np.flatnonzero(roads.bridge != NO_BRIDGE)
+    on = on[np.argsort(roads.bridge[on], kind="stable")]
+    counts, spans = np.bincount(roads.bridge[on]), np.bincount(roads.bridge[on], length[on])
+    halfway = np.searchsorted(np.cumsum(length[on]), np.cumsum(spans) - spans / 2)
+    return np.asarray(on[halfway.clip(np.cumsum(counts) - counts, np.cumsum(counts) - 1)])
+
+
+def _crossings(roads: RoadMap, length: Floats) -> tuple[Ints, Floats]:
+    """Each (bridge, entry, exit) that can be driven between two of a bridge's ends or junctions, and its length."""
+    ends, bridges = np.append(roads.start, roads.end), np.tile(roads.bridge, 2)
+    example, neighbour = np.empty((2, len(roads.longitude)), dtype=np.int64)
+    others = np.append(roads.end, roads.start)
+    example[ends], neighbour[ends] = bridges, others
+    is_portal = ~np.isin(np.arange(len(example)), ends[others != neighbour[ends]])  # dead ends
+    is_portal[ends[bridges != example[ends]]] = True
+
+    tail, head, segment = arcs(roads)
+    on = roads.bridge[segment] != NO_BRIDGE
+    onward: dict[tuple[int, int], list[tuple[int, float]]] = defaultdict(list)
+    columns = roads.bridge[segment[on]], tail[on], head[on], length[segment[on]]
+    for bridge, start, end, metres in zip(*(each.tolist() for each in columns), strict=True):
+        onward[bridge, start].append((end, metres))
+    crossings, across = [], []
+    for bridge, entry in (each for each in onward if is_portal[each[1]]):
+        waiting, seen = [(0.0, entry)], set()
+        while waiting:
+            so_far, node = heappop(waiting)
+            if node in seen:
+                continue
+            seen.add(node)
+            if node != entry and is_portal[node]:
+                crossings.append((bridge, entry, node))
+                across.append(so_far)
+                continue
+            for end, metres in onward.get((bridge, node), ()):
+                heappush(waiting, (so_far + metres, end))
+    return np.array(crossings, dtype=np.int64).reshape(-1, 3), np.array(across)
+
+
+def _joined_without(roads: RoadMap, crossings: Ints, is_edge: Bools) -> Bools:
+    """Whether a crossing's ends are joined without its bridge, in either direction, or by way of the `is_edge` nodes.
+
+    In the graph of bridges and the land between them, they are if one biconnected block has both.
+    """
+    nodes, on, edge = len(is_edge), roads.bridge != NO_BRIDGE, np.flatnonzero(is_edge)
+    land = components(nodes, np.append(roads.start[~on], edge[:-1]), np.append(roads.end[~on], edge[1:]))
+    touches = np.column_stack([np.tile(roads.bridge[on], 2) + nodes, land[np.append(roads.start[on], roads.end[on])]])
+    blocks = networkx.biconnected_component_edges(networkx.Graph(np.unique(touches, axis=0).tolist()))
+    block = {(max(pair), min(pair)): number for number, pairs in enumerate(blocks) for pair in pairs}
+    rows = np.column_stack([crossings[:, 0] + nodes, land[crossings[:, 1:]]]).tolist()
+    return np.array([block[bridge, entry] == block[bridge, exit_] for bridge, entry, exit_ in rows], dtype=bool)

@@ -12,6 +12,7 @@ SUITES = (
     "reliability",
     "calibration",
     "network",
+    "matching",
     "portfolio",
     "inspection",
     "monitoring",

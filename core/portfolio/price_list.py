@@ -21,7 +21,7 @@ _WORKS = [
     ),
     Work(id="replace", cost=f"100000 + {_REPLACEMENT}", sets=dict.fromkeys(NBI_COMPONENTS, 9)),
 ]
-_YEARLY_PF = "interp(lowest, [2, 3, 4, 5, 6, 7], [0.01, 0.003, 0.0006, 0.0001, 0.00003, 0.00001])"
+YEARLY_PF = "interp(lowest, [2, 3, 4, 5, 6, 7], [0.01, 0.003, 0.0006, 0.0001, 0.00003, 0.00001])"
 _UPKEEP = "interp(lowest, [2, 3, 4, 5, 6, 7], [600, 400, 150, 25, 8, 0]) * area"
 # A year's closure. Texas's $0.582 a mile and $28.69 an hour come to about $0.90 a kilometre at 55 km/h.
 _DETOURS = "365 * 0.9 * traffic * min(detour_km, 199)"
@@ -51,23 +51,35 @@ class PriceList:
         return found | ({("end_loss",): self.end_loss} if self.end_loss else {})
 
 
+def default_works(stock: Stock, field: str) -> list[Work]:
+    """`field` is where the request would give its own."""
+    if not set(stock.components) <= set(NBI_COMPONENTS):
+        raise InvalidRequest("The default works know only the US components. Give your own.", field)
+    return [work for work in _WORKS if work.sets.keys() & set(stock.scale.components)]
+
+
+def default_warnings(stock: Stock, used_for: str, field: str) -> list[str]:
+    """What a result must say when it rests on the defaults. Refuses a scale that they do not fit."""
+    if (stock.scale.best, stock.scale.worst) != (9, 0):
+        raise InvalidRequest("The default is for ratings from 9 to 0. On your own scale, give this.", field)
+    warnings = [
+        f"The defaults are used for {used_for}, in US dollars of 2017. They are assumptions: replace "
+        "them with your own before relying on the programme."
+    ]
+    if (stock.columns["area"] == 1).all():
+        warnings.append("The inventory has no areas, and the defaults are by area, so every cost is in doubt.")
+    return warnings
+
+
 def price_list(request: PortfolioInput, stock: Stock) -> PriceList:
     warnings = []
     if assumed := [name for name in ("works", "yearly_loss") if getattr(request, name) is None]:
-        if (stock.scale.best, stock.scale.worst) != (9, 0):
-            raise InvalidRequest("The default is for ratings from 9 to 0. On your own scale, give this.", assumed[0])
-        if request.works is None and not set(stock.components) <= set(NBI_COMPONENTS):
-            raise InvalidRequest("The default works know only the US components. Give your own.", "works")
-        warnings.append(
-            f"The defaults are used for {' and '.join(assumed)}, in US dollars of 2017. They are assumptions: replace "
-            "them with your own before relying on the programme."
-        )
-        if (stock.columns["area"] == 1).all():
-            warnings.append("The inventory has no areas, and the defaults are by area, so every cost is in doubt.")
+        warnings = default_warnings(stock, " and ".join(assumed), assumed[0])
+    given = request.works or default_works(stock, "works")
     loss = request.yearly_loss
     if loss is None:
         detours = all(name in stock.columns and (stock.columns[name] >= 0).any() for name in ("traffic", "detour_km"))
-        loss = f"{_YEARLY_PF} * ({_REPLACEMENT}{f' + {_DETOURS}' * detours}) + {_UPKEEP}"
+        loss = f"{YEARLY_PF} * ({_REPLACEMENT}{f' + {_DETOURS}' * detours}) + {_UPKEEP}"
     works = [
         PricedWork(
             work.id,
@@ -75,6 +87,6 @@ def price_list(request: PortfolioInput, stock: Stock) -> PriceList:
             parse(work.when),
             {name: parse(value) for name, value in work.sets.items() if name in stock.scale.components},
         )
-        for work in request.works or [each for each in _WORKS if each.sets.keys() & set(stock.scale.components)]
+        for work in given
     ]
     return PriceList(works, parse(loss), None if request.end_loss is None else parse(request.end_loss), warnings)

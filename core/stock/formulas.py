@@ -61,6 +61,12 @@ class Formulas:
         }
         return np.broadcast_to(expression.evaluate(values), (len(ratings[LOWEST]), len(bridges))).astype(float)
 
+    def today(self, expression: Expression, bridges: Ints) -> Floats:
+        """The expression's value at each bridge's present ratings."""
+        ratings = self.ratings(self.stock.components, np.maximum(self.stock.levels[bridges], 0))
+        values = {name: ratings[name] if name in ratings else self._columns[name][bridges] for name in expression.names}
+        return np.broadcast_to(expression.evaluate(values), len(bridges)).astype(float)
+
     def require(
         self, valid: np.ndarray, values: Floats, ratings: Mapping[str, Floats], bridges: Ints, cure: str, at: Location
     ) -> None:

@@ -23,6 +23,8 @@ _ALIASES = {
     "inspected": ("inspection date", "date inspected"),
     "longitude": ("lon", "lng"),
     "latitude": ("lat",),
+    "carries": ("facility carried", "road carried", "road name", "street name", "road", "street"),
+    "crosses": ("features intersected", "feature intersected", "feature crossed"),
 }
 _NBI_ITEM = re.compile(r"[A-Z][A-Z_ ]*[_ ]([0-9]{3}[A-Z]?)")
 _INFOBRIDGE_ITEM = re.compile(r"X?((?:CAT ?)?[0-9]{1,3}(?: ?[A-E])?)[-\u2013_. ]+[A-Z]{2}.*")

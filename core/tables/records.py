@@ -43,6 +43,8 @@ class Column:
     """Whether the table must have the column, and every row a value in it."""
     aliases: tuple[str, ...] = ()
     """Other headers that mean the same, tried in order when the name itself is absent."""
+    must_exist: bool = False
+    """Whether the table must have the column even though a row may leave it empty."""
 
 
 @dataclass(frozen=True)
@@ -143,7 +145,7 @@ def _find_header(table: Table, columns: Sequence[Column], header_row: int | None
     if matches(row) == (0, 0):
         row = max(rows[:20], key=lambda row: row.width)
     places = {column: found for column in columns if (found := _find_column(table, row, column))}
-    missing = [column.name for column in columns if column.required and column not in places]
+    missing = [column.name for column in columns if (column.required or column.must_exist) and column not in places]
     if missing or not places:
         if broken := [place for place, cell in enumerate(row.cells) if is_spreadsheet_error(cell)]:
             raise NotHere(_name_fault(table, row, broken[0]))

@@ -7,7 +7,10 @@ Way ids are © OpenStreetMap contributors (ODbL), and the bridges' ids are from 
 
 import csv
 from collections import Counter
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from time import process_time
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +42,10 @@ def measure(options: Options) -> list[Row]:
         roads, inventory = (next((each / name for each in folders if (each / name).exists()), None) for name in names)
         if roads and inventory:
             request = StockInput.model_validate({"inventory": {"path": inventory.name}})
-            rows += _accuracy(place, read_map(roads), read_stock(request, Context(folder=inventory.parent)))
+            road_map, stock = read_map(roads), read_stock(request, Context(folder=inventory.parent))
+            bare = replace(stock, labels={}, columns={name: stock.columns[name] for name in ("longitude", "latitude")})
+            rows += _accuracy(place, labels_of(place), road_map, stock)
+            rows += _accuracy(f"{place}, by position alone", labels_of(place), road_map, bare)
     return [*rows, _growth()]
 
 
@@ -64,8 +70,8 @@ def is_right(ways: set[str], label: Label, labels: dict[str, Label], road_map: R
     return is_complete and all(run[way] in own and way not in needed for way in ways - label.allows)
 
 
-def _accuracy(place: str, road_map: RoadMap, stock: Stock) -> list[Row]:
-    labels, geometry = labels_of(place), Geometry(road_map)
+def _accuracy(place: str, labels: dict[str, Label], road_map: RoadMap, stock: Stock) -> list[Row]:
+    geometry = Geometry(road_map)
     matches = {match.id: match for match in match_inventory(road_map, stock).matches}
     everywhere, tagged = np.arange(len(road_map.way)), np.flatnonzero(road_map.bridge != NO_BRIDGE)
     rows = []
@@ -93,7 +99,7 @@ def _accuracy(place: str, road_map: RoadMap, stock: Stock) -> list[Row]:
 
 
 def _growth() -> Row:
-    small, large = (best_time(lambda each=each: match_inventory(*each), 1) for each in map(_grid, (224, 708)))  # type: ignore[misc]
+    small, large = (best_time(partial(match_inventory, *_grid(size)), 1, process_time) for size in (224, 708))
     ratio = large / small
     work = "Matching 100,000 bridges to a synthetic grid of a million segments"
     return Row(work, "A tenth of each", f"{ratio:.1f} times as long", "At most 15", ratio <= 15)

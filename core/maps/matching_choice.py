@@ -38,10 +38,12 @@ def choose(choices: list[Choice], pinned: list[Candidate], geometry: Geometry) -
         best, record = choice.best, choice.record
         twin = next((each for each in choice.candidates if _are_twins(best, each, geometry)), None)
         if twin and not record.is_one_way:
-            reach = _WIDEST_MEDIAN_M + record.length
-            others = taken[_stretch(twin, geometry)][:_MOST_COMPARED]
-            if not any(each is not best and abs(geometry.between(twin.foot, each.foot)) < reach for each in others):
+            others = [each for each in taken[_stretch(twin, geometry)][:_MOST_COMPARED] if each is not best]
+            reach = _SAME_PLACE_M if record.is_two_way else _WIDEST_MEDIAN_M + record.length
+            if not any(abs(geometry.between(twin.foot, each.foot)) < reach for each in others):
                 choice.twin = twin
+                if others and twin.span != NO_SPAN and not record.is_two_way:
+                    choice.doubts.append("it may carry only one, since the other has rows of its own")
         choice.doubts += [best.doubt] * bool(best.doubt)
         for rival in choice.candidates:
             if rival.cost < best.cost + _CLOSE_CALL and _is_rival(choice, rival, taken, geometry):
@@ -116,7 +118,8 @@ def _is_rival(choice: Choice, other: Candidate, taken: dict[int, list[Candidate]
     best = choice.best
     if other is best or other is choice.twin or (other.span == best.span != NO_SPAN):
         return False
-    if other.span != NO_SPAN and taken.get(other.span) and best.foot.distance <= other.foot.distance:
+    is_accounted_for = other.span != NO_SPAN and taken.get(other.span) and best.foot.distance <= other.foot.distance
+    if is_accounted_for and choice.record.names_its_road:
         return False
     if _are_twins(best, other, geometry):
         return not choice.twin and not taken.get(_stretch(other, geometry))

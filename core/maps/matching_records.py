@@ -11,7 +11,7 @@ _OVER = re.compile(r"\s(?:over|ovr|o/|across|above)\s", re.IGNORECASE)
 _UNDER = re.compile(r"\s(?:under|below|beneath)\s", re.IGNORECASE)
 _NO_TRAFFIC = (2, 3, 9)  # of item 42A: a railway, a footway, a building
 _RAMP = 7  # of item 5C
-_ONE_WAY = 1  # of item 102
+_ONE_WAY, _TWO_WAY = 1, 2  # of item 102
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class Record:
     """False where `carries` is read from a name, such as `Mill Bridge`, that need not be a road's."""
     has_no_traffic: bool
     is_one_way: bool
+    is_two_way: bool
+    """Both are false where the row does not say."""
     is_culvert: bool
     length: float
     """Metres, or 0 if unknown."""
@@ -48,6 +50,7 @@ def record_of(stock: Stock, row: int) -> Record:
         names_its_road=bool(carries),
         has_no_traffic=number("SERVICE_ON_042A") in _NO_TRAFFIC,
         is_one_way=bool(carried.heading) or number("TRAFFIC_DIRECTION_102") == _ONE_WAY,
+        is_two_way=number("TRAFFIC_DIRECTION_102") == _TWO_WAY,
         is_culvert="culvert" in stock.components and stock.levels[row, stock.components.index("culvert")] != ABSENT,
         length=length if (length := number("length")) > 0 else 0,
     )

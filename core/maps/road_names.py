@@ -20,7 +20,10 @@ _SHORT |= {"N": "NORTH", "S": "SOUTH", "E": "EAST", "W": "WEST", "MTN": "MOUNTAI
 _ORDINALS = "FIRST SECOND THIRD FOURTH FIFTH SIXTH SEVENTH EIGHTH NINTH TENTH ELEVENTH TWELFTH"
 _SHORT |= {word: str(number) for number, word in enumerate(_ORDINALS.split(), 1)}
 _QUARTERS = {"NORTH", "SOUTH", "EAST", "WEST", "NE", "NW", "SE", "SW"}
-_FILLER = re.compile(r"\b(?:THE|OF|BRIDGE|BRG|CULVERT|VIA(?:DU?C?T?)?|OVERPASS|UNDERPASS|RAMPS?|RMP|ON|OFF|TO|FROM)\b")
+_FILLER = re.compile(
+    r"\b(?:THE|OF|CULVERT|VIA(?:DU?C?T?)?|OVERPASS|UNDERPASS|RAMPS?|RMP|ON|OFF|TO|FROM"
+    rf"|(?:BRIDGE|BRG)(?! (?:{'|'.join(_KINDS)})\b))\b"
+)
 _STATES = (
     "AL AK AZ AR CA CO CT DE DC FL GA HI ID IL IN IA KS KY LA ME MD MA MI MN MS MO MT NE NV NH NJ NM NY NC ND OH OK OR "
     "PA PR RI SC SD TN TX UT VT VA WA WV WI WY"
@@ -109,6 +112,8 @@ def can_be_compared(one: RoadName, other: RoadName) -> bool:
 
 def _same_word(one: str, other: str) -> bool:
     short, long = sorted((one, other), key=len)
+    if len(short) > 3 and re.fullmatch("[AEIOU]*".join(map(re.escape, short)), long):
+        return True  # with vowels left out, as in QNCY
     if short == long or len(short) < 5 or not short.isalpha() or short[0] != long[0]:
         return short == long
     is_cut_off = len(short) > 5 and long.startswith(short)

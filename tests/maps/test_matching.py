@@ -82,6 +82,8 @@ def divided(bridges=(2, 12)):
         ("ODONNELL ST", "O'Donnell Street Viaduct", SAME),
         ("78TH STREET", "North 78th Street", SAME),
         ("78TH STREET", "North 77th Street", 0),
+        ("HWY QNCY ST", "Quincy Street", SAME),
+        ("BRIDGE ST", "Bridge Street", SAME),
         ("IS 95 NB", "I 95;US 40", SAME),
         ("I-95", "I 895", 0),
         ("US 1", "MD 1", 0),

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 from math import nan
+from typing import Any
 
 import numpy as np
 
@@ -27,12 +28,16 @@ def read_detours(file: InventoryFile, context: Context) -> Records | None:
     with open_tables(path, file) as tables:
         if not any(_HEADER.issubset(map(name_key, row.cells)) for table in tables for row in table.head[:20]):
             return None
-    columns = [Column("id"), Column("detour_km", "number")]
+    columns = [Column("id"), Column("detour_km", "number", required=False), Column("at_edge", "flag", required=False)]
     return read_records(path, columns, file, most_rows=context.limits.inventory_bridges)
 
 
 def with_detours(stock: Stock, table: Records) -> Stock:
-    """The bridges that the table names take its `detour_km`, and the others keep their own."""
+    """The bridges that the table names take its `detour_km`, and the others keep their own.
+
+    A detour `at_edge` is only an upper bound, so there a shorter one in the inventory stands. So does any
+    where the cell is empty.
+    """
     before = stock.columns.get("detour_km", np.full(len(stock.ids), nan))
     taken, strangers = _by_bridge(stock.ids, table)
     if not taken:
@@ -41,8 +46,13 @@ def with_detours(stock: Stock, table: Records) -> Stock:
             "network job that has this inventory."
         )
     after = before.copy()
-    after[list(taken)] = list(taken.values())
-    notes = [f"The table of detours gives 'detour_km' for {len(taken):,} of the {len(stock.ids):,} bridges."]
+    for at, row in taken.items():
+        detour = row.get("detour_km", before[at])
+        after[at] = np.fmin(before[at], detour) if row.get("at_edge") else detour
+    given = sum(after[at] == row.get("detour_km") for at, row in taken.items())
+    notes = [f"The table of detours gives 'detour_km' for {given:,} of the {len(stock.ids):,} bridges."]
+    if kept := len(taken) - given:
+        notes.append(f"Bridges that keep their own, since the map's edge leaves its figure in doubt: {kept:,}.")
     if strangers:
         notes.append(f"Rows that name no bridge of the inventory: {len(strangers):,}, such as {quoted(strangers[0])}.")
     if (cut := (after >= NO_DETOUR_KM) & (before < NO_DETOUR_KM)).any():
@@ -54,22 +64,22 @@ def with_detours(stock: Stock, table: Records) -> Stock:
     return replace(stock, columns=stock.columns | {"detour_km": after}, warnings=warnings)
 
 
-def _by_bridge(ids: list[str], table: Records) -> tuple[dict[int, float], list[str]]:
+def _by_bridge(ids: list[str], table: Records) -> tuple[dict[int, dict[str, Any]], list[str]]:
     """Also gives the ids that name no bridge. An id may have lost its padding in a spreadsheet."""
     exact, unpadded = {name: [at] for at, name in enumerate(ids)}, defaultdict(list)
     for at, name in enumerate(ids):
         unpadded[key_of(name)].append(at)
-    taken: dict[int, float] = {}
+    taken: dict[int, dict[str, Any]] = {}
     strangers = []
     for number, row in zip(table.row_numbers, table.rows, strict=True):
-        name, detour = restored(row["id"]), row["detour_km"]
+        name, detour = restored(row["id"]), row.get("detour_km")
         found = exact.get(name) or unpadded[key_of(name)]
-        if detour < 0:
+        if detour is not None and detour < 0:
             raise InvalidRequest(f"Row {number}: a detour cannot be negative. Give 0 or more, or 199 for none.")
         if len(found) > 1:
             raise InvalidRequest(f"Row {number}: {quoted(name)} could be several bridges. Give the id with its zeros.")
         if not found:
             strangers.append(name)
-        elif taken.setdefault(found[0], detour) != detour:
+        elif taken.setdefault(found[0], row).get("detour_km") != detour:
             raise InvalidRequest(f"Row {number}: {quoted(name)} has two different detours. Keep one row for it.")
     return taken, strangers

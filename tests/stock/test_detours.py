@@ -39,6 +39,12 @@ def test_the_named_bridges_take_its_detours_and_the_others_keep_theirs(read, tab
             assert words in stock.warnings[-1]
 
 
+def test_a_detour_at_the_maps_edge_replaces_only_a_longer_one(read):
+    stock = read(BRIDGES, "id,detour_km,only_way,at_edge\n0012,,true,true\n0013,2,false,true\nx,9,false,true\n")
+    assert stock.columns["detour_km"].tolist() == [3, 2, 5]
+    assert "leaves its figure in doubt: 2." in stock.warnings[-1]
+
+
 def test_an_inventory_without_detours_gains_the_column(read):
     stock = read("id,deck\na,5\nb,6\n", f"{HEADER}b,2,false\n")
     np.testing.assert_array_equal(stock.columns["detour_km"], [np.nan, 2])

@@ -50,7 +50,7 @@ def bridge_map(bridges: dict[str, Data], funded: list[str]) -> Block:
         counts, entries = Counter(bridges[name]["condition"] for name in points), []
         for condition, colour in CONDITION_COLOURS.items():
             own = (point for name, point in points.items() if bridges[name]["condition"] == condition)
-            _dots(axes, _thinned(own, span / _CELLS, stretch), colour, size + (condition == "poor"))
+            dots(axes, thinned(own, span / _CELLS, stretch), colour, size + (condition == "poor"))
             entries.append(
                 (axes.plot([], [], "o", color=colour)[0], f"{condition.capitalize()} ({counts[condition]:,})")
             )
@@ -92,11 +92,11 @@ def _without_strays(located: dict[str, Point]) -> tuple[dict[str, Point], float]
     return {name: point for name, point in points.items() if distances[name] <= reach}, stretch
 
 
-def _thinned(points: Iterable[Point], cell: float, stretch: float) -> list[Point]:
+def thinned(points: Iterable[Point], cell: float, stretch: float) -> list[Point]:
     return list({(x // (cell * stretch), y // cell): (x, y) for x, y in points}.values())
 
 
-def _dots(axes: "Axes", points: list[Point], colour: str, size: float) -> None:
+def dots(axes: "Axes", points: list[Point], colour: str, size: float) -> None:
     """As one path of strokes with round ends and no length, which takes a quarter of the text of markers."""
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path

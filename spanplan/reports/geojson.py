@@ -1,20 +1,35 @@
-"""A `portfolio` result's bridges as GeoJSON (RFC 7946)."""
+"""The bridges of a `portfolio` job, or of a `network` job on a map, as GeoJSON (RFC 7946)."""
 
 import json
+from collections.abc import Iterator
 
 from spanplan.reports.blocks import Data, without
 from spanplan.reports.bridge_map import position
+from spanplan.reports.roads import names
 
 _OF_THE_WORK = ("cost", "benefit", "cost_of_delay", "committed", "reason")
+_OF_THE_MATCH = ("road", "distance_m", "reason")
 
 
 def bridges_geojson(result: Data) -> str:
     """A point for each bridge, or a null geometry if it has no coordinates. Properties are flat, for a GIS."""
+    roads = result.get("roads")
+    # A GIS drops the collection's own members, so each bridge has the credit too.
+    credit = {"attribution": roads["credit"]} if roads and roads["credit"] else {}
+    features = []
+    for bridge, properties in _of_a_map(result) if roads else _of_a_stock(result):
+        geometry = (point := position(bridge)) and {"type": "Point", "coordinates": point}
+        features.append(
+            {"type": "Feature", "id": properties["bridge"], "geometry": geometry, "properties": properties | credit}
+        )
+    return json.dumps({"type": "FeatureCollection", **credit, "features": features}, separators=(",", ":"))
+
+
+def _of_a_stock(result: Data) -> Iterator[tuple[Data, Data]]:
     works = {work["bridge"]: work for work in result["works"]}
     components = dict.fromkeys(name for bridge in result["bridges"].values() for name in bridge["ratings"])
-    features = []
     for name, bridge in result["bridges"].items():
-        point, work = position(bridge), works.get(name, {})
+        work = works.get(name, {})
         properties = {
             "bridge": name,
             **without(bridge, "longitude", "latitude", "ratings"),
@@ -22,6 +37,24 @@ def bridges_geojson(result: Data) -> str:
             "work_now": work.get("work"),
             **{field: work.get(field) for field in _OF_THE_WORK},
         }
-        geometry = point and {"type": "Point", "coordinates": point}
-        features.append({"type": "Feature", "id": name, "geometry": geometry, "properties": properties})
-    return json.dumps({"type": "FeatureCollection", "features": features}, separators=(",", ":"))
+        yield bridge, properties
+
+
+def _of_a_map(result: Data) -> Iterator[tuple[Data, Data]]:
+    """With the choices of the largest budget. An unmatched bridge stands where the inventory puts it."""
+    best = max(result["allocations"], key=lambda each: each["budget"])
+    matches, placed = ({each["id"]: each for each in result["roads"][part]} for part in ("matches", "bridges"))
+    called, treated = names(result), set(best["treated"])
+    for name, bridge in (matches | placed).items():
+        match = matches.get(name, {})
+        properties = {
+            "bridge": name,
+            "name": called.get(name),
+            "intervention": best["choices"].get(name),
+            "treated": name in treated,
+            "criticality": result["importance"].get(name, {}).get("criticality"),
+            **{field: bridge.get(field) for field in ("detour_km", "only_way")},
+            "match": match.get("status"),
+            **{field: match.get(field) for field in _OF_THE_MATCH},
+        }
+        yield bridge, properties

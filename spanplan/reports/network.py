@@ -1,8 +1,9 @@
 """The report of a `network` job."""
 
+from dataclasses import replace
 from functools import cache, partial
 
-from spanplan.reports import charts, network_charts
+from spanplan.reports import charts, network_charts, road_map, roads
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_row, named, spread_over, without
 from spanplan.reports.rounding import (
     count,
@@ -14,6 +15,7 @@ from spanplan.reports.rounding import (
     percent,
     probability,
     quoted,
+    shorten,
 )
 
 _MOST_BUDGETS_IN_DETAIL = 6
@@ -50,7 +52,7 @@ def answer(given: Data, result: Data) -> list[str]:
             f"It leaves {count(len(violations), 'bridge')} above the threshold, to be posted or closed: "
             f"{'first ' if violations[1:] else ''}{quoted(first['bridge'])} from year {first['year']}."
         )
-    return sentences
+    return sentences + (roads.answer(result, treated) if result.get("roads") else [])
 
 
 def sections(given: Data, result: Data) -> list[Section]:
@@ -63,14 +65,21 @@ def sections(given: Data, result: Data) -> list[Section]:
         overview.append(network_charts.over_time(given, result, detailed))
     if len(detailed) < len(spending):
         overview.append(f"{len(detailed)} budgets are set out below. The CSV table 'programme' covers them all.")
-    details = [
-        Section(
-            f"With a budget of {money(each['budget'])}",
-            [network_charts.road_map(result, each, positions), *_programme(result, each, each is detailed[0])],
-        )
-        for each in detailed
+    details = []
+    for each in detailed:
+        is_first = each is detailed[0]
+        if result.get("roads"):
+            chart = road_map.chosen_bridges(result, each, is_first)
+        else:
+            chart = network_charts.road_map(result, each, positions)
+        blocks = [chart, *_programme(result, each, is_first)]
+        details.append(Section(f"With a budget of {money(each['budget'])}", blocks))
+    return [
+        Section("What each budget buys", overview),
+        *details,
+        Section("Which bridges matter", _importance(result)),
+        *(roads.sections(result) if result.get("roads") else []),
     ]
-    return [Section("What each budget buys", overview), *details, Section("Which bridges matter", _importance(result))]
 
 
 def records(result: Data) -> dict[str, list[Data]]:
@@ -104,7 +113,16 @@ def records(result: Data) -> dict[str, list[Data]]:
         "trips": [{"budget": budget, **row} for budget, each in outcomes for row in each["trips"] or ()],
         "importance": named("bridge", result["importance"]),
         "budget_curve": result["budget_curve"],
-    }
+    } | (roads.records(result) if result.get("roads") else {})
+
+
+def _with_names(result: Data, table: Table) -> Table:
+    """On a map an id says little, so the bridge's name follows it."""
+    names, at = roads.names(result), table.columns.index("Bridge")
+    if not any(row[at] in names for row in table.rows):
+        return table
+    rows = [[*row[: at + 1], shorten(names.get(row[at], ""), 48), *row[at + 1 :]] for row in table.rows]
+    return replace(table, columns=[*table.columns[: at + 1], "Name", *table.columns[at + 1 :]], rows=rows)
 
 
 def _positions(network: Data) -> network_charts.Positions:
@@ -178,6 +196,9 @@ def _programme(result: Data, allocation: Data, brief: bool) -> list[Block]:
         for year in years
         for work in year["works"]
     ]
+    if result.get("roads"):
+        rank = {name: place for place, name in enumerate(result["importance"])}
+        rows.sort(key=lambda row: (int(row[0]), rank.get(row[1], len(rank))))
     listed = {work["bridge"] for year in years for work in year["works"]}
     rows += [["any", name, allocation["choices"][name], "0"] for name in allocation["treated"] if name not in listed]
     works = Table(f"Programme for a budget of {budget}", ["Year", "Bridge", "Work", "Present value"], rows, brief=brief)
@@ -190,12 +211,25 @@ def _programme(result: Data, allocation: Data, brief: bool) -> list[Block]:
         ],
         brief=brief,
     )
+    places = roads.place_names(result)
     trips = Table(
         "Trips",
         ["From", "To", "Weight", "pf", "beta"],
-        [[t["source"], t["destination"], percent(t["weight"]), *_reliability(t)] for t in allocation["trips"] or ()],
+        [
+            [
+                *(places.get(trip[end], trip[end]) for end in ("source", "destination")),
+                percent(trip["weight"]),
+                *_reliability(trip),
+            ]
+            for trip in allocation["trips"] or ()
+        ],
         csv="trips",
     )
+    if result.get("roads"):  # the CSV tables hold the rest of a map's hundreds of bridges
+        works = _with_names(
+            result, replace(works, csv="programme" if len(listed) == len(allocation["treated"]) else "")
+        )
+        violations = _with_names(result, replace(violations, csv="violations"))
     is_staged = any(year["year"] for year in years)
     return [network_charts.spending(years, result["horizon"]) if is_staged else "", works, violations, trips]
 
@@ -206,19 +240,16 @@ def _importance(result: Data) -> list[Block]:
     if not shares:
         return ["At the baseline, making any one bridge perfect would change nothing."]
     label = "Share of the baseline's risk that a perfect bridge would remove"
-    return [
-        Chart(
-            "Criticality", partial(charts.draw_shares, shares=shares, label=label), "", charts.bars_height(len(shares))
-        ),
-        Table(
-            "Importance at the baseline",
-            ["Bridge", "Criticality", "Birnbaum importance"],
-            [
-                [name, percent(each["criticality"], each["std_error"]), number(each["birnbaum"], 3)]
-                for name, each in importance.items()
-            ],
-            "Birnbaum importance is the change in the objective between the bridge surely open and surely failed.",
-            csv="importance",
-            most=charts.MOST_BARS,
-        ),
-    ]
+    draw = partial(charts.draw_shares, shares=shares, label=label)
+    table = Table(
+        "Importance at the baseline",
+        ["Bridge", "Criticality", "Birnbaum importance"],
+        [
+            [name, percent(each["criticality"], each["std_error"]), number(each["birnbaum"], 3)]
+            for name, each in importance.items()
+        ],
+        "Birnbaum importance is the change in the objective between the bridge surely open and surely failed.",
+        csv="importance",
+        most=len(shares) if result.get("roads") else charts.MOST_BARS,
+    )
+    return [Chart("Criticality", draw, "", charts.bars_height(len(shares))), _with_names(result, table)]

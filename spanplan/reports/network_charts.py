@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 Point = tuple[float, float]
 Positions = dict[str, Point]
 Entries = list[tuple[Any, str]]
+Layers = list[tuple[str, list[Point], dict[str, Any]]]
 
 _MOST_NAMES = 25
 _MOST_ARROWS = 100
@@ -121,7 +122,7 @@ def road_map(result: Data, allocation: Data, positions: Callable[[], Positions])
         wanted = ranked if len(ranked) <= _MOST_NAMES else ranked[: min(len(treated), _MOST_NAMES)]
         names += [(name, sites[name][0], name in treated) for name in wanted if name in sites]
         marked = [point for name in treated for point in sites.get(name, ())]
-        _write_names(
+        write_names(
             figure, axes, list({(name, point): bold for name, point, bold in names[::-1]}.items())[::-1], marked
         )
 
@@ -163,10 +164,8 @@ def _draw_sites(
     def of(wanted: Callable[[str], bool]) -> list[Point]:
         return [point for name, points in sites.items() if wanted(name) for point in points]
 
-    sources, destinations = ([nodes[n] for n in network[end] if n in nodes] for end in ("sources", "destinations"))
-    layers: list[tuple[str, list[Point], dict[str, Any]]] = [
-        ("Start", sources, {"marker": "s", "color": charts.GREEN, "ms": 11}),
-        ("Destination", destinations, {"marker": "*", "color": charts.ORANGE, "mec": charts.INK, "ms": 17, "mew": 0.6}),
+    layers: Layers = [
+        *place_marks(network, nodes),
         (
             "Other bridge",
             of(lambda name: name not in treated),
@@ -182,7 +181,15 @@ def _draw_sites(
     ]
 
 
-def _write_names(
+def place_marks(network: Data, nodes: Positions) -> Layers:
+    sources, destinations = ([nodes[n] for n in network[end] if n in nodes] for end in ("sources", "destinations"))
+    return [
+        ("Start", sources, {"marker": "s", "color": charts.GREEN, "ms": 11}),
+        ("Destination", destinations, {"marker": "*", "color": charts.ORANGE, "mec": charts.INK, "ms": 17, "mew": 0.6}),
+    ]
+
+
+def write_names(
     figure: "Figure", axes: "Axes", names: list[tuple[tuple[str, Point], bool]], marked: list[Point]
 ) -> None:
     """Puts each name on the first free side of its point."""

@@ -6,7 +6,7 @@ from html.parser import HTMLParser
 
 import spanplan
 from spanplan.core.jobs import result_data
-from spanplan.examples import EXAMPLES, example
+from spanplan.examples import EXAMPLES, WITH_FILES, example
 
 
 def normal(mean, std):
@@ -106,11 +106,11 @@ EDGES = {
         {"years": [5, 0], "components": {"a": {"peaks": PEAKS, "monitored_days": 12, "limit": normal(1e6, 0)}}},
     ),
 }
-NAMES = [*EXAMPLES, *EDGES]
+NAMES = [*EXAMPLES, *WITH_FILES, *EDGES]
 
 
 def request_of(name):
-    return example(name) if name in EXAMPLES else dict(zip(("kind", "input"), EDGES[name], strict=True))
+    return example(name) if name not in EDGES else dict(zip(("kind", "input"), EDGES[name], strict=True))
 
 
 @cache

@@ -28,6 +28,7 @@ SHOWS = {
     "chloride-ingress": ["'renew_cover' in year", "What the observations changed", "10 years ago"],
     "pier-scour": ["Inspect first ('diver')", "It passes if the finding is 'buried'", "found 'side exposed'"],
     "proof-load": ["The observations lower", "The proof load is"],
+    "river-town": ["The whole map", "Hospital culvert", "No road on the map is within", "The only way in"],
     "never fails": ["No failure was found"],
     "always fails": ["No survival was found"],
     "form": ["is 0.0169 (beta 2.12)", "FORM approximation"],

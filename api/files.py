@@ -30,7 +30,7 @@ async def upload_file(
     caller: Caller,
     name: Annotated[str, Query(max_length=1000, description="The file's own name, for messages to quote.")] = "upload",
 ) -> Response:
-    """Stores the body, a CSV, TSV or xlsx file as it is, and says which channels or bridges it holds."""
+    """Stores the body, a table (CSV, TSV or xlsx) or a map (OpenStreetMap or GeoJSON), and says what it holds."""
     backend = caller.backend
     refuse_other_parameters(request, "name")
     with TemporaryDirectory(prefix="spanplan-upload-", ignore_cleanup_errors=True) as folder:
@@ -66,6 +66,9 @@ async def delete_file(file_id: str, caller: Caller) -> None:
 
 def _describe(path: Path, limits: Limits) -> dict[str, Any]:
     # The table readers are slow to import, and many services never see a file.
+    from spanplan.core.maps.describe import map_format
     from spanplan.core.stock.describe import describe_upload
 
+    if found := map_format(path):  # its roads are read by the worker, under the job's limits
+        return {"format": found, "map": True, "channels": [], "columns": [], "warnings": []}
     return describe_upload(path, limits).model_dump(mode="json")

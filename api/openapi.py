@@ -15,7 +15,7 @@ from spanplan.examples import example
 from spanplan.resources import ProblemDocument
 
 _WEBHOOK = "Where to post the job when it ends. The operator must have listed the host."
-_OPEN_PATHS = ("/healthz", "/readyz", "/v1/kinds", "/v1/examples", "/v1/examples/{kind}")
+_OPEN_PATHS = ("/healthz", "/readyz", "/v1/kinds", "/v1/examples", "/v1/examples/{kind}", "/v1/examples/{kind}/{file}")
 
 
 def document(app: FastAPI) -> dict[str, Any]:

@@ -66,12 +66,13 @@ async def read_table(job_id: str, name: str, caller: Caller) -> Response:
 
 @router.get("/bridges.geojson", **_gives("application/geo+json", {"type": "object"}, 409))
 async def read_geojson(job_id: str, caller: Caller) -> Response:
-    """The bridges of a `portfolio` job as GeoJSON points, with their condition and works. 404 for any other kind."""
+    """The bridges of a `portfolio` job, or of a `network` job on a map, as GeoJSON points. 404 for any other job."""
     kind, result = await _result(caller, job_id)
-    if kind != "portfolio":
-        return problem(404, "not_found", "Only a portfolio job has GeoJSON. See this job's tables instead.")
+    if (points := await caller.backend.check(_geojson, kind, result)) is None:
+        fault = "Only a portfolio job, or a network job on a map, has GeoJSON. See this job's tables instead."
+        return problem(404, "not_found", fault)
     headers = {"Content-Disposition": 'attachment; filename="bridges.geojson"'}
-    return Response(await caller.backend.check(_geojson, result), headers=headers, media_type="application/geo+json")
+    return Response(points, headers=headers, media_type="application/geo+json")
 
 
 async def _request(caller: Tenant, job_id: str) -> str:
@@ -89,10 +90,11 @@ def _report(request: str, result: str) -> str:
     return render_report(json.loads(request), json.loads(result))
 
 
-def _geojson(result: str) -> str:
+def _geojson(kind: str, result: str) -> str | None:
     from spanplan.reports.geojson import bridges_geojson
 
-    return bridges_geojson(json.loads(result))
+    data = json.loads(result)
+    return bridges_geojson(data) if kind == "portfolio" or data.get("roads") else None
 
 
 def _table_names(kind: str, result: str) -> list[str]:

@@ -1,8 +1,9 @@
 """The web page and what it starts from. None of it needs a key."""
 
 from pathlib import Path
+from typing import Annotated
 
-from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi import APIRouter, FastAPI, Query, Request, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.routing import Mount
 from starlette.types import Scope
@@ -11,10 +12,12 @@ from spanplan.api.exchange import refusals, schema
 from spanplan.api.problems import problem
 from spanplan.core.errors import suggest
 from spanplan.core.kinds import KINDS
-from spanplan.examples import EXAMPLES, example, example_text
+from spanplan.examples import EXAMPLES, WITH_FILES, example, example_files, example_text
 from spanplan.resources import ExampleSummary, KindSummary
 
 _FOLDER = Path(__file__).with_name("page")
+_TITLES = EXAMPLES | WITH_FILES
+_BYTES = "application/octet-stream"
 # A report opened from the page inherits this policy, and has its styles and pictures inline.
 PAGE_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
@@ -34,7 +37,7 @@ class _Assets(StaticFiles):
     async def get_response(self, path: str, scope: Scope) -> Response:
         response = await super().get_response(path, scope)
         if response.status_code == 200:
-            response.headers["Content-Type"] = _MEDIA_TYPES.get(Path(path).suffix.lower(), "application/octet-stream")
+            response.headers["Content-Type"] = _MEDIA_TYPES.get(Path(path).suffix.lower(), _BYTES)
         return response
 
 
@@ -63,10 +66,15 @@ async def list_kinds() -> list[KindSummary]:
     return [KindSummary(name=kind.name, question=kind.question) for kind in KINDS.values()]
 
 
-@router.get("/v1/examples")
-async def list_examples() -> list[ExampleSummary]:
+@router.get("/v1/examples", responses=refusals(422))
+async def list_examples(
+    with_files: Annotated[bool, Query(description="Also list those whose data files must first be uploaded.")] = False,
+) -> list[ExampleSummary]:
     """The requests to start from: one of each kind, then the worked examples."""
-    return [ExampleSummary(name=name, kind=example(name)["kind"], title=title) for name, title in EXAMPLES.items()]
+    return [
+        ExampleSummary(name=name, kind=example(name)["kind"], title=title, files=[f.name for f in example_files(name)])
+        for name, title in (_TITLES if with_files else EXAMPLES).items()
+    ]
 
 
 @router.get(
@@ -76,6 +84,19 @@ async def list_examples() -> list[ExampleSummary]:
 )
 async def read_example(kind: str) -> Response:
     """A request to start from: of this kind, or the worked example of this name."""
-    if kind not in EXAMPLES:
-        return problem(404, "not_found", f"This is not a kind of job or a worked example. {suggest(kind, EXAMPLES)}")
+    if kind not in _TITLES:
+        return problem(404, "not_found", f"This is not a kind of job or a worked example. {suggest(kind, _TITLES)}")
     return Response(example_text(kind), media_type="application/json")
+
+
+@router.get(
+    "/v1/examples/{kind}/{file}",
+    response_class=Response,
+    responses={200: {"content": {_BYTES: {"schema": {"type": "string", "format": "binary"}}}}, **refusals(404, 422)},
+)
+async def read_example_file(kind: str, file: str) -> Response:
+    """A data file that a worked example names."""
+    paths = {path.name: path for path in example_files(kind)}
+    if file not in paths:
+        return problem(404, "not_found", f"The example has no such data file. {suggest(file, paths)}")
+    return Response(paths[file].read_bytes(), media_type=_BYTES)

@@ -2,6 +2,7 @@
 
 import json
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 from spanplan.core.kinds import KINDS
@@ -17,7 +18,9 @@ WORKED = {
 EXAMPLES = {name: kind.question for name, kind in KINDS.items()} | {
     name: f"{title} (synthetic)" for name, title in WORKED.items()
 }
-"""The title of each."""
+"""The title of each that needs no data file."""
+WITH_FILES = {"river-town": "A map, an inventory and a budget (synthetic)"}
+"""Worked examples that name data files by `path`."""
 
 
 def example_text(kind: str) -> str:
@@ -25,6 +28,14 @@ def example_text(kind: str) -> str:
 
 
 def example(kind: str) -> dict[str, Any]:
-    """`kind` is a kind of job, or the name of a worked example."""
-    request: dict[str, Any] = json.loads(example_text(kind))
+    """`kind` is a kind of job, or the name of a worked example. Each `path` leads to the installed file."""
+    paths = {path.name: {"path": str(path)} for path in example_files(kind)}
+    request: dict[str, Any] = json.loads(
+        example_text(kind), object_hook=lambda part: part | paths.get(part.get("path", ""), {})
+    )
     return request
+
+
+def example_files(kind: str) -> list[Path]:
+    """The data files that the example names."""
+    return sorted(Path(__file__).parent.glob(f"{kind}-*")) if kind in WITH_FILES else []

@@ -15,6 +15,8 @@ from uuid import uuid4
 import httpx
 from pydantic import BaseModel, ValidationError
 
+from spanplan.core.errors import InvalidRequest
+from spanplan.named_files import with_file_ids
 from spanplan.resources import (
     AcceptedBatch,
     BatchState,
@@ -166,7 +168,7 @@ class Client:
         return self._outcome(job, f"tables/{quote(name, safe='')}.csv").text
 
     def geojson(self, job: JobRef) -> dict[str, Any]:
-        """The bridges of a `portfolio` job, as a GeoJSON feature collection."""
+        """The bridges of a `portfolio` job, or of a `network` job on a map, as a GeoJSON feature collection."""
         return dict(self._outcome(job, "bridges.geojson").json())
 
     def cancel(self, job: JobRef) -> JobState:
@@ -179,6 +181,19 @@ class Client:
         """Sends a data file. A request names it as `{"file_id": file.id}`."""
         source = Path(path)
         return _parsed(StoredFile, self._call("POST", "/v1/files", source, params={"name": name or source.name}))
+
+    def with_uploads(self, request: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> dict[str, Any]:
+        """Uploads each file that the request names by a `path` from `folder`, and gives the request to submit."""
+
+        def upload(path: Path) -> str:
+            try:
+                return self.upload(path).id
+            except ServiceError as error:
+                if error.problem.code in ("invalid_request", "too_large"):
+                    raise InvalidRequest(str(error), "path") from None
+                raise
+
+        return with_file_ids(json.loads(json.dumps(dict(request), default=_plain)), Path(folder), upload)
 
     def delete_file(self, file: StoredFile | str) -> None:
         self._call("DELETE", _path("files", file))

@@ -168,6 +168,8 @@ class StoredFile(Resource):
     inventory: dict[str, Any] | None = None
     """If it is an inventory: its `format`, `year` and `components`, the counts of `bridges`, `good`, `fair` and `poor`,
     their `area`, `rows_left_out`, the first 100 `problems`, and `warnings`."""
+    map: bool = False
+    """Whether it is a map for `network.roads`. A map has no columns, and its roads are read when a job names it."""
 
 
 class FileList(Resource):
@@ -185,6 +187,8 @@ class ExampleSummary(Resource):
     name: str
     kind: str
     title: str
+    files: list[str] = []
+    """The data files that it names by `path`. Each is at `/v1/examples/{name}/{file}`, to be uploaded."""
 
 
 class TableLink(Resource):

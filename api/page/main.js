@@ -9,7 +9,9 @@ import { isJson, withUploads } from "./source.js";
 import { stockRequest, useInventories } from "./stock.js";
 
 const MOST_CHANNELS_LISTED = 20;
+const GEOJSON = /"type"\s*:\s*"(Feature(Collection)?|GeometryCollection|(Multi)?LineString)"/; // as core/maps/describe.py
 const uploads = new Map(); // file name to id
+const exampleFiles = new Map(); // example to the names of its data files
 let unanswered = null; // the last submission, if the service may have stored it without saying so
 
 async function loadExample() {
@@ -19,9 +21,23 @@ async function loadExample() {
   if (name === $("example").value) editor.load(text);
 }
 
+/** Uploads the chosen example's data files, unless the user has given files of those names. */
+async function uploadExampleFiles(text) {
+  const example = $("example").value;
+  for (const name of exampleFiles.get(example) ?? []) {
+    if (uploads.has(name) || !text.includes(name)) continue;
+    await upload(new File([await (await call(`examples/${example}/${name}`)).blob()], name));
+  }
+}
+
+async function isRequest(file) {
+  return /\.(json|ya?ml)$/i.test(file.name) && !GEOJSON.test(await file.slice(0, 65536).text());
+}
+
 async function openFiles(files) {
   notify();
-  const requests = files.filter((file) => /\.(json|ya?ml)$/i.test(file.name));
+  const areRequests = await Promise.all(files.map(isRequest));
+  const requests = files.filter((_, at) => areRequests[at]);
   if (requests.length > 1) throw new Error("Open one request at a time, with the data files that it names.");
   for (const file of requests) {
     editor.load(await decoded(file));
@@ -51,6 +67,10 @@ async function openInventories(files) {
   useInventories([]);
   const [other] = await uploadAll(files);
   if (!other) return;
+  if (other.map) {
+    $("stock-fault").textContent = `${other.name} is a map. Name it in a request, as the example river-town does.`;
+    return;
+  }
   $("stock-fault").textContent = `${other.name} was not read as an inventory. It needs a column 'id' and ratings under `
     + "'deck', 'superstructure', 'substructure' or 'culvert'. Rename its columns, or map them by 'columns' in a request. "
     + other.warnings.join(" ");
@@ -85,7 +105,8 @@ async function upload(file) {
     const more = stored.channels.length - MOST_CHANNELS_LISTED;
     const channels = stored.channels.slice(0, MOST_CHANNELS_LISTED).join(", ") + (more > 0 ? ` and ${more} more` : "");
     const reference = element("code", {}, `"file_id": "${stored.id}"`);
-    const holds = stored.inventory ? "" : ` Its columns: ${channels}. ${stored.warnings.join(" ")}`;
+    const table = stored.inventory ? "" : ` Its columns: ${channels}. ${stored.warnings.join(" ")}`;
+    const holds = stored.map ? " It is a map, for network.roads." : table;
     line.replaceChildren(`${file.name} is `, reference, `.${holds}`);
     return stored;
   } catch (error) {
@@ -99,6 +120,10 @@ async function submit() {
   if ($("submit").ariaBusy === "true") return;
   $("submit").ariaBusy = "true";
   notify();
+  await uploadExampleFiles(editor.text()).catch((error) => {
+    $("submit").ariaBusy = "false";
+    throw error;
+  });
   editor.amend(withUploads(editor.text(), uploads));
   const text = editor.text();
   if (unanswered?.text !== text) unanswered = { text, key: crypto.getRandomValues(new Uint32Array(4)).join("-") };
@@ -129,7 +154,8 @@ async function useKey() {
 async function start() {
   const kinds = element("optgroup", { label: "One of each kind" });
   const worked = element("optgroup", { label: "Worked examples" });
-  for (const { name, kind, title } of await read("examples")) {
+  for (const { name, kind, title, files } of await read("examples?with_files=true")) {
+    exampleFiles.set(name, files);
     (name === kind ? kinds : worked).append(element("option", { value: name }, `${name}: ${title}`));
     if (name === kind) $("filter-kind").append(element("option", {}, name));
   }

@@ -36,6 +36,8 @@ _MOST_COLUMNS = 16_384
 _NOT_TABLES = (
     (rb"\x1f\x8b|BZh[1-9]1AY|7z\xbc\xaf|\xfd7zXZ|Rar!\x1a|\x28\xb5\x2f\xfd", "is compressed. Unpack it first."),
     (rb'"TOB[123]"', "is in Campbell's binary format. Convert it to TOA5."),
+    (rb"(?s)\0\0..\n\tOSMHeader|\s*(<\?xml[^>]*>\s*)?<osm\s", "is a map. Give it as network.roads."),
+    (rb'(?s)\s*\{.{0,2000}"FeatureCollection"', "is GeoJSON. Give a table as CSV or xlsx, and a map as network.roads."),
     (rb"%PDF-|\s*<(\?xml|!(?i:doctype)|(?i:html|table))", "is a PDF, XML or web page. Save the table as CSV or xlsx."),
 )
 

@@ -45,7 +45,7 @@ def geojson_option(command: Command) -> Command:
         "--geojson",
         type=click.Path(dir_okay=False, writable=True, path_type=Path),
         metavar="OUT.geojson",
-        help="Also write a portfolio's bridges, for a GIS.",
+        help="Also write the bridges of a portfolio or of a map, for a GIS.",
     )(command)
 
 
@@ -86,14 +86,23 @@ class Outputs:
             raise click.BadParameter("This would overwrite the report. Name another file.", param_hint="--geojson")
 
     def check_kind(self, request: Any) -> None:
-        if self.geojson and isinstance(request, dict) and request.get("kind") != "portfolio":
-            raise click.BadParameter("Only a portfolio job has GeoJSON. Remove this option.", param_hint="--geojson")
+        match request:
+            case {"kind": "portfolio"} | {"input": {"network": {"roads": dict()}}}:
+                pass
+            case dict() if self.geojson:
+                fault = "Only a portfolio job, or a network job on a map, has GeoJSON. Remove this option."
+                raise click.BadParameter(fault, param_hint="--geojson")
 
 
 def read_request(file: Path) -> Any:
+    from spanplan.core.maps.describe import map_format
     from spanplan.core.tables.documents import load_document, load_file
 
     if str(file) != _STANDARD_INPUT:
+        if file.is_file() and map_format(file):  # a pipe can be read only once
+            raise InvalidRequest(
+                f"'{file}' is a map, not a request. Name it as network.roads in one: see 'spanplan example river-town'."
+            )
         return load_file(file)
     raw = sys.stdin.buffer.read()
     # The first character, past any byte-order mark and the zero bytes of UTF-16.

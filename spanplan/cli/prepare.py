@@ -47,3 +47,4 @@ def prepare() -> None:
     click.echo("Preparing harder jobs")
     run(_CURVED_READING)
     run(_CROSS_ROAD)
+    run(example("river-town"))

@@ -1,13 +1,11 @@
-from collections.abc import Iterator
 from contextlib import suppress
-from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from spanplan.cli import _jobs
-from spanplan.core.errors import InvalidRequest, Location
+from spanplan.core.errors import InvalidRequest
 
 if TYPE_CHECKING:
     from spanplan.client import Client
@@ -51,7 +49,7 @@ def submit(
         outputs.check_kind(request)
         try:
             with Client(url, api_key, retry_seconds=_SECONDS_TO_RETRY) as client:
-                job = client.submit(_with_uploads(client, request, file.parent))
+                job = client.submit(client.with_uploads(request, file.parent))
                 if no_wait:
                     click.echo(job.model_dump_json() if as_json else job.id)
                     return
@@ -77,50 +75,3 @@ def _result(client: "Client", job_id: str) -> dict[str, Any]:
             click.echo("The job is cancelled.", err=True)
         raise
     return client.result(job_id)
-
-
-def _with_uploads(client: "Client", request: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The request with a `file_id` for each `path`. A file that is named many times is sent once."""
-    from spanplan.client import ServiceError
-    from spanplan.core.context import Context
-
-    sent, uploads = deepcopy(request), dict[Path, str]()
-    for location, ref in _named_files(request):
-        try:
-            path = Context(folder=folder).locate(ref).resolve()
-            if path not in uploads:
-                uploads[path] = client.upload(path).id
-        except InvalidRequest as error:
-            raise error.under(*location) from None
-        except OSError as error:
-            raise InvalidRequest(f"Cannot read '{ref.path}': {error.strerror}.", *location, "path") from None
-        except ServiceError as error:
-            if error.problem.code in _EXIT_CODES:
-                raise InvalidRequest(str(error), *location, "path") from None
-            raise
-        holder: Any = sent
-        for part in location:
-            holder = holder[part]
-        del holder["path"]
-        holder["file_id"] = uploads[path]
-    return sent
-
-
-def _named_files(request: dict[str, Any]) -> Iterator[tuple[Location, Any]]:
-    """Found by parsing, since a bridge or a constant may also be called `path`. Sizes are for the service to judge."""
-    from dataclasses import fields
-
-    from spanplan.core.jobs import parse_job
-    from spanplan.core.limits import Limits
-    from spanplan.core.schema import file_refs
-
-    if _has_key(request, "path"):
-        sizes = {each.name: 2**62 for each in fields(Limits) if each.name != "expression_depth"}
-        refs = file_refs(parse_job(request, Limits(**sizes)).input, "input")
-        yield from ((location, ref) for location, ref in refs if ref.path is not None)
-
-
-def _has_key(value: Any, key: str) -> bool:
-    if isinstance(value, dict):
-        return key in value or any(_has_key(item, key) for item in value.values())
-    return isinstance(value, list) and any(_has_key(item, key) for item in value)

@@ -46,6 +46,16 @@ def test_a_file_that_is_named_twice_is_uploaded_once(submit, service):
     assert len({each["record"]["file_id"] for each in sent["input"]["components"].values()}) == 1
 
 
+def test_a_map_and_its_inventory_are_uploaded(submit, service, tmp_path):
+    path = files("spanplan.examples") / "river-town.json"
+    remote = json.loads(submit(path, "--json", "--geojson", tmp_path / "town.geojson").stdout)
+    assert remote == result_data(spanplan.run(path))
+    with spanplan.Client(*service) as client:
+        assert client.geojson(next(client.jobs())) == json.loads((tmp_path / "town.geojson").read_text())
+        stored = client.upload(path.with_name("river-town-roads.geojson"), name="roads.csv")
+    assert (stored.map, stored.format, stored.channels) == (True, "geojson", [])
+
+
 def test_a_bridge_called_path_is_not_a_file(submit):
     given = {"network": roads(("s", "t", "path")), "bridges": {"path": bridge(0.5, 0.25)}, "budget": 10}
     done = submit("-", "--json", request={"kind": "network", "input": given})

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from spanplan import Client
-from spanplan.examples import EXAMPLES, example, example_text
+from spanplan.examples import EXAMPLES, WITH_FILES, example, example_text
 from tests.cli.serving import LONG_JOB, serving
 
 MARKUP = "<img src=x onerror=alert(1)> & </script>"
@@ -37,7 +37,7 @@ def report(page):
 def test_from_an_example_to_its_report_by_keyboard_on_a_service_without_keys(tab, tmp_path):
     with serving(tmp_path) as url:
         tab.goto(url)
-        expect(tab.locator("#example option")).to_have_count(len(EXAMPLES) + 1)
+        expect(tab.locator("#example option")).to_have_count(len(EXAMPLES | WITH_FILES) + 1)
         tab.locator("#example").select_option("pier-scour")
         expect(tab.locator("#text")).to_have_value(example_text("pier-scour"))
         tab_to(tab, "#example")

@@ -1,11 +1,12 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
 from spanplan import Client, ServiceError
-from spanplan.examples import example
+from spanplan.examples import example, example_files
 from tests.cli.stocks import INVENTORY, SUMS, UNCLEAR_SUMS
 
 DROP = """([name, text]) => {
@@ -38,6 +39,17 @@ def test_dropping_an_inventory_and_typing_a_budget_is_enough(page, service):
         assert other.links.geojson is None
         with pytest.raises(ServiceError, match="Only a portfolio job"):
             client.geojson(other)
+
+
+def test_the_map_example_brings_its_files_and_a_dropped_map_is_no_request(page):
+    page.get_by_label("Example").select_option("river-town")
+    expect(page.locator("#text")).to_have_value(re.compile("river-town-roads"))
+    page.evaluate(DROP, ["roads.json", example_files("river-town")[1].read_text()])
+    expect(page.locator("#uploads")).to_contain_text("It is a map")
+    page.get_by_role("button", name="Submit").click()
+    expect(page.frame_locator("iframe").locator(".answer")).to_contain_text("Treat 'B7' and 'B1'.")
+    for name in ("matches.csv", "detours.csv", "bridges.geojson"):
+        expect(page.get_by_role("button", name=name)).to_be_visible()
 
 
 def test_the_page_says_what_is_missing_and_reads_budgets_as_the_command_line_does(page):

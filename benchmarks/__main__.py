@@ -12,6 +12,7 @@ SUITES = (
     "reliability",
     "calibration",
     "network",
+    "maps",
     "matching",
     "portfolio",
     "inspection",

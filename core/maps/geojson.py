@@ -28,6 +28,12 @@ def read_geojson(content: str, most_segments: int) -> RoadMap:
     features = _Features(most_segments)
     top = features.parse(content)
     lines, points = features.lines, np.array(features.points).reshape(-1, 2)
+    line = np.repeat(np.arange(len(features.counts)), features.counts)
+    way = np.array(features.way, dtype=np.int64)[line]
+    classed = np.array([bool(each.highway) for each in lines.ways], dtype=bool)
+    if features.is_from_osm and classed.any() and not classed.all():  # such as a bus route, drawn over the bridges
+        features.skipped["with no highway tag"] = int((~classed).sum())
+        line, way, points = line[classed[way]], way[classed[way]], points[classed[way]]
     skipped = ", ".join(f"{count} {what}" for what, count in features.skipped.most_common(8))
     if not len(points):
         raise InvalidRequest(
@@ -39,12 +45,11 @@ def read_geojson(content: str, most_segments: int) -> RoadMap:
         lines.warnings.append(f"These features of the map are not roads, and are left out: {skipped}.")
     names = bridge_names(set(features.marks.values()))
     lines.bridges = {way: names[mark] for way, mark in features.marks.items() if mark in names} | lines.bridges
-    line = np.repeat(np.arange(len(features.counts)), features.counts)
     whole = np.rint(points * _PER_DEGREE).astype(np.int64)
     key = whole[:, 0] * 2**31 + whole[:, 1]
     credit = next(filter(None, (text(top.get(name)) for name in ("attribution", "copyright", "credit"))), None)
     credit = OSM_CREDIT if features.is_from_osm else credit
-    roads = assemble(lines, line, np.array(features.way)[line], key, points, credit, most_segments)
+    roads = assemble(lines, line, way, key, points, credit, most_segments)
     roads = replace(roads, node_ids=None)
     if features.is_from_osm:
         return roads

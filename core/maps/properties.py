@@ -11,7 +11,7 @@ _NAMES = {
     **{name: name for name in ("highway", "fclass", "bridge", "tunnel", "oneway", "junction", "name", "ref", "id")},
     **dict.fromkeys(("@id", "osm_id", "osmid"), "osm_id"),
     **dict.fromkeys(("road_name", "street", "fullname"), "other_name"),
-    **dict.fromkeys(("route", "rte_name"), "other_ref"),
+    **dict.fromkeys(("route", "rte_name", "route_num", "route_number"), "other_ref"),
     **dict.fromkeys(("one_way", "directed"), "oneway"),
     **dict.fromkeys(("railway", "waterway", "power", "barrier", "boundary", "natural", "building"), "other_thing"),
     "bridge_id": "bridge_id",

@@ -10,8 +10,11 @@ import numpy as np
 
 from spanplan.core.arrays import Bools, Floats, Ints
 from spanplan.core.compiled import kernel
-from spanplan.core.maps.geometry import arcs
+from spanplan.core.maps.geometry import arcs, in_metres
 from spanplan.core.maps.road_map import NO_BRIDGE, RoadMap
+from spanplan.core.maps.tags import ROAD_CLASSES
+
+_TURN = np.cos(np.radians(45))
 
 
 def routes_around(roads: RoadMap, length: Floats, crossings: Ints, is_edge: Bools) -> tuple[Floats, Floats, Bools]:
@@ -24,7 +27,8 @@ def routes_around(roads: RoadMap, length: Floats, crossings: Ints, is_edge: Bool
     # An approach begins at the last two-way road, since what lies along that has to be reached.
     has_two_way = np.zeros(nodes, dtype=bool)
     has_two_way[tail[~roads.one_way[segment]]] = True
-    before, after, turns = ~has_two_way[end], ~has_two_way[start], np.union1d(start, end)
+    before, after = _main_line(roads, one_way, end, start), _main_line(roads, one_way, start, end)
+    before, after, turns = before[~has_two_way[end[before]]], after[~has_two_way[start[after]]], np.union1d(start, end)
     tail = np.concatenate([tail, end[before] + nodes, end[after] + 2 * nodes, turns + nodes, turns])
     head = np.concatenate([head, start[before] + nodes, start[after] + 2 * nodes, turns, turns + 2 * nodes])
     backed, free = np.append(one_way[before], one_way[after]), np.zeros(2 * len(turns))
@@ -43,7 +47,23 @@ def routes_around(roads: RoadMap, length: Floats, crossings: Ints, is_edge: Bool
     is_turn = np.isin(np.arange(nodes), turns)
     entry, exit_ = entry + nodes * is_turn[entry], exit_ + 2 * nodes * is_turn[exit_]
     total[again], saved[again], at_edge[again] = _search(*layered, closed[again], entry[again], exit_[again])
-    return total - saved, saved, at_edge
+    # Approaches that meet with no drive between them are a one-way ring, not a way round.
+    is_ring = np.isclose(total, saved, rtol=1e-9, atol=0)
+    return np.where(is_ring, np.inf, total - saved), saved, at_edge & ~is_ring
+
+
+def _main_line(roads: RoadMap, segments: Ints, near: Ints, far: Ints) -> Ints:
+    """Of the one-way segments with the same `near` node, the one that through traffic uses."""
+    order = sorted(ROAD_CLASSES, key=lambda name: name.endswith("_link"))
+    ranks = {name: rank for rank, name in enumerate(order)}
+    rank = np.array([ranks.get(way.highway, len(ranks)) for way in roads.ways])[roads.way[segments]]
+    xy = in_metres(roads.longitude, roads.latitude)
+    bearing = np.arctan2(*(xy[near] - xy[far]).T)
+    beyond, by_class = np.zeros(len(xy)), np.argsort(-rank, kind="stable")
+    beyond[far[by_class]] = bearing[by_class]
+    straightness = np.cos(bearing - beyond[near])
+    best = np.lexsort((-straightness, rank, straightness < _TURN, near))
+    return np.asarray(best[np.unique(near[best], return_index=True)[1]])
 
 
 @kernel

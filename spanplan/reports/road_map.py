@@ -234,4 +234,7 @@ def _finish(
         ((each["road"] or "{:.4f}, {:.4f}".format(*_point(each)), places[each["id"]]), True)
         for each in result["roads"]["places"][:_MOST_NAMES]
     ]
-    write_names(figure, axes, [*names, *(((name, frame.project(point)), False) for name, point in named.items())], [])
+    names += [((name, frame.project(point)), False) for name, point in named.items()]
+    critical = set(list(result["importance"])[:_MOST_NAMES])
+    uncovered = frame.inside(_point(each) for each in result["roads"]["bridges"] if each["id"] in critical)
+    write_names(figure, axes, names, uncovered)

@@ -9,11 +9,11 @@ from spanplan.reports.rounding import ABSENT, count, listing, quoted, shorten
 _NO_DETOUR_KM = 199  # as the National Bridge Inventory writes it
 _STATUSES = ("doubtful", "unmatched", "overruled", "matched")
 _DOUBTS = _STATUSES[:2]
-_FEWEST_ROWS, _MOST_ROWS = 20, 60
+_FEWEST_ROWS, _MOST_ROWS = 20, 40
 _REMARKS = {  # by only_way and at_edge
     (True, False): "The only way in",
     (True, True): "None within the map",
-    (False, True): "Perhaps shorter beyond the map",
+    (False, True): "May be overstated",
     (False, False): "",
 }
 
@@ -100,8 +100,7 @@ def _match_table(result: Data) -> Table:
     matches = _doubts_first(result)
     rows = [
         [
-            match["id"],
-            shorten(match["name"] or "", 60),
+            ": ".join(filter(None, [match["id"], shorten(match["name"] or "", 48)])),
             match["status"],
             match["road"] or " ".join(match["ways"][:2]),
             ABSENT if match["distance_m"] is None else f"{match['distance_m']:,.0f}",
@@ -112,7 +111,7 @@ def _match_table(result: Data) -> Table:
     to_check = sum(match["status"] != "matched" for match in matches)
     return Table(
         "Matches, the doubtful and the unmatched first",
-        ["Bridge", "Name", "Status", "Road", "Distance, m", "Reason"],
+        ["Bridge", "Status", "Road", "Distance, m", "Reason"],
         rows,
         "An unmatched bridge is left out of the network. To overrule a match, edit 'ways' in the CSV table 'matches' "
         "and give that file as the request's 'matches'.",
@@ -137,7 +136,7 @@ def _detour_table(result: Data) -> Table:
         "Detours, the longest first",
         ["Bridge", "Name", "Detour, km", "Remark"],
         rows,
-        "A detour is the extra distance from one end of a closed bridge to the other, on the map's roads. "
+        "A detour is the extra distance from one end of a closed bridge to the other. The map's edge may cut it. "
         f"The CSV table, which has {_NO_DETOUR_KM} for the only way in, can be listed among an inventory's files.",
         csv="detours",
         most=_FEWEST_ROWS,

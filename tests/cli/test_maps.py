@@ -86,6 +86,8 @@ def test_a_match_is_overruled_inline_or_by_the_edited_table_and_by_nothing_else(
     edited = town(matches={"path": "checked.csv"})
     assert placings(edited) == first | {"B3": ("overruled", ["way/race-bridge"])}
     assert edited == town(**OVERRULE)
+    Path("checked.csv").write_text(text.replace("doubtful,", "checked,"))
+    assert placings(town(matches={"path": "checked.csv"}))["B3"] == ("overruled", ["way/mill-bridge"])
 
 
 def test_the_detours_come_back_as_a_column_in_kilometres(town):

@@ -34,10 +34,9 @@ def detours(roads: RoadMap) -> list[MapBridge]:
     bridge, found, count = crossings[:, 0], np.isfinite(extra), len(roads.bridges)
     longest = np.zeros(count)
     np.maximum.at(longest, bridge[found], extra[found])
-    has_route, is_cut, in_doubt = (
-        np.isin(np.arange(count), bridge[each]) for each in (found, ~found & ~at_edge, at_edge)
-    )
-    only_way = is_cut | (in_doubt & ~has_route)
+    kinds = found, ~found, np.isinf(extra) & ~at_edge, ~np.isnan(extra) & at_edge
+    has_route, lacks_route, is_cut, in_doubt = (np.isin(np.arange(count), bridge[each]) for each in kinds)
+    only_way = is_cut | (lacks_route & ~has_route)
     return [
         MapBridge(
             id=name,

@@ -19,7 +19,8 @@ _TURN = np.cos(np.radians(45))
 
 def routes_around(roads: RoadMap, length: Floats, crossings: Ints, is_edge: Bools) -> tuple[Floats, Floats, Bools]:
     """For each (bridge, entry, exit): the route's length, the length of approaches that it saves, and, where there is
-    no route and the length is infinite, whether the side that is cut off reaches the map's edge.
+    no route and the length is infinite, whether the side that is cut off reaches the map's edge. The length is
+    NaN for a crossing that only leads back to its own approach.
     """
     nodes, (tail, head, segment) = len(roads.longitude), arcs(roads)
     one_way = np.flatnonzero(roads.one_way)
@@ -47,9 +48,8 @@ def routes_around(roads: RoadMap, length: Floats, crossings: Ints, is_edge: Bool
     is_turn = np.isin(np.arange(nodes), turns)
     entry, exit_ = entry + nodes * is_turn[entry], exit_ + 2 * nodes * is_turn[exit_]
     total[again], saved[again], at_edge[again] = _search(*layered, closed[again], entry[again], exit_[again])
-    # Approaches that meet with no drive between them are a one-way ring, not a way round.
-    is_ring = np.isclose(total, saved, rtol=1e-9, atol=0)
-    return np.where(is_ring, np.inf, total - saved), saved, at_edge & ~is_ring
+    # Approaches that meet with no drive between them make a U-turn or a one-way ring, not a way round.
+    return np.where((saved > 0) & np.isclose(total, saved, rtol=1e-9, atol=0), np.nan, total - saved), saved, at_edge
 
 
 def _main_line(roads: RoadMap, segments: Ints, near: Ints, far: Ints) -> Ints:

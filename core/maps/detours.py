@@ -92,12 +92,9 @@ def _middles(roads: RoadMap, length: Floats) -> Ints:
 
 def _crossings(roads: RoadMap, length: Floats) -> tuple[Ints, Floats]:
     """Each (bridge, entry, exit) that can be driven between two of a bridge's ends or junctions, and its length."""
-    ends, bridges = np.append(roads.start, roads.end), np.tile(roads.bridge, 2)
-    example, neighbour = np.empty((2, len(roads.longitude)), dtype=np.int64)
-    others = np.append(roads.end, roads.start)
-    example[ends], neighbour[ends] = bridges, others
-    is_portal = ~np.isin(np.arange(len(example)), ends[others != neighbour[ends]])  # dead ends
-    is_portal[ends[bridges != example[ends]]] = True
+    nodes, ends = len(roads.longitude), np.append(roads.start, roads.end)
+    is_dead_end = _all_alike(ends, np.append(roads.end, roads.start), nodes)
+    is_portal = is_dead_end | ~_all_alike(ends, np.tile(roads.bridge, 2), nodes)
 
     tail, head, segment = arcs(roads)
     on = roads.bridge[segment] != NO_BRIDGE
@@ -105,21 +102,35 @@ def _crossings(roads: RoadMap, length: Floats) -> tuple[Ints, Floats]:
     columns = roads.bridge[segment[on]], tail[on], head[on], length[segment[on]]
     for bridge, start, end, metres in zip(*(each.tolist() for each in columns), strict=True):
         onward[bridge, start].append((end, metres))
+    # Where a one-way ramp joins in mid-bridge there is no exit, and where one leaves there is no entry.
+    is_through = np.isin(np.arange(nodes), np.intersect1d(tail[on], head[on]))
+    is_through[tail[on & ~roads.one_way[segment]]] = False
+    is_entry = is_portal & ~(is_through & _all_alike(head, roads.bridge[segment], nodes))
+    is_exit = is_portal & ~(is_through & _all_alike(tail, roads.bridge[segment], nodes))
     crossings, across = [], []
-    for bridge, entry in (each for each in onward if is_portal[each[1]]):
+    for bridge, entry in (each for each in onward if is_entry[each[1]]):
         waiting, seen = [(0.0, entry)], set()
         while waiting:
             so_far, node = heappop(waiting)
             if node in seen:
                 continue
             seen.add(node)
-            if node != entry and is_portal[node]:
+            if node != entry and is_exit[node]:
                 crossings.append((bridge, entry, node))
                 across.append(so_far)
-                continue
+                if is_entry[node]:
+                    continue
             for end, metres in onward.get((bridge, node), ()):
                 heappush(waiting, (so_far + metres, end))
     return np.array(crossings, dtype=np.int64).reshape(-1, 3), np.array(across)
+
+
+def _all_alike(node: Ints, values: Ints, nodes: int) -> Bools:
+    """For each node, whether its values are all the same."""
+    example, alike = np.empty(nodes, dtype=np.int64), np.ones(nodes, dtype=bool)
+    example[node] = values
+    alike[node[values != example[node]]] = False
+    return alike
 
 
 def _joined_without(roads: RoadMap, crossings: Ints, is_edge: Bools) -> Bools:

@@ -10,10 +10,11 @@ import numpy as np
 
 from spanplan.core.arrays import Bools, Floats, Ints
 from spanplan.core.compiled import kernel
-from spanplan.core.maps.geometry import arcs, in_metres
+from spanplan.core.maps.geometry import arcs, components, in_metres
 from spanplan.core.maps.road_map import NO_BRIDGE, RoadMap
 from spanplan.core.maps.tags import ROAD_CLASSES
 
+_STUB = 500.0  # m of two-way road: a crossover or a cul-de-sac, and not a place that has to be reached
 _TURN = np.cos(np.radians(45))
 
 
@@ -25,16 +26,14 @@ def routes_around(roads: RoadMap, length: Floats, crossings: Ints, is_edge: Bool
     nodes, (tail, head, segment) = len(roads.longitude), arcs(roads)
     one_way = np.flatnonzero(roads.one_way)
     start, end = roads.start[one_way], roads.end[one_way]
-    # An approach begins at the last two-way road, since what lies along that has to be reached.
-    has_two_way = np.zeros(nodes, dtype=bool)
-    has_two_way[tail[~roads.one_way[segment]]] = True
+    has_two_way = _two_way_roads(roads, length)
     before, after = _main_line(roads, one_way, end, start), _main_line(roads, one_way, start, end)
     before, after, turns = before[~has_two_way[end[before]]], after[~has_two_way[start[after]]], np.union1d(start, end)
     tail = np.concatenate([tail, end[before] + nodes, end[after] + 2 * nodes, turns + nodes, turns])
     head = np.concatenate([head, start[before] + nodes, start[after] + 2 * nodes, turns, turns + 2 * nodes])
     backed, free = np.append(one_way[before], one_way[after]), np.zeros(2 * len(turns))
     signed = np.concatenate([length[segment], -length[backed], free])
-    bridge = np.concatenate([roads.bridge[segment], roads.bridge[backed], np.full(len(free), NO_BRIDGE)])
+    bridge = np.append(roads.bridge[segment], np.full(len(backed) + len(free), NO_BRIDGE))
     # The search from the far end runs on a reversed copy, whose nodes follow the three layers.
     tails, heads = np.append(tail, head + 3 * nodes), np.append(head, tail + 3 * nodes)
     order = np.argsort(tails, kind="stable")
@@ -50,6 +49,14 @@ def routes_around(roads: RoadMap, length: Floats, crossings: Ints, is_edge: Bool
     total[again], saved[again], at_edge[again] = _search(*layered, closed[again], entry[again], exit_[again])
     # Approaches that meet with no drive between them make a U-turn or a one-way ring, not a way round.
     return np.where((saved > 0) & np.isclose(total, saved, rtol=1e-9, atol=0), np.nan, total - saved), saved, at_edge
+
+
+def _two_way_roads(roads: RoadMap, length: Floats) -> Bools:
+    """The nodes on more than a stub of them. An approach goes no farther, since what lies there has to be reached."""
+    start, end = roads.start[~roads.one_way], roads.end[~roads.one_way]
+    piece = components(len(roads.longitude), start, end)
+    metres = np.where(roads.bridge == NO_BRIDGE, length, _STUB)[~roads.one_way]
+    return np.asarray(np.bincount(piece[start], metres, len(piece))[piece] >= _STUB)
 
 
 def _main_line(roads: RoadMap, segments: Ints, near: Ints, far: Ints) -> Ints:

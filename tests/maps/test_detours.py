@@ -61,3 +61,18 @@ def test_the_edge_of_an_extract_is_told_from_an_island():
     found = detours(road_map(positions, segments, box=(*at(0, 0), *at(10, 10))))
     assert [(each.only_way, each.at_edge) for each in found] == [(True, True), (True, False), (False, False)]
     assert [found[1].longitude, found[1].latitude] == at(4, 5.5)
+
+
+@pytest.mark.parametrize(("north", "only_way"), [(-0.1, False), (-1, True)])
+def test_a_stub_beyond_a_one_way_bridge_is_passed_and_a_village_is_not(north, only_way):
+    segments = [*CARRIAGEWAYS, (1, 12, 1, -1), (12, 4, 1, -1), (3, 13, 0, -1)]
+    assert detours(road_map([*POSITIONS, (3, north)], segments))[0].only_way == only_way
+
+
+def test_a_ramp_that_joins_in_the_middle_of_a_bridge_cuts_nothing_off():
+    main = [(0, 1, 1, -1), (1, 2, 1, 0), (2, 3, 1, 0), (3, 4, 1, -1)]
+    roads = road_map(
+        [(0, 0), (1, 0), (2, 0), (3, 0), (4, 0), (2, -2)], [*main, (0, 5, 1, -1), (5, 4, 1, -1), (5, 2, 1, -1)]
+    )
+    extra = kilometres(roads, 0, 4, [0]) - kilometres(roads, 0, 4)
+    assert detours(roads)[0].detour_km == pytest.approx(extra, abs=5.1e-4)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Protocol
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, WithJsonSchema
 
 from spanplan.core.limits import limited
 from spanplan.core.probability.model.variables import Parameter
@@ -18,7 +18,11 @@ def _file_or_inline(value: Any) -> str:
     return "(file)" if is_file else "(inline)"
 
 
-_Ways = Annotated[list[Id], Field(max_length=1000)] | Annotated[str, Field(max_length=20_000)] | None
+# The schema shows only the list, so that a generated client can tell these from a file, whose fields are text.
+_Ways = Annotated[
+    Annotated[list[Id], Field(max_length=1000)] | Annotated[str, Field(max_length=20_000)] | None,
+    WithJsonSchema({"type": "array", "items": {"type": "string"}, "maxItems": 1000}),
+]
 Matches = Annotated[
     Annotated[dict[Id, _Ways], limited("inventory_bridges"), Tag("(inline)")] | Annotated[TableFile, Tag("(file)")],
     Discriminator(_file_or_inline),

@@ -103,22 +103,24 @@ def _crossings(roads: RoadMap, length: Floats) -> tuple[Ints, Floats]:
     for bridge, start, end, metres in zip(*(each.tolist() for each in columns), strict=True):
         onward[bridge, start].append((end, metres))
     # Where a one-way ramp joins in mid-bridge there is no exit, and where one leaves there is no entry.
-    is_through = np.isin(np.arange(nodes), np.intersect1d(tail[on], head[on]))
-    is_through[tail[on & ~roads.one_way[segment]]] = False
-    is_entry = is_portal & ~(is_through & _all_alike(head, roads.bridge[segment], nodes))
-    is_exit = is_portal & ~(is_through & _all_alike(tail, roads.bridge[segment], nodes))
+    arrives = {(bridge, end) for (bridge, _), steps in onward.items() for end, _ in steps}
+    two_way = on & ~roads.one_way[segment]
+    through = (arrives & onward.keys()) - set(zip(roads.bridge[segment[two_way]], tail[two_way], strict=True))
+    one_way_in, one_way_out = (_all_alike(each, roads.bridge[segment], nodes) for each in (head, tail))
+    entries = {each for each in onward if is_portal[each[1]] and not (each in through and one_way_in[each[1]])}
+    exits = {each for each in arrives if is_portal[each[1]] and not (each in through and one_way_out[each[1]])}
     crossings, across = [], []
-    for bridge, entry in (each for each in onward if is_entry[each[1]]):
+    for bridge, entry in sorted(entries):
         waiting, seen = [(0.0, entry)], set()
         while waiting:
             so_far, node = heappop(waiting)
             if node in seen:
                 continue
             seen.add(node)
-            if node != entry and is_exit[node]:
+            if node != entry and (bridge, node) in exits:
                 crossings.append((bridge, entry, node))
                 across.append(so_far)
-                if is_entry[node]:
+                if (bridge, node) in entries:
                     continue
             for end, metres in onward.get((bridge, node), ()):
                 heappush(waiting, (so_far + metres, end))

@@ -76,3 +76,10 @@ def test_a_ramp_that_joins_in_the_middle_of_a_bridge_cuts_nothing_off():
     )
     extra = kilometres(roads, 0, 4, [0]) - kilometres(roads, 0, 4)
     assert detours(roads)[0].detour_km == pytest.approx(extra, abs=5.1e-4)
+
+
+def test_one_way_bridges_that_follow_each_other_share_the_way_round():
+    main = [(0, 1, 1, -1), (1, 2, 1, 0), (2, 3, 1, 1), (3, 4, 1, 2), (4, 5, 1, -1)]
+    roads = road_map([*((x, 0) for x in range(6)), (2, -2)], [*main, (0, 6, 1, -1), (6, 5, 1, -1)])
+    extra = kilometres(roads, 0, 5, [1]) - kilometres(roads, 0, 5)
+    assert [each.detour_km for each in detours(roads)] == pytest.approx([extra] * 3, abs=5.1e-4)

@@ -1,8 +1,9 @@
 """Checks a job request and runs it. Every way into spanplan comes through here."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from threading import get_ident
 from typing import Any
 
@@ -12,7 +13,7 @@ from spanplan.core.context import DEFAULT_SEED, Context, on_compiling
 from spanplan.core.errors import InvalidRequest, suggest
 from spanplan.core.kinds import KINDS, Kind
 from spanplan.core.limits import Limits
-from spanplan.core.schema import Id, Model, Result, Whole
+from spanplan.core.schema import Id, Model, Result, Whole, parts_of
 from spanplan.core.validation import validate
 
 
@@ -50,7 +51,7 @@ def parse_job(data: Any, limits: Limits | None = None) -> Job:
 
 def run_job(job: Job, context: Context | None = None) -> Result:
     """The result, or InvalidRequest (a data file is at fault, say) or AnalysisFailed. Anything else is a bug."""
-    analyse, context, done, thread = job.kind.analyse, context or Context(), [0.0], get_ident()
+    analyse, context, done, thread = _analysis(job), context or Context(), [0.0], get_ident()
     report = context.progress
 
     def progress(fraction: float, stage: str) -> None:
@@ -70,6 +71,16 @@ def run_job(job: Job, context: Context | None = None) -> Result:
             raise error.under("input") from None
         finally:
             on_compiling.remove(announce)
+
+
+def _analysis(job: Job) -> Callable[[Any, Context], Result]:
+    """The kind's own, with the fitting and checking of any surrogates around it."""
+    users = dict(parts_of(job.input, lambda part: getattr(getattr(part, "structure", None), "surrogates", None)))
+    if not users or job.kind.package == "surrogates":
+        return job.kind.analyse
+    from spanplan.core.surrogates.use import with_surrogates  # slow to import
+
+    return partial(with_surrogates, job.kind.analyse, users)
 
 
 @lru_cache(maxsize=1)

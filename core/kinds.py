@@ -54,6 +54,7 @@ KINDS = {
             "InspectionResult",
         ),
         Kind("reliability", "How likely failure is", "reliability", "ReliabilityInput", "ReliabilityResult"),
+        Kind("next-runs", "Which solver runs to make next", "surrogates", "NextRunsInput", "NextRunsResult"),
         Kind("decision", "What an action or a measurement is worth", "decision", "DecisionInput", "DecisionResult"),
         Kind("bounds", "What imprecise inputs leave open", "bounds", "BoundsInput", "BoundsResult"),
         Kind("lifecycle", "Which works keep a bridge admissible", "lifecycle", "LifecycleInput", "LifecycleResult"),

@@ -16,6 +16,8 @@ class Limits:
     actions: int = 20
     observations: int = 1_000
     readings: int = 100_000  # in one observation
+    surrogates: int = 20
+    runs: int = 2_000  # of one surrogate
     bridges: int = 5_000
     links: int = 20_000
     map_segments: int = 3_000_000

@@ -1,13 +1,13 @@
 """The building blocks of every request and result."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import erfc, sqrt
 from statistics import NormalDist
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
 
-from spanplan.core.errors import InvalidRequest, Problem, suggest
+from spanplan.core.errors import InvalidRequest, Location, Problem, suggest
 from spanplan.core.version import VERSION
 
 
@@ -141,19 +141,25 @@ class FileRef(Model):
         return self
 
 
-def file_refs(value: object, *location: str | int) -> Iterator[tuple[tuple[str | int, ...], FileRef]]:
+def file_refs(value: object, *location: str | int) -> Iterator[tuple[Location, FileRef]]:
     """Every data file named anywhere in a parsed request, with its location."""
-    if isinstance(value, FileRef):
-        yield location, value
-    elif isinstance(value, BaseModel):
+    return parts_of(value, lambda part: isinstance(part, FileRef), *location)
+
+
+def parts_of(value: object, wanted: Callable[[object], object], *location: str | int) -> Iterator[tuple[Location, Any]]:
+    """The outermost models of a parsed request that are wanted, with their locations."""
+    if isinstance(value, BaseModel):
+        if wanted(value):
+            yield location, value
+            return
         for name, field in type(value).model_fields.items():
-            yield from file_refs(getattr(value, name), *location, field.alias or name)
+            yield from parts_of(getattr(value, name), wanted, *location, field.alias or name)
     elif isinstance(value, dict):
         for key, item in value.items():
-            yield from file_refs(item, *location, key)
+            yield from parts_of(item, wanted, *location, key)
     elif isinstance(value, list) and value and isinstance(value[0], BaseModel):
         for index, item in enumerate(value):
-            yield from file_refs(item, *location, index)
+            yield from parts_of(item, wanted, *location, index)
 
 
 def require_unique(ids: list[str], field: str) -> None:

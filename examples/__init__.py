@@ -19,7 +19,10 @@ EXAMPLES = {name: kind.question for name, kind in KINDS.items()} | {
     name: f"{title} (synthetic)" for name, title in WORKED.items()
 }
 """The title of each that needs no data file."""
-WITH_FILES = {"river-town": "A map, an inventory and a budget (synthetic)"}
+WITH_FILES = {
+    "river-town": "A map, an inventory and a budget (synthetic)",
+    "deck-slab": "A plan from a solver's runs (synthetic)",
+}
 """Worked examples that name data files by `path`."""
 
 

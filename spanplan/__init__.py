@@ -18,11 +18,27 @@ from spanplan.core.version import VERSION
 if TYPE_CHECKING:
     from spanplan.client import Client, JobFailed, ServiceError
     from spanplan.local import run
+    from spanplan.solver_loop import run_until_settled
 
-__all__ = ["AnalysisFailed", "Client", "InvalidRequest", "JobFailed", "ServiceError", "__version__", "run"]
+__all__ = [
+    "AnalysisFailed",
+    "Client",
+    "InvalidRequest",
+    "JobFailed",
+    "ServiceError",
+    "__version__",
+    "run",
+    "run_until_settled",
+]
 __version__ = VERSION
 
-_HOMES = {"Client": "client", "JobFailed": "client", "ServiceError": "client", "run": "local"}
+_HOMES = {
+    "Client": "client",
+    "JobFailed": "client",
+    "ServiceError": "client",
+    "run": "local",
+    "run_until_settled": "solver_loop",
+}
 
 # Hidden from type checkers, which would otherwise accept any misspelt name.
 if not TYPE_CHECKING:

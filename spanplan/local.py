@@ -34,7 +34,7 @@ def run(
         path = Path(request).expanduser()
         data, folder = load_file(path), path.parent
     else:
-        data, folder = _plain(request), Path()
+        data, folder = plain_data(request), Path()
     result = run_data(data, folder, progress)
     if report is not None:
         from spanplan.reports.html import render_report
@@ -50,17 +50,17 @@ def run_data(request: Any, folder: Path, progress: Progress | None = None) -> Re
     )
 
 
-def _plain(value: Any) -> Any:
+def plain_data(value: Any) -> Any:
     """What a notebook has (NumPy arrays, pandas series, tuples, ranges, paths), as it would be read from a file."""
     if isinstance(value, Mapping):
-        members = {str(_plain(key)): _plain(item) for key, item in value.items()}
+        members = {str(plain_data(key)): plain_data(item) for key, item in value.items()}
         if len(members) < len(value):
             raise InvalidRequest("Two keys of one dict read the same as text, as 1 and '1' do. Keep one.")
         return members
     if hasattr(value, "tolist"):
-        return _plain(value.tolist())
+        return plain_data(value.tolist())
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [plain_data(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return normalize("NFC", value) if isinstance(value, str) else value

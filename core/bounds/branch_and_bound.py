@@ -33,7 +33,7 @@ LEAST, GREATEST = 1, -1
 _MOST_ROUNDS = 48  # each halves one slot; a float has few bits left after that many
 _BOXES_PER_POINT, _FEWEST_BOXES = 8, 20_000  # bound the memory, yet let a small batch search deeply
 _RELATIVE_GAP = 0.02  # of the margin itself, so the sign is always settled
-_JUMPS = frozenset({*JUMPS, "where", "tan", "gamma", "/", "**"})
+_JUMPS = frozenset({*JUMPS, "where", "tan", "gamma", "/", "**", "surrogate"})
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ twelve orders of magnitude below the sampling error.
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from itertools import count
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ _ONE: Pair = (1.0, 1.0)
 _MINUS_ONE: Pair = (-1.0, -1.0)
 _serials = count()
 _GAMMA_LEAST_AT = 1.4616321449683623  # the positive root of the digamma function
+_SLOPE_MARGIN = 0.5  # of the spread of a surrogate's secants; a parabola needs a sixth
 _BISECTIONS = 30  # place an extreme to 1e-9, and so its value to rounding
 
 
@@ -295,6 +296,35 @@ def _range_between(values: Any, first: Any, last: Any) -> Pair:
     return found[0], found[1]
 
 
+def _surrogate(response: Pair, *inputs: Pair) -> tuple[Pair, Slopes]:
+    """The mean value form, with slopes that are sampled and then widened. Unlike the other rules, it is no proof.
+
+    Each input's secants are taken along the line through the box's centre, and at the box's two outermost corners.
+    """
+    centre = [(low + high) / 2 for low, high in inputs]
+    ranging = [at for at, (low, high) in enumerate(inputs) if np.any(high > low)]
+    corners = [[each[end] for each in inputs] for end in (0, 1)]
+    middle, least, greatest = (response[0](*point) for point in (centre, *corners))
+    slopes: list[Pair] = [(0.0, 0.0)] * len(inputs)
+    reach = 0.0
+    for at in ranging:
+        low, high = inputs[at]
+        step = (high - low) / 4
+
+        def moved(point: list[Any], value: Any, at: int = at) -> Any:
+            return response[0](*point[:at], value, *point[at + 1 :])
+
+        line = [moved(centre, low + quarter * step) if quarter != 2 else middle for quarter in range(5)]
+        rises = [after - before for before, after in pairwise(line)]
+        if len(ranging) > 1:
+            rises += [moved(corners[0], low + step) - least, greatest - moved(corners[1], high - step)]
+        flattest, steepest = hull([np.where(step > 0, rise / step, 0.0) for rise in rises])
+        margin = _SLOPE_MARGIN * (steepest - flattest)
+        slopes[at] = flattest - margin, steepest + margin
+        reach = reach + 2 * step * np.maximum(-slopes[at][0], slopes[at][1])
+    return (middle - reach, middle + reach), lambda: [UNKNOWN, *slopes]
+
+
 _RULES: Mapping[str, Callable[..., tuple[Pair, Slopes]]] = {
     "+": lambda a, b: (plus(a, b), lambda: [_ONE, _ONE]),
     "-": lambda a, b: (_minus(a, b), lambda: [_ONE, _MINUS_ONE]),
@@ -325,6 +355,7 @@ _RULES: Mapping[str, Callable[..., tuple[Pair, Slopes]]] = {
     "max": _greatest,
     "where": _where,
     "interp": _interp,
+    "surrogate": _surrogate,
 }
 
 

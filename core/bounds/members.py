@@ -118,7 +118,7 @@ class Members:
         pairs = [at for at, each in enumerate(spec.correlations) if used.issuperset(each.between)]
         kept: dict[str, Any] = {
             field: {name: each for name, each in getattr(spec, field).items() if name in used}
-            for field in ("variables", "constants", "definitions")
+            for field in ("variables", "constants", "definitions", "surrogates")
         }
         kept["correlations"] = [spec.correlations[at] for at in pairs]
         central = spec.model_copy(
@@ -140,6 +140,7 @@ class Members:
         while pending:
             name = pending.pop()
             uses = spec.variables[name].names if name in spec.variables else parse(spec.definitions.get(name, 0)).names
+            uses = tuple(spec.surrogates[name].inputs) if name in spec.surrogates else uses
             pending += set(uses) - found
             found.update(uses)
         return found

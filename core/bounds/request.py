@@ -17,6 +17,7 @@ from spanplan.core.errors import InvalidRequest, Location, Problem
 from spanplan.core.limits import Limits, limited, limits_of
 from spanplan.core.probability.model.fields import SystemSpec
 from spanplan.core.probability.model.spec import StructureSpec
+from spanplan.core.probability.model.surrogates import SurrogateSpec
 from spanplan.core.probability.model.variables import DistributionSpec, FamilyName, Formula, Name
 from spanplan.core.schema import Flag, Id, Model, Number, OptionalThreshold, Probability
 from spanplan.core.validation import validate
@@ -101,6 +102,8 @@ class ImpreciseStructure(Model):
     """Pairs that are not listed are uncorrelated."""
     definitions: Annotated[dict[Name, ImpreciseParameter], limited("expressions")] = Field(default_factory=dict)
     """Named expressions, in any order."""
+    surrogates: Annotated[dict[Name, SurrogateSpec], limited("surrogates")] = Field(default_factory=dict)
+    """Responses of a solver, each from a table of its runs."""
     limit_states: Annotated[dict[Id, Formula], Field(min_length=1), limited("expressions")]
     """The failure modes. Each fails at or below zero."""
     system: SystemSpec | None = None
@@ -110,7 +113,8 @@ class ImpreciseStructure(Model):
 
     @model_validator(mode="after")
     def _has_valid_members(self, info: ValidationInfo) -> Self:
-        limits, data = limits_of(info), self.model_dump(exclude_none=True)
+        limits, data = limits_of(info), self.model_dump(exclude_none=True, exclude={"surrogates"})
+        data["surrogates"] = self.surrogates  # shared, so that one fit serves every member
         every = find_intervals(data)
         intervals = [each for each in every if each.low < each.high]
         if len(intervals) > limits.variables:

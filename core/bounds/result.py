@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from spanplan.core.probability.model.surrogates import SurrogateUse
 from spanplan.core.schema import Figures, Result
 
 
@@ -77,7 +78,7 @@ class IntervalEffect(Figures):
     """The sampling error of `narrowing`."""
 
 
-class BoundsResult(Result):
+class BoundsResult(SurrogateUse, Result):
     box: Literal["free", "parametric"]
     """The kind of box that was asked for."""
     modes: dict[str, ModeBounds]

@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from spanplan.core.probability.model.learning import Learning
+from spanplan.core.probability.model.surrogates import SurrogateUse
 from spanplan.core.schema import Figures, Result
 
 
@@ -91,7 +92,7 @@ class MeasurementValue(InformationFigures):
     proof_load: float | None = None
 
 
-class DecisionResult(Result):
+class DecisionResult(SurrogateUse, Result):
     baseline: Choice
     """Doing nothing."""
     actions: dict[str, ActionValue]

@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from spanplan.core.probability.model.learning import Learning
+from spanplan.core.probability.model.surrogates import SurrogateUse
 from spanplan.core.schema import Figures, Result
 
 
@@ -91,7 +92,7 @@ class Practice(Outcome):
     """Of `threshold`: it inspects when the coming year's failure probability would pass this."""
 
 
-class InspectionResult(Result):
+class InspectionResult(SurrogateUse, Result):
     admissible_pf: float | None
     optimal: Optimal
     lower_bound: float

@@ -2,6 +2,7 @@
 
 from spanplan.core.lifecycle.request import Criterion
 from spanplan.core.probability.model.learning import Learning
+from spanplan.core.probability.model.surrogates import SurrogateUse
 from spanplan.core.schema import Figures, Result
 
 
@@ -84,7 +85,7 @@ class StrategySearch(Figures):
     """A cost that no strategy is below, if one is known."""
 
 
-class LifecycleResult(Result):
+class LifecycleResult(SurrogateUse, Result):
     admissible_pf: float
     """The threshold."""
     target_beta: float | None

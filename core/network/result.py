@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from spanplan.core.maps.result import RoadsFigures
+from spanplan.core.probability.model.surrogates import SurrogateUse
 from spanplan.core.schema import Figures, Result
 
 
@@ -193,7 +194,7 @@ class NetworkMap(Figures):
     """Where they end."""
 
 
-class NetworkResult(Result):
+class NetworkResult(SurrogateUse, Result):
     """Where each budget does most good."""
 
     objective: Literal["end", "mean", "mean_of_bridges", "capacity"]

@@ -1,6 +1,7 @@
 """The result of an `action-plan` job."""
 
 from spanplan.core.probability.model.learning import Learning
+from spanplan.core.probability.model.surrogates import SurrogateUse
 from spanplan.core.schema import Figures, Result
 
 
@@ -149,7 +150,7 @@ class Adaptive(Figures):
     """Start at the first."""
 
 
-class PlanResult(Result):
+class PlanResult(SurrogateUse, Result):
     admissible_pf: float
     """The threshold in force, after any risk acceptance that was observed."""
     target_beta: float | None

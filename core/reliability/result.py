@@ -1,6 +1,7 @@
 """The result of a `reliability` job."""
 
 from spanplan.core.probability.model.learning import Learning
+from spanplan.core.probability.model.surrogates import SurrogateUse
 from spanplan.core.schema import Figures, Result
 
 
@@ -34,9 +35,11 @@ class FailureFigures(Figures):
     """Each variable's share in the failure. They sum to 1, unless no failure was found."""
 
 
-class ReliabilityResult(FailureFigures, Result):
+class ReliabilityResult(SurrogateUse, FailureFigures, Result):
     """The figures of the system, and of each limit state alone."""
 
     limit_states: dict[str, FailureFigures]
+    pf_interval: tuple[float, float] | None = None
+    """A 95% range for what the runs of the surrogates leave unknown. Null without surrogates."""
     learning: Learning | None = None
     """What the observations changed. Null if there are none."""

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import islice
-from math import isfinite
+from math import isfinite, nan
 from pathlib import Path
 from typing import Any, Literal
 
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.tables.cells import (
+    UNSAVED_FORMULA,
     cell_name,
     is_no_value,
     is_spreadsheet_error,
@@ -30,6 +31,7 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "x", "wahr", "ja", "vrai
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non"), False)
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
 _LEFT_OUT = frozenset({"", "-", "\u2013", "\u2014", "nan", "n/a", "null", "none"})
+_DIGIT = re.compile(r"\W*\d")
 _MOST_CELLS = 10_000_000
 
 
@@ -37,8 +39,9 @@ _MOST_CELLS = 10_000_000
 class Column:
     name: str
     """The header to look for, and the key in each record."""
-    holds: Literal["text", "number", "flag", "series"] = "text"
-    """A series is a number from the column `pf`, or a list from the columns `pf_0`, `pf_1` and so on."""
+    holds: Literal["text", "number", "flag", "series", "result"] = "text"
+    """A series is a number from the column `pf`, or a list from the columns `pf_0`, `pf_1` and so on. A result is a
+    number, or NaN where the cell is empty or holds a word or an error."""
     required: bool = True
     """Whether the table must have the column, and every row a value in it."""
     aliases: tuple[str, ...] = ()
@@ -69,7 +72,12 @@ class _Header:
 
 
 def read_records(
-    path: Path, columns: Sequence[Column], options: TableOptions | None = None, *, most_rows: int = 1_000_000
+    path: Path,
+    columns: Sequence[Column],
+    options: TableOptions | None = None,
+    *,
+    most_rows: int = 1_000_000,
+    may_be_empty: bool = False,
 ) -> Records:
     """The rows of a CSV, TSV or xlsx file, as dicts of str, float, bool or list[float].
 
@@ -89,6 +97,8 @@ def read_records(
         header = the_one_table(tables, lambda table: _find_header(table, columns, options.header_row), wanted)
         header.table.require_certain()
         rows = _data_rows(header, most_rows)
+    if not rows and not may_be_empty:
+        raise InvalidRequest(f"There are no rows under the header in row {header.row.number}. Add them.")
     _check_names(header, columns, rows)
     require_one_column_each(header.table, header.row, rows, header.used)
     fill_merged_cells(header.table, rows, header.used)
@@ -144,7 +154,13 @@ def _find_header(table: Table, columns: Sequence[Column], header_row: int | None
     row = max(rows[:200], key=matches)
     if matches(row) == (0, 0):
         row = max(rows[:20], key=lambda row: row.width)
-    places = {column: found for column in columns if (found := _find_column(table, row, column))}
+    # Columns such as E and e, or A1 and a_1, are told apart by their exact spelling.
+    keys = [name_key(column.name) for column in columns]
+    places = {
+        column: found
+        for column, key in zip(columns, keys, strict=True)
+        if (found := _find_column(table, row, column, exactly=keys.count(key) > 1))
+    }
     missing = [column.name for column in columns if (column.required or column.must_exist) and column not in places]
     if missing or not places:
         if broken := [place for place, cell in enumerate(row.cells) if is_spreadsheet_error(cell)]:
@@ -155,10 +171,13 @@ def _find_header(table: Table, columns: Sequence[Column], header_row: int | None
     return _Header(table, row, places)
 
 
-def _find_column(table: Table, row: Row, column: Column) -> list[int]:
+def _find_column(table: Table, row: Row, column: Column, exactly: bool) -> list[int]:
     keys = _keys(row)
     for name in (column.name, *column.aliases):
         places = [place for place, key in enumerate(keys) if key == name_key(name)]
+        exact = [place for place in places if split_unit(row.cell(place))[0] == name]
+        if exactly or (column.holds != "text" and len(name) <= 2 and exact):
+            places = exact
         pattern = re.compile(re.escape(name_key(name)) + "([0-9]{1,4})")
         numbered = sorted((int(found[1]), place) for place, key in enumerate(keys) if (found := pattern.fullmatch(key)))
         if column.holds != "series":
@@ -199,8 +218,6 @@ def _data_rows(header: _Header, most_rows: int) -> list[Row]:
         table.notes.append(f"{table.place(rows.pop().number)} is labelled {quoted(label)} and is left out.")
     if len(rows) > most_rows:
         raise InvalidRequest(f"The table has more than {most_rows:,} rows, which is the limit. Make it smaller.")
-    if not rows:
-        raise InvalidRequest(f"There are no rows under the header in row {header.row.number}. Add them.")
     return rows
 
 
@@ -216,7 +233,8 @@ def _is_units(row: Row, numbers: list[int]) -> bool:
 
 def _values(header: _Header, rows: list[Row], column: Column, place: int) -> list[Any]:
     cells = [row.cell(place) for row in rows]
-    if broken := next((row for row in rows if is_spreadsheet_error(row.cell(place))), None):
+    broken = next((row for row in rows if is_spreadsheet_error(row.cell(place))), None)
+    if broken and (column.holds != "result" or UNSAVED_FORMULA in cells):
         raise InvalidRequest(f"{_place(header, broken, place)} {spreadsheet_fault(broken.cell(place))}")
     if column.holds == "text":
         absent = {""} if column.required else _LEFT_OUT
@@ -227,6 +245,10 @@ def _values(header: _Header, rows: list[Row], column: Column, place: int) -> lis
     values: list[Any] = []
     for row, cell in zip(rows, cells, strict=True):
         value = _FLAGS.get(cell.lower()) if column.holds == "flag" else to_number(cell, decimal)
+        # A cell with digits may be a number that was misread, which must not pass for a run that failed.
+        if column.holds == "result" and (is_no_value(cell) or is_spreadsheet_error(cell) or not re.match(_DIGIT, cell)):
+            values.append(nan if value is None else value)
+            continue
         # An overflow or an infinity is not the same as leaving a value out.
         is_blank = is_no_value(cell) and not re.search("#|inf|over|\u221e", cell.lower())
         if not is_blank and (value is None or not isfinite(value)):

@@ -142,7 +142,7 @@ def progress_bar() -> Iterator[Callable[[float, str], None] | None]:
         yield lambda fraction, stage: bar.update(task, completed=fraction, description=printable(stage))
 
 
-def deliver(request: Any, result: dict[str, Any], outputs: Outputs) -> None:
+def deliver(request: Any, folder: Path, result: dict[str, Any], outputs: Outputs) -> None:
     """Prints first, so that a full disk loses no answer; and writes even if the reader of a pipe has gone."""
     try:
         if outputs.as_json:
@@ -153,13 +153,20 @@ def deliver(request: Any, result: dict[str, Any], outputs: Outputs) -> None:
             print_summary(request, result, advise=outputs.report is None)
     finally:
         try:
-            _write_files(request, result, outputs)
+            _write_files(request, folder, result, outputs)
         except OSError as error:
             place = error.filename or outputs.report or outputs.tables or outputs.geojson
             stop(f"Cannot write '{place}': {error.strerror}.", FAILED)
 
 
-def _write_files(request: Any, result: dict[str, Any], outputs: Outputs) -> None:
+def _named_files(part: Any, folder: Path) -> Iterator[Path]:
+    if isinstance(part, dict) and isinstance(part.get("path"), str):
+        yield (folder / Path(part["path"]).expanduser()).resolve()
+    for each in part.values() if isinstance(part, dict) else part if isinstance(part, list) else ():
+        yield from _named_files(each, folder)
+
+
+def _write_files(request: Any, folder: Path, result: dict[str, Any], outputs: Outputs) -> None:
     if (report := outputs.report) is not None:
         from spanplan.reports.html import render_report
 
@@ -169,10 +176,14 @@ def _write_files(request: Any, result: dict[str, Any], outputs: Outputs) -> None
         from spanplan.reports.tables import table_csv, table_names
 
         tables.mkdir(exist_ok=True)
-        names = table_names(request["kind"], result)
-        for name in names:
-            (tables / f"{name}.csv").write_bytes(table_csv(request["kind"], result, name).encode())
-        click.echo(f"The tables are in {tables}: {', '.join(f'{name}.csv' for name in names)}", err=True)
+        read, written = set(_named_files(request, folder)), []
+        for name in table_names(request["kind"], result):
+            path = tables / f"{name}.csv"
+            while path.resolve() in read:  # such as the solver's own runs.csv
+                path = path.with_stem(f"{path.stem}-new")
+            path.write_bytes(table_csv(request["kind"], result, name).encode())
+            written.append(path.name)
+        click.echo(f"The tables are in {tables}: {', '.join(written)}", err=True)
     if (geojson := outputs.geojson) is not None:
         from spanplan.reports.geojson import bridges_geojson
 

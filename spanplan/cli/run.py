@@ -35,7 +35,7 @@ def run_here(request: Any, folder: Path, outputs: Outputs) -> None:
 
     with _output_kept_clean(), progress_bar() as progress:
         result = run_data(request, folder, progress)
-    deliver(request, result_data(result), outputs)
+    deliver(request, folder, result_data(result), outputs)
 
 
 @contextmanager

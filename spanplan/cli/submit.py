@@ -58,7 +58,7 @@ def submit(
         except ServiceError as error:
             otherwise = _jobs.FAILED if isinstance(error, JobFailed) else _jobs.NO_SERVICE
             _jobs.stop(error, _EXIT_CODES.get(error.problem.code, otherwise))
-        _jobs.deliver(request, result, outputs)
+        _jobs.deliver(request, file.parent, result, outputs)
 
 
 def _result(client: "Client", job_id: str) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from spanplan.reports.blocks import Data, Table
-from spanplan.reports.rounding import shorten
+from spanplan.reports.rounding import count, shorten
 
 _MOST_ROWS = 200
 _MOST_ROWS_OF = {"Links": 30, "Nodes": 20, "Bridges": 30, "Inventory": 10}
@@ -63,6 +63,8 @@ def _cell(value: Any) -> str:
 def _text(value: Any, outermost: bool = False) -> str:
     """Numbers keep every digit that can have been typed."""
     if isinstance(value, dict):
+        if "inputs" in value and isinstance(value.get("runs"), list):
+            value = value | {"runs": count(len(value["runs"]), "row")}
         members = ", ".join(f"{name}: {_text(item)}" for name, item in value.items())
         return members if outermost else f"{{{members}}}"
     if isinstance(value, list):

@@ -7,6 +7,7 @@ from spanplan.reports.charts import MOST_BARS, bars_height, draw_shares, largest
 from spanplan.reports.rounding import ABSENT, UP, chance, index, number, percent, probability, quoted
 
 _APPROXIMATIONS = ("form", "sorm")
+_OF_SURROGATES = ("pf_interval", "surrogates", "surrogate_checks")
 
 
 def answer(given: Data, result: Data) -> list[str]:
@@ -53,7 +54,7 @@ def records(result: Data) -> dict[str, list[Data]]:
     # An empty name stands for the system, since no limit state can have it.
     parts = {"": result, **states}
     return {
-        "system": [without(result, *nested, "limit_states", "learning", "warnings")],
+        "system": [without(result, *nested, "limit_states", "learning", "warnings", *_OF_SURROGATES)],
         "limit_states": [without(state, *nested) for state in named("limit_state", states)],
         "importance": [
             {"limit_state": name, "variable": variable, "importance_factor": share}

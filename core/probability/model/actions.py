@@ -152,7 +152,7 @@ def _check_action(action: AnyAction, structure: StructureSpec, names: list[str])
 
 
 def _check_test(action: LoadTest, structure: StructureSpec) -> None:
-    if action.load not in (loads := [*structure.variables, *structure.definitions]):
+    if action.load not in (loads := [*structure.variables, *structure.definitions, *structure.surrogates]):
         raise InvalidRequest(
             f"'{action.load[:60]}' is not a variable or a definition. {suggest(action.load, loads)}", "load"
         )

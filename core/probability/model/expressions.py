@@ -94,11 +94,12 @@ OPERATIONS: Mapping[str, Callable[..., Any]] = {
     "max": lambda *values: reduce(np.maximum, values),
     "where": lambda condition, a, b: np.where(np.isnan(condition), np.nan, np.where(condition, a, b)),
     "interp": np.interp,
+    "surrogate": lambda response, *inputs: response(*inputs),  # no text can name it
 }
 
 
 class Instruction(NamedTuple):
-    """Pushes a number, a table (a tuple of numbers) or a name's value, or applies an operation to `arity` values."""
+    """Pushes a number, a table (of numbers or runs) or a name's value, or applies an operation to `arity` values."""
 
     kind: Literal["number", "table", "name", "apply"]
     value: Any

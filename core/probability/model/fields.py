@@ -11,6 +11,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from spanplan.core.errors import InvalidRequest, Location, suggest
 from spanplan.core.limits import Limits, limited, limits_of
 from spanplan.core.probability.model.expressions import FUNCTIONS, Expression, is_condition, parse
+from spanplan.core.probability.model.surrogates import SurrogateSpec
 from spanplan.core.probability.model.variables import Constant, DistributionSpec, Formula, Name, Parameter
 from spanplan.core.schema import Count, Id, Model
 
@@ -92,6 +93,8 @@ class StructureFields(Model):
     """Pairs that are not listed are uncorrelated. The joint distribution is Nataf's."""
     definitions: Annotated[dict[Name, Parameter], limited("expressions")] = Field(default_factory=dict)
     """Named expressions, in any order."""
+    surrogates: Annotated[dict[Name, SurrogateSpec], limited("surrogates")] = Field(default_factory=dict)
+    """Responses of a solver, each from a table of its runs. They are names like the definitions."""
     limit_states: Annotated[dict[Id, Formula], Field(min_length=1), limited("expressions")]
     """Each fails at or below zero."""
     system: SystemSpec | None = None
@@ -100,13 +103,20 @@ class StructureFields(Model):
     @model_validator(mode="after")
     def _check(self) -> Self:
         known = dict.fromkeys(self.supplied, "the analysis")
-        for field in ("variables", "constants", "definitions"):
+        for field in ("variables", "constants", "definitions", "surrogates"):
             for name in getattr(self, field):
                 if name in known:
                     raise InvalidRequest(f"'{name}' is already defined by {known[name]}. Rename one.", field, name)
                 known[name] = field
         for location, formula in self._formulas():
             check_names(formula, known, *location)
+        for name, surrogate in self.surrogates.items():
+            for index, each in enumerate(surrogate.inputs):
+                check_names(parse(each), known, "surrogates", name, "inputs", index)
+            try:
+                surrogate.check_rows(name)
+            except InvalidRequest as error:
+                raise error.under("surrogates", name) from None
         for name, text in self.limit_states.items():
             if is_condition(parse(text).program):
                 message = "A limit state is a margin that fails at or below zero, not a comparison. Write 'R - S'."
@@ -145,7 +155,7 @@ class StructureFields(Model):
     @property
     def names(self) -> list[str]:
         """Everything that an expression may use."""
-        return [*self.supplied, *self.variables, *self.constants, *self.definitions]
+        return [*self.supplied, *self.variables, *self.constants, *self.definitions, *self.surrogates]
 
     @property
     def cut_sets(self) -> list[list[str]]:

@@ -24,8 +24,10 @@ def check_outcomes(outcomes: Mapping[str, str | float], spec: StructureFields) -
 
 def check_probability(structure: Structure, nodes: Sequence[int], *location: str | int, whole: bool = False) -> None:
     """Refuses nodes whose sum leaves the range from 0 to 1 or, with `whole`, is not 1."""
-    u = np.random.default_rng(0).standard_normal((structure.dimension, _PROBES))
     graph = structure.graph
+    if any(graph.nodes[node].rule is None and graph.nodes[node].inputs for node in graph.ancestry(nodes)):
+        return  # a surrogate that is not fitted yet: the job checks again once it is
+    u = np.random.default_rng(0).standard_normal((structure.dimension, _PROBES))
     for node in graph.variables(nodes):
         draw, marginal = graph.nodes[node].rule, graph.marginals.get(node)
         if isinstance(draw, Draw) and isinstance(marginal, Discrete) and len(steps := marginal.steps[: _PROBES - 1]):

@@ -42,7 +42,8 @@ class Structure:
             for name in limit_states
             if name not in members
         ]
-        return cls(graph, axes, names, limit_states, cut_sets, frozenset(spec.definitions), tuple(warnings))
+        definitions = frozenset({*spec.definitions, *spec.surrogates})
+        return cls(graph, axes, names, limit_states, cut_sets, definitions, tuple(warnings))
 
     @property
     def dimension(self) -> int:
@@ -189,8 +190,11 @@ def _define(
     names = {name: graph.add(Node(name, None)) for name in spec.supplied}
     formulas = {name: parse(text) for name, text in (*spec.constants.items(), *spec.definitions.items())}
     uses = {name: each.names for name, each in formulas.items()} | {n: v.names for n, v in spec.variables.items()}
+    uses |= {name: tuple(each.inputs) for name, each in spec.surrogates.items()}
     for name in in_dependency_order(uses):
-        rule = formulas.get(name) or Draw(spec.variables[name], loadings[name])
+        # A request is checked before its surrogates are fitted. Until then their values must be supplied.
+        surrogate = spec.surrogates.get(name)
+        rule = surrogate.formula if surrogate else formulas.get(name) or Draw(spec.variables[name], loadings[name])
         try:
             names[name] = graph.add(Node(name, rule, tuple((each, names[each]) for each in uses[name])))
         except InvalidRequest as error:

@@ -1,0 +1,122 @@
+"""Other responses that the runs would allow: random paths of the Gaussian processes, widened as in (G4)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import LinAlgError, cholesky
+
+from spanplan.core.arrays import Bools, Floats
+from spanplan.core.surrogates.gaussian_process import GaussianProcess
+from spanplan.core.surrogates.response import Response, ends_of
+
+PATHS = 480
+LEVELS = np.array([0, -0.5, 0.5, -1, 1, -1.7, 1.7, -2.6, 2.6, -4, 4, -6, 6, -10, 10])
+"""The errors, in standard deviations, at which each point is first tried."""
+LEVEL_WEIGHTS = np.where(LEVELS == 0, 0, (1 + LEVELS**2) ** -1.0)
+_MOST_FREEDOM = 6  # of the Student's t that the size of a path's error follows
+# The standard deviations of the logarithm of the factor on an extrapolated slope. Responses more often run away.
+_STEEPER, _FLATTER = 0.55, 0.25
+
+
+def calibration(process: GaussianProcess) -> float:
+    """The factor by which the errors of runs that are left out exceed their stated ones, if they do."""
+    errors, stated = process.left_out
+    return max(1.0, float(np.sqrt(np.mean(np.square(errors / stated)))))
+
+
+def _beyond(process: GaussianProcess, x: Floats, mean: Floats) -> Floats:
+    """How much of the mean is extrapolated, beyond the runs' inputs or beyond their results."""
+    low, high = ends_of(process)
+    inside, by_inputs = np.clip(x, low[:, None], high[:, None]), np.zeros(len(mean))
+    if (outside := (inside != x).any(axis=0)).any():
+        by_inputs[outside] = mean[outside] - process.mean(inside[:, outside])
+    by_results = mean - np.clip(mean, process.regressor.y_train_.min(), process.regressor.y_train_.max())
+    return np.where(np.abs(by_inputs) > np.abs(by_results), by_inputs, by_results)
+
+
+def _kinked(beyond: Floats, scores: Floats) -> Floats:
+    """What is added if the slope changes after the last run, as when a member yields. No smooth process foresees it."""
+    return np.asarray(beyond * np.expm1(np.where(scores > 0, _STEEPER, _FLATTER) * scores))
+
+
+def _flat(inputs: list[Any], count: int) -> list[Floats]:
+    """The first row of each input. It is that of the best process, even if the input is itself a surrogate."""
+    return [np.nan_to_num(np.broadcast_to(each, (len(each) if np.ndim(each) > 1 else 1, count))[0]) for each in inputs]
+
+
+def _followed(response: Response, inputs: tuple[Any, ...], values: Floats) -> Floats:
+    """Adds the effect of inputs that differ from row to row, and keeps a NaN among them."""
+    own = np.atleast_2d(response(*inputs))
+    return np.asarray(values + (own - own[:1]))
+
+
+@dataclass(frozen=True)
+class Call:
+    """One use of a response at some points."""
+
+    response: Response
+    inputs: list[Floats]
+    uncovered: Bools
+
+
+class Levels:
+    """The `surrogate` operation at each of LEVELS, point by point. It gives (levels, points)."""
+
+    def __init__(self, count: int, rng: np.random.Generator) -> None:
+        self.calls: list[Call] = []
+        self._count, self._rng = count, rng
+
+    def __call__(self, response: Response, *inputs: Any) -> Floats:
+        best, rough, *_ = response.processes
+        flat = _flat(response.varied(inputs), self._count)
+        x = best.standardised(flat)
+        (mean, variance), (other, rough_variance) = best.mean_and_variance(x), rough.mean_and_variance(x)
+        # Two surrogates may err in the same direction or in opposite ones.
+        signs = self._rng.choice([-1, 1], self._count) if self.calls else 1
+        self.calls.append(Call(response, flat, response.uncovered(x, variance)))
+        variance = (variance + best.noise) * calibration(best) ** 2 + rough_variance * calibration(rough) ** 2
+        spread, beyond = np.sqrt((variance + np.square(other - mean)) / 2), _beyond(best, x, mean)
+        levels = LEVELS[:, None] * signs
+        errors = levels * spread + _kinked(beyond, np.clip(levels, -4, 4) * np.sign(beyond) / 1.5)
+        return _followed(response, inputs, best.scale.back(mean + errors))
+
+
+class Paths:
+    """The `surrogate` operation along whole random paths. It gives (1 + PATHS, points), the best process first."""
+
+    def __init__(self, count: int, rng: np.random.Generator) -> None:
+        self._count, self._rng = count, rng
+        self._seeds: dict[Response, int] = {}
+
+    def __call__(self, response: Response, *inputs: Any) -> Floats:
+        # Every use of one response follows the same paths.
+        rng = np.random.default_rng(self._seeds.setdefault(response, int(self._rng.integers(2**63))))
+        flat, processes = _flat(response.varied(inputs), self._count), response.processes
+        best = processes[0]
+        rows = [best.scale.back(best.mean(best.standardised(flat)))[None]]
+        rows += [_drawn(each, flat, PATHS // len(processes), rng) for each in processes]
+        values = np.concatenate(rows)
+        return _followed(response, inputs, values[np.r_[0, 1 + rng.permutation(PATHS)]])
+
+
+def _drawn(process: GaussianProcess, inputs: list[Floats], paths: int, rng: np.random.Generator) -> Floats:
+    x = process.standardised(inputs)
+    mean, covariance = process.mean_and_covariance(x)
+    freedom = int(np.clip(len(process.runs) - len(x) - 1, 1, _MOST_FREEDOM))
+    size = calibration(process) * np.sqrt(freedom / rng.chisquare(freedom, (paths, 1)))
+    errors = rng.standard_normal((paths, len(mean))) @ _root(covariance)
+    kinks = _kinked(_beyond(process, x, mean), rng.standard_normal((paths, 1)))
+    # What looks like noise may be detail that the structure really has. Every other path takes it so.
+    noise = np.sqrt(process.noise) * rng.standard_normal(errors.shape) * (np.arange(paths) % 2)[:, None]
+    return process.scale.back(mean + size * errors + kinks + noise)
+
+
+def _root(covariance: Floats) -> Floats:
+    """The upper Cholesky factor. Rounding can leave the matrix slightly indefinite."""
+    jitter = 1e-11 + 1e-9 * np.abs(covariance.diagonal())
+    while True:
+        try:
+            return np.asarray(cholesky(covariance + np.diag(jitter), check_finite=False))
+        except LinAlgError:
+            jitter *= 30

@@ -1,0 +1,50 @@
+"""The scale on which an input or a response is modelled."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from spanplan.core.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Standardises a quantity or its logarithm.
+
+    Nearer to zero than `knee` the logarithm goes on as its tangent, so that every value has an image.
+    """
+
+    knee: float = 0.0
+    """0 for a plain scale. It has the sign of the values."""
+    centre: float = 0.0
+    spread: float = 1.0
+
+    @classmethod
+    def of(cls, values: Floats, logarithmic: bool) -> "Scale":
+        raw = cls(float(values[np.abs(values).argmin()]) / 2 if logarithmic and has_one_sign(values) else 0.0)
+        images = raw.forward(values)
+        return replace(raw, centre=float(images.mean()), spread=float(images.std()))
+
+    def forward(self, values: Any) -> Floats:
+        if self.knee:
+            ratio = values / self.knee
+            values = np.log(np.maximum(ratio, 1)) + np.minimum(ratio, 1)
+        return np.asarray((values - self.centre) / self.spread)
+
+    def back(self, images: Floats) -> Floats:
+        values = images * self.spread + self.centre
+        if self.knee:
+            return np.asarray(self.knee * np.where(values > 1, np.exp(np.minimum(values, _MOST_LOG) - 1), values))
+        return values
+
+    def log_slope(self, values: Floats) -> float:
+        """The log Jacobian at the runs, which makes likelihoods on different scales comparable."""
+        return float(-np.log(np.abs(values) if self.knee else 1.0).sum() - len(values) * np.log(self.spread))
+
+
+_MOST_LOG = 200.0  # so that a product of a few responses stays finite
+
+
+def has_one_sign(values: Floats) -> bool:
+    return bool((values > 0).all() or (values < 0).all())

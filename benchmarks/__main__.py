@@ -16,6 +16,7 @@ SUITES = (
     "matching",
     "portfolio",
     "inspection",
+    "surrogates",
     "monitoring",
     "forecast",
     "kinds",

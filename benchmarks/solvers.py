@@ -1,0 +1,179 @@
+"""Synthetic solvers that stand in for a finite-element program, each with the structure that uses it as `y`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+
+def normal(mean: float, std: float) -> dict[str, Any]:
+    return {"dist": "normal", "mean": mean, "std": std}
+
+
+def lognormal(mean: float, cov: float) -> dict[str, Any]:
+    return {"dist": "lognormal", "mean": mean, "std": mean * cov}
+
+
+def gumbel(mean: float, cov: float) -> dict[str, Any]:
+    return {"dist": "gumbel", "mean": mean, "std": mean * cov}
+
+
+def _quantiles(variable: dict[str, Any], scores: Any) -> Any:
+    mean, std = variable["mean"], variable["std"]
+    if variable["dist"] == "lognormal":
+        spread = np.sqrt(np.log1p((std / mean) ** 2))
+        return mean * np.exp(spread * scores - spread**2 / 2)
+    if variable["dist"] == "gumbel":
+        return mean - std * np.sqrt(6) / np.pi * (np.euler_gamma + np.log(-stats.norm.logcdf(scores)))
+    return mean + std * scores
+
+
+@dataclass(frozen=True)
+class Solver:
+    variables: dict[str, dict[str, Any]]
+    solve: Callable[..., Any]
+    limit: float = 0.0
+    fails_above: bool = False
+
+    def structure(self, runs: list[dict[str, float]]) -> dict[str, Any]:
+        return {
+            "variables": self.variables,
+            "surrogates": {"y": {"inputs": list(self.variables), "runs": runs}},
+            "limit_states": {"g": f"{self.limit} - y" if self.fails_above else f"y - {self.limit}"},
+        }
+
+    def _at(self, scores: Any) -> dict[str, Any]:
+        return {name: _quantiles(each, row) for (name, each), row in zip(self.variables.items(), scores, strict=True)}
+
+    def margin(self, scores: Any) -> Any:
+        return (self.solve(**self._at(scores)) - self.limit) * (-1 if self.fails_above else 1)
+
+    def runs(self, count: int, spread: float, seed: int) -> list[dict[str, float]]:
+        """A Latin hypercube of the variables, with their normal scores widened by `spread`."""
+        scores = spread * stats.norm.ppf(stats.qmc.LatinHypercube(len(self.variables), rng=seed).random(count).T)
+        columns = self._at(scores)
+        columns["y"] = self.solve(**columns)
+        return [{name: float(column[at]) for name, column in columns.items()} for at in range(count)]
+
+    @cached_property
+    def pf(self) -> float:
+        """From a million quasi-random runs of the solver itself, a little widened and weighted back."""
+        count, spread = len(self.variables), 1.3
+        scores = spread * stats.norm.ppf(stats.qmc.Sobol(count, rng=0).random(2**20).T.clip(1e-12))
+        weights = spread**count * np.exp(-np.square(scores).sum(axis=0) * (1 - spread**-2) / 2)
+        return float(np.mean(weights * (self.margin(scores) <= 0)))
+
+
+def truss_deflection(E1: Any, E2: Any, A1: Any, A2: Any, **loads: Any) -> Any:
+    """At midspan of the 23-bar Warren truss, 24 m by 2 m with six loads, by virtual work."""
+    forces, places = np.array([loads[f"P{at}"] for at in range(1, 7)]).T, np.arange(2, 24, 4)
+
+    def moments(at: Any, load_at: Any) -> Any:
+        return np.minimum.outer(load_at, at) * (24 - np.maximum.outer(load_at, at)) / 24
+
+    nodes = np.arange(0, 25, 2)
+    real, virtual = forces @ moments(nodes, places), moments(nodes, np.array([12]))[0]
+    chords = (real / 2) @ (virtual / 2) * 4
+    diagonals = (np.diff(real) / 2) @ (np.diff(virtual) / 2) * 2 * np.sqrt(8)
+    return chords / (E1 * A1) + diagonals / (E2 * A2)
+
+
+def four_branch(a: Any, b: Any) -> Any:
+    """The series system of Waarts (2000), with k = 6."""
+    bowl, along = 3 + 0.1 * (a - b) ** 2, (a + b) / np.sqrt(2)
+    return np.minimum(bowl - np.abs(along), 6 / np.sqrt(2) - np.abs(a - b))
+
+
+def _with_noise(solve: Callable[..., Any], share: float) -> Callable[..., Any]:
+    """Remeshing noise: the same for the same inputs, and unrelated for any others."""
+
+    def noisy(**inputs: Any) -> Any:
+        phase = sum(np.log(np.abs(each) + 1e-9) * 9973.1 * at for at, each in enumerate(inputs.values(), 1))
+        return solve(**inputs) * (1 + share * np.sqrt(2) * np.sin(phase))
+
+    return noisy
+
+
+def _oscillator(m: Any, c1: Any, c2: Any, r: Any, force: Any, time: Any) -> Any:
+    return 3 * r - np.abs(2 * force / (c1 + c2) * np.sin(np.sqrt((c1 + c2) / m) * time / 2))
+
+
+def _yielding(load: Any, stiffness: Any, strength: Any) -> Any:
+    return (load + 3 * np.maximum(load - strength, 0)) / stiffness
+
+
+def _frame(m1: Any, m2: Any, m3: Any, wind: Any, weight: Any) -> Any:
+    """The load factor of a portal frame: the least of three mechanisms."""
+    sway, beam = (2 * m1 + 2 * m2) / (5 * wind), (2 * m2 + 2 * m3) / (5 * weight)
+    return np.minimum(np.minimum(sway, beam), (2 * m1 + 2 * m2 + 2 * m3) / (5 * wind + 5 * weight))
+
+
+def _column(strength: Any, modulus: Any, bow: Any, load: Any) -> Any:
+    """Perry's formula, as a ratio of load to capacity."""
+    euler = modulus / 700
+    half = (strength + (1 + bow) * euler) / 2
+    return load / (half - np.sqrt(half**2 - strength * euler))
+
+
+_PAIR = {"a": normal(0, 1), "b": normal(0, 1)}
+_TRUSS = {"E1": lognormal(2.1e11, 0.1), "E2": lognormal(2.1e11, 0.1), "A1": lognormal(2e-3, 0.1)}
+_TRUSS |= {"A2": lognormal(1e-3, 0.1)} | {f"P{at}": gumbel(5e4, 0.15) for at in range(1, 7)}
+_OSCILLATOR = {"m": normal(1, 0.05), "c1": normal(1, 0.1), "c2": normal(0.1, 0.01), "r": normal(0.5, 0.05)}
+_OSCILLATOR |= {"force": normal(0.8, 0.15), "time": normal(1, 0.15)}
+_YIELDING = {"load": gumbel(100, 0.15), "stiffness": lognormal(10, 0.08), "strength": lognormal(150, 0.08)}
+_FRAME = {f"m{at}": lognormal(150, 0.12) for at in (1, 2, 3)} | {"wind": gumbel(45, 0.3), "weight": lognormal(65, 0.15)}
+_COLUMN = {"strength": lognormal(300, 0.08), "modulus": normal(210e3, 1e4), "bow": lognormal(0.2, 0.4)}
+_COLUMN |= {"load": gumbel(110, 0.15)}
+
+SOLVERS = {
+    "23-bar truss": Solver(_TRUSS, truss_deflection, 0.12, fails_above=True),
+    "The truss with 2% noise": Solver(_TRUSS, _with_noise(truss_deflection, 0.02), 0.12, fails_above=True),
+    "Four branches (kinks)": Solver(_PAIR, four_branch),
+    "Oscillator": Solver(_OSCILLATOR, _oscillator),
+    "Yielding member (a kink)": Solver(_YIELDING, _yielding, 25, fails_above=True),
+    "Portal frame (kinks)": Solver(_FRAME, _frame, 1),
+    "Column with 1% noise": Solver(_COLUMN, _with_noise(_column, 0.01), 1, fails_above=True),
+    "Waves": Solver(_PAIR, lambda a, b: 3.2 - b + 0.5 * np.sin(2 * a) - 0.05 * a * a),
+}
+
+
+def _cantilever(modulus: Any, across: Any, down: Any) -> Any:
+    return 4e6 / (modulus * 2.6 * 3.6) * np.hypot(down / 3.6**2, across / 2.6**2)
+
+
+def _footing(friction: Any, cohesion: Any, weight: Any, load: Any) -> Any:
+    """Terzaghi's bearing capacity over the load."""
+    slope = np.tan(np.radians(friction))
+    surcharge = np.exp(np.pi * slope) * np.tan(np.radians(45 + friction / 2)) ** 2
+    return ((surcharge - 1) * (cohesion / slope + 2 * weight * slope) + weight * surcharge) / load
+
+
+def _slab(fc: Any, fy: Any, depth: Any, load: Any) -> Any:
+    return np.minimum(0.0085 * fy * (depth - 1.2 * fy / fc), 0.08 * depth**1.5 * fc ** (1 / 3)) - load
+
+
+def _gap(thrust: Any, gap: Any, pier: Any, bearing: Any) -> Any:
+    """The force on a pier, which rises faster once a joint has closed."""
+    return bearing * thrust + pier * np.maximum(thrust - gap, 0)
+
+
+_CANTILEVER = {"modulus": normal(2.9e7, 1.45e6), "across": normal(500, 100), "down": normal(1000, 100)}
+_FOOTING = {
+    "friction": normal(30, 2),
+    "cohesion": lognormal(12, 0.3),
+    "weight": normal(18, 1),
+    "load": gumbel(450, 0.15),
+}
+_SLAB = {"fc": lognormal(35, 0.18), "fy": lognormal(460, 0.1), "depth": normal(220, 8), "load": gumbel(450, 0.13)}
+_GAP = {"thrust": gumbel(20, 0.2), "gap": normal(25, 3), "pier": lognormal(8, 0.15), "bearing": lognormal(4, 0.1)}
+
+FURTHER_SOLVERS = {
+    "Cantilever": Solver(_CANTILEVER, _cantilever, 2.25, fails_above=True),
+    "Footing with 1% noise": Solver(_FOOTING, _with_noise(_footing, 0.01), 1),
+    "Slab in bending or punching (a kink)": Solver(_SLAB, _slab),
+    "Closing joint with 1% noise (a kink)": Solver(_GAP, _with_noise(_gap, 0.01), 280, fails_above=True),
+}
+"""Written after the interval's constants were fixed."""

@@ -38,7 +38,7 @@ def analyse(request: NextRunsInput, context: Context) -> NextRunsResult:
             runs_made=made,
         )
     context.progress(0.05, "Fitting the surrogates")
-    checks = Checks(fit_surrogates(spec, tables, _AT))
+    checks = Checks(fit_surrogates(spec, tables, _AT), cure="Make the runs listed.")
     context.progress(0.5, "Finding where they may misjudge failure")
     [state] = states_of(request)
     uncertainty = Uncertainty(state.structure, state.evidence, rng, target_cov=0.01)

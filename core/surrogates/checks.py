@@ -12,13 +12,13 @@ _WIDE = 2.0  # an end of the interval this many times from pf puts it in doubt
 _UNCOVERED = 0.25  # the share that gets a warning
 _PRECISE_READING = 0.3  # a surrogate's error of this share of the posterior spread widens that by 5%
 _HARMLESS = 0.1  # a later state needs no more runs if surely below this share of the threshold, or its square of pf now
-_CURE = "A job of the kind next-runs says which runs to add."
 
 
 @dataclass
 class Checks:
     fits: Mapping[str, Fit]
     threshold: float | None = None
+    cure: str = "A job of the kind next-runs says which runs to add."
     found: list[SurrogateCheck] = field(default_factory=list)
     _doubts: list[str] = field(default_factory=list)
     _uncovered: dict[str, tuple[float, str]] = field(default_factory=dict)
@@ -32,7 +32,7 @@ class Checks:
         if matters and (high > _WIDE * pf or low < pf / _WIDE):
             self._doubts.append(
                 f"There are too few runs to tell the pf of the structure {state.label}: it may lie anywhere from "
-                f"{low:.2g} to {high:.2g}, so figures that rest on it are in doubt. {_CURE}"
+                f"{low:.2g} to {high:.2g}, so figures that rest on it are in doubt. {self.cure}"
             )
         for name, share in uncertainty.uncovered(state.others, of_failures=matters).items():
             self._uncovered[name] = max((share, state.label), self._uncovered.get(name, (0.0, "")))
@@ -50,7 +50,7 @@ class Checks:
     def warnings(self) -> list[str]:
         uncovered = [
             f"Surrogate '{name}': for the structure {label}, {share:.0%} of the cases that matter lie where no run "
-            f"covers them. The answer rests on extrapolation there. {_CURE}"
+            f"covers them. The answer rests on extrapolation there. {self.cure}"
             for name, (share, label) in self._uncovered.items()
             if share > _UNCOVERED
         ]

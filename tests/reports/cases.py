@@ -137,6 +137,10 @@ def _ids(kind, result):
             return [*result["components"], *(work["option"] for work in result["best"]["works"])]
         case "reliability":
             return [*result["limit_states"], *result["importance_factors"]]
+        case "inspection-plan":
+            return [action["id"] for action in request_of(kind)["input"]["actions"]]
+        case "next-runs":
+            return [*result["runs"][0], *result["responses"]]
     return list(result["modes" if kind == "bounds" else "components"])
 
 

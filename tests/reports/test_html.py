@@ -11,6 +11,7 @@ from tests.reports.cases import EDGES, NAMES, Page, job, job_with_names
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning:spanplan.reports")
 
+NAMELESS_CHARTS = ("forecast", "inspection-plan", "next-runs")
 SHOWS = {
     "action-plan": ["Chance of being done", "The adaptive policy", "Candidates in each loop"],
     "network": ["The chosen bridges", "Risk against budget", "Programme for a budget of"],
@@ -21,6 +22,9 @@ SHOWS = {
     "monitoring": ["Probability plot of the fit", "Importance over time", "Availability against cost"],
     "portfolio": ["This year, fund", "less than worst first", "The bridges and this year's works", "The budgets tried"],
     "forecast": ["With no works, the poor share", "Good, fair and poor deck area", "Mean years spent in each rating"],
+    "inspection-plan": ["Inspect by 'ultrasound' now.", "What each finding changes", "Where the money goes"],
+    "next-runs": ["It has not settled", "Inputs for the solver", "Make the runs listed."],
+    "deck-slab": ["the solver's runs put pf between", "after 'overlay'", "Cross-validation of 'capacity'"],
     "no money": ["fund no works from a budget of 0", "no coordinates", "Works (default, to be replaced)"],
     "promised": ["of a budget of 2,000,000,000", "Promised.", "No row was left out."],
     "concrete-girder": ["The observations lower", "as the evidence comes in", "Variables before and after"],
@@ -74,7 +78,7 @@ def test_a_callers_names_stay_text_in_the_page_and_its_charts(kind):
     page = Page(render_report(*job_with_names(kind, name)))
     assert "a" not in page.tags
     assert any(name in words for words in page.words[3:])
-    assert kind == "forecast" or any(name in words for words in page.chart_words)  # its chart names nothing
+    assert kind in NAMELESS_CHARTS or any(name in words for words in page.chart_words)
 
 
 def test_warnings_come_before_the_first_chart_and_are_counted_in_the_headline():

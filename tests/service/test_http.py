@@ -25,7 +25,8 @@ def service(tmp_path_factory):
 
 def test_head_answers_as_get_does_on_every_route(service):
     batch = service.http.post("/v1/batches", json={"jobs": [drill()]}).json()
-    names = {"job_id": batch["job_ids"][0], "batch_id": batch["id"], "file_id": "0" * 32, "kind": "bounds", "name": "x"}
+    names = {"job_id": batch["job_ids"][0], "batch_id": batch["id"], "file_id": "0" * 32, "kind": "bounds"}
+    names |= {"name": "x", "file": "x"}
     paths = get_openapi(title="routes", version="0", routes=routed_app().routes)["paths"]
     routes = [path for path, methods in paths.items() if "get" in methods]
     assert {"/healthz", "/readyz", "/v1/jobs/{job_id}"} < set(routes)

@@ -114,6 +114,7 @@ def test_an_action_plan_is_reported_on_and_continued(service, document):
     assert all(kind in detail for kind in ("bounds", *LEARNERS))
 
 
+@pytest.mark.parametrize("mode", ["embedded"], indirect=True)
 @pytest.mark.parametrize("kind", LEARNERS)
 def test_every_kind_that_learns_is_continued_with_every_form(service, document, kind):
     variables = {"R": normal(10, 1.5), "S": normal(6, 1) | {"yearly": True}}

@@ -8,8 +8,8 @@ COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header 
 demo: .venv/.runtime
 	$(BIN)/spanplan demo
 
-test: lint
-	$(BIN)/pytest -q -n 2 --dist loadfile
+test: install lint
+	$(BIN)/pytest -q -n 3 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -9,7 +9,7 @@ demo: .venv/.runtime
 	$(BIN)/spanplan demo
 
 test: install lint
-	$(BIN)/pytest -q -n 3 --dist loadfile
+	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,8 +1,10 @@
 """Jobs for the reports to show: the examples, and ones at the edges. Each is run once."""
 
 import json
+import os
 from functools import cache
 from html.parser import HTMLParser
+from pathlib import Path
 
 import spanplan
 from spanplan.core.jobs import result_data
@@ -115,7 +117,13 @@ def request_of(name):
 
 @cache
 def _result_text(name):
-    return json.dumps(result_data(spanplan.run(request_of(name))))
+    """Shared between the processes of one test run."""
+    path = Path(os.environ["TEST_RESULTS_FOLDER"], name)
+    if not path.exists():
+        own = path.with_name(str(os.getpid()))
+        own.write_text(json.dumps(result_data(spanplan.run(request_of(name)))))
+        own.replace(path)
+    return path.read_text()
 
 
 def job(name):

@@ -158,8 +158,9 @@ def test_the_page_and_the_documentation_need_nothing_from_elsewhere(service):
     assert "'pier-scour'" in service.http.get("/v1/examples/pier-scor").json()["detail"]
 
 
-def test_schemathesis_finds_no_server_error_and_no_undocumented_answer(mode, deploy):
-    service = deploy(mode, slots=0, with_drill=False, max_wait_seconds=1)
+def test_schemathesis_finds_no_server_error_and_no_undocumented_answer(servers, deploy):
+    """On PostgreSQL, which refuses more values than SQLite."""
+    service = deploy("distributed", slots=0, with_drill=False, max_wait_seconds=1)
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
     command = [
         *(Path(sys.executable).with_name("schemathesis"), "run", f"{service.url}/openapi.json", "--checks", checks),

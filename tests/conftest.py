@@ -23,3 +23,4 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()  # or each collection of garbage would go through every test and library
+    gc.set_threshold(20_000)

@@ -1,8 +1,7 @@
 import pytest
 
 from spanplan.core.kinds import KINDS
-from spanplan.reports.html import render_report
-from tests.reports.cases import job
+from tests.reports.cases import report
 
 A4_LESS_MARGINS = 680  # pixels
 
@@ -19,5 +18,5 @@ OVERHANGING = """() => [...document.querySelectorAll("table, .node, svg text")]
 def test_nothing_is_cut_off_on_paper(tab, kind):
     tab.set_viewport_size({"width": A4_LESS_MARGINS, "height": 1000})
     tab.emulate_media(media="print")
-    tab.set_content(render_report(*job(kind)))
+    tab.set_content(report(kind))
     assert tab.evaluate(OVERHANGING) == []

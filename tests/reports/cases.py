@@ -2,13 +2,14 @@
 
 import json
 import os
-from functools import cache
+import warnings
 from html.parser import HTMLParser
 from pathlib import Path
 
 import spanplan
 from spanplan.core.jobs import result_data
 from spanplan.examples import EXAMPLES, WITH_FILES, example
+from spanplan.reports.html import render_report
 
 
 def normal(mean, std):
@@ -115,20 +116,29 @@ def request_of(name):
     return example(name) if name not in EDGES else dict(zip(("kind", "input"), EDGES[name], strict=True))
 
 
-@cache
-def _result_text(name):
-    """Shared between the processes of one test run."""
-    path = Path(os.environ["TEST_RESULTS_FOLDER"], name)
+def _shared(key, make):
+    """Text that is made once among the processes of a test run."""
+    path = Path(os.environ["TEST_RESULTS_FOLDER"], key)
     if not path.exists():
-        own = path.with_name(str(os.getpid()))
-        own.write_text(json.dumps(result_data(spanplan.run(request_of(name)))))
+        own = path.with_name(f"{key}.{os.getpid()}")
+        own.write_text(make(), encoding="utf-8")
         own.replace(path)
-    return path.read_text()
+    return path.read_text(encoding="utf-8")
 
 
 def job(name):
     """A request and its result, which the caller may change."""
-    return request_of(name), json.loads(_result_text(name))
+    request = request_of(name)
+    return request, json.loads(_shared(name, lambda: json.dumps(result_data(spanplan.run(request)))))
+
+
+def report(name):
+    """With the seed given as 1234. It must be drawn without a warning."""
+    request, result = job(name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        warnings.filterwarnings("error", category=RuntimeWarning, module="spanplan.reports")
+        return _shared(f"{name}.html", lambda: render_report(request | {"seed": 1234}, result))
 
 
 def _ids(kind, result):

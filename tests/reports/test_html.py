@@ -7,7 +7,7 @@ import pytest
 from spanplan.core.kinds import KINDS
 from spanplan.reports.html import render_report
 from spanplan.reports.summary import headline
-from tests.reports.cases import EDGES, NAMES, Page, job, job_with_names
+from tests.reports.cases import EDGES, NAMES, Page, job, job_with_names, report
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning:spanplan.reports")
 
@@ -56,7 +56,7 @@ SHOWS = {
 @pytest.mark.parametrize("name", NAMES)
 def test_a_report_shows_its_answer_and_record_and_stands_alone(name):
     request, result = job(name)
-    html = render_report(request | {"seed": 1234}, result)
+    html = report(name)
     page = Page(html)
     for words in [*SHOWS[name], *result["warnings"], result["method"], "Seed 1234", f"spanplan {result['version']}"]:
         assert words in page.text

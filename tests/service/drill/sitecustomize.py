@@ -1,5 +1,6 @@
 """Adds a kind of job that misbehaves on request, to every Python process that has this folder on its path."""
 
+import gc
 import os
 import signal
 import time
@@ -7,6 +8,8 @@ import time
 from spanplan.core.errors import AnalysisFailed
 from spanplan.core.kinds import KINDS, Kind
 from spanplan.core.schema import FileRef, Model, Result
+
+gc.set_threshold(100_000)  # the imports then take less time
 
 
 class DrillInput(Model):

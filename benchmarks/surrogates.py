@@ -17,7 +17,7 @@ from spanplan.examples import example
 
 _SEEDS = range(100, 110)
 _BATCH, _MOST_RUNS = 10, 200
-_POPULATION = 200_000
+_POPULATION = 30_000
 
 
 def _coverage(name: str, solver: Solver) -> tuple[Row, list[tuple[bool, bool]]]:
@@ -49,6 +49,7 @@ def _kriging_history(solver: Solver, seed: int) -> list[float]:
     """AK-MCS (Echard, Gayton and Lemaire, 2011) on OpenTURNS's kriging, in standard normal space.
 
     Each batch is the candidates with the least |mean| / deviation, spread by k-means. It stops when all exceed 2.
+    Its pf is set beside the solver's on the same candidates, so that their sampling error is not held against it.
     """
     import openturns as ot
     from scipy.cluster.vq import kmeans2
@@ -57,6 +58,7 @@ def _kriging_history(solver: Solver, seed: int) -> list[float]:
     count, rng = len(solver.variables), np.random.default_rng(seed)
     scores = 1.3 * rng.standard_normal((_POPULATION, count))
     weights = 1.3**count * np.exp(-np.square(scores).sum(axis=1) * (1 - 1.3**-2) / 2) / _POPULATION
+    truth, population = weights @ (solver.margin(scores.T) <= 0), ot.Sample(scores)
     reach = np.clip(7.5 / np.sqrt(count), 2, 4)
     first = _BATCH * (1 + (count + 2) // _BATCH)
     runs = reach * (2 * stats.qmc.LatinHypercube(count, rng=rng).random(first) - 1)
@@ -69,15 +71,14 @@ def _kriging_history(solver: Solver, seed: int) -> list[float]:
         fitter.run()
         regression = ot.GaussianProcessRegression(fitter.getResult())
         regression.run()
-        mean = np.array(regression.getResult().getMetaModel()(scores))[:, 0]
-        near = np.argsort(np.abs(mean))[:4000]
+        mean = np.array(regression.getResult().getMetaModel()(population))[:, 0]
         conditional = ot.GaussianProcessConditionalCovariance(regression.getResult())
-        variance = np.array(conditional.getConditionalMarginalVariance(ot.Sample(scores[near])))[:, 0]
-        sureness = np.abs(mean[near]) / np.sqrt(np.maximum(variance, 1e-300))
-        ratios.append(float(weights @ (mean <= 0)) / solver.pf)
+        variance = np.array(conditional.getConditionalMarginalVariance(population))[:, 0]
+        sureness = np.abs(mean) / np.sqrt(np.maximum(variance, 1e-300))
+        ratios.append(float(weights @ (mean <= 0) / truth))
         if sureness.min() > 2 or len(runs) >= _MOST_RUNS:
             return ratios
-        least = scores[near[np.argsort(sureness)[: 20 * _BATCH]]]
+        least = scores[np.argsort(sureness)[: 20 * _BATCH]]
         groups = kmeans2(least, _BATCH, minit="++", rng=rng)[1]
         runs = np.r_[runs, least[np.unique(groups, return_index=True)[1]]]
 
@@ -89,7 +90,7 @@ def _runs_to_stay_within(ratios: list[float]) -> int:
 
 def _run_counts(name: str, solver: Solver) -> Row:
     ours = [_history(solver, seed) for seed in _SEEDS]
-    theirs = [_kriging_history(solver, seed) for seed in _SEEDS[:5]]
+    theirs = [_kriging_history(solver, seed) for seed in _SEEDS]
 
     def said(histories: list[list[float]]) -> str:
         within, stops = sorted(map(_runs_to_stay_within, histories)), sorted(_BATCH * len(each) for each in histories)

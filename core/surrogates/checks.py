@@ -50,7 +50,8 @@ class Checks:
     def warnings(self) -> list[str]:
         uncovered = [
             f"Surrogate '{name}': for the structure {label}, {share:.0%} of the cases that matter lie where no run "
-            f"covers them. The answer rests on extrapolation there. {self.cure}"
+            f"covers them. The answer rests on extrapolation there, so it is in doubt, and its range may be too "
+            f"narrow. {self.cure}"
             for name, (share, label) in self._uncovered.items()
             if share > _UNCOVERED
         ]

@@ -41,7 +41,7 @@ class Solver:
     def structure(self, runs: list[dict[str, float]]) -> dict[str, Any]:
         return {
             "variables": self.variables,
-            "surrogates": {"y": {"inputs": list(self.variables), "runs": runs}},
+            "surrogates": {"y": {"inputs": list(self.variables), "runs": runs, "failed_runs": "collapse"}},
             "limit_states": {"g": f"{self.limit} - y" if self.fails_above else f"y - {self.limit}"},
         }
 
@@ -49,7 +49,8 @@ class Solver:
         return {name: _quantiles(each, row) for (name, each), row in zip(self.variables.items(), scores, strict=True)}
 
     def margin(self, scores: Any) -> Any:
-        return (self.solve(**self._at(scores)) - self.limit) * (-1 if self.fails_above else 1)
+        margin = (self.solve(**self._at(scores)) - self.limit) * (-1 if self.fails_above else 1)
+        return np.where(np.isnan(margin), -1.0, margin)
 
     def runs(self, count: int, spread: float, seed: int) -> list[dict[str, float]]:
         """A Latin hypercube of the variables, with their normal scores widened by `spread`."""
@@ -177,3 +178,30 @@ FURTHER_SOLVERS = {
     "Closing joint with 1% noise (a kink)": Solver(_GAP, _with_noise(_gap, 0.01), 280, fails_above=True),
 }
 """Written after the interval's constants were fixed."""
+
+
+def _arch(strength: Any, modulus: Any, depth: Any, axle: Any) -> Any:
+    """A sag that runs away towards the limit load."""
+    reserve = 1 - axle / (430 * (depth / 0.6) ** 2 * (strength / 6) ** 0.3)
+    return 40 * axle / modulus / depth / np.sqrt(np.where(reserve > 0, reserve, np.nan))
+
+
+def _strut(modulus: Any, inertia: Any, thrust: Any, wind: Any) -> Any:
+    """A sway that gives no warning of buckling."""
+    return np.where(thrust < 0.95 * modulus * inertia, wind / modulus / inertia, np.nan)
+
+
+def _pier(stiffness: Any, weight: Any, lean: Any, braking: Any) -> Any:
+    return (weight * lean + braking) / np.where(stiffness > weight, stiffness - weight, np.nan)
+
+
+_ARCH = {"strength": lognormal(6, 0.2), "modulus": lognormal(5000, 0.2), "depth": normal(0.6, 0.04)}
+_STRUT = {"modulus": lognormal(200, 0.08), "inertia": lognormal(1, 0.1), "thrust": gumbel(100, 0.14)}
+_PIER = {"stiffness": lognormal(100, 0.15), "weight": gumbel(45, 0.12), "lean": lognormal(0.05, 0.3)}
+
+COLLAPSING_SOLVERS = {
+    "Arch": Solver(_ARCH | {"axle": gumbel(190, 0.16)}, _arch, 14, fails_above=True),
+    "Strut": Solver(_STRUT | {"wind": lognormal(10, 0.2)}, _strut, 0.11, fails_above=True),
+    "Swaying pier": Solver(_PIER | {"braking": gumbel(3, 0.2)}, _pier, 0.8, fails_above=True),
+}
+"""These give NaN where they do not converge."""

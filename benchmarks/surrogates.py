@@ -10,7 +10,7 @@ from scipy import stats
 
 import spanplan
 from benchmarks import Options, Row, best_time
-from benchmarks.solvers import FURTHER_SOLVERS, SOLVERS, Solver
+from benchmarks.solvers import COLLAPSING_SOLVERS, FURTHER_SOLVERS, SOLVERS, Solver
 from spanplan.core.jobs import parse_job, run_job
 from spanplan.core.surrogates import response
 from spanplan.examples import example
@@ -164,7 +164,11 @@ def plan_times() -> list[Row]:
 
 def coverage() -> list[Row]:
     rows = []
-    for group, solvers in (("Solvers that the method was tuned on", SOLVERS), ("Further solvers", FURTHER_SOLVERS)):
+    for group, solvers in (
+        ("Solvers that the method was tuned on", SOLVERS),
+        ("Further solvers", FURTHER_SOLVERS),
+        ("Solvers that may not converge", COLLAPSING_SOLVERS),
+    ):
         own, found = zip(*(_coverage(name, solver) for name, solver in solvers.items()), strict=True)
         held, warned = np.concatenate(found).T
         measured = f"{held.sum()} of {len(held)} hold the truth; {(~held & warned).sum()} of the others have a warning"

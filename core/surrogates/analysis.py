@@ -42,7 +42,9 @@ def analyse(request: NextRunsInput, context: Context) -> NextRunsResult:
     context.progress(0.5, "Finding where they may misjudge failure")
     [state] = states_of(request)
     uncertainty = Uncertainty(state.structure, state.evidence, rng, target_cov=0.01)
-    telling = most_telling(uncertainty.sample, request.count, rng)
+    # A run that converges gives no hint of a collapse beyond it, so some runs go on looking everywhere.
+    collapses = any(call.response.processes[0].of_signs for call in uncertainty.sample.calls)
+    telling = most_telling(state.structure, uncertainty.sample, request.count - collapses * request.count // 5, rng)
     checks.add(state._replace(label=label), uncertainty)
     estimate, (low, high) = uncertainty.estimate, uncertainty.interval(with_sampling_error=False)
     return NextRunsResult(

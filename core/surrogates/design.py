@@ -3,15 +3,19 @@
 from collections.abc import Collection
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import log_ndtr, ndtri
 from scipy.stats import qmc
 
 from spanplan.core.arrays import Floats
+from spanplan.core.probability.model.families import normal_log_density
 from spanplan.core.probability.model.graph import Draw
 from spanplan.core.probability.model.structure import Structure
-from spanplan.core.surrogates.uncertainty import DoubtSample, resampled
+from spanplan.core.surrogates.gaussian_process import GaussianProcess
+from spanplan.core.surrogates.paths import Levels
+from spanplan.core.surrogates.uncertainty import DoubtSample, doubts, resampled
 
 _CANDIDATES = 800
+_SHARED_DOUBT = 0.01  # so that a point which only two errors together would turn still counts
 _NEAREST, _FARTHEST, _RADIUS = 2.0, 4.0, 7.5  # of a first design, in standard deviations: along an axis; to a corner
 
 
@@ -28,29 +32,48 @@ def space_filling(structure: Structure, nodes: Collection[int], count: int, rng:
     return u
 
 
-def most_telling(sample: DoubtSample, count: int, rng: np.random.Generator) -> Floats:
+def most_telling(structure: Structure, sample: DoubtSample, count: int, rng: np.random.Generator) -> Floats:
     """Up to `count` points, each of which most reduces the variance where points may be misjudged (G6).
 
     A Gaussian process's variance does not depend on the results, so each choice allows for the ones before it.
     """
-    misjudged = sample.weights * sample.doubt
-    places, stands_for = resampled(np.sqrt(misjudged * sample.doubt), _CANDIDATES, rng)
+    places, stands_for = resampled(np.sqrt(sample.weights) * sample.doubt, _CANDIDATES, rng)
     if not len(places):
         return sample.u[:, :0]
-    mass, covariances, noises = misjudged[places] * stands_for, [], []
+    u, learners = sample.u[:, places], []
     for call in sample.calls:
-        for process in call.response.processes[:2]:
-            x = process.standardised([each[places] for each in call.inputs])
-            covariances.append(process.mean_and_covariance(x)[1])
-            noises.append(process.noise)
-    at_first = [np.abs(each.diagonal()) + noise for each, noise in zip(covariances, noises, strict=True)]
+        own = doubts(structure, u[:, None], Levels(len(places), rng, only=call.response))[2]
+        mass = sample.weights[places] * stands_for * (own + _SHARED_DOUBT * sample.doubt[places])
+        inputs = [each[places] for each in call.inputs]
+        learners += [_Learner(process, inputs, mass) for process in call.response.processes[:2]]
     chosen: list[int] = []
     for _ in range(min(count, len(places))):
-        gain = np.zeros(len(places))
-        for covariance, noise, first in zip(covariances, noises, at_first, strict=True):
-            gain += (mass / first) @ np.square(covariance) / (np.abs(covariance.diagonal()) + noise)
+        gain = np.sum([each.gains() for each in learners], axis=0)
         gain[chosen] = -1
-        chosen.append(best := int(gain.argmax()))
-        for covariance, noise in zip(covariances, noises, strict=True):
-            covariance -= np.outer(covariance[best], covariance[best]) / (abs(covariance[best, best]) + noise)
-    return sample.u[:, places[chosen]]
+        chosen.append(int(gain.argmax()))
+        for each in learners:
+            each.take(chosen[-1])
+    return u[:, chosen]
+
+
+class _Learner:
+    """What a run at each candidate would teach one process. `mass` is the probability that it may misjudge there."""
+
+    def __init__(self, process: GaussianProcess, inputs: list[Floats], mass: Floats) -> None:
+        mean, self._covariance = process.mean_and_covariance(process.standardised(inputs))
+        self._noise, self._told = process.noise, np.ones(len(mass))
+        self._worth = mass / self._variance
+        if process.of_signs:  # a sign that can be foreseen tells nothing
+            z = mean / np.sqrt(self._variance)
+            self._told = np.exp(2 * normal_log_density(z) - log_ndtr(z) - log_ndtr(-z))
+
+    @property
+    def _variance(self) -> Floats:
+        return np.asarray(np.abs(self._covariance.diagonal()) + self._noise)
+
+    def gains(self) -> Floats:
+        return np.asarray(self._told * (self._worth @ np.square(self._covariance)) / self._variance)
+
+    def take(self, run: int) -> None:
+        row = self._covariance[run]
+        self._covariance -= np.outer(row, row) * (self._told[run] / self._variance[run])

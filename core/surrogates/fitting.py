@@ -12,8 +12,10 @@ from spanplan.core.probability.model.expressions import Expression, Instruction,
 from spanplan.core.probability.model.fields import StructureFields
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.surrogates import SurrogateFigures, SurrogateSpec
+from spanplan.core.surrogates.gaussian_process import GaussianProcess
 from spanplan.core.surrogates.response import Response, fit_processes
 from spanplan.core.surrogates.runs import Runs, listed, read_runs
+from spanplan.core.surrogates.standing import fit_standing
 
 LEAST_RUNS = 3
 _PROBES = 512
@@ -96,13 +98,13 @@ def _fit(name: str, spec: SurrogateSpec, runs: Runs, at: Location, failing_at: C
     nearest = float(runs.results[np.abs(runs.results).argmin()])
     # A logarithm hardly lets the response reach zero. If that is how the structure fails, it would hide the failures.
     may_log = failing_at(name, -nearest) < failing_at(name, nearest / 4) + 0.5
-    response = _response(name, spec, runs.inputs, runs.results, at, may_log)
+    response = _response(name, spec, runs.inputs, at, lambda varied: fit_processes(varied, runs.results, may_log))
     program = _call(response, spec)
     if runs.failed.size and spec.failed_runs != "ignore":
         value = spec.failed_runs if isinstance(spec.failed_runs, float) else _collapse(name, runs, at, failing_at)
-        inputs, labels = np.c_[runs.inputs, runs.failed], np.r_[np.ones(len(runs.rows)), -np.ones(runs.failed.shape[1])]
-        order = np.random.default_rng(0).permutation(len(labels))
-        standing = _response(name, spec, inputs[:, order], labels[order], at, may_log=False, noisy=False)
+        inputs, signs = np.c_[runs.inputs, runs.failed], np.r_[np.ones(len(runs.rows)), -np.ones(runs.failed.shape[1])]
+        order = np.random.default_rng(0).permutation(len(signs))
+        standing = _response(name, spec, inputs[:, order], at, lambda varied: fit_standing(varied, signs[order]))
         stands = (*_call(standing, spec), Instruction("number", 0.0), Instruction("apply", ">", 2))
         program = (*stands, *program, Instruction("number", value), Instruction("apply", "where", 3))
     spec.take(Expression(name, program, tuple(spec.inputs)))
@@ -122,11 +124,11 @@ def _fit(name: str, spec: SurrogateSpec, runs: Runs, at: Location, failing_at: C
 
 
 def _response(
-    name: str, spec: SurrogateSpec, inputs: Floats, results: Floats, at: Location, may_log: bool, noisy: bool = True
+    name: str, spec: SurrogateSpec, inputs: Floats, at: Location, fit: Callable[[Floats], tuple[GaussianProcess, ...]]
 ) -> Response:
     varies = np.ptp(inputs, axis=1) > 1e-12 * np.abs(inputs).max(axis=1)
     held = {place: (each, float(inputs[place, 0])) for place, each in enumerate(spec.inputs) if not varies[place]}
-    return Response(name, at, fit_processes(inputs[varies], results, may_log, noisy), held)
+    return Response(name, at, fit(inputs[varies]), held)
 
 
 def _call(response: Response, spec: SurrogateSpec) -> Program:

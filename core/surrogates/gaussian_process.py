@@ -47,6 +47,8 @@ class GaussianProcess:
     regressor: Any
     log_evidence: float
     """The log density of the runs that it was tuned on, and of its parameters."""
+    of_signs: bool = False
+    """Whether a run shows only its sign. Its error is then taken as stated, with no widening."""
 
     @cached_property
     def _signal(self) -> Any:
@@ -119,7 +121,6 @@ def fit_process(
     start: Floats,
     smoothness: float = SMOOTH,
     tuned_on: int | None = None,
-    noisy: bool = True,
 ) -> GaussianProcess:
     """From `inputs` (inputs, runs). The parameters are the posterior's mode, given the first `tuned_on` runs."""
     x = np.array([each.forward(row) for each, row in zip(input_scales, inputs, strict=True)]).T
@@ -136,16 +137,23 @@ def fit_process(
         peak[0] = -float(found.fun)
         return found.x, float(found.fun)
 
-    signal = ConstantKernel(1.0, (1e-6, _MOST_VARIANCE)) * Matern(np.ones(len(inputs)), (0.03, 1e3), smoothness)
-    trend = DotProduct(_OFFSET, "fixed") + ConstantKernel(1.0, (1e-10, 10.0)) * DotProduct(0.0, "fixed") ** 2
-    kernel = signal + trend + WhiteKernel(1.0, (_LEAST_NOISE, 1.0 if noisy else 1e-4))
-    kernel.theta = np.clip(start, *kernel.bounds.T)
+    kernel = kernel_of(start, smoothness)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # a parameter at its bound, as the noise of exact runs is
         regressor = GaussianProcessRegressor(kernel, optimizer=optimise).fit(x[:tuned_on], y[:tuned_on])
     if len(y[:tuned_on]) < len(y):
         regressor = GaussianProcessRegressor(regressor.kernel_, optimizer=None).fit(x, y)
     return GaussianProcess(input_scales, scale, regressor, peak[0] + scale.log_slope(results[:tuned_on]))
+
+
+def kernel_of(parameters: Floats, smoothness: float) -> Any:
+    """(G1) with these `GaussianProcess.parameters`, each held within its bounds."""
+    lengths = np.ones(len(parameters) - 3)
+    signal = ConstantKernel(1.0, (1e-6, _MOST_VARIANCE)) * Matern(lengths, (0.03, 1e3), smoothness)
+    trend = DotProduct(_OFFSET, "fixed") + ConstantKernel(1.0, (1e-10, 10.0)) * DotProduct(0.0, "fixed") ** 2
+    kernel = signal + trend + WhiteKernel(1.0, (_LEAST_NOISE, 1.0))
+    kernel.theta = np.clip(parameters, *kernel.bounds.T)
+    return kernel
 
 
 def prior(inputs: int) -> tuple[Floats, Floats]:

@@ -14,6 +14,7 @@ PATHS = 480
 LEVELS = np.array([0, -0.5, 0.5, -1, 1, -1.7, 1.7, -2.6, 2.6, -4, 4, -6, 6, -10, 10])
 """The errors, in standard deviations, at which each point is first tried."""
 LEVEL_WEIGHTS = np.where(LEVELS == 0, 0, (1 + LEVELS**2) ** -1.0)
+_FARTHEST_SIGN = 2.6  # of those levels, for a process of signs
 _MOST_FREEDOM = 6  # of the Student's t that the size of a path's error follows
 # The standard deviations of the logarithm of the factor on an extrapolated slope. Responses more often run away.
 _STEEPER, _FLATTER = 0.55, 0.25
@@ -63,11 +64,14 @@ class Call:
 class Levels:
     """The `surrogate` operation at each of LEVELS, point by point. It gives (levels, points)."""
 
-    def __init__(self, count: int, rng: np.random.Generator) -> None:
+    def __init__(self, count: int, rng: np.random.Generator, only: Response | None = None) -> None:
+        """With `only`, the other responses keep their means."""
         self.calls: list[Call] = []
-        self._count, self._rng = count, rng
+        self._count, self._rng, self._only = count, rng, only
 
     def __call__(self, response: Response, *inputs: Any) -> Floats:
+        if self._only not in (None, response):
+            return response(*inputs)
         best, rough, *_ = response.processes
         flat = _flat(response.varied(inputs), self._count)
         x = best.standardised(flat)
@@ -75,6 +79,9 @@ class Levels:
         # Two surrogates may err in the same direction or in opposite ones.
         signs = self._rng.choice([-1, 1], self._count) if self.calls else 1
         self.calls.append(Call(response, flat, response.uncovered(x, variance)))
+        if best.of_signs:
+            errors = np.clip(LEVELS, -_FARTHEST_SIGN, _FARTHEST_SIGN)[:, None] * signs * np.sqrt(rough_variance)
+            return _followed(response, inputs, np.where(LEVELS[:, None] == 0, mean, other + errors))
         variance = (variance + best.noise) * calibration(best) ** 2 + rough_variance * calibration(rough) ** 2
         spread, beyond = np.sqrt((variance + np.square(other - mean)) / 2), _beyond(best, x, mean)
         levels = LEVELS[:, None] * signs
@@ -106,6 +113,8 @@ def _drawn(process: GaussianProcess, inputs: list[Floats], paths: int, rng: np.r
     freedom = int(np.clip(len(process.runs) - len(x) - 1, 1, _MOST_FREEDOM))
     size = calibration(process) * np.sqrt(freedom / rng.chisquare(freedom, (paths, 1)))
     errors = rng.standard_normal((paths, len(mean))) @ _root(covariance)
+    if process.of_signs:
+        return np.asarray(mean + errors)
     kinks = _kinked(_beyond(process, x, mean), rng.standard_normal((paths, 1)))
     # What looks like noise may be detail that the structure really has. Every other path takes it so.
     noise = np.sqrt(process.noise) * rng.standard_normal(errors.shape) * (np.arange(paths) % 2)[:, None]

@@ -61,13 +61,13 @@ def ends_of(process: GaussianProcess) -> tuple[Floats, Floats]:
     return process.runs.min(axis=0), process.runs.max(axis=0)
 
 
-def fit_processes(inputs: Floats, results: Floats, may_log: bool, noisy: bool = True) -> tuple[GaussianProcess, ...]:
+def fit_processes(inputs: Floats, results: Floats, may_log: bool) -> tuple[GaussianProcess, ...]:
     """For `inputs` (inputs, runs), each of which varies. With `may_log`, they may model the response's logarithm."""
-    return _fitted(inputs.tobytes(), results.tobytes(), may_log, noisy)
+    return _fitted(inputs.tobytes(), results.tobytes(), may_log)
 
 
 @lru_cache(maxsize=8)
-def _fitted(input_bytes: bytes, result_bytes: bytes, may_log: bool, noisy: bool) -> tuple[GaussianProcess, ...]:
+def _fitted(input_bytes: bytes, result_bytes: bytes, may_log: bool) -> tuple[GaussianProcess, ...]:
     results = np.frombuffer(result_bytes)
     inputs = np.frombuffer(input_bytes).reshape(-1, len(results))
     start = prior(len(inputs))[0]
@@ -79,17 +79,18 @@ def _fitted(input_bytes: bytes, result_bytes: bytes, may_log: bool, noisy: bool)
         for logs, log in product(on_inputs, on_result)
     ]
     few = inputs[:, :_TO_CHOOSE], results[:_TO_CHOOSE]
-    best, *others = sorted(
-        (fit_process(*few, *each, start, noisy=noisy) for each in scales), key=lambda each: -each.log_evidence
-    )
+    tried = [fit_process(*few, *each, start) for each in scales]
+    if (leader := max(tried, key=lambda each: each.log_evidence)).scale.knee:
+        tried.append(fit_process(*few, leader.input_scales, Scale.of(results, True, reciprocal=True), start))
+    best, *others = sorted(tried, key=lambda each: -each.log_evidence)
     rivals = [each for each in others[:1] if each.log_evidence > best.log_evidence - _RIVAL]
     # Short waves can pass for noise, which is a second peak of the likelihood.
     short = start + np.r_[0, np.full(len(inputs), -1.5), 0, -3]
-    best = max(best, fit_process(*few, best.input_scales, best.scale, short, noisy=noisy), key=lambda p: p.log_evidence)
+    best = max(best, fit_process(*few, best.input_scales, best.scale, short), key=lambda p: p.log_evidence)
 
     def on_all(like: GaussianProcess, **options: Any) -> GaussianProcess:
         return fit_process(
-            inputs, results, like.input_scales, like.scale, like.parameters, tuned_on=_TO_TUNE, noisy=noisy, **options
+            inputs, results, like.input_scales, like.scale, like.parameters, tuned_on=_TO_TUNE, **options
         )
 
     if len(results) > _TO_CHOOSE:

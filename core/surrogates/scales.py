@@ -10,37 +10,49 @@ from spanplan.core.arrays import Floats
 
 @dataclass(frozen=True)
 class Scale:
-    """Standardises a quantity or its logarithm.
+    """Standardises a quantity, its logarithm, or its reciprocal, which suits a deflection that runs away.
 
-    Nearer to zero than `knee` the logarithm goes on as its tangent, so that every value has an image.
+    Nearer to zero than `knee`, and beyond `top`, the curve goes on as its tangent, so that every value has an image.
     """
 
     knee: float = 0.0
     """0 for a plain scale. It has the sign of the values."""
+    top: float = 0.0
+    """As a multiple of `knee`, for a reciprocal scale. Otherwise 0."""
     centre: float = 0.0
     spread: float = 1.0
 
     @classmethod
-    def of(cls, values: Floats, logarithmic: bool) -> "Scale":
-        raw = cls(float(values[np.abs(values).argmin()]) / 2 if logarithmic and has_one_sign(values) else 0.0)
+    def of(cls, values: Floats, logarithmic: bool, reciprocal: bool = False) -> "Scale":
+        knee = float(values[np.abs(values).argmin()]) / 2 if logarithmic and has_one_sign(values) else 0.0
+        raw = cls(knee, 2 * float((values / knee).max()) if knee and reciprocal else 0.0)
         images = raw.forward(values)
         return replace(raw, centre=float(images.mean()), spread=float(images.std()))
 
     def forward(self, values: Any) -> Floats:
-        if self.knee:
+        if self.top:
+            ratio = values / self.knee
+            inside = np.clip(ratio, 1, self.top)
+            values = 2 - 1 / inside + (ratio - inside) / inside**2
+        elif self.knee:
             ratio = values / self.knee
             values = np.log(np.maximum(ratio, 1)) + np.minimum(ratio, 1)
         return np.asarray((values - self.centre) / self.spread)
 
     def back(self, images: Floats) -> Floats:
         values = images * self.spread + self.centre
+        if self.top:
+            inside = np.clip(values, 1, 2 - 1 / self.top)
+            ratio = 1 / (2 - inside)
+            return np.asarray(self.knee * (ratio + (values - inside) * ratio**2))
         if self.knee:
             return np.asarray(self.knee * np.where(values > 1, np.exp(np.minimum(values, _MOST_LOG) - 1), values))
         return values
 
     def log_slope(self, values: Floats) -> float:
         """The log Jacobian at the runs, which makes likelihoods on different scales comparable."""
-        return float(-np.log(np.abs(values) if self.knee else 1.0).sum() - len(values) * np.log(self.spread))
+        stretch = np.abs(values * (values / self.knee if self.top else 1)) if self.knee else 1.0
+        return float(-np.log(stretch).sum() - len(values) * np.log(self.spread))
 
 
 _MOST_LOG = 200.0  # so that a product of a few responses stays finite

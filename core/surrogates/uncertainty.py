@@ -39,11 +39,16 @@ class DoubtSample:
     def of(cls, posterior: Posterior, structure: Structure, also: Mixture, size: int) -> "DoubtSample":
         sample = posterior.sampler([(1, Target(structure))], also=also).sample(posterior.rng, 1, size)
         levels = Levels(size, posterior.rng)
-        points = Points(structure.graph, sample.u, {**OPERATIONS, "surrogate": levels})
-        fails = np.broadcast_to(~(structure.margin(points) > 0), (len(LEVELS), size))
-        doubt = LEVEL_WEIGHTS @ (fails != fails[0]) / LEVEL_WEIGHTS.sum()
+        points, fails, doubt = doubts(structure, sample.u, levels)
         weights = sample.flat_weights / sample.flat_weights.sum()
-        return cls(sample.flat_u, weights, fails[0], doubt, points, levels.calls)
+        return cls(sample.flat_u, weights, fails, doubt, points, levels.calls)
+
+
+def doubts(structure: Structure, u: Floats, levels: Levels) -> tuple[Points, Bools, Floats]:
+    """The points at each level of error, whether they fail, and the weighted share of levels that say otherwise."""
+    points = Points(structure.graph, u, {**OPERATIONS, "surrogate": levels})
+    fails = np.broadcast_to(~(structure.margin(points) > 0), (len(LEVELS), u.shape[-1]))
+    return points, fails[0], LEVEL_WEIGHTS @ (fails != fails[0]) / LEVEL_WEIGHTS.sum()
 
 
 class Uncertainty:

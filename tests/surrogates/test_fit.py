@@ -37,10 +37,13 @@ def test_left_out_errors_are_those_of_refitting(wavy):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize("logarithmic", [True, False])
-def test_a_scale_has_an_image_for_every_value(sign, logarithmic):
-    scale, values = Scale.of(sign * np.array([2.0, 5.0, 40.0]), logarithmic), np.linspace(-50, 50, 101)
+@pytest.mark.parametrize("form", [(False, False), (True, False), (True, True)])
+def test_a_scale_has_an_image_for_every_value_and_knows_its_slope(sign, form):
+    runs, values = sign * np.array([2.0, 5.0, 40.0]), np.linspace(-100, 100, 101)
+    scale = Scale.of(runs, *form)
     assert scale.back(scale.forward(values)) == pytest.approx(values, abs=1e-9)
+    slopes = (scale.forward(runs + 1e-5) - scale.forward(runs - 1e-5)) / 2e-5
+    assert scale.log_slope(runs) == pytest.approx(np.log(np.abs(slopes)).sum(), abs=1e-6)
 
 
 def test_a_range_of_inputs_gives_a_range_that_holds_the_response(wavy):

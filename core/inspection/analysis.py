@@ -1,6 +1,7 @@
 """Fits policies on one sample, and scores them on another."""
 
 from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from spanplan.core.context import Context
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.inspection import result
-from spanplan.core.inspection.audit import audit
+from spanplan.core.inspection.audit import Audit, audit
 from spanplan.core.inspection.description import Description, merged
 from spanplan.core.inspection.lower_bound import lower_bounds
 from spanplan.core.inspection.policy import INSPECTIONS, NO_METHOD, RISK, WORKS, Branch, Plan, Score, score
@@ -69,14 +70,17 @@ def analyse(request: InspectionInput, context: Context) -> result.InspectionResu
     practice = Practice(fitting)
     rules = practice.best_interval(), practice.best_threshold()
     usual = [None if rule is None else practice.follow(rule)[0] for rule in rules]
-    best = _best([works_alone, *fitted, *filter(None, usual)], fitting)
+    candidates = [works_alone, *fitted, *filter(None, usual)]
+    for rule in filter(None, rules):
+        candidates += islice((each for each in practice.stricter(rule) if _excess(each, fitting) <= 1), bool(limit))
+    best = _best(candidates, fitting)
     _require_held(best, fitting, limit)
 
     context.progress(0.85, "scoring on a fresh sample")
     scoring, scored = _scored(best, samples, len(score(best, fitting).reached))
     cost, error = mean_and_error(scored.totals)
     bounds = lower_bounds(samples.tables(_REPLICATES, size // 2))
-    largest = max(audit(best, scoring).largest_pf)
+    checked = audit(best, scoring)
 
     def beside(first: Plan, rule: Rule | None = None) -> result.Practice:
         own = score(first, scoring)
@@ -89,15 +93,21 @@ def analyse(request: InspectionInput, context: Context) -> result.InspectionResu
                 "findings": words.first_alarm(),
                 "interval": rule.interval,
                 "pf_limit": rule.pf_limit,
+                "largest_annual_pf": limit and max(audit(first, fitting).largest_pf),
             }
         return result.Practice(**_outcome(own, words), saving=saving, saving_std_error=saving_error, **named)
 
     fixed, threshold = (first and beside(first, rule) for first, rule in zip(usual, rules, strict=True))
     return result.InspectionResult(
         method=_METHOD,
-        warnings=[*regimes.warnings, *surprises, *_diagnostics(regimes, cost, error, largest)],
+        warnings=[
+            *regimes.warnings,
+            *surprises,
+            *_diagnostics(regimes, cost, error, checked),
+            *_cheaper(limit, fixed, threshold),
+        ],
         admissible_pf=limit,
-        optimal=_optimal(scored, Description(best, scoring, scored), largest),
+        optimal=_optimal(scored, Description(best, scoring, scored), max(checked.largest_pf)),
         lower_bound=max(float(bounds.lower.mean() - 2 * standard_error(bounds.lower)), 0),
         perfect_information=float(bounds.perfect_information.mean()),
         do_nothing=beside(_nothing(regimes)),
@@ -197,16 +207,27 @@ def _optimal(found: Score, words: Description, largest: float) -> result.Optimal
     )
 
 
-def _diagnostics(regimes: Regimes, cost: float, error: float, largest: float) -> list[str]:
-    request, warnings = regimes.request, []
+def _cheaper(limit: float | None, *rules: result.Practice | None) -> list[str]:
+    """Why a rule that costs less was not taken."""
+    return [
+        f"The best {'fixed interval' if rule.interval else 'threshold rule'} costs less, but some of its findings "
+        f"leave a yearly pf of {rule.largest_annual_pf:.3g}, over the threshold. A cheaper policy than this may exist."
+        for rule in rules
+        if limit and rule and rule.saving < -2 * rule.saving_std_error and (rule.largest_annual_pf or 0) > limit
+    ]
+
+
+def _diagnostics(regimes: Regimes, cost: float, error: float, checked: Audit) -> list[str]:
+    request, largest, warnings = regimes.request, max(checked.largest_pf), []
     if error > _ROUGH * cost:
         warnings.append(
             f"The cost has a standard error of {error / cost:.0%}, so the policy and its figures are in doubt."
         )
     if (limit := request.optional_threshold) and largest > _SLACK * limit:
         warnings.append(
-            f"On the fresh sample, some findings leave a yearly pf of {largest:.3g}. That the threshold holds after "
-            "them is in doubt. Run the job again with each finding as an observation."
+            f"On the fresh sample, some findings leave a yearly pf of up to {largest:.3g}. The likeliest such series "
+            f"has a chance of {checked.likeliest_over:.1g}. That the threshold holds after them is in doubt. Run the "
+            "job again with each finding as an observation."
         )
     if regimes.is_cut and regimes.most_repairs < MOST_REPAIRS:
         warnings.append(

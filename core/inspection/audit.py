@@ -20,6 +20,8 @@ class Audit:
     """For each year."""
     offenders: list[tuple[Plan, Singles]]
     """The beliefs (beliefs, points) at each plan that leads on to a history over the threshold."""
+    likeliest_over: float
+    """The chance of the likeliest history that is over the threshold."""
 
     def first_over(self, limit: float) -> int | None:
         return next((year for year, pf in enumerate(self.largest_pf) if pf > limit), None)
@@ -32,6 +34,7 @@ def audit(first: Plan, tables: Tables) -> Audit:
     limit = regimes.request.optional_threshold or np.inf
     met: dict[Plan, Singles] = {}
     over: set[Plan] = set()
+    likeliest = 0.0
     for year in range(regimes.horizon):
         met |= layer if limit < 1 else {}
         arriving: dict[Plan, list[Singles]] = defaultdict(list)
@@ -50,8 +53,10 @@ def audit(first: Plan, tables: Tables) -> Audit:
                     totals = totals.max(keepdims=True)
                     own = tables.weights(branch.regime)[None] * (totals / tables.replicates)
                 pf = tables.pf(branch.regime, year)
-                largest[-1] = max(largest[-1], worst := float((own @ pf / totals).max()))
-                over |= {plan} if worst > limit else set()
+                largest[-1] = max(largest[-1], float((annual := own @ pf / totals).max()))
+                if annual.max() > limit:
+                    over.add(plan)
+                    likeliest = max(likeliest, float(totals[annual > limit].max()))
                 if branch.following is not None:
                     arriving[branch.following].append(own * (1 - pf))
         layer = {plan: _riskiest(tables, plan, np.concatenate(masses)) for plan, masses in arriving.items()}
@@ -60,7 +65,7 @@ def audit(first: Plan, tables: Tables) -> Audit:
     beliefs = [
         (plan, masses / masses.sum(axis=1, keepdims=True).clip(RARE)) for plan, masses in met.items() if plan in over
     ]
-    return Audit(largest, beliefs)
+    return Audit(largest, beliefs, likeliest)
 
 
 def _riskiest(tables: Tables, plan: Plan, masses: Singles) -> Singles:

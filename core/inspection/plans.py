@@ -44,10 +44,12 @@ class Options:
     branches: list[Branch]
     values: Singles
     checks: Singles
+    limit: float | None
+    """The threshold that is aimed at, which may be below the request's."""
 
     def choose(self, tables: Tables, methods: Sequence[int], beliefs: Singles) -> Choice:
         """The backup (I5), among the options that hold the threshold (I6). If none does, the one that is least over."""
-        limit, count = tables.regimes.request.optional_threshold, len(self.values)
+        limit, count = self.limit, len(self.values)
         vectors = np.concatenate([self.values, self.checks.reshape(-1, tables.size)]) if limit else self.values
         totals, options = [], []
         for method in [NO_METHOD, *methods]:
@@ -93,9 +95,7 @@ class Options:
                 )
                 watched = (self.checks[list(chosen)] * chances[:, None, None]).reshape(-1, 2, tables.size)
             if checks.size:
-                checks[row] = flushed(
-                    watched[_most_telling(watched, beliefs, tables.regimes.request.optional_threshold or 1)]
-                )
+                checks[row] = flushed(watched[_most_telling(watched, beliefs, self.limit or 1)])
         return Plans(plans, values, checks)
 
 

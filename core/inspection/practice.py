@@ -12,6 +12,7 @@ from spanplan.core.inspection.regimes import NO_WORK, Regime
 from spanplan.core.inspection.tables import TINY, Tables
 
 _LIMITS = 24  # tried between the least and the largest yearly pf with nothing done
+_MOST_HALVINGS = 8
 _NEGLIGIBLE = 1e-13  # the chance of a history that is no longer inspected
 
 
@@ -23,6 +24,8 @@ class Rule:
     """How many of the findings, from the most alarming on, lead to the work."""
     interval: int | None = None
     pf_limit: float | None = None
+    share: float = 1.0
+    """Of the threshold, at which the work is done whatever has been found."""
 
 
 class Practice:
@@ -46,6 +49,11 @@ class Practice:
             return None
         limits = np.geomspace(min(max(min(annual), 1e-4 * top), top / 30), top, _LIMITS)
         return self._best([Rule(0, 0, 0, pf_limit=min(float(f"{each:.2g}"), top)) for each in limits])
+
+    def stricter(self, rule: Rule) -> Iterator[Plan]:
+        """The rule with its work done at ever smaller shares of the threshold."""
+        followed = (self.follow(replace(rule, share=0.5**halvings)) for halvings in range(1, _MOST_HALVINGS + 1))
+        return (first for first, cost in followed if cost < np.inf)
 
     def _best(self, timings: Sequence[Rule]) -> Rule | None:
         """For each method and work, the timing and the findings are searched in turn, first coarsely."""
@@ -121,7 +129,7 @@ class Practice:
                     chance = float(part.sum())
                     work = (
                         self._work(rule, regime, year)
-                        if alarm or (limit < 1 and part @ pf > limit * chance)
+                        if alarm or (limit < 1 and part @ pf > rule.share * limit * chance)
                         else NO_WORK
                     )
                     key = (regimes.after(regime, work, year) or regime, since if work == NO_WORK else year)

@@ -82,6 +82,8 @@ class Practice(Outcome):
     saving: float
     """How much less the optimal policy costs, on the same sample."""
     saving_std_error: float
+    largest_annual_pf: float | None = None
+    """Of a rule under a threshold. It holds that on average over its findings, and may pass it after some of them."""
     inspection: str | None = None
     work: str | None = None
     findings: list[str] = Field(default_factory=list)

@@ -13,6 +13,8 @@ from spanplan.core.inspection.policy import Branch, Plan
 from spanplan.core.inspection.regimes import NO_WORK, Regime
 from spanplan.core.inspection.tables import Tables, flushed
 
+_MOST_TIGHTENING = 2.0  # in one sweep
+
 
 def improved_policies(
     tables: Tables,
@@ -25,21 +27,26 @@ def improved_policies(
     """The first plan after each sweep. A sweep gathers about `count` beliefs a year, then backs them up.
 
     Beliefs that led a policy over the threshold join every later sweep, and a few more sweeps are allowed for them.
+    If that does not cure it, those sweeps aim lower, which leaves room for the histories that no plan watches.
     """
     policies: list[Plan] = []
     offenders: list[tuple[Plan, Singles]] = []
     options = None
     beliefs: Beliefs = []
+    limit = aim = tables.regimes.request.optional_threshold
     for sweep in range(2 * sweeps + 2):
         beliefs = gather(tables, methods, options, count, rng) if sweep < sweeps else beliefs
-        layers = [dict(layer) for layer in beliefs] if tables.regimes.request.optional_threshold else beliefs
+        layers = [dict(layer) for layer in beliefs] if limit else beliefs
         for plan, own in offenders:
             layers[plan.year][plan.regime] = np.concatenate([layers[plan.year].get(plan.regime, own[:0]), own])
-        first, options = sweep_back(tables, methods, layers, partial(_within, progress, min(sweep, sweeps - 1), sweeps))
+        within = partial(_within, progress, min(sweep, sweeps - 1), sweeps)
+        first, options = sweep_back(tables, methods, layers, aim, within)
         policies.append(first)
-        found = audit(first, tables).offenders if tables.regimes.request.optional_threshold else []
-        offenders += found
-        if sweep >= sweeps - 1 and not found:
+        if limit and aim and (found := audit(first, tables)).offenders:
+            offenders += found.offenders
+            if methods and sweep >= sweeps - 1:
+                aim /= min(max(found.largest_pf) / limit, _MOST_TIGHTENING)
+        elif sweep >= sweeps - 1:
             break
     return policies
 
@@ -49,10 +56,10 @@ def _within(progress: Callable[[float], None], sweep: int, sweeps: int, done: fl
 
 
 def sweep_back(
-    tables: Tables, methods: Sequence[int], beliefs: Beliefs, progress: Callable[[float], None]
+    tables: Tables, methods: Sequence[int], beliefs: Beliefs, limit: float | None, progress: Callable[[float], None]
 ) -> tuple[Plan, list[dict[Regime, Options]]]:
     """Uses up `beliefs`. Every regime gets plans, but one without beliefs gets only the simplest."""
-    regimes, watched = tables.regimes, CHECKS if tables.regimes.request.optional_threshold else 0
+    regimes, watched = tables.regimes, CHECKS if limit else 0
     nothing = Plans([None], np.zeros((1, tables.size), np.float32), np.zeros((1, watched, 2, tables.size), np.float32))
     later: dict[Regime, Plans] = {}
     kept: list[dict[Regime, Options]] = [{} for _ in beliefs]
@@ -62,11 +69,13 @@ def sweep_back(
             {regime: _aged(tables, regime, year, later.get(regime, nothing)) for regime in regimes.by_year[year]},
         )
         renewals = {
-            work: _renewal(tables, work, year, aged) for work in range(len(regimes.works)) if regimes.renews(work)
+            work: _renewal(tables, work, year, aged, limit)
+            for work in range(len(regimes.works))
+            if regimes.renews(work)
         }
         later = {}
         for regime in regimes.by_year[year - 1] if year else [regimes.start]:
-            options = _options(tables, regime, year, aged, renewals)
+            options = _options(tables, regime, year, aged, renewals, limit)
             # The first plan of a regime never does anything, and the next ones do one work now.
             firsts = np.unique(options.works, return_index=True)[1].tolist()
             if regime in layer:
@@ -93,11 +102,11 @@ def _aged(tables: Tables, regime: Regime, year: int, later: Plans) -> Plans:
     return Plans(later.plans, flushed(values), checks)
 
 
-def _renewal(tables: Tables, work: int, year: int, aged: dict[Regime, Plans]) -> Plans:
+def _renewal(tables: Tables, work: int, year: int, aged: dict[Regime, Plans], limit: float | None) -> Plans:
     """The best plan for a new structure, which is worth the same at every point of the old one."""
     new = Regime(0, year, renewed=True)
     plans, weights = aged[new], tables.weights(new)
-    options = Options(new, year, np.full(len(plans.values), work), [], plans.values, plans.checks)
+    options = Options(new, year, np.full(len(plans.values), work), [], plans.values, plans.checks, limit)
     best = int(options.choose(tables, [], weights[None]).options[0][0, 0])
 
     def flat(vectors: Singles) -> Singles:
@@ -107,7 +116,12 @@ def _renewal(tables: Tables, work: int, year: int, aged: dict[Regime, Plans]) ->
 
 
 def _options(
-    tables: Tables, regime: Regime, year: int, aged: dict[Regime, Plans], renewals: dict[int, Plans]
+    tables: Tables,
+    regime: Regime,
+    year: int,
+    aged: dict[Regime, Plans],
+    renewals: dict[int, Plans],
+    limit: float | None,
 ) -> Options:
     regimes = tables.regimes
     afters = {
@@ -119,4 +133,6 @@ def _options(
         plans.values + np.float32(0 if work == NO_WORK else regimes.works[work].cost) for work, plans in parts.items()
     ]
     checks = np.concatenate([plans.checks for plans in parts.values()])
-    return Options(regime, year, np.array([each.work for each in branches]), branches, np.concatenate(values), checks)
+    return Options(
+        regime, year, np.array([each.work for each in branches]), branches, np.concatenate(values), checks, limit
+    )

@@ -183,7 +183,12 @@ def _comparison(result: Data) -> Table:
         if (rule := result[name])
     ]
     if result["admissible_pf"]:
-        rules.append("Doing nothing ignores the threshold. The others hold it.")
+        rules.append("Doing nothing ignores the threshold.")
+        rules += [
+            f"After some findings, the {_POLICIES[name].lower()} passes it, with {probability(largest)}."
+            for name in ("fixed_interval", "threshold")
+            if (largest := (result[name] or {}).get("largest_annual_pf") or 0) > 1.01 * result["admissible_pf"]
+        ]
     rules.append(
         f"With perfect information, for nothing, the cost would be {number(result['perfect_information'], 3)}."
     )

@@ -36,6 +36,7 @@ _SAMPLING_TIME = 0.8  # of the time limit; valuing the measurements needs the re
 _MOST_SHIFTED = 3  # components of a failure region that are moved to meet a heavy tail
 _MOST_SAMPLES = 2**22
 _BATCH_NUMBERS = 2**23  # about 64 MB
+_ROUGH_COV = 0.05  # a sample that stays this rough rests on a few heavy weights, and understates its own error
 _TELLING_COV = 0.005  # errors of this size change no choice, except a close one, which has its own warning
 
 
@@ -114,9 +115,10 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
         warnings += above_ceiling(name, value, float(np.abs(costs).max()))
     warnings += deadline.warnings
     if not deadline.cut_short and shortfall > SLIGHT_MISS * max(1, _TELLING_COV / request.target_cov):
+        doubt = " They are in doubt, and may be off by more than that." * (shortfall * request.target_cov > _ROUGH_COV)
         warnings.append(
             f"The figures missed their precision: after {samples:,} samples a standard error is still {shortfall:.1f} "
-            "times its target. Raise max_samples."
+            f"times its target.{doubt} Raise max_samples."
         )
     return DecisionResult(
         method=_METHOD,

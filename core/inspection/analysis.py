@@ -97,7 +97,7 @@ def analyse(request: InspectionInput, context: Context) -> result.InspectionResu
             }
         return result.Practice(**_outcome(own, words), saving=saving, saving_std_error=saving_error, **named)
 
-    fixed, threshold = (first and beside(first, rule) for first, rule in zip(usual, rules, strict=True))
+    fixed, threshold = (beside(first, rule) if first else None for first, rule in zip(usual, rules, strict=True))
     return result.InspectionResult(
         method=_METHOD,
         warnings=[
@@ -224,10 +224,11 @@ def _diagnostics(regimes: Regimes, cost: float, error: float, checked: Audit) ->
             f"The cost has a standard error of {error / cost:.0%}, so the policy and its figures are in doubt."
         )
     if (limit := request.optional_threshold) and largest > _SLACK * limit:
+        chance, pf = checked.likeliest_over
         warnings.append(
-            f"On the fresh sample, some findings leave a yearly pf of up to {largest:.3g}. The likeliest such series "
-            f"has a chance of {checked.likeliest_over:.1g}. That the threshold holds after them is in doubt. Run the "
-            "job again with each finding as an observation."
+            f"On the fresh sample, some series of findings leave a yearly pf over the threshold: {pf:.3g} after the "
+            f"likeliest, whose chance is {chance:.1g}, and {largest:.3g} after the worst. That the threshold holds "
+            "after them is in doubt. Run the job again with each finding as an observation."
         )
     if regimes.is_cut and regimes.most_repairs < MOST_REPAIRS:
         warnings.append(

@@ -8,6 +8,7 @@ import numpy as np
 from spanplan.core.arrays import Singles
 from spanplan.core.inspection.audit import audit
 from spanplan.core.inspection.beliefs import Beliefs, gather
+from spanplan.core.inspection.mending import mend
 from spanplan.core.inspection.plans import CHECKS, Options, Plans
 from spanplan.core.inspection.policy import Branch, Plan
 from spanplan.core.inspection.regimes import NO_WORK, Regime
@@ -45,6 +46,8 @@ def improved_policies(
         if limit and aim and (found := audit(first, tables)).offenders:
             offenders += found.offenders
             if methods and sweep >= sweeps - 1:
+                if mend(first, found, tables, options) and sweep >= sweeps:
+                    break
                 aim /= min(max(found.largest_pf) / limit, _MOST_TIGHTENING)
         elif sweep >= sweeps - 1:
             break

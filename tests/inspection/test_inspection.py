@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ndtr
 
 from spanplan.core.errors import AnalysisFailed, InvalidRequest
-from spanplan.core.inspection import lower_bound, plans, value_iteration
+from spanplan.core.inspection import lower_bound, mending, plans, value_iteration
 from tests.inspection.induction import PRIOR, Member
 from tests.jobs import refusal, run, works
 
@@ -155,12 +155,13 @@ def test_rare_failures_with_no_yearly_variable():
     assert found.cumulative_pf[8] == pytest.approx(exact[-1], rel=0.03)
 
 
-@pytest.mark.parametrize(("tightening", "most"), [(2.0, 0.3), (1.0, 0.5)])
-def test_histories_that_no_plan_watches_are_brought_under_the_threshold(monkeypatch, tightening, most):
-    """One watched history for each plan is too few, as four are on a long horizon. Untightened, a rule serves."""
+@pytest.mark.parametrize(("rounds", "most"), [(30, 0.25), (0, 0.5)])
+def test_histories_that_no_plan_watches_are_brought_under_the_threshold(monkeypatch, rounds, most):
+    """One watched history for each plan is too few, as four are on a long horizon. With no mending, a rule serves."""
     monkeypatch.setattr(plans, "CHECKS", 1)
     monkeypatch.setattr(value_iteration, "CHECKS", 1)
-    monkeypatch.setattr(value_iteration, "_MOST_TIGHTENING", tightening)
+    monkeypatch.setattr(value_iteration, "_MOST_TIGHTENING", 1.0)
+    monkeypatch.setattr(mending, "_ROUNDS", rounds)
     result = plan(Member(7, limit=1e-3), GAUGE, RENEW)
     assert result.optimal.largest_annual_pf < 1.1e-3
     assert result.optimal.expected_cost < most * result.without_information.expected_cost

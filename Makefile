@@ -1,15 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 LOWEST := build/lowest
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: demo test lint install bench crosscheck clients soak lock lowest
+.PHONY: demo test slow lint install bench crosscheck clients soak lock lowest
 
 demo: .venv/.runtime
 	$(BIN)/spanplan demo
 
-test: install lint
-	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
+test: lint
+	$(PYTEST) -m "not slow"
+
+slow: .venv/.dev
+	$(PYTEST) -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -23,7 +23,7 @@ SHOWS = {
     "portfolio": ["This year, fund", "less than worst first", "The bridges and this year's works", "The budgets tried"],
     "forecast": ["With no works, the poor share", "Good, fair and poor deck area", "Mean years spent in each rating"],
     "inspection-plan": ["Inspect by 'ultrasound' now.", "What each finding changes", "Where the money goes"],
-    "next-runs": ["It has not settled", "Inputs for the solver", "Make the runs listed."],
+    "next-runs": ["It has not settled", "Inputs for the solver", "What the runs leave unknown"],
     "deck-slab": ["the solver's runs put pf between", "after 'overlay'", "Cross-validation of 'capacity'"],
     "no money": ["fund no works from a budget of 0", "no coordinates", "Works (default, to be replaced)"],
     "promised": ["of a budget of 2,000,000,000", "Promised.", "No row was left out."],

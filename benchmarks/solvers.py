@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-
-def normal(mean: float, std: float) -> dict[str, Any]:
-    return {"dist": "normal", "mean": mean, "std": std}
+from benchmarks.problems import normal
 
 
 def lognormal(mean: float, cov: float) -> dict[str, Any]:

@@ -38,6 +38,11 @@ class Context:
         """The context for a part of the work that spans `start` to `end` of this one's progress."""
         return replace(self, progress=lambda fraction, stage: self.progress(start + (end - start) * fraction, stage))
 
+    def stage(self, start: float, end: float, name: str) -> Callable[[float], None]:
+        """Reports the fraction done of one named part of the work, which spans `start` to `end`."""
+        progress = self.within(start, end).progress
+        return lambda fraction: progress(fraction, name)
+
     def locate(self, ref: FileRef) -> Path:
         """The file that a request names. Errors are located relative to `ref`."""
         if ref.file_id is not None:

@@ -1,6 +1,6 @@
 """Fits policies on one sample, and scores them on another."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -48,20 +48,22 @@ def analyse(request: InspectionInput, context: Context) -> result.InspectionResu
     # With no yearly variable a point fails in one year or not at all, so a threshold needs more of them.
     fitting = samples.tables(1, size * 2 if limit and not present.yearly(present.roots) else size)
 
-    def stage(start: float, end: float, name: str) -> Callable[[float], None]:
-        return lambda fraction: context.within(start, end).progress(fraction, name)
-
     count = min(_BELIEF_NUMBERS // (request.horizon * fitting.size), 16 * request.horizon)
     works_alone = _best(
         improved_policies(
-            fitting, [], 1 + regimes.most_repairs // 2, count, rng, stage(0.05, 0.1, "planning works alone")
+            fitting, [], 1 + regimes.most_repairs // 2, count, rng, context.stage(0.05, 0.1, "planning works alone")
         ),
         fitting,
     )
     methods = range(len(request.methods))
     fitted = (
         improved_policies(
-            fitting, methods, _SWEEPS - (nodes > _MANY_NODES), count, rng, stage(0.1, 0.7, "improving the policy")
+            fitting,
+            methods,
+            _SWEEPS - (nodes > _MANY_NODES),
+            count,
+            rng,
+            context.stage(0.1, 0.7, "improving the policy"),
         )
         if methods
         else []
@@ -71,8 +73,10 @@ def analyse(request: InspectionInput, context: Context) -> result.InspectionResu
     rules = practice.best_interval(), practice.best_threshold()
     usual = [None if rule is None else practice.follow(rule)[0] for rule in rules]
     candidates = [works_alone, *fitted, *filter(None, usual)]
-    for rule in filter(None, rules):
-        candidates += islice((each for each in practice.stricter(rule) if _excess(each, fitting) <= 1), bool(limit))
+    if limit:
+        for rule in filter(None, rules):
+            holding = (each for each in practice.stricter(rule) if _excess(each, fitting) <= 1)
+            candidates += islice(holding, 1)
     best = _best(candidates, fitting)
     _require_held(best, fitting, limit)
 

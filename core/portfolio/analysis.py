@@ -1,7 +1,5 @@
 """Prices each year's money, follows the priced policy and the usual rankings, and tries other budgets."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from spanplan.core.arrays import Floats
@@ -46,23 +44,22 @@ def analyse(request: PortfolioInput, context: Context) -> PortfolioResult:
     blocks, sample = tabulator.blocks(promises, np.arange(len(stock.ids))), tabulator.sample(promises)
     budgets, count = np.array(request.budgets, dtype=float), int(np.clip(_BRIDGE_FUTURES // len(stock.ids), *_FUTURES))
 
-    def stage(start: float, end: float, name: str) -> Callable[[float], None]:
-        return lambda fraction: context.within(start, end).progress(fraction, name)
-
     with threads_for(context.threads) as threads:
         induction = Induction(blocks, len(ids), request.years, request.discount_rate, threads)
         _require_promises_fit(induction.most_promised, budgets)
         pilot = Induction(sample, len(ids), request.years, request.discount_rate, threads) if sample else induction
-        prices, bound = best_prices(pilot, Prices.free(budgets), _STEPS, stage(0.15, 0.25, "pricing the budgets"))
+        prices, bound = best_prices(
+            pilot, Prices.free(budgets), _STEPS, context.stage(0.15, 0.25, "pricing the budgets")
+        )
         if sample:
-            prices, bound = best_prices(induction, prices, _LAST_STEPS, stage(0.25, 0.4, "pricing the budgets"))
+            prices, bound = best_prices(induction, prices, _LAST_STEPS, context.stage(0.25, 0.4, "pricing the budgets"))
         simulation = Simulation(induction, stock, context.seed)
         ours, benefit_cost, worst_first = simulation.run(
-            prices, ["priced", "benefit_cost", "worst_first"], count, stage(0.4, 0.55, "simulating futures")
+            prices, ["priced", "benefit_cost", "worst_first"], count, context.stage(0.4, 0.55, "simulating futures")
         )
         nothing, curve = induction.cost_of_nothing(), []
         if request.budget_curve:
-            target, progress = request.poor_area_target, stage(0.55, 1, "trying other budgets")
+            target, progress = request.poor_area_target, context.stage(0.55, 1, "trying other budgets")
             curve = budget_curve(pilot, simulation, prices, ours, max(count // 4, 32), target, progress)
 
     cost, error = mean_and_error(ours.costs)

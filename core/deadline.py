@@ -5,8 +5,8 @@ import time
 
 
 class Deadline:
-    def __init__(self, seconds: float = math.inf) -> None:
-        self.seconds, self._start = seconds, time.monotonic()
+    def __init__(self, seconds: float | None = None) -> None:
+        self.seconds, self._start = seconds or math.inf, time.monotonic()
         self.cut_short = False
         """Some stage stopped early, so the result may depend on the machine."""
 

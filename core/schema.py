@@ -27,6 +27,7 @@ Probability = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, Field(strict=True, ge=0, lt=2**63), BeforeValidator(_whole_float_as_int)]
 Count = Annotated[int, Field(strict=True, ge=1, lt=2**63), BeforeValidator(_whole_float_as_int)]
 Flag = Annotated[bool, Field(strict=True)]
+TimeLimit = Annotated[Positive, Field(le=86_400)]
 ID_PATTERN = r"^[^\x00-\x1f\x7f]*$"
 Id = Annotated[
     str, StringConstraints(min_length=1, max_length=200, pattern=ID_PATTERN), BeforeValidator(_whole_number_as_text)

@@ -12,7 +12,7 @@ from spanplan.core.probability.model.fields import check_names
 from spanplan.core.probability.model.observations import Observations, check_observations
 from spanplan.core.probability.model.spec import StructureSpec
 from spanplan.core.probability.model.variables import Parameter
-from spanplan.core.schema import Count, Number, OptionalThreshold, Positive
+from spanplan.core.schema import Count, Number, OptionalThreshold, TimeLimit
 
 DO_NOTHING = "do_nothing"
 
@@ -33,7 +33,7 @@ class DecisionInput(OptionalThreshold):
     """The standard error asked for in each choice's expected cost, as a share of its cost, risk and benefit."""
     max_samples: Annotated[Count, Field(ge=2**17), limited("samples")] | None = None
     """The most samples to draw. The default is about 4 million."""
-    time_limit: Annotated[Positive, Field(le=86_400)] = 300.0
+    time_limit: TimeLimit = 300.0
     """Seconds after which to give the best answer so far. A result that it cut short says so."""
 
     @model_validator(mode="after")

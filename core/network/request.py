@@ -21,9 +21,9 @@ from spanplan.core.schema import (
     Model,
     NonNegative,
     Number,
-    Positive,
     Probability,
     TargetBeta,
+    TimeLimit,
     resolve_threshold,
 )
 from spanplan.core.stock.request import ComponentDeterioration, Inventory
@@ -203,7 +203,7 @@ class NetworkInput(Model):
     """The states of a shared hazard."""
     trips: Annotated[list[Trip], Field(min_length=1), limited("budgets")] | None = None
     """Several journeys, in place of `network.source` and `network.destination`."""
-    time_limit: Annotated[Positive, Field(le=86_400)] = 60.0
+    time_limit: TimeLimit = 60.0
     """Seconds of search for each budget. A result that it cut short says so, and may depend on the machine."""
 
     @model_validator(mode="after")

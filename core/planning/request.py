@@ -14,7 +14,7 @@ from spanplan.core.probability.model.actions import (
 from spanplan.core.probability.model.fields import in_dependency_order
 from spanplan.core.probability.model.observations import Observations, check_observations
 from spanplan.core.probability.model.spec import StructureSpec
-from spanplan.core.schema import Count, Number, Positive, Threshold
+from spanplan.core.schema import Count, Number, Threshold, TimeLimit
 
 
 class PlanInput(Threshold):
@@ -29,7 +29,7 @@ class PlanInput(Threshold):
     """The standard error asked for, as a share of the optimal order's expected cost."""
     max_samples: Annotated[Count, Field(ge=4096), limited("samples")] | None = None
     """The most outcomes that a plan is scored on. The default is 524,288."""
-    time_limit: Annotated[Positive, Field(le=86_400)] = 300.0
+    time_limit: TimeLimit = 300.0
     """Seconds after which to give the best answer so far. A result that it cut short says so."""
 
     @model_validator(mode="after")

@@ -19,12 +19,12 @@ from spanplan.core.bounds.envelopes import (
     discrete_envelope,
     imprecise_quantile,
 )
-from spanplan.core.bounds.interval_arithmetic import SPAN_OPERATIONS, Pair, Span, ends, gradient
 from spanplan.core.bounds.members import Members
 from spanplan.core.errors import Location
 from spanplan.core.probability.model.distributions import FARTHEST_SCORE
 from spanplan.core.probability.model.expressions import JUMPS, Expression
 from spanplan.core.probability.model.graph import Draw, Node
+from spanplan.core.probability.model.interval_arithmetic import SPAN_OPERATIONS, Pair, Span, ends, gradient
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.tabulated import with_quick_marginals
 

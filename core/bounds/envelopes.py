@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from spanplan.core.arrays import Floats
-from spanplan.core.bounds.interval_arithmetic import UNKNOWN, Pair, Span, ends, hull, reciprocal, times
 from spanplan.core.probability.model.distributions import Continuous, Discrete
+from spanplan.core.probability.model.interval_arithmetic import UNKNOWN, Pair, Span, ends, hull, reciprocal, times
 from spanplan.core.probability.model.tabulated import SCORES, quickened
 
 Envelope = Callable[[Floats], Pair]

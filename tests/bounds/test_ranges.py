@@ -8,10 +8,10 @@ import pytest
 from spanplan.core.bounds import branch_and_bound as box_module
 from spanplan.core.bounds.branch_and_bound import GREATEST, LEAST, FreeBox
 from spanplan.core.bounds.envelopes import continuous_envelope, imprecise_quantile, quantile, quickened
-from spanplan.core.bounds.interval_arithmetic import SPAN_OPERATIONS, Span, gradient
 from spanplan.core.bounds.request import ImpreciseStructure
 from spanplan.core.probability.model.distributions import Continuous
 from spanplan.core.probability.model.expressions import parse
+from spanplan.core.probability.model.interval_arithmetic import SPAN_OPERATIONS, Span, gradient
 from spanplan.core.validation import validate
 
 ONE_OPERATION = [

@@ -5,7 +5,7 @@ import pytest
 from sklearn.gaussian_process import GaussianProcessRegressor
 
 from benchmarks.solvers import SOLVERS
-from spanplan.core.bounds.interval_arithmetic import SPAN_OPERATIONS, Span, gradient
+from spanplan.core.probability.model.interval_arithmetic import SPAN_OPERATIONS, Span, gradient
 from spanplan.core.surrogates.response import Response, fit_processes
 from spanplan.core.surrogates.scales import Scale
 from tests.surrogates.members import run

@@ -15,7 +15,7 @@ from spanplan.core.bounds.members import (
 )
 from spanplan.core.errors import InvalidRequest, Location, Problem
 from spanplan.core.limits import Limits, limited, limits_of
-from spanplan.core.probability.model.fields import SystemSpec
+from spanplan.core.probability.model.fields import SystemSpec, Units
 from spanplan.core.probability.model.spec import StructureSpec
 from spanplan.core.probability.model.surrogates import SurrogateSpec
 from spanplan.core.probability.model.variables import DistributionSpec, FamilyName, Formula, Name
@@ -108,6 +108,8 @@ class ImpreciseStructure(Model):
     """The failure modes. Each fails at or below zero."""
     system: SystemSpec | None = None
     """Without it, the limit states are in series."""
+    units: Units = Field(default_factory=dict)
+    """The unit of any name or limit state, as text for reports. Nothing is converted."""
 
     _members: Members = PrivateAttr()
 

@@ -13,7 +13,7 @@ from spanplan.core.limits import Limits, limited, limits_of
 from spanplan.core.probability.model.expressions import FUNCTIONS, Expression, is_condition, parse
 from spanplan.core.probability.model.surrogates import SurrogateSpec
 from spanplan.core.probability.model.variables import Constant, DistributionSpec, Formula, Name, Parameter
-from spanplan.core.schema import Count, Id, Model
+from spanplan.core.schema import ID_PATTERN, Count, Id, Model
 
 
 class CorrelationSpec(Model):
@@ -23,6 +23,8 @@ class CorrelationSpec(Model):
     """The Pearson correlation of the physical variables."""
 
 
+Unit = Annotated[str, Field(min_length=1, max_length=40, pattern=ID_PATTERN)]
+Units = Annotated[dict[Id, Unit], limited("expressions")]
 CutSet = Annotated[list[Id], Field(min_length=1), limited("expressions")]
 
 
@@ -99,6 +101,8 @@ class StructureFields(Model):
     """Each fails at or below zero."""
     system: SystemSpec | None = None
     """Without it, the limit states are in series."""
+    units: Units = Field(default_factory=dict)
+    """The unit of any name or limit state, as text for reports. Nothing is converted."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -124,6 +128,10 @@ class StructureFields(Model):
         if self.system is not None:
             self.system.check_members(self.limit_states)
         self._check_pairs()
+        for name in self.units:
+            if name not in known and name not in self.limit_states:
+                hint = suggest(name, [*known, *self.limit_states])
+                raise InvalidRequest(f"'{name[:60]}' is not a name of the structure. {hint}", "units", name)
         return self
 
     def _formulas(self) -> Iterator[tuple[Location, Expression]]:

@@ -118,7 +118,7 @@ class Graph:
         """Whether the roots may be discontinuous, through a condition or a discrete variable."""
         rules = (self.nodes[index].rule for index in self.ancestry(roots))
         return any(
-            rule.spec.dist == "discrete" if isinstance(rule, Draw) else rule is not None and rule.has_condition
+            rule.spec.is_discrete if isinstance(rule, Draw) else rule is not None and rule.has_condition
             for rule in rules
         )
 

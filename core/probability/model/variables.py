@@ -140,6 +140,11 @@ class DistributionSpec(Model):
             )
 
     @property
+    def is_discrete(self) -> bool:
+        """Whether it takes only separate values."""
+        return self.dist in ("discrete", "binomial", "poisson")
+
+    @property
     def formulas(self) -> dict[str, Expression]:
         return {name: parse(value) for name in SCALARS if (value := getattr(self, name)) is not None}
 

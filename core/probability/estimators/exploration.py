@@ -67,6 +67,11 @@ class Regions:
     uncovered: int = 0
     """Failing points of the last plain sample that the mixture still did not cover."""
 
+    @property
+    def rough(self) -> bool:
+        """The event is rare and the design points do not describe it, so the mixture needs adapting."""
+        return not self.common and not (len(self.design_points.u) and self.design_points.converged.all())
+
 
 def find_regions(event: Event, rng: np.random.Generator, audit: int = AUDIT, ridges: Ridges = False) -> Regions | None:
     """None if no point of the event can be found. A NaN margin counts as in the event.

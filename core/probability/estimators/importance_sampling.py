@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from spanplan.core.arrays import Floats
+from spanplan.core.deadline import Deadline
 from spanplan.core.probability.estimators.event import Event
 from spanplan.core.probability.estimators.exploration import AUDIT, Regions, Ridges, adapted, find_regions
 from spanplan.core.probability.estimators.mixture import Mixture
@@ -52,10 +53,12 @@ def estimate_pf(
     most_samples: int = DEFAULT_MOST_SAMPLES,
     audit: int | None = None,
     ridges: Ridges = False,
+    deadline: Deadline | None = None,
 ) -> Estimate:
     """Finds the failure regions, then estimates pf by (R7) from new points. Raises AnalysisFailed for NaN.
 
     `audit` is the size of the plain sample that checks the exploration. By default it is larger if the model branches.
+    Once the `deadline` has passed, sampling stops after the batch in hand. The caller adds the deadline's warning.
     """
     if not event.dimension:
         margin = event.margin(np.empty((0, 1)))[0]
@@ -66,13 +69,13 @@ def estimate_pf(
     regions = find_regions(event, rng, audit, ridges)
     if regions is None:
         return Estimate(0.0, 0.0, 0, (_not_found("failure", "0"),), missed_pf_bound=3 / audit)
-    estimate = _with_bound(sample_regions(event, regions, rng, target_cov, most_samples), regions, audit)
+    estimate = _with_bound(sample_regions(event, regions, rng, target_cov, most_samples, deadline), regions, audit)
     if estimate.pf < _NEARLY_CERTAIN:
         return estimate
     survival = event.complement()
     if (safe := find_regions(survival, rng)) is None:
         return replace(estimate, pf=1.0, std_error=0.0, warnings=(_not_found("survival", "1"),))
-    rare = sample_regions(survival, safe, rng, target_cov, most_samples)
+    rare = sample_regions(survival, safe, rng, target_cov, most_samples, deadline)
     return replace(rare, pf=1 - rare.pf, regions=regions, centre=estimate.centre, missed_pf_bound=0.0)
 
 
@@ -91,21 +94,30 @@ def _with_bound(estimate: Estimate, regions: Regions, audit: int) -> Estimate:
 
 
 def sample_regions(
-    event: Event, regions: Regions, rng: np.random.Generator, target_cov: float, most_samples: int
+    event: Event,
+    regions: Regions,
+    rng: np.random.Generator,
+    target_cov: float,
+    most_samples: int,
+    deadline: Deadline | None = None,
 ) -> Estimate:
     """Samples the regions, and adapts the mixture first if a short run shows that it is poor."""
     prior = Mixture.around_origin(event.dimension, 1)
     if regions.common:
-        return replace(importance_sample(event, prior, rng, target_cov, most_samples), regions=regions)
+        return replace(
+            importance_sample(event, prior, rng, target_cov, most_samples, deadline=deadline), regions=regions
+        )
     trial = min(most_samples, _PILOT)
     least = _BRANCHED_SIZE if regions.by_branch else 0
-    estimate = importance_sample(event, defensive(regions.mixture).aligned(), rng, target_cov, trial, True, least)
+    estimate = importance_sample(
+        event, defensive(regions.mixture).aligned(), rng, target_cov, trial, True, least, deadline
+    )
     for _ in range(_ADAPTATIONS):
-        if estimate.converged:
+        if estimate.converged or (estimate.pf and deadline and deadline.passed()):
             break
         regions = replace(regions, mixture=adapted(event, regions.mixture, rng))
         mixture = defensive(regions.mixture).aligned()
-        estimate = importance_sample(event, mixture, rng, target_cov, most_samples // 2, least=least)
+        estimate = importance_sample(event, mixture, rng, target_cov, most_samples // 2, least=least, deadline=deadline)
     return replace(estimate, regions=regions)
 
 
@@ -167,11 +179,12 @@ def importance_sample(
     most_samples: int,
     give_up: bool = False,
     least: int = 0,
+    deadline: Deadline | None = None,
 ) -> Estimate:
     """pf = mean of 1[g(u) <= 0] phi(u) / q(u), for points u from the mixture q (R7; Melchers, 1989).
 
     Each replicate starts with about `least` points, and doubles until the error (R9) meets the target. With `give_up`,
-    it stops as soon as `most_samples` looks too few.
+    it stops as soon as `most_samples` looks too few. Past the `deadline`, it stops as soon as any point has failed.
     """
     running = _RunningSums(event, mixture)
     most = max(most_samples // REPLICATES, 1)
@@ -186,7 +199,8 @@ def importance_sample(
         warnings = _check_undefined(running)
         converged = running.cov <= target_cov and running.steady
         hopeless = give_up and (running.cov / target_cov) ** 2 * goal > most
-        if converged or hopeless or goal >= most:
+        late = bool(not converged and running.pf and deadline and deadline.passed())
+        if converged or hopeless or late or goal >= most:
             break
         goal = min(2 * goal, most)
     samples = running.count * REPLICATES
@@ -195,7 +209,9 @@ def importance_sample(
             f"None of {samples:,} samples failed. pf is given as 0, but it is too small for this method to measure."
         )
         return Estimate(0.0, 0.0, samples, (missed,), converged=False)
-    if not converged:
+    if late:
+        warnings += cut_short(running.steady)
+    elif not converged:
         warnings += imprecise(running.cov, target_cov, samples, running.steady)
     centre = running.moment / running.sums.sum()
     return Estimate(min(running.pf, 1.0), running.pf * running.cov, samples, warnings, converged, centre=centre)
@@ -214,6 +230,11 @@ def imprecise(cov: float, target_cov: float, samples: int, steady: bool = True) 
     if not steady:
         return (f"{opening}, and it is in doubt, since it rests on few samples. It may be too small.",)
     return (f"{opening}, and the target was {target_cov:.2g}.",) if cov > max(SLIGHT_MISS * target_cov, 0.01) else ()
+
+
+def cut_short(steady: bool) -> tuple[str, ...]:
+    """The warning, if any, for an estimate that a deadline stopped. Its standard error tells the rest."""
+    return () if steady else ("The time_limit left pf resting on few samples, so it is in doubt. It may be too small.",)
 
 
 def _check_undefined(running: _RunningSums) -> tuple[str, ...]:

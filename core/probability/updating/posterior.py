@@ -8,12 +8,14 @@ import numpy as np
 from scipy.special import chdtrc
 
 from spanplan.core.arrays import Floats
+from spanplan.core.deadline import Deadline
 from spanplan.core.probability.estimators.branch_regions import Region, most_varied
 from spanplan.core.probability.estimators.event import Event
 from spanplan.core.probability.estimators.exploration import Regions, adapted, find_regions
 from spanplan.core.probability.estimators.importance_sampling import (
     DEFAULT_MOST_SAMPLES,
     Estimate,
+    cut_short,
     estimate_pf,
     imprecise,
 )
@@ -49,12 +51,20 @@ _ANY_CHANCE = 1e-6  # failure regions down to this probability are sampled, howe
 # Effective points that break under a proof load. Every outcome shares that load, so a plan's error cannot show its own.
 _WELL_AIMED, _PROOF_POINTS = 1000, 4000
 _MOST_AIMS, _MOST_PROOF_BATCHES = 8, 16
+_BARELY_AIMED = _WELL_AIMED / _MOST_PROOF_BATCHES
 
 
 class Posterior:
-    """`observed` is evidence with one outcome: the real one."""
+    """`observed` is evidence with one outcome: the real one.
 
-    def __init__(self, structure: Structure, observed: Evidence, rng: np.random.Generator) -> None:
+    Once the `deadline` has passed, sampling stops after the batch in hand, and no proposal is adapted or refined. The
+    caller adds the deadline's warning.
+    """
+
+    def __init__(
+        self, structure: Structure, observed: Evidence, rng: np.random.Generator, deadline: Deadline | None = None
+    ) -> None:
+        self.deadline = deadline or Deadline()
         self.structure, self.observed, self.rng = structure, list(observed), rng
         self._samplers: dict[object, Sampler] = {}
         self._regions: dict[tuple[object, ...], tuple[Mixture | None, PriorRegions]] = {}
@@ -63,7 +73,7 @@ class Posterior:
         """With other observations. What has been found out about the prior is shared."""
         if list(observed) == self.observed:
             return self
-        other = Posterior(self.structure, observed, self.rng)
+        other = Posterior(self.structure, observed, self.rng, self.deadline)
         other._regions = self._regions
         return other
 
@@ -75,7 +85,7 @@ class Posterior:
             supplied = {} if target.proof_test is None else {target.proof_test.name: load}
             event = Event.of(target.structure, **supplied)
             found = find_regions(event, self.rng, ridges=True) if event.dimension else None
-            if found and not found.common and not (len(found.design_points.u) and found.design_points.converged.all()):
+            if found and found.rough and not self.deadline.passed():
                 found = replace(found, mixture=adapted(event, found.mixture, self.rng))
             self._remember(key, event, found)
         return self._regions[key]
@@ -126,7 +136,9 @@ class Posterior:
         sampler = Sampler(self.structure, mixture, evidence, proposal_of(self.structure, question, peaks + parts))
         if all(isinstance(each, Readings | Survival) for each in evidence):
             return sampler
-        return sampler.adapted(self.rng, [each.structure for _, each in targets if each.proof_test is None])
+        return sampler.adapted(
+            self.rng, [each.structure for _, each in targets if each.proof_test is None], self.deadline
+        )
 
     def sampler_for(self, structure: Structure) -> Sampler:
         """For the posterior and one structure's failure."""
@@ -171,7 +183,7 @@ class Posterior:
         """
         if not self.observed and not further:
             event = Event.of(structure)
-            estimate = estimate_pf(event, self.rng, target_cov, ridges=True)
+            estimate = estimate_pf(event, self.rng, target_cov, ridges=True, deadline=self.deadline)
             self._remember((structure.cut_nodes, None), event, estimate.regions)
             return estimate
         sampler = self.sampler([(1, Target(structure))], further) if further else self.sampler_for(structure)
@@ -184,12 +196,13 @@ class Posterior:
             heaviest = max(heaviest, float((sample.weights * fails).max()))
             if not pf and samples >= _LEAST_FOR_NONE:
                 return Estimate(0.0, 0.0, samples, (f"None of {samples:,} samples failed, so pf is given as 0.",))
-            if pf and error <= target_cov * pf and heaviest < _STEADY_SHARE * failing.sum():
+            steady = bool(heaviest < _STEADY_SHARE * failing.sum())
+            if pf and error <= target_cov * pf and steady:
                 return Estimate(pf, error, samples)
+            if pf and self.deadline.passed():
+                return Estimate(pf, error, samples, cut_short(steady), converged=False)
             if samples >= (most_samples or max(DEFAULT_MOST_SAMPLES // structure.dimension, _LEAST_FOR_NONE)):
-                warnings = imprecise(
-                    error / pf if pf else 1.0, target_cov, samples, heaviest < _STEADY_SHARE * failing.sum()
-                )
+                warnings = imprecise(error / pf if pf else 1.0, target_cov, samples, steady)
                 return Estimate(pf, error, samples, warnings, converged=False)
 
     def proof_load(
@@ -202,10 +215,10 @@ class Posterior:
             sampler = self.sampler([(1, target)], further)
             capacity, weights = self._capacities(proof_test, sampler)
             load, size = _pooled_load(capacity, weights, chance)
-            if size > _WELL_AIMED:
+            if size > _WELL_AIMED or (size > _BARELY_AIMED and self.deadline.passed()):
                 break
         for _ in range(_MOST_PROOF_BATCHES - 1):
-            if size > _PROOF_POINTS or size < _WELL_AIMED / _MOST_PROOF_BATCHES:
+            if size > _PROOF_POINTS or size < _BARELY_AIMED or self.deadline.passed():
                 break
             more_capacity, more_weights = self._capacities(proof_test, sampler)
             capacity, weights = np.c_[capacity, more_capacity], np.c_[weights, more_weights]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spanplan.core.arrays import Floats
+from spanplan.core.deadline import Deadline
 from spanplan.core.errors import AnalysisFailed
 from spanplan.core.probability.estimators.mixture import Mixture, effective_size, log_sum_exp
 from spanplan.core.probability.estimators.sobol import (
@@ -49,7 +50,7 @@ class Sampler:
     def aligned(self) -> "Sampler":
         return replace(self, mixture=self.mixture.aligned())
 
-    def adapted(self, rng: np.random.Generator, structures: Sequence[Structure]) -> "Sampler":
+    def adapted(self, rng: np.random.Generator, structures: Sequence[Structure], deadline: Deadline) -> "Sampler":
         """With normals fitted to a pilot sample of the posterior, and of each structure's failure, where it is poor.
 
         This is the cross-entropy method, for evidence whose Laplace approximation is only a rough shape.
@@ -65,7 +66,7 @@ class Sampler:
                 ((pilot.weights * ~(each.margin(pilot.points) > 0)).ravel(), _EFFICIENT[1]) for each in structures
             ]
             poor = [weights for weights, share in wanted if 0 < effective_size(weights) < share * _PILOT]
-            if not poor:
+            if not poor or deadline.passed():
                 break
             parts = [(1.0, _fitted(pilot.flat_u, weights, rng)) for weights in poor]
             sampler = replace(sampler, mixture=Mixture.blend([(0.5 * len(parts), sampler.mixture), *parts]))

@@ -1,6 +1,7 @@
 """Plans the actions: search on one set of outcomes, then choose and score on others."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -8,20 +9,20 @@ from spanplan.core.context import Context
 from spanplan.core.deadline import Deadline
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.planning import result
-from spanplan.core.planning.description import describe_policy, describe_steps
+from spanplan.core.planning.description import describe_omissions, describe_policy, describe_steps
+from spanplan.core.planning.diagnostics import break_warnings, close_calls, doubts
 from spanplan.core.planning.fallback import Fallback
 from spanplan.core.planning.policy import fit_policy, fixed_policy
 from spanplan.core.planning.preposterior_sample import PreposteriorSample
 from spanplan.core.planning.request import PlanInput
+from spanplan.core.planning.scores import Score
 from spanplan.core.planning.search import search_orders
-from spanplan.core.planning.selection import Scored, choose_and_score
+from spanplan.core.planning.selection import choose_and_score
 from spanplan.core.planning.states import REPLACED, Order, StateSpace
 from spanplan.core.planning.unmeasured_states import UnmeasuredStates
 from spanplan.core.probability.estimators.extrapolation import table_warnings
-from spanplan.core.probability.estimators.importance_sampling import SLIGHT_MISS, Estimate
+from spanplan.core.probability.estimators.importance_sampling import Estimate
 from spanplan.core.probability.estimators.sobol import mean_and_error
-from spanplan.core.probability.model.actions import LoadTest, Measurement
-from spanplan.core.probability.updating.inspections import InspectionModel
 from spanplan.core.probability.updating.laplace import Target
 from spanplan.core.probability.updating.learning import ending_at, learning_of
 from spanplan.core.probability.updating.posterior import REPLICATES, Posterior
@@ -37,8 +38,7 @@ _SEARCH_OUTCOMES = 4096
 _HURRIED_OUTCOMES = 2048  # in a batch, once the time limit has cut the search short
 _MOST_OUTCOMES = 2**19
 _LEAST_TOLERANCE = 0.02  # of the expected cost: the search compares orders on too few outcomes to claim less
-# A skew allowance above this share of the cost means that outcomes pile up at the threshold, where U12 is not linear.
-_PLATEAU = 0.03
+_BOUND_ERRORS = 3  # standard errors of the expected cost that `lower_bound` allows for
 # The search only has to rank orders, and its errors are shared between them.
 _SEARCHING = Tolerances(
     enough=0.2, rough=0.3, shared=0.5, local=0.3, bias=0.01, collapsed=1, proof_points=4096, batch=48
@@ -66,7 +66,7 @@ def analyse(request: PlanInput, context: Context) -> result.PlanResult:
     context.progress(0, "finding the failure regions")
     structure = space.structure(space.start)
     rng = np.random.default_rng(context.seed)
-    posterior = Posterior(structure, [each.evidence for each in space.observed], rng)
+    posterior = Posterior(structure, [each.evidence for each in space.observed], rng, deadline)
     learning, surprises = learning_of(structure, space.observed, rng, posterior)
     space.warnings += surprises
     unmeasured = UnmeasuredStates(space, posterior, posterior.pf(structure, min(request.target_cov, 0.01) * 0.75))
@@ -74,12 +74,15 @@ def analyse(request: PlanInput, context: Context) -> result.PlanResult:
     space.warnings += [f"Prior: {warning}" for warning in prior.warnings]
     space.warnings += table_warnings(structure, posterior.regions(Target(structure))[0], posterior.rng)
     if unmeasured.admissible(space.start):
-        space.warnings += _close_calls(unmeasured, ())
+        space.warnings += close_calls(unmeasured, ())
         plan = _settled(space, threshold, prior, ())
     else:
         with threads_for(context.threads) as threads:
             plan = _plan(request, unmeasured, context, threads, deadline)
-    return plan.model_copy(update={"learning": ending_at(learning, prior)})
+    warnings = [*deadline.warnings, *plan.warnings]
+    return plan.model_copy(
+        update={"learning": ending_at(learning, prior), "cut_short": deadline.cut_short, "warnings": warnings}
+    )
 
 
 def _plan(
@@ -93,7 +96,7 @@ def _plan(
     context.progress(0.6, "fitting the adaptive policy")
     leader = found.orders[0] if found.orders else fallback.without_information
     moves = simulated.follow(leader, simulated.all)
-    costs = np.bincount(np.concatenate([move.reached for move in moves]), np.concatenate([move.fees for move in moves]))
+    costs = simulated.paid(moves)
     policy = fit_policy(simulated, leader, float(costs.mean()), deadline) or fixed_policy(space, leader)
 
     most = min(request.max_samples or _MOST_OUTCOMES, context.limits.samples)
@@ -106,16 +109,17 @@ def _plan(
     scored = choose_and_score(
         draw, found, policy, fallback, request.target_cov, most, context.within(0.7, 1).progress, deadline
     )
-    space.warnings += deadline.warnings
 
     cost, error = scored.score.cost
     tolerance = max(_LEAST_TOLERANCE, 2 * request.target_cov)
     proven = not found.gap and scored.rival_saving <= tolerance * cost
+    doubt = max(found.gap * cost, scored.rival_saving) + _BOUND_ERRORS * error
     optimal = result.Optimal(
         **dict(_order(space, scored.order, cost, error)),
+        **_break_risk(scored.score),
         proven=proven,
         tolerance=tolerance,
-        lower_bound=cost if proven else min(cost * (1 - found.gap), cost - scored.rival_saving),
+        lower_bound=max(cost - doubt, 0.0),
         steps=describe_steps(scored.order, scored.score, scored.simulated),
         saving=plain.expected_cost - cost,
         without_information=plain,
@@ -123,88 +127,30 @@ def _plan(
             _runner_up(space, order, cost, error, *mean_and_error(extra)) for order, extra in scored.runners_up
         ],
     )
-    greedy = result.Greedy(**dict(_order(space, scored.greedy, *scored.greedy_score.cost)), loops=scored.loops)
+    greedy = result.Greedy(
+        **dict(_order(space, scored.greedy, *scored.greedy_score.cost)),
+        **_break_risk(scored.greedy_score),
+        loops=scored.loops,
+    )
     adaptive_cost, adaptive_error = scored.policy_score.cost
     rules = describe_policy(scored.simulated, scored.policy, scored.policy_score)
     adaptive = result.Adaptive(
-        expected_cost=adaptive_cost, std_error=adaptive_error, first_action=rules[0].branches[0].action, rules=rules
+        expected_cost=adaptive_cost,
+        std_error=adaptive_error,
+        **_break_risk(scored.policy_score),
+        first_action=rules[0].branches[0].action,
+        rules=rules,
+        left_undone=describe_omissions(space, scored.omissions),
     )
-    space.warnings += _diagnostics(request, unmeasured, scored, optimal, searched_all=not found.gap)
+    space.warnings += doubts(unmeasured, scored, optimal, request.target_cov, not found.gap, deadline.cut_short)
+    space.warnings += break_warnings(optimal, greedy, adaptive)
     prior = unmeasured.estimate(space.start)
     return _result(space, space.threshold(space.start), prior, optimal, greedy, adaptive, scored.score.outcomes)
 
 
-def _diagnostics(
-    request: PlanInput, unmeasured: UnmeasuredStates, scored: Scored, optimal: result.Optimal, searched_all: bool
-) -> list[str]:
-    space, warnings = unmeasured.space, _close_calls(unmeasured, scored.order)
-    if optimal.std_error > max(SLIGHT_MISS * request.target_cov, 0.01) * optimal.expected_cost:
-        cure = (
-            "Raise max_samples."
-            if scored.score.reducible_error > scored.score.common_errors()[1]
-            else "Many outcomes lie next to the threshold, so more of them would not help."
-        )
-        warnings.append(
-            f"The expected cost missed its precision: after {scored.score.outcomes:,} outcomes its standard error is "
-            f"{optimal.std_error / optimal.expected_cost:.2%}, and the target was {request.target_cov:.2%}. {cure}"
-        )
-    if scored.score.common_errors()[1] > _PLATEAU * optimal.expected_cost:
-        warnings.append(
-            "After many readings pf is within a few percent of the threshold, so the costs and the order are in doubt. "
-            "Run the plan with a threshold 10% higher and 10% lower, to see how much depends on it."
-        )
-    for state, found in unmeasured.close_findings():
-        if not state.done & ~(space.start.done | sum(1 << index for index in scored.order)):
-            models = [each for each in space.measured(state) if isinstance(each, InspectionModel)]
-            said = " and ".join(
-                f"'{each.id}' finds '{each.findings[at]}'" for each, at in zip(models, found, strict=True)
-            )
-            warnings.append(f"If {said}, pf is within sampling error of the threshold, so the costs are in doubt.")
-    if scored.guessed > 0.002:
-        warnings.append(
-            f"For {scored.guessed:.1%} of the outcomes the effective sample size was too low to tell whether the "
-            "structure is admissible. The figures are in doubt: each probability may be off by that much beyond its "
-            "standard error, and the costs with it."
-        )
-    if scored.simulated.source_size < 500:
-        warnings.append(
-            "The observations are hard to reconcile with the model, and few simulated states agree with them (an "
-            f"effective sample size of {scored.simulated.source_size:.0f}). The figures are in doubt, and may be off "
-            "by more than their standard errors."
-        )
-    if not optimal.proven:
-        cause = (
-            "Sampling error leaves a rival order open"
-            if searched_all
-            else "There are too many orders to search them all"
-        )
-        warnings.append(f"{cause}. This is the best found; none costs less than {optimal.lower_bound:.4g}.")
-    for test in (each for index in scored.order if isinstance(each := space.actions[index], LoadTest)):
-        replacement = space.after_break(test)
-        if replacement is not None and not unmeasured.admissible(space.after(space.start, replacement)):
-            warnings.append(
-                f"A structure that breaks under '{test.id}' is charged for '{space.ids[replacement]}', the cheapest "
-                "replacement, which alone does not meet the target. The true cost of a break is higher."
-            )
-    measured = any(isinstance(space.actions[index], Measurement) for index in scored.order)
-    if measured and not space.replaces(scored.order[-1]):
-        warnings.append(
-            "This order does not end with a replacement that is certain to meet the target. It resolved the "
-            "simulated outcomes that chose it, but a rare reading might leave the structure inadmissible."
-        )
-    return warnings
-
-
-def _close_calls(unmeasured: UnmeasuredStates, order: Order) -> list[str]:
-    space, states = unmeasured.space, {"as it stands": unmeasured.space.start}
-    for index in order:
-        states[f"after '{space.ids[index]}'"] = space.after(next(reversed(states.values())), index)
-    return [
-        f"The failure probability {when} is {unmeasured.estimate(state).pf:.5g}, within sampling error of the "
-        f"admissible {space.threshold(state):.5g}. The plan would differ if it lay on the other side."
-        for when, state in states.items()
-        if not state.readings and unmeasured.too_close(state)
-    ]
+def _break_risk(score: Score) -> dict[str, Any]:
+    chance, error = score.break_chance
+    return {"p_break": chance, "p_break_std_error": error}
 
 
 def _price(space: StateSpace, order: Order) -> float:
@@ -234,19 +180,31 @@ def _settled(space: StateSpace, threshold: float, prior: Estimate, order: Order)
             type="replacement",
             cost=cost,
             p_reach=1,
+            p_reach_std_error=0,
             p_success=1,
             std_error=0,
             p_cumulative=1,
             p_cumulative_std_error=0,
+            p_broken=0,
             cumulative_cost=cost,
         )
         for index in order
     ]
+    untested: dict[str, Any] = {"p_break": 0, "p_break_std_error": 0}
     optimal = result.Optimal(
-        **dict(only), proven=True, lower_bound=cost, steps=steps, saving=0, without_information=only, runners_up=[]
+        **dict(only),
+        **untested,
+        proven=True,
+        lower_bound=cost,
+        steps=steps,
+        saving=0,
+        without_information=only,
+        runners_up=[],
     )
-    adaptive = result.Adaptive(expected_cost=cost, std_error=0, first_action=next(iter(only.sequence), None), rules=[])
-    return _result(space, threshold, prior, optimal, result.Greedy(**dict(only), loops=[]), adaptive, 0)
+    adaptive = result.Adaptive(
+        expected_cost=cost, std_error=0, **untested, first_action=next(iter(only.sequence), None), rules=[]
+    )
+    return _result(space, threshold, prior, optimal, result.Greedy(**dict(only), **untested, loops=[]), adaptive, 0)
 
 
 def _result(

@@ -1,6 +1,7 @@
 """Turns scored orders and policies into the parts of a result that an engineer reads."""
 
 import math
+from collections.abc import Hashable
 from itertools import pairwise
 
 import numpy as np
@@ -8,52 +9,91 @@ import numpy as np
 from spanplan.core.planning.acceptance_limits import passing_readings
 from spanplan.core.planning.policy import Policy, run_policy
 from spanplan.core.planning.preposterior_sample import Move, PreposteriorSample
-from spanplan.core.planning.result import Branch, Finding, ProofLoads, Rule, Step
-from spanplan.core.planning.scores import Score
-from spanplan.core.planning.states import REPLACED, Order
+from spanplan.core.planning.result import Branch, Break, Finding, LeftUndone, ProofLoads, Rule, Step
+from spanplan.core.planning.scores import Omissions, Score
+from spanplan.core.planning.states import REPLACED, Order, StateSpace
+from spanplan.core.probability.estimators.importance_sampling import Estimate
 from spanplan.core.probability.estimators.sobol import mean_and_error, ratio_and_error
 from spanplan.core.probability.model.actions import Inspection, LoadTest, Measurement
 from spanplan.core.probability.updating.inspections import Findings
 from spanplan.core.schema import beta_of
 
+_PF_AFTER_COV = 0.01
+
 
 def describe_steps(order: Order, score: Score, simulated: PreposteriorSample) -> list[Step]:
-    """Readings and proof loads come from one batch of outcomes, the probabilities from all that were scored."""
+    """Readings and proof loads come from one batch of outcomes, the probabilities from all that were scored.
+
+    The outcomes that reach a step break, succeed or go on, so the three chances sum to that of reaching it.
+    """
     space, moves = simulated.space, simulated.follow(order, simulated.all)
-    steps, ended, paid = [], np.zeros_like(score.share(0, "reached")), 0.0
+    steps, state, paid = [], space.start, 0.0
+    p_reach, p_done, p_broken = 1.0, 0.0, 0.0
+    done = np.zeros_like(score.share(0, "reached"))  # by replicate
+    common: list[float] = []
     for position, index in enumerate(order):
-        action, reached = space.actions[index], score.share(position, "reached")
+        action, state = space.actions[index], space.after(state, index)
         move = moves[position] if position < len(moves) else None
-        chance, error = ratio_and_error(score.share(position, "succeeded"), reached)
-        if move and move.state.readings:
+        reached, succeeded = score.share(position, "reached"), score.share(position, "succeeded")
+        on_break = _break(space, index, score, position)
+        p_break = on_break.probability if on_break else 0.0
+        p_pass = 1.0 if space.replaces(index) else ratio_and_error(succeeded, score.share(position, "unbroken"))[0]
+        p_success, error = (1 - p_break) * p_pass, ratio_and_error(succeeded, reached)[1]
+        if move and state.readings:
             error = math.hypot(error, math.hypot(*score.common_errors(position)) / (reached.mean() or 1))
             error = max(error, 1 / max(reached.mean() * score.outcomes, 1))
-        ended = ended + score.share(position, "succeeded") + score.share(position, "broke")
-        paid += space.costs[index]
-        first_reading = move and isinstance(action, Measurement) and move.state.readings.bit_count() == 1
+        reach_error = math.hypot(mean_and_error(reached.round(12))[1], *common)
+        common += score.common_errors(position)
+        done, paid = done + succeeded, paid + space.costs[index]
+        p_done, p_broken = p_done + p_reach * p_success, p_broken + p_reach * p_break
+        first_reading = move and isinstance(action, Measurement) and state.readings.bit_count() == 1
         findings = _findings(simulated, move) if move and isinstance(action, Inspection) else None
-        threshold = space.threshold(move.state) if move else 0.0
+        after = _pf_after(simulated, move) if move else None
         steps.append(
             Step(
                 action=action.id,
                 type=action.type,
                 cost=space.costs[index],
-                p_reach=float(reached.mean()),
-                p_success=1.0 if space.replaces(index) else chance,
+                p_reach=p_reach,
+                p_reach_std_error=reach_error,
+                p_success=p_success,
                 std_error=error,
-                p_cumulative=min(float(ended.mean()), 1.0),
-                p_cumulative_std_error=math.hypot(
-                    mean_and_error(ended.round(12))[1],
-                    *(error for step in range(position + 1) for error in score.common_errors(step)),
-                ),
+                p_cumulative=round(p_done, 14),
+                p_cumulative_std_error=math.hypot(mean_and_error(done.round(12))[1], *common),
+                p_broken=p_broken,
                 cumulative_cost=paid,
-                passing_readings=passing_readings(simulated, move.state) if move and first_reading else None,
-                passing_findings=findings and [each.name for each in findings if each.pf <= threshold],
+                passing_readings=passing_readings(simulated, state) if first_reading else None,
+                passing_findings=findings and [each.name for each in findings if each.pf <= space.threshold(state)],
                 findings=findings,
-                proof_loads=_proof_loads(simulated, move) if move and isinstance(action, LoadTest) else None,
+                proof_loads=_proof_loads(simulated, move, p_break) if move and isinstance(action, LoadTest) else None,
+                on_break=on_break,
+                pf_after=after.pf if after else None,
+                beta_after=beta_of(after.pf) if after else None,
+                pf_after_std_error=after.std_error if after else None,
             )
         )
+        p_reach *= (1 - p_break) * (1 - p_pass)
     return steps
+
+
+def _break(space: StateSpace, index: int, score: Score, step: Hashable) -> Break | None:
+    """None unless the action is a load test, and some outcome reached it at this step or branch."""
+    action, reached = space.actions[index], score.share(step, "reached")
+    if not isinstance(action, LoadTest) or not reached.any():
+        return None
+    replacement = space.after_break(action)
+    assert replacement is not None
+    chance, error = ratio_and_error(score.share(step, "broke"), reached)
+    # A fixed load's breaks are counted, and one more or less is always possible.
+    error = max(error, 1 / (reached.mean() * score.outcomes)) if action.proof_load else round(error, 15)
+    return Break(probability=chance, std_error=error, replacement=space.ids[replacement], cost=space.costs[replacement])
+
+
+def _pf_after(simulated: PreposteriorSample, move: Move) -> Estimate | None:
+    """None where it differs between outcomes, or no structure is left that the request describes."""
+    if move.state == REPLACED or move.state.readings or move.broke.all():
+        return None
+    return simulated.unmeasured.precise(move.state, cov=_PF_AFTER_COV)
 
 
 def _findings(simulated: PreposteriorSample, move: Move) -> list[Finding] | None:
@@ -87,10 +127,9 @@ def _leading_findings(simulated: PreposteriorSample, arrival: Move | None, low: 
     return [seen.model.findings[at] for at in np.unique(seen.found[arrival.left][(low < pf) & (pf <= high)])]
 
 
-def _proof_loads(simulated: PreposteriorSample, move: Move) -> ProofLoads:
+def _proof_loads(simulated: PreposteriorSample, move: Move, p_break: float) -> ProofLoads:
     test = simulated.space.tests[move.state.test]
     loads = simulated.proof_loads(move.state.test, move.reached)[move.reached]
-    _, charged, share = simulated.breaks(move.state.test, move.reached)
     low, median, high = np.quantile(loads, [0.05, 0.5, 0.95]).tolist()
     if test.before.readings:
         replicate = move.reached % simulated.replicates
@@ -103,7 +142,7 @@ def _proof_loads(simulated: PreposteriorSample, move: Move) -> ProofLoads:
         p95=high,
         std_error=error,
         p_positive=float(np.mean(loads > 0)),
-        p_break=float(charged.mean() * share),
+        p_break=p_break,
     )
 
 
@@ -136,7 +175,27 @@ def describe_policy(simulated: PreposteriorSample, policy: Policy, score: Score)
                     std_error=error,
                     next_rule=numbers[following] if goes_on else None,
                     findings=_leading_findings(simulated, arrivals.get(state), low, high),
+                    on_break=_break(space, action, score, (state, branch)),
                 )
             )
         rules.append(Rule(id=numbers[state], done=paths[state], branches=branches))
     return rules
+
+
+def describe_omissions(space: StateSpace, omissions: Omissions) -> list[LeftUndone]:
+    """The readings and tests that the policy leaves undone in some cases, the largest saving first."""
+    found = []
+    for index, chances in omissions.chances.items():
+        chance, error = mean_and_error(np.array(chances))
+        saving, saving_error = mean_and_error(np.array(omissions.savings[index]))
+        if chance:
+            found.append(
+                LeftUndone(
+                    action=space.ids[index],
+                    probability=chance,
+                    std_error=error,
+                    saving=saving,
+                    saving_std_error=saving_error,
+                )
+            )
+    return sorted(found, key=lambda each: -each.saving)

@@ -1,7 +1,7 @@
 """Simulated outcomes: true states of the structure with all their readings, shared by every plan that is compared."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +34,8 @@ class Move:
     fees: Floats
     succeeded: Bools
     broke: Bools
+    break_chances: Floats
+    """What is charged for: `broke`, or for a proof load set by its chance of breaking, that chance."""
     common_errors: Floats
     """Two standard errors in the number that succeeded, which the spread of the replicates does not show (U12).
 
@@ -175,15 +177,17 @@ class PreposteriorSample:
     def take(self, state: State, action: int, outcomes: Ints) -> Move:
         following = self.space.after(state, action)
         fees, broke = np.full(len(outcomes), self.space.costs[action]), np.zeros(len(outcomes), dtype=bool)
+        chances = np.zeros(len(outcomes))
         if following != REPLACED and following.test != state.test:
             broke, charged, share = self.breaks(following.test, outcomes)
-            fees += charged * share * self.space.break_cost(self.space.tests[following.test])
+            chances[charged] = share
+            fees += chances * self.space.break_cost(self.space.tests[following.test])
         succeeded = ~broke
         if succeeded.any():
             succeeded[~broke] = self.pf(following, outcomes[~broke]) <= self.space.threshold(following)
         near = [errors[np.isin(own, outcomes)] for own, errors in self._common_errors.get(following, ())]
         common = np.array([sum(each.sum() for each in near), SKEW_PER_OUTCOME * sum(map(len, near))])
-        return Move(action, following, outcomes, fees, succeeded, broke, common)
+        return Move(action, following, outcomes, fees, succeeded, broke, chances, common)
 
     def follow(self, order: Order, outcomes: Ints) -> list[Move]:
         """A move for each action of the order, for as long as any outcome is left (P1)."""
@@ -199,6 +203,13 @@ class PreposteriorSample:
         """The mean of some values over each replicate of the first `count` outcomes, the others counting as 0."""
         sums = np.bincount(outcomes % self.replicates, values, self.replicates)
         return np.asarray(sums * self.replicates / (count or self.count))
+
+    def paid(self, moves: Iterable[Move]) -> Floats:
+        """What each outcome pays."""
+        total = np.zeros(self.count)
+        for move in moves:
+            total[move.reached] += move.fees
+        return total
 
     def cost(self, moves: list[Move], count: int | None = None) -> Floats:
         """By replicate."""

@@ -1,5 +1,7 @@
 """The result of an `action-plan` job."""
 
+from pydantic import Field
+
 from spanplan.core.probability.model.learning import Learning
 from spanplan.core.probability.model.surrogates import SurrogateUse
 from spanplan.core.schema import Figures, Result
@@ -46,20 +48,33 @@ class Finding(Figures):
     pf_std_error: float
 
 
+class Break(Figures):
+    """The structure breaks under a load test. That ends the plan with a replacement, and is no success."""
+
+    probability: float
+    """Given that the test is reached."""
+    std_error: float
+    replacement: str
+    cost: float
+    """Of the replacement."""
+
+
 class Step(Figures):
     action: str
     type: str
     cost: float
     p_reach: float
     """The chance that the step is needed."""
+    p_reach_std_error: float | None = None
     p_success: float
-    """The chance that the structure is admissible after it, given that it is reached."""
+    """The chance that the structure is unbroken and admissible after it, given that it is reached."""
     std_error: float
     """Of `p_success`."""
     p_cumulative: float
-    """The chance that the plan has ended by the end of this step."""
+    """The chance that the plan has succeeded by the end of this step. A break under test does not count."""
     p_cumulative_std_error: float
-    """Also that of the next step's `p_reach`."""
+    p_broken: float | None = None
+    """The chance that the structure has broken under test by the end of this step."""
     cumulative_cost: float
     """What has been paid if the plan gets to the end of this step."""
     passing_readings: list[ReadingRange] | None = None
@@ -69,6 +84,12 @@ class Step(Figures):
     findings: list[Finding] | None = None
     """For the same inspection: every finding, with what it would mean."""
     proof_loads: ProofLoads | None = None
+    on_break: Break | None = None
+    """For a load test that some outcome reaches."""
+    pf_after: float | None = None
+    """For works, or a load test that is survived, with nothing measured or inspected before them in the plan."""
+    beta_after: float | None = None
+    pf_after_std_error: float | None = None
 
 
 class Order(Figures):
@@ -78,13 +99,19 @@ class Order(Figures):
     std_error: float
 
 
+class BreakRisk(Figures):
+    p_break: float | None = None
+    """The chance that following the plan breaks the structure under test. Its replacement is in `expected_cost`."""
+    p_break_std_error: float | None = None
+
+
 class RunnerUp(Order):
     extra_cost: float
     """Over the optimal order, on the same outcomes."""
     extra_cost_std_error: float
 
 
-class Optimal(Order):
+class Optimal(BreakRisk, Order):
     """The cheapest fixed order, scored on outcomes other than those that chose it."""
 
     proven: bool
@@ -92,7 +119,7 @@ class Optimal(Order):
     tolerance: float | None = None
     """A share of `expected_cost`. Null if there was nothing to choose."""
     lower_bound: float
-    """No order costs less, up to sampling error. It is `expected_cost` when proven."""
+    """No order costs less. It allows for what a rival might save, and for the error of `expected_cost`."""
     steps: list[Step]
     saving: float
     """Against `without_information`. Its standard error is `std_error`."""
@@ -110,7 +137,7 @@ class Candidate(Figures):
     p_success_std_error: float
 
 
-class Greedy(Order):
+class Greedy(BreakRisk, Order):
     """The algorithm of Goulet, Der Kiureghian and Li (2015)."""
 
     loops: list[dict[str, Candidate]]
@@ -131,6 +158,8 @@ class Branch(Figures):
     """The rule to follow if the structure is still not admissible. Null if the plan always ends here."""
     findings: list[str] | None = None
     """If the last action was an inspection: those of its findings that can lead to this branch."""
+    on_break: Break | None = None
+    """If the action is a load test that some outcome reaches."""
 
 
 class Rule(Figures):
@@ -140,7 +169,19 @@ class Rule(Figures):
     branches: list[Branch]
 
 
-class Adaptive(Figures):
+class LeftUndone(Figures):
+    """A measurement, inspection or load test that the fixed order carries out in some cases and the policy does not."""
+
+    action: str
+    probability: float
+    """Of those cases."""
+    std_error: float
+    saving: float
+    """The part of the policy's expected saving that is made in those cases. Cases of different actions may overlap."""
+    saving_std_error: float
+
+
+class Adaptive(BreakRisk):
     """A policy that picks each next action from the results so far, scored on outcomes it was not fitted on."""
 
     expected_cost: float
@@ -148,6 +189,8 @@ class Adaptive(Figures):
     first_action: str | None
     rules: list[Rule]
     """Start at the first."""
+    left_undone: list[LeftUndone] = Field(default_factory=list)
+    """The largest saving first."""
 
 
 class PlanResult(SurrogateUse, Result):
@@ -160,5 +203,7 @@ class PlanResult(SurrogateUse, Result):
     adaptive: Adaptive
     outcomes: int
     """The number of simulated outcomes that the plans were scored on."""
+    cut_short: bool = False
+    """The `time_limit` stopped some of the work."""
     learning: Learning | None = None
     """What the observations changed. Null if there are none."""

@@ -1,13 +1,13 @@
 """Figures gathered over independent replicates, from one batch of outcomes or several."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from math import hypot
 from typing import Any
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.arrays import Bools, Floats
 from spanplan.core.planning.preposterior_sample import Move, PreposteriorSample, common_cost_errors
 from spanplan.core.probability.estimators.sobol import mean_and_error
 
@@ -23,10 +23,17 @@ class Score:
 
     def add(self, simulated: PreposteriorSample, moves: Mapping[Any, Move]) -> None:
         for step, move in moves.items():
-            figures = {"reached": move.reached >= 0, "succeeded": move.succeeded, "broke": move.broke}
+            figures: dict[str, Floats | Bools] = {
+                "reached": move.reached >= 0,
+                "succeeded": move.succeeded,
+                "unbroken": ~move.broke,
+                "broke": move.break_chances,
+            }
             for name, values in figures.items():
                 self._parts[step, name].append((self._replicates, simulated.by_replicate(move.reached, values)))
         self._parts[None, "cost"].append((self._replicates, simulated.cost(list(moves.values()))))
+        broke = sum(simulated.by_replicate(move.reached, move.break_chances) for move in moves.values())
+        self._parts[None, "broke"].append((self._replicates, np.asarray(broke)))
         common = {step: move.common_errors for step, move in moves.items()}
         for step, errors in (common | {None: common_cost_errors(list(moves.values()))}).items():
             sums, source = self._common[step], simulated.conditioner.emulators
@@ -35,7 +42,7 @@ class Score:
         self.outcomes += simulated.count
 
     def share(self, step: Hashable, name: str) -> Floats:
-        """The share of each replicate's outcomes that reached the step, succeeded there or broke there."""
+        """The share of each replicate's outcomes at the step. `name` is reached, succeeded, unbroken or broke."""
         values = np.zeros(self._replicates)
         for start, part in self._parts.get((step, name), []):
             values[start : start + len(part)] = part
@@ -50,6 +57,11 @@ class Score:
         return float(np.linalg.norm(kriging)), float(skew.sum())
 
     @property
+    def break_chance(self) -> tuple[float, float]:
+        """The chance of breaking under any test, and its standard error."""
+        return mean_and_error(self.share(None, "broke"))
+
+    @property
     def reducible_error(self) -> float:
         """The part of the cost's standard error (P10) that more outcomes would lower.
 
@@ -62,3 +74,23 @@ class Score:
     def cost(self) -> tuple[float, float]:
         """The expected cost (P2) and its whole standard error."""
         return float(self.share(None, "cost").mean()), hypot(self.reducible_error, self.common_errors()[1])
+
+
+class Omissions:
+    """For each reading or test of a fixed order: the cases in which a policy leaves it undone, by replicate."""
+
+    def __init__(self) -> None:
+        self.chances: dict[int, list[float]] = defaultdict(list)
+        self.savings: dict[int, list[float]] = defaultdict(list)
+
+    def add(self, simulated: PreposteriorSample, of_order: list[Move], of_policy: Collection[Move]) -> None:
+        saving = simulated.paid(of_order) - simulated.paid(of_policy)
+        reached = {move.action: move.reached for move in of_order}
+        for action in filter(simulated.space.informs, range(len(simulated.space.actions))):
+            undone = np.zeros(simulated.count, dtype=bool)
+            undone[reached.get(action, simulated.all[:0])] = True
+            for move in of_policy:
+                if move.action == action:
+                    undone[move.reached] = False
+            self.chances[action] += simulated.by_replicate(simulated.all, undone).tolist()
+            self.savings[action] += simulated.by_replicate(simulated.all, np.where(undone, saving, 0)).tolist()

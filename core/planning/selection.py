@@ -14,7 +14,7 @@ from spanplan.core.planning.greedy import greedy_order
 from spanplan.core.planning.policy import Policy, fixed_policy, run_policy
 from spanplan.core.planning.preposterior_sample import Move, PreposteriorSample
 from spanplan.core.planning.result import Candidate
-from spanplan.core.planning.scores import Score
+from spanplan.core.planning.scores import Omissions, Score
 from spanplan.core.planning.search import SearchedOrders
 from spanplan.core.planning.states import Order, StateSpace
 from spanplan.core.probability.estimators.sobol import mean_and_error
@@ -44,6 +44,7 @@ class Scored:
     loops: list[dict[str, Candidate]]
     policy: Policy
     policy_score: Score
+    omissions: Omissions
     simulated: PreposteriorSample
     """The last batch."""
     guessed: float
@@ -76,18 +77,18 @@ def choose_and_score(
         Score(_rare_cost(fallback.space, each)) for each in (order, greedy, order, order)
     )
     fixed, policy_ends = fixed_policy(fallback.space, order), True
-    guessed = 0
+    omissions, guessed = Omissions(), 0
     while True:
         progress(0.3 + 0.7 * score.outcomes / most_outcomes, "scoring the plans")
-        for each, tally in ((order, score), (greedy, greedy_score)):
-            tally.add(simulated, dict(enumerate(simulated.follow(each, simulated.all))))
-        fixed_score.add(
-            simulated, dict(zip(((state, 0) for state in fixed), simulated.follow(order, simulated.all), strict=False))
-        )
+        steps = simulated.follow(order, simulated.all)
+        score.add(simulated, dict(enumerate(steps)))
+        greedy_score.add(simulated, dict(enumerate(simulated.follow(greedy, simulated.all))))
+        fixed_score.add(simulated, dict(zip(((state, 0) for state in fixed), steps, strict=False)))
         moves = run_policy(simulated, policy, fallback) if policy_ends else None
         policy_ends = moves is not None
         if moves is not None:
             policy_score.add(simulated, moves)
+            omissions.add(simulated, steps, moves.values())
         guessed += int(simulated.conditioner.guessed.sum())
         cost = score.cost[0]
         if (
@@ -99,7 +100,7 @@ def choose_and_score(
         good_enough = score.common_errors()[0] < _KRIGING_SHARE * target_cov * cost
         simulated = draw(simulated.conditioner.emulators if good_enough else None)
     if not policy_ends or policy_score.cost[0] >= cost:
-        policy, policy_score = fixed, fixed_score
+        policy, policy_score, omissions = fixed, fixed_score, Omissions()
     return Scored(
         order,
         score,
@@ -110,6 +111,7 @@ def choose_and_score(
         loops,
         policy,
         policy_score,
+        omissions,
         simulated,
         guessed / score.outcomes,
     )

@@ -86,11 +86,11 @@ class UnmeasuredStates:
             self._pf[state, found] = self._refined(state, rough, evidence)
         return self._pf[state, found]
 
-    def precise(self, state: State, found: Found) -> Estimate:
+    def precise(self, state: State, found: Found = (), cov: float = _REPORTED_COV) -> Estimate:
         """For a figure that is reported, and not only compared with the threshold."""
         estimate = self.estimate(state, found)
-        if estimate.std_error > _REPORTED_COV * estimate.pf:
-            return self.posterior.pf(self.space.structure(state), _REPORTED_COV, self._evidence(state, found))
+        if estimate.std_error > cov * estimate.pf:
+            return self.posterior.pf(self.space.structure(state), cov, self._evidence(state, found))
         return estimate
 
     def is_countable(self, state: State) -> bool:

@@ -34,7 +34,9 @@ def test_the_steps_add_up_to_the_expected_cost(column, exact):
         step.p_reach * (step.cost + 500 * (step.proof_loads.p_break if step.proof_loads else 0)) for step in steps
     )
     assert paid == pytest.approx(column.optimal.expected_cost, rel=1e-3)
-    assert [step.p_reach for step in steps[1:]] == pytest.approx([1 - step.p_cumulative for step in steps[:-1]])
+    assert [step.p_reach for step in steps[1:]] == pytest.approx(
+        [1 - step.p_cumulative - step.p_broken for step in steps[:-1]]
+    )
     assert [step.cumulative_cost for step in steps] == [10, 15, 25, 225, 725]
     chances = [exact["modulus_succeeds"], exact["load_test_then_succeeds"]]
     assert [step.p_success for step in steps[:2]] == pytest.approx(chances, abs=0.015)

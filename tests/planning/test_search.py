@@ -73,11 +73,12 @@ def test_a_search_cut_short_gives_a_true_bound(monkeypatch, name, limit):
 
 
 def test_an_unproven_plan_says_so(monkeypatch):
+    best = run("action-plan", **two_columns(5)["input"], target_cov=0.05).optimal
     monkeypatch.setattr(search, "_MOST_STATES", 1)
     monkeypatch.setattr(search, "_BEAM", 2)
     result = run("action-plan", **two_columns(5)["input"], target_cov=0.05)
     assert not result.optimal.proven
-    assert 0 < result.optimal.lower_bound < result.optimal.expected_cost
+    assert 0 < result.optimal.lower_bound < best.expected_cost - 2 * best.std_error
     assert "too many orders" in result.warnings[0]
 
 

@@ -20,8 +20,9 @@ from spanplan.core.probability.updating.measurements import MeasurementModel, Re
 from spanplan.core.probability.updating.proof_load import ProofLoadTest
 
 _SHARP = 2.0  # a reading confines points to a sheet if its error is under 1 / _SHARP standard deviations of the prior
-_NEWTON_STEPS = 16
+_NEWTON_STEPS = 24
 _DIFFERENCE = 1e-6
+_SAME_SHEET = 0.1  # errors by which a quantity may stray between two points that count as one solution
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ class Proposal:
         return u, missed
 
     def _onto_sheets(self, source: Ints, u: Floats, goal: Floats) -> None:
-        """Newton's method by Broyden's secants, on points (dimension, points). One that fails starts with a NaN."""
+        """Newton's method by Broyden's secants, on points (dimension, points). One that fails gets a NaN."""
         floor, ceiling = np.array([each.reach for each in self._gauges]).T[:, :, None]
         sharp = self._normals.sharp[:, source].reshape(-1, len(goal)).T
         beyond = (sharp & ((goal < floor) | (goal > ceiling))).any(axis=0)
@@ -150,6 +151,31 @@ class Proposal:
             own = terms[source, :, np.arange(len(source))].T
             terms[:, (own == -np.inf) & (source >= 0)] = np.nan
         return terms
+
+    def may_miss(self, losing: Ints) -> Ints:
+        """The parts whose moves may not reach all the points that (U9) counts. The proposal must have one outcome.
+
+        They are those that were seen `losing` points, and all that move points across a folded quantity.
+        """
+        sharp = self._normals.sharp[0]
+        folded = np.array([not each.sensitivity.monotone for each in self._gauges], dtype=bool)
+        return np.union1d(losing, np.flatnonzero((sharp & folded).any(axis=1)))
+
+    def reaches(self, part: int, u: Floats) -> Bools:
+        """Whether a part can place each of the points `u` (dimension, n). The proposal must have one outcome.
+
+        Only one point of the part's normal could have been moved to u. The move is made again from there. If it fails,
+        or ends on another fold of the sheet, the part never draws u, and its density there is 0 and not (U9).
+        """
+        normals = kernels.Components._make(each[0, part] for each in self._normals)
+        spreads, sharp = normals.spreads[:, None], normals.sharp
+        goal = self._quantities(self.structure.at(u))
+        departure = (goal - normals.values[:, None]) / spreads - normals.gauge_rows @ (u - normals.mean[:, None])
+        moved = np.ascontiguousarray(u + normals.across[:, sharp] @ departure[sharp])
+        self._onto_sheets(np.full(u.shape[1], part), moved, goal)
+        arrived = ~np.isnan(moved[0])
+        between = self._quantities(self.structure.at(np.where(arrived, 0.7 * u + 0.3 * moved, u)))
+        return np.asarray(arrived & (np.abs((between - goal) / spreads)[sharp] < _SAME_SHEET).all(axis=0))
 
     def _quantities(self, points: Points) -> Floats:
         return np.stack([points[each.node] for each in self._gauges], dtype=float)

@@ -11,6 +11,7 @@ _ON_SHEET = 0.02  # in errors
 _LONGEST_MOVE = 1.5  # standard deviations in one Newton step
 _RISING = 0.05  # of the slope that the secants expect; under it, the quantity counts as flat or falling
 _LONGER = 3.0  # the growth of each step across such ground
+_WORSE = 1.5  # a step that multiplies the miss by more than this has overshot
 _BLOCK = 256  # points: their offsets stay in the first-level cache
 
 
@@ -73,7 +74,8 @@ def broyden_step(
     """Moves the points `going` of `u` (dimension, outcomes * n) across their sheets, and returns those not yet there.
 
     `shortfall` (gauges, going) is each goal less its quantity. A point at which the quantity does not rise along the
-    move is not one that the density counts, so the search goes on from there with growing steps.
+    move is not one that the density counts, so the search goes on from there with growing steps. A step that
+    overshoots, or that ends where a quantity is not a number, is halved.
     """
     (inverse, step, former), gauges, dimension = secants, len(shortfall), len(u)
     miss, answer, pulled, move = np.empty(gauges), np.empty(gauges), np.empty(gauges), np.empty(dimension)
@@ -85,17 +87,26 @@ def broyden_step(
             sharp = normals.sharp[outcome, part, i]
             miss[i] = shortfall[i, at] / normals.spreads[outcome, part, i] if sharp else 0.0
             worst = max(worst, abs(miss[i])) if np.isfinite(miss[i]) else np.inf
-        if worst == np.inf:
-            u[0, point] = np.nan
-        if worst == np.inf or worst <= _ON_SHEET:
+        if worst <= _ON_SHEET:
             continue
-        fit = length = 0.0
+        if worst == np.inf and first:
+            u[0, point] = np.nan
+            continue
+        left[count], count = point, count + 1
+        fit = length = former_worst = 0.0
         for i in range(0 if first else gauges):
             answer[i] = pulled[i] = 0.0
             for k in range(gauges):
                 answer[i] += inverse[point, i, k] * (former[point, k] - miss[k])
                 pulled[i] += step[point, k] * inverse[point, k, i]
             fit, length = fit + step[point, i] * answer[i], length + step[point, i] ** 2
+            former_worst = max(former_worst, abs(former[point, i]))
+        if worst == np.inf or (fit > _RISING * length and worst > _WORSE * former_worst):
+            for i in range(gauges):
+                step[point, i] /= 2
+                for axis in range(dimension):
+                    u[axis, point] -= normals.across[outcome, part, axis, i] * step[point, i]
+            continue
         for i in range(gauges):
             for k in range(gauges):
                 if first:
@@ -119,7 +130,6 @@ def broyden_step(
             step[point, i] *= damping
         for axis in range(dimension):
             u[axis, point] += damping * move[axis]
-        left[count], count = point, count + 1
     return left[:count]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.arrays import Bools, Floats, Ints
 from spanplan.core.deadline import Deadline
 from spanplan.core.errors import AnalysisFailed
 from spanplan.core.probability.estimators.mixture import Mixture, effective_size, log_sum_exp
@@ -21,7 +21,7 @@ from spanplan.core.probability.updating.laplace import Proposal
 from spanplan.core.threads import ONE_THREAD, Threads
 
 _LAPLACE_SHARE = 0.6  # of the points, where there is evidence; the rest guard against a poor approximation
-
+_NEGLIGIBLE_TERM = 1e-3  # of the largest term of a point's density
 
 _PILOT = 8192
 _ROUNDS = 4
@@ -114,7 +114,20 @@ class Sampler:
         missed |= np.isnan(local).all(axis=0) & (source >= 0)
         local[np.isnan(local)] = -np.inf
         terms = np.r_[local, self.mixture.log_terms(u) + np.log(1 - _LAPLACE_SHARE)]
+        _drop_unreachable(self.proposal, terms, u, source, missed)
         return u, np.where(missed, -np.inf, -log_sum_exp(terms))
+
+
+def _drop_unreachable(proposal: Proposal, terms: Floats, u: Floats, source: Ints, missed: Bools) -> None:
+    """Takes a part's log term (parts, n) out of the density at each point that it could not have drawn.
+
+    Were it left in, the density would be too high there, and the points of the other parts would weigh too little.
+    """
+    for part in proposal.may_miss(source[missed]).tolist():
+        telling = terms[part] > terms.max(axis=0) + np.log(_NEGLIGIBLE_TERM)
+        if len(asked := np.flatnonzero(telling & (source != part) & ~missed)):
+            with np.errstate(all="ignore"):
+                terms[part, asked[~proposal.reaches(part, u[:, asked])]] = -np.inf
 
 
 def _fitted(u: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:

@@ -10,10 +10,11 @@ import numpy as np
 from spanplan.core.arrays import Floats, Ints
 from spanplan.core.decision.binned_costs import Split, coarser
 from spanplan.core.decision.result import CostCurves, MeasurementValue, PairFigures, ReadingRule
-from spanplan.core.decision.rules import DecisionRule, fit_rule, held_out_costs
+from spanplan.core.decision.rules import LIKELY, PLAIN, DecisionRule, fit_rule, held_out_costs
 from spanplan.core.probability.estimators.sobol import mean_and_error, standard_error
 
 _CURVE_POINTS = 64  # enough for a smooth chart
+_ROUNDING = 1e-12
 _BINNING = 0.005  # the share of a value that a rule can lose by following ranges and not exact values
 
 
@@ -49,11 +50,7 @@ def value_of(source: Source, ids: list[str]) -> MeasurementValue:
         threshold = figures["rule"][0].to if len(figures["rule"]) == 2 and not source.findings else None
         per_action[ids[index]] = PairFigures(**figures, threshold=threshold)
     figures = _figures(source, ids, everything)
-    exact = coarser(source.exact, source.ranges)
-    informed = held_out_costs(exact, partial(fit_rule, allowed=everything), partial(coarser, source.exact))
-    uninformed = _best(exact, everything)
-    # The true value can be ignored too, where a rule on it only chases noise.
-    perfect, error = mean_and_error(uninformed - min(informed, uninformed, key=np.mean))
+    perfect, error = _perfect_value(source, everything)
     return MeasurementValue(
         **figures,
         cost=float(source.cost.mean()),
@@ -64,6 +61,17 @@ def value_of(source: Source, ids: list[str]) -> MeasurementValue:
         curves=_curves(source.readings, ids) if source.is_numeric else None,
         proof_load=source.proof_load,
     )
+
+
+def _perfect_value(source: Source, allowed: Ints) -> tuple[float, float]:
+    """Of knowing the true value of what a source observes, and its standard error."""
+    exact, at_edges = coarser(source.exact, source.ranges), partial(coarser, source.exact)
+    fit = partial(fit_rule, allowed=allowed)
+    uninformed = _best(exact, allowed)
+    # The true value can be ignored too, where a rule on it only chases noise.
+    informed = min(held_out_costs(exact, fit, at_edges), uninformed, key=np.mean)
+    value, error = mean_and_error(uninformed - informed)
+    return value, float(np.hypot(error, _fitting_error(informed, fit(exact), at_edges)))
 
 
 def above_ceiling(name: str, value: MeasurementValue, scale: float) -> list[str]:
@@ -85,22 +93,25 @@ def _best(split: Split, allowed: Ints) -> Floats:
 
 
 def _figures(source: Source, ids: list[str], allowed: Ints) -> dict[str, Any]:
-    def fit(split: Split) -> DecisionRule:
+    def fit(split: Split, significance: float = LIKELY) -> DecisionRule:
         if source.findings:  # they have no order, so none joins a neighbour
             return DecisionRule(split.edges, allowed[split.masses[:, :, 1 + allowed].mean(axis=0).argmin(axis=1)])
         if source.if_broken is None:
-            return fit_rule(split, allowed)
+            return fit_rule(split, allowed, significance)
         survived = allowed[split.masses[:, 1, 1 + allowed].mean(axis=0).argmin()]
         return DecisionRule(split.edges, np.array([source.if_broken, survived]))
 
     best, baseline = _best(source.readings, allowed), _best(source.readings, np.array([0]))
-    rule, informed = fit(source.readings), held_out_costs(source.readings, fit, source.at_edges)
+    rule, informed = fit(source.readings, PLAIN), held_out_costs(source.readings, fit, source.at_edges)
     # A reading can always be ignored. A load test can do harm.
     if source.if_broken is None and (not len(rule.edges) or informed.mean() >= best.mean()):
         rule, informed = fit_rule(source.at_edges(np.empty(0)), allowed), best
         if source.findings:
             rule = DecisionRule(source.readings.edges, np.repeat(rule.choices, len(source.findings)))
-    unresolved = _unresolved(source.readings, allowed, rule) if source.if_broken is None else 0.0
+    unresolved = 0.0
+    if source.if_broken is None:
+        fitting = _fitting_error(informed, fit(source.readings), source.at_edges)
+        unresolved = float(np.hypot(_unresolved(source.readings, allowed, rule), fitting))
     (cost, error), (information, information_error), (management, management_error) = (
         (mean, float(np.hypot(own, unresolved)))
         for mean, own in map(
@@ -130,6 +141,15 @@ def _figures(source: Source, ids: list[str], allowed: Ints) -> dict[str, Any]:
             for at, (choice, (chance, chance_error)) in enumerate(zip(rule.choices, chances, strict=True))
         ],
     }
+
+
+def _fitting_error(scored: Floats, fitted: DecisionRule, at_edges: Callable[[Floats], Split]) -> float:
+    """Half the gap between the `scored` cost, which errs high, and that of a rule on the sample it was `fitted` to.
+
+    The second errs low, so the cost of the best rule lies between them. A gap that is only rounding counts as none.
+    """
+    gap = abs(float(np.mean(scored - fitted.costs(at_edges(fitted.edges)))))
+    return gap / 2 if gap > _ROUNDING * np.abs(scored).mean() else 0.0
 
 
 def _unresolved(split: Split, allowed: Ints, rule: DecisionRule) -> float:

@@ -10,7 +10,9 @@ from spanplan.core.decision.binned_costs import Split
 from spanplan.core.probability.estimators.sobol import standard_error
 from spanplan.core.segments import best_runs
 
-_SIGNIFICANT = 3.0  # standard errors by which a range must beat its neighbour's choice
+# Standard errors by which a range must beat its neighbour's choice: in a rule that is reported, and in one that is only
+# scored. Half of the sample would often find a real range less than plain, and its whole gain would be lost.
+PLAIN, LIKELY = 3.0, 1.0
 _IMPROBABLE = 1e-8  # a range of readings this rare would only lengthen the rule
 _SMOOTHED = 5  # parts on each side of a crossing that a line is fitted through
 
@@ -25,14 +27,17 @@ class DecisionRule:
         return np.asarray(split.masses[:, np.arange(len(self.choices)), 1 + self.choices].sum(axis=1))
 
 
-def fit_rule(split: Split, allowed: Ints) -> DecisionRule:
-    """The cheapest allowed alternative in each part. A run of parts that does not plainly gain joins a neighbour."""
+def fit_rule(split: Split, allowed: Ints, significance: float = PLAIN) -> DecisionRule:
+    """The cheapest allowed alternative in each part.
+
+    A run of parts that gains fewer than `significance` standard errors over a neighbour's choice joins that neighbour.
+    """
     costs, chances = split.masses[:, :, 1 + allowed], split.masses[:, :, 0].mean(axis=0)
     means = costs.mean(axis=0)
     rounding = 1e-9 * np.abs(means).sum(axis=0).max() + 1e-300
 
     def strength(gains: Floats, starts: Ints) -> Floats:
-        ratios = gains.mean(axis=0) / (standard_error(gains) + rounding) / _SIGNIFICANT
+        ratios = gains.mean(axis=0) / (standard_error(gains) + rounding) / significance
         return np.where(np.add.reduceat(chances, starts) < _IMPROBABLE, -np.inf, ratios)
 
     bounds, runs = best_runs(costs, strength)

@@ -15,8 +15,8 @@ from spanplan.core.arrays import Bools, Floats, Ints
 from spanplan.core.bounds.envelopes import (
     CUTS,
     Envelope,
-    continuous_envelope,
     discrete_envelope,
+    family_envelope,
     imprecise_quantile,
 )
 from spanplan.core.bounds.members import Members
@@ -210,7 +210,7 @@ class FreeBox:
         assert isinstance(node.rule, Draw)
         spec = node.rule.spec
         if spec.dist != "discrete":
-            return continuous_envelope(spec.dist, _parameters(node, self.structure.graph.fixed, self._given))
+            return family_envelope(spec.dist, _parameters(node, self.structure.graph.fixed, self._given))
         values, probabilities = (
             [ends(self._given.get(("variables", node.name, field, at), x)) for at, x in enumerate(getattr(spec, field))]
             for field in ("values", "probabilities")
@@ -225,6 +225,8 @@ class FreeBox:
         for index in self._slots_of:
             node = self._nodes[index]
             assert node.rule is not None
+            if isinstance(node.rule, Draw) and node.rule.spec.is_count and any(at in uses for _, at in node.inputs):
+                return False
             formulas = node.rule.spec.formulas.values() if isinstance(node.rule, Draw) else [node.rule]
             sources = dict(node.inputs)
             for step in (step for formula in formulas for step in formula.program):
@@ -240,7 +242,7 @@ def _named(node: Node, values: Mapping[int, Any]) -> dict[str, Any]:
 
 
 def _parameters(node: Node, values: Mapping[int, Any], given: Mapping[Location, Any]) -> dict[str, Any]:
-    """Of a continuous variable, with `given` in place of those that are intervals."""
+    """Of a variable of a family, with `given` in place of those that are intervals."""
     assert isinstance(node.rule, Draw)
     spec, named, place = node.rule.spec, _named(node, values), ("variables", node.name)
     parameters = {

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from spanplan.core.arrays import Floats
-from spanplan.core.probability.model.distributions import Continuous, Discrete
+from spanplan.core.probability.model.counts import COUNTS
+from spanplan.core.probability.model.distributions import Continuous, Discrete, Distribution, count_distribution
 from spanplan.core.probability.model.interval_arithmetic import UNKNOWN, Pair, Span, ends, hull, reciprocal, times
 from spanplan.core.probability.model.tabulated import SCORES, quickened
 
@@ -17,7 +18,7 @@ CUTS = ("cut_below", "cut_above")
 """The ends of a truncation, when they stand among the parameters."""
 
 _SHIFTED = ("normal", "gumbel", "gumbel_min")  # the mean, plus std times a standard variable
-_MONOTONE = (*_SHIFTED, "exponential", "uniform", "triangular")  # in each parameter, at any one score
+_MONOTONE = (*_SHIFTED, "exponential", "uniform", "triangular", *COUNTS)  # in each parameter, at any one score
 _BY_SHAPE = ("student_t", "gev", "pareto")  # like _SHIFTED, while the shape is precise
 _RISING_WITH_SHAPE = ("gamma", "gev", "pareto")  # at a given location and scale
 _HALVINGS = 7  # ends within 1% of an interval; the error at a smooth extreme is of the order of its square
@@ -27,7 +28,9 @@ def quantile(dist: str, parameters: Mapping[str, Any], z: Any) -> Floats:
     return _distribution(dist, parameters).from_normal(z)
 
 
-def _distribution(dist: str, parameters: Mapping[str, Any]) -> Continuous:
+def _distribution(dist: str, parameters: Mapping[str, Any]) -> Distribution:
+    if dist in COUNTS:
+        return count_distribution(dist, parameters)
     cuts = parameters.get(CUTS[0]), parameters.get(CUTS[1])
     shape = {name: value for name, value in parameters.items() if name not in CUTS}
     return Continuous(dist, shape, cuts if len(shape) < len(parameters) else None)
@@ -45,9 +48,9 @@ def imprecise_quantile(dist: str, parameters: Mapping[str, Any], z: Floats) -> A
     return Span(*value, arguments, lambda: [_slope(dist, parameters, name, z, value) for name in loose])
 
 
-def continuous_envelope(dist: str, parameters: Mapping[str, Any]) -> Envelope:
+def family_envelope(dist: str, parameters: Mapping[str, Any]) -> Envelope:
     """For parameters that are the same in every sample. Extremes inside the intervals are tabulated once."""
-    corners = [quickened(each) for each in _corners(dist, parameters)]
+    corners = [quickened(each) if isinstance(each, Continuous) else each for each in _corners(dist, parameters)]
     if _extremes_at_corners(dist, parameters):
         return lambda z: _range_of(corners, z)
     at_corners = _range_of(corners, SCORES)
@@ -96,7 +99,7 @@ def _widened(a: Pair, b: Pair) -> Pair:
     return np.fmin(a[0], b[0]), np.fmax(a[1], b[1])
 
 
-def _corners(dist: str, parameters: Mapping[str, Any]) -> list[Continuous]:
+def _corners(dist: str, parameters: Mapping[str, Any]) -> list[Distribution]:
     choices = {name: list(ends(each)) if isinstance(each, Span) else [each] for name, each in parameters.items()}
     mean = parameters.get("mean")
     if "cov" in parameters and isinstance(mean, Span) and np.any((mean.low < 0) & (mean.high > 0)):
@@ -104,7 +107,7 @@ def _corners(dist: str, parameters: Mapping[str, Any]) -> list[Continuous]:
     return [_distribution(dist, dict(zip(choices, corner, strict=True))) for corner in product(*choices.values())]
 
 
-def _range_of(members: list[Continuous], z: Floats) -> Pair:
+def _range_of(members: list[Distribution], z: Floats) -> Pair:
     return hull([each.from_normal(z) for each in members])
 
 
@@ -134,7 +137,7 @@ def _searched_range(dist: str, parameters: Mapping[str, Any], z: Floats) -> Pair
 
 def _slope(dist: str, parameters: Mapping[str, Any], name: str, z: Floats, value: Pair) -> Pair:
     """Encloses the derivative of the value by one parameter, where the family makes that simple."""
-    if name in CUTS or (dist in ("uniform", "triangular") and not _is_cut(parameters)):
+    if name in CUTS or dist in COUNTS or (dist in ("uniform", "triangular") and not _is_cut(parameters)):
         return 0.0, np.inf
     if _is_cut(parameters):
         return UNKNOWN

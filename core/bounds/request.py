@@ -3,7 +3,7 @@
 from itertools import product
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
 from spanplan.core.bounds.members import (
     Members,
@@ -15,6 +15,7 @@ from spanplan.core.bounds.members import (
 )
 from spanplan.core.errors import InvalidRequest, Location, Problem
 from spanplan.core.limits import Limits, limited, limits_of
+from spanplan.core.probability.model.expressions import parse
 from spanplan.core.probability.model.fields import SystemSpec, Units
 from spanplan.core.probability.model.spec import StructureSpec
 from spanplan.core.probability.model.surrogates import SurrogateSpec
@@ -31,10 +32,17 @@ def _is_interval(ends: list[float]) -> list[float]:
     return ends
 
 
+def _no_interval_of_trials(value: Any) -> Any:
+    if isinstance(value, list):
+        raise ValueError("The number of trials is whole, so it cannot be an interval. Run a job for each end.")
+    return value
+
+
 Rho = Annotated[Number, Field(ge=-1, le=1)]
 ImpreciseNumber = Number | Annotated[list[Number], AfterValidator(_is_interval)]
 ImpreciseProbability = Probability | Annotated[list[Probability], AfterValidator(_is_interval)]
 ImpreciseParameter = ImpreciseNumber | Formula
+Trials = Annotated[Number | Formula, BeforeValidator(_no_interval_of_trials)]
 
 
 class ImpreciseDistribution(Model):
@@ -66,6 +74,16 @@ class ImpreciseDistribution(Model):
     """The mean of the natural logarithm of a `lognormal` variable."""
     log_std: ImpreciseParameter | None = None
     """The standard deviation of that logarithm."""
+    n: Trials | None = None
+    """The number of trials of a `binomial` count. It cannot be an interval."""
+    trials: Trials | None = None
+    """The same as `n`."""
+    p: ImpreciseParameter | None = None
+    """The probability that each trial of a `binomial` adds to the count."""
+    probability: ImpreciseParameter | None = None
+    """The same as `p`."""
+    rate: ImpreciseParameter | None = None
+    """The same as `mean`, for a `poisson` count."""
     values: Annotated[list[ImpreciseNumber], limited("expressions")] | None = None
     """The values of a `discrete` variable."""
     probabilities: Annotated[list[ImpreciseProbability], limited("expressions")] | None = None
@@ -124,6 +142,7 @@ class ImpreciseStructure(Model):
         middle = central_values(data, every)
         data = with_values(data, middle)
         self._members = Members(validate(StructureSpec, data, limits), middle, intervals)
+        _check_trials(self._members.central, {each.location[1] for each in intervals})
         for name, variable in data["variables"].items():
             own = [each for each in intervals if each.location[:2] == ("variables", name)]
             if variable["dist"] != "discrete" and own:
@@ -138,6 +157,23 @@ class ImpreciseStructure(Model):
     @property
     def members(self) -> Members:
         return self._members
+
+
+def _check_trials(spec: StructureSpec, imprecise: set[str | int]) -> None:
+    """Refuses a number of trials that is computed from an interval, since it would not be whole for every member."""
+    uses = {name: each.names for name, each in spec.variables.items()}
+    uses |= {name: parse(formula).names for name, formula in spec.definitions.items()}
+    for name, variable in spec.variables.items():
+        for field in variable.formulas.keys() & {"n", "trials"}:
+            pending = list(variable.formulas[field].names)
+            while pending:
+                used = pending.pop()
+                if used in spec.variables and spec.variables[used].is_count:
+                    continue
+                if used in imprecise:
+                    message = f"The number of trials is whole, so it cannot depend on the interval of '{used}'."
+                    raise InvalidRequest(f"{message} Run a job for each end.", "variables", name, field)
+                pending += uses.pop(used, ())
 
 
 def _check_extreme(

@@ -15,6 +15,7 @@ _SCORES = np.linspace(-20, 20, 81)  # beyond them lies a probability of 1e-88
 _VARIATES = np.r_[np.arange(-4, 40, 0.5), np.arange(40, 240, 2.5)]  # Gumbel; 1e-24 lies below, and 1e-103 above
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)  # exact to degree 9 on a panel half a standard deviation wide
 _LOADS_AT_ONCE = 256  # keeps each array under 2 MB
+_MOST_LISTED = 2000  # values of a discrete limit; a count with more has steps so fine that it is taken as smooth
 _MOST_STEPS = 12  # of a discrete limit, each of which gets panels of its own for the sensor's spread
 
 
@@ -63,7 +64,9 @@ def pf_extreme(fit: Fit, expected_peaks: Floats, limit: Distribution, sensor_cov
 
 
 def _breakpoints(limit: Distribution) -> Floats:
-    values = limit.values if isinstance(limit, Discrete) else np.unique(limit.from_normal(_SCORES))
+    values = np.unique(limit.from_normal(_SCORES))
+    if isinstance(limit, Discrete) and len(limit.values) <= _MOST_LISTED:
+        values = limit.values
     return np.asarray(values[np.isfinite(values)])
 
 

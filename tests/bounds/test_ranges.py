@@ -7,7 +7,7 @@ import pytest
 
 from spanplan.core.bounds import branch_and_bound as box_module
 from spanplan.core.bounds.branch_and_bound import GREATEST, LEAST, FreeBox
-from spanplan.core.bounds.envelopes import continuous_envelope, imprecise_quantile, quantile, quickened
+from spanplan.core.bounds.envelopes import family_envelope, imprecise_quantile, quantile, quickened
 from spanplan.core.bounds.request import ImpreciseStructure
 from spanplan.core.probability.model.distributions import Continuous
 from spanplan.core.probability.model.expressions import parse
@@ -104,7 +104,7 @@ def test_bounding_curves_are_the_envelope_of_the_members(dist, parameters):
     grids = [np.linspace(*each, 61) if isinstance(each, list) else [each] for each in parameters.values()]
     members = quantile(dist, dict(zip(parameters, np.array(list(product(*grids))).T[:, :, None], strict=True)), z)
     spans = {name: Span(*each) if isinstance(each, list) else each for name, each in parameters.items()}
-    low, high = continuous_envelope(dist, spans)(z)
+    low, high = family_envelope(dist, spans)(z)
     assert low == pytest.approx(members.min(axis=0), rel=5e-4, abs=1e-9)
     assert high == pytest.approx(members.max(axis=0), rel=5e-4, abs=1e-9)
 

@@ -174,7 +174,7 @@ def _check_outcomes(action: Inspection, spec: StructureSpec) -> None:
 
 def check_error(error: DistributionSpec, multiplicative: bool, structure: StructureFields, may_vary: bool) -> None:
     """`may_vary` lets its parameters use variables. Errors are located at `error`."""
-    if error.dist == "discrete":
+    if error.is_discrete:
         raise InvalidRequest("An error must be continuous. Put a discrete variable in the quantity.", "error", "dist")
     for parameter, formula in error.formulas.items():
         check_names(formula, structure.names, "error", parameter)

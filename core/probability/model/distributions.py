@@ -1,6 +1,7 @@
-"""One random variable: a family with its parameters, perhaps truncated, or a list of values."""
+"""One random variable: a family with its parameters, perhaps truncated, a list of values, or a count."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,12 @@ from scipy import special as sp
 
 from spanplan.core.arrays import Floats
 from spanplan.core.errors import InvalidRequest
+from spanplan.core.probability.model.counts import Count
+from spanplan.core.probability.model.families import FARTHEST_SCORE as FARTHEST_SCORE
 from spanplan.core.probability.model.families import Family, family_of
 
 Truncation = tuple[float | None, float | None]
 
-# Beyond this score a tail probability underflows.
-FARTHEST_SCORE = 37.0
 COSTLY = ("gamma", "beta", "student_t")  # their quantiles are found by iteration
 
 
@@ -129,7 +130,7 @@ def joint_quantiles(batch: Sequence[Continuous]) -> Callable[[Floats], Floats]:
 
 
 class Discrete:
-    def __init__(self, values: Sequence[float], probabilities: Sequence[float]) -> None:
+    def __init__(self, values: Sequence[float] | Floats, probabilities: Sequence[float] | Floats) -> None:
         distinct, index = np.unique(np.asarray(values, dtype=float), return_inverse=True)
         mass = np.bincount(index, probabilities)
         self.values, self.probabilities = distinct[mass > 0], mass[mass > 0] / mass.sum()
@@ -155,7 +156,20 @@ class Discrete:
         return np.asarray(sp.ndtr(-self.to_normal(x)))
 
 
-Distribution = Continuous | Discrete
+Distribution = Continuous | Discrete | Count
+
+
+def count_distribution(dist: str, parameters: Mapping[str, Any]) -> Discrete | Count:
+    """A `binomial` or `poisson` variable. With fixed parameters it is a list of values."""
+    count = Count(dist, parameters)
+    if not count.fits_a_table:
+        return count
+    return _listed_count(dist, tuple((name, float(value)) for name, value in parameters.items()))
+
+
+@lru_cache(maxsize=256)
+def _listed_count(dist: str, parameters: tuple[tuple[str, float], ...]) -> Discrete:
+    return Discrete(*Count(dist, dict(parameters)).table())
 
 
 def normal_grid(points: int = 4001, reach: float = 14.0) -> tuple[Floats, Floats]:

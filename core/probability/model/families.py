@@ -16,6 +16,7 @@ from scipy import special as sp
 from spanplan.core.probability.model.hazard import hazard, log_hazard
 
 Map = Callable[..., Any]
+FARTHEST_SCORE = 37.0  # beyond it a tail probability underflows
 _GUMBEL_STD = np.pi / np.sqrt(6)
 _LOG_ROUNDING = np.log(np.finfo(float).eps)
 _POWERS = np.geomspace(1e-5, 1e3, 200)  # of an exponential variable, to bracket a Weibull's shape

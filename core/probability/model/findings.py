@@ -11,6 +11,7 @@ from spanplan.core.probability.model.graph import Draw
 from spanplan.core.probability.model.structure import Structure, values_at
 
 _PROBES = 512
+_COUNT_SCORES = np.linspace(-6, 6, 121)  # a count may have no last class, so it is tried down to a chance of 1e-9
 _ROUNDING = 1e-6  # as for the probabilities of a discrete variable
 
 
@@ -30,7 +31,10 @@ def check_probability(structure: Structure, nodes: Sequence[int], *location: str
     u = np.random.default_rng(0).standard_normal((structure.dimension, _PROBES))
     for node in graph.variables(nodes):
         draw, marginal = graph.nodes[node].rule, graph.marginals.get(node)
-        if isinstance(draw, Draw) and isinstance(marginal, Discrete) and len(steps := marginal.steps[: _PROBES - 1]):
+        assert isinstance(draw, Draw)
+        if draw.spec.is_count:
+            u[draw.loadings[0][0], : len(_COUNT_SCORES)] = _COUNT_SCORES
+        elif isinstance(marginal, Discrete) and len(steps := marginal.steps[: _PROBES - 1]):
             # Every class, however rare.
             u[draw.loadings[0][0], : len(steps) + 1] = np.r_[steps[0] - 1, (steps[1:] + steps[:-1]) / 2, steps[-1] + 1]
     points = structure.at(u)

@@ -9,12 +9,13 @@ import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.errors import InvalidRequest
-from spanplan.core.probability.model.distributions import Discrete, Distribution, normal_grid
+from spanplan.core.probability.model.distributions import Continuous, Discrete, Distribution, normal_grid
 from spanplan.core.probability.model.families import normal_log_density
 
 _TERMS = 128  # of Mehler's series; what is left out is at most |r|^129
 _NEWTON_STEPS = 6  # from a start within 1/32 of the root
 _ROUNDING = 1e-9
+_FARTHEST_STEP = 14.0  # a normal score; most of a large count's steps lie beyond it, and add nothing
 _DEGREES = np.arange(1, _TERMS + 1)
 _GRID = np.linspace(-1, 1, 65)  # of score correlations, to bracket the root
 _GRID_POWERS = np.vander(_GRID, _TERMS + 1, increasing=True)[:, 1:]
@@ -28,10 +29,12 @@ def hermite_coefficients(distribution: Distribution) -> Floats:
     """
     if isinstance(distribution, Discrete):
         # Integrating by parts leaves one exact term for each step.
-        z, weights = distribution.steps, np.diff(distribution.values) * np.exp(normal_log_density(distribution.steps))
+        near = np.abs(distribution.steps) < _FARTHEST_STEP
+        z = distribution.steps[near]
+        weights = np.diff(distribution.values)[near] * np.exp(normal_log_density(z))
         x, mass = distribution.values, distribution.probabilities
         coefficients = np.einsum("kn,n->k", _hermite(z)[:-1], weights) / np.sqrt(_DEGREES)
-    elif not distribution.has_variance:
+    elif isinstance(distribution, Continuous) and not distribution.has_variance:
         return np.full(_TERMS, np.nan)
     else:
         z, mass, polynomials = _quadrature()

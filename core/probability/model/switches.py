@@ -2,18 +2,21 @@
 
 A *switch* is a quantity whose value selects a piece of the model: the score of a discrete variable, or the argument of
 a condition, `abs`, `min`, `max`, `floor`, `ceil` or `interp`. Its *cells* are the ranges between the values at which
-the piece changes. A thin band, such as exp(-((x - 7) / 0.01)^2), is a cell too. See docs/theory/reliability.md.
+the piece changes. A thin band, such as exp(-((x - 7) / 0.01)^2), is a cell too. So is each
+class of a count, or a run of them where they are many. See docs/theory/reliability.md.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spanplan.core.arrays import Floats
+from spanplan.core.probability.model.count_classes import CountClasses
+from spanplan.core.probability.model.counts import Count
 from spanplan.core.probability.model.distributions import Discrete
 from spanplan.core.probability.model.expressions import (
     COMPARISONS,
@@ -41,6 +44,7 @@ _DISTANCES = 2.0 ** np.arange(-27, 0.1, 0.5)  # distances from a root at which a
 _OFFSETS = np.r_[-_DISTANCES[::-1], _DISTANCES]
 _BAND = 0.35  # the widest half-width of a band; a kink or a step, measured in the same way, has 0.5 or more
 _STEP = 1e-6  # of a finite difference
+_PARAMETER_POINTS = 256  # over which an uncertain count's distribution is averaged
 _SIGMOIDS = ("erf", "erfc", "Phi", "tanh", "atan")  # steepest at 0; two of them make a band
 
 
@@ -54,6 +58,8 @@ class Switch:
     discrete: bool = field(compare=False, default=False)
     median: float = field(compare=False, default=0.0)
     """Its value at the origin."""
+    count: tuple[int, CountClasses] | None = field(compare=False, default=None)
+    """For a count: its node, and where its classes lie."""
 
 
 Cells = dict[Switch, list[Cell]]
@@ -86,24 +92,31 @@ class _SwitchFinder:
         graph, found = self._graph, Cells()
         lines: dict[int, list[_Argument]] = defaultdict(list)
         curved: list[_Argument] = []
+        counts: list[int] = []
         for index in graph.ancestry(self._roots):
             rule = graph.nodes[index].rule
             if index in graph.fixed or rule is None:
                 continue
             if isinstance(rule, Draw):
-                if isinstance(marginal := graph.marginals.get(index), Discrete):
+                marginal = graph.marginals.get(index)
+                if rule.spec.is_count:
+                    counts.append(index)
+                elif isinstance(marginal, Discrete):
                     found[_score_of(rule, discrete=True)] = _between(marginal.steps.tolist())
                 formulas = [] if marginal else list(rule.spec.formulas.values())
             else:
                 formulas = [rule]
             for argument in (each for formula in formulas for each in _arguments(index, formula)):
                 variables = self._variables(argument)
-                if all(isinstance(graph.marginals.get(each), Discrete) for each in variables):
+                discrete = all(isinstance(graph.marginals.get(each), Discrete) for each in variables)
+                if discrete and not (len(variables) == 1 and variables[0] in counts):
                     continue
                 if len(variables) == 1:
                     lines[variables[0]].append(argument)
                 elif not argument.only_on_a_line:
                     curved.append(argument)
+        for index in counts:
+            found |= self._of_count(index, lines.pop(index, []))
         for variable, arguments in lines.items():
             draw = graph.nodes[variable].rule
             assert isinstance(draw, Draw)
@@ -127,10 +140,39 @@ class _SwitchFinder:
             rows.append(formula.evaluate({name: points[inputs[name]] for name in formula.names}))
         return np.array(rows)
 
-    def _along_score(self, draw: Draw, arguments: list[_Argument]) -> list[Cell]:
-        origin, direction = np.zeros(self._dimension), np.zeros(self._dimension)
+    def _direction(self, draw: Draw) -> Floats:
+        direction = np.zeros(self._dimension)
         for axis, weight in draw.loadings:
             direction[axis] = weight
+        return direction
+
+    def _of_count(self, index: int, arguments: list[_Argument]) -> Cells:
+        """`arguments` depend on the count alone. The classes at their zeros are kept apart."""
+        node, marginal = self._graph.nodes[index], self._graph.marginals.get(index)
+        draw = node.rule
+        assert isinstance(draw, Draw)
+        if isinstance(marginal, Discrete):
+            classes, switch = CountClasses(marginal.values[:-1], marginal.steps), _score_of(draw, discrete=True)
+            zeros = self._zeros(arguments, np.zeros(self._dimension), self._direction(draw))[0] if arguments else ()
+            return {replace(switch, count=(index, classes)): _between(classes.levels(zeros))}
+
+        def count_at(u: Floats, shared: Shared) -> Count:
+            points = shared.setdefault(self, Points(self._graph, u).supply(**self._supplied))
+            return Count(draw.spec.dist, draw.spec.parameters({name: points[at] for name, at in node.inputs}))
+
+        u, weights = _widened(self._dimension, sorted(self._graph.axes(source for _, source in node.inputs)))
+        classes = CountClasses.over(count_at(u[:, :, None], {}), weights)
+        if not len(classes.steps):
+            return {}
+
+        def value(u: Floats, shared: Shared) -> Floats:
+            return classes.place(count_at(u, shared), draw.score(u))
+
+        key = (index, *self._supplied.values())
+        return {Switch(key, value, linear=False, discrete=True, count=(index, classes)): _between(classes.levels())}
+
+    def _along_score(self, draw: Draw, arguments: list[_Argument]) -> list[Cell]:
+        origin, direction = np.zeros(self._dimension), self._direction(draw)
         zeros, divides = self._zeros(arguments, origin, direction)
         cells = _between(zeros[divides].tolist(), apart=1e-8)
         for low, high in self._bands(origin, direction, zeros):
@@ -216,6 +258,14 @@ def coordinate(axis: int) -> Switch:
 
 def _score_of(draw: Draw, discrete: bool = False) -> Switch:
     return Switch(draw.loadings, lambda u, _: draw.score(u), linear=True, discrete=discrete)
+
+
+def _widened(dimension: int, axes: list[int]) -> tuple[Floats, Floats]:
+    """Points (dimension, n), half of them with three times the spread on `axes`, and their weights in the prior."""
+    u = np.random.default_rng(0).standard_normal((dimension, _PARAMETER_POINTS))
+    u[axes, ::2] *= 3
+    log_ratio = 4 / 9 * np.square(u[axes]).sum(axis=0) - len(axes) * np.log(3)
+    return u, np.exp(-np.logaddexp(0, log_ratio))
 
 
 def _on_line(start: Floats, direction: Floats, places: Floats) -> Floats:

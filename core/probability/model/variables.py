@@ -15,7 +15,10 @@ from spanplan.core.schema import Flag, Model, Number, Probability
 if TYPE_CHECKING:
     from spanplan.core.probability.model.distributions import Distribution, Truncation
 
-SCALARS = ("mean", "std", "cov", "lower", "mode", "upper", "location", "scale", "shape", "df", "log_mean", "log_std")
+SCALARS = (
+    "mean", "std", "cov", "lower", "mode", "upper", "location", "scale", "shape", "df", "log_mean", "log_std",
+    "n", "trials", "p", "probability", "rate",
+)  # fmt: skip
 _LISTS = ("values", "probabilities")
 
 
@@ -34,8 +37,11 @@ def _is_name(name: str) -> str:
 
 def _takes(dist: str) -> str:
     """The sets of parameters by which a family can be given, in words."""
+    from spanplan.core.probability.model.counts import COUNTS
     from spanplan.core.probability.model.families import FAMILIES
 
+    if dist in COUNTS:
+        return f"{dist} takes {', '.join(f'{name} (or {other})' for name, other in COUNTS[dist].spellings.items())}"
     sets = [(*each.required, *(f"optionally {name}" for name in each.optional)) for each in FAMILIES.get(dist, ())]
     words = (", ".join("std (or cov)" if name == "std" else name for name in each) for each in sets or [_LISTS])
     return f"{dist} takes {'; or '.join(words)}"
@@ -53,7 +59,7 @@ Parameter = Annotated[Number | Formula, BeforeValidator(_no_interval)]
 Constant = Annotated[Number, BeforeValidator(_no_interval)]
 FamilyName = Literal[
     "normal", "lognormal", "gumbel", "gumbel_min", "frechet", "weibull", "gamma",
-    "exponential", "uniform", "triangular", "beta", "student_t", "gev", "pareto", "discrete",
+    "exponential", "uniform", "triangular", "beta", "student_t", "gev", "pareto", "discrete", "binomial", "poisson",
 ]  # fmt: skip
 
 
@@ -82,6 +88,16 @@ class DistributionSpec(Model):
     """The mean of the natural logarithm of a `lognormal` variable."""
     log_std: Parameter | None = None
     """The standard deviation of that logarithm."""
+    n: Parameter | None = None
+    """The number of trials of a `binomial` count, such as the tendons that could be broken."""
+    trials: Parameter | None = None
+    """The same as `n`."""
+    p: Parameter | None = None
+    """The probability that each trial of a `binomial` adds to the count."""
+    probability: Parameter | None = None
+    """The same as `p`."""
+    rate: Parameter | None = None
+    """The same as `mean`, for a `poisson` count."""
     values: Annotated[list[Constant], Field(min_length=1), limited("expressions")] | None = None
     """The values of a `discrete` variable."""
     probabilities: (
@@ -98,6 +114,9 @@ class DistributionSpec(Model):
         self._check_fields()
         if self.dist == "discrete":
             self._check_probabilities()
+        elif self.is_count and self.truncate is not None:
+            cure = "Limit the count where it is used, as in min(count, 10)."
+            raise InvalidRequest(f"Only a continuous distribution can be cut. {cure}", "truncate")
         elif self.truncate is not None:
             low, high = self.truncate
             if (low is None and high is None) or (low is not None and high is not None and low >= high):
@@ -107,17 +126,28 @@ class DistributionSpec(Model):
         return self
 
     def _check_fields(self) -> None:
+        from spanplan.core.probability.model.counts import COUNTS
         from spanplan.core.probability.model.families import family_of
 
         if self.std is not None and self.cov is not None:
             raise InvalidRequest("Give std or cov, not both.", "cov")
         fields = (name for name in (*SCALARS, *_LISTS) if getattr(self, name) is not None)
         given = {"std" if name == "cov" else name: name for name in fields}
-        family = None if self.dist == "discrete" else family_of(self.dist, frozenset(given))
-        allowed, required = (family.parameters, family.required) if family else (_LISTS, _LISTS)
+        allowed: tuple[str, ...] = _LISTS
+        required = allowed
+        if self.is_count:
+            spellings = COUNTS[self.dist].spellings
+            for name, other in spellings.items():
+                if name in given and other in given:
+                    raise InvalidRequest(f"Give {name} or {other}, not both.", other)
+            allowed = required = tuple(other if other in given else name for name, other in spellings.items())
+        elif not self.is_discrete:
+            family = family_of(self.dist, frozenset(given))
+            allowed, required = family.parameters, family.required
         for name, field in given.items():
             if name not in allowed:
-                cut = " To cut a distribution, use truncate." if name in ("lower", "upper") else ""
+                cuts = name in ("lower", "upper") and not self.is_discrete
+                cut = " To cut a distribution, use truncate." if cuts else ""
                 raise InvalidRequest(f"Remove it: {_takes(self.dist)}.{cut}", field)
         for name in required:
             if name not in given:
@@ -142,7 +172,11 @@ class DistributionSpec(Model):
     @property
     def is_discrete(self) -> bool:
         """Whether it takes only separate values."""
-        return self.dist in ("discrete", "binomial", "poisson")
+        return self.dist == "discrete" or self.is_count
+
+    @property
+    def is_count(self) -> bool:
+        return self.dist in ("binomial", "poisson")
 
     @property
     def formulas(self) -> dict[str, Expression]:
@@ -156,21 +190,28 @@ class DistributionSpec(Model):
 
     def distribution(self, values: Mapping[str, Any] | None = None) -> "Distribution":
         """The distribution, given the values (numbers or arrays) of `names`."""
-        from spanplan.core.probability.model.distributions import Continuous, Discrete
+        from spanplan.core.probability.model.distributions import Continuous, Discrete, count_distribution
 
         if self.values is not None and self.probabilities is not None:
             return Discrete(self.values, self.probabilities)
-        return Continuous(self.dist, self._parameters(values or {}), self.truncate)
+        if self.is_count:
+            return count_distribution(self.dist, self.parameters(values or {}))
+        return Continuous(self.dist, self.parameters(values or {}), self.truncate)
 
-    def _parameters(self, values: Mapping[str, Any]) -> dict[str, Any]:
+    def parameters(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Those that are given, at the values (numbers or arrays) of `names`."""
         given = ((name, value) for name in SCALARS if (value := getattr(self, name)) is not None)
         return {name: parse(value).evaluate(values) if isinstance(value, str) else value for name, value in given}
 
     def checked(self, values: Mapping[str, float]) -> "Distribution":
         """The distribution for fixed values of `names`, or InvalidRequest if they define none."""
-        if self.dist == "discrete":
-            return self.distribution()
-        parameters = tuple((name, float(value)) for name, value in self._parameters(values).items())
+        from spanplan.core.probability.model.counts import Count
+
+        if self.is_discrete:
+            if isinstance(distribution := self.distribution(values), Count):
+                distribution.check()
+            return distribution
+        parameters = tuple((name, float(value)) for name, value in self.parameters(values).items())
         return _checked(self.dist, parameters, self.truncate)
 
 

@@ -48,10 +48,20 @@ class OutcomeEvidence:
 
 
 def _branches(structure: Structure, evidence: Evidence) -> list[Branch]:
-    """Those of the quantities that were read. The first is free of any cell."""
+    """Those of the quantities that were read. The first is free of any cell.
+
+    Where counts were read for one outcome, the last has each of them in the class that was read.
+    """
     roots = [node for each in evidence for node in each.read]
     cells = cells_of(structure.graph, structure.dimension, roots)
-    return [{}, *(branches_of(cells, _MOST_BRANCHES, held=8) if cells else ())]
+    branches: list[Branch] = [{}, *(branches_of(cells, _MOST_BRANCHES, held=8) if cells else ())]
+    counts = {switch.count[0]: (switch, switch.count[1]) for switch in cells if switch.count}
+    as_read = {}
+    for each in readings_of(evidence) if counts else ():
+        if each.measurement.node in counts and len(each.values) == 1:
+            switch, classes = counts[each.measurement.node]
+            as_read[switch] = classes.cell_of(float(each.measurement.window(each.values)[0][0]))
+    return [*branches, as_read] if as_read else branches
 
 
 def modes(structure: Structure, question: OutcomeEvidence) -> list[Normals]:

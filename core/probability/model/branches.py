@@ -14,6 +14,7 @@ from spanplan.core.probability.model.switches import Cell, Cells, Shared, Switch
 Branch = Mapping[Switch, Cell]
 
 NARROW = 0.5  # a cell thinner than this, in standard deviations, is sampled by a normal of its own width
+_NARROW_CLASS = 1.5  # the same for a count with uncertain parameters, of which many may have been read together
 _ALL_HELD = 3  # switches up to which a branch names every cell; each is a constraint in every step of a search
 _MOST_DEPARTURES = 4  # switches that one branch takes out of their usual cells
 _SHOULDERS = (-0.8, -0.4, 0.4, 0.8)  # shifts onto a band's slopes, as shares of its width at half height
@@ -102,7 +103,8 @@ class CellLimits:
 
     @property
     def narrow(self) -> Bools:
-        return self.high - self.low < NARROW
+        widest = [_NARROW_CLASS if each.count and not each.linear else NARROW for each in self.switches]
+        return np.asarray(self.high - self.low < np.array(widest)[self.switch])
 
     @property
     def linear(self) -> Bools:

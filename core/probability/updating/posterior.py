@@ -1,6 +1,6 @@
 """The posterior of a structure given what has really been observed, by Bayes' rule (U1). Every kind asks this one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -27,6 +27,7 @@ from spanplan.core.probability.estimators.sobol import (
     ratio_and_error,
     standard_error,
 )
+from spanplan.core.probability.model.graph import Draw
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.evidence import Evidence, misfit
 from spanplan.core.probability.updating.laplace import Target
@@ -134,11 +135,17 @@ class Posterior:
         # The peaks are repeated to keep about a third of the points.
         peaks *= max(1, len(parts) // (2 * len(peaks)))
         sampler = Sampler(self.structure, mixture, evidence, proposal_of(self.structure, question, peaks + parts))
-        if all(isinstance(each, Readings | Survival) for each in evidence):
+        counted = self._has_count(node for each in evidence for node in each.read)
+        if not counted and all(isinstance(each, Readings | Survival) for each in evidence):
             return sampler
         return sampler.adapted(
             self.rng, [each.structure for _, each in targets if each.proof_test is None], self.deadline
         )
+
+    def _has_count(self, roots: Iterable[int]) -> bool:
+        graph = self.structure.graph
+        rules = (graph.nodes[node].rule for node in graph.variables(roots))
+        return any(isinstance(rule, Draw) and rule.spec.is_count for rule in rules)
 
     def sampler_for(self, structure: Structure) -> Sampler:
         """For the posterior and one structure's failure."""

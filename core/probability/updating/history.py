@@ -190,7 +190,7 @@ def _as_draws(observation: Observation, structure: Structure) -> Observation | N
         return None
     node = structure.graph.nodes[structure.quantity(observation.quantity or 0)]
     plain = isinstance(node.rule, Draw) and all(structure.names[name] == source for name, source in node.inputs)
-    if plain and isinstance(node.rule, Draw) and node.rule.spec.yearly and node.rule.spec.dist != "discrete":
+    if plain and isinstance(node.rule, Draw) and node.rule.spec.yearly and not node.rule.spec.is_discrete:
         return observation.model_copy(update={"quantity": 0.0, "error": node.rule.spec})
     if len(set(observation.readings)) > 1:
         raise InvalidRequest(DIFFERING_EXACT_READINGS, "error")

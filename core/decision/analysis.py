@@ -1,10 +1,13 @@
 """Values every action and measurement on one common sample, so that their small differences keep their digits."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.context import Context
 from spanplan.core.deadline import Deadline
+from spanplan.core.decision.best_load import best_load
 from spanplan.core.decision.binned_costs import summary_of
 from spanplan.core.decision.choices import Alternative, alternatives
 from spanplan.core.decision.heavy_tails import heavy_tails, rare_branches
@@ -73,8 +76,13 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
     learning, surprises = learning_of(structure, observed, rng, posterior)
     failing = {each.structure.cut_nodes: each.structure for each in choices if each.can_fail}
     targets = [(2.0 if nodes == structure.cut_nodes else 1.0, Target(each)) for nodes, each in failing.items()]
+
+    def choose_load(test: ProofLoadTest) -> float:
+        pilot = posterior.sampler(targets, also=_rare_stakes(posterior, choices, targets)).aligned()
+        return best_load(test, choices, pilot, posterior.rng, deadline)
+
     observers = [
-        _observer(request, posterior, each)
+        _observer(request, posterior, each, choose_load)
         for each in request.open_actions
         if isinstance(each, Measurement | Inspection | LoadTest)
     ]
@@ -113,6 +121,11 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
     measurements = {name: value_of(source, ids) for name, source in sources.items()}
     for name, value in measurements.items():
         warnings += above_ceiling(name, value, float(np.abs(costs).max()))
+    warnings += [
+        f"No proof load makes '{each.id}' worth its cost. Its figures are for the load at which it loses least."
+        for each in request.open_actions
+        if isinstance(each, LoadTest) and each.proof_load == "best" and measurements[each.id].information_value <= 0
+    ]
     warnings += deadline.warnings
     if not deadline.cut_short and shortfall > SLIGHT_MISS * max(1, _TELLING_COV / request.target_cov):
         doubt = " They are in doubt, and may be off by more than that." * (shortfall * request.target_cov > _ROUGH_COV)
@@ -134,14 +147,21 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
     )
 
 
-def _observer(request: DecisionInput, posterior: Posterior, action: Measurement | Inspection | LoadTest) -> Observer:
+def _observer(
+    request: DecisionInput,
+    posterior: Posterior,
+    action: Measurement | Inspection | LoadTest,
+    choose_load: Callable[[ProofLoadTest], float],
+) -> Observer:
     structure = posterior.structure
     if isinstance(action, Measurement):
         return Observer(MeasurementModel(structure, action), structure.quantity(action.cost))
     if isinstance(action, Inspection):
         return Observer(InspectionModel.of(structure, action), structure.quantity(action.cost))
     test, chance = ProofLoadTest(structure, action), (request.optional_threshold or 0) / action.safety_factor
-    return Observer(test, structure.quantity(action.cost), action.proof_load or posterior.proof_load(test, chance)[0])
+    if action.proof_load == "best":
+        return Observer(test, structure.quantity(action.cost), choose_load(test))
+    return Observer(test, structure.quantity(action.cost), action.given_load or posterior.proof_load(test, chance)[0])
 
 
 def _rare_stakes(

@@ -9,6 +9,7 @@ from spanplan.core.context import Context
 from spanplan.core.deadline import Deadline
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.planning import result
+from spanplan.core.planning.best_loads import ChosenLoads, choose_loads, tests_to_choose_for
 from spanplan.core.planning.description import describe_omissions, describe_policy, describe_steps
 from spanplan.core.planning.diagnostics import break_warnings, close_calls, doubts
 from spanplan.core.planning.fallback import Fallback
@@ -91,7 +92,15 @@ def _plan(
     space = unmeasured.space
     fallback = Fallback(space, unmeasured.without_information())
     plain = _order(space, fallback.without_information, _price(space, fallback.without_information), 0.0)
-    simulated = PreposteriorSample(unmeasured, 4, _SEARCH_OUTCOMES // 4, _SEARCHING, threads)
+    for_searching = partial(
+        PreposteriorSample, replicates=4, size=_SEARCH_OUTCOMES // 4, tolerances=_SEARCHING, threads=threads
+    )
+    chosen = ChosenLoads({}, 0.0)
+    if tests_to_choose_for(space):
+        chosen = choose_loads(for_searching(unmeasured), fallback, context.within(0.05, 0.6).progress, deadline)
+        unmeasured = UnmeasuredStates(space, unmeasured.posterior, unmeasured.estimate(space.start), chosen.loads)
+        context = context.within(0.6, 1)
+    simulated = for_searching(unmeasured)
     found = search_orders(simulated, plain.expected_cost, context.within(0.05, 0.6).progress, deadline)
     context.progress(0.6, "fitting the adaptive policy")
     leader = found.orders[0] if found.orders else fallback.without_information
@@ -113,7 +122,7 @@ def _plan(
     cost, error = scored.score.cost
     tolerance = max(_LEAST_TOLERANCE, 2 * request.target_cov)
     proven = not found.gap and scored.rival_saving <= tolerance * cost
-    doubt = max(found.gap * cost, scored.rival_saving) + _BOUND_ERRORS * error
+    doubt = max(found.gap * cost, scored.rival_saving, chosen.saving_left) + _BOUND_ERRORS * error
     optimal = result.Optimal(
         **dict(_order(space, scored.order, cost, error)),
         **_break_risk(scored.score),
@@ -145,7 +154,12 @@ def _plan(
     space.warnings += doubts(unmeasured, scored, optimal, request.target_cov, not found.gap, deadline.cut_short)
     space.warnings += break_warnings(optimal, greedy, adaptive)
     prior = unmeasured.estimate(space.start)
-    return _result(space, space.threshold(space.start), prior, optimal, greedy, adaptive, scored.score.outcomes)
+    plan = _result(space, space.threshold(space.start), prior, optimal, greedy, adaptive, scored.score.outcomes)
+    loads = [
+        result.BestProofLoad(action=name, load=load, pays=name in optimal.sequence)
+        for name, load in chosen.loads.items()
+    ]
+    return plan.model_copy(update={"best_proof_loads": loads})
 
 
 def _break_risk(score: Score) -> dict[str, Any]:

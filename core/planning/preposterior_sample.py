@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,8 @@ from spanplan.core.threads import Threads
 
 _SHARED_POINTS = 2**14
 _CACHED_NUMBERS = 2**23
+
+_TrialLoads = tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -71,9 +74,16 @@ class PreposteriorSample:
         self.conditioner = Conditioner(unmeasured.posterior, sample, truth.T, tolerances, threads, emulators)
         self._readings: dict[int, Readings | Findings] = {}
         self._capacities: dict[ProofLoadTest, Floats] = {}
-        self._proofs: dict[int, Floats] = {}
-        self._pf: dict[State, Floats] = {}
-        self._common_errors: dict[State, list[tuple[Ints, Floats]]] = defaultdict(list)
+        self._proofs: dict[tuple[int, _TrialLoads], Floats] = {}
+        self._pf: dict[tuple[State, _TrialLoads], Floats] = {}
+        self._common_errors: dict[tuple[State, _TrialLoads], list[tuple[Ints, Floats]]] = defaultdict(list)
+        self._charged_share = 1.0
+
+    def trying(self, trial: UnmeasuredStates, charged_share: float = 1.0) -> "PreposteriorSample":
+        """The same outcomes under other proof loads, where a break costs only a share of its replacement."""
+        other = copy(self)
+        other.unmeasured, other._charged_share = trial, charged_share
+        return other
 
     def _draw(self, size: int) -> Floats:
         space, posterior = self.space, self.unmeasured.posterior
@@ -119,7 +129,8 @@ class PreposteriorSample:
         """For all outcomes, but NaN for those that have never been asked for."""
         test = self.space.tests[index]
         varies = test.before.readings and test.proof_test.action.proof_load is None
-        loads = self._proofs[index] = _padded(self._proofs.get(index, np.empty(0)), outcomes)
+        key = index, self.unmeasured.trial_loads(index)
+        loads = self._proofs[key] = _padded(self._proofs.get(key, np.empty(0)), outcomes)
         if len(missing := outcomes[np.isnan(loads[outcomes])]):
             unmeasured = self.unmeasured.proof_load(index)
             if varies:
@@ -135,10 +146,18 @@ class PreposteriorSample:
     def known_proof_loads(self, tests: list[int], count: int) -> Floats:
         """Of the first `count` outcomes in each test, as far as they have been computed: (tests, count)."""
         last = np.array([count - 1])
-        for index in tests:
-            if len(self._proofs[index]) < count:
-                self._proofs[index] = _padded(self._proofs[index], last)
-        return np.array([self._proofs[index][:count] for index in tests])
+        keys = [(index, self.unmeasured.trial_loads(index)) for index in tests]
+        for key in keys:
+            if len(self._proofs[key]) < count:
+                self._proofs[key] = _padded(self._proofs[key], last)
+        return np.array([self._proofs[key][:count] for key in keys])
+
+    def capacities(self, proof_test: ProofLoadTest) -> Floats:
+        """The load that each outcome carries."""
+        if proof_test not in self._capacities:
+            self._capacities[proof_test] = proof_test.capacity(self._truth)
+            self._truth.forget_formulas()
+        return self._capacities[proof_test]
 
     def breaks(self, index: int, outcomes: Ints) -> tuple[Bools, Bools, float]:
         """Which outcomes break under a test, and which pay what share of a replacement for that.
@@ -146,13 +165,10 @@ class PreposteriorSample:
         A proof load that is set by its chance of breaking is charged at that chance, which has no sampling error.
         """
         test = self.space.tests[index]
-        if test.proof_test not in self._capacities:
-            self._capacities[test.proof_test] = test.proof_test.capacity(self._truth)
-            self._truth.forget_formulas()
         loads = self.proof_loads(index, outcomes)[outcomes]
-        broke = (loads > 0) & (self._capacities[test.proof_test][outcomes] < loads)
+        broke = (loads > 0) & (self.capacities(test.proof_test)[outcomes] < loads)
         if test.proof_test.action.proof_load is not None:
-            return broke, broke, 1.0
+            return broke, broke, 1.0 if test.proof_test.action.given_load else self._charged_share
         return broke, loads > 0, self.space.chance_of_breaking(test)
 
     def pf(self, state: State, outcomes: Ints) -> Floats:
@@ -163,15 +179,16 @@ class PreposteriorSample:
             found = [each.found[outcomes] for each in self.evidence(state, outcomes) if isinstance(each, Findings)]
             cases, case = np.unique(found, axis=1, return_inverse=True)
             return np.array([self.unmeasured.estimate(state, tuple(each)).pf for each in cases.T.tolist()])[case]
-        known = _padded(self._pf.get(state, np.empty(0)), outcomes)
-        if state in self._pf or len(self._pf) * self.count < _CACHED_NUMBERS:
-            self._pf[state] = known
+        key = state, self.unmeasured.trial_loads(state.test)
+        known = _padded(self._pf.get(key, np.empty(0)), outcomes)
+        if key in self._pf or len(self._pf) * self.count < _CACHED_NUMBERS:
+            self._pf[key] = known
         if len(missing := outcomes[np.isnan(known[outcomes])]):
             asked = OutcomeRows(self.evidence(state, missing), missing)
             structure, threshold = self.space.structure(state), self.space.threshold(state)
             known[missing], common = self.conditioner.pf_and_common_error(structure, asked, threshold)
-            if state in self._pf and common.any():
-                self._common_errors[state].append((missing[common > 0], common[common > 0]))
+            if key in self._pf and common.any():
+                self._common_errors[key].append((missing[common > 0], common[common > 0]))
         return known[outcomes]
 
     def take(self, state: State, action: int, outcomes: Ints) -> Move:
@@ -185,7 +202,8 @@ class PreposteriorSample:
         succeeded = ~broke
         if succeeded.any():
             succeeded[~broke] = self.pf(following, outcomes[~broke]) <= self.space.threshold(following)
-        near = [errors[np.isin(own, outcomes)] for own, errors in self._common_errors.get(following, ())]
+        key = following, self.unmeasured.trial_loads(following.test)
+        near = [errors[np.isin(own, outcomes)] for own, errors in self._common_errors.get(key, ())]
         common = np.array([sum(each.sum() for each in near), SKEW_PER_OUTCOME * sum(map(len, near))])
         return Move(action, following, outcomes, fees, succeeded, broke, chances, common)
 

@@ -193,6 +193,15 @@ class Adaptive(BreakRisk):
     """The largest saving first."""
 
 
+class BestProofLoad(Figures):
+    """The load that was chosen for a test whose `proof_load` is "best". Every plan of the result applies it."""
+
+    action: str
+    load: float
+    pays: bool
+    """The cheapest fixed order has the test. If not, no load was found that makes it pay."""
+
+
 class PlanResult(SurrogateUse, Result):
     admissible_pf: float
     """The threshold in force, after any risk acceptance that was observed."""
@@ -203,6 +212,7 @@ class PlanResult(SurrogateUse, Result):
     adaptive: Adaptive
     outcomes: int
     """The number of simulated outcomes that the plans were scored on."""
+    best_proof_loads: list[BestProofLoad] = Field(default_factory=list)
     cut_short: bool = False
     """The `time_limit` stopped some of the work."""
     learning: Learning | None = None

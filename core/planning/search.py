@@ -5,7 +5,9 @@ paths through them. An outcome that was once admissible has left the plan, so th
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import partial
 from math import factorial
 
 import numpy as np
@@ -27,6 +29,7 @@ _MOST_STATES = 250_000  # bounds the memory; beyond it or _MOST_WORK, the search
 _MOST_WORK = 120_000_000  # posterior probabilities by reweighting
 _OWN_SAMPLE_WORK = 60  # the work charged for an outcome that needs a sample of its own
 _SEARCH_TIME = 0.4  # of the time limit; the policy and the scoring need the rest
+_ROUGH_SEARCH_TIME = 0.2
 _BEAM = 60  # states kept at each level of a beam search
 _MOST_STEPS = 1_000_000_000  # of branch and bound, which bounds its time
 _BISECTIONS = 12  # of an outcome's proof loads; those still undecided count as insufficient
@@ -72,13 +75,19 @@ class _Edges:
 
 
 def search_orders(
-    simulated: PreposteriorSample, fallback_cost: float, progress: Progress, deadline: Deadline | None = None
+    simulated: PreposteriorSample,
+    fallback_cost: float,
+    progress: Progress,
+    deadline: Deadline | None = None,
+    rough: bool = False,
 ) -> SearchedOrders:
-    """`fallback_cost` is that of a plan without information."""
+    """`fallback_cost` is that of a plan without information. A `rough` search is a beam search on few outcomes."""
     space, deadline = simulated.space, deadline or Deadline()
     actions = len(space.actions) - space.start.done.bit_count()
     few = actions <= _FEW_ACTIONS
     size = simulated.count if few else simulated.count // (2 if actions < _MANY_ACTIONS else 4)
+    size, time_share = (size // 4, _ROUGH_SEARCH_TIME) if rough else (size, _SEARCH_TIME)
+    late = partial(deadline.passed, time_share)
     margin, shortlist = _SHORTLIST_OF_FEW if few else _SHORTLIST_OF_MORE
     everything = _packed(np.ones((1, size), dtype=bool))
     levels = [
@@ -86,14 +95,12 @@ def search_orders(
     ]
     edges: list[_Edges] = []
     expanded = [np.zeros(1, dtype=np.int64)]
-    incumbent, unsearched, too_many = np.inf, np.inf, _count_states(space) > _MOST_STATES
+    incumbent, unsearched, too_many = np.inf, np.inf, rough or _count_states(space) > _MOST_STATES
     # Among equal costs, the shorter order wins.
     costs = np.array(space.costs) + 1e-12 * (fallback_cost or 1)
     while len(expanded[-1]):
         progress(len(edges) / (actions + 1), f"searching orders of {len(edges) + 1} actions")
-        level, joining = _expand(
-            simulated, levels[-1], expanded[-1], costs, incumbent * margin, fallback_cost, deadline
-        )
+        level, joining = _expand(simulated, levels[-1], expanded[-1], costs, incumbent * margin, fallback_cost, late)
         if deadline.cut_short:  # states were left unresolved without a look, so only what came before them is known
             before = levels[-1].least_spent + costs.min() * _count(levels[-1].always)
             unsearched, too_many = min(unsearched, before[expanded[-1]].min()), True
@@ -136,7 +143,7 @@ def _expand(
     costs: Floats,
     limit: float,
     fallback_cost: float,
-    deadline: Deadline,
+    late: Callable[[], bool],
 ) -> tuple[_StateLevel, _Edges]:
     """The states one action after those `chosen`, and the edges to them. Edges dearer than `limit` are left out."""
     space, always = simulated.space, _count(level.always)
@@ -156,7 +163,7 @@ def _expand(
     starts = np.searchsorted(child[by_child], np.arange(len(index)))
     sometimes = np.bitwise_or.reduceat(level.sometimes[parent[by_child]], starts)
     tested = np.array([each.type == "load_test" for each in space.actions])[action_of]
-    open_after, charged, fees = _arrivals(simulated, list(index), sometimes, set(child[tested].tolist()), deadline)
+    open_after, charged, fees = _arrivals(simulated, list(index), sometimes, set(child[tested].tolist()), late)
     cost, fee = costs[action_of], np.where(tested, fees[child], 0)
 
     good_open = level.good_open[parent]
@@ -177,7 +184,7 @@ def _expand(
 
 
 def _arrivals(
-    simulated: PreposteriorSample, states: list[State], reaching: Masks, just_tested: set[int], deadline: Deadline
+    simulated: PreposteriorSample, states: list[State], reaching: Masks, just_tested: set[int], late: Callable[[], bool]
 ) -> tuple[Masks, Masks, Floats]:
     """Which outcomes that may reach each state stay unresolved there, and which pay what for the chance of breaking."""
     space = simulated.space
@@ -185,7 +192,7 @@ def _arrivals(
     charged, fees = np.zeros_like(reach), np.zeros(len(states))
     siblings: dict[object, list[int]] = defaultdict(list)
     for at, state in enumerate(states):
-        if state != REPLACED and deadline.passed(_SEARCH_TIME):
+        if state != REPLACED and late():
             continue
         if at in just_tested:
             outcomes = np.flatnonzero(reach[at])
@@ -195,7 +202,7 @@ def _arrivals(
         test = space.tests[state.test] if state.test >= 0 and state.readings else None
         siblings[(*state[:3], test.proof_test, test.before.test) if test else state].append(at)
     for rows in siblings.values():
-        if states[rows[0]] != REPLACED and deadline.passed(_SEARCH_TIME):
+        if states[rows[0]] != REPLACED and late():
             continue
         if len(rows) > 2:
             reach[rows] = _open_by_proof_load(simulated, [states[at] for at in rows], reach[rows])

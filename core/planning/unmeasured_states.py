@@ -7,6 +7,7 @@ An error here is shared by all outcomes and does not average out, so these are w
 
 import heapq
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 
@@ -32,6 +33,8 @@ _REPORTED_COV = 0.02
 _MOST_CASES = 32  # combinations of findings; beyond it they are simulated like readings
 _MOST_PILOTS = 2
 _MOST_STATES = 20_000
+TYPICAL_CHANCE = 0.02
+"""Of breaking, under a proof load that is still to be chosen."""
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,17 @@ class ProofLoad:
     std_error: float
     failure: Target
 
+    @classmethod
+    def fixed(cls, proof_test: ProofLoadTest, load: float) -> "ProofLoad":
+        return cls(load, 0.0, Target(proof_test.loaded, proof_test, np.array([load])))
+
 
 class UnmeasuredStates:
-    def __init__(self, space: StateSpace, posterior: Posterior, prior: Estimate) -> None:
-        self.space, self.posterior = space, posterior
+    def __init__(
+        self, space: StateSpace, posterior: Posterior, prior: Estimate, chosen_loads: Mapping[str, float] | None = None
+    ) -> None:
+        """`chosen_loads` are by id, for tests whose proof load is "best". One without is given a typical load."""
+        self.space, self.posterior, self._chosen_loads = space, posterior, chosen_loads or {}
         self._pf: dict[tuple[State, Found], Estimate] = {
             (space.start, ()): self._refined(space.start, prior, []),
             (REPLACED, ()): Estimate(0.0, 0.0, 0),
@@ -137,14 +147,20 @@ class UnmeasuredStates:
         test = self.space.tests[index]
         proof_test, chance = test.proof_test, self.space.chance_of_breaking(test)
         earlier = -1 if test.before.readings else test.before.test
-        if (fixed := proof_test.action.proof_load) is not None:
-            return ProofLoad(fixed, 0.0, Target(proof_test.loaded, proof_test, np.array([fixed])))
+        if fixed := proof_test.action.given_load or self._chosen_loads.get(proof_test.id):
+            return ProofLoad.fixed(proof_test, fixed)
+        if proof_test.action.proof_load == "best":
+            chance, earlier = TYPICAL_CHANCE, -1
         if (proof_test, chance, earlier) not in self._proofs:
             survived = self.survivals(test.before._replace(test=earlier))
             self._proofs[proof_test, chance, earlier] = ProofLoad(
                 *self.posterior.proof_load(proof_test, chance, survived)
             )
         return self._proofs[proof_test, chance, earlier]
+
+    def trial_loads(self, test: int) -> tuple[float, ...]:
+        """The loads that are only being tried, in a test and those before it. What follows them is cached by them."""
+        return ()
 
     def without_information(self) -> Order:
         """The cheapest plan that measures and tests nothing. No plan is certain to succeed unless one like it is."""

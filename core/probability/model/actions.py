@@ -62,13 +62,18 @@ class LoadTest(Action):
     """The values of other names during the test, such as a dynamic factor of 1 under a static load."""
     safety_factor: Annotated[Number, Field(ge=1, le=1e9)] = 1.0
     """The proof load is the largest that fails with probability `admissible_pf` over this."""
-    proof_load: Positive | None = None
-    """A fixed proof load, in place of that rule."""
+    proof_load: Positive | Literal["best"] | None = None
+    """A fixed proof load, in place of that rule. With "best", the one that gives the least expected cost."""
+
+    @property
+    def given_load(self) -> float | None:
+        """The proof load, if the request gives it as a number."""
+        return None if isinstance(self.proof_load, str) else self.proof_load
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
         if self.proof_load is not None and self.safety_factor != 1:
-            raise InvalidRequest("With a fixed proof_load, safety_factor has no effect. Remove one.", "safety_factor")
+            raise InvalidRequest("With a proof_load, safety_factor has no effect. Remove one.", "safety_factor")
         return self
 
 

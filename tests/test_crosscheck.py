@@ -13,7 +13,7 @@ from benchmarks.crosscheck import report
 from benchmarks.crosscheck.checking import Outcome, check
 from benchmarks.crosscheck.comparison import Figure, compare, doubts
 from benchmarks.crosscheck.generator import INFORMED, generate, kind_of
-from benchmarks.crosscheck.model import Estimate, Model
+from benchmarks.crosscheck.model import Estimate, Model, Name
 from benchmarks.crosscheck.reference import reference
 from benchmarks.crosscheck.reference.distributions import frozen
 
@@ -387,12 +387,12 @@ def test_only_a_warning_of_doubt_excuses_a_figure(warning, excused):
     model = Model({"kind": "reliability", "input": {"structure": beam()}})
     result = {"pf": 1e-6, "cov": 0.01, "warnings": [warning]}
     figures = compare(model, result, {"pf": Estimate(1e-3, 1e-6)})
-    missed = list(report.missed_targets([Outcome(7, model.kind, (), 0.0, figures, doubts(result))]))
-    assert ("Seeds with a wrong figure: 7" in missed) != excused
+    missed = list(report.missed_targets([Outcome(Name(7), model.kind, (), 0.0, figures, doubts(result))]))
+    assert ("Models with a wrong figure: 7" in missed) != excused
 
 
 @pytest.mark.parametrize("seed", QUICK_SLICE)
 def test_quick_slice(seed):
-    outcome = check(seed, generate(seed))
+    outcome = check(Name(seed), generate(seed))
     assert not outcome.failure, outcome.message
     assert not [figure for figure in outcome.figures if figure.off]

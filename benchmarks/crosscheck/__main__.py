@@ -7,36 +7,54 @@ import sys
 
 from benchmarks.crosscheck import report
 from benchmarks.crosscheck.cache import cached_reference
-from benchmarks.crosscheck.generator import INFORMED, generate, kind_of
-from benchmarks.crosscheck.model import KINDS
+from benchmarks.crosscheck.generator import FAMILIES, INFORMED, generate, kind_of, wide_family
+from benchmarks.crosscheck.model import KINDS, Name
 from benchmarks.crosscheck.workers import check_all
 
+_WIDE = "wide"
+_WIDE_MODELS = 300
 
-def _indices(text: str) -> list[int]:
-    return [int(each) for each in text.split(",")]
+
+def _name(text: str) -> Name:
+    """`time:12`, or a seed alone for the family `general`."""
+    family, _, seed = text.rpartition(":")
+    if family not in ("", *FAMILIES) or not seed.isdigit():
+        raise argparse.ArgumentTypeError(f"Write a seed, or FAMILY:SEED with one of {', '.join(FAMILIES)}.")
+    return Name(int(seed), family or "general")
+
+
+def _names(text: str) -> list[Name]:
+    return [_name(each) for each in text.split(",")]
+
+
+def _chosen(options: argparse.Namespace) -> list[Name]:
+    usual = INFORMED.stop if options.family == "general" else _WIDE_MODELS
+    seeds = range(options.first, options.first + (usual if options.models is None else options.models))
+    names = [Name(seed, wide_family(seed) if options.family == _WIDE else options.family) for seed in seeds]
+    return [name for name in options.only or names if options.kind in (None, kind_of(*name))]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.crosscheck", description=__doc__)
-    parser.add_argument("--models", type=int, default=INFORMED.stop, metavar="N", help="how many seeds to go through")
+    parser.add_argument("--family", choices=(*FAMILIES, _WIDE), default="general", help="`wide` is all but `general`")
+    parser.add_argument("--models", type=int, metavar="N", help="how many seeds: 1,200 of `general`, or else 300")
     parser.add_argument("--first", type=int, default=0, metavar="I", help="the first seed")
-    parser.add_argument("--only", type=_indices, metavar="I,J,K", help="just these models, with all their figures")
+    parser.add_argument("--only", type=_names, metavar="I,time:J", help="just these models, with all their figures")
     parser.add_argument("--kind", choices=KINDS, help="of those seeds, only the models of this kind")
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, metavar="N", help="processes")
     parser.add_argument("--timeout", type=float, default=120, metavar="S", help="seconds for spanplan on one model")
-    parser.add_argument("--show", type=int, metavar="I", help="print this model's request, and stop")
+    parser.add_argument("--show", type=_name, metavar="I", help="print this model's request, and stop")
     parser.add_argument("--references", action="store_true", help="only fill the cache of references, in one process")
     options = parser.parse_args()
     if options.show is not None:
-        print(json.dumps(generate(options.show).request, indent=1))
+        print(json.dumps(generate(*options.show).request, indent=1))
         return 0
-    indices = options.only or range(options.first, options.first + options.models)
-    chosen = [index for index in indices if options.kind in (None, kind_of(index))]
-    if not chosen or min(chosen) < 0 or options.jobs < 1:
+    chosen = _chosen(options)
+    if not chosen or options.first < 0 or options.jobs < 1:
         parser.error("Choose at least one model, no negative seed, and at least one process.")
     if options.references:
-        for index in chosen:
-            cached_reference(generate(index))
+        for name in chosen:
+            cached_reference(generate(*name))
         return 0
     outcomes = []
     for outcome in check_all(chosen, options.jobs, options.timeout):
@@ -44,7 +62,7 @@ def main() -> int:
         for line in report.lines(outcome, everything=bool(options.only)):
             print(line, flush=True)
     missed = list(report.missed_targets(outcomes))
-    print("", report.table(outcomes), "", *(missed or ["Every target is met."]), sep="\n")
+    print("", report.tables(outcomes), "", *(missed or ["Every target is met."]), sep="\n")
     return 1 if missed else 0
 
 

@@ -7,8 +7,8 @@ import os
 from functools import cache
 from pathlib import Path
 
-from benchmarks.crosscheck.model import Estimate, Estimates, Model
-from benchmarks.crosscheck.reference import reference
+from benchmarks.crosscheck.model import Estimate, Estimates, Json, Model
+from benchmarks.crosscheck.reference import reference, replayed
 
 _HERE = Path(__file__).resolve().parent
 _FOLDER = _HERE.parents[1] / ".crosscheck_cache"
@@ -21,12 +21,14 @@ def _code() -> bytes:
     return "".join(ast.dump(ast.parse(path.read_bytes())) for path in paths).encode()
 
 
-def cached_reference(model: Model) -> Estimates:
-    key = hashlib.sha256(_code() + json.dumps([model.request, model.bands]).encode()).hexdigest()
+def cached_reference(model: Model, advice: list[Json] | None = None) -> Estimates:
+    """The model's reference or, given the works or steps that spanplan advises, what comes of them."""
+    question = [model.request, model.bands, model.family, model.truth, advice]
+    key = hashlib.sha256(_code() + json.dumps(question).encode()).hexdigest()
     path = _FOLDER / f"{key[:32]}.json"
     if path.exists():
         return {name: Estimate(*fields) for name, fields in json.loads(path.read_text()).items()}
-    estimates = reference(model)
+    estimates = reference(model) if advice is None else replayed(model, advice)
     _FOLDER.mkdir(exist_ok=True)
     partial = path.with_suffix(f".{os.getpid()}")
     partial.write_text(json.dumps(estimates))

@@ -13,7 +13,7 @@ Bands = dict[str, list[tuple[float, float]]]
 """By variable, the narrow ranges in which something happens. Only the reference is told of them."""
 
 TINY = 1e-200  # keeps a sum of weights from zero, and is far below any that counts
-KINDS = ("reliability", "action-plan", "decision", "bounds", "lifecycle")
+KINDS = ("reliability", "action-plan", "decision", "bounds", "lifecycle", "inspection-plan", "monitoring")
 
 
 @dataclass(frozen=True)
@@ -21,10 +21,25 @@ class Model:
     request: Json
     bands: Bands = field(default_factory=dict)
     features: tuple[str, ...] = ()
+    family: str = "general"
+    truth: Json = field(default_factory=dict)
+    """What the request's data were made from: the job with formulas for its surrogates, or the laws of its peaks."""
+    twins: dict[str, Json] = field(default_factory=dict)
+    """Requests of other kinds that ask for the same pf, by the path at which their results hold it."""
 
     @property
     def kind(self) -> str:
         return str(self.request["kind"])
+
+
+class Name(NamedTuple):
+    """Of a model, which depends on nothing else."""
+
+    seed: int
+    family: str = "general"
+
+    def __str__(self) -> str:
+        return str(self.seed) if self.family == "general" else f"{self.family}:{self.seed}"
 
 
 class Estimate(NamedTuple):

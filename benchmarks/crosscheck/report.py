@@ -1,29 +1,34 @@
 """Lines for the models that need a look, the table of totals, and the targets."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from benchmarks.crosscheck.checking import Outcome
-from benchmarks.crosscheck.comparison import Figure
-from benchmarks.crosscheck.model import KINDS
+from benchmarks.crosscheck.comparison import Figure, Range
+from benchmarks.crosscheck.model import KINDS, TINY
 
 MOST_WARNED = 0.02  # of the models: warnings that are common go unread
 WITHIN_TWO_ERRORS = 0.95  # as for normal errors of the stated size
 _ESTIMATED_ERRORS = 0.01  # errors taken from 16 replicates follow Student's t, and cover about this much less
+_OWN_COLUMNS = ("agreement", "surrogates")  # families that are counted apart from their kind
 _SLOW_SECONDS = 20  # longer than anyone would wait for so small a model
 
 
 def lines(outcome: Outcome, everything: bool = False) -> Iterator[str]:
-    head = f"seed {outcome.index} {outcome.kind} [{' '.join(outcome.features)}]"
+    head = f"model {outcome.name} {outcome.kind} [{' '.join(outcome.features)}]"
     if outcome.failure:
         yield f"{outcome.failure.upper()} {head} after {outcome.seconds:.1f} s. {' '.join(outcome.message.split())}"
     elif outcome.seconds > _SLOW_SECONDS:
         yield f"SLOW {head} {outcome.seconds:.0f} s"
     if wrong := [figure for figure in outcome.figures if figure.wrong]:
         yield f"WRONG {head} {'; '.join(map(_describe, wrong))}"
-    if outcome.doubts:
+    for each in outcome.ranges:
+        if everything or not each.holds:
+            verdict = "WRONG" if each.wrong else "RANGE" if each.holds else "MISSED"
+            yield f"{verdict} {head} {_describe_range(each)}"
+    if outcome.doubts and (everything or not outcome.ranges):
         warned = "; ".join(_describe(figure) for figure in outcome.figures if figure.warned)
         yield f"WARNED {head} {warned}. {' '.join(outcome.doubts)}"
     if everything:
@@ -35,6 +40,15 @@ def _describe(figure: Figure) -> str:
     stated = "" if figure.std_error is None else f" ± {figure.std_error:.2g}"
     reference = f"{figure.reference.value:.4g} ± {figure.reference.std_error:.2g}"
     return f"{figure.name} = {figure.value:.4g}{stated}, reference {reference}"
+
+
+def _describe_range(each: Range) -> str:
+    stated = f"{each.value:.3g} in {each.low:.3g} to {each.high:.3g}{' (in doubt)' * each.warned}"
+    return f"{each.name} = {stated}, truth {each.truth.value:.3g}"
+
+
+def _ranges(outcomes: list[Outcome]) -> list[Range]:
+    return [each for outcome in outcomes for each in outcome.ranges]
 
 
 def _figures(outcomes: list[Outcome]) -> list[Figure]:
@@ -59,7 +73,7 @@ def _column(outcomes: list[Outcome]) -> dict[str, object]:
         "Figures wrong": sum(figure.wrong for figure in figures),
         "Figures off, with a warning": sum(figure.off and figure.warned for figure in figures),
         "Figures put in doubt": _share([figure.warned for figure in figures]),
-        "Models put in doubt": _share([bool(outcome.doubts) for outcome in outcomes]),
+        "Models put in doubt": _share(_doubted(outcomes)),
         "Within two standard errors": _share(_covered(figures)),
         **{
             failure.capitalize(): sum(outcome.failure == failure for outcome in outcomes)
@@ -73,24 +87,61 @@ def _column(outcomes: list[Outcome]) -> dict[str, object]:
     }
 
 
-def table(outcomes: list[Outcome]) -> str:
-    groups = {kind: [each for each in outcomes if each.kind == kind] for kind in KINDS} | {"all": outcomes}
-    columns = {kind: _column(group) for kind, group in groups.items() if group}
+def _range_column(outcomes: list[Outcome]) -> dict[str, object]:
+    ranges = _ranges(outcomes)
+    return {
+        "Ranges": len(ranges),
+        "Hold the truth": _share([each.holds for each in ranges]),
+        "Wrong": sum(each.wrong for each in ranges),
+        "As far off, with a warning": sum(each.off and each.warned for each in ranges),
+        "Put in doubt by their data": _share([each.warned for each in ranges]),
+        "Median of high over low": f"{np.median([each.high / max(each.low, TINY) for each in ranges]):.3g}",
+        "Median of figure over truth": f"{np.median([each.value / each.truth.value for each in ranges]):.3g}",
+        "Over ten times too low": sum(10 * each.value < each.truth.value for each in ranges),
+    }
+
+
+def _group(outcome: Outcome) -> str:
+    return outcome.name.family if outcome.name.family in _OWN_COLUMNS else outcome.kind
+
+
+def _table(outcomes: list[Outcome], column: Callable[[list[Outcome]], dict[str, object]]) -> str:
+    groups = {name: [each for each in outcomes if _group(each) == name] for name in (*KINDS, *_OWN_COLUMNS)}
+    columns = {name: column(group) for name, group in (groups | {"all": outcomes}).items() if group}
     rows = [["", *columns], ["---", *["---:"] * len(columns)]]
-    rows += [[name, *(str(column[name]) for column in columns.values())] for name in columns["all"]]
+    rows += [[name, *(str(each[name]) for each in columns.values())] for name in columns["all"]]
     return "\n".join(f"| {name:<28} | {' | '.join(f'{cell:>11}' for cell in cells)} |" for name, *cells in rows)
 
 
+def tables(outcomes: list[Outcome]) -> str:
+    """The totals by kind, and those of the ranges if there are any."""
+    ranged = [each for each in outcomes if each.ranges]
+    return "\n\n".join([_table(outcomes, _column), *([_table(ranged, _range_column)] if ranged else [])])
+
+
+def _doubted(outcomes: list[Outcome]) -> list[bool]:
+    """Models that rest on data are left out: there a warning says, rightly, that the data are too few."""
+    return [bool(outcome.doubts) for outcome in outcomes if not outcome.ranges]
+
+
+def _names(outcomes: Iterable[Outcome]) -> str:
+    return ",".join(map(str, sorted(outcome.name for outcome in outcomes)))
+
+
+def _too_few(flags: list[bool], models: int) -> bool:
+    # The second term is the scatter of a share over this many models.
+    allowance = _ESTIMATED_ERRORS + 2 * math.sqrt(WITHIN_TWO_ERRORS * (1 - WITHIN_TWO_ERRORS) / max(models, 1))
+    return bool(flags) and bool(np.mean(flags) < WITHIN_TWO_ERRORS - allowance)
+
+
 def missed_targets(outcomes: list[Outcome]) -> Iterator[str]:
-    figures = _figures(outcomes)
-    if wrong := sorted(outcome.index for outcome in outcomes if any(figure.wrong for figure in outcome.figures)):
-        yield f"Seeds with a wrong figure: {','.join(map(str, wrong))}"
-    if failed := sorted(outcome.index for outcome in outcomes if outcome.failure):
-        yield f"Seeds with no result: {','.join(map(str, failed))}"
-    if sum(bool(outcome.doubts) for outcome in outcomes) >= MOST_WARNED * len(outcomes):
+    if wrong := _names(each for each in outcomes if any(figure.wrong for figure in (*each.figures, *each.ranges))):
+        yield f"Models with a wrong figure: {wrong}"
+    if failed := _names(each for each in outcomes if each.failure):
+        yield f"Models with no result: {failed}"
+    if (doubted := _doubted(outcomes)) and np.mean(doubted) >= MOST_WARNED:
         yield f"Warnings put {MOST_WARNED:.0%} of the models or more in doubt."
-    if covered := _covered(figures):
-        # The second term is the scatter of a share over this many models.
-        allowance = _ESTIMATED_ERRORS + 2 * math.sqrt(WITHIN_TWO_ERRORS * (1 - WITHIN_TWO_ERRORS) / len(outcomes))
-        if np.mean(covered) < WITHIN_TWO_ERRORS - allowance:
-            yield f"Only {_share(covered)} of the figures are within two standard errors."
+    if _too_few(covered := _covered(_figures(outcomes)), len(outcomes)):
+        yield f"Only {_share(covered)} of the figures are within two standard errors."
+    if _too_few(held := [each.holds for each in _ranges(outcomes)], len(held)):
+        yield f"Only {_share(held)} of the ranges hold the truth."

@@ -10,22 +10,23 @@ from multiprocessing.connection import Connection, wait
 from benchmarks.crosscheck.cache import cached_reference
 from benchmarks.crosscheck.checking import Outcome, check
 from benchmarks.crosscheck.generator import generate, kind_of
+from benchmarks.crosscheck.model import Name
 
 _POLL_SECONDS = 0.2  # how late a timeout may be noticed
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
 def _serve(connection: Connection) -> None:
-    """For each index, sends the model's features when spanplan starts on it, and then the outcome."""
+    """For each name, sends the model's features when spanplan starts on it, and then the outcome."""
     while True:
         try:
-            index = connection.recv()
+            name = connection.recv()
         except EOFError:
             return
-        model = generate(index)
+        model = generate(*name)
         estimates = cached_reference(model)
         connection.send(model.features)
-        connection.send(check(index, model, estimates))
+        connection.send(check(name, model, estimates))
 
 
 class _Worker:
@@ -36,11 +37,11 @@ class _Worker:
         self.process.start()
         theirs.close()
 
-    def give(self, index: int) -> None:
-        self.index = index
+    def give(self, name: Name) -> None:
+        self.name = name
         self.features: tuple[str, ...] = ()
         self.started: float | None = None
-        self.connection.send(index)
+        self.connection.send(name)
 
     @property
     def seconds(self) -> float:
@@ -61,17 +62,17 @@ class _Worker:
 
     def _abandon(self, failure: str, message: str) -> Outcome:
         self.stop()
-        return Outcome(self.index, kind_of(self.index), self.features, self.seconds, failure=failure, message=message)
+        return Outcome(self.name, kind_of(*self.name), self.features, self.seconds, failure=failure, message=message)
 
     def stop(self) -> None:
         self.process.kill()
         self.process.join()
 
 
-def check_all(indices: Iterable[int], jobs: int, timeout: float) -> Iterator[Outcome]:
+def check_all(names: Iterable[Name], jobs: int, timeout: float) -> Iterator[Outcome]:
     """The outcomes, as they come."""
     os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))
-    waiting, busy, idle = deque(indices), list[_Worker](), list[_Worker]()
+    waiting, busy, idle = deque(names), list[_Worker](), list[_Worker]()
     try:
         while waiting or busy:
             while waiting and len(busy) < jobs:

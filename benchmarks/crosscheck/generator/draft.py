@@ -23,7 +23,7 @@ class Quantity(NamedTuple):
 
 
 class Draft:
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int | list[int]) -> None:
         self.rng = np.random.default_rng(seed)
         self.variables: Json = {}
         self.constants: Json = {}

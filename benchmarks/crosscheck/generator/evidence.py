@@ -121,7 +121,9 @@ def _readings(draft: Draft, words: list[str], bridges: State) -> list[Json]:
     fields, readings = {"quantity": quantity.text}, values[:1]
     if "exact" not in words and (not sides or "error" in words):
         fields |= _error(draft, words, spread, float(values.mean()))
-        errors = error_distribution(fields["error"], bridges).rvs((count, len(values)), random_state=draft.rng)[:, 0]
+        errors = error_distribution(fields["error"], bridges.values).rvs((count, len(values)), random_state=draft.rng)[
+            :, 0
+        ]
         readings = readings * errors if "factor" in words else readings + errors
     if sides:
         gaps = {"above": -spread * draft.between(0.05, 0.5), "below": spread * draft.between(0.05, 0.5)}

@@ -6,36 +6,32 @@ import numpy as np
 
 from benchmarks.crosscheck.model import Bands, Estimate, Estimates, Floats, Json
 from benchmarks.crosscheck.reference.expressions import evaluate
-from benchmarks.crosscheck.reference.likelihoods import likelihood
+from benchmarks.crosscheck.reference.posterior import Posterior, Structure, with_one_draw
 from benchmarks.crosscheck.reference.readings import Channel, Findings, masses, with_errors
-from benchmarks.crosscheck.reference.sampling import Scores, mean, probability, sample
-from benchmarks.crosscheck.reference.structure import State
+from benchmarks.crosscheck.reference.sampling import mean, probability
 
 _SOURCES = ("measurement", "inspection", "load_test")
 _RESOLUTION = 2e-4  # of the best action's cost: what binning the readings may lose
 _VALUE_SCALE = 0.1  # of the same: information is often worth nothing, which has no relative error
 
 
-def reference(job: Json, bands: Bands, size: int) -> Estimates:
+def reference(job: Json, bands: Bands, size: int, posterior: Posterior = with_one_draw) -> Estimates:
     """An action a costs C_a(x) = its price + consequence · pf_a(x), and its expected cost is E[C_a].
 
     A reading y is worth min_a E[C_a] - Σ_y min_a E[C_a · P(y | x)] - its price. A load test has two outcomes, and a
     structure that breaks is replaced.
     """
     done = {observation.get("action") for observation in job.get("observations", ())}
-    sources = [action for action in job["actions"] if action["type"] in _SOURCES and action["id"] not in done]
-    works = {f"actions.{action['id']}": action for action in job["actions"] if "changes" in action}
+    offered = [action for action in job["actions"] if action["id"] not in done]
+    sources = [action for action in offered if action["type"] in _SOURCES]
+    works = {f"actions.{action['id']}": action for action in offered if "changes" in action}
     works["baseline"] = {"cost": 0.0, "changes": {}}
     (replacement,) = (action for action in job["actions"] if action["type"] == "replacement")
 
-    def integrands(scores: Scores) -> list[Floats]:
-        state = State.at(job, scores)
-        seen = likelihood(job, state)
-        return [seen, seen, *(seen * state.changed(action["changes"]).pf for action in works.values())]
+    def failures(state: Structure) -> list[Floats]:
+        return [state.changed(action["changes"]).pf for action in works.values()]
 
-    points = sample(job, bands, size, integrands)
-    state = State.at(job, points.scores)
-    weights = points.weights * likelihood(job, state)
+    state, weights = posterior(job, bands, size, failures)
     estimates, costs = {}, [weights * replacement["cost"]]
     for name, action in works.items():
         after = state.changed(action["changes"])
@@ -47,10 +43,10 @@ def reference(job: Json, bands: Bands, size: int) -> Estimates:
     def channel(index: int, bins: int) -> Channel | Findings:
         source = sources[index]
         if source["type"] == "inspection":
-            return Findings.of(source, state.values)
+            return Findings.of(source, state.values_for(source))
         if source["type"] == "load_test":
-            return Channel.exact(state.changed(source.get("during", {})).capacity, np.array([source["proof_load"]]))
-        return Channel.of(source, evaluate(source["quantity"], state.values), weights, bins)
+            return Channel.exact(state.capacity_in(source), np.array([source["proof_load"]]))
+        return Channel.of(source, evaluate(source["quantity"], state.values_for(source)), weights, bins)
 
     def values(part: slice, bins: int) -> dict[str, float]:
         found = {}

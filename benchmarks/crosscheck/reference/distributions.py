@@ -13,6 +13,7 @@ from benchmarks.crosscheck.reference.expressions import evaluate
 
 LARGEST_SCORE = 8  # Φ(-8) is 6e-16
 _SCORES = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, 3201)  # interpolation then errs by about 1e-5 of a score
+_FARTHEST_SCORE = 20  # stands for infinity, and leaves exp(score²/2) finite
 _HERMITE_NODES = 32  # the outermost lie beyond the largest score
 # SciPy's family, and a bracket for h below. Fréchet's variance is finite only for h > -1/2.
 _SHAPED = {"weibull": (stats.weibull_min, (1e-4, 5)), "frechet": (stats.invweibull, (-0.499, -1e-4))}
@@ -97,6 +98,18 @@ def exceedance(spec: Json, level: Floats, values: Mapping[str, Any]) -> Floats:
     fixed, shift, factor = _standardised(spec, values)
     with np.errstate(over="ignore", divide="ignore"):
         return frozen(fixed).sf((level - shift) / factor)
+
+
+def score_of(spec: Json, level: Floats, values: Mapping[str, Any]) -> Floats:
+    """Φ⁻¹(F(level)), for a variable that is not truncated."""
+    return -special.ndtri(exceedance(spec, level, values)).clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)
+
+
+def density(spec: Json, level: Floats, values: Mapping[str, Any]) -> Floats:
+    """Of a variable that is not truncated."""
+    fixed, shift, factor = _standardised(spec, values)
+    with np.errstate(over="ignore"):
+        return frozen(fixed).pdf((level - shift) / factor) / factor
 
 
 def normal_correlation(first: Json, second: Json, rho: float) -> float:

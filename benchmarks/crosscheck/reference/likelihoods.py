@@ -48,16 +48,21 @@ def _log_factor(observation: Json, state: State) -> Floats:
     if "survived" in observation:
         carried = state.changed(observation.get("during", {})).capacity > observation["proof_load"]
         return np.log(1.0 * (carried == observation["survived"]))
+    return log_chance(observation, state.values)
+
+
+def log_chance(observation: Json, values: Json) -> Floats:
+    """Of a finding, or of the readings under the observation's `values`, up to a constant."""
     if "outcome" in observation:
-        return np.log(evaluate(observation["outcomes"][observation["outcome"]], state.values))
+        return np.log(evaluate(observation["outcomes"][observation["outcome"]], values))
     if "probability" in observation:
-        return np.log(evaluate(observation["probability"], state.values))
-    quantity = evaluate(observation["quantity"], state.values)
+        return np.log(evaluate(observation["probability"], values))
+    quantity = evaluate(observation["quantity"], values)
     if not observation["values"]:
-        return np.log(_within_limits(observation, quantity, state))
-    if _is_exact(observation):
+        return np.log(_within_limits(observation, quantity, values))
+    if is_exact(observation):
         return np.log(_exact(quantity, observation["values"][0]))
-    return _log_density(observation, quantity, state)
+    return _log_density(observation, quantity, values)
 
 
 def _log_survival(state: State) -> Floats:
@@ -78,49 +83,49 @@ def _nodes(spec: Json) -> list[tuple[float, float]]:
     return list(zip(quantile(spec, scores, {}), weights / weights.sum(), strict=True))
 
 
-def _is_exact(observation: Json) -> bool:
+def is_exact(observation: Json) -> bool:
     return "error" not in observation or observation["error"].get("std") == 0
 
 
-def _is_factor(observation: Json) -> bool:
+def is_factor(observation: Json) -> bool:
     return observation.get("error_mode") == "multiplicative"
 
 
-def _underlying_normal(error: Json, state: State) -> tuple[Any, Any]:
+def _underlying_normal(error: Json, values: Json) -> tuple[Any, Any]:
     """The mean and std of a normal error, or of a lognormal one's logarithm. Only these two may use variables."""
-    mean = evaluate(error["mean"], state.values)
+    mean = evaluate(error["mean"], values)
     if error["dist"] == "normal":
-        return mean, evaluate(error["std"], state.values)
-    variance = np.log1p(evaluate(error["cov"], state.values) ** 2)
+        return mean, evaluate(error["std"], values)
+    variance = np.log1p(evaluate(error["cov"], values) ** 2)
     return np.log(mean) - variance / 2, np.sqrt(variance)
 
 
-def error_distribution(error: Json, state: State) -> Any:
+def error_distribution(error: Json, values: Json) -> Any:
     if error["dist"] not in ("normal", "lognormal"):
         return frozen(error)
-    mean, std = _underlying_normal(error, state)
+    mean, std = _underlying_normal(error, values)
     return stats.norm(mean, std) if error["dist"] == "normal" else stats.lognorm(std, scale=np.exp(mean))
 
 
-def _within_limits(observation: Json, quantity: Floats, state: State) -> Floats:
+def _within_limits(observation: Json, quantity: Floats, values: Json) -> Floats:
     """P(above < reading < below)."""
     limits = observation.get("above", -np.inf), observation.get("below", np.inf)
-    if _is_exact(observation):
+    if is_exact(observation):
         return 1.0 * ((limits[0] < quantity) & (quantity < limits[1]))
-    error = error_distribution(observation["error"], state)
-    low, high = (limit / quantity if _is_factor(observation) else limit - quantity for limit in limits)
+    error = error_distribution(observation["error"], values)
+    low, high = (limit / quantity if is_factor(observation) else limit - quantity for limit in limits)
     under = error.cdf(low)
     return np.where(under < 0.5, error.cdf(high) - under, error.sf(low) - error.sf(high))
 
 
-def _log_density(observation: Json, quantity: Floats, state: State) -> Floats:
+def _log_density(observation: Json, quantity: Floats, values: Json) -> Floats:
     """Reading by reading, with no sufficient statistic. The two usual errors are written out, as SciPy is slow."""
-    error, readings, factor = observation["error"], observation["values"], _is_factor(observation)
+    error, readings, factor = observation["error"], observation["values"], is_factor(observation)
     if error["dist"] == ("lognormal" if factor else "normal"):
-        mean, std = _underlying_normal(error, state)
+        mean, std = _underlying_normal(error, values)
         centre, readings = (np.log(quantity) + mean, np.log(readings)) if factor else (quantity + mean, readings)
         return -sum((reading - centre) ** 2 for reading in readings) / (2 * std**2) - len(readings) * np.log(std)
-    density = error_distribution(error, state).logpdf
+    density = error_distribution(error, values).logpdf
     if factor:
         return sum(density(reading / quantity) for reading in readings) - len(readings) * np.log(quantity)
     return sum(density(reading - quantity) for reading in readings)

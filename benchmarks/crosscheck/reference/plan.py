@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from benchmarks.crosscheck.model import TINY, Bands, Estimate, Estimates, Floats, Json
 from benchmarks.crosscheck.reference.expressions import evaluate
-from benchmarks.crosscheck.reference.likelihoods import likelihood
+from benchmarks.crosscheck.reference.posterior import Posterior, with_one_draw
 from benchmarks.crosscheck.reference.readings import (
     BINS,
     SCORE_RANGE,
@@ -19,8 +19,7 @@ from benchmarks.crosscheck.reference.readings import (
     masses,
     with_errors,
 )
-from benchmarks.crosscheck.reference.sampling import Scores, probability, sample, weighted_quantiles
-from benchmarks.crosscheck.reference.structure import State
+from benchmarks.crosscheck.reference.sampling import probability, weighted_quantiles
 
 _LEAST_CHANCE = 2e-4  # the bins do not resolve a smaller chance of success
 _BINNING_ERROR = 0.003  # of a cost: what both binnings may share, and their difference therefore hides
@@ -36,7 +35,11 @@ def cost_name(order: Sequence[str]) -> str:
     return f"cost of [{', '.join(order)}]"
 
 
-def reference(job: Json, bands: Bands, size: int) -> Estimates:
+def admissible_pf(job: Json) -> float:
+    return job["admissible_pf"] if "admissible_pf" in job else special.ndtr(-job["target_beta"])
+
+
+def reference(job: Json, bands: Bands, size: int, posterior: Posterior = with_one_draw) -> Estimates:
     """Expected cost = Σ_k price_k · P(no earlier step passed) + the replacement's price · P(no step passed).
 
     With y all that the steps so far have shown, a step passes where E[pf(x) · P(y | x)] ≤ admissible · E[P(y | x)].
@@ -45,30 +48,22 @@ def reference(job: Json, bands: Bands, size: int) -> Estimates:
     actions = {each["id"]: each for each in job["actions"] if each["id"] not in done and each["type"] != "replacement"}
     (renewal,) = (each["cost"] for each in job["actions"] if each["type"] == "replacement")
     (changes,) = [each["changes"] for each in actions.values() if "changes" in each] or [{}]
-    admissible = job["admissible_pf"] if "admissible_pf" in job else special.ndtr(-job["target_beta"])
-
-    def integrands(scores: Scores) -> list[Floats]:
-        state = State.at(job, scores)
-        seen = likelihood(job, state)
-        return [seen, seen, seen * state.pf, seen * state.changed(changes).pf]
-
-    points = sample(job, bands, size, integrands)
-    before = State.at(job, points.scores)
+    admissible = admissible_pf(job)
+    before, weights = posterior(job, bands, size, lambda state: [state.pf, state.changed(changes).pf])
     states = {False: before, True: before.changed(changes)}
-    weights = points.weights * likelihood(job, before)
 
     @cache
     def quantity(source: Source) -> Floats:
         action, state = actions[source[0]], states[source[1]]
         if action["type"] == "load_test":
-            return state.changed(action.get("during", {})).capacity
-        return evaluate(action["quantity"], state.values)
+            return state.capacity_in(action)
+        return evaluate(action["quantity"], state.values_for(action))
 
     @cache
     def channel(source: Source, bins: int) -> Channel | Findings:
         action = actions[source[0]]
         if action["type"] == "inspection":
-            return Findings.of(action, states[source[1]].values)
+            return Findings.of(action, states[source[1]].values_for(action))
         values = quantity(source)
         if action["type"] == "load_test":
             return Channel.exact(values, bin_edges(values, weights, bins))

@@ -117,6 +117,13 @@ class State:
         """The common load at which the system fails: the least, over the cut sets, of the strongest member."""
         return -comonotone_pf(cut_sets(self.structure), {name: -c for name, c in self.critical_loads.items()})
 
+    def values_for(self, action: Json) -> dict[str, Any]:
+        """As a measurement or inspection would meet them."""
+        return self.values
+
+    def capacity_in(self, test: Json) -> Floats:
+        return self.changed(test.get("during", {})).capacity
+
     def exceeded(self, name: str, level: Floats) -> Floats:
         """The chance that the limit state's load reaches the level."""
         return exceedance(self.structure["variables"][self.loads[name]], level, self.values)

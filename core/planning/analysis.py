@@ -9,7 +9,7 @@ from spanplan.core.context import Context
 from spanplan.core.deadline import Deadline
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.planning import result
-from spanplan.core.planning.best_loads import ChosenLoads, choose_loads, tests_to_choose_for
+from spanplan.core.planning.best_loads import choose_loads, tests_to_choose_for
 from spanplan.core.planning.description import describe_omissions, describe_policy, describe_steps
 from spanplan.core.planning.diagnostics import break_warnings, close_calls, doubts
 from spanplan.core.planning.fallback import Fallback
@@ -95,10 +95,10 @@ def _plan(
     for_searching = partial(
         PreposteriorSample, replicates=4, size=_SEARCH_OUTCOMES // 4, tolerances=_SEARCHING, threads=threads
     )
-    chosen = ChosenLoads({}, 0.0)
+    load_saving = 0.0
     if tests_to_choose_for(space):
-        chosen = choose_loads(for_searching(unmeasured), fallback, context.within(0.05, 0.6).progress, deadline)
-        unmeasured = UnmeasuredStates(space, unmeasured.posterior, unmeasured.estimate(space.start), chosen.loads)
+        progress = context.stage(0.05, 0.6, "choosing the proof loads")
+        unmeasured, load_saving = choose_loads(for_searching(unmeasured), fallback, progress, deadline)
         context = context.within(0.6, 1)
     simulated = for_searching(unmeasured)
     found = search_orders(simulated, plain.expected_cost, context.within(0.05, 0.6).progress, deadline)
@@ -121,8 +121,8 @@ def _plan(
 
     cost, error = scored.score.cost
     tolerance = max(_LEAST_TOLERANCE, 2 * request.target_cov)
-    proven = not found.gap and scored.rival_saving <= tolerance * cost
-    doubt = max(found.gap * cost, scored.rival_saving, chosen.saving_left) + _BOUND_ERRORS * error
+    proven = not found.gap and load_saving < np.inf and scored.rival_saving <= tolerance * cost
+    doubt = max(found.gap * cost, scored.rival_saving, load_saving) + _BOUND_ERRORS * error
     optimal = result.Optimal(
         **dict(_order(space, scored.order, cost, error)),
         **_break_risk(scored.score),
@@ -157,7 +157,7 @@ def _plan(
     plan = _result(space, space.threshold(space.start), prior, optimal, greedy, adaptive, scored.score.outcomes)
     loads = [
         result.BestProofLoad(action=name, load=load, pays=name in optimal.sequence)
-        for name, load in chosen.loads.items()
+        for name, load in unmeasured.chosen_loads.items()
     ]
     return plan.model_copy(update={"best_proof_loads": loads})
 

@@ -5,46 +5,39 @@ loads are searched by branch and bound (P11), for the orders that rough searches
 """
 
 import heapq
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import count, permutations
+from functools import cache, partial
+from itertools import count, pairwise, permutations
 
 import numpy as np
 
 from spanplan.core.arrays import Floats, Ints
-from spanplan.core.context import Progress
 from spanplan.core.deadline import Deadline
 from spanplan.core.planning.fallback import Fallback
 from spanplan.core.planning.preposterior_sample import PreposteriorSample
 from spanplan.core.planning.search import search_orders
-from spanplan.core.planning.states import Order, StateSpace
+from spanplan.core.planning.states import Order, State, StateSpace
 from spanplan.core.planning.trial_loads import SurvivorSamples, TrialStates
-from spanplan.core.planning.unmeasured_states import TYPICAL_CHANCE
+from spanplan.core.planning.unmeasured_states import TYPICAL_CHANCE, Found, UnmeasuredStates
 from spanplan.core.probability.model.actions import LoadTest
 from spanplan.core.probability.updating.load_capacity import LoadCapacity
 from spanplan.core.probability.updating.proof_load import ProofLoadTest
 
 _CHANCES = (0.0002, 0.002, 0.02, 0.1, 0.3, 0.7)  # of breaking; orders are searched at each but the first
+_FOR_ONE_MORE_TEST = 0.1, 0.2  # the chance of breaking at which it is tried, and the share of that charged
 _ORDERS_KEPT = 3  # from each search
 _LEAST_CHANCE = 0.01  # of the admissible pf: the chance of breaking at the lowest load
 _TOLERANCE = 0.003  # of what is paid from the first of the tests onwards
-# Trials in one round of branch and bound: for one load of one order, for all orders, and for each further test.
-_FOR_ONE_LOAD, _FOR_ALL_ORDERS, _FOR_EACH_FURTHER_TEST = 16, 60, 120
+# Trials in one round of branch and bound: for one load of one order, and for all orders with one test or several.
+_FOR_ONE_LOAD, _FOR_ALL_ORDERS, _FOR_SEVERAL_TESTS = 16, 60, 180
+_RAISES = (0, 1, 3, 9)  # steps up among the round loads
 _UNMEASURED_WORK = 0.3  # what a trial counts for if its order has no readings to condition on
 _BARELY_POSITIVE = 1e-300  # the load below the lowest round one; it breaks only what fails whatever the load
-_CHOOSING_TIME = 0.3  # of the time limit
+_CHOOSING_TIME, _ALONE_TIME = 0.3, 0.8  # of the time limit; the second is for each test on its own, which comes first
 
 Rungs = tuple[int, ...]
 """For each test of an order whose load is to be chosen, a place among its round loads."""
-
-
-@dataclass(frozen=True)
-class ChosenLoads:
-    loads: dict[str, float]
-    """By the id of the test."""
-    saving_left: float
-    """The most that other loads might still save, in the orders that were tried."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +52,12 @@ class _Trial:
     cost: float
     at_stake: float  # the part of the cost that is paid from the first of the tests onwards
     ends_early: bool  # no outcome needs the order's last action
+    passed: list[tuple[State, Found]]  # the unmeasured states that these loads make admissible
+
+    @property
+    def rank(self) -> tuple[float, int, int]:
+        """Among equal costs, fewer actions and then lower loads are better."""
+        return self.cost, len(self.order), sum(self.rungs)
 
 
 def tests_to_choose_for(space: StateSpace) -> list[int]:
@@ -75,38 +74,46 @@ def tests_to_choose_for(space: StateSpace) -> list[int]:
 
 
 def choose_loads(
-    simulated: PreposteriorSample, fallback: Fallback, progress: Progress, deadline: Deadline
-) -> ChosenLoads:
-    """A test that pays at no load gets the one that is best for it alone, or failing that a typical one."""
+    simulated: PreposteriorSample, fallback: Fallback, progress: Callable[[float], None], deadline: Deadline
+) -> tuple[UnmeasuredStates, float]:
+    """The unmeasured states under the chosen loads, and the most that other loads might save in the orders tried.
+
+    That saving is infinite if the time limit cut the choice short.
+    A test that pays at no load gets the one that is best for it alone, or failing that a typical one.
+    """
     space, search = simulated.space, _LoadSearch(simulated, fallback, deadline)
     tests = tests_to_choose_for(space)
     first = [index for index in tests if index in space.options(space.start)]
-    progress(0, "choosing the proof loads")
+    progress(0)
     loads = {space.ids[index]: search.load_at(_as_it_stands(space, index), TYPICAL_CHANCE) for index in tests}
     for index in first:
         loads |= search.load_alone(index)
 
     pairs = [(a, b) for a, b in permutations(first, 2) if b in space.options(space.after(space.start, a))]
-    orders = [fallback.without_information, *(search.closed(each) for each in [*((at,) for at in first), *pairs])]
-    for at in range(1, len(_CHANCES)):
-        progress(0.1 * at, "choosing the proof loads")
-        orders += search.promising_orders({}, _CHANCES[at], _CHANCES[at - 1] / _CHANCES[at])
-    trials = _FOR_ALL_ORDERS + _FOR_EACH_FURTHER_TEST * (len(tests) > 1)
-    progress(0.6, "choosing the proof loads")
-    best, bound = search.cheapest(search.whole_ranges(orders), trials)
+    orders = [fallback.without_information, *map(fallback.closed, [*((index,) for index in first), *pairs])]
+    for at, (lower, chance) in enumerate(pairwise(_CHANCES), 1):
+        progress(0.1 * at)
+        orders += search.promising_orders({}, chance, lower / chance)
+    work = _FOR_ALL_ORDERS if len(tests) == 1 else _FOR_SEVERAL_TESTS
+    best, bound = search.cheapest(search.whole_ranges(orders), work)
     if best is None:
-        return ChosenLoads(loads, 0.0)
+        return search.states_under(loads), np.inf
 
     # Under the loads found, other orders may do better, and a test that was left out may be worth adding.
-    progress(0.8, "choosing the proof loads")
-    best = search.polished(best)
+    progress(0.7)
     further = search.promising_orders(loads | search.loads_of(best), TYPICAL_CHANCE, 1.0)
     if 0 < len(best.tests) < len(tests):
-        further += search.promising_orders(search.loads_of(best), _CHANCES[-3], _CHANCES[-4] / _CHANCES[-3])
-    if further := [order for order in further if order not in orders]:
-        rival, further_bound = search.cheapest(search.whole_ranges(further), trials / 2, best)
-        best, bound = search.polished(rival or best), min(bound, further_bound)
-    return ChosenLoads(loads | search.loads_of(best), max(best.cost - bound, 0.0))
+        further += search.promising_orders(search.loads_of(best), *_FOR_ONE_MORE_TEST)
+    rival, rival_bound = search.cheapest(
+        search.whole_ranges(each for each in further if each not in orders), work / 2, best
+    )
+    best = rival or best
+    saving_left = best.cost - min(bound, rival_bound)
+
+    progress(0.8)
+    best, saving_nearby = search.polished(best)
+    saving_left = np.inf if deadline.cut_short else max(saving_left, saving_nearby, 0.0)
+    return search.confirmed(best, loads), saving_left
 
 
 def _as_it_stands(space: StateSpace, index: int) -> ProofLoadTest:
@@ -118,7 +125,8 @@ class _LoadSearch:
 
     def __init__(self, simulated: PreposteriorSample, fallback: Fallback, deadline: Deadline) -> None:
         self._simulated, self._space, self._fallback, self._deadline = simulated, simulated.space, fallback, deadline
-        self._samples = SurvivorSamples(simulated.unmeasured)
+        self._late = partial(deadline.passed, _CHOOSING_TIME)
+        self._samples = SurvivorSamples(simulated.unmeasured, self._late)
         self._plain_cost = sum(self._space.costs[index] for index in fallback.without_information)
         self._capacities: dict[ProofLoadTest, LoadCapacity] = {}
         self._ladders: dict[ProofLoadTest, Floats] = {}
@@ -133,13 +141,10 @@ class _LoadSearch:
     def loads_of(self, trial: _Trial) -> dict[str, float]:
         return {test.id: float(self._ladder(test)[rung]) for test, rung in zip(trial.tests, trial.rungs, strict=True)}
 
-    def closed(self, order: Order) -> Order:
-        return self._fallback.closed(order)
-
     def load_alone(self, index: int) -> dict[str, float]:
         """The best load of a test that is followed only by the fallback; none if the test can never end the plan."""
-        order = self.closed((index,))
-        best, _ = self.cheapest(self.whole_ranges([order]), _FOR_ONE_LOAD)
+        order = self._fallback.closed((index,))
+        best, _ = self.cheapest(self.whole_ranges([order]), _FOR_ONE_LOAD, time_share=_ALONE_TIME)
         return self.loads_of(best) if best and best.ends_early else {}
 
     def promising_orders(self, loads: dict[str, float], chance: float, charged_share: float) -> list[Order]:
@@ -147,12 +152,12 @@ class _LoadSearch:
 
         If only a share of the breaks is charged, an order that would pay at a somewhat lower load comes up too.
         """
-        if self._deadline.passed(_CHOOSING_TIME):
+        if self._late():
             return []
         states = TrialStates(self._samples, cache(lambda test: loads.get(test.id) or self.load_at(test, chance)))
         trial = self._simulated.trying(states, charged_share)
         found = search_orders(trial, self._plain_cost, lambda *_: None, self._deadline, rough=True)
-        return [self.closed(order) for order in found.orders[:_ORDERS_KEPT]]
+        return [self._fallback.closed(order) for order in found.orders[:_ORDERS_KEPT]]
 
     def whole_ranges(self, orders: Iterable[Order]) -> Iterator[tuple[Order, Rungs, Rungs]]:
         """Each order with the lowest and the highest loads of its tests."""
@@ -160,15 +165,40 @@ class _LoadSearch:
             tests = self._tests_of(order)
             yield order, (0,) * len(tests), tuple(len(self._ladder(test)) - 1 for test in tests)
 
-    def polished(self, best: _Trial) -> _Trial:
-        """With each load searched once more, while the others are held."""
+    def polished(self, best: _Trial) -> tuple[_Trial, float]:
+        """Each load is searched once more, with sharper estimates of pf. Also gives what a load might still save."""
+        self._samples.sharpen()
+        self._trials.clear()
+        saving_left = 0.0
         for at, test in enumerate(best.tests):
-            ends = (_with(best.rungs, at, 0), _with(best.rungs, at, len(self._ladder(test)) - 1))
-            best = self.cheapest([(best.order, *ends)], _FOR_ONE_LOAD, best)[0] or best
-        return best
+            held, highest = best.rungs, len(self._ladder(test)) - 1
+            below = best.order, _with(held, at, 0), held
+            above = best.order, held, _with(held, at, highest)
+            found, bound = self.cheapest([below, above], _FOR_ONE_LOAD, best)
+            best = found or best
+            saving_left = max(saving_left, best.cost - bound)
+        return best, saving_left
+
+    def states_under(self, loads: dict[str, float]) -> UnmeasuredStates:
+        untried = self._simulated.unmeasured
+        return UnmeasuredStates(self._space, untried.posterior, untried.estimate(self._space.start), loads)
+
+    def confirmed(self, best: _Trial, other_loads: dict[str, float]) -> UnmeasuredStates:
+        """The plan's own estimates must agree, on new samples, that the loads suffice. If not, they are raised."""
+        for steps in _RAISES:
+            ends = (len(self._ladder(test)) - 1 for test in best.tests)
+            rungs = tuple(min(rung + steps, end) for rung, end in zip(best.rungs, ends, strict=True))
+            states = self.states_under(other_loads | self.loads_of(replace(best, rungs=rungs)))
+            if all(states.admissible(*each) and not states.too_close(*each) for each in best.passed) or self._late():
+                break
+        return states
 
     def cheapest(
-        self, ranges: Iterable[tuple[Order, Rungs, Rungs]], most_work: float, best: _Trial | None = None
+        self,
+        ranges: Iterable[tuple[Order, Rungs, Rungs]],
+        most_work: float,
+        best: _Trial | None = None,
+        time_share: float = _CHOOSING_TIME,
     ) -> tuple[_Trial | None, float]:
         """The cheapest trial in some ranges of loads, unless `best` is cheaper, and a lower bound on all in them.
 
@@ -179,10 +209,10 @@ class _LoadSearch:
 
         def add(order: Order, low: Rungs, high: Rungs) -> None:
             nonlocal best
-            if self._deadline.passed(_CHOOSING_TIME):
+            if self._deadline.passed(time_share):
                 return
             trial = self._trial(order, high)
-            if trial.cost < (best.cost if best else np.inf):
+            if trial.cost < np.inf and (best is None or trial.rank < best.rank):
                 best = trial
             bound = trial.fees + sum(self._break_costs(trial, [rung - 1 for rung in low]))
             heapq.heappush(waiting, (bound, next(numbers), trial, low))
@@ -222,14 +252,14 @@ class _LoadSearch:
             return self._trials[order, rungs]
         space, tests, everyone = self._space, self._tests_of(order), self._simulated.all
         loads = {test: float(self._ladder(test)[rung]) for test, rung in zip(tests, rungs, strict=True)}
-        moves = self._simulated.trying(TrialStates(self._samples, loads.__getitem__), 0.0).follow(order, everyone)
+        states = TrialStates(self._samples, loads.__getitem__)
+        moves = self._simulated.trying(states, charged_share=0.0).follow(order, everyone)
         places = [order.index(space.ids.index(test.id)) for test in tests]
         reached = [moves[place].reached if place < len(moves) else everyone[:0] for place in places]
         paid = [float(move.fees.sum()) / len(everyone) for move in moves]
         fees = np.inf if len(moves[-1].left) else sum(paid)
-        trial = _Trial(
-            order, tests, rungs, reached, fees, fees, sum(paid[min(places, default=0) :]), len(moves) < len(order)
-        )
+        at_stake = sum(paid[min(places, default=0) :])
+        trial = _Trial(order, tests, rungs, reached, fees, fees, at_stake, len(moves) < len(order), states.passed())
         breaks = sum(self._break_costs(trial, rungs))
         self._trials[order, rungs] = trial = replace(trial, cost=fees + breaks, at_stake=trial.at_stake + breaks)
         self._work += 1 if any(each.state.readings for each in moves) else _UNMEASURED_WORK

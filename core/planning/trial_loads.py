@@ -23,9 +23,10 @@ from spanplan.core.probability.updating.posterior import REPLICATES
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, Survival
 from spanplan.core.probability.updating.sampler import NoLikelihood, Sampler
 
-_SAFE_ERRORS = 4  # standard errors by which a load must bring pf under the threshold
-_LEAST_COV, _CLOSE_COV = 0.003, 0.004  # the first is credited to any estimate; the second is sought near the threshold
-_BATCH, _MOST_BATCHES = 1024, 16  # points in each replicate, and batches of one sample
+_SAFE_ERRORS = 3  # standard errors by which a load must bring pf under the threshold
+_LEAST_COV = 0.004  # no estimate is taken to be better, so that a plan's own can confirm it
+_ROUGH_COV = 0.015
+_BATCH, _MOST_BATCHES = 1024, 48  # points in each replicate, and batches of one sample
 _LEAST_FAILURES = 50  # effective points
 _WELL_AIMED = 0.25  # of a sample's effective failures; if a higher load leaves fewer, it gets a sample of its own
 _KEPT_SAMPLES = 200  # about 100 MB
@@ -61,15 +62,20 @@ class _Survivors:
 class SurvivorSamples:
     """Cautious failure probabilities after load tests, for any loads."""
 
-    def __init__(self, unmeasured: UnmeasuredStates) -> None:
-        self.unmeasured, self._posterior = unmeasured, unmeasured.posterior
+    def __init__(self, unmeasured: UnmeasuredStates, late: Callable[[], bool]) -> None:
+        self.unmeasured, self._posterior, self._late = unmeasured, unmeasured.posterior, late
+        self._close_cov = _ROUGH_COV  # what is sought near the threshold
         self.shared = unmeasured.sampler.sample(self._posterior.rng, REPLICATES, _BATCH)
         """Of the structure before any test."""
         self._samples: dict[object, list[_Survivors]] = defaultdict(list)
         self._passed: dict[object, list[tuple[Floats, Estimate]]] = defaultdict(list)
 
+    def sharpen(self) -> None:
+        """From now on, spends more points on a close call, which lets a slightly lower load pass."""
+        self._close_cov = _LEAST_COV
+
     def cautious_pf(self, state: State, found: Found, evidence: Sequence[Findings | Survival]) -> Estimate:
-        """pf plus four standard errors, so that a load which passes is on the admissible side beyond doubt.
+        """pf plus three standard errors, so that a load which passes is on the admissible side beyond doubt.
 
         Surviving a higher load is taken to be no worse news, so a load passes wherever a lower one has.
         """
@@ -88,12 +94,12 @@ class SurvivorSamples:
         usable = [each for each in self._samples[key] if (each.loads <= loads).all()]
         (estimate, failures), sample = max(((each.pf(loads), each) for each in usable), key=lambda pair: pair[0][1])
         try:
-            while not _is_settled(estimate, failures, threshold):
+            while not _is_settled(estimate, failures, threshold, self._close_cov):
                 if sample.sampler is None or failures < _WELL_AIMED * sample.pf(sample.loads)[1]:
                     sample = _Survivors(structure, tests, loads)
                     sample.sampler = self._posterior.sampler([(1, Target(structure))], evidence)
                     self._samples[key].append(sample)
-                elif sample.batches == _MOST_BATCHES or (sample.batches > 1 and not failures):
+                elif sample.batches == _MOST_BATCHES or (sample.batches > 1 and not failures) or self._late():
                     break
                 sample.add(sample.sampler.sample(self._posterior.rng, REPLICATES, _BATCH))
                 estimate, failures = sample.pf(loads)
@@ -113,11 +119,11 @@ def _upper_bound(estimate: Estimate) -> float:
     return estimate.pf + _SAFE_ERRORS * max(estimate.std_error, _LEAST_COV * estimate.pf)
 
 
-def _is_settled(estimate: Estimate, failures: float, threshold: float) -> bool:
+def _is_settled(estimate: Estimate, failures: float, threshold: float, cov: float) -> bool:
     """More points would hardly change whether the upper bound passes."""
     passes = _upper_bound(estimate) <= threshold
-    cannot_pass = (estimate.pf - 2 * estimate.std_error) * (1 + _SAFE_ERRORS * _CLOSE_COV) > threshold
-    precise = estimate.std_error <= _CLOSE_COV * estimate.pf
+    cannot_pass = (estimate.pf - 2 * estimate.std_error) * (1 + _SAFE_ERRORS * cov) > threshold
+    precise = estimate.std_error <= cov * estimate.pf
     return failures >= _LEAST_FAILURES and (passes or cannot_pass or precise)
 
 
@@ -126,7 +132,7 @@ class TrialStates(UnmeasuredStates):
 
     def __init__(self, samples: SurvivorSamples, load_of: Callable[[ProofLoadTest], float]) -> None:
         self._untried, self._samples, self._load_of = samples.unmeasured, samples, load_of
-        self.space, self.posterior, self._chosen_loads = self._untried.space, self._untried.posterior, {}
+        self.space, self.posterior, self.chosen_loads = self._untried.space, self._untried.posterior, {}
         self._pf, self._proofs = {}, {}
 
     def trial_loads(self, test: int) -> tuple[float, ...]:
@@ -135,6 +141,10 @@ class TrialStates(UnmeasuredStates):
         latest = self.space.tests[test]
         own = (self._load_of(latest.proof_test),) if latest.proof_test.action.proof_load == "best" else ()
         return (*self.trial_loads(latest.before.test), *own)
+
+    def passed(self) -> list[tuple[State, Found]]:
+        """The states that were asked for, and that the loads being tried make admissible."""
+        return [key for key, estimate in self._pf.items() if estimate.pf <= self.space.threshold(key[0])]
 
     def proof_load(self, index: int) -> ProofLoad:
         test = self.space.tests[index]

@@ -53,7 +53,7 @@ class UnmeasuredStates:
         self, space: StateSpace, posterior: Posterior, prior: Estimate, chosen_loads: Mapping[str, float] | None = None
     ) -> None:
         """`chosen_loads` are by id, for tests whose proof load is "best". One without is given a typical load."""
-        self.space, self.posterior, self._chosen_loads = space, posterior, chosen_loads or {}
+        self.space, self.posterior, self.chosen_loads = space, posterior, chosen_loads or {}
         self._pf: dict[tuple[State, Found], Estimate] = {
             (space.start, ()): self._refined(space.start, prior, []),
             (REPLACED, ()): Estimate(0.0, 0.0, 0),
@@ -135,19 +135,19 @@ class UnmeasuredStates:
             *self.survivals(state),
         ]
 
-    def admissible(self, state: State) -> bool:
-        return self.estimate(state).pf <= self.space.threshold(state)
+    def admissible(self, state: State, found: Found = ()) -> bool:
+        return self.estimate(state, found).pf <= self.space.threshold(state)
 
-    def too_close(self, state: State) -> bool:
+    def too_close(self, state: State, found: Found = ()) -> bool:
         """Sampling cannot tell on which side of the threshold the state lies."""
-        return self._is_close(state, self.estimate(state), 3)
+        return self._is_close(state, self.estimate(state, found), 3)
 
     def proof_load(self, index: int) -> ProofLoad:
         """Of a test with nothing measured before it. For any other, of that test had it come first: a typical load."""
         test = self.space.tests[index]
         proof_test, chance = test.proof_test, self.space.chance_of_breaking(test)
         earlier = -1 if test.before.readings else test.before.test
-        if fixed := proof_test.action.given_load or self._chosen_loads.get(proof_test.id):
+        if fixed := proof_test.action.given_load or self.chosen_loads.get(proof_test.id):
             return ProofLoad.fixed(proof_test, fixed)
         if proof_test.action.proof_load == "best":
             chance, earlier = TYPICAL_CHANCE, -1

@@ -141,8 +141,9 @@ class ReadingModel:
 
 
 def coarser(split: Split, edges: Floats) -> Split:
-    """The parts joined into the ranges between `edges`."""
-    ends = np.r_[0, np.searchsorted(split.edges, edges, side="right"), len(split.edges) + 1]
+    """The parts joined into the ranges between `edges`, each of which is taken to the nearest edge of a part."""
+    nearest = np.searchsorted((split.edges[1:] + split.edges[:-1]) / 2, edges)
+    ends = np.r_[0, nearest + 1, len(split.edges) + 1]
     running = np.pad(np.cumsum(split.masses, axis=1), ((0, 0), (1, 0), (0, 0)))
     return Split(np.diff(running[:, ends], axis=1), edges)
 

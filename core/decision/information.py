@@ -14,6 +14,7 @@ from spanplan.core.decision.rules import LIKELY, PLAIN, DecisionRule, fit_rule, 
 from spanplan.core.probability.estimators.sobol import mean_and_error, standard_error
 
 _CURVE_POINTS = 64  # enough for a smooth chart
+_PROVEN = 2.0  # standard errors of held-out gain, at which a rule is reported though none of its ranges is plain
 _ROUNDING = 1e-12
 _BINNING = 0.005  # the share of a value that a rule can lose by following ranges and not exact values
 
@@ -103,6 +104,9 @@ def _figures(source: Source, ids: list[str], allowed: Ints) -> dict[str, Any]:
 
     best, baseline = _best(source.readings, allowed), _best(source.readings, np.array([0]))
     rule, informed = fit(source.readings, PLAIN), held_out_costs(source.readings, fit, source.at_edges)
+    likely, (gain, gain_error) = fit(source.readings), mean_and_error(best - informed)
+    if not len(rule.edges) and gain > _PROVEN * gain_error:
+        rule = likely
     # A reading can always be ignored. A load test can do harm.
     if source.if_broken is None and (not len(rule.edges) or informed.mean() >= best.mean()):
         rule, informed = fit_rule(source.at_edges(np.empty(0)), allowed), best
@@ -110,7 +114,9 @@ def _figures(source: Source, ids: list[str], allowed: Ints) -> dict[str, Any]:
             rule = DecisionRule(source.readings.edges, np.repeat(rule.choices, len(source.findings)))
     unresolved = 0.0
     if source.if_broken is None:
-        fitting = _fitting_error(informed, fit(source.readings), source.at_edges)
+        fitting = _fitting_error(informed, likely, source.at_edges)
+        if informed is best:  # no gain was proven, which is no sign that a gain that was seen is too high
+            fitting *= 2
         unresolved = float(np.hypot(_unresolved(source.readings, allowed, rule), fitting))
     (cost, error), (information, information_error), (management, management_error) = (
         (mean, float(np.hypot(own, unresolved)))

@@ -12,7 +12,7 @@ from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.laplace_sampling import OutcomeEvidence, modes, proposal_of
 from spanplan.core.probability.updating.measurements import MeasurementModel, Readings
 from spanplan.core.validation import validate
-from tests.jobs import structure
+from tests.jobs import run, structure
 
 VARIABLES = {name: {"dist": "lognormal", "log_mean": 0, "log_std": 0.3} for name in "abcd"}
 MARGINAL = stats.lognorm(0.3)
@@ -70,3 +70,23 @@ def test_repeated_readings_have_the_sum_of_their_log_densities(error, mode, dens
         density = density or (lambda y, q: gauge.error.log_density(y / q) - np.log(abs(q)))
         expected = sum(density(each[:, None], quantity) for each in readings.T)
     assert gauge.log_likelihood(readings, quantity) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("quantity", "function", "reading", "error"),
+    [
+        ("min(1 / max(2.2 - s, 0.001), 50)", lambda s: np.minimum(1 / np.maximum(2.2 - s, 0.001), 50), 5.0, 1.5),
+        ("s + 0.5 * sin(6 * s)", lambda s: s + 0.5 * np.sin(6 * s), 2.1, 0.05),
+    ],
+    ids=["runs away to a cap", "folds"],
+)
+def test_points_that_a_move_cannot_reach_keep_their_weight(quantity, function, reading, error):
+    spec = structure("2.03 - s", a=VARIABLES["a"], b=VARIABLES["b"]) | {"definitions": {"s": "a + b"}}
+    observation = {"quantity": quantity, "value": reading, "error": normal(0, error)}
+    result = run("reliability", structure=spec, observations=[observation], target_cov=0.004)
+    step = 5e-4
+    s = step * (np.arange(12_000) + 1)
+    density = np.convolve(*[MARGINAL.pdf(s - step / 2)] * 2)[: len(s)]
+    weights = density * stats.norm(reading, error).pdf(function(s))
+    exact = weights @ np.clip((s - 2.03) / step + 0.5, 0, 1) / weights.sum()
+    assert abs(result.pf - exact) < 4 * result.std_error < 0.02 * exact

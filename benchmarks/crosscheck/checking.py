@@ -15,7 +15,7 @@ class Outcome:
     kind: str
     features: tuple[str, ...]
     seconds: float
-    """That spanplan took."""
+    """Of processor time that spanplan took; after a timeout, by the clock."""
     figures: list[Figure] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     ranges: list[Range] = field(default_factory=list)
@@ -25,15 +25,15 @@ class Outcome:
 
 
 def check(name: Name, model: Model, estimates: Estimates | None = None) -> Outcome:
-    start, results = time.perf_counter(), []
+    start, results = time.process_time(), []
     for request in (model.request, *model.twins.values()):
         try:
             results.append(spanplan.run(request).model_dump(mode="json"))
         except Exception as error:
             failure = "refused" if isinstance(error, spanplan.InvalidRequest | spanplan.AnalysisFailed) else "crashed"
-            seconds, message = time.perf_counter() - start, f"{type(error).__name__} in {request['kind']}: {error}"
+            seconds, message = time.process_time() - start, f"{type(error).__name__} in {request['kind']}: {error}"
             return Outcome(name, model.kind, model.features, seconds, failure=failure, message=message)
-    seconds, (result, *twins) = time.perf_counter() - start, results
+    seconds, (result, *twins) = time.process_time() - start, results
     estimates = estimates or cached_reference(model)
     if (advised := advice(model, result)) is not None:
         estimates = estimates | cached_reference(model, advised)

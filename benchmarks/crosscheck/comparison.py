@@ -131,13 +131,14 @@ def compare(model: Model, result: Json, estimates: Estimates) -> list[Figure]:
         pairs = [(name, *_stated(result, name), estimates[name]) for name in stated]
     if model.kind == "monitoring":  # its warnings doubt the data, and these figures follow from the data by arithmetic
         return [Figure(*pair, warned=False) for pair in pairs]
-    if LARGEST_ANNUAL_PF in estimates:
-        pairs.append(_threshold(result, estimates[LARGEST_ANNUAL_PF]))
     if model.kind == "bounds" and result["verdict"]:
         pairs.append(_verdict(result, estimates))
     if len(model.request["input"]["structure"]["limit_states"]) == 1:  # its figures repeat the system's
         pairs = [pair for pair in pairs if not pair[0].startswith(("limit_states.", "modes.", "system.modelled."))]
-    return [Figure(*pair, any(_covers(model, each, pair[0]) for each in doubts(result))) for pair in pairs]
+    figures = [Figure(*pair, any(_covers(model, each, pair[0]) for each in doubts(result))) for pair in pairs]
+    if LARGEST_ANNUAL_PF in estimates:
+        figures.append(_threshold(result, estimates[LARGEST_ANNUAL_PF]))
+    return figures
 
 
 def _covers(model: Model, warning: str, figure: str) -> bool:
@@ -183,10 +184,11 @@ def _plan(job: Json, result: Json, estimates: Estimates) -> Iterator[_Pair]:
     yield f"true {cost_name(order)} against {rival}", chosen.value, None, cheapest
 
 
-def _threshold(result: Json, largest: Estimate) -> _Pair:
+def _threshold(result: Json, largest: Estimate) -> Figure:
     """What the policy really lets the annual pf reach, against the threshold. Any pf below it is as good."""
     allowed = Estimate(min(result["admissible_pf"], largest.value), largest.std_error, largest.scale)
-    return f"true {LARGEST_ANNUAL_PF} against the threshold", largest.value, None, allowed
+    owned = bool(doubts(result)) or (result.get("threshold_check") or {}).get("verdict") == "passed"
+    return Figure(f"true {LARGEST_ANNUAL_PF} against the threshold", largest.value, None, allowed, owned)
 
 
 def _verdict(result: Json, estimates: Estimates) -> _Pair:

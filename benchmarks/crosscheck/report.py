@@ -31,6 +31,8 @@ def lines(outcome: Outcome, everything: bool = False) -> Iterator[str]:
     if outcome.doubts and (everything or not outcome.ranges):
         warned = "; ".join(_describe(figure) for figure in outcome.figures if figure.warned)
         yield f"WARNED {head} {warned}. {' '.join(outcome.doubts)}"
+    elif owned := [figure for figure in outcome.figures if figure.off and figure.warned]:
+        yield f"WARNED {head} {'; '.join(map(_describe, owned))}"
     if everything:
         yield head
         yield from (f"  {_describe(figure)}{' (unjudged)' * figure.unjudged}" for figure in outcome.figures)

@@ -1,4 +1,4 @@
-"""How far `best` is from the law that made the synthetic peaks, and how often its 95% intervals hold the truth."""
+"""How far `best` is from the law that made the synthetic peaks, and how often its intervals hold the truth."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +9,9 @@ from scipy import optimize, stats
 from benchmarks import Options, Row
 from spanplan.core.jobs import parse_job, result_data, run_job
 
-SEEDS = range(100, 150)  # none of them was used in choosing the rules of the fit
+RECORDS, _FIRST_SEED = 30, 200_000  # no seed from here on was used in choosing the rules of the fit
 YEAR, TRUE_PF, LIMIT_COV = 50, 1e-3, 0.1
-_LEAST_COVERAGE = 0.88  # a true 95% falls below this in 50 seeds about once in 85 tries
+_LEAST_COVERAGE = 0.83  # a true 95% falls below this in 30 records about once in 300 tries
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,18 @@ LAWS = {
     "Cars and trucks": Traffic(2000, 10, [(0.85, stats.lognorm(0.3, scale=8)), (0.15, stats.norm(45, 7))]),
     "Normal": Traffic(365, 365, [(1, stats.norm(50, 6))]),
     "Lognormal": Traffic(365, 365, [(1, stats.lognorm(0.25, scale=50))]),
-    "GEV, shape 0.1": Traffic(365, 365, [(1, stats.genextreme(-0.1, 50, 5))]),
     "Exponential excesses": Traffic(200, 100, [(1, stats.expon(30, 5))]),
-    "Pareto excesses, shape 0.1": Traffic(1000, 100, [(1, stats.genpareto(0.1, 30, 5))]),
-    "Pareto excesses, shape -0.15": Traffic(1000, 100, [(1, stats.genpareto(-0.15, 30, 5))]),
     "Annual Gumbel maxima": Traffic(30, 30 * 365.25, [(1, stats.gumbel_r(100, 10))]),
+    **{
+        f"GEV, shape {shape}, {count} days": Traffic(count, count, [(1, stats.genextreme(-shape, 50, 5))])
+        for shape in (-0.2, 0.1, 0.2)
+        for count in (90, 730)
+    },
+    **{
+        f"Pareto, shape {shape}, {count:,} peaks": Traffic(count, 100, [(1, stats.genpareto(shape, 30, 5))])
+        for shape in (-0.2, -0.1, 0.05, 0.1, 0.2)
+        for count in (200, 2000)
+    },
 }
 
 
@@ -65,7 +72,9 @@ def limit_of(mean: float) -> Any:
 
 
 def trials(traffic: Traffic, seeds: range) -> np.ndarray:
-    """For each seed: pf_extreme over the truth, whether each interval holds its truth, and whether it is in doubt."""
+    """For each seed: pf_extreme over the truth, whether each of the three intervals holds its truth, the powers of
+    ten that the two of pf_extreme span, and whether a warning says that the figure is in doubt.
+    """
     mean = traffic.limit_mean()
     quantile = optimize.brentq(lambda load: traffic.exceeds(load) * traffic.expected - 1, 1, 1e5)
     rows = []
@@ -78,21 +87,38 @@ def trials(traffic: Traffic, seeds: range) -> np.ndarray:
         system, pf = result["system"], limit_of(mean).cdf(max(quantile, peaks.max()))
         held = [
             system[name]["lower"][0] * (1 - 1e-9) <= truth <= system[name]["upper"][0] * (1 + 1e-9)  # rounding
-            for name, truth in (("pf_interval", pf), ("pf_extreme_interval", TRUE_PF))
+            for name, truth in (
+                ("pf_interval", pf),
+                ("pf_extreme_interval", TRUE_PF),
+                ("pf_extreme_quartiles", TRUE_PF),
+            )
         ]
-        rows.append([system["pf_extreme"][0] / TRUE_PF, *held, any("in doubt" in each for each in result["warnings"])])
+        widths = [
+            np.log10(system[name]["upper"][0] / max(system[name]["lower"][0], 1e-99))
+            for name in ("pf_extreme_interval", "pf_extreme_quartiles")
+        ]
+        in_doubt = any("in doubt" in each for each in result["warnings"])
+        rows.append([system["pf_extreme"][0] / TRUE_PF, *held, *widths, in_doubt])
     return np.array(rows)
+
+
+def seeds_of(name: str) -> range:
+    """Each law has its own, so that the laws' records are independent."""
+    first = _FIRST_SEED + RECORDS * list(LAWS).index(name)
+    return range(first, first + RECORDS)
 
 
 def measure(options: Options) -> list[Row]:
     rows = []
     for name, traffic in LAWS.items():
-        ratio, pf_held, extreme_held, warned = trials(traffic, SEEDS).T
+        ratio, pf_held, extreme_held, middle_held, width, middle_width, warned = trials(traffic, seeds_of(name)).T
         low = ratio < 0.1
         measured = (
             f"pf_extreme over the truth: median {np.median(ratio):.2g}; under 0.1 in {low.sum()} "
             f"({(low & (warned == 0)).sum()} not said to be in doubt), over 10 in {(ratio > 10).sum()}. "
-            f"Intervals hold pf in {pf_held.sum():.0f} and pf_extreme in {extreme_held.sum():.0f} of {len(SEEDS)}"
+            f"Of {RECORDS}, the 95% intervals hold pf in {pf_held.sum():.0f} and pf_extreme in "
+            f"{extreme_held.sum():.0f}, and the quartiles in {middle_held.sum():.0f}. Median spans: "
+            f"{np.median(width):.1f} and {np.median(middle_width):.1f} powers of ten"
         )
         met = bool(extreme_held.mean() >= _LEAST_COVERAGE)
         rows.append(Row(f"Tail of {traffic.count:,} peaks", name, measured, "about 95%", met))

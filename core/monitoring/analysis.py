@@ -9,6 +9,7 @@ import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.context import Context
+from spanplan.core.deadline import Deadline
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.monitoring.censoring import Peaks, rank_peaks
 from spanplan.core.monitoring.component import Assessment, assess
@@ -23,7 +24,7 @@ from spanplan.core.monitoring.result import (
     MonitoringSchedule,
     RecordSummary,
 )
-from spanplan.core.monitoring.schedules import find_front
+from spanplan.core.monitoring.schedules import ScheduleFront, find_front
 from spanplan.core.probability.systems import CutSets, minimal_cut_sets, system_pf
 from spanplan.core.schema import beta_of
 from spanplan.core.tables.options import TableOptions
@@ -32,9 +33,9 @@ if TYPE_CHECKING:
     from spanplan.core.tables.table import Table
 
 _METHOD = (
-    "Maximum-likelihood fits of the peaks and of their censored upper tail, with profile-likelihood intervals; "
-    "failure probabilities by quadrature; exact system probability and "
-    "importance for independent components; exhaustive search of schedules. Nothing is sampled."
+    "Maximum-likelihood fits of the peaks and of their censored upper tail, with Bayesian intervals; under best, a "
+    "heavier fit where the posterior of the shape calls for it; failure probabilities by quadrature; exact system "
+    "probability and importance for independent components; exhaustive search of schedules. Nothing is random."
 )
 _MOST_NAMED = 8  # components in one warning
 _LARGE_RISK, _UNDERFUNDED = 0.25, 1.5  # a share of the criticality, and its ratio to the budget's, worth a warning
@@ -77,8 +78,8 @@ class _Files:
 
 
 def analyse(request: MonitoringInput, context: Context) -> MonitoringResult:
-    years = np.array(request.years)
-    members = list(_assess_all(request, years, context.within(0, 0.9)))
+    years, deadline = np.array(request.years), Deadline(request.time_limit)
+    members = list(_assess_all(request, years, context.within(0, 0.9), deadline))
     numbers = {member.name: number for number, member in enumerate(members)}
     named_sets = request.system.cut_sets_among(numbers) if request.system else [[name] for name in numbers]
     cut_sets = minimal_cut_sets([[numbers[name] for name in each] for each in named_sets])
@@ -95,13 +96,19 @@ def analyse(request: MonitoringInput, context: Context) -> MonitoringResult:
         )
     pareto = []
     if request.plan is not None:
-        pareto = _allocate_budget(request.plan, members, importance, context.within(0.9, 1))
+        front = find_front(request.plan, context.within(0.9, 1).progress, deadline)
+        pareto = _allocate_budget(request.plan, members, importance, front)
+        if not front.complete:
+            warnings.append(
+                "The time_limit stopped the search of schedules. Each is within its budget, but one that was not "
+                "compared may be more available."
+            )
     system = _system(years, cut_sets, [member.assessment for member in members], request.optional_threshold)
     warnings += system_warnings(system, years)
     context.progress(1, "Done")
     return MonitoringResult(
         method=_METHOD,
-        warnings=[*_gathered_warnings(members), *warnings],
+        warnings=[*deadline.warnings, *_gathered_warnings(members), *warnings],
         years=request.years,
         system=system,
         components={member.name: _component(member, importance, number) for number, member in enumerate(members)},
@@ -109,7 +116,7 @@ def analyse(request: MonitoringInput, context: Context) -> MonitoringResult:
     )
 
 
-def _assess_all(request: MonitoringInput, years: Floats, context: Context) -> Iterator[_Member]:
+def _assess_all(request: MonitoringInput, years: Floats, context: Context, deadline: Deadline) -> Iterator[_Member]:
     count = len(request.components)
     with ExitStack() as stack:
         files = _Files(stack)
@@ -125,25 +132,30 @@ def _assess_all(request: MonitoringInput, years: Floats, context: Context) -> It
                 except InvalidRequest as error:
                     raise error.under("components", name, "record") from None
             part.progress(0.9 if summary else 0, f"Fitting the peaks of {name}")
-            assessment = assess(name, component, ranked, years, request.distribution)
+            assessment = assess(name, component, ranked, years, request.distribution, deadline)
+            if assessment.pf_interval is None:
+                warnings.append(
+                    "The time_limit left no time for the intervals, so the system has none either. The figures are "
+                    "the same as with no limit, but without an interval they are in doubt."
+                )
             warnings += component_warnings(assessment, peaks, component.monitored_days, request)
             yield _Member(name, assessment, ranked.count, ranked.largest, summary, warnings)
 
 
 def _allocate_budget(
-    plan: MonitoringPlan, members: list[_Member], importance: Importance, context: Context
+    plan: MonitoringPlan, members: list[_Member], importance: Importance, front: ScheduleFront
 ) -> list[MonitoringSchedule]:
     """Gives each member its share, budget and schedule, and returns the front."""
-    front = find_front(plan, context.progress)
     risk_shares = importance.criticality_share.mean(axis=1)
     shares = importance.nrif.mean(axis=1) if plan.share_by == "nrif" else risk_shares
     chosen = []
     for member, share, risk_share in zip(members, shares.tolist(), risk_shares.tolist(), strict=True):
         member.share, member.budget = share, plan.budget * share
         if (index := front.best_within(member.budget)) is None:
+            cure = "plan.budget or plan.max_prediction_days" if front.complete else "time_limit to compare them all"
             member.warnings.append(
                 f"A budget of {_money(member.budget)} buys no schedule, so there is no monitoring. The cheapest costs "
-                f"{_money(front.schedule(0).cost)}; raise plan.budget or plan.max_prediction_days."
+                f"{_money(front.schedule(0).cost)}; raise {cure}."
             )
         else:
             member.schedule = front.schedule(index)
@@ -171,29 +183,42 @@ def _gathered_warnings(members: list[_Member]) -> Iterator[str]:
         yield f"Component{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMED])}{more}: {warning}"
 
 
-def _reliability(pf: Floats, pf_extreme: Floats, interval: Floats, extreme_interval: Floats) -> dict[str, Any]:
+def _reliability(
+    pf: Floats, pf_extreme: Floats, interval: Floats | None, extreme_interval: Floats | None, quartiles: Floats | None
+) -> dict[str, Any]:
     return {
         "pf": pf.tolist(),
         "beta": [beta_of(each) for each in pf.tolist()],
         "pf_extreme": pf_extreme.tolist(),
         "beta_extreme": [beta_of(each) for each in pf_extreme.tolist()],
-        "pf_interval": FitInterval(lower=interval[0].tolist(), upper=interval[1].tolist()),
-        "pf_extreme_interval": FitInterval(lower=extreme_interval[0].tolist(), upper=extreme_interval[1].tolist()),
+        "pf_interval": _ends(interval),
+        "pf_extreme_interval": _ends(extreme_interval),
+        "pf_extreme_quartiles": _ends(quartiles),
     }
+
+
+def _ends(interval: Floats | None) -> FitInterval | None:
+    return None if interval is None else FitInterval(lower=interval[0].tolist(), upper=interval[1].tolist())
+
+
+def _system_interval(cut_sets: CutSets, intervals: list[Floats | None]) -> Floats | None:
+    """The system's pf rises with each component's, so this takes every component at the same end of its interval."""
+    known = [each for each in intervals if each is not None]
+    return system_pf(cut_sets, known) if len(known) == len(intervals) else None
 
 
 def _system(years: Floats, cut_sets: CutSets, parts: list[Assessment], admissible_pf: float | None) -> MonitoredSystem:
     pf = system_pf(cut_sets, [part.pf for part in parts])
     pf_extreme = system_pf(cut_sets, [part.pf_extreme for part in parts])
-    # The system's pf rises with each component's, so this takes every component at the same end of its interval.
-    interval = system_pf(cut_sets, [part.pf_interval for part in parts])
-    extreme_interval = system_pf(cut_sets, [part.pf_extreme_interval for part in parts])
+    interval = _system_interval(cut_sets, [part.pf_interval for part in parts])
+    extreme_interval = _system_interval(cut_sets, [part.pf_extreme_interval for part in parts])
+    quartiles = _system_interval(cut_sets, [part.pf_extreme_quartiles for part in parts])
 
     def first_year_above(series: Floats) -> float | None:
         return None if admissible_pf is None else min(years[series > admissible_pf].tolist(), default=None)
 
     return MonitoredSystem(
-        **_reliability(pf, pf_extreme, interval, extreme_interval),
+        **_reliability(pf, pf_extreme, interval, extreme_interval, quartiles),
         admissible_pf=admissible_pf,
         first_year_above=first_year_above(pf),
         first_year_above_extreme=first_year_above(pf_extreme),
@@ -203,7 +228,13 @@ def _system(years: Floats, cut_sets: CutSets, parts: list[Assessment], admissibl
 def _component(member: _Member, importance: Importance, number: int) -> MonitoredComponentResult:
     assessment = member.assessment
     return MonitoredComponentResult(
-        **_reliability(assessment.pf, assessment.pf_extreme, assessment.pf_interval, assessment.pf_extreme_interval),
+        **_reliability(
+            assessment.pf,
+            assessment.pf_extreme,
+            assessment.pf_interval,
+            assessment.pf_extreme_interval,
+            assessment.pf_extreme_quartiles,
+        ),
         fit=assessment.report,
         peaks=member.peaks,
         largest_peak=member.largest_peak,

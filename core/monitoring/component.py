@@ -6,20 +6,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanplan.core.arrays import Floats
+from spanplan.core.deadline import Deadline
 from spanplan.core.errors import AnalysisFailed
 from spanplan.core.monitoring.censoring import CensoredSample, Peaks, censor_below
+from spanplan.core.monitoring.doubt import ENDS, cautious_fit, load_bands
 from spanplan.core.monitoring.failure import pf_at, pf_extreme, zeta_of
 from spanplan.core.monitoring.fits import FAMILIES, Fit, NoFit, fit_family
 from spanplan.core.monitoring.goodness import goodness_of_fit
 from spanplan.core.monitoring.likelihood import SHAPE_LIMIT, fit_censored
-from spanplan.core.monitoring.profile_likelihood import pf_extreme_interval, pf_interval, plausible_fits
+from spanplan.core.monitoring.posterior import SHAPED, Posterior, tail_posterior
 from spanplan.core.monitoring.request import DAYS_A_YEAR, FEWEST_PEAKS, MonitoredComponent, PeakFamily
-from spanplan.core.monitoring.result import CandidateFit, PeakFit, ProbabilityPlot, TailCandidate, UpperTail
+from spanplan.core.monitoring.result import (
+    CandidateFit,
+    PeakFit,
+    ProbabilityPlot,
+    ShapeInterval,
+    TailCandidate,
+    UpperTail,
+)
 from spanplan.core.monitoring.tails import Tail, agrees_with_tail, find_pareto_tail, find_tail, heavier_full_fit
 from spanplan.core.schema import beta_of
 
 _PLOTTED, _PLOTTED_FROM_THE_TOP = 200, 50  # keeps the result small, and shows every peak that decides the tail
 _AT_THE_LIMIT = 0.99 * SHAPE_LIMIT  # a search that ends here has found no maximum
+_DECISIVE = 6.0  # a gain in AIC, which makes a family 20 times as likely as its rival
+_SHARE_FOR_INTERVALS = 0.8  # of the time limit
 
 
 @dataclass(frozen=True)
@@ -30,16 +41,19 @@ class Assessment:
     zeta: Floats
     pf: Floats
     pf_extreme: Floats
-    pf_interval: Floats
-    """Shape (2, years)."""
-    pf_extreme_interval: Floats
+    pf_interval: Floats | None
+    """Shape (2, years). None where the time limit left it out."""
+    pf_extreme_interval: Floats | None
+    pf_extreme_quartiles: Floats | None
     peaks: Peaks
     tail: Tail
     tail_pf_extreme: float
-    """What the preferred fit to the upper tail gives for the latest year."""
+    """What `best` gives for the latest year."""
 
 
-def assess(name: str, component: MonitoredComponent, peaks: Peaks, years: Floats, distribution: str) -> Assessment:
+def assess(
+    name: str, component: MonitoredComponent, peaks: Peaks, years: Floats, distribution: str, deadline: Deadline
+) -> Assessment:
     """Fits the peaks, and forecasts from N = peaks / monitored days * 365.25 * year of them, eq. (M9)."""
     fits = _fit_all(name, peaks, distribution)
     fit, tail = fits.in_use, fits.tail
@@ -55,6 +69,7 @@ def assess(name: str, component: MonitoredComponent, peaks: Peaks, years: Floats
     tails = [
         TailCandidate(**_named(each), aic=each.aic(peaks.count), last_pf=in_last_year(each)[1]) for each in tail.fits
     ]
+    lower, median, upper = fits.posterior.shapes([ENDS[0], 0.5, ENDS[1]]).tolist()
     report = PeakFit(
         **_named(fit),
         candidates=[_candidate(each, peaks, *in_last_year(each)) for each in by_aic],
@@ -62,28 +77,54 @@ def assess(name: str, component: MonitoredComponent, peaks: Peaks, years: Floats
         plot=_plot(fit, peaks),
         censored_below=fits.sample.below,
         censored_above=peaks.over_range,
-        tail=UpperTail(threshold=tail.sample.threshold, peaks=peaks.count - tail.sample.below, candidates=tails),
+        tail=UpperTail(
+            threshold=tail.sample.threshold,
+            peaks=peaks.count - tail.sample.below,
+            candidates=tails,
+            shape=ShapeInterval(lower=lower, median=median, upper=upper),
+        ),
+        made_heavier=fits.made_heavier,
     )
-    zeta, plausible = zeta_of(fit, expected, largest), plausible_fits(fit, fits.sample, tail)
+    zeta = zeta_of(fit, expected, largest)
+    pf, extreme = pf_at(zeta * largest, limit, sensor_cov), pf_extreme(fit, counts, limit, sensor_cov)
+    interval = extreme_interval = quartiles = None
+    if not deadline.passed(_SHARE_FOR_INTERVALS):
+        edges, middle = load_bands(fits.posterior, fits.higher, tail, fit, fits.sample)
+        interval = _spanning(
+            pf, [pf_at(zeta_of(each, expected, largest) * largest, limit, sensor_cov) for each in edges]
+        )
+        extreme_interval = _spanning(extreme, [pf_extreme(each, counts, limit, sensor_cov) for each in edges])
+        quartiles = np.array([pf_extreme(each, counts, limit, sensor_cov) for each in middle])
+    by_best = extreme if fits.best is fit else pf_extreme(fits.best, counts, limit, sensor_cov)
     return Assessment(
         fit=fit,
         report=report,
         expected_peaks=expected,
         zeta=zeta,
-        pf=pf_at(zeta * largest, limit, sensor_cov),
-        pf_extreme=pf_extreme(fit, counts, limit, sensor_cov),
-        pf_interval=pf_interval(plausible, expected, largest, limit, sensor_cov),
-        pf_extreme_interval=pf_extreme_interval(plausible, counts, limit, sensor_cov),
+        pf=pf,
+        pf_extreme=extreme,
+        pf_interval=interval,
+        pf_extreme_interval=extreme_interval,
+        pf_extreme_quartiles=quartiles,
         peaks=peaks,
         tail=tail,
-        tail_pf_extreme=float(pf_extreme(tail.fits[0], counts.max(keepdims=True), limit, sensor_cov)[0]),
+        tail_pf_extreme=float(by_best[years.argmax()]),
     )
+
+
+def _spanning(figure: Floats, ends: list[Floats]) -> Floats:
+    """The interval of these ends, widened to the figure of a fit that the posterior finds improbable."""
+    return np.array([np.min([figure, *ends], axis=0), np.max([figure, *ends], axis=0)])
 
 
 class _Fits(NamedTuple):
     in_use: Fit
     sample: CensoredSample  # that `in_use` was fitted to
+    made_heavier: bool
+    best: Fit  # what `best` uses
     tail: Tail
+    posterior: Posterior
+    higher: CensoredSample | None  # the peaks above the threshold after the posterior's
     by_family: dict[str, Fit]  # to all the peaks
     not_fitted: dict[str, str]
 
@@ -103,7 +144,18 @@ def _fit_all(name: str, peaks: Peaks, distribution: str) -> _Fits:
         if distribution != "pareto" and distribution in not_fitted:
             raise NoFit(not_fitted[distribution])
         tail = find_tail(peaks)
-        return _Fits(*_fit_in_use(distribution, fits, whole, tail), tail, fits, not_fitted)
+        posterior, higher = tail_posterior(tail)
+        preferred, sample = _preferred_fit(fits, whole, tail)
+        best = preferred if _is_decisive(preferred, fits, peaks.count) else cautious_fit(preferred, posterior)
+        in_use, made_heavier = best, distribution == "best" and best is not preferred
+        if made_heavier:
+            sample = posterior.families[0].likelihood.sample
+        elif distribution == "pareto":
+            pareto = find_pareto_tail(peaks)
+            in_use, sample = _regular(pareto.fits[0]), pareto.sample
+        elif distribution != "best":
+            in_use, sample = fits[distribution], whole
+        return _Fits(in_use, sample, made_heavier, best, tail, posterior, higher, fits, not_fitted)
     except NoFit as reason:
         family_name = "a distribution" if distribution == "best" else distribution
         cure = "Look" if distribution in ("best", "gumbel") else "Choose gumbel or best, and look"
@@ -125,15 +177,15 @@ def _regular(fit: Fit) -> Fit:
     return fit
 
 
-def _fit_in_use(
-    distribution: str, fits: dict[str, Fit], whole: CensoredSample, tail: Tail
-) -> tuple[Fit, CensoredSample]:
-    """The fit that the figures use, and the sample that it was fitted to."""
-    if distribution == "pareto":
-        pareto = find_pareto_tail(whole.peaks)
-        return _regular(pareto.fits[0]), pareto.sample
-    if distribution != "best":
-        return fits[distribution], whole
+def _is_decisive(fit: Fit, fits: dict[str, Fit], count: int) -> bool:
+    """Whether all the peaks follow a normal, lognormal or Weibull fit far better than any shape of tail."""
+    if fit.family in ("gumbel", *SHAPED) or fit is not fits.get(fit.family):
+        return False
+    return all(fit.aic(count) + _DECISIVE < fits[family].aic(count) for family in SHAPED if family in fits)
+
+
+def _preferred_fit(fits: dict[str, Fit], whole: CensoredSample, tail: Tail) -> tuple[Fit, CensoredSample]:
+    """The maximum-likelihood fit that `best` starts from, and the sample that it was fitted to."""
     exponential = fit_censored("pareto", whole, exponential=True)
     if heavier := heavier_full_fit([exponential, *fits.values()], tail):
         return heavier, whole

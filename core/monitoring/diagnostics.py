@@ -18,6 +18,7 @@ _NEGLIGIBLE = 0.01  # of the admissible pf: a doubt that stays below this change
 _MATERIAL = 3  # a ratio of two pf, which moves beta by about 0.3
 _ORDER_OF_MAGNITUDE = 10
 _WIDE = 100  # a ratio of two pf, which moves beta by more than 1
+_VERY_WIDE = 1000  # a ratio of an interval's ends
 _IMPROBABLE = 3.1  # standard deviations: one chance in 1,000
 _CORRELATED = 0.3  # from here on, the record holds about half as many independent peaks as it seems to
 _LONE = 3  # times the spread of the next nine peaks; an exponential tail leaves such a gap once in 100 records
@@ -35,7 +36,8 @@ def component_warnings(
             f"Only {assessment.peaks.count} peaks were fitted. So few cannot fix the tail or tell one family from "
             f"another, so pf is in doubt by orders of magnitude. Take {_ENOUGH_PEAKS} or more."
         )
-    if max(assessment.pf_interval.max(), assessment.pf_extreme_interval.max()) > negligible:
+    intervals = (assessment.pf_interval, assessment.pf_extreme_interval)
+    if any(each is None or each.max() > negligible for each in intervals):
         yield from _about_peaks(assessment, peaks[np.isfinite(peaks)])
         yield from _about_fit(assessment, years, request.distribution, negligible)
         yield from _about_forecast(assessment, years, request.optional_threshold)
@@ -116,9 +118,11 @@ def _about_fit(assessment: Assessment, years: Floats, distribution: str, negligi
 
 
 def _about_interval(assessment: Assessment, monitored_days: float, years: Floats) -> Iterator[str]:
+    if assessment.pf_extreme_interval is None:
+        return
     last = int(years.argmax())
     extreme, (lower, upper) = assessment.pf_extreme[last], assessment.pf_extreme_interval[:, last]
-    may_be_worse = upper > max(_WIDE * extreme, _USUAL_ADMISSIBLE_PF)
+    may_be_worse = upper > max(min(_WIDE * extreme, _VERY_WIDE * lower), _USUAL_ADMISSIBLE_PF)
     may_be_admissible = _WIDE * lower < extreme and lower < _USUAL_ADMISSIBLE_PF < upper
     if may_be_worse or may_be_admissible:
         reach = years[last] * DAYS_A_YEAR / monitored_days

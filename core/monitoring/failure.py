@@ -4,6 +4,8 @@ Each integral is cut into panels at the quantiles of both the load and the limit
 either is, the integrand is then smooth within a panel, and Gauss-Legendre points resolve it far into the tails.
 """
 
+from typing import Protocol
+
 import numpy as np
 from scipy import special as sp
 
@@ -12,14 +14,22 @@ from spanplan.core.monitoring.fits import Fit
 from spanplan.core.probability.model.distributions import Discrete, Distribution
 
 _SCORES = np.linspace(-20, 20, 81)  # beyond them lies a probability of 1e-88
-_VARIATES = np.r_[np.arange(-4, 40, 0.5), np.arange(40, 240, 2.5)]  # Gumbel; 1e-24 lies below, and 1e-103 above
+VARIATES = np.r_[np.arange(-4, 40, 0.5), np.arange(40, 240, 2.5)]  # Gumbel; 1e-24 lies below, and 1e-103 above
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)  # exact to degree 9 on a panel half a standard deviation wide
 _LOADS_AT_ONCE = 256  # keeps each array under 2 MB
 _MOST_LISTED = 2000  # values of a discrete limit; a count with more has steps so fine that it is taken as smooth
 _MOST_STEPS = 12  # of a discrete limit, each of which gets panels of its own for the sensor's spread
 
 
-def zeta_of(fit: Fit, expected_peaks: Floats, largest_peak: float) -> Floats:
+class PeakLaw(Protocol):
+    """The distribution of one peak."""
+
+    def log_cdf(self, x: Floats) -> Floats: ...
+
+    def quantile(self, log_cdf: Floats) -> Floats: ...
+
+
+def zeta_of(fit: PeakLaw, expected_peaks: Floats, largest_peak: float) -> Floats:
     """max(1, quantile at 1 - 1/N over the largest peak), eq. (M10) (Kim and Frangopol 2010)."""
     return np.maximum(1, fit.quantile(np.log1p(-1 / expected_peaks)) / largest_peak)
 
@@ -43,7 +53,7 @@ def pf_at(loads: Floats, limit: Distribution, sensor_cov: float) -> Floats:
     return np.minimum(pf, 1)
 
 
-def pf_extreme(fit: Fit, expected_peaks: Floats, limit: Distribution, sensor_cov: float) -> Floats:
+def pf_extreme(fit: PeakLaw, expected_peaks: Floats, limit: Distribution, sensor_cov: float) -> Floats:
     """P(limit <= largest of N peaks * sensor factor) for each N, eq. (M12).
 
     In t = -log(-log F(peak)), the largest of N is a standard Gumbel variable shifted by log N, whatever the family.
@@ -55,8 +65,8 @@ def pf_extreme(fit: Fit, expected_peaks: Floats, limit: Distribution, sensor_cov
         factors = 1 + sensor_cov * _SCORES[::2]
         marks = np.r_[marks, np.outer(centres, 1 / factors[factors > 0]).ravel()]
     with np.errstate(divide="ignore"):
-        crossings = np.clip(-np.log(-fit.log_cdf(marks)), _VARIATES[0], _VARIATES[-1])
-    t, weights = _panels(np.unique(np.r_[_VARIATES, crossings]))
+        crossings = np.clip(-np.log(-fit.log_cdf(marks)), VARIATES[0], VARIATES[-1])
+    t, weights = _panels(np.unique(np.r_[VARIATES, crossings]))
     given_load = pf_at(fit.quantile(-np.exp(-t)), limit, sensor_cov)
     shifted = t - np.log(expected_peaks)[:, None]
     mass = weights * np.exp(-shifted - np.exp(-shifted))

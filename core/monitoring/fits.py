@@ -17,7 +17,7 @@ from spanplan.core.arrays import Floats
 from spanplan.core.monitoring.request import FEWEST_PEAKS_FOR_GEV, PeakFamily
 
 FAMILIES: tuple[PeakFamily, ...] = ("gumbel", "gev", "lognormal", "weibull", "normal", "pareto")
-_LARGEST = 1e200  # a quantile beyond this would overflow when multiplied
+LARGEST_LOAD = 1e200  # a quantile beyond this would overflow when multiplied
 
 
 class NoFit(Exception):
@@ -67,7 +67,7 @@ class Fit:
                 reduced = -(log_one_minus_exp(log_cdf) if self.family == "pareto" else np.log(-log_cdf))
                 z = np.expm1(self.shape * reduced) / self.shape if self.shape else reduced
             x = self.location + self.scale * z
-            return np.asarray(np.clip(np.exp(x) if self.family == "lognormal" else x, -_LARGEST, _LARGEST))
+            return np.asarray(np.clip(np.exp(x) if self.family == "lognormal" else x, -LARGEST_LOAD, LARGEST_LOAD))
 
 
 def log_one_minus_exp(x: Floats) -> Floats:

@@ -8,7 +8,7 @@ from spanplan.core.errors import InvalidRequest
 from spanplan.core.limits import limited
 from spanplan.core.probability.model.fields import SystemSpec
 from spanplan.core.probability.model.variables import DistributionSpec
-from spanplan.core.schema import Count, Id, Model, NonNegative, Number, OptionalThreshold, Whole
+from spanplan.core.schema import Count, Id, Model, NonNegative, Number, OptionalThreshold, TimeLimit, Whole
 from spanplan.core.tables.options import ChannelOptions, TableFile
 
 PeakFamily = Literal["gumbel", "gev", "lognormal", "weibull", "normal", "pareto"]
@@ -131,6 +131,8 @@ class MonitoringInput(OptionalThreshold):
     """What to fit to the peaks. `best` and `pareto` fit the upper tail; the others fit every peak."""
     plan: MonitoringPlan | None = None
     """Without it, no budget is split and no schedule is chosen."""
+    time_limit: TimeLimit | None = None
+    """Seconds after which to give the best answer so far, with a warning. By default there is no limit."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

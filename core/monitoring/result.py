@@ -63,8 +63,19 @@ class TailCandidate(FittedFamily):
     """What this fit would give for the latest of `years`."""
 
 
+class ShapeInterval(Figures):
+    """The posterior of xi: its median and its 95% interval. A positive xi is a heavy tail."""
+
+    lower: float
+    """The 2.5% point."""
+    median: float
+    """The 50% point."""
+    upper: float
+    """The 97.5% point."""
+
+
 class UpperTail(Figures):
-    """The fits to the largest peaks, which `best` chooses from and the intervals rest on."""
+    """The fits to the largest peaks, which `best` chooses from."""
 
     threshold: float
     """Lower peaks count only as being below it."""
@@ -72,10 +83,12 @@ class UpperTail(Figures):
     """How many lie above it."""
     candidates: list[TailCandidate]
     """The preferred one first. A `pareto` with a shape of 0 is the exponential distribution."""
+    shape: ShapeInterval | None = None
+    """What the peaks say of the tail's shape. Null only in a result stored by an earlier version."""
 
 
 class PeakFit(FittedFamily):
-    """The maximum-likelihood fit that the figures use."""
+    """The fit that the figures use: that of maximum likelihood, unless it is `made_heavier`."""
 
     candidates: list[CandidateFit]
     """Every family that could be fitted to all the peaks, by rising `aic`."""
@@ -89,6 +102,8 @@ class PeakFit(FittedFamily):
     """How many peaks were over the sensor's range, and count only as being at least `largest_peak`."""
     tail: UpperTail | None = None
     """Null only in a result stored by an earlier version."""
+    made_heavier: bool = False
+    """Whether `best` has put a heavier fit in place of the preferred one, for the doubt about the tail's shape."""
 
 
 class RecordSummary(Figures):
@@ -130,7 +145,7 @@ class MonitoringSchedule(Figures):
 
 
 class FitInterval(Figures):
-    """A 95% interval for the uncertainty of the fitted tail."""
+    """An interval for the uncertainty of the fitted tail."""
 
     lower: list[float]
     """By year."""
@@ -148,9 +163,11 @@ class MonitoredReliability(Figures):
     beta_extreme: list[float | None]
     """By year; null where infinite."""
     pf_interval: FitInterval | None = None
-    """What the peaks allow `pf` to be. Null only in a result stored by an earlier version."""
+    """The 95% interval of `pf`. Null if `time_limit` left it out, or in an early version's result."""
     pf_extreme_interval: FitInterval | None = None
     """The same for `pf_extreme`."""
+    pf_extreme_quartiles: FitInterval | None = None
+    """The 50% interval of `pf_extreme`, which holds the true value as often as not."""
 
 
 class MonitoredSystem(MonitoredReliability):

@@ -7,11 +7,13 @@ import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.context import Progress
+from spanplan.core.deadline import Deadline
 from spanplan.core.monitoring.request import DAYS_A_YEAR, MonitoringPlan
 from spanplan.core.monitoring.result import MonitoringSchedule
 from spanplan.core.pareto import non_dominated
 
 _BATCH = 50_000  # schedules gathered between two sorts of the front
+_CYCLES_AT_ONCE = 256  # between two looks at the clock
 _MOST_SHOWN = 200  # enough to draw the front
 
 
@@ -20,6 +22,8 @@ class ScheduleFront:
     period_days: int
     points: Floats
     """Rows of cost, gap over campaign length, campaign length and cycle; cheapest and so least available first."""
+    complete: bool
+    """Whether every schedule was compared."""
 
     def best_within(self, budget: float) -> int | None:
         """The index of the most available schedule that the budget buys. Rounding does not price one out."""
@@ -44,8 +48,8 @@ class ScheduleFront:
         return [self.schedule(index) for index in sorted({*indices, *keep})]
 
 
-def find_front(plan: MonitoringPlan, progress: Progress) -> ScheduleFront:
-    """Cost (M16) against availability (M17), for every schedule.
+def find_front(plan: MonitoringPlan, progress: Progress, deadline: Deadline | None = None) -> ScheduleFront:
+    """Cost (M16) against availability (M17), for every schedule that there is time for.
 
     A cycle longer than the period is left out: it costs the same as one that ends with the period.
     """
@@ -56,8 +60,9 @@ def find_front(plan: MonitoringPlan, progress: Progress) -> ScheduleFront:
     front_costs, ratios_to_beat = np.empty(0), np.array([np.inf])
     batch: list[Floats] = []
     waiting = 0
-    # Coarse to fine, so that an early front already spans every cost.
-    cycles = sorted(range(shortest, period + 1), key=lambda cycle: -gcd(cycle, 1024))
+    # Coarse to fine, so that an early front already spans every cost. The cheapest and the dearest lie near `ends`.
+    ends = (min(shortest + longest_gap, period), period)
+    cycles = sorted(range(shortest, period + 1), key=lambda cycle: (cycle not in ends, -gcd(cycle, 1024)))
     for done, cycle in enumerate(cycles, 1):
         days = np.arange(max(shortest, cycle - longest_gap), cycle + 1, dtype=np.float64)
         starts = np.arange(0, period, cycle)
@@ -69,12 +74,14 @@ def find_front(plan: MonitoringPlan, progress: Progress) -> ScheduleFront:
         hopeful = ratio <= ratios_to_beat[np.searchsorted(front_costs, cost, side="right")]
         batch.append(np.column_stack([cost[hopeful], ratio[hopeful], days[hopeful], np.full(hopeful.sum(), cycle)]))
         waiting += len(batch[-1])
-        if waiting > max(_BATCH, len(front)) or done == len(cycles):
+        if waiting > max(_BATCH, len(front)):
             front, batch, waiting = _pareto_front(np.vstack([front, *batch])), [], 0
             front_costs, ratios_to_beat = front[:, 0].copy(), np.r_[np.inf, front[:, 1]]
-        if done % 256 == 0:
+        if done % _CYCLES_AT_ONCE == 0 and done < len(cycles):
             progress(done / len(cycles), "Comparing schedules")
-    return ScheduleFront(period, front)
+            if deadline is not None and deadline.passed():
+                break
+    return ScheduleFront(period, _pareto_front(np.vstack([front, *batch])), complete=done == len(cycles))
 
 
 def _pareto_front(points: Floats) -> Floats:

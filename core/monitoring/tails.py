@@ -22,12 +22,12 @@ _FIRST_SHARE = 0.65  # leaves out weekends and holidays, which are a third of al
 _NEXT_SHARE = 0.6  # of the one before: fine enough to stop just above a lighter population
 _FEWEST_IN_A_TAIL = 15  # with fewer, the scale is uncertain by more than a quarter
 CRITICAL_RATIO = 9.35  # chi-squared with 3 degrees of freedom exceeds it 2.5% of the time
-_CRITICAL_RATIO_OF_FULL_FIT = 2.71  # 1 degree of freedom at 10%: the lowest peaks pull a fit in one direction
+CRITICAL_RATIO_OF_FULL_FIT = 2.71  # 1 degree of freedom at 10%: the lowest peaks pull a fit in one direction
 
 # What a rival must gain in AIC to displace an exponential tail. A short record often favours another family by
 # chance, and far beyond the record that moves pf by orders of magnitude. Unsafe errors need the more evidence.
 _HEAVIER, _LIGHTER, _BOUNDED = 2.0, 5.0, 10.0
-_BULK = 0.9  # a fit that holds for this share of the peaks shows them to be one population, bar a few quiet days
+BULK = 0.9  # a fit that holds for this share of the peaks shows them to be one population, bar a few quiet days
 _FAR = 100  # tails are compared at the largest peak of this many records
 
 
@@ -38,8 +38,8 @@ class Tail:
     """Each family's fit to the sample, the preferred one first."""
     lowest: bool
     """Whether the first threshold that was tried held."""
-    higher: "Tail | None" = None
-    """The fits above the next threshold, if there are peaks enough."""
+    higher: CensoredSample | None = None
+    """The peaks above the next threshold, if there are peaks enough."""
 
 
 def find_tail(peaks: Peaks) -> Tail:
@@ -49,8 +49,7 @@ def find_tail(peaks: Peaks) -> Tail:
     if tail.lowest and len(samples) > 1 and not any(_is_one_population(fit, peaks) for fit in tail.fits):
         # The first threshold may then cut through the hump of the heavier population, which misleads every family.
         tail = replace(_lowest_that_holds(samples[1:], partial(_ranked_fits, first=False)), lowest=False)
-    higher = next((each for each in samples if each.below > tail.sample.below), None)
-    return replace(tail, higher=Tail(higher, list(_fits(higher, FAMILIES)), False)) if higher else tail
+    return replace(tail, higher=next((each for each in samples if each.below > tail.sample.below), None))
 
 
 def find_pareto_tail(peaks: Peaks) -> Tail:
@@ -66,7 +65,7 @@ def likelihood_ratio(fit: Fit, best: Fit, sample: CensoredSample) -> float:
 
 def agrees_with_tail(whole: Fit, tail: Tail) -> bool:
     """Whether the preferred family's fit to all the peaks, which is the more precise, agrees with its tail's."""
-    return tail.lowest and likelihood_ratio(whole, tail.fits[0], tail.sample) < _CRITICAL_RATIO_OF_FULL_FIT
+    return tail.lowest and likelihood_ratio(whole, tail.fits[0], tail.sample) < CRITICAL_RATIO_OF_FULL_FIT
 
 
 def heavier_full_fit(wholes: Iterable[Fit], tail: Tail) -> Fit | None:
@@ -82,7 +81,7 @@ def heavier_full_fit(wholes: Iterable[Fit], tail: Tail) -> Fit | None:
     return (
         ranked[0]
         if likelihood_ratio(ranked[0], preferred, tail.sample)
-        < (0 if preferred is usual else _CRITICAL_RATIO_OF_FULL_FIT)
+        < (0 if preferred is usual else CRITICAL_RATIO_OF_FULL_FIT)
         else None
     )
 
@@ -101,7 +100,7 @@ def _far_quantile(fit: Fit, count: int) -> float:
 
 
 def _is_one_population(fit: Fit, peaks: Peaks) -> bool:
-    bulk = censor_below(peaks, _BULK)
+    bulk = censor_below(peaks, BULK)
     return any(likelihood_ratio(fit, best, bulk) < CRITICAL_RATIO for best in _fits(bulk, (fit.family,)))
 
 

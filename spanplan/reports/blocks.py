@@ -127,6 +127,12 @@ def without(record: Data, *fields: str) -> Data:
     return {name: value for name, value in record.items() if name not in fields}
 
 
+def leaders(values: dict[str, float], margin: float) -> list[str]:
+    """The names whose values come within `margin` of the largest, which are too close to tell apart."""
+    top = max(values.values())
+    return [name for name, value in values.items() if top - value <= margin]
+
+
 def spread_over(items: Sequence[Item], most: int) -> list[Item]:
     """At most so many, evenly spaced, with the first and the last."""
     if len(items) <= most:

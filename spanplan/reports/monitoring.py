@@ -3,12 +3,13 @@
 from functools import partial
 
 from spanplan.reports import monitoring_charts as drawings
-from spanplan.reports.blocks import Block, Data, Section, Table, by_row, spread_over, without
+from spanplan.reports.blocks import Block, Data, Section, Table, by_row, leaders, spread_over, without
 from spanplan.reports.rounding import ABSENT, chance, count, index, listing, money, number, percent, probability, quoted
 
 _RELIABILITY = ("pf", "beta", "pf_extreme", "beta_extreme")
 _NEARLY_ONE = 0.999  # further nines at the end of a wide interval say nothing
-_INTERVALS = ("pf_interval", "pf_extreme_interval")
+_INTERVALS = ("pf_interval", "pf_extreme_interval", "pf_extreme_quartiles")
+_TIE = 0.005  # of the criticality, which a sentence gives in whole percents
 _BY_YEAR = (*_RELIABILITY, "expected_peaks", "zeta", "nrif", "criticality", "criticality_share")
 
 
@@ -21,13 +22,15 @@ def answer(given: Data, result: Data) -> list[str]:
     ]
     if system.get("pf_extreme_interval"):
         sentences.append(
-            f"The peaks allow the latter to be from {_interval(system, 'pf_extreme', last)} (95% interval)."
+            f"The peaks allow the latter to be from {_interval(system, 'pf_extreme_interval', last)} (95% interval)."
         )
+    if system.get("pf_extreme_quartiles") and len(components) == 1:
+        sentences.append(f"As likely as not, it is from {_interval(system, 'pf_extreme_quartiles', last)}.")
     if system["admissible_pf"] is not None:
         sentences.append(_against_threshold(system))
     ranked = _ranked(result)
-    if len(components) > 1 and (share := (top := next(iter(ranked.items())))[1]["criticality_share"][last]) > 0:
-        sentences.append(f"The most critical component is {quoted(top[0])}, with {chance(share)} of the criticality.")
+    if len(components) > 1:
+        sentences.append(_most_critical({name: each["criticality_share"][last] for name, each in ranked.items()}))
     if given.get("plan"):
         scheduled = [(name, each["schedule"]) for name, each in ranked.items() if each["schedule"]]
         sentences += [f"Monitor {quoted(name)} {_rhythm(schedule)}." for name, schedule in scheduled[:2]]
@@ -40,7 +43,7 @@ def answer(given: Data, result: Data) -> list[str]:
 
 def sections(given: Data, result: Data) -> list[Section]:
     ranked = _ranked(result)
-    fitted = (_used_table, _fit_table, _record_table)
+    fitted = (_used_table, _shape_table, _fit_table, _record_table)
     return [
         Section("Reliability over time", [drawings.over_time(result), _system_table(result)]),
         Section("Which component matters", [*drawings.importance(result, ranked), _component_table(result, ranked)]),
@@ -55,8 +58,9 @@ def records(result: Data) -> dict[str, list[Data]]:
     return {
         "system": series(**{name: result["system"][name] for name in _RELIABILITY}, **_ends(result["system"])),
         "components": [
-            {"component": name, **without(each["fit"], "candidates", "not_fitted", "plot", "tail")}
+            {"component": name, **without(each["fit"], "candidates", "not_fitted", "plot", "tail", "made_heavier")}
             | without(each, "fit", *_BY_YEAR, *_INTERVALS)
+            | {"made_heavier": each["fit"].get("made_heavier", False), "tail_shape": _tail_shape(each)}
             for name, each in components
         ],
         "component_years": [
@@ -73,16 +77,16 @@ def records(result: Data) -> dict[str, list[Data]]:
 
 
 def _ends(figures: Data) -> Data:
-    """The intervals as columns such as `pf_lower`. A result stored by an earlier version has none."""
+    """The intervals as columns such as `pf_lower`. A result may have none."""
     return {
-        name.replace("interval", end): series
+        f"{name.removesuffix('_interval')}_{end}": series
         for name in _INTERVALS
         for end, series in (figures.get(name) or {}).items()
     }
 
 
 def _interval(figures: Data, name: str, at: int) -> str:
-    if not (ends := figures.get(f"{name}_interval")):
+    if not (ends := figures.get(name)):
         return ABSENT
     lower, upper = ends["lower"][at], ends["upper"][at]
     return f"{probability(lower)} to {'nearly 1' if lower < _NEARLY_ONE < upper else probability(upper)}"
@@ -96,6 +100,15 @@ def _last(result: Data) -> int:
 def _ranked(result: Data) -> dict[str, Data]:
     last = _last(result)
     return dict(sorted(result["components"].items(), key=lambda item: -item[1]["criticality_share"][last]))
+
+
+def _most_critical(shares: dict[str, float]) -> str:
+    first, *others = tied = leaders(shares, _TIE)
+    share = chance(shares[first])
+    if not others:
+        return f"The most critical component is {quoted(first)}, with {share} of the criticality."
+    names = listing([quoted(name) for name in tied], 4)
+    return f"The most critical components are {names}, which tie at about {share} of the criticality each."
 
 
 def _against_threshold(system: Data) -> str:
@@ -124,13 +137,19 @@ def _reliability(figures: Data, at: int) -> list[str]:
 def _system_table(result: Data) -> Table:
     years = sorted((year, at) for at, year in enumerate(result["years"]))
     system, shown = result["system"], spread_over(years, 16)
+    intervals = ("pf_extreme_quartiles", "pf_extreme_interval")
     more = " The CSV table 'system' has every year." if len(shown) < len(years) else ""
+    if len(result["components"]) > 1:
+        more = f" They take the components' fits to err together, as under the same traffic.{more}"
     return Table(
         "The system",
-        ["Year", "pf", "beta", "pf_extreme", "beta_extreme", "95% interval"],
-        [[number(year), *_reliability(system, at), _interval(system, "pf_extreme", at)] for year, at in shown],
+        ["Year", "pf", "beta", "pf_extreme", "beta_extreme", "50% interval", "95% interval"],
+        [
+            [number(year), *_reliability(system, at), *(_interval(system, name, at) for name in intervals)]
+            for year, at in shown
+        ],
         "pf takes the load as zeta times the largest peak; pf_extreme takes the largest load's distribution. "
-        f"The interval is that of pf_extreme, for the uncertainty of the fit.{more}",
+        f"The intervals are those of pf_extreme, for the uncertainty of the fit.{more}",
         brief=True,
     )
 
@@ -166,6 +185,32 @@ def _used_table(ranked: dict[str, Data]) -> Table:
         rows,
         "Peaks censored below count only as being low, so quiet days cannot steer the tail. Peaks over the sensor's "
         "range count as at least the largest reading.",
+        csv="components",
+    )
+
+
+def _tail_shape(component: Data) -> Data | None:
+    """None in a result stored by an earlier version."""
+    return (component["fit"].get("tail") or {}).get("shape")
+
+
+def _shape_table(ranked: dict[str, Data]) -> Table:
+    rows = [
+        [
+            name,
+            f"{shape['median']:z.2f}",
+            f"{shape['lower']:z.2f} to {shape['upper']:z.2f}",
+            "yes" if each["fit"]["made_heavier"] else "no",
+        ]
+        for name, each in ranked.items()
+        if (shape := _tail_shape(each))
+    ]
+    return Table(
+        "The doubt about the tail's shape",
+        ["Component", "Median shape", "95% interval", "Fit made heavier"],
+        rows,
+        "A shape above 0 is a heavy tail, and one below 0 a bounded tail. With distribution: best, the fit is made "
+        "heavier until the true tail has three chances in five of being lighter. More peaks narrow the intervals.",
         csv="components",
     )
 

@@ -29,11 +29,12 @@ def over_time(result: Data) -> Chart:
             (_by_year(axes, result["years"], charts.at_least(floor, system[name]), place), name)
             for place, name in enumerate(("pf", "pf_extreme"))
         ]
-        if interval:
-            ends = (charts.at_least(floor, interval[end]) for end in ("lower", "upper"))
-            years, lower, upper = zip(*sorted(zip(result["years"], *ends, strict=True)), strict=True)
-            band = axes.fill_between(years, lower, upper, color=charts.ORANGE, alpha=0.18, linewidth=0)
-            entries.append((band, "95% interval of pf_extreme"))
+        for field, share, alpha in (("pf_extreme_quartiles", "50%", 0.3), ("pf_extreme_interval", "95%", 0.14)):
+            if system.get(field):
+                ends = (charts.at_least(floor, system[field][end]) for end in ("lower", "upper"))
+                years, lower, upper = zip(*sorted(zip(result["years"], *ends, strict=True)), strict=True)
+                band = axes.fill_between(years, lower, upper, color=charts.ORANGE, alpha=alpha, linewidth=0)
+                entries.append((band, f"Its {share} interval"))
         if threshold:
             line = axes.axhline(threshold, color=charts.RED, linestyle=":", linewidth=1.4)
             entries.append((line, f"Admissible, {probability(threshold)}"))
@@ -58,7 +59,10 @@ def importance(result: Data, ranked: dict[str, Data]) -> list[Chart]:
             axes.yaxis.set_major_formatter(charts.percent_tick)
         charts.legend(figure, entries)
 
-    note = "In a series system nrif is nearly equal for all components; criticality shows where the risk is."
+    note = (
+        "nrif follows a component's place in the system, and little of its own risk: it is high where that one failure "
+        "would bring the system down. Criticality shows where the risk is. Lines that coincide hide each other."
+    )
     return [Chart("Importance over time", draw, note + _which(shown, ranked))] if len(ranked) > 1 else []
 
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 from benchmarks.critical_values import simulate
 from benchmarks.monitoring import LAWS, Traffic, limit_of, trials
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.monitoring.censoring import Peaks, censor_below, rank_peaks
 from spanplan.core.monitoring.critical_values import CRITICAL_VALUES
-from spanplan.core.monitoring.likelihood import fit_censored, likelihood_contour
+from spanplan.core.monitoring.likelihood import fit_censored
 from spanplan.core.monitoring.result import MonitoringResult
 from tests.monitoring.test_analysis import component, peaks, run, with_record
 from tests.monitoring.test_fits import PARENTS, in_scipy, sample
@@ -73,7 +73,7 @@ def test_weekends_do_not_make_a_bridge_safer():
     assert 1 < pf_extreme(values, 150) / traffic.pf_extreme(150) < 10
 
 
-@pytest.mark.parametrize(("shape", "distribution"), [(0, "best"), (0, "pareto"), (0.2, "best"), (-0.1, "pareto")])
+@pytest.mark.parametrize(("shape", "distribution"), [(0.05, "best"), (0, "pareto"), (0.2, "best"), (-0.1, "pareto")])
 def test_peaks_over_a_threshold(shape, distribution):
     law = stats.genpareto(shape, 30, 5)
     traffic = Traffic(2000, 100, [(1, law)])
@@ -86,23 +86,6 @@ def test_a_year_holds_one_annual_maximum():
     fitted = stats.gumbel_r(*stats.gumbel_r.fit(values))
     found = in_year_50(values, 190, "gumbel", days=60 * 365.25, years=[1, 50])["system"]["pf_extreme"]
     assert found == pytest.approx([limit_of(190).expect(lambda x, n=n: 1 - fitted.cdf(x) ** n) for n in (1, 50)], 1e-5)
-
-
-def test_the_contour_gives_the_profile_likelihood_interval():
-    drawn, reduced = sample("gumbel", 90), stats.gumbel_r.isf(1e-4)
-    whole = censor_below(Peaks(drawn), 1)
-    fit = fit_censored("gumbel", whole)
-    level, centre = fit.log_likelihood - 1.92, fit.location + fit.scale * reduced
-
-    def above_level(load):
-        def misfit(scale):
-            return -stats.gumbel_r.logpdf(drawn, load - scale * reduced, scale).sum()
-
-        return -optimize.minimize_scalar(misfit, bounds=(1, 12)).fun - level
-
-    ends = np.array([optimize.brentq(above_level, centre, centre + side) for side in (-15, 15)])
-    loads = [each.location + each.scale * reduced for each in likelihood_contour(fit, whole, level)]
-    assert np.array([min(loads), max(loads)]) - centre == pytest.approx(ends - centre, rel=0.02)
 
 
 @pytest.mark.parametrize("law", ["Gumbel, 3% quiet days", "Weekdays and weekends", "Exponential excesses"])
@@ -155,7 +138,7 @@ def test_the_critical_values_are_the_scripts_and_scipys():
 def test_a_result_stored_without_intervals_still_opens():
     result = run()
     for figures in (result["system"], result["components"]["a"]):
-        del figures["pf_interval"], figures["pf_extreme_interval"]
-    for name in ("tail", "censored_below", "censored_above"):
+        del figures["pf_interval"], figures["pf_extreme_interval"], figures["pf_extreme_quartiles"]
+    for name in ("tail", "made_heavier", "censored_below", "censored_above"):
         del result["components"]["a"]["fit"][name]
     assert MonitoringResult.model_validate(result).system.pf_interval is None

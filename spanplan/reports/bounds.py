@@ -5,13 +5,29 @@ from math import ceil
 from typing import TYPE_CHECKING, Any
 
 from spanplan.reports import charts
-from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_row, named, without
-from spanplan.reports.rounding import DOWN, UP, bound, chance, index, number, percent, probability, quoted, shorten
+from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_row, leaders, named, without
+from spanplan.reports.rounding import (
+    DOWN,
+    UP,
+    bound,
+    chance,
+    index,
+    listing,
+    number,
+    percent,
+    probability,
+    quoted,
+    shorten,
+)
+from spanplan.reports.units import in_unit, unit_of, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_BOXES = 8
+_TIE = 0.005  # of the range, which a sentence gives in whole percents
+_IN_ITS_UNIT = ("mean", "std", "lower", "upper", "mode", "location", "value", "values", "truncate")
+"""The parameters that have the unit of their variable in every family."""
 _VERDICTS = {
     "safe": "Safe: whatever the inputs are within their intervals, pf is within the admissible {}.",
     "unsafe": "Unsafe: whatever the inputs are within their intervals, pf is above the admissible {}.",
@@ -32,6 +48,10 @@ def answer(given: Data, result: Data) -> list[str]:
                 f"Narrow {quoted(effect['interval'])} first: knowing it to be at its middle would remove "
                 f"{chance(effect['narrowing'])} of the range."
             )
+            shares = {each["interval"]: each["narrowing"] for each in result["intervals"]}
+            tied = leaders(shares, max(_TIE, effect["std_error"] or 0))
+            if others := [quoted(name) for name in tied if name != result["widest"]]:
+                sentences.append(f"It ties with {listing(others, 3)}.")
     return sentences
 
 
@@ -61,7 +81,7 @@ def sections(given: Data, result: Data) -> list[Section]:
     which = f" These are the {len(boxes)} likeliest of {len(modes)} modes." if len(boxes) < len(modes) else ""
     box_chart = Chart(
         f"{result['box'].capitalize()} probability boxes",
-        partial(_draw_boxes, modes=boxes),
+        partial(_draw_boxes, modes=boxes, structure=given["structure"]),
         f"Each margin's distribution lies in the shaded box. Its height at a margin of 0 is the range of pf.{which}",
         0.5 + 2.3 * ceil(len(boxes) / 2),
     )
@@ -73,7 +93,7 @@ def sections(given: Data, result: Data) -> list[Section]:
     )
     return [
         Section("The bounds", [ranges_chart, table, box_chart]),
-        Section("Which interval to narrow", _intervals(result["intervals"])),
+        Section("Which interval to narrow", _intervals(given["structure"], result["intervals"])),
     ]
 
 
@@ -107,14 +127,23 @@ def _row(name: str, bounds: Data) -> list[str]:
     ]
 
 
-def _intervals(effects: list[Data]) -> list[Block]:
+def _interval_unit(structure: Data, interval: str) -> str:
+    """`interval` is a place in the structure, such as `constants.span` or `variables.fy.mean`."""
+    part, _, rest = interval.partition(".")
+    name, _, parameter = rest.partition(".")
+    return unit_of(structure, name) if part == "constants" or parameter in ("", *_IN_ITS_UNIT) else ""
+
+
+def _intervals(structure: Data, effects: list[Data]) -> list[Block]:
     if not effects:
         return ["No input is an interval."]
     shares = charts.largest({each["interval"].removeprefix("variables."): each["narrowing"] for each in effects})
     rows = [
         [
             each["interval"],
-            f"{number(each['low'], 6)} to {number(each['high'], 6)}",
+            with_unit(
+                f"{number(each['low'], 6)} to {number(each['high'], 6)}", _interval_unit(structure, each["interval"])
+            ),
             f"{bound(each['lower'], 0, DOWN)} to {bound(each['upper'], 0, UP)}",
             percent(each["narrowing"], each["std_error"]),
         ]
@@ -144,13 +173,17 @@ def _draw_ranges(figure: "Figure", ranges: list[tuple[str, Data]], threshold: fl
         charts.legend(figure, [(line, f"Admissible pf, {probability(threshold)}")])
 
 
-def _draw_boxes(figure: "Figure", modes: dict[str, Data]) -> None:
+def _draw_boxes(figure: "Figure", modes: dict[str, Data], structure: Data) -> None:
     columns = min(len(modes), 2)
     entries: list[tuple[Any, str]] = []
     for place, (name, mode) in enumerate(modes.items()):
         box = mode["box"]
         axes = figure.add_subplot(ceil(len(modes) / columns), columns, place + 1)
-        charts.labelled(axes, "Margin", "" if place % columns else "Chance of at most this margin")
+        charts.labelled(
+            axes,
+            in_unit("Margin", unit_of(structure, name)),
+            "" if place % columns else "Chance of at most this margin",
+        )
         axes.set_title(shorten(name))
         axes.locator_params(axis="x", nbins=5)
         floor = charts.probability_scale(axes, [mode["lower"] / 10, mode["upper"] / 10, 0.01, 1])

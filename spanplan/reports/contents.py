@@ -6,12 +6,12 @@ from spanplan.reports.blocks import Data, Section, view_of
 
 def answer(request: Data, result: Data) -> list[str]:
     own = view_of(request["kind"]).answer(request["input"], result)
-    return [*own, *learning.answer(result), *surrogate_use.answer(result)]
+    return [*own, *learning.answer(request["input"], result), *surrogate_use.answer(result)]
 
 
 def sections(request: Data, result: Data) -> list[Section]:
     own = view_of(request["kind"]).sections(request["input"], result)
-    return [*own, *learning.sections(result), *surrogate_use.sections(result)]
+    return [*own, *learning.sections(request["input"], result), *surrogate_use.sections(result)]
 
 
 def records(kind: str, result: Data) -> dict[str, list[Data]]:

@@ -4,7 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from spanplan.reports import charts
-from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_row, named, without
+from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_row, leaders, named, without
 from spanplan.reports.rounding import (
     ABSENT,
     between,
@@ -19,11 +19,14 @@ from spanplan.reports.rounding import (
     reading,
     shorten,
 )
+from spanplan.reports.units import in_unit, unit_of, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NOTHING = "do_nothing"
+_CROWDED = 4  # the whole range of costs over that of the best choices
+_NO_VALUE = {"value": 0, "value_std_error": 0}
 
 
 def answer(given: Data, result: Data) -> list[str]:
@@ -32,6 +35,8 @@ def answer(given: Data, result: Data) -> list[str]:
         outright = f"Expected cost {baseline}; no action saves more than it costs."
     else:
         outright = f"Expected cost {_cost(result['actions'][best])}, against {baseline} for doing nothing."
+    if rivals := _rivals({_NOTHING: result["baseline"] | _NO_VALUE, **result["actions"]}, "value", best):
+        outright += f" Within sampling error, it ties with {rivals}."
     if not result["measurements"]:
         return ["Do nothing." if best == _NOTHING else f"Take {quoted(best)}.", outright]
     name, first = next(iter(_by_worth(result).items()))
@@ -40,7 +45,8 @@ def answer(given: Data, result: Data) -> list[str]:
         lead = "Do nothing, and measure nothing." if best == _NOTHING else f"Take {quoted(best)}, without measuring."
         return [lead, outright, f"No measurement is worth its price; the nearest is {quoted(name)}, at {worth}."]
     unmeasured = _cost(result["actions"].get(best, result["baseline"]))
-    rules = [f"{_case(first, rule)}, {_do(rule['action'])}" for rule in first["rule"]]
+    unit = unit_of(given["structure"], _read_by(given).get(name, ""))
+    rules = [f"{_case(first, rule, unit)}, {_do(rule['action'])}" for rule in first["rule"]]
     sentences = [
         f"Start with {quoted(name)}, then decide: it saves {worth} after its price.",
         f"By its result: {'; '.join(rules)}." if len(rules) <= 4 else f"Its result picks among {_picks(first)}.",
@@ -49,12 +55,14 @@ def answer(given: Data, result: Data) -> list[str]:
     ]
     if first["information_value"] < 2 * first["information_value_std_error"]:
         sentences.insert(1, "That saving is within sampling error.")
+    elif rivals := _rivals(result["measurements"], "information_value", name):
+        sentences.insert(1, f"Within sampling error, it ties with {rivals}.")
     return sentences
 
 
 def sections(given: Data, result: Data) -> list[Section]:
     measurements = _by_worth(result)
-    quantities = {str(action["id"]): action.get("quantity") for action in given["actions"]}
+    quantities = _read_by(given)
     # An action keeps its line's style from chart to chart.
     used = dict.fromkeys([_NOTHING, *(rule["action"] for each in measurements.values() for rule in each["rule"])])
     styles = {action: charts.line_style(place) for place, action in enumerate(used)}
@@ -62,7 +70,7 @@ def sections(given: Data, result: Data) -> list[Section]:
         Section("What each action is worth", _actions(result)),
         Section("What each measurement is worth", [_measurement_table(result, measurements)]),
         *(
-            Section(f"After {quoted(name)}", _after(name, each, quantities.get(name), styles))
+            Section(f"After {quoted(name)}", _after(name, each, given["structure"], quantities.get(name, ""), styles))
             for name, each in measurements.items()
         ),
     ]
@@ -91,6 +99,17 @@ def records(result: Data) -> dict[str, list[Data]]:
     }
 
 
+def _read_by(given: Data) -> dict[str, str]:
+    """The quantity of each measurement, and the load of each load test."""
+    return {str(action["id"]): str(action.get("quantity") or action.get("load") or "") for action in given["actions"]}
+
+
+def _rivals(choices: dict[str, Data], field: str, chosen: str) -> str:
+    """The other choices that come within a standard error of the chosen one, in words."""
+    tied = leaders({name: each[field] for name, each in choices.items()}, choices[chosen][f"{field}_std_error"])
+    return listing([quoted(name) for name in tied if name != chosen], 3)
+
+
 def _by_worth(result: Data) -> dict[str, Data]:
     return dict(sorted(result["measurements"].items(), key=lambda item: -item[1]["information_value"]))
 
@@ -116,14 +135,14 @@ def _reading(measurement: Data, value: float | None) -> str | None:
     return None if value is None else reading(value, (max(readings) - min(readings)) / 2 if readings else None)
 
 
-def _case(measurement: Data, rule: Data) -> str:
+def _case(measurement: Data, rule: Data, unit: str) -> str:
     if rule.get("finding") is not None:
         return f"if it finds {quoted(rule['finding'])}"
     if rule["from"] is None and rule["to"] is None:
         return "whatever it shows"
     if measurement["proof_load"] is not None:
         return "if it breaks" if rule["from"] is None else "if it survives"
-    return between(_reading(measurement, rule["from"]), _reading(measurement, rule["to"]))
+    return with_unit(between(_reading(measurement, rule["from"]), _reading(measurement, rule["to"])), unit)
 
 
 def _actions(result: Data) -> list[Block]:
@@ -185,21 +204,26 @@ def _measurement_table(result: Data, measurements: dict[str, Data]) -> Table:
     )
 
 
-def _after(name: str, measurement: Data, quantity: object, styles: dict[str, Data]) -> list[Block]:
+def _after(name: str, measurement: Data, structure: Data, quantity: str, styles: dict[str, Data]) -> list[Block]:
+    unit = unit_of(structure, quantity)
     tested, summary = measurement["proof_load"] is not None, measurement["reading"]
     heading = summary.capitalize() if summary in ("reading", "finding") else f"{summary.capitalize()} of the readings"
     rules = Table(
         f"What to do after {quoted(name)}",
-        [f"Under a proof load of {number(measurement['proof_load'])}" if tested else heading, "Action", "Chance"],
         [
-            [_case(measurement, rule), rule["action"], percent(rule["probability"], rule["std_error"])]
+            f"Under a proof load of {with_unit(number(measurement['proof_load']), unit)}" if tested else heading,
+            "Action",
+            "Chance",
+        ],
+        [
+            [_case(measurement, rule, unit), rule["action"], percent(rule["probability"], rule["std_error"])]
             for rule in measurement["rule"]
         ],
         brief=measurement["information_value"] > 0,
     )
     pairs = Table(
         "If only one action were allowed besides doing nothing",
-        ["Action", "Expected cost", "Information value", "Management value", "Threshold"],
+        ["Action", "Expected cost", "Information value", "Management value", in_unit("Threshold", unit)],
         [
             [action, _cost(pair), _value(pair, "information_value"), _value(pair, "management_value"), threshold]
             for action, pair in measurement["per_action"].items()
@@ -211,12 +235,17 @@ def _after(name: str, measurement: Data, quantity: object, styles: dict[str, Dat
     if not measurement["curves"] or not measurement["curves"]["readings"]:
         return [rules, pairs]
     draw = partial(
-        _draw_curves, measurement=measurement, styles=styles, label=f"{heading} of {shorten(str(quantity), 60)}"
+        _draw_curves,
+        measurement=measurement,
+        styles=styles,
+        label=in_unit(f"{heading} of {shorten(quantity, 60)}", unit),
     )
     note = (
         "The lowest line is the best choice; vertical lines mark the thresholds. The measurement's price is left out."
     )
-    return [Chart("Expected cost against the reading", draw, note, 3.5), rules, pairs]
+    if _close_up(measurement):
+        note += " The lower panel enlarges the foot of the upper one."
+    return [Chart("Expected cost against the reading", draw, note, 5 if _close_up(measurement) else 3.5), rules, pairs]
 
 
 def _draw_values(figure: "Figure", bars: list[tuple[str, float, float, int]]) -> None:
@@ -232,27 +261,39 @@ def _draw_values(figure: "Figure", bars: list[tuple[str, float, float, int]]) ->
     charts.legend(figure, entries)
 
 
+def _close_up(measurement: Data) -> tuple[float, float] | None:
+    """The costs to enlarge, where a line that is dear at one end would hide the crossings."""
+    costs = measurement["curves"]["expected_costs"].values()
+    least = [min(column) for column in zip(*costs, strict=True)]
+    span = max(least) - min(least)
+    if len(measurement["rule"]) < 2 or not 0 < _CROWDED * span < max(map(max, costs)) - min(least):
+        return None
+    return min(least) - 0.1 * span, max(least) + span
+
+
 def _draw_curves(figure: "Figure", measurement: Data, styles: dict[str, Data], label: str) -> None:
-    axes = charts.plot_area(figure, label, "Expected cost")
     readings, costs = measurement["curves"]["readings"], measurement["curves"]["expected_costs"]
     chosen = dict.fromkeys([_NOTHING, *(rule["action"] for rule in measurement["rule"])])
-    entries: list[tuple[Any, str]] = [
-        (axes.plot(readings, costs[action], zorder=3, **styles[action])[0], action)
-        for action in chosen
-        if action in costs
-    ]
-    if others := [axes.plot(readings, costs[each], color=charts.PALE, lw=1)[0] for each in costs if each not in chosen]:
-        entries.append((others[0], "Never the best"))
-    # Doing nothing can cost a hundred times more at one end, which would hide the crossings.
-    least = [min(column) for column in zip(*costs.values(), strict=True)]
-    if span := max(least) - min(least):
-        axes.set_ylim(min(least) - 0.1 * span, min(axes.get_ylim()[1], max(least) + span))
-    named_at, width = -float("inf"), max(readings) - min(readings)
-    for at in (rule["to"] for rule in measurement["rule"][:-1]):
-        if min(readings) <= at <= max(readings):
+    thresholds = [rule["to"] for rule in measurement["rule"][:-1] if min(readings) <= rule["to"] <= max(readings)]
+    close_up = _close_up(measurement)
+    panels = figure.subplots(2 if close_up else 1, sharex=True, squeeze=False)[:, 0]
+    for axes in panels:
+        charts.labelled(axes, label if axes is panels[-1] else "", "Expected cost")
+        entries: list[tuple[Any, str]] = [
+            (axes.plot(readings, costs[action], zorder=3, **styles[action])[0], action)
+            for action in chosen
+            if action in costs
+        ]
+        others = [axes.plot(readings, costs[each], color=charts.PALE, lw=1)[0] for each in costs if each not in chosen]
+        entries += [(line, "Never the best") for line in others[:1]]
+        for at in thresholds:
             axes.axvline(at, color=charts.INK, linewidth=0.8)
-            if at - named_at > width / 12:
-                axes.text(at, 1.02, _reading(measurement, at) or "", transform=axes.get_xaxis_transform(), ha="center")
-                named_at = at
-    axes.locator_params(axis="x", nbins=7)
+        axes.locator_params(axis="x", nbins=7)
+    if close_up:
+        panels[-1].set_ylim(close_up)
+    top, named_at = panels[0], -float("inf")
+    for at in thresholds:
+        if at - named_at > (max(readings) - min(readings)) / 12:
+            top.text(at, 1.02, _reading(measurement, at) or "", transform=top.get_xaxis_transform(), ha="center")
+            named_at = at
     charts.legend(figure, entries)

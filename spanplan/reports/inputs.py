@@ -5,6 +5,7 @@ from typing import Any
 
 from spanplan.reports.blocks import Data, Table
 from spanplan.reports.rounding import count, shorten
+from spanplan.reports.units import in_unit, unit_of, with_unit
 
 _MOST_ROWS = 200
 _MOST_ROWS_OF = {"Links": 30, "Nodes": 20, "Bridges": 30, "Inventory": 10}
@@ -13,22 +14,35 @@ _MOST_NUMBERS = 12
 _LONGEST_CELL = 6_000
 _GROUPS = ("structure", "network", "system")
 """Parts whose own fields each get a table."""
+_NAMED = ("variables", "constants", "definitions", "surrogates", "limit_states")
+"""The parts of a structure whose names may have units."""
+_NAMING = ("quantity", "load", "rated_load")
+"""Fields that may hold one of those names."""
+_IN_YEARS = ("age", "ages", "reference_period")
 _OWN_COLUMNS = ("id", "action", "type", "dist", "model", "cost", "from", "to", "between", "year", "amount")
 
 
 def input_tables(given: Data) -> list[Table]:
     settings: list[list[str]] = []
     tables = []
+    structure = given.get("structure")
     for name, value in _parts(given):
         title = name.replace("_", " ").capitalize()
+        if name == "units" and structure:  # each stands beside its name
+            continue
         if isinstance(value, dict) and value:
-            tables.append(_table(title, [{"name": key} | _fields(item) for key, item in value.items()]))
+            records = [
+                {"name": key} | _unit(structure, name, key) | _fields(item, structure) for key, item in value.items()
+            ]
+            tables.append(_table(title, records))
         elif name == "observations" and value:  # numbered, since the report refers to them so
-            tables.append(_table(title, [{"number": at} | _fields(item) for at, item in enumerate(value, 1)]))
+            tables.append(
+                _table(title, [{"number": at} | _fields(item, structure) for at, item in enumerate(value, 1)])
+            )
         elif isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
-            tables.append(_table(title, [_fields(item) for item in value]))
+            tables.append(_table(title, [_fields(item, structure) for item in value]))
         elif value not in (None, [], {}):
-            settings.append([name, _cell(value)])
+            settings.append([name, _setting(structure, name, value)])
     return [Table("Settings", ["Name", "Value"], settings, "Options that are not listed had their defaults."), *tables]
 
 
@@ -40,9 +54,25 @@ def _parts(given: Data) -> Iterator[tuple[str, Any]]:
             yield name, value
 
 
-def _fields(item: Any) -> Data:
+def _unit(structure: Data | None, part: str, name: str) -> Data:
+    """The column of units, for a part that has any."""
+    if part in _IN_YEARS:
+        return {"unit": "years"}
+    return {"unit": unit} if part in _NAMED and (unit := unit_of(structure, name)) else {}
+
+
+def _setting(structure: Data | None, name: str, value: Any) -> str:
+    if name in _IN_YEARS:
+        return with_unit(_cell(value), "year" if value == 1 else "years")
+    return in_unit(_cell(value), unit_of(structure, value) if name in _NAMING else "")
+
+
+def _fields(item: Any, structure: Data | None) -> Data:
     if not isinstance(item, dict):
         return {"value": item}
+    item = item | {
+        name: in_unit(item[name], unit) for name in _NAMING if (unit := unit_of(structure, item.get(name, "")))
+    }
     own = {name: item[name] for name in _OWN_COLUMNS if name in item}
     rest = {name: value for name, value in item.items() if name not in own and value is not None}
     return own | ({"details": rest} if rest else {})
@@ -50,7 +80,9 @@ def _fields(item: Any) -> Data:
 
 def _table(title: str, records: list[Data]) -> Table:
     shown = records[: _MOST_ROWS_OF.get(title, _MOST_ROWS)]
-    columns = sorted(dict.fromkeys(name for record in shown for name in record), key=lambda name: name == "details")
+    columns = sorted(
+        dict.fromkeys(name for record in shown for name in record), key=lambda name: (name == "details", name == "unit")
+    )
     rows = [[_cell(record.get(name, "")) for name in columns] for record in shown]
     note = f"The first {len(shown)} of {len(records):,}; the request has all." if len(shown) < len(records) else ""
     return Table(title, [name.capitalize() for name in columns], rows, note)

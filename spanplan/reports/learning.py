@@ -1,5 +1,6 @@
 """What the observations changed, for every kind that takes them."""
 
+import re
 from functools import partial
 from math import log
 from statistics import NormalDist
@@ -8,16 +9,18 @@ from typing import TYPE_CHECKING, Any
 from spanplan.reports import charts
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, named
 from spanplan.reports.rounding import ABSENT, count, index, number, probability, reading, shorten
+from spanplan.reports.units import in_unit, unit_of, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_VARIABLES = 8
 _LEAST_PF = 1e-300  # stands for 0 in a ratio
+_VALUE = re.compile(r"(?<=a load of )[\d.e+-]+|\d$")  # in a description: a proof load, or the reading that ends it
 
 
-def answer(result: Data) -> list[str]:
-    if not (steps := _steps(result)):
+def answer(given: Data, result: Data) -> list[str]:
+    if not (steps := _with_units(given, _steps(result))):
         return []
     first, last = steps[0], steps[-1]
     if not _differ(first, last):
@@ -31,17 +34,22 @@ def answer(result: Data) -> list[str]:
     return [moved, f"The largest step comes from {_places(steps[at])} ({shorten(steps[at]['description'], 80)})."]
 
 
-def sections(result: Data) -> list[Section]:
-    if not (steps := _steps(result)):
+def sections(given: Data, result: Data) -> list[Section]:
+    if not (steps := _with_units(given, _steps(result))):
         return []
-    return [Section("What the observations changed", [*_evidence(steps), *_variables(result["learning"]["variables"])])]
+    variables = _variables(given.get("structure"), result["learning"]["variables"])
+    return [Section("What the observations changed", [*_evidence(steps), *variables])]
 
 
 def records(result: Data) -> dict[str, list[Data]]:
     if not (steps := _steps(result)):
         return {}
     return {
-        "evidence": [{"step": at, **step} for at, step in enumerate(steps)],
+        # `observations` counts from 0, as the result does, and `observation_numbers` from 1, as the report does.
+        "evidence": [
+            {"step": at, **step, "observation_numbers": [place + 1 for place in step["observations"]]}
+            for at, step in enumerate(steps)
+        ],
         "updated_variables": named("variable", result["learning"]["variables"]),
     }
 
@@ -53,6 +61,20 @@ def _steps(result: Data) -> list[Data]:
         return []
     prior = {"pf": learning["prior_pf"], "std_error": learning["prior_std_error"]}
     return [{"observations": [], "description": "Before any observation", **prior}, *learning["steps"]]
+
+
+def _with_units(given: Data, steps: list[Data]) -> list[Data]:
+    """The steps, with the unit of what was read or carried put into each description."""
+    observations = dict(enumerate(given.get("observations") or []))
+    actions = {str(action["id"]): action for action in given.get("actions") or []}
+
+    def described(step: Data) -> str:
+        first = observations.get(min(step["observations"], default=-1), {})
+        source = actions.get(str(first.get("action")), first)
+        unit = unit_of(given.get("structure"), source.get("quantity") or source.get("load") or "")
+        return _VALUE.sub(lambda value: with_unit(value[0], unit), step["description"], count=1)
+
+    return [step | {"description": described(step)} for step in steps]
 
 
 def _pf(step: Data) -> str:
@@ -107,7 +129,7 @@ def _evidence(steps: list[Data]) -> list[Block]:
         ["Evidence", "Observations", "pf", "beta", "Effect on pf"],
         rows,
         "Each pf is of the structure as it stands now, given that row and all above it. The size of a step depends on "
-        "the order; the last pf does not.",
+        "the order; the last pf does not. Observations are numbered from 1, as in the inputs below.",
         marked=[len(rows) - 1],
         csv="evidence",
         brief=True,
@@ -117,9 +139,10 @@ def _evidence(steps: list[Data]) -> list[Block]:
     return [Chart("Failure probability as the evidence comes in", draw, note, 0.9 + 0.32 * len(steps)), table]
 
 
-def _variables(variables: dict[str, Data]) -> list[Block]:
-    if not variables:
+def _variables(structure: Data | None, by_name: dict[str, Data]) -> list[Block]:
+    if not by_name:
         return []
+    variables = {in_unit(name, unit_of(structure, name)): each for name, each in by_name.items()}
     rows = [
         [name, *(cell for field in ("mean", "std") for cell in _pair(each, field)), _range(each["after"])]
         for name, each in variables.items()

@@ -149,6 +149,7 @@ def _history(result: Data) -> list[Block]:
         "The annual pf is the probability of failing in a year, given survival of the earlier ones. The cumulative pf "
         "is that of having failed in any year so far. Both count from year 0. The threshold holds the "
         f"{_IN_WORDS[_criterion(result)]}.",
+        *(_why_no_first_failure(curve, label) for label, curve in curves.items()),
         Chart(
             "Annual and cumulative pf over time",
             partial(_draw_history, result=result),
@@ -162,6 +163,22 @@ def _history(result: Data) -> list[Block]:
             "The CSV table 'years' has every year.",
         ),
     ]
+
+
+def _why_no_first_failure(curve: Data, label: str) -> str:
+    """Explains an annual pf of 0 in years whose pf is not 0, if there are any."""
+    years = [
+        year for year, (annual, pf) in enumerate(zip(curve["annual_pf"], curve["pf"], strict=True)) if pf > annual == 0
+    ]
+    if not years:
+        return ""
+    when = f"year {years[0]}" if len(years) == 1 else f"{len(years)} years, from year {years[0]} to year {years[-1]}"
+    return (
+        f"The annual pf {label} is 0 in {when}, although pf is not. The annual pf counts only a first failure. Every "
+        "sampled bridge that fails then has also failed in an earlier year, in which it was at least as weak, as "
+        "before a renewal. So the 0 holds only for a bridge that is known to have survived those years; "
+        "otherwise go by pf."
+    )
 
 
 def _years(result: Data) -> Table:

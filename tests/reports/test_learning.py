@@ -61,7 +61,8 @@ def test_the_csv_has_the_prior_and_each_step_and_the_report_counts_observations_
     assert "Reading 0 1 and 2 others" in text
     assert "Reading 1 7 to 9" in text
     rows = table_csv("reliability", result, "evidence").splitlines()
-    assert rows[1:3] == ["0,,Before any observation,0.01,0.0002", "1,0 | 5 | 2,Reading 0,0.001,2e-05"]
+    assert rows[0] == "step,observations,description,pf,std_error,observation_numbers"
+    assert rows[1:3] == ["0,,Before any observation,0.01,0.0002,", "1,0 | 5 | 2,Reading 0,0.001,2e-05,1 | 6 | 3"]
     assert "learning" not in table_csv("reliability", result, "system")
 
 

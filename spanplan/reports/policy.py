@@ -6,8 +6,8 @@ indent, gets a tree of its own.
 
 from collections import Counter
 
-from spanplan.reports.blocks import Block, Data, Node, Tree
-from spanplan.reports.rounding import between, chance, estimate, index, probability, quoted
+from spanplan.reports.blocks import Block, Data, Node, Table, Tree
+from spanplan.reports.rounding import between, chance, estimate, index, percent, probability, quoted
 
 _DEEPEST = 4
 _MOST_LINES = 150
@@ -27,7 +27,44 @@ def policy_blocks(result: Data) -> list[Block]:
     )
     trees, left_out = _trees(adaptive["rules"])
     rest = "Rules that are named by number and not drawn are the least likely; the CSV table 'policy' has all."
-    return [guide, *trees, rest if left_out else ""]
+    return [guide, *trees, rest if left_out else "", _breaks(adaptive["rules"]), _left_undone(adaptive)]
+
+
+def _breaks(rules: list[Data]) -> Table:
+    tests = [
+        (rule, branch, branch["on_break"])
+        for rule in rules
+        for branch in rule["branches"]
+        if branch.get("on_break") and branch["on_break"]["probability"]
+    ]
+    rows = [
+        [
+            branch["action"],
+            " → ".join(rule["done"]) or "nothing",
+            percent(branch["p_reach"], branch["std_error"]),
+            percent(on_break["probability"], on_break["std_error"]),
+            on_break["replacement"],
+        ]
+        for rule, branch, on_break in sorted(tests, key=lambda each: -each[1]["p_reach"] * each[2]["probability"])
+    ]
+    columns = ["Test", "After", "Needed", "Breaks it if needed", "Then"]
+    return Table("Where the policy may break the structure", columns, rows, csv="policy", most=6)
+
+
+def _left_undone(adaptive: Data) -> Table:
+    rows = [
+        [
+            each["action"],
+            percent(each["probability"], each["std_error"]),
+            estimate(each["saving"], each["saving_std_error"]),
+        ]
+        for each in adaptive.get("left_undone") or ()
+    ]
+    note = (
+        "The cases in which the fixed order makes a reading or test and the policy does not, and the part of the "
+        "policy's saving that falls in them. The cases of different actions may overlap."
+    )
+    return Table("What the policy leaves undone", ["Action", "Cases", "Saving"], rows, note, csv="left_undone", most=6)
 
 
 def _trees(all_rules: list[Data]) -> tuple[list[Tree], bool]:

@@ -9,6 +9,7 @@ from spanplan.core.errors import AnalysisFailed, InvalidRequest
 from tests.jobs import discrete, load_test, refusal, replacement, run, structure, works
 
 BEAM = structure("R - S", R=normal(10, 2), S=normal(6, 0.5))
+STRONG = structure("R - S", R=normal(12.3, 2), S=normal(6, 0.5))
 CORE = measurement("core", "R", normal(0, 0.5))
 PLATE, POST = works("plate", 100, {"R": "R + 2"}), works("post", 60, {"S": "S - 1"})
 ACCEPT = {"id": "accept", "type": "risk_acceptance", "cost": 80, "target_beta": 2.8}
@@ -106,8 +107,10 @@ def test_the_precision_can_be_asked_for_and_a_miss_is_reported():
     )
     assert 0.001 < rough.optimal.std_error / rough.optimal.expected_cost < 0.01
     assert rough.warnings == []
-    dear = plan(measurement("m", "R", normal(0, 0.4)), replacement(1e5), admissible_pf=0.02, max_samples=4096)
-    assert dear.optimal.std_error < 0.02 * dear.optimal.expected_cost or "missed its precision" in dear.warnings[0]
+    rare = plan(CORE, replacement(1e5), spec=STRONG, max_samples=4096)
+    assert rare.optimal.std_error > 0.02 * rare.optimal.expected_cost
+    assert rare.warnings[0].startswith("The expected cost missed its precision")
+    assert rare.warnings[0].endswith("Raise max_samples.")
 
 
 def test_a_structure_on_the_threshold_is_flagged():
@@ -180,6 +183,9 @@ class TestObservations:
         ({"actions": [works("w", 1, {"Rx": "1"})]}, "actions[0].changes.Rx", "Did you mean 'R'"),
         ({"actions": [load_test(load="L")]}, "actions[0].load", "not a variable"),
         ({"actions": [load_test(proof_load=1, safety_factor=2)]}, "actions[0].safety_factor", "no effect"),
+        ({"actions": [load_test(proof_load="best", safety_factor=2)]}, "actions[0].safety_factor", "no effect"),
+        ({"actions": [load_test(proof_load="bets")]}, "actions[0].proof_load", "best"),
+        ({"actions": [load_test(proof_load=-1)]}, "actions[0].proof_load", "0"),
         ({"actions": [ACCEPT | {"target_beta": 4}]}, "actions[0].admissible_pf", "above"),
         ({"actions": [PLATE | {"requires": ["pots"]}, POST]}, "actions[0].requires[0]", "Did you mean 'post'"),
         ({"actions": [PLATE | {"requires": ["post"]}, POST | {"requires": ["plate"]}]}, "actions", "each other"),
@@ -252,8 +258,9 @@ def test_a_rare_but_dear_outcome_widens_the_error_bar():
 def test_a_time_limit_gives_the_best_plan_so_far_with_its_true_cost():
     actions = [CORE, load_test(), replacement()]
     whole, hurried = plan(*actions), plan(*actions, time_limit=1e-6)
-    assert any("time_limit" in each for each in hurried.warnings)
-    assert not hurried.optimal.proven
+    assert hurried.warnings
+    assert all("time_limit" in each for each in hurried.warnings)
+    assert (hurried.optimal.proven, hurried.cut_short, whole.cut_short) == (False, True, False)
     assert hurried.optimal.lower_bound <= whole.optimal.expected_cost
     costs = {tuple(each.sequence): each for each in (whole.greedy, *whole.optimal.runners_up, whole.optimal)}
     same = costs[tuple(hurried.optimal.sequence)]

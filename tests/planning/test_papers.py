@@ -25,7 +25,8 @@ def test_the_optimal_order(column, exact):
     assert (column.optimal.sequence, column.optimal.proven, column.warnings) == (BEST_ORDER, True, [])
     assert column.optimal.std_error < 0.01 * column.optimal.expected_cost
     assert abs(column.optimal.expected_cost - exact_cost(100)) < 3 * column.optimal.std_error
-    assert column.optimal.saving == pytest.approx(500 - column.optimal.expected_cost)
+    assert column.optimal.saving == pytest.approx(500 - exact_cost(100), abs=3 * column.optimal.std_error)
+    assert 0.96 * exact_cost(100) < column.optimal.lower_bound < exact_cost(100)
 
 
 def test_the_steps_add_up_to_the_expected_cost(column, exact):
@@ -34,9 +35,7 @@ def test_the_steps_add_up_to_the_expected_cost(column, exact):
         step.p_reach * (step.cost + 500 * (step.proof_loads.p_break if step.proof_loads else 0)) for step in steps
     )
     assert paid == pytest.approx(column.optimal.expected_cost, rel=1e-3)
-    assert [step.p_reach for step in steps[1:]] == pytest.approx(
-        [1 - step.p_cumulative - step.p_broken for step in steps[:-1]]
-    )
+    assert steps[-1].p_cumulative == pytest.approx(1 - (1 - exact["modulus_succeeds"]) * 0.0013, abs=1e-4)
     assert [step.cumulative_cost for step in steps] == [10, 15, 25, 225, 725]
     chances = [exact["modulus_succeeds"], exact["load_test_then_succeeds"]]
     assert [step.p_success for step in steps[:2]] == pytest.approx(chances, abs=0.015)

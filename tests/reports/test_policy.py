@@ -76,7 +76,7 @@ def test_a_policy_of_twenty_actions_fits_a_few_pages_and_says_where_the_rest_is(
 
     blocks = policy_blocks(random_policy(1, depth=20, width=200))
     assert 100 < sum(lines(block.branches) for block in blocks if isinstance(block, Tree)) < 170
-    assert "CSV table 'policy'" in blocks[-1]
+    assert any("CSV table 'policy'" in block for block in blocks if isinstance(block, str))
 
 
 @pytest.mark.parametrize(

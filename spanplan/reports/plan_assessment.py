@@ -1,0 +1,73 @@
+"""The structure that an action plan starts from: its pf and the period of that, what governs, and its rating."""
+
+from spanplan.reports.blocks import Block, Data, Table
+from spanplan.reports.rounding import DOWN, count, estimate, index, listing, number, probability, quoted
+from spanplan.reports.units import unit_of, with_unit
+
+_IN_A_SENTENCE = 4  # values of a design point; with more, they are left to the table
+
+
+def standing(given: Data, result: Data) -> list[str]:
+    """Sentences for the headline."""
+    prior, threshold = result["prior"], result["admissible_pf"]
+    pf, error = _pf(prior)
+    sentences = [
+        f"The failure probability is now {probability(pf, error)} (beta {index(prior['beta'], pf, error)}) "
+        f"{_period(given, prior)}, {'above' if pf > threshold else 'within'} the admissible {probability(threshold)} "
+        f"(beta {index(result['target_beta'])})."
+    ]
+    if (governing := prior.get("governing_limit_state")) is not None:
+        values = [f"{name} = {value}" for name, value in _design_point(given, prior)]
+        point = f", with its design point at {listing(values)}" if 0 < len(values) <= _IN_A_SENTENCE else ""
+        sentences.append(f"The limit state {quoted(governing)} governs{point}.")
+    if prior.get("rating_factor") is not None:
+        sentences.append(f"The rating factor on {prior['rated_load']} is {_rating(prior)}.")
+    return sentences
+
+
+def assessment_blocks(given: Data, result: Data) -> list[Block]:
+    prior = result["prior"]
+    pf, error = _pf(prior)
+    rows = [
+        ["Failure probability", f"{probability(pf, error)} (beta {index(prior['beta'], pf, error)})"],
+        ["Admissible", f"{probability(result['admissible_pf'])} (beta {index(result['target_beta'])})"],
+        ["Period of every pf", _period(given, prior).removeprefix("for ")],
+    ]
+    if prior.get("age") is not None:
+        rows.append(["Age in years", number(prior["age"])])
+    rows += [[f"Age of {quoted(name)} in years", number(age)] for name, age in (prior.get("ages") or {}).items()]
+    if prior.get("governing_limit_state") is not None:
+        rows.append(["Governing limit state", prior["governing_limit_state"]])
+    note = ""
+    if prior.get("rating_factor") is not None:
+        rows.append([f"Rating factor on {prior['rated_load']}", _rating(prior)])
+        note = "The rating factor is the largest factor on that load, from now on, at which pf is admissible."
+    meaning = "The likeliest values at which the governing limit state fails, given any observations."
+    return [
+        Table("Assessment", ["Figure", "Value"], rows, note),
+        Table("Design point", ["Variable", "Value"], _design_point(given, prior), meaning, csv="design_point"),
+    ]
+
+
+def _pf(prior: Data) -> tuple[float, float]:
+    return prior["pf"], prior["pf"] * (prior["cov"] or 0)
+
+
+def _period(given: Data, prior: Data) -> str:
+    """Without a yearly variable, nothing ties the loads to a year."""
+    years = prior.get("reference_period") or 1
+    if years != 1:
+        return f"for the next {count(years, 'year')}"
+    variables = given["structure"].get("variables") or {}
+    is_yearly = any(isinstance(each, dict) and each.get("yearly") for each in variables.values())
+    return "for the coming year" if is_yearly else "for the period of the model's loads"
+
+
+def _design_point(given: Data, prior: Data) -> list[list[str]]:
+    point = prior.get("design_point") or {}
+    return [[name, with_unit(number(value), unit_of(given["structure"], name))] for name, value in point.items()]
+
+
+def _rating(prior: Data) -> str:
+    factor, error = prior["rating_factor"], prior.get("rating_factor_std_error")
+    return estimate(factor, error, 3) if error else number(factor, 3, DOWN)

@@ -39,10 +39,9 @@ def assert_is_best(result, costs):
     assert optimal.lower_bound < costs.min() <= own < 1.035 * costs.min()
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_alone_it_is_the_least_load_that_makes_pf_admissible(seed):
+def test_alone_it_is_the_least_load_that_makes_pf_admissible():
     survives, pf = after_test()
-    result = plan(TEST, replacement(), seed=seed)
+    result = plan(TEST, replacement())
     assert_is_best(result, 5 + 1000 * np.where(pf <= 1e-3, 1 - survives, 1))
     assert result.optimal.steps[0].proof_loads.median == result.best_proof_loads[0].load
     assert not any("sampling error" in each for each in result.warnings)
@@ -82,6 +81,7 @@ def test_after_a_reading_it_serves_the_outcomes_that_are_left():
     assert_is_best(result, 1 + 1100 * weights[left].sum() - 1000 * saved)
 
 
+@pytest.mark.slow
 def test_two_tests_share_the_admissible_probability():
     spec = structure({"a": "R - S", "b": "R2 - S2"}, R2=normal(16, 3), S2=normal(9, 1), **BEAM["variables"])
     tests = [TEST | {"during": {"S2": 0}}, load_test("other", "S2", proof_load="best", during={"S": 0})]

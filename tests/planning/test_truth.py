@@ -81,8 +81,8 @@ def test_works_that_follow_a_reading_give_none():
 
 
 def test_a_far_cheaper_policy_is_in_the_headline_with_the_test_that_it_skips():
-    core = measurement("core", "R", normal(0, 0.3), 1)
-    request, result = planned(core, load_test(cost=300, proof_load=6.9), replacement())
+    core = measurement("core", "R", normal(0, 1), 1)
+    request, result = planned(core, load_test(cost=350, proof_load=6.9), replacement())
     optimal, adaptive = result["optimal"], result["adaptive"]
     (undone,) = adaptive["left_undone"]
     branches = [branch for rule in adaptive["rules"] for branch in rule["branches"] if branch["action"] == "test"]

@@ -73,6 +73,11 @@ class Range:
         return self.reaches(1, 2 * self.truth.cov)
 
     @property
+    def far_too_low(self) -> bool:
+        """The figure is on the unsafe side by a factor of ten, which a wide enough range would hide."""
+        return 10 * self.value < self.truth.value
+
+    @property
     def off(self) -> bool:
         """A 95% range is two standard errors each way."""
         return not self.reaches(STANDARD_ERRORS / 2, max(TOLERANCE, STANDARD_ERRORS * self.truth.cov))

@@ -25,9 +25,12 @@ def lines(outcome: Outcome, everything: bool = False) -> Iterator[str]:
     if wrong := [figure for figure in outcome.figures if figure.wrong]:
         yield f"WRONG {head} {'; '.join(map(_describe, wrong))}"
     for each in outcome.ranges:
-        if everything or not each.holds:
-            verdict = "WRONG" if each.wrong else "RANGE" if each.holds else "MISSED"
-            yield f"{verdict} {head} {_describe_range(each)}"
+        if each.wrong:
+            yield f"WRONG {head} {_describe_range(each)}"
+        elif not each.holds:
+            yield f"MISSED {head} {_describe_range(each)}"
+        elif each.far_too_low:
+            yield f"LOW {head} {_describe_range(each)}"
     if outcome.doubts and (everything or not outcome.ranges):
         warned = "; ".join(_describe(figure) for figure in outcome.figures if figure.warned)
         yield f"WARNED {head} {warned}. {' '.join(outcome.doubts)}"
@@ -36,6 +39,7 @@ def lines(outcome: Outcome, everything: bool = False) -> Iterator[str]:
     if everything:
         yield head
         yield from (f"  {_describe(figure)}{' (unjudged)' * figure.unjudged}" for figure in outcome.figures)
+        yield from (f"  {_describe_range(each)}" for each in outcome.ranges)
 
 
 def _describe(figure: Figure) -> str:
@@ -99,7 +103,7 @@ def _range_column(outcomes: list[Outcome]) -> dict[str, object]:
         "Put in doubt by their data": _share([each.warned for each in ranges]),
         "Median of high over low": f"{np.median([each.high / max(each.low, TINY) for each in ranges]):.3g}",
         "Median of figure over truth": f"{np.median([each.value / each.truth.value for each in ranges]):.3g}",
-        "Over ten times too low": sum(10 * each.value < each.truth.value for each in ranges),
+        "Over ten times too low": sum(each.far_too_low for each in ranges),
     }
 
 

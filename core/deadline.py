@@ -2,19 +2,50 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from copy import copy
+
+_withheld = ContextVar("withheld", default=0.0)
+
+
+@contextmanager
+def withholding(seconds: float) -> Iterator[None]:
+    """Each deadline that is set inside has this much less time, since other work of the same job takes it."""
+    token = _withheld.set(_withheld.get() + seconds)
+    try:
+        yield
+    finally:
+        _withheld.reset(token)
 
 
 class Deadline:
     def __init__(self, seconds: float | None = None) -> None:
         self.seconds, self._start = seconds or math.inf, time.monotonic()
+        self._allowed = self.seconds - _withheld.get()
+        self._whole: Deadline | None = None
         self.cut_short = False
         """Some stage stopped early, so the result may depend on the machine."""
 
+    @property
+    def elapsed(self) -> float:
+        """In seconds."""
+        return time.monotonic() - self._start
+
     def passed(self, share: float = 1.0) -> bool:
         """Whether this share of the time is used. Ask only where the answer would stop some work."""
-        late = time.monotonic() - self._start > share * self.seconds
-        self.cut_short |= late
+        late = self.elapsed > share * self._allowed
+        stage: Deadline | None = self
+        while late and stage:
+            stage.cut_short, stage = True, stage._whole
         return late
+
+    def part(self, share: float) -> "Deadline":
+        """The deadline of an early stage, which is to end by this share of the time. A cut of it is a cut of this."""
+        stage = copy(self)
+        stage._allowed, stage._whole, stage.cut_short = share * self._allowed, self, False
+        return stage
 
     @property
     def warnings(self) -> list[str]:

@@ -23,12 +23,14 @@ from spanplan.core.bounds.system_bounds import (
     with_std_error,
 )
 from spanplan.core.context import Context
+from spanplan.core.deadline import Deadline
 from spanplan.core.probability.estimators.sobol import standard_error
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.systems import CutSets, minimal_cut_sets, system_pf
 from spanplan.core.schema import beta_of
 
 _VERDICT_ERRORS = 3  # standard errors: sampling alone then gives a wrong verdict about once in 700 borderline jobs
+_BOUNDING = 0.7  # of the progress
 _METHODS = {
     "free": "Free probability boxes: interval branch and bound at each point of a quasi-random importance sample",
     "parametric": "Parametric probability boxes: the extreme members, by quasi-random importance sampling",
@@ -36,43 +38,54 @@ _METHODS = {
 
 
 def analyse(request: BoundsInput, context: Context) -> BoundsResult:
-    members = request.structure.members
+    deadline, members = Deadline(request.time_limit), request.structure.members
     names = list(members.central.limit_states)
     cut_sets = minimal_cut_sets([[names.index(name) for name in each] for each in members.central.cut_sets])
     streams = np.random.default_rng(context.seed).spawn(len(names) + 1)
-    modes, figures, pinches, disagreements = {}, {}, [], []
+    # Every bound comes before the effects of the intervals, which a time limit can better spare.
+    modes = {}
     for at, name in enumerate(names):
-        stage = context.within(at / (len(names) + 1), (at + 1) / (len(names) + 1))
-        stage.progress(0, f"Bounding '{name}'")
-        modes[name] = mode = _mode_bounds(request, members.only([[name]]), streams[at])
+        context.progress(_BOUNDING * at / (len(names) + 1), f"Bounding '{name}'")
+        modes[name] = _mode_bounds(request, members.only([[name]]), streams[at], deadline)
+    context.progress(_BOUNDING * len(names) / (len(names) + 1), "Bounding the system")
+    whole = members.only([[names[at] for at in each] for each in cut_sets])
+    independent = are_independent([modes[name].events.members for name in whole.central.limit_states], whole)
+    joint = None if independent else _mode_bounds(request, whole, streams[-1], deadline)
+
+    figures, pinches, disagreements, unweighed = {}, [], [], set[str]()
+    for at, (name, mode) in enumerate(modes.items()):
+        stage = context.within(_BOUNDING, 1).within(at / len(names), (at + 1) / len(names))
         sample = ModeSample(mode, streams[at])
         figures[name] = ModeBounds(**_flagged(mode).model_dump(), box=sample.margin_box())
-        pinches.append(sample.pinched_bounds(stage.within(0.7, 1).progress))
+        pinches.append(sample.pinched_bounds(stage.progress, deadline))
+        unweighed |= {each.field for each in mode.events.members.intervals} - pinches[-1].keys()
         if sample.disagreements:
             disagreements.append(
                 f"The bounds of '{name}' are in doubt, and with them its box and the effects of its intervals: "
                 f"{'; '.join(sample.disagreements)}. That is beyond sampling error. Compare another seed."
             )
 
-    context.progress(len(names) / (len(names) + 1), "Bounding the system")
     each_mode = list(figures.values())
-    whole = members.only([[names[at] for at in each] for each in cut_sets])
-    independent = are_independent([modes[name].events.members for name in whole.central.limit_states], whole)
-    joint = None if independent else _mode_bounds(request, whole, streams[-1])
     system = _system(cut_sets, each_mode, joint)
-    effects = [_effect(interval, cut_sets, each_mode, pinches, system) for interval in members.intervals]
+    weighed = [each for each in members.intervals if each.field not in unweighed]
+    effects = [_effect(interval, cut_sets, each_mode, pinches, system) for interval in weighed]
     effects.sort(key=lambda each: -each.narrowing)
 
     targets = {f"'{name}'": mode for name, mode in modes.items()} | ({"the system": joint} if joint else {})
     threshold = request.optional_threshold
-    warnings = [*Structure.of(members.central).warnings, *_warnings(targets), *disagreements]
+    warnings = [*deadline.warnings, *Structure.of(members.central).warnings, *_warnings(targets), *disagreements]
+    if unweighed:
+        warnings.append(
+            f"The time_limit left {len(unweighed)} of the {len(members.intervals)} intervals unweighed, so the result "
+            "does not say which to narrow first."
+        )
     return BoundsResult(
         method=_METHODS[request.box],
         warnings=[*warnings, *_system_warnings(system, threshold)],
         box=request.box,
         modes=figures,
         system=system,
-        widest=effects[0].interval if effects and effects[0].narrowing else None,
+        widest=effects[0].interval if effects and effects[0].narrowing and not unweighed else None,
         intervals=effects,
         admissible_pf=threshold,
         target_beta=None if threshold is None else beta_of(threshold),
@@ -80,10 +93,10 @@ def analyse(request: BoundsInput, context: Context) -> BoundsResult:
     )
 
 
-def _mode_bounds(request: BoundsInput, members: Members, rng: np.random.Generator) -> Mode:
+def _mode_bounds(request: BoundsInput, members: Members, rng: np.random.Generator, deadline: Deadline) -> Mode:
     events = FreeEvents(members) if request.box == "free" and members.intervals else ParametricEvents(members)
-    upper = BoundSearch(events, LEAST, rng, request.target_cov).bound()
-    lower = BoundSearch(events, GREATEST, rng, request.target_cov).bound() if members.intervals else upper
+    upper = BoundSearch(events, LEAST, rng, request.target_cov, deadline).bound()
+    lower = BoundSearch(events, GREATEST, rng, request.target_cov, deadline).bound() if members.intervals else upper
     if lower.estimate.pf > upper.estimate.pf:
         # Sampling error does this where the intervals hardly matter. Beyond that, the upper bound missed failures.
         greater = lower.estimate
@@ -125,7 +138,7 @@ def _flagged(mode: Mode) -> JudgedBounds:
     tightness = {mode.lower.tightness, mode.upper.tightness}
     return JudgedBounds(
         **_range(*((bound.estimate.pf, bound.estimate.std_error) for _, bound in mode.sides)),
-        may_be_wider="may_be_wider" in tightness,
+        may_be_wider="may_be_wider" in tightness or mode.is_outer,
         searched="searched" in tightness,
     )
 
@@ -177,11 +190,16 @@ def _warnings(targets: dict[str, Mode]) -> Iterator[str]:
         for end, bound, widest in [("Lower", mode.lower, 0), ("Upper", mode.upper, 1)]:
             if bound.estimate.pf != widest:
                 yield from (f"{end} bound of {name}: {each}" for each in bound.estimate.warnings)
-    if wide := [name for name, mode in targets.items() if _flagged(mode).may_be_wider]:
+    if wide := [name for name, mode in targets.items() if _flagged(mode).may_be_wider and not mode.is_outer]:
         yield (
             f"The bounds of {', '.join(wide)} hold, but may be wider than the truth: the margin is not monotone in "
             "every imprecise input, and a free box lets each take its extreme value sample by sample. "
             "With box 'parametric', each parameter and constant keeps one value."
+        )
+    if outer := [name for name, mode in targets.items() if mode.is_outer]:
+        yield (
+            f"The bounds of {', '.join(outer)} hold, but may be wider than the truth: where the time_limit stopped the "
+            "search for the extreme member, the bound is the free box's."
         )
     if searched := [name for name, mode in targets.items() if _flagged(mode).searched]:
         yield (

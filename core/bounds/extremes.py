@@ -1,20 +1,25 @@
 """One bound on a failure probability: the extreme over the fixed unknowns of a box. See docs/theory/bounds.md."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from operator import itemgetter
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.bounds.events import Events, FreeEvents
 from spanplan.core.bounds.pattern_search import Objective, Positions, compass_search, coordinate_search, starting_points
+from spanplan.core.deadline import Deadline
 from spanplan.core.probability.estimators.importance_sampling import Estimate
 from spanplan.core.probability.estimators.mixture import Mixture
 from spanplan.core.probability.estimators.refinement import refined, rough_pf
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 
 Tightness = Literal["sharp", "may_be_wider", "searched"]
+_Given = TypeVar("_Given")
+_Found = TypeVar("_Found")
 
 _MOST_VISITS = 10  # members explored afresh for one bound; each costs a search for design points
 _SAME = 1e-3  # a relative difference in pf below the default target_cov, and so not worth telling
@@ -28,9 +33,16 @@ _BEYOND_ERROR = 4  # standard errors; a job makes dozens of comparisons, so 3 wo
 
 @dataclass(frozen=True)
 class Bound:
+    events: Events
     estimate: Estimate
     positions: Positions
     tightness: Tightness
+    outer: bool = False
+    """It is the free box's, in place of a parametric one that the time limit left unfound."""
+
+
+class _OutOfTime(Exception):
+    pass
 
 
 def exceeds(a: float, b: float, *std_errors: float) -> bool:
@@ -46,9 +58,14 @@ class BoundSearch:
     side: int
     rng: np.random.Generator
     target_cov: float
+    deadline: Deadline
 
     def bound(self) -> Bound:
-        """Eq. (B2) for a free box, and (B3) for a parametric one."""
+        """Eq. (B2) for a free box, and (B3) for a parametric one.
+
+        Past the deadline, an estimate stays rough. An unfinished search of the members would give no bound, so the
+        free box's takes its place.
+        """
         events, side = self.events, self.side
         if not events.members.intervals:
             return self._estimated({}, "sharp")
@@ -57,11 +74,20 @@ class BoundSearch:
             return bound if _is_attained(events, side, bound, self.rng) else replace(bound, tightness="may_be_wider")
         # The free box holds every member, so it shows where the worst one fails, and a member that matches is extreme.
         free = FreeEvents(events.members)
-        outer = free.event(side, {})
-        known = rough_pf(outer, self.rng)
+        known = rough_pf(free.event(side, {}), self.rng)
+        try:
+            return self._extreme_member(free, known)
+        except _OutOfTime:
+            search = replace(self, events=free)
+            bound = search._global_optimum([], []) if free.unknowns else search._estimated({}, "sharp", known)
+            return replace(bound, outer=True)
+
+    def _extreme_member(self, free: FreeEvents, known: Estimate) -> Bound:
+        """`known` is the free box's rough bound."""
+        events, side, outer = self.events, self.side, free.event(self.side, {})
         sample = common_sample([known], outer.dimension, self.rng)
         starts = _free_box_starts(free, side, known)
-        objective, u = log_pf_objective(sample, events, side), sample.flat_u
+        objective, u = self._objective(sample), sample.flat_u
         corner = coordinate_search(objective, max(starts, key=objective), 2)[0]
         if not free.unknowns and _agree(sample, outer.margin(u), events.event(side, corner).margin(u)):
             member = self._estimated(corner, "sharp")
@@ -71,8 +97,25 @@ class BoundSearch:
 
     def _estimated(self, positions: Positions, tightness: Tightness, rough: Estimate | None = None) -> Bound:
         event = self.events.event(self.side, positions)
-        estimate = refined(event, rough or rough_pf(event, self.rng), self.rng, self.target_cov)
-        return Bound(estimate, positions, tightness)
+        estimate = rough or rough_pf(event, self.rng)
+        with suppress(_OutOfTime):
+            estimate = refined(replace(event, members=self._timed(event.members)), estimate, self.rng, self.target_cov)
+        return Bound(self.events, estimate, positions, tightness)
+
+    def _objective(self, sample: WeightedSample) -> Objective:
+        """A search of a free box's correlations is never stopped, since no wider bound could take its place."""
+        objective = log_pf_objective(sample, self.events, self.side)
+        return objective if isinstance(self.events, FreeEvents) else self._timed(objective)
+
+    def _timed(self, function: Callable[[_Given], _Found]) -> Callable[[_Given], _Found]:
+        """The same function, which raises _OutOfTime once the deadline has passed."""
+
+        def timed(given: _Given) -> _Found:
+            if self.deadline.passed():
+                raise _OutOfTime
+            return function(given)
+
+        return timed
 
     def _global_optimum(self, known: list[Estimate], starts: list[Positions]) -> Bound:
         """Multistart pattern search. The sample may miss where a new member fails, so each find adds its regions."""
@@ -85,7 +128,7 @@ class BoundSearch:
             event = self.events.event(self.side, best)
             visited.append((best, rough_pf(event, self.rng)))
             sample = common_sample(known + [estimate for _, estimate in visited], event.dimension, self.rng)
-            objective = log_pf_objective(sample, self.events, self.side)
+            objective = self._objective(sample)
             visited.sort(key=lambda each: objective(each[0]))
             leader = visited[-1][0]
             peaks = [coordinate_search(objective, each, levels)[0] for each in (leader, max(candidates, key=objective))]
@@ -106,7 +149,7 @@ class BoundSearch:
         rough = rough_pf(event, self.rng)
         if rough.regions is not None and any(0 < each < 1 for each in positions.values()):
             sample = common_sample([rough], event.dimension, self.rng, 4 * _SIZE)
-            closer = compass_search(log_pf_objective(sample, self.events, self.side), positions, 1 / 16)[0]
+            closer = compass_search(self._objective(sample), positions, 1 / 16)[0]
             if closer != positions:
                 return self._estimated(closer, "searched")
         return self._estimated(positions, "searched", rough)

@@ -12,6 +12,7 @@ from spanplan.core.bounds.extremes import Bound, exceeds, log_pf_objective
 from spanplan.core.bounds.pattern_search import Positions, compass_search, coordinate_search, starting_points
 from spanplan.core.bounds.result import MarginBox
 from spanplan.core.context import Progress
+from spanplan.core.deadline import Deadline
 from spanplan.core.probability.estimators.mixture import Mixture
 from spanplan.core.probability.estimators.sobol import standard_error
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
@@ -32,6 +33,10 @@ class Mode:
     @property
     def sides(self) -> list[tuple[int, Bound]]:
         return [(GREATEST, self.lower), (LEAST, self.upper)]
+
+    @property
+    def is_outer(self) -> bool:
+        return self.lower.outer or self.upper.outer
 
 
 class ModeSample:
@@ -55,10 +60,10 @@ class ModeSample:
         """The least and the greatest P(g <= y) among the extreme members and scattered ones, eq. (B12)."""
         events, sides = self._mode.events, self._mode.sides
         others = starting_points(events.unknowns, self._rng)
-        margins = [
-            np.nan_to_num([self._margin(events, side, each) for each in (bound.positions, *others)])
-            for side, bound in sides
-        ]
+        margins = []
+        for side, bound in sides:
+            members = [bound.positions, *others] if bound.events.unknowns else [bound.positions]
+            margins.append(np.nan_to_num([self._margin(bound.events, side, each) for each in members]))
         levels = self._levels(margins[1].min(axis=0), margins[0].max(axis=0))
         (lower, lower_error), (upper, upper_error) = (
             self._bounding_curve(*each, members, levels) for each, members in zip(sides, margins, strict=True)
@@ -71,18 +76,22 @@ class ModeSample:
             upper_std_error=upper_error.tolist(),
         )
 
-    def pinched_bounds(self, progress: Progress) -> dict[str, Floats]:
+    def pinched_bounds(self, progress: Progress, deadline: Deadline) -> dict[str, Floats]:
         """For each interval, the bounds with that one at its middle, shape (2, replicates).
 
-        Each is the bound plus the change in pf on this sample, eq. (B13): a control variate.
+        Each is the bound plus the change in pf on this sample, eq. (B13): a control variate. Past the `deadline`, the
+        intervals after the first are left out.
         """
         mode, found = self._mode, {}
-        before = [self._pf(mode.events, side, bound.positions) for side, bound in mode.sides]
+        before = [self._pf(bound.events, side, bound.positions) for side, bound in mode.sides]
         lower, upper, intervals = mode.lower.estimate, mode.upper.estimate, mode.events.members.intervals
         for done, interval in enumerate(intervals):
+            if done and deadline.passed():
+                break
             progress(done / len(intervals), f"Weighing {interval.field}")
-            events = type(mode.events)(mode.events.members.pinched(interval))
-            after = [self._pinched_pf(events, *each) for each in mode.sides]
+            members = mode.events.members.pinched(interval)
+            events = {box: box(members) for box in {type(bound.events) for _, bound in mode.sides}}
+            after = [self._pinched_pf(events[type(bound.events)], side, bound) for side, bound in mode.sides]
             pinched = np.array([[lower.pf], [upper.pf]]) + after - before
             # Pinching leaves fewer members, so these four figures must ascend.
             figures = [lower.pf, *pinched.mean(axis=1), upper.pf]

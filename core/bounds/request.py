@@ -20,7 +20,7 @@ from spanplan.core.probability.model.fields import SystemSpec, Units
 from spanplan.core.probability.model.spec import StructureSpec
 from spanplan.core.probability.model.surrogates import SurrogateSpec
 from spanplan.core.probability.model.variables import DistributionSpec, FamilyName, Formula, Name
-from spanplan.core.schema import Flag, Id, Model, Number, OptionalThreshold, Probability
+from spanplan.core.schema import Flag, Id, Model, Number, OptionalThreshold, Probability, TimeLimit
 from spanplan.core.validation import validate
 
 
@@ -199,3 +199,5 @@ class BoundsInput(OptionalThreshold):
     """`free` allows any distribution between a variable's bounding curves; `parametric` only those of its family."""
     target_cov: Annotated[Number, Field(ge=0.0002, le=0.2)] = 0.002
     """The sampling error to aim for in each bound, as a coefficient of variation."""
+    time_limit: TimeLimit | None = None
+    """Seconds after which to give the best answer so far, with a warning."""

@@ -86,7 +86,7 @@ class BoundsResult(SurrogateUse, Result):
     system: SystemBounds
     """The structure as a whole."""
     widest: str | None
-    """The interval that widens the system's bounds most; null if none does."""
+    """The interval that widens the system's bounds most; null if none does, or `time_limit` left any unweighed."""
     intervals: list[IntervalEffect]
     """What knowing each interval would gain, the greatest first."""
     admissible_pf: float | None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from spanplan.core.context import Context
+from spanplan.core.deadline import Deadline
 from spanplan.core.forecast.request import ForecastInput
 from spanplan.core.forecast.result import ForecastResult
 from spanplan.core.stock.deterioration import Deterioration, deterioration_of
@@ -13,8 +14,9 @@ from spanplan.core.stock.stock import ABSENT
 
 
 def analyse(request: ForecastInput, context: Context) -> ForecastResult:
+    deadline = Deadline(request.time_limit)
     stock = read_stock(request, context.within(0, 0.3))
-    deterioration = deterioration_of(request, stock, context.within(0.3, 0.85))
+    deterioration = deterioration_of(request, stock, context.within(0.3, 0.85), deadline)
     context.progress(0.85, "forecasting")
     scale, chances = stock.scale, level_chances(stock, deterioration.rates, request.horizon)
     poor = (stock.levels.max(axis=1) >= scale.level(scale.poor)) * 1.0
@@ -24,7 +26,7 @@ def analyse(request: ForecastInput, context: Context) -> ForecastResult:
     rising = chances[..., scale.level(np.array(ratings))]
     return ForecastResult(
         method=_method(deterioration),
-        warnings=[*stock.warnings, *deterioration.warnings],
+        warnings=[*deadline.warnings, *stock.warnings, *deterioration.warnings],
         inventory=stock.summary,
         deterioration=deterioration.figures,
         validation=deterioration.validation,

@@ -3,10 +3,12 @@
 from typing import Annotated
 
 from spanplan.core.limits import limited
-from spanplan.core.schema import Count
+from spanplan.core.schema import Count, TimeLimit
 from spanplan.core.stock.request import StockInput
 
 
 class ForecastInput(StockInput):
     horizon: Annotated[Count, limited("years")] = 20
     """In years."""
+    time_limit: TimeLimit | None = None
+    """Seconds after which to give the best answer so far, with a warning."""

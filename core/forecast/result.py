@@ -9,7 +9,7 @@ class ForecastResult(Result):
     deterioration: dict[str, DeteriorationFigures]
     """By component. It can be pasted into a request."""
     validation: Validation | None
-    """Null if nothing was fitted, or too few bridges have a history."""
+    """Null if nothing was fitted, too few bridges have a history, or `time_limit` left no time for it."""
     years: list[AreaShares]
     """From now to the horizon, with no works."""
     ratings: list[int]

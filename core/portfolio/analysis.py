@@ -4,6 +4,7 @@ import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.context import Context
+from spanplan.core.deadline import Deadline
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.portfolio import description
 from spanplan.core.portfolio.blocks import Block, Tabulator
@@ -30,12 +31,16 @@ _METHOD = (
 _STEPS, _LAST_STEPS = 80, 12  # of the prices: in all, and on a large stock after they have been set on a sample
 _BRIDGE_FUTURES = 150_000  # futures times bridges: a larger stock averages over more bridges, and needs fewer futures
 _FUTURES = (64, 20_000)
+_TO_FIT, _TO_PRICE = 0.3, 0.6  # the shares of a time limit by which the fit and the pricing are to end
+_FEWEST_FUTURES_IF_LATE = 32
 _WIDE_GAP = 0.05
 
 
 def analyse(request: PortfolioInput, context: Context) -> PortfolioResult:
+    deadline = Deadline(request.time_limit)
+    is_late = deadline.part(_TO_PRICE).passed
     stock = read_stock(request, context.within(0, 0.05))
-    deterioration = deterioration_of(request, stock, context.within(0.05, 0.1))
+    deterioration = deterioration_of(request, stock, context.within(0.05, 0.1), deadline.part(_TO_FIT))
     works = price_list(request, stock)
     formulas, ids = Formulas(stock, works.expressions), [work.id for work in works.works]
     promised_works, promises = promises_of(request.committed, stock.ids, ids)
@@ -49,10 +54,14 @@ def analyse(request: PortfolioInput, context: Context) -> PortfolioResult:
         _require_promises_fit(induction.most_promised, budgets)
         pilot = Induction(sample, len(ids), request.years, request.discount_rate, threads) if sample else induction
         prices, bound = best_prices(
-            pilot, Prices.free(budgets), _STEPS, context.stage(0.15, 0.25, "pricing the budgets")
+            pilot, Prices.free(budgets), _STEPS, context.stage(0.15, 0.25, "pricing the budgets"), is_late
         )
         if sample:
-            prices, bound = best_prices(induction, prices, _LAST_STEPS, context.stage(0.25, 0.4, "pricing the budgets"))
+            prices, bound = best_prices(
+                induction, prices, _LAST_STEPS, context.stage(0.25, 0.4, "pricing the budgets"), is_late
+            )
+        if is_late():
+            count = max(count // 8, _FEWEST_FUTURES_IF_LATE)
         simulation = Simulation(induction, stock, context.seed)
         ours, benefit_cost, worst_first = simulation.run(
             prices, ["priced", "benefit_cost", "worst_first"], count, context.stage(0.4, 0.55, "simulating futures")
@@ -60,19 +69,17 @@ def analyse(request: PortfolioInput, context: Context) -> PortfolioResult:
         nothing, curve = induction.cost_of_nothing(), []
         if request.budget_curve:
             target, progress = request.poor_area_target, context.stage(0.55, 1, "trying other budgets")
-            curve = budget_curve(pilot, simulation, prices, ours, max(count // 4, 32), target, progress)
+            curve = budget_curve(pilot, simulation, prices, ours, max(count // 4, 32), target, progress, deadline)
 
     cost, error = mean_and_error(ours.costs)
     gap = (cost - bound) / abs(cost) if cost else 0.0
     option_ids = ["", *ids, *(ids[index] for index in promised_works)]
     holding = [point.yearly_budget for point in curve if point.held_poor_area_share <= request.poor_area_target]
-    warnings = [*stock.warnings, *deterioration.warnings, *works.warnings, *formulas.warnings]
+    warnings = [*deadline.warnings, *stock.warnings, *deterioration.warnings, *works.warnings, *formulas.warnings]
     warnings += _too_dear(stock, blocks, len(ids), budgets)
     if gap > _WIDE_GAP:
-        warnings.append(
-            f"The policy may cost up to {gap:.0%} more than the best. The bound is weak where one work takes much of a "
-            "year's budget."
-        )
+        cause = "" if deadline.cut_short else " The bound is weak where one work takes much of a year's budget."
+        warnings.append(f"The policy may cost up to {gap:.0%} more than the best.{cause}")
     assert ours.opening is not None
     return PortfolioResult(
         method=_METHOD,

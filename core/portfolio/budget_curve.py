@@ -6,6 +6,7 @@ from math import sqrt
 import numpy as np
 
 from spanplan.core.arrays import Floats
+from spanplan.core.deadline import Deadline
 from spanplan.core.portfolio.induction import Induction, Prices
 from spanplan.core.portfolio.lagrangian import best_prices
 from spanplan.core.portfolio.result import BudgetPoint
@@ -30,10 +31,12 @@ def budget_curve(
     count: int,
     target: float,
     progress: Callable[[float], None],
+    deadline: Deadline,
 ) -> list[BudgetPoint]:
     """From the request's own `prices` and `futures`. Other budgets get `count` futures, and cover the promises.
 
-    `induction` only sets their prices, so it may be of a sample.
+    `induction` only sets their prices, so it may be of a sample. Past the `deadline`, no other budget is tried. If
+    none by then holds the target, there is no curve, since it would suggest that none can.
     """
     if prices.budgets.any():
         shape, own = prices.budgets, 1.0
@@ -44,10 +47,10 @@ def budget_curve(
 
     def solve(factor: float) -> None:
         budgets = np.maximum(shape * factor, induction.most_promised)
-        if all(not np.array_equal(budgets, each.budgets) for each, _ in solved.values()):
+        if all(not np.array_equal(budgets, each.budgets) for each, _ in solved.values()) and not deadline.passed():
             near = solved[min(solved, key=lambda other: abs(other - factor) if other else np.inf)][0]
             start = Prices(budgets, near.money, np.minimum(near.large, budgets))
-            found = best_prices(induction, start, _STEPS, lambda _: None)[0]
+            found = best_prices(induction, start, _STEPS, lambda _: None, deadline.passed)[0]
             solved[factor] = found, _point(found, simulation.run(found, ["priced"], count, lambda _: None)[0])
             progress(len(solved) / _MOST_POINTS)
 
@@ -57,6 +60,8 @@ def budget_curve(
         held = {factor: point.held_poor_area_share - target for factor, (_, point) in sorted(solved.items())}
         enough = next((factor for factor, excess in held.items() if excess <= 0), None)
         if enough is None:
+            if deadline.passed():
+                return []
             dearest = solved[max(held)][0]
             unlimited = induction.relaxed(Prices.free(np.full(induction.years, 1e300)))[1][0]
             if dearest.money.max() < _AMPLE and (unlimited <= dearest.budgets).all():

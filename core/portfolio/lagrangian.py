@@ -17,9 +17,9 @@ class _Enough(Exception):
 
 
 def best_prices(
-    induction: Induction, start: Prices, steps: int, progress: Callable[[float], None]
+    induction: Induction, start: Prices, steps: int, progress: Callable[[float], None], is_late: Callable[[], bool]
 ) -> tuple[Prices, float]:
-    """The best prices found, and their bound (S6). Any prices give a valid one.
+    """The best prices found, and their bound (S6). Any prices give a valid one, so the search may stop once `is_late`.
 
     The bound is concave in the prices, and its gradient is what the bridges would overspend.
     """
@@ -39,7 +39,7 @@ def best_prices(
         progress(len(tried) / steps)
         bounds = np.maximum.accumulate([bound for bound, _ in tried])
         stalled = len(tried) > 2 * _PATIENCE and bounds[-1] - bounds[-1 - _PATIENCE] < _LEAST_RISE * abs(bounds[-1])
-        if stalled or len(tried) >= steps:
+        if stalled or len(tried) >= steps or is_late():
             raise _Enough
         overspent = np.array([spending - budgets, (larges - 1) * budgets]) * factors / scale
         return (tried[0][0] - tried[-1][0]) / usual, -overspent.ravel() / usual

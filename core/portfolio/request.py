@@ -7,7 +7,7 @@ from pydantic import Field, ValidationInfo, model_validator
 from spanplan.core.errors import InvalidRequest, suggest
 from spanplan.core.limits import limited, limits_of
 from spanplan.core.probability.model.variables import Parameter
-from spanplan.core.schema import Count, Id, Model, NonNegative, Probability, Whole, require_unique
+from spanplan.core.schema import Count, Id, Model, NonNegative, Probability, TimeLimit, Whole, require_unique
 from spanplan.core.stock.request import StockInput
 
 Money = Annotated[NonNegative, Field(le=1e18)]
@@ -50,6 +50,8 @@ class PortfolioInput(StockInput):
     """The result gives the budget that would hold the poor share of deck area to this."""
     budget_curve: bool = True
     """Whether to solve for other budgets too, which takes most of the time."""
+    time_limit: TimeLimit | None = None
+    """Seconds after which to give the best answer so far, with a warning."""
 
     @model_validator(mode="after")
     def _is_consistent(self, info: ValidationInfo) -> Self:

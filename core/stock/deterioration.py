@@ -6,6 +6,7 @@ import numpy as np
 
 from spanplan.core.arrays import Bools, Floats
 from spanplan.core.context import Context
+from spanplan.core.deadline import Deadline
 from spanplan.core.errors import InvalidRequest, suggest
 from spanplan.core.stock.covariates import NO_COVARIATES, POWER_LAWS, Covariates, present_factors
 from spanplan.core.stock.fitting import DEFAULT_YEARS, Fit, has_default, maximum_likelihood
@@ -17,6 +18,7 @@ from spanplan.core.stock.selection import LEAST_BRIDGES, Readings, choose, valid
 from spanplan.core.stock.stock import Stock
 
 _FEW_FALLS = 5  # with fewer, a mean stay is not known to within a factor of 2.5
+_NO_TIME = "The fit is in doubt: the time_limit left no time to test it on held-out bridges."
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,13 @@ class Deterioration:
     """Of the components that were fitted."""
 
 
-def deterioration_of(request: StockInput, stock: Stock, context: Context) -> Deterioration:
+def deterioration_of(
+    request: StockInput, stock: Stock, context: Context, deadline: Deadline | None = None
+) -> Deterioration:
+    """Near the `deadline`, no more bridges are held out and no more covariates tried. The caller adds its warning."""
     given = {name: _given(name, each, stock.scale) for name, each in (request.deterioration or {}).items()}
     rest = [name for name in stock.components if name not in given]
-    fitted, validation, warnings = _fit(stock, rest, request.model == "auto", context)
+    fitted, validation, warnings = _fit(stock, rest, request.model == "auto", context, deadline or Deadline())
     if given and fitted:
         warnings.insert(0, f"`deterioration` leaves out {_listed(list(fitted))}, so the history was fitted instead.")
     figures = given | fitted
@@ -90,7 +95,7 @@ def _default(names: list[str], scale: Scale) -> DeteriorationFigures:
 
 
 def _fit(
-    stock: Stock, names: list[str], auto: bool, context: Context
+    stock: Stock, names: list[str], auto: bool, context: Context, deadline: Deadline
 ) -> tuple[dict[str, DeteriorationFigures], Validation | None, list[str]]:
     """Those of the named components that have a history, their score, and warnings."""
     scale, readings, rises = stock.scale, {}, {}
@@ -102,19 +107,20 @@ def _fit(
     if not readings:
         return {}, None, []
     rank = np.random.default_rng(context.seed).permutation(stock.history.bridge.max() + 1)
-    validation = validate(list(readings.values()), rank, auto, context.within(0, 0.8))
+    validation = validate(list(readings.values()), rank, auto, context.within(0, 0.8), deadline)
+    warnings = [_NO_TIME] if validation is None and deadline.cut_short else _validation_warnings(validation)
     figures, thin = {}, {}
     for index, (name, each) in enumerate(readings.items()):
         context.progress(0.8 + 0.2 * index / len(readings), "fitting the deterioration")
         if auto and (validation is None or validation.used == "auto"):
-            model = choose(each, rank)
+            model = choose(each, rank, deadline.passed)
             fit = each.fit(model, errors=True)
         else:
             model, fit = NO_COVARIATES, maximum_likelihood(each.pairs, scale, True, _FEW_FALLS if auto else 1)
         figures[name] = _figures(fit, model, each, rises[name])
         thin[name] = (each.pairs.falls(scale.levels) < _FEW_FALLS) | ~(fit.errors < _FEW_FALLS**-0.5)
         thin[name] |= each.pairs.ends(scale.levels) == 0
-    return figures, validation, _validation_warnings(validation) + _thin_warnings(thin, scale)
+    return figures, validation, warnings + _thin_warnings(thin, scale)
 
 
 def _figures(fit: Fit, model: Covariates, readings: Readings, rises: int) -> DeteriorationFigures:

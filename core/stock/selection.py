@@ -1,12 +1,13 @@
 """Chooses covariates by cross-validation, and scores that whole procedure on bridges that it has not seen."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spanplan.core.arrays import Bools, Floats, Ints
 from spanplan.core.context import Context
+from spanplan.core.deadline import Deadline
 from spanplan.core.stock.covariates import NO_COVARIATES, Covariate, Covariates, candidates
 from spanplan.core.stock.fitting import Fit, maximum_likelihood, shrunk
 from spanplan.core.stock.likelihood import log_likelihoods
@@ -22,6 +23,7 @@ LEAST_BRIDGES = 10
 _OUTER_FOLDS, _INNER_FOLDS = 5, 3
 _MOST_PAIRS = 15_000  # of one component. A longer history is validated on a random sample of its bridges
 _LEAST_FALLS = 20  # fewer cannot show an effect
+_TO_VALIDATE = 0.6  # the share of a time limit after which no fold is begun; the fit itself comes afterwards
 _LEAST_GAIN = 1.0  # in standard errors. A useless covariate loses on average, and so seldom gains this much
 
 
@@ -61,12 +63,15 @@ class Readings:
             yield self.only(~held), self.targets[held[self.targets.bridge]]
 
 
-def choose(readings: Readings, rank: Ints) -> Covariates:
-    """Forward selection on the held-out log score. Covariates are tried in the order of what each gains alone."""
+def choose(readings: Readings, rank: Ints, is_late: Callable[[], bool] = lambda: False) -> Covariates:
+    """Forward selection on the held-out log score. Covariates are tried in the order of what each gains alone.
+
+    Once `is_late`, no more are tried.
+    """
     readings = readings.sample(rank)
     if not readings.candidates or len(np.unique(readings.targets.bridge)) < LEAST_BRIDGES:
         return NO_COVARIATES
-    if (readings.pairs.end > readings.pairs.start).sum() < _LEAST_FALLS:
+    if (readings.pairs.end > readings.pairs.start).sum() < _LEAST_FALLS or is_late():
         return NO_COVARIATES
     folds = list(readings.folds(rank // _OUTER_FOLDS, _INNER_FOLDS))
     bridge = np.concatenate([held.bridge for _, held in folds])
@@ -81,14 +86,18 @@ def choose(readings: Readings, rank: Ints) -> Covariates:
         return gain > _LEAST_GAIN * error
 
     best, chosen = held_out_logs(), list[Covariate]()
-    alone = [(logs, each) for each in readings.candidates if gains(logs := held_out_logs(each))]
+    alone = [(logs, each) for each in readings.candidates if not is_late() and gains(logs := held_out_logs(each))]
     for logs, each in sorted(alone, key=lambda tried: -tried[0].sum()):
+        if chosen and is_late():
+            break
         if gains(together := held_out_logs(*chosen, each) if chosen else logs):
             best, chosen = together, [*chosen, each]
     return Covariates(tuple(chosen))
 
 
-def validate(components: list[Readings], rank: Ints, auto: bool, context: Context) -> Validation | None:
+def validate(
+    components: list[Readings], rank: Ints, auto: bool, context: Context, deadline: Deadline
+) -> Validation | None:
     """Nested cross-validation by bridge: each fold chooses its own covariates, without the bridges that score it."""
     rows: dict[str, list[Floats]] = {"auto": [], "markov": [], "no_change": []}
     targets = []
@@ -96,12 +105,14 @@ def validate(components: list[Readings], rank: Ints, auto: bool, context: Contex
         if len(np.unique(readings.targets.bridge)) < LEAST_BRIDGES:
             continue
         for fold, (known, held) in enumerate(readings.sample(rank).folds(rank, _OUTER_FOLDS)):
+            if deadline.passed(_TO_VALIDATE):
+                break
             context.progress((index + fold / _OUTER_FOLDS) / len(components), "scoring on held-out bridges")
             targets.append(held)
             rows["no_change"].append(scores(np.eye(known.scale.levels)[held.start], held.end))
             rows["markov"].append(_scores(maximum_likelihood(known.pairs, known.scale), NO_COVARIATES, held))
             if auto:
-                model = choose(known, rank)
+                model = choose(known, rank, deadline.passed)
                 rows["auto"].append(_scores(known.fit(model), model, held))
     if not targets:
         return None

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from benchmarks.problems import normal
 
@@ -203,3 +203,57 @@ COLLAPSING_SOLVERS = {
     "Swaying pier": Solver(_PIER | {"braking": gumbel(3, 0.2)}, _pier, 0.8, fails_above=True),
 }
 """These give NaN where they do not converge."""
+
+
+def _of_scores(count: int, shape: Callable[[Any, Any], Any], limit: float = 0.0, fails_above: bool = False) -> Solver:
+    """`shape` takes two independent standard normal sums of `count` inputs: all alike, and with alternating signs."""
+
+    def solve(**inputs: Any) -> Any:
+        scores = np.array(list(inputs.values()))
+        signs = np.resize([1.0, -1.0], count)
+        signs -= signs.mean()
+        return shape(scores.sum(axis=0) / np.sqrt(count), signs @ scores / np.linalg.norm(signs))
+
+    return Solver({f"x{at}": normal(0, 1) for at in range(count)}, solve, limit, fails_above)
+
+
+SKEWED_SOLVERS = {
+    "Exponential fall": _of_scores(2, lambda u, v: 1 - np.exp(1.2 * (u - 2.8))),
+    "Exponential rise, offset": _of_scores(5, lambda u, v: np.exp(0.9 * (u + 0.08 * v * v)) - 500, -486, True),
+    "Fails near its floor": _of_scores(3, lambda u, v: np.exp(2.8 - u + 0.3 * np.sin(v)) - 1),
+    "Saturates at both ends": _of_scores(4, lambda u, v: np.tanh(0.7 * (2.7 - u - 0.05 * v * v))),
+    "Cubic": _of_scores(3, lambda u, v: (2.8 - u) + 0.3 * (2.8 - u) ** 3 + 0.2 * v),
+    "Two exponentials": _of_scores(8, lambda u, v: 20 + np.exp(0.8 * v) - np.exp(1.1 * u)),
+    "Exponential on a slope": _of_scores(2, lambda u, v: 1 + 0.05 * v - np.exp(1.2 * (u - 2.8))),
+    "Power of a soft ramp": _of_scores(4, lambda u, v: 40 - np.logaddexp(0, 1.2 * u) ** 3),
+    "Capped (a kink)": _of_scores(3, lambda u, v: np.minimum(2.8 - u + 0.05 * v * v, 2.5)),
+}
+"""Responses that are skewed or saturate. The warping was tuned on these."""
+
+
+def _fatigue_reserve(stress: Any, detail: Any, cycles: Any) -> Any:
+    """One less Miner's sum."""
+    return 1 - cycles * (stress / detail) ** 5 / 2
+
+
+def _chloride(cover: Any, diffusion: Any, surface: Any) -> Any:
+    """At the bars after 50 years, by Fick's law."""
+    return surface * special.erfc(cover / (2 * np.sqrt(50 * diffusion)))
+
+
+_FATIGUE = {"stress": lognormal(40, 0.15), "detail": lognormal(71, 0.1), "cycles": gumbel(2.5, 0.2)}
+_CHLORIDE = {"cover": normal(60, 8), "diffusion": lognormal(6, 0.3), "surface": lognormal(2, 0.2)}
+
+FURTHER_SKEWED_SOLVERS = {
+    "Fatigue reserve": Solver(_FATIGUE, _fatigue_reserve),
+    "Chloride at the bars": Solver(_CHLORIDE, _chloride, 0.4, fails_above=True),
+    "Steep fall, large offset": _of_scores(6, lambda u, v: 1e4 - 30 * np.exp(1.6 * (u - 3 + 0.1 * v)), 9970),
+    "Arctangent": _of_scores(2, lambda u, v: np.arctan(2.6 - u + 0.1 * v * v) - 3, -3),
+    "Normal ogive": _of_scores(8, lambda u, v: special.ndtr(0.6 * u - 1), 0.75, fails_above=True),
+    "Hyperbolic sine": _of_scores(3, lambda u, v: np.sinh(1.5 - u + 0.2 * np.sin(2 * v)), -1.8),
+    "Skewed away from failure": _of_scores(5, lambda u, v: np.logaddexp(0, 2 - u) ** 2 - 0.15 + 0.02 * v),
+    "Exponential fall with 1% noise": Solver(
+        _PAIR, _with_noise(lambda a, b: 1 - np.exp(0.8 * a + 0.5 * b - 2.6), 0.01)
+    ),
+}
+"""Written later. Only "Skewed away from failure" then led to a change in the method."""

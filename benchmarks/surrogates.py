@@ -10,9 +10,16 @@ from scipy import stats
 
 import spanplan
 from benchmarks import Options, Row, best_time
-from benchmarks.solvers import COLLAPSING_SOLVERS, FURTHER_SOLVERS, SOLVERS, Solver
+from benchmarks.solvers import (
+    COLLAPSING_SOLVERS,
+    FURTHER_SKEWED_SOLVERS,
+    FURTHER_SOLVERS,
+    SKEWED_SOLVERS,
+    SOLVERS,
+    Solver,
+)
 from spanplan.core.jobs import parse_job, run_job
-from spanplan.core.surrogates import response
+from spanplan.core.surrogates import selection
 from spanplan.examples import example
 
 _SEEDS = range(100, 110)
@@ -20,18 +27,20 @@ _BATCH, _MOST_RUNS = 10, 200
 _POPULATION = 30_000
 
 
-def _coverage(name: str, solver: Solver) -> tuple[Row, list[tuple[bool, bool]]]:
-    """Tables of three sizes, drawn from the variables as they are and from their spread widened 1.8 times."""
+def _coverage(name: str, solver: Solver, counts: tuple[int, ...], seeds: range) -> tuple[Row, list[tuple[bool, bool]]]:
+    """Tables of these sizes, drawn from the variables as they are and from their spread widened 1.8 times."""
     found, widths = [], []
-    for count in (max(12, 2 * len(solver.variables)), 40, 100):
-        for spread, seed in ((spread, seed) for spread in (1, 1.8) for seed in _SEEDS):
+    for count in counts:
+        for spread, seed in ((spread, seed) for spread in (1, 1.8) for seed in seeds):
             given = {"structure": solver.structure(solver.runs(count, spread, seed))}
             result = run_job(parse_job({"kind": "reliability", "seed": seed, "input": given}))
             low, high = result.pf_interval
             found.append((low <= solver.pf <= high, any("next-runs" in each for each in result.warnings)))
-            widths += [(low / solver.pf, high / solver.pf)] * (count == 100 and spread > 1)
+            if count == counts[-1] and spread > 1:
+                widths.append((low / solver.pf, high / solver.pf))
     low, high = np.median(widths, axis=0)
-    measured = f"{sum(held for held, _ in found)} of {len(found)}; with 100 wide runs, {low:.2f} to {high:.2f} times pf"
+    width = f"with {counts[-1]} wide runs, {low:.2f} to {high:.2f} times pf"
+    measured = f"{sum(held for held, _ in found)} of {len(found)}; {width}"
     return Row(f"pf_interval: {name}", f"The solver itself, {solver.pf:.3g}", measured), found
 
 
@@ -119,7 +128,7 @@ def _plan_time(work: str, formula: dict[str, Any], on_runs: dict[str, Any]) -> R
     costs = []
 
     def plan(job: dict[str, Any]) -> None:
-        response._fitted.cache_clear()
+        selection._known.cache_clear()
         costs.append(run_job(parse_job(job)).optimal.expected_cost)
 
     plain, fitted = (best_time(lambda job=job: plan(job), 3, process_time) for job in (formula, on_runs))
@@ -169,11 +178,22 @@ def coverage() -> list[Row]:
         ("Further solvers", FURTHER_SOLVERS),
         ("Solvers that may not converge", COLLAPSING_SOLVERS),
     ):
-        own, found = zip(*(_coverage(name, solver) for name, solver in solvers.items()), strict=True)
-        held, warned = np.concatenate(found).T
-        measured = f"{held.sum()} of {len(held)} hold the truth; {(~held & warned).sum()} of the others have a warning"
-        rows += [*own, Row(group, "", measured, "About 95 in 100", 0.93 <= held.mean() <= 0.98)]
+        sizes = {name: (max(12, 2 * len(each.variables)), 40, 100) for name, each in solvers.items()}
+        rows += _totalled(group, [_coverage(name, each, sizes[name], _SEEDS) for name, each in solvers.items()])
     return rows
+
+
+def skewed_coverage() -> list[Row]:
+    solvers = SKEWED_SOLVERS | FURTHER_SKEWED_SOLVERS
+    found = [_coverage(name, each, (30, 70, 150), _SEEDS[:1]) for name, each in solvers.items()]
+    return _totalled("Solvers that are skewed or saturate", found)
+
+
+def _totalled(group: str, solvers: list[tuple[Row, list[tuple[bool, bool]]]]) -> list[Row]:
+    own, found = zip(*solvers, strict=True)
+    held, warned = np.concatenate(found).T
+    measured = f"{held.sum()} of {len(held)} hold the truth; {(~held & warned).sum()} of the others have a warning"
+    return [*own, Row(group, "", measured, "About 95 in 100", 0.93 <= held.mean() <= 0.98)]
 
 
 def run_counts() -> list[Row]:
@@ -181,4 +201,4 @@ def run_counts() -> list[Row]:
 
 
 def measure(options: Options) -> list[Row]:
-    return [*plan_times(), *run_counts(), *coverage()]
+    return [*plan_times(), *run_counts(), *coverage(), *skewed_coverage()]

@@ -4,6 +4,7 @@ import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.context import Context
+from spanplan.core.deadline import Deadline
 from spanplan.core.errors import AnalysisFailed, InvalidRequest
 from spanplan.core.probability.model.fields import StructureFields
 from spanplan.core.probability.model.structure import Structure
@@ -22,6 +23,7 @@ _AT = ("structure",)
 
 
 def analyse(request: NextRunsInput, context: Context) -> NextRunsResult:
+    deadline = Deadline(request.time_limit)
     context.progress(0, "Reading the runs")
     label, request = "over the ranges" if request.ranges else AS_IT_STANDS, request.over_the_ranges()
     spec, structure = request.structure, Structure.of(request.structure)
@@ -38,21 +40,24 @@ def analyse(request: NextRunsInput, context: Context) -> NextRunsResult:
             runs_made=made,
         )
     context.progress(0.05, "Fitting the surrogates")
-    checks = Checks(fit_surrogates(spec, tables, _AT), cure="Make the runs listed.")
+    checks = Checks(fit_surrogates(spec, tables, _AT, deadline), cure="Make the runs listed.")
+    fitted_in_full = not deadline.cut_short
     context.progress(0.5, "Finding where they may misjudge failure")
     [state] = states_of(request)
-    uncertainty = Uncertainty(state.structure, state.evidence, rng, target_cov=0.01)
+    uncertainty = Uncertainty(state.structure, state.evidence, rng, deadline, target_cov=0.01)
     # A run that converges gives no hint of a collapse beyond it, so some runs go on looking everywhere.
     collapses = any(call.response.processes[0].of_signs for call in uncertainty.sample.calls)
-    telling = most_telling(state.structure, uncertainty.sample, request.count - collapses * request.count // 5, rng)
+    exploring = request.count // 5 if collapses else 0
+    telling = most_telling(state.structure, uncertainty.sample, request.count - exploring, rng, deadline)
     checks.add(state._replace(label=label), uncertainty)
     estimate, (low, high) = uncertainty.estimate, uncertainty.interval(with_sampling_error=False)
+    is_narrow = estimate.pf > 0 and max(high - estimate.pf, estimate.pf - low) <= SETTLED * estimate.pf
     return NextRunsResult(
         method="Gaussian processes; each run most reduces their variance where they may misjudge failure",
-        warnings=[*checks.warnings, *structure.warnings, *estimate.warnings],
+        warnings=[*deadline.warnings, *checks.warnings, *structure.warnings, *estimate.warnings],
         runs=_rows(state.structure, names, telling, request.count, rng),
         responses=list(tables),
-        settled=estimate.pf > 0 and max(high - estimate.pf, estimate.pf - low) <= SETTLED * estimate.pf,
+        settled=is_narrow and fitted_in_full,
         runs_made=made,
         pf=estimate.pf,
         std_error=estimate.std_error,

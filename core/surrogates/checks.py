@@ -1,6 +1,6 @@
 """Checks the surrogates in each state that an answer rests on, and words the warnings."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from spanplan.core.probability.model.surrogates import SurrogateCheck, SurrogateFigures
@@ -41,6 +41,14 @@ class Checks:
                 "A reading is about as precise as the surrogate that predicts it, or more so. The surrogate's error "
                 "there is not in the figures, so they are in doubt. Add runs, or widen the reading's error by cv_error."
             )
+
+    def leave_out(self, states: Sequence[State]) -> None:
+        """For those that the time limit leaves no time to check."""
+        labels = "; ".join(each.label for each in states)
+        self._doubts.append(
+            f"The time_limit left the surrogates unchecked for the structure {labels}. Figures that rest on that are "
+            "in doubt."
+        )
 
     @property
     def figures(self) -> dict[str, SurrogateFigures]:

@@ -7,6 +7,7 @@ from scipy.special import log_ndtr, ndtri
 from scipy.stats import qmc
 
 from spanplan.core.arrays import Floats
+from spanplan.core.deadline import Deadline
 from spanplan.core.probability.model.families import normal_log_density
 from spanplan.core.probability.model.graph import Draw
 from spanplan.core.probability.model.structure import Structure
@@ -32,10 +33,13 @@ def space_filling(structure: Structure, nodes: Collection[int], count: int, rng:
     return u
 
 
-def most_telling(structure: Structure, sample: DoubtSample, count: int, rng: np.random.Generator) -> Floats:
+def most_telling(
+    structure: Structure, sample: DoubtSample, count: int, rng: np.random.Generator, deadline: Deadline
+) -> Floats:
     """Up to `count` points, each of which most reduces the variance where points may be misjudged (G6).
 
-    A Gaussian process's variance does not depend on the results, so each choice allows for the ones before it.
+    A Gaussian process's variance does not depend on the results, so each choice allows for the ones before it. Past
+    the `deadline`, the rest are drawn at random from the candidates, which all lie where points may be misjudged.
     """
     places, stands_for = resampled(np.sqrt(sample.weights) * sample.doubt, _CANDIDATES, rng)
     if not len(places):
@@ -48,6 +52,9 @@ def most_telling(structure: Structure, sample: DoubtSample, count: int, rng: np.
         learners += [_Learner(process, inputs, mass) for process in call.response.processes[:2]]
     chosen: list[int] = []
     for _ in range(min(count, len(places))):
+        if chosen and deadline.passed():
+            chosen += rng.permutation(np.setdiff1d(range(len(places)), chosen))[: count - len(chosen)].tolist()
+            break
         gain = np.sum([each.gains() for each in learners], axis=0)
         gain[chosen] = -1
         chosen.append(int(gain.argmax()))

@@ -2,19 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.context import Context
+from spanplan.core.deadline import Deadline
 from spanplan.core.errors import InvalidRequest, Location
 from spanplan.core.probability.model.expressions import Expression, Instruction, Program
 from spanplan.core.probability.model.fields import StructureFields
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.surrogates import SurrogateFigures, SurrogateSpec
 from spanplan.core.surrogates.gaussian_process import GaussianProcess
-from spanplan.core.surrogates.response import Response, fit_processes
+from spanplan.core.surrogates.response import Response
 from spanplan.core.surrogates.runs import Runs, listed, read_runs
+from spanplan.core.surrogates.selection import Failing, fit_processes
 from spanplan.core.surrogates.standing import fit_standing
 
 LEAST_RUNS = 3
@@ -69,8 +72,10 @@ def can_fit(runs: Runs) -> bool:
     return len(runs.results) >= LEAST_RUNS and bool(np.ptp(runs.results)) and bool(np.ptp(runs.inputs, axis=1).any())
 
 
-def fit_surrogates(spec: StructureFields, tables: Mapping[str, Runs], location: Location) -> dict[str, Fit]:
-    """Gives each of the structure's surrogates its formula."""
+def fit_surrogates(
+    spec: StructureFields, tables: Mapping[str, Runs], location: Location, deadline: Deadline
+) -> dict[str, Fit]:
+    """Gives each of the structure's surrogates its formula. Past the `deadline`, that is the first one tried."""
     for name, runs in tables.items():
         if not can_fit(runs):
             raise InvalidRequest(
@@ -80,7 +85,7 @@ def fit_surrogates(spec: StructureFields, tables: Mapping[str, Runs], location: 
             )
     failing_at = _probe(spec, tables)
     return {
-        name: _fit(name, surrogate, tables[name], (*location, "surrogates", name), failing_at)
+        name: _fit(name, surrogate, tables[name], (*location, "surrogates", name), failing_at, deadline)
         for name, surrogate in spec.surrogates.items()
     }
 
@@ -94,11 +99,26 @@ def _probe(spec: StructureFields, tables: Mapping[str, Runs]) -> Callable[[str, 
     return lambda name, value: float(np.mean(structure.margin(points.supply(**usual | {name: value})) <= 0))
 
 
-def _fit(name: str, spec: SurrogateSpec, runs: Runs, at: Location, failing_at: Callable[[str, float], float]) -> Fit:
-    nearest = float(runs.results[np.abs(runs.results).argmin()])
-    # A logarithm hardly lets the response reach zero. If that is how the structure fails, it would hide the failures.
-    may_log = failing_at(name, -nearest) < failing_at(name, nearest / 4) + 0.5
-    response = _response(name, spec, runs.inputs, at, lambda varied: fit_processes(varied, runs.results, may_log))
+def _failing(results: Floats, share_at: Callable[[float], float]) -> Failing:
+    """From `share_at`, the share of cases that fail at a value of the response."""
+    nearest, reach = float(results[np.abs(results).argmin()]), float(np.ptp(results))
+    below, above = share_at(float(results.min()) - reach), share_at(float(results.max()) + reach)
+    # Only an end at which far fewer cases fail than at the other is known not to matter.
+    return Failing(share_at(-nearest) >= share_at(nearest / 4) + 0.5, low=2 * below >= above, high=2 * above >= below)
+
+
+def _fit(
+    name: str,
+    spec: SurrogateSpec,
+    runs: Runs,
+    at: Location,
+    failing_at: Callable[[str, float], float],
+    deadline: Deadline,
+) -> Fit:
+    failing = _failing(runs.results, partial(failing_at, name))
+    response = _response(
+        name, spec, runs.inputs, at, lambda varied: fit_processes(varied, runs.results, failing, deadline)
+    )
     program = _call(response, spec)
     if runs.failed.size and spec.failed_runs != "ignore":
         value = spec.failed_runs if isinstance(spec.failed_runs, float) else _collapse(name, runs, at, failing_at)
@@ -109,6 +129,10 @@ def _fit(name: str, spec: SurrogateSpec, runs: Runs, at: Location, failing_at: C
         program = (*stands, *program, Instruction("number", value), Instruction("apply", "where", 3))
     spec.take(Expression(name, program, tuple(spec.inputs)))
     fit = Fit(runs, response, list(runs.warnings))
+    if deadline.cut_short:
+        fit.warnings.append(
+            "The time_limit cut its fit short, so it is in doubt, and its range may be too narrow or too wide."
+        )
     fit.warnings.extend(
         f"Every run has {each} = {value:g}, so the surrogate holds for that value only."
         for each, value in response.held.values()

@@ -1,30 +1,20 @@
-"""A Gaussian process fitted to runs by scikit-learn (Rasmussen and Williams, 2006, chapters 2, 4 and 5)."""
+"""A Gaussian process of the runs, on scikit-learn's regressor (Rasmussen and Williams, 2006, chapters 2, 4 and 5)."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
-from scipy.optimize import minimize
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, DotProduct, Matern, WhiteKernel
 
-from spanplan.core.arrays import Floats
+from spanplan.core.arrays import Floats, Ints
 from spanplan.core.surrogates.kernels import matern_sum
 from spanplan.core.surrogates.scales import Scale
-
-SMOOTH, ROUGH = 2.5, 1.5
-"""Matérn's smoothness: twice and once differentiable."""
-_OFFSET = 2.0  # the prior standard deviation of the trend's constant; each slope has 1
-_LEAST_NOISE = 1e-8  # of the results' variance; it keeps the covariance matrix positive definite
-_MOST_VARIANCE = 1e3
-# The parameters' log-normal priors: a median, and a standard deviation of the logarithm.
-_VARIANCE, _LENGTH, _CURVATURE, _NOISE = (0.5, 2.5), (2.0, 1.5), (0.01, 2.5), (1e-5, 5.0)
-_STEPS = 60
+from spanplan.core.surrogates.tuning import JITTER, OFFSET, SMOOTH, other_warps, tune, tune_warped
+from spanplan.core.surrogates.warps import Warp
 
 
 class _Terms(NamedTuple):
@@ -43,12 +33,14 @@ class GaussianProcess:
     """On standardised scales, a quadratic trend plus a Matérn process plus noise (G1)."""
 
     input_scales: tuple[Scale, ...]
-    scale: Scale
+    scale: Scale | Warp
     regressor: Any
     log_evidence: float
     """The log density of the runs that it was tuned on, and of its parameters."""
     of_signs: bool = False
     """Whether a run shows only its sign. Its error is then taken as stated, with no widening."""
+    failing_ends: tuple[Ints, ...] = ()
+    """For a warped process, the runs at each end of the results at which the structure fails."""
 
     @cached_property
     def _signal(self) -> Any:
@@ -69,10 +61,18 @@ class GaussianProcess:
         """As a variance."""
         return float(np.exp(self.parameters[-1]))
 
+    def noise_at(self, images: Floats) -> Floats:
+        """The same with a warping's own noise, at each of these values of the standardised response."""
+        return self.noise + _own_variances(self.scale, self.scale.back(images))
+
     def standardised(self, inputs: Sequence[Any]) -> Floats:
         """(inputs, ...)"""
         images = [scale.forward(each) for scale, each in zip(self.input_scales, inputs, strict=True)]
         return np.array(np.broadcast_arrays(*images))
+
+    def predicted(self, inputs: Sequence[Any]) -> Floats:
+        """The response at `inputs`, each in its own unit."""
+        return self.scale.back(self.mean(self.standardised(inputs)))
 
     def mean(self, x: Floats) -> Floats:
         """(G2) at standardised points (inputs, ...)."""
@@ -89,7 +89,7 @@ class GaussianProcess:
         weights, runs = self.regressor.alpha_, self.runs
         variance, *lengths, curvature, _ = np.exp(self.parameters)
         stretch = np.sqrt(5) / np.array(lengths)
-        trend = curvature * (runs.T * weights) @ runs, weights @ runs, _OFFSET**2 * weights.sum()
+        trend = curvature * (runs.T * weights) @ runs, weights @ runs, OFFSET**2 * weights.sum()
         return _Terms(stretch, np.ascontiguousarray(runs * stretch), variance * weights, *trend)
 
     def mean_and_variance(self, x: Floats) -> tuple[Floats, Floats]:
@@ -106,6 +106,17 @@ class GaussianProcess:
         explained = solve_triangular(self.regressor.L_, across.T, lower=True, check_finite=False)
         return across @ self.regressor.alpha_, explained
 
+    def means_by_warp(self, x: Floats) -> list[tuple[Warp, Floats]]:
+        """Other warpings that the runs allow (G9), each with its own mean at standardised points (inputs, n)."""
+        across = self._signal(x.T, self.runs)
+        return [(warp, across @ weights) for warp, weights in self._other_warps]
+
+    @cached_property
+    def _other_warps(self) -> list[tuple[Warp, Floats]]:
+        assert isinstance(self.scale, Warp)
+        factor, results = self.regressor.L_, self.scale.results
+        return [(each, cho_solve((factor, True), each.forward(results))) for each in other_warps(self.scale, factor)]
+
     @cached_property
     def left_out(self) -> tuple[Floats, Floats]:
         """The error of predicting each run from the others, and its stated standard deviation (G3; Dubrule, 1983)."""
@@ -117,47 +128,35 @@ def fit_process(
     inputs: Floats,
     results: Floats,
     input_scales: tuple[Scale, ...],
-    scale: Scale,
+    scale: Scale | Warp,
     start: Floats,
     smoothness: float = SMOOTH,
     tuned_on: int | None = None,
 ) -> GaussianProcess:
-    """From `inputs` (inputs, runs). The parameters are the posterior's mode, given the first `tuned_on` runs."""
+    """From `inputs` (inputs, runs). The parameters are the posterior's mode, given the first `tuned_on` runs.
+
+    A warping is tuned with a smooth process, and kept as it is for a rough one.
+    """
     x = np.array([each.forward(row) for each, row in zip(input_scales, inputs, strict=True)]).T
-    y, peak = scale.forward(results), [0.0]
-    medians, spreads = prior(len(inputs))
+    first = slice(tuned_on)
+    if isinstance(scale, Warp) and smoothness == SMOOTH:
+        parameters, scale, log_evidence = tune_warped(x[first], scale, start)
+    else:
+        y, variances = scale.forward(results[first]), _own_variances(scale, results[first])
+        parameters, log_evidence = tune(x[first], y, start, smoothness, variances)
+        log_evidence += float(np.log(scale.slopes(results[first])).sum())
+    kernel, variances = kernel_of(parameters, smoothness), JITTER + _own_variances(scale, results)
+    regressor = GaussianProcessRegressor(kernel, alpha=variances, optimizer=None).fit(x, scale.forward(results))
+    return GaussianProcess(input_scales, scale, regressor, log_evidence)
 
-    def optimise(misfit: Callable[[Floats], Any], initial: Floats, bounds: Floats) -> tuple[Floats, float]:
-        def penalised(parameters: Floats) -> tuple[float, Floats]:
-            (value, gradient), scores = misfit(parameters), (parameters - medians) / spreads
-            return float(min(value, 1e12) + scores @ scores / 2), gradient + scores / spreads
 
-        options = {"maxfun": _STEPS, "ftol": 1e-4}
-        found = minimize(penalised, initial, jac=True, bounds=bounds, method="L-BFGS-B", options=options)
-        peak[0] = -float(found.fun)
-        return found.x, float(found.fun)
-
-    kernel = kernel_of(start, smoothness)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # a parameter at its bound, as the noise of exact runs is
-        regressor = GaussianProcessRegressor(kernel, optimizer=optimise).fit(x[:tuned_on], y[:tuned_on])
-    if len(y[:tuned_on]) < len(y):
-        regressor = GaussianProcessRegressor(regressor.kernel_, optimizer=None).fit(x, y)
-    return GaussianProcess(input_scales, scale, regressor, peak[0] + scale.log_slope(results[:tuned_on]))
+def _own_variances(scale: Scale | Warp, results: Floats) -> Floats:
+    return np.square(scale.noise * scale.slopes(results)) if isinstance(scale, Warp) else np.zeros(len(results))
 
 
 def kernel_of(parameters: Floats, smoothness: float) -> Any:
-    """(G1) with these `GaussianProcess.parameters`, each held within its bounds."""
-    lengths = np.ones(len(parameters) - 3)
-    signal = ConstantKernel(1.0, (1e-6, _MOST_VARIANCE)) * Matern(lengths, (0.03, 1e3), smoothness)
-    trend = DotProduct(_OFFSET, "fixed") + ConstantKernel(1.0, (1e-10, 10.0)) * DotProduct(0.0, "fixed") ** 2
-    kernel = signal + trend + WhiteKernel(1.0, (_LEAST_NOISE, 1.0))
-    kernel.theta = np.clip(parameters, *kernel.bounds.T)
-    return kernel
-
-
-def prior(inputs: int) -> tuple[Floats, Floats]:
-    """The mean and the standard deviation of each parameter's logarithm. Distances grow with the root of `inputs`."""
-    length, curvature = (_LENGTH[0] * np.sqrt(inputs), _LENGTH[1]), (_CURVATURE[0] / inputs**2, _CURVATURE[1])
-    medians, spreads = np.array([_VARIANCE, *[length] * inputs, curvature, _NOISE]).T
-    return np.log(medians), spreads
+    """(G1) with these `GaussianProcess.parameters`."""
+    variance, *lengths, curvature, noise = np.exp(parameters)
+    signal = ConstantKernel(variance) * Matern(np.array(lengths), nu=smoothness)
+    trend = DotProduct(OFFSET, "fixed") + ConstantKernel(curvature) * DotProduct(0.0, "fixed") ** 2
+    return signal + trend + WhiteKernel(noise)

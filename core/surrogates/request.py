@@ -9,7 +9,7 @@ from spanplan.core.limits import limited
 from spanplan.core.probability.model.observations import Observations, check_observations
 from spanplan.core.probability.model.spec import StructureSpec
 from spanplan.core.probability.model.variables import DistributionSpec, Name
-from spanplan.core.schema import Count, Model, Number
+from spanplan.core.schema import Count, Model, Number, TimeLimit
 
 
 class NextRunsInput(Model):
@@ -23,6 +23,8 @@ class NextRunsInput(Model):
     """For constants that works or time will change: the least and the greatest value that the runs must cover."""
     observations: Observations = Field(default_factory=list)
     """What has been seen so far. The runs then serve the failure probability given it."""
+    time_limit: TimeLimit | None = None
+    """Seconds after which to give the best answer so far, with a warning."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

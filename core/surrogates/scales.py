@@ -49,10 +49,10 @@ class Scale:
             return np.asarray(self.knee * np.where(values > 1, np.exp(np.minimum(values, _MOST_LOG) - 1), values))
         return values
 
-    def log_slope(self, values: Floats) -> float:
-        """The log Jacobian at the runs, which makes likelihoods on different scales comparable."""
-        stretch = np.abs(values * (values / self.knee if self.top else 1)) if self.knee else 1.0
-        return float(-np.log(stretch).sum() - len(values) * np.log(self.spread))
+    def slopes(self, values: Floats) -> Floats:
+        """The size of `forward`'s slope at the runs, which makes likelihoods on different scales comparable."""
+        stretch = np.abs(values * (values / self.knee if self.top else 1)) if self.knee else np.ones(len(values))
+        return 1 / (stretch * self.spread)
 
 
 _MOST_LOG = 200.0  # so that a product of a few responses stays finite

@@ -13,8 +13,9 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 
 from spanplan.core.arrays import Floats, Ints
 from spanplan.core.probability.model.families import normal_log_density
-from spanplan.core.surrogates.gaussian_process import ROUGH, SMOOTH, GaussianProcess, kernel_of
+from spanplan.core.surrogates.gaussian_process import GaussianProcess, kernel_of
 from spanplan.core.surrogates.scales import Scale, has_one_sign
+from spanplan.core.surrogates.tuning import ROUGH, SMOOTH
 
 _TO_CHOOSE, _TO_FIT = 120, 400  # runs; the cost is cubic
 # The Matérn part's variance and length, and the curvatures' variance: from a nearly flat boundary to a winding one.

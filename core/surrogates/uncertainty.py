@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.deadline import Deadline
 from spanplan.core.probability.estimators.mixture import Mixture
 from spanplan.core.probability.model.expressions import OPERATIONS
 from spanplan.core.probability.model.graph import Points
@@ -55,10 +56,15 @@ class Uncertainty:
     """Of one structure, given the evidence."""
 
     def __init__(
-        self, structure: Structure, evidence: Evidence, rng: np.random.Generator, target_cov: float = 0.02
+        self,
+        structure: Structure,
+        evidence: Evidence,
+        rng: np.random.Generator,
+        deadline: Deadline,
+        target_cov: float = 0.02,
     ) -> None:
         self.structure, self._evidence, self._rng = structure, evidence, rng
-        posterior = Posterior(structure, evidence, rng)
+        posterior = Posterior(structure, evidence, rng, deadline)
         self.estimate = posterior.pf(structure, target_cov)
         wide = Mixture.around_origin(structure.dimension, *_SPREADS)
         pilot = DoubtSample.of(posterior, structure, wide, _PILOT)

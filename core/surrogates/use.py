@@ -7,6 +7,7 @@ import numpy as np
 
 from spanplan.core.bounds.request import BoundsInput
 from spanplan.core.context import Context
+from spanplan.core.deadline import Deadline, withholding
 from spanplan.core.errors import InvalidRequest, Location
 from spanplan.core.probability.model.actions import check_actions
 from spanplan.core.reliability.result import ReliabilityResult
@@ -16,36 +17,53 @@ from spanplan.core.surrogates.fitting import fit_surrogates, read_tables
 from spanplan.core.surrogates.states import states_of
 from spanplan.core.surrogates.uncertainty import Uncertainty
 
+_ERRORS = 1.96  # standard errors either way, for a 95% range
+_FOR_CHECKS = 0.1  # the share of a time limit that the analysis leaves for checking the surrogates
+
 
 def with_surrogates(
     analyse: Callable[[Any, Context], Result], users: Mapping[Location, Any], request: Any, context: Context
 ) -> Result:
-    """`users` are the parts of the request that have a structure with surrogates: itself, or a network's bridges."""
+    """`users` are the parts of the request that have a structure with surrogates: itself, or a network's bridges.
+
+    The fitting and the checks count towards a `time_limit` that the request gives.
+    """
+    limit = request.time_limit if "time_limit" in request.model_fields_set else None
+    deadline = Deadline(limit)
     context.progress(0, "Fitting the surrogates")
-    checks = {location: _fitted(user, location, context) for location, user in users.items()}
-    result = analyse(request, context.within(0.1, 0.9))
+    checks = {location: _fitted(user, location, context, deadline) for location, user in users.items()}
+    with withholding(deadline.elapsed + _FOR_CHECKS * limit if limit else 0.0):
+        result = analyse(request, context.within(0.1, 0.9))
     context.progress(0.9, "Checking the surrogates")
     update: dict[str, Any] = {"surrogates": {}, "surrogate_checks": [], "warnings": []}
     for location, own in checks.items():
         rng = np.random.default_rng([context.seed, 1])
-        for state in states_of(users[location]):
-            own.add(state, Uncertainty(state.structure, state.evidence, rng))
+        states = states_of(users[location])
+        for done, state in enumerate(states):
+            if done and deadline.passed():
+                own.leave_out(states[done:])
+                break
+            own.add(state, Uncertainty(state.structure, state.evidence, rng, deadline))
         bridge = f"{location[-2]}: " if location else ""
         update["surrogates"] |= {bridge + name: figures for name, figures in own.figures.items()}
         update["surrogate_checks"] += [each.model_copy(update={"state": bridge + each.state}) for each in own.found]
         update["warnings"] += [bridge + each for each in own.warnings]
-    update["warnings"] += result.warnings
+    own_warnings = [each for each in result.warnings if each not in deadline.warnings]
+    update["warnings"] = [*deadline.warnings, *update["warnings"], *own_warnings]
     if isinstance(result, ReliabilityResult):
         low, high = checks[()].found[0].pf_interval
-        update["pf_interval"] = interval = min(low, result.pf), max(high, result.pf)
+        # The range comes from a sample of its own, so it is extended to hold the result's, with its sampling error.
+        reach = _ERRORS * (result.std_error or 0.0)
+        interval = min(low, max(result.pf - reach, 0.0)), max(high, min(result.pf + reach, 1.0))
+        update["pf_interval"] = interval
         update["surrogate_checks"] = [checks[()].found[0].model_copy(update={"pf": result.pf, "pf_interval": interval})]
     return result.model_copy(update=update)
 
 
-def _fitted(user: Any, location: Location, context: Context) -> Checks:
+def _fitted(user: Any, location: Location, context: Context, deadline: Deadline) -> Checks:
     spec = user.structure.members.central if isinstance(user, BoundsInput) else user.structure
     at = (*location, "structure")
-    fits = fit_surrogates(spec, read_tables(spec, context, at), at)
+    fits = fit_surrogates(spec, read_tables(spec, context, at), at, deadline)
     try:
         # The chances of an inspection's findings could not be evaluated before.
         check_actions(getattr(user, "actions", ()), spec, getattr(user, "stakes", ()))

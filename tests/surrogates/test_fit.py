@@ -6,15 +6,16 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 
 from benchmarks.solvers import SOLVERS
 from spanplan.core.probability.model.interval_arithmetic import SPAN_OPERATIONS, Span, gradient
-from spanplan.core.surrogates.response import Response, fit_processes
+from spanplan.core.surrogates.response import Response
 from spanplan.core.surrogates.scales import Scale
+from spanplan.core.surrogates.selection import Failing, fit_processes
 from tests.surrogates.members import run
 
 
 @pytest.fixture(scope="module")
 def wavy():
     inputs = np.random.default_rng(0).uniform(1, 4, (3, 40))
-    return fit_processes(inputs, np.sin(2 * inputs[0]) * inputs[1] + inputs[2] ** 2, may_log=True)
+    return fit_processes(inputs, np.sin(2 * inputs[0]) * inputs[1] + inputs[2] ** 2, Failing())
 
 
 def test_the_compiled_mean_is_the_librarys(wavy):
@@ -43,7 +44,7 @@ def test_a_scale_has_an_image_for_every_value_and_knows_its_slope(sign, form):
     scale = Scale.of(runs, *form)
     assert scale.back(scale.forward(values)) == pytest.approx(values, abs=1e-9)
     slopes = (scale.forward(runs + 1e-5) - scale.forward(runs - 1e-5)) / 2e-5
-    assert scale.log_slope(runs) == pytest.approx(np.log(np.abs(slopes)).sum(), abs=1e-6)
+    assert scale.slopes(runs) == pytest.approx(np.abs(slopes), rel=1e-6)
 
 
 def test_a_range_of_inputs_gives_a_range_that_holds_the_response(wavy):

@@ -15,13 +15,12 @@ from spanplan.core.decision.information import above_ceiling, relative, value_of
 from spanplan.core.decision.observers import Observer
 from spanplan.core.decision.request import DecisionInput
 from spanplan.core.decision.result import ActionValue, Choice, DecisionResult
-from spanplan.core.probability.estimators.extrapolation import table_warnings
 from spanplan.core.probability.estimators.importance_sampling import SLIGHT_MISS, Estimate
 from spanplan.core.probability.estimators.mixture import Mixture
 from spanplan.core.probability.estimators.sobol import mean_and_error, standard_error
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.actions import Inspection, LoadTest, Measurement
-from spanplan.core.probability.updating.inspections import InspectionModel
+from spanplan.core.probability.updating.assessment import Assessment, extrapolation_warnings
 from spanplan.core.probability.updating.laplace import Target
 from spanplan.core.probability.updating.learning import ending_at, learning_of
 from spanplan.core.probability.updating.measurements import MeasurementModel
@@ -69,10 +68,11 @@ class _Totals:
 def analyse(request: DecisionInput, context: Context) -> DecisionResult:
     context.progress(0, "finding the failure regions")
     deadline = Deadline(request.time_limit)
-    choices, history = alternatives(request)
+    assessment = Assessment(request, request.actions, request.stakes)
+    choices = alternatives(request, assessment)
     structure, ids = choices[0].structure, [each.id for each in choices]
-    observed, rng = history.observed(), np.random.default_rng(context.seed)
-    posterior = Posterior(structure, [each.evidence for each in observed], rng)
+    observed, rng = assessment.history.observed, np.random.default_rng(context.seed)
+    posterior = Posterior(structure, assessment.history.evidence, rng, deadline)
     learning, surprises = learning_of(structure, observed, rng, posterior)
     failing = {each.structure.cut_nodes: each.structure for each in choices if each.can_fail}
     targets = [(2.0 if nodes == structure.cut_nodes else 1.0, Target(each)) for nodes, each in failing.items()]
@@ -82,7 +82,7 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
         return best_load(test, choices, pilot, posterior.rng, deadline)
 
     observers = [
-        _observer(request, posterior, each, choose_load)
+        _observer(request, assessment, posterior, each, choose_load)
         for each in request.open_actions
         if isinstance(each, Measurement | Inspection | LoadTest)
     ]
@@ -113,10 +113,9 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
     sources = {observer.instrument.id: observer.source(weight, replacement, posterior.rng) for observer in observers}
     perfect, perfect_error = mean_and_error(costs[best] - totals.clairvoyant / weight)
     warnings = [
-        *structure.warnings,
-        *history.warnings,
+        *dict.fromkeys([*assessment.warnings, *(warning for each in choices for warning in each.structure.warnings)]),
         *surprises,
-        *table_warnings(structure, posterior.regions(Target(structure))[0], posterior.rng),
+        *extrapolation_warnings(assessment, posterior),
     ]
     measurements = {name: value_of(source, ids) for name, source in sources.items()}
     for name, value in measurements.items():
@@ -143,22 +142,25 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
         perfect_information_value=perfect,
         perfect_information_value_std_error=perfect_error,
         samples=samples,
+        reference_period=assessment.years,
         learning=ending_at(learning, Estimate(*mean_and_error(means[0, 0]), samples)),
     )
 
 
 def _observer(
     request: DecisionInput,
+    assessment: Assessment,
     posterior: Posterior,
     action: Measurement | Inspection | LoadTest,
     choose_load: Callable[[ProofLoadTest], float],
 ) -> Observer:
     structure = posterior.structure
-    if isinstance(action, Measurement):
-        return Observer(MeasurementModel(structure, action), structure.quantity(action.cost))
-    if isinstance(action, Inspection):
-        return Observer(InspectionModel.of(structure, action), structure.quantity(action.cost))
-    test, chance = ProofLoadTest(structure, action), (request.optional_threshold or 0) / action.safety_factor
+    if not isinstance(action, LoadTest):
+        return Observer(assessment.instrument(assessment.present, action), structure.quantity(action.cost))
+    test, chance = (
+        assessment.proof_test(assessment.present, action),
+        (request.optional_threshold or 0) / action.safety_factor,
+    )
     if action.proof_load == "best":
         return Observer(test, structure.quantity(action.cost), choose_load(test))
     return Observer(test, structure.quantity(action.cost), action.given_load or posterior.proof_load(test, chance)[0])

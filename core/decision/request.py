@@ -7,28 +7,27 @@ from pydantic import Field, model_validator
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.limits import limited
 from spanplan.core.probability.model.actions import AnyAction, LoadTest, Replacement, RiskAcceptance, check_actions
+from spanplan.core.probability.model.assessed import Assessed
 from spanplan.core.probability.model.expressions import parse
 from spanplan.core.probability.model.fields import check_names
-from spanplan.core.probability.model.observations import Observations, check_observations
-from spanplan.core.probability.model.spec import StructureSpec
+from spanplan.core.probability.model.observations import check_observations
 from spanplan.core.probability.model.variables import Parameter
 from spanplan.core.schema import Count, Number, OptionalThreshold, TimeLimit
 
 DO_NOTHING = "do_nothing"
 
 
-class DecisionInput(OptionalThreshold):
+class DecisionInput(Assessed, OptionalThreshold):
     """What each action and each measurement is worth. `admissible_pf` serves only to set a load test's proof load."""
 
-    structure: StructureSpec
     consequence: Parameter
     """The cost of failure: a number, or an expression of the structure's names."""
     benefit: Parameter = 0.0
     """What is earned on survival."""
     actions: Annotated[list[AnyAction], limited("actions")]
-    """Alternatives, of which one is taken, and measurements or load tests that may come before it."""
-    observations: Observations = Field(default_factory=list)
-    """What has been seen so far. Every figure is conditional on it. Actions among it are not offered again."""
+    """Alternatives, of which one is taken, and measurements or load tests that may come before it.
+
+    One that is among the observations is not offered again."""
     target_cov: Annotated[Number, Field(ge=1e-4, le=0.5)] = 0.002
     """The standard error asked for in each choice's expected cost, as a share of its cost, risk and benefit."""
     max_samples: Annotated[Count, Field(ge=2**17), limited("samples")] | None = None
@@ -47,6 +46,7 @@ class DecisionInput(OptionalThreshold):
         if isinstance(self.consequence, float) and self.consequence < 0:
             raise InvalidRequest("The consequence is a cost. Give it as a positive number.", "consequence")
         check_actions(self.actions, self.structure, self.stakes)
+        self.check_today(self.actions)
         for index, action in enumerate(self.actions):
             try:
                 self._check_action(action)

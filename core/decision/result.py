@@ -103,5 +103,7 @@ class DecisionResult(SurrogateUse, Result):
     """The value of knowing every variable, the actions' own too, before choosing: a ceiling on any measurement."""
     perfect_information_value_std_error: float
     samples: int
+    reference_period: int = 1
+    """The years from now within which each `pf` is the chance of failing."""
     learning: Learning | None = None
     """What the observations changed. Null if there are none."""

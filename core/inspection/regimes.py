@@ -1,20 +1,24 @@
 """What works have made of the structure. A regime is all that is known of it for certain: its formulas and its age."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.inspection.request import InspectionInput, Work
-from spanplan.core.probability.model.expressions import parse
+from spanplan.core.probability.ageing.annual import AnnualFailure
+from spanplan.core.probability.ageing.timeline import Timeline, kept_age_warning
+from spanplan.core.probability.model.actions import Replacement
 from spanplan.core.probability.model.graph import Draw
 from spanplan.core.probability.model.structure import Structure
-from spanplan.core.probability.updating.history import History, Observed
+from spanplan.core.probability.updating.history import history_of
 
 NO_WORK = -1
 MOST_REPAIRS = 6  # of one structure that change more than its age
 _MOST_NODES = 12_000  # pairs of a regime and a year, beyond which fewer repairs are followed
 _NODE_LIMIT = 250_000
+_TYPICAL_YEARS = 4
 
 
 class Regime(NamedTuple):
@@ -43,8 +47,13 @@ class Regimes:
         self._own: dict[tuple[str, int], dict[str, Draw]] = {}
         self._after: dict[tuple[Regime, int, int], Regime | None] = {}
         self._changed: dict[object, int] = {}
-        self.warnings = list(self.new.warnings)
-        self.start, self.observed = self._past()
+        history = history_of(Timeline.of(self.new, request.age), request.observations, request.actions)
+        present, self.observed = history.present, history.observed
+        self.start = Regime(self._number(present.structure, 0), min(present.born.values()), renewed=False)
+        kept_age = [each for each in self.works if isinstance(each, Replacement) and present.keeps_age(each.changes)]
+        warnings = [*self.new.warnings, *history.warnings, *(kept_age_warning(each.id) for each in kept_age)]
+        self.warnings = list(dict.fromkeys(warnings))
+        self._annual: dict[int, AnnualFailure] = {}
         self.most_repairs = 1
         self.by_year = self._reachable(_NODE_LIMIT)
         if not self.by_year:
@@ -70,7 +79,16 @@ class Regimes:
         return self._versions[regime.version].structure
 
     def at(self, regime: Regime, year: float) -> Structure:
-        return self.structure(regime).changed({"t": year, "age": year - regime.born})
+        return self._timeline(regime).at(year)
+
+    def annual(self, regime: Regime) -> AnnualFailure:
+        """Gives each point's chance of failing in a year, at any age."""
+        if regime.version not in self._annual:
+            years = np.linspace(1, self.horizon, _TYPICAL_YEARS)
+            columns = {"t": np.r_[years, years[::-1]], "age": np.r_[years - self.start.born, years]}
+            self._annual[regime.version] = found = AnnualFailure(self.structure(regime), columns)
+            self.warnings += [each for each in found.warnings if each not in self.warnings]
+        return self._annual[regime.version]
 
     def renews(self, work: int) -> bool:
         return work != NO_WORK and not self.works[work].changes
@@ -92,79 +110,39 @@ class Regimes:
                 return []
         return by_year
 
-    def _worked(self, regime: Regime, work: Work, year: float, past: bool = False) -> Regime | None:
+    def _timeline(self, regime: Regime) -> Timeline:
+        return Timeline.of(self.structure(regime), -regime.born)
+
+    def _worked(self, regime: Regime, work: Work, year: float) -> Regime | None:
         if not work.changes:
             return Regime(0, year, renewed=True)
-        before = self._versions[regime.version]
-        times = {"t": year, "age": year - regime.born}
-        changes = {name: value for name, value in work.changes.items() if name != "age"}
-        born = regime.born if "age" not in work.changes else year - self._age_after(before.structure, work, times)
-        if not changes:
-            return regime._replace(born=born)
-        values = [value for name, value in changes.items() if name not in before.structure.definitions]
-        timed = self._times_in(before.structure, values)
-        key = (regime.version, work.id, past, *(times[name] for name in timed))
-        if key not in self._changed:
-            if not past and before.repairs > self.most_repairs:
-                return None
-            self._changed[key] = self._version(before, work, changes, {name: times[name] for name in timed}, past)
+        try:
+            timeline, repairs = self._timeline(regime), self._versions[regime.version].repairs
+            born = self._born_after(timeline, work, year)
+            if not (changes := timeline.without_age(work.changes)):
+                return regime._replace(born=born)
+            if (key := (regime.version, work.id, *timeline.times_taken(changes, year).values())) not in self._changed:
+                if repairs > self.most_repairs:
+                    return None
+                if (work.id, repairs) not in self._own:
+                    self._own[work.id, repairs] = self.new.new_variables(work.variables)
+                changed = timeline.after(changes, self._own[work.id, repairs], year)
+                self._changed[key] = self._number(changed.structure, repairs + 1)
+        except InvalidRequest as error:
+            raise error.under("actions", self.request.actions.index(work)) from None
         version = self._changed[key]
-        return (
-            None
-            if not past and self._versions[version].repairs > self.most_repairs
-            else Regime(version, born, regime.renewed)
-        )
+        return None if self._versions[version].repairs > self.most_repairs else Regime(version, born, regime.renewed)
 
-    def _version(
-        self, before: _Version, work: Work, changes: dict[str, str | float], times: dict[str, float], past: bool
-    ) -> int:
-        """A changed variable or constant takes its value at the time of the work. A definition goes on ageing."""
-        use = (work.id, -len(self._versions) if past else before.repairs)
-        if use not in self._own:
-            self._own[use] = self.new.new_variables(work.variables)
-        structure = before.structure.changed(changes, self._own[use], when=times)
-        if (number := self._numbers.setdefault(tuple(structure.names.values()), len(self._versions))) == len(
-            self._versions
-        ):
-            self._versions.append(_Version(structure, 0 if past else before.repairs + 1))
+    def _number(self, structure: Structure, repairs: int) -> int:
+        """The version that has these formulas."""
+        number = self._numbers.setdefault(tuple(structure.names.values()), len(self._versions))
+        if number == len(self._versions):
+            self._versions.append(_Version(structure, repairs))
         return number
 
     @staticmethod
-    def _times_in(structure: Structure, formulas: Iterable[str | float]) -> list[str]:
-        names = {name for formula in formulas for name in parse(formula).names if name in structure.names}
-        used = structure.graph.ancestry(structure.names[name] for name in sorted(names))
-        return [name for name in ("t", "age") if structure.names[name] in used]
-
-    def _age_after(self, structure: Structure, work: Work, times: dict[str, float]) -> float:
-        formula = parse(work.changes["age"])
-        known = {
-            name: structure.graph.fixed[node] for name, node in structure.names.items() if node in structure.graph.fixed
-        }
-        known |= times
-        if set(formula.names) <= known.keys() and 0 <= (age := float(formula.evaluate(known))) < 1e6:
-            # Whole years from the present age, so that works in different years can lead to one regime.
-            return age if age == round(age) or (times["age"] - age) % 1 == 0 else float(round(age))
-        raise InvalidRequest(
-            "The new age must be 0 or more, and may use only age, t and constants, as in max(age - 10, 0). For an "
-            "uncertain effect, change a variable or a definition.",
-            *("actions", self.request.actions.index(work), "changes", "age"),
-        )
-
-    def _past(self) -> tuple[Regime, list[Observed]]:
-        """`age` is the present age, but works among the observations may have set it since."""
-        request, actions = self.request, {each.id: each for each in self.request.actions}
-        regime, first = Regime(0, -request.age, renewed=False), 0
-        done = [(place, each, actions.get(each.action or "")) for place, each in enumerate(request.observations)]
-        for place, observation, action in done:
-            if isinstance(action, Work) and not action.changes:
-                regime, first = Regime(0, observation.year or 0, renewed=False), place + 1
-        history = History()
-        for place, observation, action in done[first:]:
-            if isinstance(action, Work):
-                regime = self._worked(regime, action, observation.year or 0, past=True) or regime
-            else:
-                history.ages = dict.fromkeys(self.new.limit_states, -regime.born)
-                history.add(place, observation, self.structure(regime), action)
-        observed = history.observed()
-        self.warnings += history.warnings
-        return regime, observed
+    def _born_after(timeline: Timeline, work: Work, year: float) -> float:
+        """Ages differ by whole years, so that works in different years can lead to one regime."""
+        before = min(timeline.born.values())
+        born = timeline.born_after(work.changes["age"], year, before) if "age" in work.changes else before
+        return born if (born - before) % 1 == 0 else year - round(year - born)

@@ -8,8 +8,8 @@ import numpy as np
 from spanplan.core.arrays import Floats
 from spanplan.core.inspection.readings import Ranges
 from spanplan.core.inspection.regimes import Regime, Regimes
-from spanplan.core.inspection.tables import TINY, Tables
-from spanplan.core.inspection.yearly import yearly_axes
+from spanplan.core.inspection.tables import Tables
+from spanplan.core.probability.ageing.thinning import thinned
 from spanplan.core.probability.estimators.mixture import Mixture
 from spanplan.core.probability.estimators.sobol import LONGEST_NET
 from spanplan.core.probability.model.structure import Structure
@@ -19,7 +19,6 @@ from spanplan.core.probability.updating.sampler import Sampler
 
 _MILESTONES = (0, 0.07, 0.17, 0.35, 0.6, 1)  # shares of the horizon at whose failures the sample is aimed
 _WIDENED = (1.0, 1.7)
-_EVEN_SHARE = 0.4  # of a thinned sample, kept for the structures that do not fail
 _SURPLUS = 8  # the least number of points drawn for each that is kept
 
 
@@ -43,7 +42,7 @@ class Samples:
         targets, centres = [], []
         for year in self._years:
             structure = self._regimes.at(regime, year + 1)
-            if not (axes := yearly_axes(structure, structure.roots)):
+            if not (axes := structure.yearly_axes(structure.roots)):
                 targets.append((1.0, Target(structure)))
             elif (found := posterior.regions(Target(structure))[0]) is not None:
                 found = found.largest(4)
@@ -68,29 +67,17 @@ class Samples:
         return Tables(self._regimes, (u, new_u), (weights, new_weights), int(self._rng.integers(2**32)), self._ranges)
 
     def _thinned(self, source: _Source, replicates: int, size: int) -> tuple[Floats, Floats]:
-        """Systematic resampling in order of risk, with chances that favour each milestone's failures (I3)."""
+        """Points (dimension, points) that favour each milestone's failures, and their weights (replicates, n)."""
         sample = source.sampler.sample(self._rng, replicates, max(_SURPLUS * size, LONGEST_NET * 2 // replicates))
         weights = sample.weights / sample.weights.sum(axis=1, keepdims=True)
         whole = Tables(self._regimes, (sample.flat_u,) * 2, (weights,) * 2, 0, Ranges())
         pf = np.array([whole.pf(source.regime, year) for year in self._years], dtype=float).reshape(-1, *weights.shape)
-        means = (pf * weights).sum(axis=2).mean(axis=1)
-        relative = (pf / np.maximum(means, TINY)[:, None, None]).mean(axis=0)
-        # The root spreads the points along the way from the usual structures to the failing ones.
-        between = np.sqrt(relative) / max(float((np.sqrt(relative) * weights).sum()) / replicates, TINY)
-        importance = _EVEN_SHARE + (1 - _EVEN_SHARE) * (relative + between) / 2
-        position = np.tensordot(sample.flat_u @ (weights * relative).ravel(), sample.u, 1)
-        structure = self._regimes.structure(source.regime)
-        if not yearly_axes(structure, structure.roots):  # each point then fails in a definite year, which orders them
-            relative = np.sum(
-                [whole.pf(source.regime, year) > 0 for year in range(self._regimes.horizon)], axis=0
-            ).reshape(weights.shape)
-        u, kept = np.empty((len(sample.u), replicates, size)), np.empty((replicates, size))
-        for replicate in range(replicates):
-            order = np.lexsort((position[replicate], relative[replicate]))
-            mass = np.cumsum((weights * importance)[replicate, order])
-            chosen = order[np.searchsorted(mass, (np.arange(size) + self._rng.random()) / size * mass[-1])]
-            u[:, replicate], kept[replicate] = sample.u[:, replicate, chosen], 1 / importance[replicate, chosen]
-        return u.reshape(len(u), -1), kept / kept.sum(axis=1, keepdims=True)
+        structure, rank = self._regimes.structure(source.regime), None
+        if not structure.yearly(structure.roots):  # each point then fails in a definite year, which orders them
+            failed = [whole.pf(source.regime, year) > 0 for year in range(self._regimes.horizon)]
+            rank = np.sum(failed, axis=0).reshape(weights.shape)
+        u, kept = thinned(sample.u, weights, pf, size, self._rng, rank)
+        return u.reshape(len(u), -1), kept
 
 
 def _held(structure: Structure, u: Floats) -> Structure:

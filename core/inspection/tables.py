@@ -10,9 +10,9 @@ from spanplan.core.arrays import Floats, Singles
 from spanplan.core.errors import AnalysisFailed, InvalidRequest
 from spanplan.core.inspection.readings import Ranges
 from spanplan.core.inspection.regimes import Regime, Regimes
-from spanplan.core.inspection.yearly import AgeingPoints, conditional_pf, yearly_axes
 from spanplan.core.probability.estimators.weighted_sample import tolerable_undefined
 from spanplan.core.probability.model.actions import Inspection
+from spanplan.core.probability.model.graph import Points
 from spanplan.core.probability.model.structure import values_at
 
 _KEPT_NUMBERS = 2**26
@@ -36,7 +36,7 @@ class Tables:
         self.replicates, self.size = len(weights[0]), weights[0].size
         self._u, self._weights, self._seed = u, [flushed(each.ravel()) for each in weights], seed
         self._shared = u[0] is u[1]
-        self._lasting: tuple[dict[int, Any], ...] = ({},) * 2 if self._shared else ({}, {})
+        self._points = [regimes.new.at(u[0])] * 2 if self._shared else [regimes.new.at(each) for each in u]
         self._kept: dict[Hashable, Any] = {}
         self._asked: dict[tuple[Regime, int, int], Any] = {}  # the same tables, found more quickly
         self._numbers = 0
@@ -64,10 +64,9 @@ class Tables:
     def _pf(self, regime: Regime, year: int) -> Singles:
         structure = self.regimes.structure(regime)
 
-        def compute(points: AgeingPoints, rng: np.random.Generator) -> Singles:
-            weights = self.weights(regime).astype(float)
-            scores = rng.standard_normal((len(yearly_axes(structure, structure.roots)), self.size))
-            pf, undefined = conditional_pf(structure, points, scores, weights)
+        def compute(rng: np.random.Generator) -> Singles:
+            weights, times = self.weights(regime).astype(float), {"t": year + 1, "age": year + 1 - regime.born}
+            pf, undefined = self.regimes.annual(regime).pf(self._points[regime.renewed], times)
             if weights @ undefined > tolerable_undefined(weights @ pf / self.replicates) * self.replicates:
                 raise AnalysisFailed(
                     f"A limit state is not a number (NaN) at the age of {year + 1 - regime.born:g}, for values that "
@@ -86,8 +85,8 @@ class Tables:
             self._nodes[regime.version, method] = tuple(map(structure.quantity, formulas))
         nodes = self._nodes[regime.version, method]
 
-        def compute(points: AgeingPoints, rng: np.random.Generator) -> tuple[list[str], Singles]:
-            points.move({axis: rng.standard_normal(self.size) for axis in yearly_axes(structure, nodes)})
+        def compute(rng: np.random.Generator) -> tuple[list[str], Singles]:
+            points = self._in_year(regime, nodes, year, rng)
             values, weights = np.array([points[node] for node in nodes]), self.weights(regime)
             is_inspection = isinstance(action, Inspection)
             valid = np.isfinite(values).all(axis=0)
@@ -119,6 +118,15 @@ class Tables:
         found: tuple[list[str], Singles] = self._table(regime, nodes, year, method, compute)
         return found
 
+    def _in_year(self, regime: Regime, nodes: tuple[int, ...], year: int, rng: np.random.Generator) -> Points:
+        """The points at a time, under a draw of their own if the nodes use a yearly variable."""
+        points = self._points[regime.renewed]
+        if axes := self.regimes.new.yearly_axes(nodes):
+            u = self._u[regime.renewed].copy()
+            u[axes] = rng.standard_normal((len(axes), self.size))
+            points = self.regimes.new.at(u)
+        return points.supply(t=year, age=year - regime.born)
+
     def _stakes(self, regime: Regime, year: int) -> Floats:
         """Where failure would come from, soon and by the horizon. A reading is told apart more finely there."""
         last, alive = (
@@ -136,7 +144,7 @@ class Tables:
             self._uses[nodes] = (
                 new.names["t"] in used,
                 new.names["age"] in used,
-                len(yearly_axes(new, nodes)) > (what < 0),
+                bool(new.yearly(nodes)),
             )
         t, age, drawn = self._uses[nodes]
         # What is drawn must be drawn afresh in each year of one structure's life.
@@ -144,7 +152,7 @@ class Tables:
             nodes,
             what,
             regime.renewed and not self._shared,
-            year if t or (drawn and not age) else 0,
+            year if t or (drawn and what >= 0 and not age) else 0,
             year - regime.born if age else 0,
         )
 
@@ -154,19 +162,10 @@ class Tables:
         nodes: tuple[int, ...],
         year: int,
         what: int,
-        compute: Callable[[AgeingPoints, np.random.Generator], Any],
+        compute: Callable[[np.random.Generator], Any],
     ) -> Any:
         if (key := self._key(regime, nodes, year, what)) not in self._kept:
-            points = AgeingPoints(
-                self.regimes.new.graph,
-                self._u[regime.renewed],
-                self._lasting[regime.renewed],
-                t=year,
-                age=year - regime.born,
-            )
-            table = compute(
-                points, np.random.default_rng([self._seed, crc32(repr([float(each) for each in key[1:]]).encode())])
-            )
+            table = compute(np.random.default_rng([self._seed, crc32(repr([float(x) for x in key[1:]]).encode())]))
             self._numbers += _size(table)
             while self._numbers > _KEPT_NUMBERS and self._kept:
                 self._asked.clear()

@@ -9,6 +9,7 @@ import numpy as np
 
 from spanplan.core.arrays import Floats, Ints
 from spanplan.core.context import Context
+from spanplan.core.deadline import Deadline
 from spanplan.core.errors import AnalysisFailed
 from spanplan.core.lifecycle.ageing import Ageing, independent_ageing
 from spanplan.core.lifecycle.diagnostics import criterion_warnings, dead_end, search_warnings
@@ -72,7 +73,8 @@ class _Found:
 
 def analyse(request: LifecycleInput, context: Context) -> LifecycleResult:
     """Solves eq. (L4). Raises NoStrategy, which holds the do-nothing curve, if no strategy is admissible."""
-    ageing = _ageing(request, context.within(0, 0.3))
+    deadline = Deadline(request.time_limit)
+    ageing = _ageing(request, context.within(0, 0.3), deadline)
     discount = (1 + request.discount_rate) ** np.arange(request.horizon, dtype=np.float64)
     prices = np.array([option.cost for option in request.options]) / discount[:, None]
     renews = parts(request)[0]
@@ -85,6 +87,7 @@ def analyse(request: LifecycleInput, context: Context) -> LifecycleResult:
         ageing.most_states,
         ageing.only_worsens,
         ageing.versions,
+        deadline,
     )
     found = (_search_states if request.criterion == "pf" else _search_tree)(request, problem, ageing, context)
     options = np.full((1, request.horizon), NO_WORKS)
@@ -93,9 +96,10 @@ def analyse(request: LifecycleInput, context: Context) -> LifecycleResult:
     alone, *curves = _curves(problem, ageing, found.passage, options)
     above = [year for year, figure in enumerate(alone[request.criterion]) if figure > problem.threshold]
     unmaintained = Unmaintained(**alone, first_year_above=min(above, default=None))
-    warnings = ageing.warnings(*found.visits)
+    warnings = [*deadline.warnings, *ageing.warnings(*found.visits)]
     if found.listing is None:
-        raise NoStrategy(dead_end(request, problem, found.graph, unmaintained), unmaintained, warnings)
+        message = dead_end(request, problem, found.graph, unmaintained)
+        raise NoStrategy(" ".join([message, *deadline.warnings]), unmaintained, warnings)
 
     strategies = _strategies(request, problem, found.listing.strategies, curves)
     search = _search(found.graph, found.listing, found.floor)
@@ -116,12 +120,12 @@ def analyse(request: LifecycleInput, context: Context) -> LifecycleResult:
     )
 
 
-def _ageing(request: LifecycleInput, context: Context) -> Ageing:
+def _ageing(request: LifecycleInput, context: Context, deadline: Deadline) -> Ageing:
     if request.structure is None:
         return independent_ageing(request)
     from spanplan.core.lifecycle.sampled import structure_ageing  # brings in SciPy, which components do not need
 
-    return structure_ageing(request, context)
+    return structure_ageing(request, context, deadline)
 
 
 def _search_states(request: LifecycleInput, problem: RenewalProblem, ageing: Ageing, context: Context) -> _Found:

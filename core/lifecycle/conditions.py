@@ -10,13 +10,17 @@ from spanplan.core.errors import AnalysisFailed, InvalidRequest
 from spanplan.core.lifecycle.request import LifecycleInput, RenewalOption
 from spanplan.core.lifecycle.states import NEVER, parts
 from spanplan.core.lifecycle.versions import ORIGINAL, Versions
+from spanplan.core.probability.ageing.annual import AnnualFailure
+from spanplan.core.probability.ageing.timeline import Timeline, at_time, with_own_ages
 from spanplan.core.probability.estimators.event import Event, embed
 from spanplan.core.probability.model.distributions import COSTLY
 from spanplan.core.probability.model.expressions import parse
-from spanplan.core.probability.model.graph import Draw
+from spanplan.core.probability.model.graph import Draw, Points
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.switches import Cells, cells_of
 from spanplan.core.probability.model.tabulated import with_quick_marginals
+
+_TYPICAL_STATES = 6  # on which the integral over the yearly variables is tried out
 
 
 class Condition(NamedTuple):
@@ -47,12 +51,13 @@ class AgeingModel:
             & np.isin(np.arange(len(ancestries)), self.used)
             for name in ("t", "age")
         )
-        draws = [structure.graph.nodes[node].rule for node in structure.yearly((*structure.roots, *brought_in))]
-        draws += [draw for uses in self._own for own in uses for draw in own.values() if draw.spec.yearly]
-        self.yearly_axes = sorted({axis for draw in draws if isinstance(draw, Draw) for axis, _ in draw.loadings})
+        own = (draw for uses in self._own for variables in uses for draw in variables.values())
+        self.has_yearly = bool(structure.yearly((*structure.roots, *brought_in))) or any(x.spec.yearly for x in own)
         self._present_ages = np.array([request.ages.get(name, 0.0) for name in self.names])
         self._by_year: dict[tuple[float, int], Structure] = {}
         self._wholes: dict[int, Event] = {}
+        self._timelines: dict[tuple[int, ...], Timeline] = {(): Timeline.of(structure, request.ages)}
+        self._annual: dict[int, AnnualFailure] = {}
 
     @property
     def has_costly_quantiles(self) -> bool:
@@ -71,19 +76,47 @@ class AgeingModel:
     def in_year(self, year: float, version: int) -> Structure:
         """With `t` as a constant, so that what depends on it alone is computed once for all ages."""
         if (year, version) not in self._by_year:
-            self._by_year[year, version] = self._at({"t": year}, version)
+            self._by_year[year, version] = self._in_year(year, version)
         return self._by_year[year, version]
 
     def standing(self, condition: Condition) -> Structure:
         """With each limit state at its own age, and no name left to supply."""
-        by_age = {age: self._at({"t": condition.year, "age": age}, condition.version) for age in set(condition.ages)}
-        nodes = {name: by_age[age].limit_states[name] for name, age in zip(self.names, condition.ages, strict=True)}
-        return replace(by_age[max(condition.ages)], limit_states=nodes)
+        year, ages, version = condition
+        self.in_year(year, version)  # names the option, if it is at fault
+        born = {name: year - age for name, age in zip(self.names, ages, strict=True)}
+        try:
+            return replace(self.timeline(version), born=born).at(year)
+        except InvalidRequest as error:
+            raise error.under("structure", "variables") from None
+
+    def timeline(self, version: int = ORIGINAL) -> Timeline:
+        """What a version's options have left. Their years are no part of it, so its values follow `t` and `age`."""
+        series = self.versions.series[version] if self.versions else ()
+        for done, option in enumerate(series):
+            if series[: done + 1] not in self._timelines:
+                changes, own = self.request.options[option].changes, self._own[option][series[:done].count(option)]
+                try:
+                    self._timelines[series[: done + 1]] = self._timelines[series[:done]].after(changes, own, None)
+                except InvalidRequest as error:
+                    raise InvalidRequest(error.problems[0].message, "options", option) from None
+        return self._timelines[series]
+
+    def annual_pf(self, points: Points, condition: Condition) -> Floats:
+        """At each of the points (n,), the chance of failing in one year."""
+        year, ages, version = condition
+        names = [f"age of {name}" for name in self.names]
+        if version not in self._annual:
+            structure = with_own_ages(self.timeline(version).structure, dict(zip(self.names, names, strict=True)))
+            rng, horizon = np.random.default_rng(0), self.request.horizon
+            shares = {name: rng.permutation(np.linspace(0, 1, _TYPICAL_STATES)) for name in ("t", *names)}
+            spans = zip(shares, [horizon, *(self._present_ages + horizon)], strict=True)
+            self._annual[version] = AnnualFailure(structure, {name: shares[name] * span for name, span in spans})
+        return self._annual[version].pf(points, {"t": year, **dict(zip(names, ages, strict=True))})[0]
 
     def whole(self, version: int) -> Event:
         """Has the coordinates that a version depends on in any year."""
         if version not in self._wholes:
-            self._wholes[version] = Event.of(self._at({}, version), t=0.0, age=0.0)
+            self._wholes[version] = Event.of(self.timeline(version).structure, t=0.0, age=0.0)
         return self._wholes[version]
 
     def event(self, condition: Condition, cut_sets: list[list[int]]) -> Event:
@@ -116,6 +149,7 @@ class AgeingModel:
 
     def warnings(self) -> list[str]:
         warnings, structure, options = list(self.structure.warnings), self.structure, self.request.options
+        warnings += dict.fromkeys(warning for each in self._annual.values() for warning in each.warnings)
         ageless = [name for name, uses in zip(self.names, self.uses_age, strict=True) if not uses]
         for what, names in [
             ("Renewal does nothing for", {name for option in options for name in option.renews}),
@@ -143,20 +177,12 @@ class AgeingModel:
         names += [name for variable in option.variables.values() for name in variable.names]
         return [self.structure.names[name] for name in names if name in self.structure.names]
 
-    def _at(self, times: dict[str, float], version: int) -> Structure:
-        """The time is set before the changes, since it would not reach the values that they leave."""
-        try:
-            structure = self.structure.changed(times)
-        except InvalidRequest as error:
-            when = " and ".join(f"{name} = {value:g}" for name, value in times.items())
-            message = f"At {when}, a variable has no valid distribution. {error.problems[0].message}"
-            raise InvalidRequest(message, "structure", "variables") from None
+    def _in_year(self, year: float, version: int) -> Structure:
         series = self.versions.series[version] if self.versions else ()
-        for done, option in enumerate(series):
-            own = self._own[option][series[:done].count(option)]
-            try:
-                structure = structure.changed(self.request.options[option].changes, own)
-            except InvalidRequest as error:
-                message = f"After these works, a variable has no valid distribution. {error.problems[0].message}"
-                raise InvalidRequest(message, "options", option) from None
-        return structure
+        if series:
+            self.in_year(year, ORIGINAL)
+        structure = self.timeline(version).structure
+        try:
+            return at_time(structure, t=year)
+        except InvalidRequest as error:
+            raise (error.under("options", series[-1]) if series else error.under("structure", "variables")) from None

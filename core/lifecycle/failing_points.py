@@ -32,12 +32,6 @@ class FailingPoints:
         cuts = (reduce(np.bitwise_and, map(failing.__getitem__, cut)) for cut in self._model.cut_sets)
         return reduce(np.bitwise_or, cuts)
 
-    def with_yearly(self, rng: np.random.Generator) -> "FailingPoints":
-        """The same points in another year: their yearly coordinates are plain draws."""
-        u, axes = self.sample.u.copy(), self._model.yearly_axes
-        u[axes] = rng.standard_normal((len(axes), *u.shape[1:]))
-        return FailingPoints(self._model, WeightedSample(u, self.sample.log_weights), lambda *_: None)
-
     def weigh(self, bits: BitSet) -> Floats:
         """Each replicate's weight of a set of points."""
         if not bits.any():

@@ -1,6 +1,6 @@
 """The annual and cumulative failure probabilities along a history: the first passage of a sample, year by year.
 
-A point counts in a year only if it has survived the earlier ones, each with its own yearly draws (L16).
+A point counts in a year only as far as it has survived the earlier ones.
 """
 
 from collections.abc import Callable
@@ -11,11 +11,9 @@ import numpy as np
 
 from spanplan.core.arrays import Floats, Ints
 from spanplan.core.lifecycle.conditions import AgeingModel, Condition
-from spanplan.core.lifecycle.failing_points import BitSet, FailingPoints
+from spanplan.core.lifecycle.populations import Population, Year
 from spanplan.core.lifecycle.states import Visits
 from spanplan.core.probability.estimators.sobol import standard_error
-
-_FEW_LEFT = 1e-6  # of a replicate's weight; below it, a running difference has lost too many digits
 
 
 class Passage(NamedTuple):
@@ -29,10 +27,9 @@ class Passage(NamedTuple):
 
 @dataclass(frozen=True)
 class Survivors:
-    """The points that have failed in no year of a history, and the figures of its last year."""
+    """What has failed in no year of a history, and the figures of its last year."""
 
-    alive: BitSet
-    weight: Floats  # of each replicate
+    year: Year
     annual_pf: float
     cumulative_pf: float
     annual_deviations: Floats
@@ -45,22 +42,19 @@ class Survivors:
 class FirstPassage:
     """`now` gives the pf of year 0 and its standard error. Histories are best followed together, year by year."""
 
-    def __init__(
-        self, model: AgeingModel, points: FailingPoints, now: Callable[[], tuple[float, float]], seed: int
-    ) -> None:
-        self._model, self._points, self._now, self._seed = model, points, now, seed
-        self._plain_year, self._plain = -1, points
+    def __init__(self, model: AgeingModel, population: Population, now: Callable[[], tuple[float, float]]) -> None:
+        self._model, self._population, self._now = model, population, now
 
     def start(self, present: Ints) -> Survivors:
         """Year 0 counts, and has no earlier year to survive: both figures are its pf."""
-        (pf, error), none = self._now(), np.zeros(len(self._points.sample.weights))
-        alive = ~self._in_year(0).system(self._model.conditions(0, present)[0])
-        return Survivors(alive, self._points.weigh(alive), pf, pf, none, none, error)
+        (pf, error), everyone = self._now(), self._population.everyone()
+        year, none = self._population.outliving(everyone, self._model.conditions(0, present)[0]), everyone.failing
+        return Survivors(year, pf, pf, none, none, error)
 
     def step(self, before: list[Survivors], year: int, states: Ints) -> list[Survivors]:
         """Each history a year later, in its own state."""
         conditions = self._model.conditions(year, states)
-        return [self._next(each, year, condition) for each, condition in zip(before, conditions, strict=True)]
+        return [self._next(each, condition) for each, condition in zip(before, conditions, strict=True)]
 
     def along(self, visits: Visits) -> Passage:
         """For the state of each strategy in each year from 0. Those that begin alike share that work."""
@@ -74,23 +68,10 @@ class FirstPassage:
             figures.append(_figures(survivors)[history])
         return Passage(*np.array(figures).T)
 
-    def _in_year(self, year: int) -> FailingPoints:
-        """With the year's own draws of the yearly variables, which are the same for every history."""
-        if self._model.yearly_axes and year != self._plain_year:
-            self._plain_year, self._plain = year, self._points.with_yearly(np.random.default_rng([self._seed, year]))
-        return self._plain
-
-    def _next(self, before: Survivors, year: int, condition: Condition) -> Survivors:
+    def _next(self, before: Survivors, condition: Condition) -> Survivors:
         """The hazard (L17), the product (L18), and their errors by the delta method."""
-        weigh, fails = self._points.weigh, self._points.system(condition)
-        failing, at_risk = weigh(before.alive & fails), before.weight
-        ends = self._in_year(year).system(condition) if self._model.yearly_axes else fails
-        alive = before.alive & ~ends
-        left = at_risk - (failing if ends is fails else weigh(before.alive & ends))
-        if left.min() < _FEW_LEFT:
-            left = weigh(alive)
-        if 2 * failing.sum() > at_risk.sum():  # summed afresh, so that rounding cannot take the ratio past 1
-            at_risk = failing + weigh(before.alive & ~fails)
+        year = self._population.outliving(before.year, condition)
+        failing, at_risk = year.failing, year.failing + year.left
         if at_risk.any():
             hazard = float(failing.sum() / at_risk.sum())
             deviations = (failing - hazard * at_risk) / at_risk.mean()
@@ -98,8 +79,7 @@ class FirstPassage:
             hazard, deviations = 1.0, at_risk
         survived = 1 - before.cumulative_pf
         return Survivors(
-            alive,
-            left,
+            year,
             hazard,
             before.cumulative_pf + survived * hazard,
             deviations,

@@ -12,14 +12,14 @@ import numpy as np
 from spanplan.core.arrays import Floats, Ints
 from spanplan.core.context import Context, Progress
 from spanplan.core.lifecycle.request import Criterion
-from spanplan.core.lifecycle.states import NO_WORKS, RenewalGraph, RenewalProblem, Transitions
+from spanplan.core.lifecycle.states import HURRIED, NO_WORKS, RenewalGraph, RenewalProblem, Transitions
 from spanplan.core.lifecycle.strategies import list_strategies
 from spanplan.core.pareto import non_dominated, rounded
 
 if TYPE_CHECKING:
     from spanplan.core.lifecycle.first_passage import FirstPassage, Survivors
 
-_MOST_HISTORIES = 300  # in one year; each holds a bit for every point of the sample, and costs a pass over them
+_MOST_HISTORIES = 300  # in one year; each holds a figure for every point of the sample, and costs a pass over them
 _CHEAPER = 1 - 1e-9  # a cost must be below this share of another to differ by more than rounding
 
 
@@ -110,9 +110,10 @@ def _grow(
         if not len(kept):
             return HistoryTree(RenewalGraph(steps, np.inf, dropped_from == np.inf, states), dropped_from, early)
         after = np.concatenate([states, renewed])
-        if len(kept) > _MOST_HISTORIES:
+        most = HURRIED if len(kept) > HURRIED and problem.deadline.passed() else _MOST_HISTORIES
+        if len(kept) > most:
             risks = np.array([[reached[at].cumulative_pf, reached[at].annual_pf] for at in kept])
-            chosen = _beam(cost[kept], np.column_stack([risks, -after[kept, : problem.parts].sum(axis=1)]))
+            chosen = _beam(cost[kept], np.column_stack([risks, -after[kept, : problem.parts].sum(axis=1)]), most)
             dropped_from, kept = min(dropped_from, float(np.delete(cost[kept], chosen).min())), kept[chosen]
         steps.append(moves.into(kept))
         done = np.concatenate([done, done[parent] + 1])[kept]
@@ -122,10 +123,10 @@ def _grow(
     return HistoryTree(RenewalGraph(steps, least, whole, states), min(least, dropped_from), early)
 
 
-def _beam(cost: Floats, wear: Floats) -> Ints:
+def _beam(cost: Floats, wear: Floats, most: int) -> Ints:
     """A spread of the histories that no cheaper one matches in every column of `wear`; then the cheapest."""
     order = np.lexsort((wear[:, 0], rounded(cost)))
     front = np.flatnonzero(non_dominated(wear[order]))
-    spread = front[np.unique(np.linspace(0, len(front) - 1, _MOST_HISTORIES // 2).round().astype(np.int64))]
-    others = np.delete(np.arange(len(order)), spread)[: _MOST_HISTORIES - len(spread)]
+    spread = front[np.unique(np.linspace(0, len(front) - 1, most // 2).round().astype(np.int64))]
+    others = np.delete(np.arange(len(order)), spread)[: most - len(spread)]
     return order[np.union1d(spread, others)]

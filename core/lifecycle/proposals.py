@@ -26,7 +26,7 @@ def prior_proposal(model: AgeingModel, rng: np.random.Generator, progress: Progr
     """Each cut set is explored on its own, since one that is remote now may govern once the others are renewed."""
     axes = list(range(model.structure.dimension)) if model.versions else model.whole(ORIGINAL).axes
     groups = [[each] for each in model.cut_sets] if len(model.cut_sets) <= _MOST_CUTS_APART else [model.cut_sets]
-    anchors = [each for each in dict.fromkeys(_anchors(model)) if model.whole(each.version).dimension]
+    anchors = [each for each in anchors_of(model) if model.whole(each.version).dimension]
     found = []
     for done, anchor in enumerate(anchors):
         progress(done / len(anchors), "Finding where the structure fails")
@@ -52,13 +52,18 @@ def prior_proposal(model: AgeingModel, rng: np.random.Generator, progress: Progr
 def posterior_proposal(model: AgeingModel, posterior: Posterior, progress: Progress) -> Proposal:
     """The weights hold the likelihood of the observations, eq. (L15)."""
     progress(0, "Finding where the structure fails, given the observations")
-    sampler = posterior.sampler([(1.0, Target(model.standing(each))) for each in dict.fromkeys(_anchors(model))])
+    sampler = posterior.sampler([(1.0, Target(model.standing(each))) for each in anchors_of(model)])
 
     def draw(size: int) -> WeightedSample:
         sample = sampler.sample(posterior.rng, REPLICATES, size)
         return WeightedSample(sample.u, sample.log_weights - np.log(sample.weights.sum() / REPLICATES))
 
     return draw
+
+
+def anchors_of(model: AgeingModel) -> list[Condition]:
+    """The conditions at whose failures a sample is aimed."""
+    return list(dict.fromkeys(_anchors(model)))
 
 
 def _anchors(model: AgeingModel) -> Iterator[Condition]:

@@ -14,7 +14,7 @@ from spanplan.core.probability.model.fields import SystemSpec, check_names, in_d
 from spanplan.core.probability.model.observations import Observations, check_observations
 from spanplan.core.probability.model.spec import AgeingStructure, StructureSpec
 from spanplan.core.probability.model.variables import DistributionSpec, Name, Parameter
-from spanplan.core.schema import Count, Id, Model, NonNegative, Threshold, require_unique
+from spanplan.core.schema import Count, Id, Model, NonNegative, Threshold, TimeLimit, require_unique
 
 DEFAULT_USES = 5
 """Of an option with changes. Each use adds coordinates for its variables, and few members are strengthened oftener."""
@@ -99,6 +99,8 @@ class LifecycleInput(Threshold):
     """What the threshold holds. `annual_pf`, which is given survival so far, and `cumulative_pf` need a `structure`."""
     observations: Observations = Field(default_factory=list)
     """What has been seen of the `structure`. All figures are conditional on it."""
+    time_limit: TimeLimit | None = None
+    """Seconds after which to give the best answer so far. A result that it cut short says so."""
 
     @model_validator(mode="after")
     def _is_one_bridge(self) -> Self:

@@ -11,19 +11,22 @@ import numpy as np
 
 from spanplan.core.arrays import Ints
 from spanplan.core.context import Context
+from spanplan.core.deadline import Deadline
 from spanplan.core.lifecycle.ageing import Ageing
 from spanplan.core.lifecycle.conditions import AgeingModel, Condition
 from spanplan.core.lifecycle.failing_points import FailingPoints
 from spanplan.core.lifecycle.first_passage import FirstPassage
-from spanplan.core.lifecycle.proposals import REPLICATES, posterior_proposal, prior_proposal
+from spanplan.core.lifecycle.populations import ByChance, Certain, Population
+from spanplan.core.lifecycle.proposals import REPLICATES, anchors_of, posterior_proposal, prior_proposal
 from spanplan.core.lifecycle.request import LifecycleInput
 from spanplan.core.lifecycle.states import NEVER, Visits
 from spanplan.core.lifecycle.versions import ORIGINAL
+from spanplan.core.probability.ageing.thinning import thinned
 from spanplan.core.probability.estimators.importance_sampling import Estimate
 from spanplan.core.probability.estimators.refinement import refined, rough_pf
 from spanplan.core.probability.estimators.sobol import ratio_and_error, standard_error
 from spanplan.core.probability.model.learning import Learning
-from spanplan.core.probability.updating.history import History
+from spanplan.core.probability.updating.history import history_of
 from spanplan.core.probability.updating.learning import ending_at, learning_of
 from spanplan.core.probability.updating.posterior import Posterior
 
@@ -32,6 +35,7 @@ _SHARED_POINTS = 2**16
 _POSTERIOR_POINTS = 2**18  # weights vary more, and a state's own estimate costs more
 _PASSAGE_POINTS = 2**18  # one year's first failures are a thin slice of all failures, and need more points
 _PASSAGE_WORK = 2**26  # points times states, for curves that decide nothing: under a second
+_THINNING = 8
 _GOOD_COV = 0.01
 _QUICK_COV, _FINEST_COV = 0.003, 0.0001
 _SPARE_SAMPLES = 4_000_000  # for states off the unmaintained curve and the cheapest strategies, in each of two stages
@@ -50,8 +54,8 @@ class _Known:
         return self.effort < np.inf
 
 
-def structure_ageing(request: LifecycleInput, context: Context) -> Ageing:
-    risk = _SampledRisk(request, context)
+def structure_ageing(request: LifecycleInput, context: Context, deadline: Deadline) -> Ageing:
+    risk = _SampledRisk(request, context, deadline)
     return Ageing(
         "Quasi-random importance sampling of the limit states together, refined near the threshold",
         lambda year, states: np.array([each.pf for each in risk.known(year, states)]),
@@ -67,24 +71,24 @@ def structure_ageing(request: LifecycleInput, context: Context) -> Ageing:
 
 
 class _SampledRisk:
-    def __init__(self, request: LifecycleInput, context: Context) -> None:
-        self._request, self._rng = request, np.random.default_rng(context.seed)
+    def __init__(self, request: LifecycleInput, context: Context, deadline: Deadline) -> None:
+        self._request, self._rng, self._deadline = request, np.random.default_rng(context.seed), deadline
         self.model = model = AgeingModel(request)
         self._known: dict[Condition, _Known] = {}
         self._spent = 0  # samples, on states that are not vital
         self._undefined: dict[int, float] = {}  # the chance of NaN that was last found harmless, by limit state
         self._now = model.conditions(0, np.array([[NEVER] * (model.part.max() + 1) + [ORIGINAL]]))[0]
 
-        history = History.of(model.structure, request.observations, request.ages)
-        observed = history.observed()
+        history = history_of(model.timeline(), request.observations)
+        observed = history.observed
         self._notes = list(history.warnings)
         self._posterior: Posterior | None = None
         self._learning: Learning | None = None
         if observed:
             now = model.standing(self._now)
-            self._learning, warnings = learning_of(now, observed, self._rng)
+            self._posterior = Posterior(now, history.evidence, self._rng, deadline)
+            self._learning, warnings = learning_of(now, observed, self._rng, self._posterior)
             self._notes += warnings
-            self._posterior = Posterior(now, [each.evidence for each in observed], self._rng)
             self._proposal = posterior_proposal(model, self._posterior, context.progress)
         else:
             self._proposal = prior_proposal(model, self._rng, context.progress)
@@ -109,14 +113,23 @@ class _SampledRisk:
             wanted = max(_SHARED_POINTS, min(wanted, _PASSAGE_WORK // states))
         elif self._request.criterion == "cumulative_pf" and len(self._request.options) > 1:
             wanted = _SHARED_POINTS  # early works multiply the histories, and a sum over years needs fewer points
-        is_shared = REPLICATES * self._size(wanted) == self._shared.sample.weights.size
 
         def now() -> tuple[float, float]:
             known = self._look_up(self._now)
             return known.pf, known.std_error
 
-        points = self._shared if is_shared else self._draw(wanted)
-        return FirstPassage(model, points, now, int(self._rng.integers(2**63)))
+        return FirstPassage(model, self._population(_SHARED_POINTS if self._deadline.passed() else wanted), now)
+
+    def _population(self, points: int) -> Population:
+        """Where a year's draw is integrated out, each point tells more and costs more, so a few of them are kept."""
+        model, is_shared = self.model, REPLICATES * self._size(points) <= self._shared.sample.weights.size
+        if not model.has_yearly:
+            is_shared &= REPLICATES * self._size(points) == self._shared.sample.weights.size
+            return Certain(self._shared if is_shared else self._draw(points))
+        sample = self._shared.sample if is_shared else self._proposal(self._size(points))
+        at = model.structure.at(sample.flat_u)
+        pf = np.array([model.annual_pf(at, each) for each in anchors_of(model)]).reshape(-1, *sample.weights.shape)
+        return ByChance(model, *thinned(sample.u, sample.weights, pf, points // (_THINNING * REPLICATES), self._rng))
 
     def learning(self) -> Learning | None:
         """Its last step is the unmaintained pf of year 0, and shows the same estimate of it."""
@@ -131,7 +144,7 @@ class _SampledRisk:
     def _look_up(self, condition: Condition) -> _Known:
         if condition not in self._known:
             self._known[condition] = shared = self._shared_estimate(condition)
-            if self._is_close(shared) and self._spent < _SPARE_SAMPLES:
+            if self._is_close(shared) and self._spent < _SPARE_SAMPLES and not self._deadline.passed():
                 self._spent += self._estimate_alone(condition, _QUICK_COV)
         return self._known[condition]
 
@@ -146,6 +159,8 @@ class _SampledRisk:
                         return crossed
                     is_vague = not before.is_own and not before.std_error < _GOOD_COV * before.pf
                     if is_vague or (self._is_close(before) and before.effort > effort):
+                        if self._deadline.passed():
+                            return crossed
                         samples = self._estimate_alone(condition, effort)
                         self._spent += samples if effort == _QUICK_COV else 0
                         crossed |= (before.pf > threshold) != (self._known[condition].pf > threshold)
@@ -214,6 +229,9 @@ class _SampledRisk:
                 estimate = self._posterior.pf(self.model.standing(condition), target_cov)
             samples += estimate.samples
             self._known[condition] = known = _Known(estimate.pf, estimate.std_error, finest_cov)
-            if not (self._is_close(known) and estimate.converged and target_cov > finest_cov):
+            if (
+                not (self._is_close(known) and estimate.converged and target_cov > finest_cov)
+                or self._deadline.passed()
+            ):
                 return samples
             target_cov = max(finest_cov, min(target_cov, known.std_error / known.pf) / 3)

@@ -7,12 +7,13 @@ See docs/theory/lifecycle.md.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from spanplan.core.arrays import Bools, Floats, Ints
 from spanplan.core.context import Progress
+from spanplan.core.deadline import Deadline
 from spanplan.core.lifecycle.request import LifecycleInput
 from spanplan.core.lifecycle.versions import ORIGINAL, Versions
 from spanplan.core.pareto import non_dominated, rounded
@@ -20,6 +21,8 @@ from spanplan.core.pareto import non_dominated, rounded
 NEVER = -1
 """The renewal year of a part that is still the present one."""
 NO_WORKS = -1
+HURRIED = 16
+"""The states or histories that a year keeps once the time limit has passed."""
 _PRUNED_FROM = 20  # pruning loses dear but safe strategies, so it waits until states fill 1/20 of the cap
 
 Visits = list[tuple[int, Ints]]
@@ -39,6 +42,7 @@ class RenewalProblem:
     only_worsens: bool
     """Whether a part is known never to be safer for being older."""
     versions: Versions | None = None
+    deadline: Deadline = field(default_factory=Deadline)
 
     @property
     def parts(self) -> int:
@@ -124,10 +128,11 @@ def _forward_pass(problem: RenewalProblem, progress: Progress, prune: bool) -> R
         kept = np.flatnonzero(admissible)
         if not len(kept):
             return RenewalGraph(steps, np.inf, not prune, states)
-        if prune and len(kept) > problem.most_states // _PRUNED_FROM:
+        most = HURRIED if len(kept) > HURRIED and problem.deadline.passed() else problem.most_states
+        if prune and len(kept) > most // _PRUNED_FROM:
             kept = kept[_undominated_states(_comparable(problem, reached[kept]), cost[kept])]
-            kept = kept[_beam(problem, year, reached[kept], cost[kept])]
-        elif len(kept) > problem.most_states:
+            kept = kept[_beam(problem, year, reached[kept], cost[kept], most // 2)]
+        elif len(kept) > most:
             return None
         steps.append(moves.into(kept))
         states, spent = reached[kept], cost[kept]
@@ -167,6 +172,8 @@ def relaxation_bound(problem: RenewalProblem, known_cost: float, progress: Progr
         return None
     states, spent = problem.present, np.zeros(1)
     for year in range(problem.horizon):
+        if problem.deadline.passed():
+            return None
         progress(year / problem.horizon, "Checking that no strategy is cheaper")
         due = problem.risk(year + 1, states) > problem.threshold
         renewed = _minimal_option_sets(problem, year, states[due], spent[due])
@@ -208,9 +215,8 @@ def _undominated_states(states: Ints, cost: Floats) -> Ints:
     return order[non_dominated(-states[order])]
 
 
-def _beam(problem: RenewalProblem, year: int, states: Ints, cost: Floats) -> Ints:
-    """Beam search: keeps half the cap, by what was spent plus a charge for each part's wear, eq. (L11)."""
-    most = problem.most_states // 2
+def _beam(problem: RenewalProblem, year: int, states: Ints, cost: Floats, most: int) -> Ints:
+    """Beam search: keeps `most` states, by what was spent plus a charge for each part's wear, eq. (L11)."""
     if len(states) <= most:
         return np.arange(len(states))
     shares = problem.prices[year, :, None] / np.maximum(problem.renews.sum(axis=1, keepdims=True), 1)

@@ -9,6 +9,7 @@ from spanplan.core.context import Context
 from spanplan.core.deadline import Deadline
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.planning import result
+from spanplan.core.planning.assessment import Prior
 from spanplan.core.planning.best_loads import choose_loads, tests_to_choose_for
 from spanplan.core.planning.description import describe_omissions, describe_policy, describe_steps
 from spanplan.core.planning.diagnostics import break_warnings, close_calls, doubts
@@ -21,12 +22,13 @@ from spanplan.core.planning.search import search_orders
 from spanplan.core.planning.selection import choose_and_score
 from spanplan.core.planning.states import REPLACED, Order, StateSpace
 from spanplan.core.planning.unmeasured_states import UnmeasuredStates
-from spanplan.core.probability.estimators.extrapolation import table_warnings
 from spanplan.core.probability.estimators.importance_sampling import Estimate
 from spanplan.core.probability.estimators.sobol import mean_and_error
-from spanplan.core.probability.updating.laplace import Target
+from spanplan.core.probability.updating.assessment import extrapolation_warnings
+from spanplan.core.probability.updating.governing import governing
 from spanplan.core.probability.updating.learning import ending_at, learning_of
 from spanplan.core.probability.updating.posterior import REPLICATES, Posterior
+from spanplan.core.probability.updating.rating import rating_of
 from spanplan.core.probability.updating.tolerances import Tolerances
 from spanplan.core.schema import beta_of
 from spanplan.core.threads import Threads, threads_for
@@ -73,7 +75,8 @@ def analyse(request: PlanInput, context: Context) -> result.PlanResult:
     unmeasured = UnmeasuredStates(space, posterior, posterior.pf(structure, min(request.target_cov, 0.01) * 0.75))
     prior = unmeasured.estimate(space.start)
     space.warnings += [f"Prior: {warning}" for warning in prior.warnings]
-    space.warnings += table_warnings(structure, posterior.regions(Target(structure))[0], posterior.rng)
+    space.warnings += extrapolation_warnings(space.assessment, posterior)
+    assessed = _assessed(request, space, posterior, prior)
     if unmeasured.admissible(space.start):
         space.warnings += close_calls(unmeasured, ())
         plan = _settled(space, threshold, prior, ())
@@ -81,8 +84,28 @@ def analyse(request: PlanInput, context: Context) -> result.PlanResult:
         with threads_for(context.threads) as threads:
             plan = _plan(request, unmeasured, context, threads, deadline)
     warnings = [*deadline.warnings, *plan.warnings]
-    return plan.model_copy(
-        update={"learning": ending_at(learning, prior), "cut_short": deadline.cut_short, "warnings": warnings}
+    update = {"prior": assessed, "learning": ending_at(learning, prior), "cut_short": deadline.cut_short}
+    return plan.model_copy(update={**update, "warnings": warnings})
+
+
+def _assessed(request: PlanInput, space: StateSpace, posterior: Posterior, prior: Estimate) -> Prior:
+    """With the governing limit state and any rating."""
+    assessment, figures = space.assessment, dict[str, Any]()
+    if found := governing(posterior, assessment.present, assessment.years):
+        figures = {"governing_limit_state": found.name, "design_point": found.values, "design_point_year": found.year}
+    if request.rated_load is not None:
+        rating = rating_of(assessment, posterior, request.rated_load, space.threshold(space.start), prior)
+        space.warnings += rating.warnings
+        figures |= {"rating_factor": rating.factor, "rating_factor_std_error": rating.std_error}
+    return Prior(
+        pf=prior.pf,
+        beta=beta_of(prior.pf),
+        cov=prior.cov,
+        reference_period=assessment.years,
+        age=request.age,
+        ages=request.ages or None,
+        rated_load=request.rated_load,
+        **figures,
     )
 
 
@@ -235,7 +258,7 @@ def _result(
         warnings=space.warnings,
         admissible_pf=threshold,
         target_beta=beta_of(threshold),
-        prior=result.Prior(pf=prior.pf, beta=beta_of(prior.pf), cov=prior.cov),
+        prior=Prior(pf=prior.pf, beta=beta_of(prior.pf), cov=prior.cov, reference_period=space.assessment.years),
         optimal=optimal,
         greedy=greedy,
         adaptive=adaptive,

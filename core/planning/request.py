@@ -11,20 +11,19 @@ from spanplan.core.probability.model.actions import (
     RiskAcceptance,
     check_actions,
 )
+from spanplan.core.probability.model.assessed import Assessed, check_rated_load
 from spanplan.core.probability.model.fields import in_dependency_order
-from spanplan.core.probability.model.observations import Observations, check_observations
-from spanplan.core.probability.model.spec import StructureSpec
+from spanplan.core.probability.model.observations import check_observations
 from spanplan.core.schema import Count, Number, Threshold, TimeLimit
 
 
-class PlanInput(Threshold):
+class PlanInput(Assessed, Threshold):
     """What to do, in what order, about a structure whose failure probability is above the admissible one."""
 
-    structure: StructureSpec
     actions: Annotated[list[AnyAction], limited("actions")]
-    """The candidates. Each is taken at most once."""
-    observations: Observations = Field(default_factory=list)
-    """What has been seen and done so far, in order. Actions among them are not offered or charged again."""
+    """The candidates. Each is taken at most once, and not at all if it is among the observations."""
+    rated_load: str | None = None
+    """A load. `prior.rating_factor` is then the largest factor on it, from now on, at which `pf` is admissible."""
     target_cov: Annotated[Number, Field(ge=1e-3, le=0.5)] = 0.01
     """The standard error asked for, as a share of the optimal order's expected cost."""
     max_samples: Annotated[Count, Field(ge=4096), limited("samples")] | None = None
@@ -35,6 +34,8 @@ class PlanInput(Threshold):
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_actions(self.actions, self.structure)
+        self.check_today(self.actions)
+        check_rated_load(self.rated_load, self.structure)
         for index, action in enumerate(self.actions):
             try:
                 self._check_action(action)

@@ -2,17 +2,10 @@
 
 from pydantic import Field
 
+from spanplan.core.planning.assessment import Prior
 from spanplan.core.probability.model.learning import Learning
 from spanplan.core.probability.model.surrogates import SurrogateUse
 from spanplan.core.schema import Figures, Result
-
-
-class Prior(Figures):
-    """The structure as it stands, given the observations."""
-
-    pf: float
-    beta: float | None
-    cov: float | None
 
 
 class ReadingRange(Figures):

@@ -6,9 +6,6 @@ Orders that leave the same state are one state, so a posterior is computed once 
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
-from spanplan.core.errors import InvalidRequest
 from spanplan.core.planning.request import PlanInput
 from spanplan.core.probability.model.actions import (
     Inspection,
@@ -19,8 +16,7 @@ from spanplan.core.probability.model.actions import (
     Works,
 )
 from spanplan.core.probability.model.structure import Structure
-from spanplan.core.probability.model.tabulated import with_quick_marginals
-from spanplan.core.probability.updating.history import History, Observed
+from spanplan.core.probability.updating.assessment import Assessment
 from spanplan.core.probability.updating.inspections import InspectionModel
 from spanplan.core.probability.updating.measurements import MeasurementModel
 from spanplan.core.probability.updating.proof_load import ProofLoadTest
@@ -52,15 +48,13 @@ class StateSpace:
         self.actions = actions = request.actions
         self.ids = [action.id for action in actions]
         self.costs = [float(action.cost) for action in actions]
-        self.structures = [with_quick_marginals(Structure.of(request.structure))]
+        self.assessment = assessment = Assessment(request, actions)
+        self.structures = [assessment.structure]
+        """What each set of works leaves, as a structure that fails if it does within the reference period."""
+        self._timelines = [assessment.present]
         self.measurements: list[MeasurementModel | InspectionModel] = []
         self.tests: list[Test] = []
-        self.warnings = list(self.structures[0].warnings)
-        self._own = {
-            index: self.structures[0].new_variables(action.variables)
-            for index, action in enumerate(actions)
-            if isinstance(action, Works | Replacement) and action.changes
-        }
+        self.warnings = list(assessment.warnings)
         self._requires = [self._bits(action.requires) for action in actions]
         self._excludes = [
             self._bits([other.id for other in actions if other.id in action.excludes or action.id in other.excludes])
@@ -77,7 +71,7 @@ class StateSpace:
         self._test_ids: dict[tuple[int, State], int] = {}
         self._options: dict[int, list[int]] = {}
 
-        self.observed: list[Observed] = []
+        self.observed = assessment.history.observed
         self.broken: LoadTest | None = None
         """The observed test under which the structure broke, unless it has been replaced since."""
         self.start = self._observe(request)
@@ -89,22 +83,15 @@ class StateSpace:
         return sum(1 << self.ids.index(each) for each in set(ids))
 
     def _observe(self, request: PlanInput) -> State:
-        state, history = State(0, 0, 0, -1), History()
-        for place, observation in enumerate(request.observations):
-            if observation.action is None:
-                history.add(place, observation, self.structures[state.variant])
-                continue
-            index = self.ids.index(observation.action)
-            action = self.actions[index]
-            self.broken = action if isinstance(action, LoadTest) and not observation.survived else None
-            if self.informs(index):
-                history.add(place, observation, self.structures[state.variant], action)
-                state = state._replace(done=state.done | 1 << index)
-            else:
-                state = self.after(state, index)
-        self.observed = history.observed()
-        self.warnings += history.warnings
-        return state
+        done = 0
+        for observation in request.observations:
+            if observation.action is not None:
+                action = self.actions[index := self.ids.index(observation.action)]
+                self.broken = action if isinstance(action, LoadTest) and not observation.survived else None
+                done |= 1 << index
+                if self.replaces(index):
+                    return REPLACED
+        return State(done, 0, 0, -1)
 
     def _is_idle(self, index: int) -> bool:
         action = self.actions[index]
@@ -133,7 +120,7 @@ class StateSpace:
 
     def replaces(self, index: int) -> bool:
         """It ends every plan."""
-        return isinstance(self.actions[index], Replacement) and index not in self._own
+        return isinstance(action := self.actions[index], Replacement) and not action.changes
 
     def options(self, state: State) -> list[int]:
         """The actions that may come next."""
@@ -179,12 +166,7 @@ class StateSpace:
         return self.threshold(test.before) / test.proof_test.action.safety_factor
 
     def _add_measurement(self, variant: int, index: int, action: Measurement | Inspection) -> int:
-        structure = self.structures[variant]
-        measurement = (
-            InspectionModel.of(structure, action)
-            if isinstance(action, Inspection)
-            else MeasurementModel(structure, action)
-        )
+        measurement = self.assessment.instrument(self._timelines[variant], action)
         same = (
             at
             for at, other in enumerate(self.measurements)
@@ -198,7 +180,7 @@ class StateSpace:
 
     def _test(self, state: State, index: int, action: LoadTest) -> int:
         if (state.variant, index) not in self._proof_tests:
-            self._proof_tests[state.variant, index] = ProofLoadTest(self.structure(state), action)
+            self._proof_tests[state.variant, index] = self.assessment.proof_test(self._timelines[state.variant], action)
         if action.proof_load is not None:  # then what came before makes no difference to it, apart from other tests
             state = State(0, state.variant, 0, state.test)
         if (index, state) not in self._test_ids:
@@ -208,18 +190,12 @@ class StateSpace:
 
     def _add_variant(self, variant: int, index: int, action: Works | Replacement) -> int:
         """The same works in another order are the same variant if they leave every name with the same values."""
-        try:
-            changed = self.structures[variant].changed(action.changes, self._own[index])
-        except InvalidRequest as error:
-            message = f"These changes leave a distribution without meaning. {error.problems[0].message}"
-            raise InvalidRequest(message, "actions", index, "changes") from None
-        probes = 2 * np.random.default_rng(0).standard_normal((changed.dimension, 256))
-        works, at = self._works_of[variant] | 1 << index, changed.at(probes)
-        for position, other in enumerate(self.structures):
-            if self._works_of[position] == works:
-                pairs = ((node, other.names[name]) for name, node in changed.names.items())
-                if all(a == b or np.allclose(at[a], at[b], rtol=1e-11, atol=0, equal_nan=True) for a, b in pairs):
-                    return position
-        self.structures.append(changed)
+        changed, works = self.assessment.after(self._timelines[variant], action), self._works_of[variant] | 1 << index
+        for position, other in enumerate(self._timelines):
+            if self._works_of[position] == works and changed.is_like(other, self.assessment.years):
+                return position
+        self._timelines.append(changed)
+        self.structures.append(self.assessment.failure(changed))
         self._works_of.append(works)
+        self.warnings += [each for each in self.structures[-1].warnings if each not in self.warnings]
         return len(self.structures) - 1

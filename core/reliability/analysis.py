@@ -5,17 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from spanplan.core.context import Context
+from spanplan.core.deadline import Deadline
 from spanplan.core.errors import AnalysisFailed
+from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.estimators.design_points import DesignPoints, distinct, search
 from spanplan.core.probability.estimators.event import Event
 from spanplan.core.probability.estimators.exploration import find_design_points
 from spanplan.core.probability.estimators.extrapolation import table_warnings
 from spanplan.core.probability.estimators.importance_sampling import DEFAULT_MOST_SAMPLES, Estimate, estimate_pf
 from spanplan.core.probability.model.structure import Structure
-from spanplan.core.probability.updating.history import History
-from spanplan.core.probability.updating.laplace import Target
+from spanplan.core.probability.updating.assessment import Assessment, extrapolation_warnings
+from spanplan.core.probability.updating.governing import governing
 from spanplan.core.probability.updating.learning import ending_at, learning_of
 from spanplan.core.probability.updating.posterior import Posterior
+from spanplan.core.probability.updating.rating import Rating, rating_of
 from spanplan.core.reliability import sampling
 from spanplan.core.reliability.conditional import conditional_figures
 from spanplan.core.reliability.description import describe_points, factors_along, mean_factors, narrow_heading
@@ -33,64 +36,74 @@ _METHODS = {
     "subset_simulation": "Independent runs of subset simulation, checked against importance sampling",
 }
 _CONDITIONAL_METHOD = "Bayesian updating by quasi-random importance sampling around the posterior and its failures"
+_ROUGH_COV = 0.1
 _APART = 4  # standard errors by which two estimates must differ to disagree
 
 
 def analyse(request: ReliabilityInput, context: Context) -> ReliabilityResult:
-    structure = Structure.of(request.structure)
+    deadline, assessment = Deadline(request.time_limit), Assessment(request)
     context.progress(0, "system")
-    if request.observations:
-        return _given_observations(structure, request, context)
-    system, warnings = _figures(structure, request, context)
-    limit_states = {}
-    for index, name in enumerate(structure.limit_states, 1):
-        if structure.cut_sets == ((name,),):
+    present, history, rng = assessment.present, assessment.history, np.random.default_rng(context.seed)
+    posterior = Posterior(assessment.structure, history.evidence, rng, deadline)
+    learning, surprises = learning_of(assessment.structure, history.observed, rng, posterior)
+
+    def figures(timeline: Timeline, request: ReliabilityInput = request) -> tuple[FailureFigures, list[str]]:
+        if not history.observed:
+            return _over_the_period(assessment, posterior, timeline, request, context)
+        most = min(request.max_samples or DEFAULT_MOST_SAMPLES // 4, context.limits.samples)
+        found, estimate = conditional_figures(assessment, posterior, timeline, request.target_cov, most)
+        return found, list(estimate.warnings)
+
+    system, warnings = figures(present)
+    now, rating = Estimate(system.pf, system.std_error or 0.0, system.samples), Rating(None, None)
+    if history.observed:
+        warnings += extrapolation_warnings(assessment, posterior)
+    if request.rated_load is not None and request.optional_threshold is not None:
+        rating = rating_of(assessment, posterior, request.rated_load, request.optional_threshold, now)
+    limit_states, cut_sets = {}, present.structure.cut_sets
+    for index, name in enumerate(present.born, 1):
+        if cut_sets == ((name,),):
             limit_states[name] = system
             continue
-        context.progress(index / (len(structure.limit_states) + 1), f"limit state {index}")
-        alone = structure.only([name])
+        context.progress(index / (len(present.born) + 1), f"limit state {index}")
         try:
-            limit_states[name], own = _figures(alone, request, context)
+            limit_states[name], own = figures(present.only([name]))
         except AnalysisFailed as failure:
             if request.method == "auto":
                 raise
-            limit_states[name], own = _figures(alone, request.model_copy(update={"method": "auto"}), context)
+            limit_states[name], own = figures(present.only([name]), request.model_copy(update={"method": "auto"}))
             own.insert(0, f"{failure} Its figures are those of auto.")
-        if (name,) in structure.cut_sets:
+        if (name,) in cut_sets:
             warnings += _disagreement(name, limit_states[name], system)
         warnings += [f"Limit state '{name}': {warning}" for warning in own]
     return ReliabilityResult(
         **dict(system),
         limit_states=limit_states,
-        method=_METHODS[request.method],
-        warnings=[*structure.warnings, *warnings],
+        reference_period=assessment.years,
+        rating_factor=rating.factor,
+        rating_factor_std_error=rating.std_error,
+        method=_CONDITIONAL_METHOD if history.observed else _METHODS[request.method],
+        warnings=[*deadline.warnings, *assessment.warnings, *surprises, *warnings, *rating.warnings],
+        learning=ending_at(learning, now),
     )
 
 
-def _given_observations(structure: Structure, request: ReliabilityInput, context: Context) -> ReliabilityResult:
-    history, rng = History.of(structure, request.observations), np.random.default_rng(context.seed)
-    observed = history.observed()
-    posterior = Posterior(structure, [each.evidence for each in observed], rng)
-    learning, surprises = learning_of(structure, observed, rng, posterior)
-    most = min(request.max_samples or DEFAULT_MOST_SAMPLES // 4, context.limits.samples)
-    system, estimate = conditional_figures(posterior, structure, request.target_cov, most)
-    warnings = [*structure.warnings, *history.warnings, *surprises, *estimate.warnings]
-    warnings += table_warnings(structure, posterior.regions(Target(structure))[0], rng)
-    limit_states = {}
-    for index, name in enumerate(structure.limit_states, 1):
-        context.progress(index / (len(structure.limit_states) + 1), f"limit state {index}")
-        limit_states[name] = system
-        if structure.cut_sets != ((name,),):
-            limit_states[name], own = conditional_figures(posterior, structure.only([name]), request.target_cov, most)
-            warnings += [f"Limit state '{name}': {warning}" for warning in own.warnings]
-            warnings += _disagreement(name, limit_states[name], system) if (name,) in structure.cut_sets else []
-    return ReliabilityResult(
-        **dict(system),
-        limit_states=limit_states,
-        method=_CONDITIONAL_METHOD,
-        warnings=warnings,
-        learning=ending_at(learning, estimate),
-    )
+def _over_the_period(
+    assessment: Assessment, posterior: Posterior, timeline: Timeline, request: ReliabilityInput, context: Context
+) -> tuple[FailureFigures, list[str]]:
+    """With no observations. Over several years, the design points are those of the year that is likeliest to fail."""
+    structure, deadline = assessment.failure(timeline), posterior.deadline
+    figures, warnings = _figures(structure, request, context, deadline)
+    if assessment.years == 1 or not timeline.varies(timeline.structure.roots):
+        return figures, warnings
+    year = found.year if (found := governing(posterior, timeline, assessment.years)) else assessment.years - 1
+    plain = request.model_copy(update={"method": "auto", "target_cov": _ROUGH_COV})
+    worst, cautions = _figures(timeline.at(year), plain, context, deadline)
+    points = [each.model_copy(update={"year": year}) for each in worst.design_points]
+    warnings += [each for each in cautions if each not in warnings]
+    return figures.model_copy(
+        update={"design_points": points, "importance_factors": worst.importance_factors}
+    ), warnings
 
 
 def _disagreement(name: str, part: FailureFigures, system: FailureFigures) -> list[str]:
@@ -105,13 +118,19 @@ def _disagreement(name: str, part: FailureFigures, system: FailureFigures) -> li
     ]
 
 
-def _figures(structure: Structure, request: ReliabilityInput, context: Context) -> tuple[FailureFigures, list[str]]:
+def _figures(
+    structure: Structure, request: ReliabilityInput, context: Context, deadline: Deadline
+) -> tuple[FailureFigures, list[str]]:
     event, rng = Event.of(structure), np.random.default_rng(context.seed)
     most = min(request.max_samples or DEFAULT_MOST_SAMPLES, context.limits.samples)
     auto = request.method == "auto" or not event.dimension
-    reference = estimate_pf(event, rng, request.target_cov if auto else 0.02, most, ridges="if suggested")
+    reference = estimate_pf(
+        event, rng, request.target_cov if auto else 0.02, most, ridges="if suggested", deadline=deadline
+    )
     points = _design_points(event, reference, rng)
-    estimate = reference if auto else _checked(_named(request, event, points, rng, most), reference, request.method)
+    estimate = (
+        reference if auto else _checked(_named(request, event, points, rng, most, deadline), reference, request.method)
+    )
     described = describe_points(structure, event, points)
     if (heading := narrow_heading(reference, points)) is not None:
         described, factors = [], factors_along(structure, event, heading)
@@ -150,14 +169,19 @@ def _design_points(event: Event, reference: Estimate, rng: np.random.Generator) 
 
 
 def _named(
-    request: ReliabilityInput, event: Event, points: DesignPoints, rng: np.random.Generator, most: int
+    request: ReliabilityInput,
+    event: Event,
+    points: DesignPoints,
+    rng: np.random.Generator,
+    most: int,
+    deadline: Deadline,
 ) -> Estimate:
     if request.method == "monte_carlo":
-        return sampling.monte_carlo(event, rng, request.target_cov, most)
+        return sampling.monte_carlo(event, rng, request.target_cov, most, deadline)
     if request.method == "subset_simulation":
-        return sampling.subset_simulation(event, rng, request.target_cov, most)
+        return sampling.subset_simulation(event, rng, request.target_cov, most, deadline)
     if request.method == "importance_sampling":
-        return sampling.around_design_points(event, points, rng, request.target_cov, most)
+        return sampling.around_design_points(event, points, rng, request.target_cov, most, deadline)
     from spanplan.core.reliability.form import form, sorm  # only these two need scipy.linalg
 
     return (sorm if request.method == "sorm" else form)(event, points, rng)

@@ -4,24 +4,34 @@ from dataclasses import replace
 
 import numpy as np
 
+from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.estimators.event import Event
 from spanplan.core.probability.estimators.importance_sampling import Estimate
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.structure import Structure
+from spanplan.core.probability.updating.assessment import Assessment
+from spanplan.core.probability.updating.governing import governing
 from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.reliability.description import factors_along
-from spanplan.core.reliability.result import FailureFigures
+from spanplan.core.reliability.result import DesignPoint, FailureFigures
 from spanplan.core.schema import beta_of
 
 _SAMPLE = 4, 4096  # replicates and points, which give each importance factor to about 0.02
 
 
 def conditional_figures(
-    posterior: Posterior, structure: Structure, target_cov: float, most_samples: int
+    assessment: Assessment, posterior: Posterior, timeline: Timeline, target_cov: float, most_samples: int
 ) -> tuple[FailureFigures, Estimate]:
-    """With observations the variables are no longer standard normal, so no design points are given."""
-    estimate = posterior.pf(structure, target_cov, most_samples=most_samples)
-    sample = posterior.sampler_for(structure).sample(posterior.rng, *_SAMPLE)
+    """Of one system of the structure's limit states."""
+    estimate = posterior.pf(assessment.failure(timeline), target_cov, most_samples=most_samples)
+    found = governing(posterior, timeline, assessment.years)
+    structure = found.structure if found else timeline.at(assessment.years - 1)
+    factors, points = _factors(structure, posterior.sampler_for(structure).sample(posterior.rng, *_SAMPLE)), []
+    if found and (beta := beta_of(found.pf)) is not None:
+        cut_set = list(structure.cut_sets[found.cut_set])
+        points = [
+            DesignPoint(cut_set=cut_set, beta=beta, values=found.values, importance_factors=factors, year=found.year)
+        ]
     figures = FailureFigures(
         pf=estimate.pf,
         beta=beta_of(estimate.pf),
@@ -29,8 +39,8 @@ def conditional_figures(
         std_error=estimate.std_error,
         converged=estimate.converged,
         samples=estimate.samples,
-        design_points=[],
-        importance_factors=_factors(structure, sample),
+        design_points=points,
+        importance_factors=factors,
     )
     return figures, estimate
 

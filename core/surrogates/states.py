@@ -8,10 +8,14 @@ from spanplan.core.decision.request import DecisionInput
 from spanplan.core.inspection.request import InspectionInput
 from spanplan.core.lifecycle.request import LifecycleInput, RenewalOption
 from spanplan.core.planning.request import PlanInput
+from spanplan.core.probability.ageing.draws import formulas_of
+from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.model.actions import AnyAction, Inspection, LoadTest, Measurement, Replacement, Works
 from spanplan.core.probability.model.structure import Structure
+from spanplan.core.probability.updating.assessment import Assessment
 from spanplan.core.probability.updating.evidence import Evidence
-from spanplan.core.probability.updating.history import History, Observed
+from spanplan.core.probability.updating.history import history_of
+from spanplan.core.reliability.request import ReliabilityInput
 
 AS_IT_STANDS = "as it stands"
 
@@ -32,69 +36,51 @@ def states_of(request: Any) -> list[State]:
         return [State(at, Structure.of(members.at([to] * len(members.intervals)))) for at, to in places.items()]
     if isinstance(request, LifecycleInput | InspectionInput):
         return list(_through_the_years(request))
-    if isinstance(request, PlanInput | DecisionInput):
-        return list(_with_actions(request))
-    structure = Structure.of(request.structure)
-    return [State(AS_IT_STANDS, structure, _evidence(History.of(structure, request.observations).observed()))]
-
-
-def _evidence(observed: Sequence[Observed]) -> Evidence:
-    return [each.evidence for each in observed]
+    if isinstance(request, PlanInput | DecisionInput | ReliabilityInput):
+        return list(_as_assessed(request))
+    history = history_of(Timeline.of(Structure.of(request.structure)), request.observations)
+    return [State(AS_IT_STANDS, history.present.structure, history.evidence)]
 
 
 def _looked_at(structure: Structure, actions: Sequence[AnyAction]) -> list[int]:
-    formulas = [each.quantity for each in actions if isinstance(each, Measurement)]
-    chances = [chance for each in actions if isinstance(each, Inspection) for chance in each.outcomes.values()]
-    return [structure.quantity(each) for each in (*formulas, *chances)]
+    methods = (each for each in actions if isinstance(each, Measurement | Inspection))
+    return [structure.quantity(formula) for each in methods for formula in formulas_of(each)]
 
 
-def _after(structure: Structure, works: Works | Replacement | RenewalOption) -> Structure:
-    return structure.changed(works.changes, structure.new_variables(works.variables))
-
-
-def _with_actions(request: PlanInput | DecisionInput) -> Iterator[State]:
-    stakes = request.stakes if isinstance(request, DecisionInput) else {}
-    structure, history = Structure.of(request.structure).defining(stakes), History()
-    actions = {each.id: each for each in request.actions}
-    for place, observation in enumerate(request.observations):
-        action = actions.pop(observation.action or "", None)
-        if isinstance(action, Works | Replacement):
-            structure = _after(structure, action)
-        else:
-            history.add(place, observation, structure, action)
-    evidence = _evidence(history.observed())
-    others = [*_looked_at(structure, list(actions.values())), *(structure.names[name] for name in stakes)]
-    yield State(AS_IT_STANDS, structure, evidence, others)
-    stacked, count = structure, 0
-    for each in actions.values():
+def _as_assessed(request: PlanInput | DecisionInput | ReliabilityInput) -> Iterator[State]:
+    """In the last year of the reference period, and as each test and work would have it."""
+    stakes, actions = getattr(request, "stakes", {}), getattr(request, "actions", [])
+    assessment = Assessment(request, actions, stakes)
+    present, evidence, last = assessment.present, assessment.history.evidence, assessment.years - 1
+    offered = [each for each in actions if all(each.id != done.action for done in request.observations)]
+    now = present.at(0)
+    yield State(AS_IT_STANDS, present.at(last), evidence, [*_looked_at(now, offered), *map(now.quantity, stakes)])
+    stacked, count = present, 0
+    for each in offered:
         if isinstance(each, LoadTest) and each.during:
-            yield State(f"in the conditions of '{each.id}'", structure.changed(each.during), evidence)
+            yield State(f"in the conditions of '{each.id}'", now.changed(each.during), evidence)
         if isinstance(each, Works | Replacement) and each.changes:
-            yield State(f"after '{each.id}'", _after(structure, each), evidence)
+            yield State(f"after '{each.id}'", assessment.after(present, each).at(last), evidence)
         if isinstance(each, Works) and isinstance(request, PlanInput) and not each.excludes:
-            stacked, count = _after(stacked, each), count + 1
+            stacked, count = assessment.after(stacked, each), count + 1
     if count > 1:
-        yield State("after all the works", stacked, evidence)
+        yield State("after all the works", stacked.at(last), evidence)
 
 
 def _through_the_years(request: LifecycleInput | InspectionInput) -> Iterator[State]:
     """Without works now, halfway and at the horizon; and halfway after each work."""
     assert request.structure is not None
+    structure, halfway = Structure.of(request.structure), request.horizon // 2
     works: Sequence[Works | Replacement | RenewalOption]
     if isinstance(request, InspectionInput):
-        from spanplan.core.inspection.regimes import Regimes
-
-        regimes = Regimes(request)
-        structure, age, observed = regimes.structure(regimes.start), -regimes.start.born, regimes.observed
-        works, methods = request.works, request.methods
+        history = history_of(Timeline.of(structure, request.age), request.observations, request.actions)
+        works, methods, taken = request.works, request.methods, 0.0
     else:
-        structure, age = Structure.of(request.structure), max(request.ages.values(), default=0.0)
-        observed = History.of(structure, request.observations, request.ages).observed()
-        works, methods = request.options, []
-    evidence, halfway = _evidence(observed), request.horizon // 2
+        history = history_of(Timeline.of(structure, request.ages), request.observations)
+        works, methods, taken = request.options, [], None
     for year in dict.fromkeys((0, halfway, request.horizon)):
-        then = structure.changed({"t": year, "age": age + year})
-        yield State(f"in year {year}" if year else AS_IT_STANDS, then, evidence, _looked_at(then, methods))
+        then = history.present.at(year)
+        yield State(f"in year {year}" if year else AS_IT_STANDS, then, history.evidence, _looked_at(then, methods))
     for each in (each for each in works if each.changes.keys() - {"age"}):
-        after = _after(structure, each).changed({"t": halfway, "age": age + halfway})
-        yield State(f"in year {halfway}, after '{each.id}'", after, evidence)
+        after = history.present.after(each.changes, structure.new_variables(each.variables), taken)
+        yield State(f"in year {halfway}, after '{each.id}'", after.at(halfway), history.evidence)

@@ -13,10 +13,15 @@ _SAMPLE = 4096
 _NOTABLE_SHARE = 0.02  # of the failures: about the usual sampling error of pf
 
 
+def has_tables(structure: Structure) -> bool:
+    """Whether a limit state uses `interp`."""
+    rules = (structure.graph.nodes[index].rule for index in structure.graph.ancestry(structure.roots))
+    return any(isinstance(rule, Expression) and Instruction("apply", "interp", 3) in rule.program for rule in rules)
+
+
 def table_warnings(structure: Structure, failures: Mixture | None, rng: np.random.Generator) -> list[str]:
     """`failures` samples the failure regions, on all the structure's coordinates."""
-    rules = (structure.graph.nodes[index].rule for index in structure.graph.ancestry(structure.roots))
-    if not any(isinstance(rule, Expression) and Instruction("apply", "interp", 3) in rule.program for rule in rules):
+    if not has_tables(structure):
         return []
     if failures is None:
         return [

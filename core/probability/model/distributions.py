@@ -85,7 +85,7 @@ class Continuous:
                 return np.asarray(self._family.from_normal(z, *self._native))
             z = np.minimum(np.maximum(z, -FARTHEST_SCORE), FARTHEST_SCORE)
             if self.truncate is not None:
-                z = _truncated_score(z, self._low, self._high, self._log_mass)
+                z = truncated_score(z, self._low, self._high, self._log_mass)
             x = self._family.from_normal(z, *self._native)
         if self._plain:
             return np.asarray(x)
@@ -203,7 +203,7 @@ def log_normal_mass(low: Any, high: Any) -> Any:
     return np.where(low < high, near + np.log(-np.expm1(far - near)), -np.inf)
 
 
-def _truncated_score(z: Any, low: Any, high: Any, log_mass: Any) -> Any:
+def truncated_score(z: Any, low: Any, high: Any, log_mass: Any) -> Any:
     """The parent's score for the score `z` of the truncated variable."""
     below = np.logaddexp(sp.log_ndtr(low), sp.log_ndtr(z) + log_mass)
     above = np.logaddexp(sp.log_ndtr(-high), sp.log_ndtr(-z) + log_mass)

@@ -95,6 +95,7 @@ OPERATIONS: Mapping[str, Callable[..., Any]] = {
     "where": lambda condition, a, b: np.where(np.isnan(condition), np.nan, np.where(condition, a, b)),
     "interp": np.interp,
     "surrogate": lambda response, *inputs: response(*inputs),  # no text can name it
+    "call": lambda function, *inputs: function(*inputs),  # nor this, which computes a figure over several years
 }
 
 

@@ -16,7 +16,11 @@ _ROUNDING = 1e-6  # as for the probabilities of a discrete variable
 
 
 def check_outcomes(outcomes: Mapping[str, str | float], spec: StructureFields) -> None:
-    structure = Structure.of(spec)
+    check_outcomes_on(Structure.of(spec), outcomes)
+
+
+def check_outcomes_on(structure: Structure, outcomes: Mapping[str, str | float]) -> None:
+    """Refuses chances of findings that are no probabilities, or do not sum to 1."""
     nodes = {finding: structure.quantity(chance) for finding, chance in outcomes.items()}
     for finding, node in nodes.items():
         check_probability(structure, [node], "outcomes", finding)

@@ -62,7 +62,7 @@ class Graph:
         self.marginals: dict[int, Distribution] = {}
         """The distribution of each variable whose parameters are fixed."""
         self.surveys: dict[object, Any] = {}
-        """Switches that have been found, by what was asked."""
+        """What has been worked out about some nodes, such as their switches, by what was asked."""
         self._index: dict[Node, int] = {}
         self._orders: dict[tuple[int, ...], list[int]] = {}
         self._batches: dict[tuple[int, ...], list[_Batch]] = {}
@@ -136,10 +136,17 @@ class Graph:
                 becomes[index] = index if node.settled else self.add(replace(node, inputs=inputs))
         return becomes
 
-    def redrawn(self, roots: Iterable[int], draws: Mapping[int, Draw]) -> dict[int, int]:
-        """What each root becomes when some variables are other draws. Unlike works, this reaches settled values too."""
-        becomes: dict[int, int] = {}
+    def rebuilt(
+        self, roots: Iterable[int], replacements: Mapping[int, int], draws: Mapping[int, Draw]
+    ) -> dict[int, int]:
+        """What each root becomes in another year: with other nodes for the time, and other draws of some variables.
+
+        Unlike works, this reaches settled values too.
+        """
+        becomes = dict(replacements)
         for index in self.ancestry(roots):
+            if index in becomes:
+                continue
             node = self.nodes[index]
             inputs = tuple((name, becomes[source]) for name, source in node.inputs)
             becomes[index] = self.add(replace(node, rule=draws.get(index, node.rule), inputs=inputs))

@@ -118,12 +118,14 @@ def check_observations(
     if observations and not structure.variables:
         raise InvalidRequest("Nothing here is uncertain, so nothing can be learnt. Remove them.", "observations")
     done: list[tuple[Observation, AnyAction]] = []
+    works = {each.id for each in actions if isinstance(each, Works | Replacement)}
+    has_dated_works = any(each.action in works and each.year is not None for each in observations)
     for index, observation in enumerate(observations):
         try:
             action = _action_of(observation, actions)
-            if repeatable:
+            if repeatable or has_dated_works:
                 _check_years(observation, action, observations[:index], actions)
-            else:
+            if not repeatable:
                 _check_order(observation, action, done)
             if action is None:
                 _check_names(observation, structure)
@@ -144,8 +146,6 @@ def _action_of(observation: Observation, actions: Sequence[AnyAction]) -> AnyAct
 
 def _check_order(observation: Observation, action: AnyAction | None, done: list[tuple[Observation, AnyAction]]) -> None:
     field = ("action",) if action else ()
-    if action and observation.year is not None:
-        raise InvalidRequest("Remove it: here an observation with 'action' has no year.", "year")
     for _, earlier in done:
         if earlier is action:
             raise InvalidRequest("It is already observed. For a second time, add an action with another id.", *field)
@@ -204,5 +204,5 @@ def _check_result(observation: Observation, action: AnyAction) -> None:
     if isinstance(action, LoadTest):
         if observation.survived is None:
             raise InvalidRequest("Say whether the structure survived: true or false.", "survived")
-        if observation.proof_load is None and action.proof_load is None:
+        if observation.proof_load is None and action.given_load is None:
             raise InvalidRequest("Give the load that was applied.", "proof_load")

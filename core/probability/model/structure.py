@@ -1,6 +1,6 @@
 """A structure ready to compute with: points of standard normal space in, margins out."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -96,22 +96,36 @@ class Structure:
             i for i, rule in rules.items() if isinstance(rule, Draw) and rule.spec.yearly and i not in self.graph.fixed
         ]
 
-    def in_another_year(self, roots: Iterable[int], kept: Collection[int] = ()) -> "Structure":
-        """The structure with new coordinates for the yearly variables under the roots, other than those `kept`."""
-        renewed = [index for index in self.yearly(roots) if index not in kept]
-        if not renewed:
+    def yearly_axes(self, roots: Iterable[int]) -> list[int]:
+        """The coordinates of the yearly variables under the roots."""
+        rules = (self.graph.nodes[node].rule for node in self.yearly(roots))
+        return sorted({axis for rule in rules if isinstance(rule, Draw) for axis, _ in rule.loadings})
+
+    def clock(self, name: str) -> int | None:
+        """The node of `t` or `age` while it is open. None once it is set, or if the request has its own such name."""
+        node = self.graph.nodes[self.names[name]] if name in self.names else None
+        return self.names[name] if node and node.rule is None and not node.inputs else None
+
+    def rebuilt(self, replacements: Mapping[int, int], draws: Mapping[int, Draw] | None = None) -> "Structure":
+        """The structure with some nodes replaced and some variables redrawn, in the values that works left too."""
+        roots = (*self.names.values(), *self.limit_states.values())
+        return self._becoming(self.graph.rebuilt(roots, replacements, draws or {}))
+
+    def setting(self, times: Mapping[str, float | str], in_yearly: bool = True) -> "Structure":
+        """The structure with `t` or `age` set to a number, or to be supplied under another name.
+
+        Without `in_yearly`, the distributions of the yearly variables keep the open time.
+        """
+        replacements = {}
+        for name, value in times.items():
+            if (clock := self.clock(name)) is not None:
+                node = Node(value, None) if isinstance(value, str) else Node(name, parse(value), settled=True)
+                replacements[clock] = self.graph.add(node)
+        if not replacements:
             return self
-        fresh: dict[int, int] = {}
-        draws = {}
-        for index in renewed:
-            draw = self.graph.nodes[index].rule
-            assert isinstance(draw, Draw)
-            for axis in (axis for axis, _ in draw.loadings if axis not in fresh):
-                fresh[axis] = len(self.axes)
-                self.axes.append(f"{self.axes[axis]} in another year")
-            draws[index] = Draw(draw.spec, tuple((fresh[axis], weight) for axis, weight in draw.loadings))
-        becomes = self.graph.redrawn((*self.names.values(), *self.limit_states.values()), draws)
-        return self._becoming(becomes)
+        if not in_yearly:
+            replacements |= {node: node for node in self.yearly((*self.names.values(), *self.limit_states.values()))}
+        return self.rebuilt(replacements)
 
     def knowing(self, own: Mapping[str, Draw]) -> "Structure":
         """The structure in which an action's own variables can be named."""
@@ -130,10 +144,11 @@ class Structure:
         """The structure after works. Names on the right mean their values before them.
 
         A changed variable or constant is a value. A changed definition is still a formula, and follows later changes
-        to the names that it uses. `when` gives the times, such as `age`, at which the values are taken.
+        to the names that it uses. `when` gives the times, such as `age`, at which the values are taken. A yearly
+        variable has no value to take: each year draws it from that year's distribution.
         """
         before = self.knowing(own or {}).names
-        then = self.changed(when).knowing(own or {}).names if when else before
+        then = self.knowing(own or {}).setting(when, in_yearly=False).names if when else before
         nodes = {}
         for name, formula in changes.items():
             settled = name not in self.definitions

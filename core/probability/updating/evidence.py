@@ -63,6 +63,20 @@ class Likelihood:
         return replace(self, readings=[each[outcomes] for each in self.readings])
 
 
+def joined(pieces: Evidence) -> Likelihood:
+    """Several pieces of real evidence as one."""
+    if len(pieces) == 1 and isinstance(pieces[0], Likelihood):
+        return pieces[0]
+    return Likelihood(
+        lambda points: sum((each.log_likelihood(points) for each in pieces), np.zeros(points.shape)),
+        set[int]().union(*(each.axes for each in pieces)),
+        [node for each in pieces for node in each.read],
+        [readings for each in pieces for readings in each.readings],
+        [limit for each in pieces for limit in each.inequalities],
+        min((getattr(each, "agreement", 1.0) for each in pieces), default=1.0),
+    )
+
+
 def misfit(evidence: Evidence, points: Points) -> Floats:
     """A finite stand-in for minus the log likelihood of evidence with one outcome, to rank starting points by."""
     total = np.zeros(points.shape)

@@ -58,6 +58,8 @@ def learning_of(
         outliers = any(each.measurement.has_heavy_tails for each in readings_of([part.evidence for part in own]))
         if chance < _SURPRISING and not outliers:
             name = f"the result of '{own[0].action}'" if len(own) == 1 and own[0].action else _places(places)
+            if len(own) == 1 and len(places) > 1 and getattr(own[0].evidence, "agreement", 1.0) < _SURPRISING:
+                name = name if own[0].suspect is None else f"observations[{own[0].suspect}]"
             warnings.append(
                 f"The model and the earlier observations make {name} all but impossible (a chance of {chance:.1g} of "
                 "one so extreme). Check it and its units, and the model, before relying on these figures."
@@ -100,12 +102,13 @@ def _impossible(prior: Posterior, observed: Sequence[Observed], start: int) -> I
         possible, impossible = (
             (middle, impossible) if _is_possible(prior.given(evidence[:middle])) else (possible, middle)
         )
+    culprit = observed[impossible - 1]
     return ImpossibleEvidence(
         f"This is impossible under the model{' and the earlier observations' * (impossible > 1)}: no values of the "
         "variables could give it. Check it and its units, give a reading an error, or widen the distribution or the "
         "bounded error that rules it out.",
         "observations",
-        observed[impossible - 1].places[0],
+        culprit.places[0] if culprit.suspect is None else culprit.suspect,
     )
 
 

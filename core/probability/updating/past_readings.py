@@ -7,8 +7,9 @@ from operator import itemgetter
 import numpy as np
 
 from spanplan.core.arrays import Floats
+from spanplan.core.probability.ageing.sightings import log_chance_between, log_reading_density
 from spanplan.core.probability.model.actions import Measurement
-from spanplan.core.probability.model.distributions import Continuous, log_normal_mass
+from spanplan.core.probability.model.distributions import Continuous
 from spanplan.core.probability.model.graph import Draw, Node, Points
 from spanplan.core.probability.model.observations import Observation
 from spanplan.core.probability.model.structure import Structure
@@ -84,16 +85,15 @@ class _Reading:
                 else:
                     for some in np.array_split(values, 1 + min(len(values) * total.size // _NUMBERS, len(values) - 1)):
                         y = some.reshape(-1, *[1] * total.ndim)
-                        total += error.log_density(y / quantity if self._factor else y - quantity).sum(axis=0)
-                    total -= len(values) * np.log(np.abs(quantity)) if self._factor else 0
+                        total += log_reading_density(error, self._factor, y, quantity).sum(axis=0)
             return np.where(np.isnan(total), -np.inf, total)
 
         structure, centre, scale = self._shape()
         count, (low, middle, high) = len(values), np.quantile(values, [0.1587, 0.5, 0.8413])
         middle, scatter = (middle, (high - low) / 2) if count > 2 * _FEW else (values.mean(), values.std())
-        guides = [_guide(structure, f"({centre} - {float(middle)!r}) / {scale}", 0, count**-0.5)]
+        guides = [guide(structure, f"({centre} - {float(middle)!r}) / {scale}", 0, count**-0.5)]
         if count > 2 and scatter:
-            guides.append(_guide(structure, f"log({scale})", np.log(scatter), (2 * count - 2) ** -0.5))
+            guides.append(guide(structure, f"log({scale})", np.log(scatter), (2 * count - 2) ** -0.5))
         return Likelihood(log_likelihood, structure.graph.axes(self._roots), self._roots, guides)
 
     def between(self, above: float | None, below: float | None) -> Piece:
@@ -105,10 +105,9 @@ class _Reading:
         def log_likelihood(points: Points) -> Floats:
             error, quantity = self._error(points), points[self._node]
             with np.errstate(all="ignore"):
-                ends = [end / quantity if self._factor else end - quantity for end in (low, high)]
-                scores = [np.where(np.isinf(end), end, error.to_normal(end)) for end in ends]
-                total = log_normal_mass(np.minimum(*scores), np.maximum(*scores))
+                total = log_chance_between(error, self._factor, low, high, quantity)
                 if exact:
+                    ends = [end / quantity if self._factor else end - quantity for end in (low, high)]
                     total = np.where(error.from_normal(0.0) == np.minimum(*ends), -np.inf, total)
             return np.where(np.isnan(total) | np.isnan(quantity), -np.inf, total)
 
@@ -119,7 +118,7 @@ class _Reading:
         guides = []
         if len(margins) == 2:
             noise = float(np.nanmedian(probes[structure.quantity(scale)]))
-            guides = [_guide(structure, centre, (low + high) / 2, float(np.hypot(noise, (high - low) / 3)))]
+            guides = [guide(structure, centre, (low + high) / 2, float(np.hypot(noise, (high - low) / 3)))]
         return Likelihood(log_likelihood, structure.graph.axes(self._roots), self._roots, guides, inequalities)
 
     def _error(self, points: Points) -> Continuous:
@@ -158,5 +157,6 @@ def _readings(
     return Readings(MeasurementModel(structure, action), values[None])
 
 
-def _guide(structure: Structure, quantity: str, value: float, std: float) -> Readings:
+def guide(structure: Structure, quantity: str, value: float, std: float) -> Readings:
+    """A normal reading that stands for the rough shape of other evidence."""
     return _readings(structure, quantity, DistributionSpec(dist="normal", mean=0, std=_SAFETY * std), np.array([value]))

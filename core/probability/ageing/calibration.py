@@ -1,0 +1,186 @@
+"""Finds how few nodes a year's integral needs, by comparing it with far finer rules at points of the prior."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri_exp
+
+from spanplan.core.arrays import Floats
+from spanplan.core.probability.ageing.integral import YearIntegral
+from spanplan.core.probability.ageing.quadrature import (
+    MOST_GRID_DIMENSIONS,
+    Examples,
+    Rule,
+    empirical_cubature,
+    fine_rule,
+    grid_rule,
+    root_mean_square,
+)
+from spanplan.core.probability.ageing.schemes import Schemes, Year, only_years
+from spanplan.core.probability.estimators.mixture import Mixture
+
+TOLERANCE = 2e-3
+"""The root mean square of the relative error that is aimed for."""
+LEAST_PF = 1e-11
+"""Below this a chance of failing is held to an absolute error."""
+
+_ROWS, _MOST_YEARS = 640, 8  # of the pilot
+_HALVINGS = 9
+_INDICES = (-2.5, 6.5)  # the reliability indices over which the pilot is spread
+_LEAST_SURVIVAL = 1e-2
+_DROP = 9.0  # in log likelihood, below a year's best: the pilot reaches this far
+_SIZES, _FINE = (1, 2, 3, 5, 9, 17, 33), 200
+_MOST_NODES = 96
+_FEW_NODES = 24  # a scheme that needs no more is taken without trying others
+_ROUGH_STEP = 0.06  # of the grid for one variable where a jump defeats the cubature
+_ACCEPTED = 5  # tolerances: such scatter averages out over the lasting variables, if it leaves no bias
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    integral: YearIntegral
+    scatter: float = 0.0
+    """The root mean square of its relative error."""
+    bias: float = 0.0
+    """The mean of that error."""
+
+    @property
+    def is_accurate(self) -> bool:
+        return self.scatter <= _ACCEPTED * TOLERANCE and abs(self.bias) <= TOLERANCE
+
+
+class Pilot:
+    """Points (dimension, years, n) for some of the years, spread over all the sizes that the integral can have."""
+
+    def __init__(self, year: Year, integral: YearIntegral) -> None:
+        self.year, self._rng = _representative(year), np.random.default_rng(0)
+        self._integral, years = integral, max(map(len, self.year.columns.values()), default=1)
+        self.count = _ROWS // years
+        spreads = self._rng.uniform(0.5, 3.0 if integral.is_probability else 1.8, self.count)
+        wide = self._rng.standard_normal((year.dimension, years, self.count)) * spreads
+        self.u = self._steered(wide) if integral.inputs else wide
+
+    @cached_property
+    def lasting(self) -> dict[int, Floats]:
+        return self.year.lasting(self.u)
+
+    def log_values(self, integral: YearIntegral) -> Floats:
+        """(years, n)."""
+        return integral.log_values(self.lasting, self.year.columns, self.count)[0]
+
+    def by_node(self, integral: YearIntegral) -> Floats:
+        """(nodes, years, n)."""
+        return np.concatenate([each for each, _ in integral.by_block(self.lasting, self.year.columns, self.count)], 2)
+
+    def _level(self, u: Floats) -> Floats:
+        found = self._integral.log_values(self.year.lasting(u), self.year.columns, self.count)[0]
+        return np.asarray(ndtri_exp(found)) if self._integral.is_probability else found
+
+    def _steered(self, wide: Floats) -> Floats:
+        """Three points in four move to a random level of the integral, between a high point and a low one."""
+        levels, shape = self._level(wide), wide.shape[1:]
+        order = np.argsort(levels, axis=1)
+        ranks = self._rng.integers(0, max(self.count // 8, 1), (2, *shape))
+        picks = np.take_along_axis(order, ranks[0], 1), np.take_along_axis(order[:, ::-1], ranks[1], 1)
+        low, high = (np.take_along_axis(wide, each[None], 2) for each in picks)
+        goals = self._rng.uniform(*_INDICES, shape)
+        if not self._integral.is_probability:
+            goals = levels.max(axis=1, keepdims=True) - self._rng.uniform(0, _DROP, shape)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            above = self._level(middle) > goals
+            low, high = np.where(above, low, middle), np.where(above, middle, high)
+        return np.where(np.arange(self.count) % 8 < 2, wide, high)
+
+
+def calibrated(year: Year) -> Calibrated:
+    """The quickest of the schemes that are accurate, or else the one with the least error."""
+    found = []
+    for integral in Schemes(year):
+        if all(each.method in ("mass", "classes") for each in integral.variables):
+            return Calibrated(integral)
+        found.append(tuned := _tuned(year, integral))
+        if tuned.is_accurate and tuned.integral.node_count <= _FEW_NODES:
+            break
+    if accurate := [each for each in found if each.is_accurate]:
+        return min(accurate, key=lambda each: each.integral.node_count)
+    return min(found, key=lambda each: each.scatter)
+
+
+def _tuned(year: Year, integral: YearIntegral) -> Calibrated:
+    pilot = Pilot(year, integral)
+    # Each year's error adds to the log likelihood, whereas chances of failing add up with their relative error kept.
+    tolerance = TOLERANCE if integral.is_probability else TOLERANCE / max(map(len, year.columns.values())) ** 0.5
+    for place, variable in enumerate(integral.variables):
+        if variable.method not in ("error", "score"):
+            continue
+        truth = pilot.log_values(integral.resized(place, _FINE))
+        for size in _SIZES:
+            if _likelihood_error(pilot.log_values(integral.resized(place, size)), truth) <= tolerance:
+                integral = integral.resized(place, size)
+                break
+        else:
+            return Calibrated(integral, np.inf)
+    return _with_few_nodes(integral, pilot) if len(integral.rule.nodes) else Calibrated(integral)
+
+
+def _likelihood_error(found: Floats, truth: Floats) -> float:
+    """An error counts for less where the year is less likely. The worst 2% are left to points far out in the prior."""
+    best = np.maximum(found, truth).max(axis=1, keepdims=True)
+    if not np.isfinite(best).all():
+        return np.inf
+    drop = best - np.maximum(found, truth)
+    near = drop < _DROP
+    return float(np.quantile(np.minimum(np.abs(found[near] - truth[near]), 1) / (1 + drop[near]), 0.98))
+
+
+def _with_few_nodes(integral: YearIntegral, pilot: Pilot) -> Calibrated:
+    """The common rule, fitted on half of the pilot to one fine rule, and checked on the rest against another."""
+    dimension, aim = len(integral.rule.nodes), None
+    best = pilot.log_values(integral).max(axis=1, keepdims=True)
+
+    def examples(rule: Rule) -> tuple[Floats, Floats]:
+        """The integrands (nodes, examples) and their floors. Even examples are of even points."""
+        logs = pilot.by_node(replace(integral, rule=rule))[..., : pilot.count // 2 * 2]
+        if not integral.is_probability:
+            values = np.exp(np.minimum(logs - np.maximum(best, -1e300), 600)).reshape(len(logs), -1)
+            return values, np.full(values.shape[1], np.exp(-_DROP / 2))
+        logs = logs.reshape(len(logs), -1)
+        return np.c_[-np.expm1(logs), np.exp(logs)], np.repeat([LEAST_PF, _LEAST_SURVIVAL], logs.shape[1])
+
+    if dimension > MOST_GRID_DIMENSIONS:
+        first = fine_rule(dimension)
+        values, floors = examples(first)
+        shares = first.weights * (values @ (1 / np.maximum(first.weights @ values, floors)))
+        aim = Mixture.at(first.nodes.T[np.argsort(-shares)[:4]]).refitted(first.nodes, shares)
+        aim = aim.refitted(first.nodes, shares)
+    rule, other = fine_rule(dimension, 0, aim), fine_rule(dimension, 1, aim)
+    (values, floors), truth = examples(rule), other.weights @ examples(other)[0]
+    # Where failure is rare, the chance of surviving tells nothing that the chance of failing does not.
+    telling = (truth < 0.9) | (not integral.is_probability)
+    halves = [telling & (np.arange(len(truth)) % 2 == half) for half in (0, 1)]
+    fitting = Examples(values[:, halves[0]], rule.weights @ values[:, halves[0]], floors[halves[0]])
+    checking = Examples(values[:, halves[1]], truth[halves[1]], floors[halves[1]])
+    chosen, weights, errors = empirical_cubature(fitting, checking, TOLERANCE / 2, _MOST_NODES, total=1.0)
+    few = _judged(replace(integral, rule=Rule(rule.nodes[:, chosen], weights)), errors)
+    if few.is_accurate and len(chosen):
+        return few
+    if dimension == 1:
+        rule = grid_rule(1, _ROUGH_STEP)
+        checking = checking._replace(values=examples(rule)[0][:, halves[1]])
+    return _judged(replace(integral, rule=rule), checking.errors(np.arange(len(rule.weights)), rule.weights))
+
+
+def _judged(integral: YearIntegral, errors: Floats) -> Calibrated:
+    return Calibrated(integral, root_mean_square(errors), float(errors.mean()) if len(errors) else 0.0)
+
+
+def _representative(year: Year) -> Year:
+    """A few of the years, with the extremes of each column among them."""
+    count = max(map(len, year.columns.values()), default=1)
+    used = {year.model.terms[each].value for each in year.terms if year.model.terms[each].kind == "column"}
+    varying = [values for name, values in year.columns.items() if name in used and values.min() < values.max()]
+    ends = [int(pick(values)) for values in varying for pick in (np.argmin, np.argmax)]
+    between = np.linspace(0, count - 1, _MOST_YEARS).round().astype(int).tolist() if varying else [0]
+    return only_years(year, list(dict.fromkeys(ends + between))[: max(_MOST_YEARS, len(set(ends)))])

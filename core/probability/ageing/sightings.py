@@ -1,0 +1,79 @@
+"""What was seen of a year's draw, as a likelihood: readings, limits on a reading, or a finding."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spanplan.core.arrays import Floats
+from spanplan.core.probability.ageing.year_model import Values
+from spanplan.core.probability.model.distributions import Continuous, Truncation, log_normal_mass
+
+
+def log_reading_density(error: Continuous, factor: bool, reading: Any, quantity: Any) -> Floats:
+    """log f(y - q) for an additive error with the density f, and log(f(y / q) / |q|) for a factor (U2)."""
+    if factor:
+        return np.asarray(error.log_density(reading / quantity) - np.log(np.abs(quantity)))
+    return error.log_density(reading - quantity)
+
+
+def log_chance_between(error: Continuous, factor: bool, low: Any, high: Any, quantity: Any) -> Floats:
+    """The log of the chance that a reading lies between two limits, either of which may be infinite (U15)."""
+    ends = [end / quantity if factor else end - quantity for end in (low, high)]
+    scores = [np.where(np.isinf(end), end, error.to_normal(end)) for end in ends]
+    return np.asarray(log_normal_mass(np.minimum(*scores), np.maximum(*scores)))
+
+
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    """A quantity and the error with which it is read. All numbers are terms of a YearModel."""
+
+    quantity: int
+    dist: str
+    parameters: Mapping[str, int]
+    truncate: Truncation | None
+    factor: bool
+
+    @property
+    def terms(self) -> tuple[int, ...]:
+        return (self.quantity, *self.parameters.values())
+
+    def error(self, values: Values) -> Continuous:
+        return Continuous(self.dist, {name: values[term] for name, term in self.parameters.items()}, self.truncate)
+
+
+@dataclass(frozen=True, eq=False)
+class GaugeReadings(Gauge):
+    readings: tuple[int, ...]
+
+    def log_likelihood(self, values: Values) -> Any:
+        error, quantity = self.error(values), values[self.quantity]
+        return sum(log_reading_density(error, self.factor, values[each], quantity) for each in self.readings)
+
+
+@dataclass(frozen=True, eq=False)
+class GaugeLimits(Gauge):
+    above: int
+    below: int
+
+    def log_likelihood(self, values: Values) -> Any:
+        limits = values[self.above], values[self.below]
+        return log_chance_between(self.error(values), self.factor, *limits, values[self.quantity])
+
+
+@dataclass(frozen=True, eq=False)
+class Chance:
+    """Something was seen whose probability is `quantity` (U14)."""
+
+    quantity: int
+
+    @property
+    def terms(self) -> tuple[int, ...]:
+        return (self.quantity,)
+
+    def log_likelihood(self, values: Values) -> Any:
+        return np.log(np.clip(values[self.quantity], 0, 1))
+
+
+Sighting = GaugeReadings | GaugeLimits | Chance

@@ -59,6 +59,19 @@ def test_an_unfinished_search_of_the_members_gives_way_to_the_free_bounds():
     assert not any("in doubt" in each for each in result.warnings)
 
 
+@pytest.mark.parametrize("box", ["free", "parametric"])
+def test_an_imprecise_correlation_is_still_tried_at_its_ends(box):
+    structure = {
+        "variables": {"X": normal(0, 1), "Y": normal(0, 1)},
+        "correlations": [{"between": ["X", "Y"], "rho": [-0.5, 0.5]}],
+        "limit_states": {"g": "4 - X - Y"},
+    }
+    mode = cut_short("bounds", structure=structure, box=box).modes["g"]
+    assert mode.lower == pytest.approx(Phi(-4), abs=4 * mode.lower_std_error)
+    assert mode.upper == pytest.approx(Phi(-4 / 3**0.5), abs=4 * mode.upper_std_error)
+    assert mode.searched
+
+
 def test_rough_bounds_have_true_errors():
     bending = cut_short("bounds", **example("bounds")["input"]).modes["bending"]
     assert bending.lower == pytest.approx(5.107753e-4, abs=4 * bending.lower_std_error)

@@ -55,9 +55,9 @@ def analyse(request: BoundsInput, context: Context) -> BoundsResult:
     figures, pinches, disagreements, unweighed = {}, [], [], set[str]()
     for at, (name, mode) in enumerate(modes.items()):
         stage = context.within(_BOUNDING, 1).within(at / len(names), (at + 1) / len(names))
-        sample = ModeSample(mode, streams[at])
+        sample = ModeSample(mode, streams[at], deadline)
         figures[name] = ModeBounds(**_flagged(mode).model_dump(), box=sample.margin_box())
-        pinches.append(sample.pinched_bounds(stage.progress, deadline))
+        pinches.append(sample.pinched_bounds(stage.progress))
         unweighed |= {each.field for each in mode.events.members.intervals} - pinches[-1].keys()
         if sample.disagreements:
             disagreements.append(

@@ -70,7 +70,7 @@ class BoundSearch:
         if not events.members.intervals:
             return self._estimated({}, "sharp")
         if isinstance(events, FreeEvents):
-            bound = self._global_optimum([], []) if events.unknowns else self._estimated({}, "sharp")
+            bound = self._free_bound()
             return bound if _is_attained(events, side, bound, self.rng) else replace(bound, tightness="may_be_wider")
         # The free box holds every member, so it shows where the worst one fails, and a member that matches is extreme.
         free = FreeEvents(events.members)
@@ -78,9 +78,23 @@ class BoundSearch:
         try:
             return self._extreme_member(free, known)
         except _OutOfTime:
-            search = replace(self, events=free)
-            bound = search._global_optimum([], []) if free.unknowns else search._estimated({}, "sharp", known)
-            return replace(bound, outer=True)
+            return replace(replace(self, events=free)._free_bound(known), outer=True)
+
+    def _free_bound(self, middle: Estimate | None = None) -> Bound:
+        """`middle` is the rough bound, with any correlations that are not fixed at their middles.
+
+        No wider bound can take the place of a search of those. Past the deadline, it tries their ends and middles.
+        """
+        events, side = self.events, self.side
+        if not events.unknowns:
+            return self._estimated({}, "sharp", middle)
+        if not self.deadline.passed():
+            with suppress(_OutOfTime):
+                return self._global_optimum([], [])
+        event = events.event(side, {})
+        sample = common_sample([middle or rough_pf(event, self.rng)], event.dimension, self.rng, _SIZE // 2)
+        start = dict.fromkeys(events.unknowns, 0.5)
+        return self._estimated(coordinate_search(log_pf_objective(sample, events, side), start, 3)[0], "searched")
 
     def _extreme_member(self, free: FreeEvents, known: Estimate) -> Bound:
         """`known` is the free box's rough bound."""
@@ -103,9 +117,7 @@ class BoundSearch:
         return Bound(self.events, estimate, positions, tightness)
 
     def _objective(self, sample: WeightedSample) -> Objective:
-        """A search of a free box's correlations is never stopped, since no wider bound could take its place."""
-        objective = log_pf_objective(sample, self.events, self.side)
-        return objective if isinstance(self.events, FreeEvents) else self._timed(objective)
+        return self._timed(log_pf_objective(sample, self.events, self.side))
 
     def _timed(self, function: Callable[[_Given], _Found]) -> Callable[[_Given], _Found]:
         """The same function, which raises _OutOfTime once the deadline has passed."""

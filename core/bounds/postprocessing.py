@@ -7,7 +7,7 @@ import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.bounds.branch_and_bound import GREATEST, LEAST
-from spanplan.core.bounds.events import Events
+from spanplan.core.bounds.events import Events, FreeEvents
 from spanplan.core.bounds.extremes import Bound, exceeds, log_pf_objective
 from spanplan.core.bounds.pattern_search import Positions, compass_search, coordinate_search, starting_points
 from spanplan.core.bounds.result import MarginBox
@@ -46,13 +46,13 @@ class ModeSample:
     sampling error explains, `disagreements` says so.
     """
 
-    def __init__(self, mode: Mode, rng: np.random.Generator) -> None:
+    def __init__(self, mode: Mode, rng: np.random.Generator, deadline: Deadline) -> None:
         parts = [(2.0, Mixture.around_origin(len(mode.events.members.central.variables), 1))]
         for _, bound in mode.sides:
             if (regions := bound.estimate.regions) is not None:
                 on_the_way = Mixture.at(0.6 * regions.mixture.means, regions.mixture.shares)
                 parts += [(1.0, regions.mixture), (0.5, on_the_way)]
-        self._mode, self._rng = mode, rng
+        self._mode, self._rng, self._deadline = mode, rng, deadline
         self._sample = WeightedSample.of(Mixture.blend(parts), rng, REPLICATES, _SIZE, mode.upper.estimate.centre)
         self.disagreements: list[str] = []
 
@@ -62,7 +62,7 @@ class ModeSample:
         others = starting_points(events.unknowns, self._rng)
         margins = []
         for side, bound in sides:
-            members = [bound.positions, *others] if bound.events.unknowns else [bound.positions]
+            members = [bound.positions] if self._is_hurried(bound) else [bound.positions, *others]
             margins.append(np.nan_to_num([self._margin(bound.events, side, each) for each in members]))
         levels = self._levels(margins[1].min(axis=0), margins[0].max(axis=0))
         (lower, lower_error), (upper, upper_error) = (
@@ -76,17 +76,17 @@ class ModeSample:
             upper_std_error=upper_error.tolist(),
         )
 
-    def pinched_bounds(self, progress: Progress, deadline: Deadline) -> dict[str, Floats]:
+    def pinched_bounds(self, progress: Progress) -> dict[str, Floats]:
         """For each interval, the bounds with that one at its middle, shape (2, replicates).
 
-        Each is the bound plus the change in pf on this sample, eq. (B13): a control variate. Past the `deadline`, the
+        Each is the bound plus the change in pf on this sample, eq. (B13): a control variate. Past the deadline, the
         intervals after the first are left out.
         """
         mode, found = self._mode, {}
         before = [self._pf(bound.events, side, bound.positions) for side, bound in mode.sides]
         lower, upper, intervals = mode.lower.estimate, mode.upper.estimate, mode.events.members.intervals
         for done, interval in enumerate(intervals):
-            if done and deadline.passed():
+            if done and self._deadline.passed():
                 break
             progress(done / len(intervals), f"Weighing {interval.field}")
             members = mode.events.members.pinched(interval)
@@ -106,6 +106,11 @@ class ModeSample:
             found[interval.field] = np.clip(pinched, lower.pf, upper.pf)
         return found
 
+    def _is_hurried(self, bound: Bound) -> bool:
+        """Whether to keep to a free bound's own correlations, since each other choice costs a branch and bound."""
+        events = bound.events
+        return bound.outer or (isinstance(events, FreeEvents) and bool(events.unknowns) and self._deadline.passed())
+
     def _margin(self, events: Events, side: int, positions: Positions) -> Floats:
         return events.event(side, positions).margin(self._sample.flat_u)
 
@@ -115,7 +120,11 @@ class ModeSample:
 
     def _pinched_pf(self, events: Events, side: int, bound: Bound) -> Floats:
         positions: Positions = {name: bound.positions.get(name, 0.5) for name in events.unknowns}
-        if bound.tightness == "searched" and 0 < len(positions) <= _MOST_TO_SEARCH_AGAIN:
+        if (
+            bound.tightness == "searched"
+            and 0 < len(positions) <= _MOST_TO_SEARCH_AGAIN
+            and not self._is_hurried(bound)
+        ):
             objective = log_pf_objective(self._sample, events, side)
             positions = compass_search(objective, coordinate_search(objective, positions, 3)[0], 0.25)[0]
         return self._pf(events, side, positions)

@@ -7,7 +7,6 @@ import numpy as np
 from spanplan.core.arrays import Floats
 from spanplan.core.decision.request import DO_NOTHING, DecisionInput
 from spanplan.core.errors import InvalidRequest
-from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.actions import Replacement, Works
 from spanplan.core.probability.model.structure import Structure
@@ -42,26 +41,13 @@ class Alternative:
 def alternatives(request: DecisionInput, assessment: Assessment) -> list[Alternative]:
     """Doing nothing first, to the structure as any observed works have left it."""
     present = assessment.present
-    _require_steady_stakes(present, assessment.years)
     found = [Alternative(DO_NOTHING, assessment.structure, assessment.structure.quantity(0.0))]
     for action in (each for each in request.open_actions if isinstance(each, Works | Replacement)):
         changed = assessment.after(present, action)
         try:
-            _require_steady_stakes(changed, assessment.years, "changes")
             cost = present.at(0).knowing(assessment.own[action.id]).quantity(action.cost)
         except InvalidRequest as error:
             raise error.under("actions", request.actions.index(action)) from None
         structure = assessment.failure(changed)
         found.append(Alternative(action.id, structure, cost, isinstance(action, Replacement), bool(action.changes)))
     return found
-
-
-def _require_steady_stakes(timeline: Timeline, years: int, *location: str) -> None:
-    """Over several years, the year of a failure and its loads are integrated out, so no cost can depend on them."""
-    for name in ("consequence", "benefit"):
-        if years > 1 and timeline.varies([timeline.structure.names[name]]):
-            raise InvalidRequest(
-                f"With a reference_period, the {name} cannot use t, age or a yearly variable. Give its value for the "
-                "whole period, or set reference_period to 1.",
-                *(location or (name,)),
-            )

@@ -46,7 +46,10 @@ class DecisionInput(Assessed, OptionalThreshold):
         if isinstance(self.consequence, float) and self.consequence < 0:
             raise InvalidRequest("The consequence is a cost. Give it as a positive number.", "consequence")
         check_actions(self.actions, self.structure, self.stakes)
-        self.check_today(self.actions)
+        if self.structure.supplied or self.years > 1:
+            from spanplan.core.probability.ageing.checks import check_times  # loads SciPy
+
+            check_times(self, self.actions, self.stakes)
         for index, action in enumerate(self.actions):
             try:
                 self._check_action(action)

@@ -34,7 +34,10 @@ class PlanInput(Assessed, Threshold):
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_actions(self.actions, self.structure)
-        self.check_today(self.actions)
+        if self.structure.supplied or self.years > 1:
+            from spanplan.core.probability.ageing.checks import check_times  # loads SciPy
+
+            check_times(self, self.actions)
         check_rated_load(self.rated_load, self.structure)
         for index, action in enumerate(self.actions):
             try:

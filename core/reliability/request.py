@@ -30,7 +30,10 @@ class ReliabilityInput(Assessed, OptionalThreshold):
     @model_validator(mode="after")
     def _no_idle_options(self) -> Self:
         check_observations(self.observations, self.structure)
-        self.check_today()
+        if self.structure.supplied or self.years > 1:
+            from spanplan.core.probability.ageing.checks import check_times  # loads SciPy
+
+            check_times(self)
         self._check_rating()
         if self.observations and self.method != "auto":
             raise InvalidRequest(f"{self.method} cannot take observations into account. Use the method auto.", "method")

@@ -25,7 +25,7 @@ def year_of(structure: Structure, columns: Columns, cuts: Sequence[tuple[int, ..
     """That none of the cut sets, by default the structure's, fails in the years of `columns`."""
     model = YearModel(structure.graph)
     terms = [tuple(map(model.term, cut)) for cut in (structure.cut_nodes if cuts is None else cuts)]
-    return Year(model, structure.dimension, terms, (), columns)
+    return Year(model, structure.dimension, terms, (), columns, is_probability=True)
 
 
 def quadrature_warnings(found: Calibrated) -> list[str]:

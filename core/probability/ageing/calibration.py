@@ -30,9 +30,10 @@ _HALVINGS = 9
 _INDICES = (-2.5, 6.5)  # the reliability indices over which the pilot is spread
 _LEAST_SURVIVAL = 1e-2
 _DROP = 9.0  # in log likelihood, below a year's best: the pilot reaches this far
-_SIZES, _FINE = (1, 2, 3, 5, 9, 17, 33), 200
+_SIZES, _FINE = (1, 2, 3, 5, 9, 17, 33, 65, 129), 400
 _MOST_NODES = 96
 _FEW_NODES = 24  # a scheme that needs no more is taken without trying others
+_NEARLY = 1.2  # times the fine rule's own error: the few nodes need do no better
 _ROUGH_STEP = 0.06  # of the grid for one variable where a jump defeats the cubature
 _ACCEPTED = 5  # tolerances: such scatter averages out over the lasting variables, if it leaves no bias
 
@@ -162,13 +163,16 @@ def _with_few_nodes(integral: YearIntegral, pilot: Pilot) -> Calibrated:
     halves = [telling & (np.arange(len(truth)) % 2 == half) for half in (0, 1)]
     fitting = Examples(values[:, halves[0]], rule.weights @ values[:, halves[0]], floors[halves[0]])
     checking = Examples(values[:, halves[1]], truth[halves[1]], floors[halves[1]])
-    chosen, weights, errors = empirical_cubature(fitting, checking, TOLERANCE / 2, _MOST_NODES, total=1.0)
+    whole = _judged(replace(integral, rule=rule), checking.errors(np.arange(len(rule.weights)), rule.weights))
+    aimed = max(TOLERANCE / 2, _NEARLY * whole.scatter)
+    chosen, weights, errors = empirical_cubature(fitting, checking, aimed, _MOST_NODES, total=1.0)
     few = _judged(replace(integral, rule=Rule(rule.nodes[:, chosen], weights)), errors)
-    if few.is_accurate and len(chosen):
+    if len(chosen) and (few.is_accurate or few.scatter <= aimed):
         return few
-    if dimension == 1:
-        rule = grid_rule(1, _ROUGH_STEP)
-        checking = checking._replace(values=examples(rule)[0][:, halves[1]])
+    if dimension > 1:
+        return whole
+    rule = grid_rule(1, _ROUGH_STEP)
+    checking = checking._replace(values=examples(rule)[0][:, halves[1]])
     return _judged(replace(integral, rule=rule), checking.errors(np.arange(len(rule.weights)), rule.weights))
 
 

@@ -76,11 +76,8 @@ class YearIntegral:
     sightings: tuple[Sighting, ...]
     """Those that no line bears on."""
     rule: Rule
-
-    @cached_property
-    def is_probability(self) -> bool:
-        """Nothing was seen but survival, so the chance of failing is kept to full precision too."""
-        return not self.sightings and not any(line.sightings for line in self.lines)
+    is_probability: bool
+    """Nothing was seen but survival, so the chance of failing is kept to full precision too."""
 
     @property
     def variables(self) -> tuple[Variable, ...]:

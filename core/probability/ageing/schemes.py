@@ -36,6 +36,8 @@ class Year:
     """None of them failed."""
     sightings: Sequence[Sighting]
     columns: Mapping[str, Floats]
+    is_probability: bool = False
+    """The cut sets are the structure's own, and nothing else was seen."""
 
     @cached_property
     def terms(self) -> list[int]:
@@ -103,7 +105,8 @@ class Schemes:
         cuts = [cut for cut in year.cuts if not self._bears(taken, cut)]
         sightings = tuple(each for each in year.sightings if not self._bears(taken, each.terms))
         rule = coarse_rule(sum(each.method == "rule" for each in outer))
-        return YearIntegral(self._model, tuple(outer), tuple(built), margin_of(self._model, cuts), sightings, rule)
+        margin = margin_of(self._model, cuts)
+        return YearIntegral(self._model, tuple(outer), tuple(built), margin, sightings, rule, year.is_probability)
 
     def _lines(self, order: list[Draws]) -> list[Draws]:
         """As many as share no cut set, sighting or correlation."""

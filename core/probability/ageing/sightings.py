@@ -1,4 +1,4 @@
-"""What was seen of a year's draw, as a likelihood: readings, limits on a reading, or a finding."""
+"""What was seen of a year's draw, as a likelihood: readings, or a finding."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -26,14 +26,15 @@ def log_chance_between(error: Continuous, factor: bool, low: Any, high: Any, qua
 
 
 @dataclass(frozen=True, eq=False)
-class Gauge:
-    """A quantity and the error with which it is read. All numbers are terms of a YearModel."""
+class GaugeReadings:
+    """Readings of a quantity, each with its own error. All numbers are terms of a YearModel."""
 
     quantity: int
     dist: str
     parameters: Mapping[str, int]
     truncate: Truncation | None
     factor: bool
+    readings: tuple[int, ...]
 
     @property
     def terms(self) -> tuple[int, ...]:
@@ -42,24 +43,9 @@ class Gauge:
     def error(self, values: Values) -> Continuous:
         return Continuous(self.dist, {name: values[term] for name, term in self.parameters.items()}, self.truncate)
 
-
-@dataclass(frozen=True, eq=False)
-class GaugeReadings(Gauge):
-    readings: tuple[int, ...]
-
     def log_likelihood(self, values: Values) -> Any:
         error, quantity = self.error(values), values[self.quantity]
         return sum(log_reading_density(error, self.factor, values[each], quantity) for each in self.readings)
-
-
-@dataclass(frozen=True, eq=False)
-class GaugeLimits(Gauge):
-    above: int
-    below: int
-
-    def log_likelihood(self, values: Values) -> Any:
-        limits = values[self.above], values[self.below]
-        return log_chance_between(self.error(values), self.factor, *limits, values[self.quantity])
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,4 +62,4 @@ class Chance:
         return np.log(np.clip(values[self.quantity], 0, 1))
 
 
-Sighting = GaugeReadings | GaugeLimits | Chance
+Sighting = GaugeReadings | Chance

@@ -1,13 +1,11 @@
 """The fields that place a structure in time, which `action-plan`, `decision` and `reliability` share."""
 
-from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from spanplan.core.errors import InvalidRequest, suggest
 from spanplan.core.limits import limited
-from spanplan.core.probability.model.actions import AnyAction, Inspection, Replacement, Works
 from spanplan.core.probability.model.observations import Observations
 from spanplan.core.probability.model.spec import AgeingStructure, StructureSpec
 from spanplan.core.schema import Count, Id, Model, NonNegative
@@ -77,33 +75,6 @@ class Assessed(Model):
     @property
     def present_ages(self) -> dict[str, float] | float:
         return self.ages or self.age or 0.0
-
-    def check_today(self, actions: Sequence[AnyAction] = ()) -> None:
-        """Refuses what can be checked only once `t` and `age` have values."""
-        from spanplan.core.probability.model.findings import check_outcomes_on  # loads SciPy
-        from spanplan.core.probability.model.structure import Structure
-
-        if not self.structure.supplied:
-            return
-        oldest, structure = max(self.ages.values(), default=self.age or 0.0), Structure.of(self.structure)
-        try:
-            structure.setting({"t": self.years - 1, "age": oldest + self.years - 1})
-            today = structure.setting({"t": 0.0, "age": oldest})
-        except InvalidRequest as error:
-            message = f"In the reference period, a variable has no valid distribution. {error.problems[0].message}"
-            raise InvalidRequest(message, "structure", "variables") from None
-        for index, action in enumerate(actions):
-            try:
-                if isinstance(action, Inspection):
-                    check_outcomes_on(today, action.outcomes)
-                elif (
-                    isinstance(action, Works | Replacement)
-                    and "t" in action.changes
-                    and structure.clock("t") is not None
-                ):
-                    raise InvalidRequest("No work changes the calendar. Change age.", "changes", "t")
-            except InvalidRequest as error:
-                raise error.under("actions", index) from None
 
 
 def check_rated_load(name: str | None, structure: StructureSpec) -> None:

@@ -80,6 +80,8 @@ def check_names(formula: Expression, known: Collection[str], *location: str | in
     for name in formula.names:
         if name not in known:
             hint = f"For the function, write {name}(...)." if name in FUNCTIONS else suggest(name, known)
+            if name in ("age", "t"):
+                hint += " If it is a time in years, give the job an age."
             raise InvalidRequest(f"Unknown name '{name[:60]}'. {hint}", *location)
 
 

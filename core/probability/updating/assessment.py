@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from spanplan.core.errors import InvalidRequest
-from spanplan.core.probability.ageing.draws import draw_for, formulas_of
+from spanplan.core.probability.ageing.checks import born_for
+from spanplan.core.probability.ageing.draws import draw_for
 from spanplan.core.probability.ageing.period import failing_within
 from spanplan.core.probability.ageing.timeline import Timeline, kept_age_warning
 from spanplan.core.probability.estimators.extrapolation import has_tables, table_warnings
@@ -78,9 +79,8 @@ class Assessment:
         return ProofLoadTest(self._seen_by(timeline, action), action)
 
     def _seen_by(self, timeline: Timeline, action: Measurement | Inspection | LoadTest) -> Structure:
-        field = {Measurement: "quantity", Inspection: "outcomes", LoadTest: "during"}[type(action)]
         try:
-            born = timeline.birth(timeline.named(formulas_of(action)), field)
+            born = born_for(timeline, action)
         except InvalidRequest as error:
             raise error.under("actions", self._actions.index(action)) from None
         return self._draws[action.id].of(timeline.at(0, born))

@@ -14,11 +14,11 @@ from spanplan.core.probability.ageing.calibration import calibrated
 from spanplan.core.probability.ageing.integral import Cut, YearIntegral
 from spanplan.core.probability.ageing.quadrature import coarse_rule
 from spanplan.core.probability.ageing.schemes import Schemes, Year, only_years
-from spanplan.core.probability.ageing.sightings import Chance, GaugeLimits, GaugeReadings, Sighting, log_chance_between
+from spanplan.core.probability.ageing.sightings import Chance, GaugeReadings, Sighting, log_chance_between
 from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.ageing.year_model import Values, YearModel, values_of
 from spanplan.core.probability.model.expressions import parse
-from spanplan.core.probability.model.graph import Points
+from spanplan.core.probability.model.graph import Draw, Node, Points
 from spanplan.core.probability.model.observations import Observation
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.evidence import Inequality, Likelihood
@@ -81,7 +81,7 @@ def _form(seen: Seen) -> Hashable:
         seen.timeline,
         "".join(f"{observation.quantity} {observation.probability}".split()),
         error and (error.dist, error.truncate, formulas, observation.error_mode == "multiplicative"),
-        len(observation.readings),
+        len(observation.readings) or (error and error.model_dump_json()),
         observation.above is None,
         observation.below is None,
     )
@@ -120,7 +120,7 @@ class _Batch:
         if stood := years[0].survived:
             structure, self._columns = stood[0].only(*stood[0].standing(stood[1])).through(times)
             self._cuts = [tuple(map(self._model.term, cut)) for cut in structure.cut_nodes]
-        self._limits: list[Cut] = []  # a reading off the scale with no error rules values out, as a cut set does
+        self._limits: list[Cut] = []  # a reading off the scale rules values out, as a cut set does
         self._sightings: dict[int, Sighting] = {}
         for order in range(len(years[0].seen)):
             self._add(order, [year.seen[order] for year in years])
@@ -185,7 +185,7 @@ class _Batch:
         rows = np.array([values[chosen] for values in self._columns.values()])
         used = {term.value for term in self._model.terms if term.kind == "column"}
         rows *= np.isin(list(self._columns), list(used))[:, None]
-        rows, counts = np.unique(np.nan_to_num(rows, posinf=np.inf, neginf=-np.inf), axis=1, return_counts=True)
+        rows, counts = np.unique(rows, axis=1, return_counts=True)
         return _Sum(integral, dict(zip(self._columns, rows, strict=True)), counts.astype(float))
 
     def _rough(self, cuts: list[Cut], sightings: list[Sighting], chosen: list[int]) -> YearIntegral:
@@ -215,14 +215,16 @@ class _Batch:
             readings = tuple(self._column(f"reading {order} {at}", row) for at, row in rows)
             self._sightings[order] = GaugeReadings(quantity, *self._error(order, every, then, quantity), readings)
             return
-        above = self._column(f"above {order}", [-np.inf if each.above is None else each.above for each in every])
-        below = self._column(f"below {order}", [np.inf if each.below is None else each.below for each in every])
         if error is not None:
-            self._sightings[order] = GaugeLimits(quantity, *self._error(order, every, then, quantity), above, below)
-            return
+            # The reading itself is not known, so its error is one more draw of the year, on a coordinate of no point.
+            draw = Draw(error.model_copy(update={"yearly": True}), ((-1 - order, 1.0),))
+            node = then.graph.add(Node("the error", draw, tuple((name, then.names[name]) for name in error.names)))
+            quantity = model.apply("*" if first.error_mode == "multiplicative" else "+", quantity, model.term(node))
         if first.above is not None:
+            above = self._column(f"above {order}", [each.above for each in every])
             self._limits.append((model.apply("-", quantity, above),))
         if first.below is not None:
+            below = self._column(f"below {order}", [each.below for each in every])
             self._limits.append((model.apply("-", below, quantity),))
 
     def _error(

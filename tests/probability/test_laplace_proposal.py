@@ -76,7 +76,7 @@ def test_repeated_readings_have_the_sum_of_their_log_densities(error, mode, dens
     ("quantity", "function", "reading", "error"),
     [
         ("min(1 / max(2.2 - s, 0.001), 50)", lambda s: np.minimum(1 / np.maximum(2.2 - s, 0.001), 50), 5.0, 1.5),
-        ("s + 0.5 * sin(6 * s)", lambda s: s + 0.5 * np.sin(6 * s), 2.1, 0.05),
+        ("s + sin(6 * s)", lambda s: s + np.sin(6 * s), 2.1, 0.05),
     ],
     ids=["runs away to a cap", "folds"],
 )

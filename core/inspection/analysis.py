@@ -1,24 +1,25 @@
 """Fits policies on one sample, and scores them on another."""
 
-from collections.abc import Sequence
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from spanplan.core.context import Context
+from spanplan.core.deadline import Deadline
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.inspection import result
 from spanplan.core.inspection.audit import Audit, audit
-from spanplan.core.inspection.description import Description, merged
+from spanplan.core.inspection.description import Description
 from spanplan.core.inspection.lower_bound import lower_bounds
 from spanplan.core.inspection.policy import INSPECTIONS, NO_METHOD, RISK, WORKS, Branch, Plan, Score, score
-from spanplan.core.inspection.practice import Practice, Rule
+from spanplan.core.inspection.practice import Rule
 from spanplan.core.inspection.regimes import MOST_REPAIRS, NO_WORK, Regimes
 from spanplan.core.inspection.request import InspectionInput
 from spanplan.core.inspection.sampling import Samples
+from spanplan.core.inspection.search import Search, cheapest_policies
+from spanplan.core.inspection.stopping import FULL_SAMPLE, MENDING
 from spanplan.core.inspection.tables import TINY, Tables
-from spanplan.core.inspection.value_iteration import improved_policies
+from spanplan.core.inspection.threshold_search import ThresholdSearch
 from spanplan.core.probability.estimators.sobol import mean_and_error, standard_error
 from spanplan.core.probability.updating.learning import learning_of
 from spanplan.core.probability.updating.posterior import Posterior
@@ -27,64 +28,34 @@ _METHOD = (
     "Point-based value iteration on a weighted sample of the lasting variables, with the yearly ones integrated out; "
     "scored on a fresh sample"
 )
-_SWEEPS = 4
-_MANY_NODES = 3000  # pairs of a regime and a year, beyond which the sample is smaller and there is one sweep fewer
-_BELIEF_NUMBERS = 2**25  # beliefs times points, over all years
+_NO_YEARLY = "No variable is yearly"
 _REPLICATES = 8
 _SCORING_NUMBERS = 2**26  # plans times points
 _AIM, _ROUGH = 0.005, 0.03  # relative standard errors of the cost: one that needs no more points, and one in doubt
-_SLACK = 1.05  # by which a fresh sample may find a history over the threshold through sampling error alone
 
 
 def analyse(request: InspectionInput, context: Context) -> result.InspectionResult:
     context.progress(0, "finding the failure regions")
+    deadline = Deadline(request.time_limit)
     regimes, rng, limit = Regimes(request), np.random.default_rng(context.seed), request.optional_threshold
     present = regimes.at(regimes.start, 1)
     posterior = Posterior(present, [each.evidence for each in regimes.observed], rng)
     learning, surprises = learning_of(present, regimes.observed, rng, posterior)
-    samples = Samples(regimes, posterior, rng)
-    nodes = sum(map(len, regimes.by_year))
-    size = 2048 if nodes < 300 else 1024 if nodes < _MANY_NODES else 512
-    # With no yearly variable a point fails in one year or not at all, so a threshold needs more of them.
-    fitting = samples.tables(1, size * 2 if limit and not present.yearly(present.roots) else size)
-
-    count = min(_BELIEF_NUMBERS // (request.horizon * fitting.size), 16 * request.horizon)
-    works_alone = _best(
-        improved_policies(
-            fitting, [], 1 + regimes.most_repairs // 2, count, rng, context.stage(0.05, 0.1, "planning works alone")
-        ),
-        fitting,
-    )
-    methods = range(len(request.methods))
-    fitted = (
-        improved_policies(
-            fitting,
-            methods,
-            _SWEEPS - (nodes > _MANY_NODES),
-            count,
-            rng,
-            context.stage(0.1, 0.7, "improving the policy"),
-        )
-        if methods
-        else []
-    )
-    context.progress(0.7, "trying fixed intervals and thresholds")
-    practice = Practice(fitting)
-    rules = practice.best_interval(), practice.best_threshold()
-    usual = [None if rule is None else practice.follow(rule)[0] for rule in rules]
-    candidates = [works_alone, *fitted, *filter(None, usual)]
+    search = Search(regimes, Samples(regimes, posterior, rng), rng, context, deadline)
     if limit:
-        for rule in filter(None, rules):
-            holding = (each for each in practice.stricter(rule) if _excess(each, fitting) <= 1)
-            candidates += islice(holding, 1)
-    best = _best(candidates, fitting)
-    _require_held(best, fitting, limit)
-
-    context.progress(0.85, "scoring on a fresh sample")
-    scoring, scored = _scored(best, samples, len(score(best, fitting).reached))
-    cost, error = mean_and_error(scored.totals)
-    bounds = lower_bounds(samples.tables(_REPLICATES, size // 2))
-    checked = audit(best, scoring)
+        audited = ThresholdSearch(search, limit).run()
+        policies, scoring, checked = audited.policies, audited.fresh, audited.audit
+        if audited.is_incurable and not deadline.cut_short:
+            raise _refusal(regimes, checked, limit)
+        scored = score(policies.best, scoring)
+    else:
+        policies = cheapest_policies(search)
+        context.progress(0.85, "scoring on a fresh sample")
+        scoring, scored = _scored(policies.best, search, len(score(policies.best, policies.fitting).reached))
+        checked = audit(policies.best, scoring, rng.spawn(1)[0])
+    context.progress(0.9, "finding the lower bound")
+    is_hurried = deadline.passed(MENDING)
+    bounds = lower_bounds(search.samples.tables(_REPLICATES, 128 if is_hurried else search.size // 2), is_hurried)
 
     def beside(first: Plan, rule: Rule | None = None) -> result.Practice:
         own = score(first, scoring)
@@ -97,66 +68,49 @@ def analyse(request: InspectionInput, context: Context) -> result.InspectionResu
                 "findings": words.first_alarm(),
                 "interval": rule.interval,
                 "pf_limit": rule.pf_limit,
-                "largest_annual_pf": limit and max(audit(first, fitting).largest_pf),
+                "largest_annual_pf": limit and audit(first, policies.fitting, rng).largest[0],
             }
         return result.Practice(**_outcome(own, words), saving=saving, saving_std_error=saving_error, **named)
 
-    fixed, threshold = (beside(first, rule) if first else None for first, rule in zip(usual, rules, strict=True))
+    fixed, threshold = (
+        each and beside(each.first, each.rule) for each in (policies.fixed_interval, policies.threshold)
+    )
+    doubts = deadline.warnings or [*_rough(scored), *_cheaper(limit, fixed, threshold)]
     return result.InspectionResult(
         method=_METHOD,
-        warnings=[
-            *regimes.warnings,
-            *surprises,
-            *_diagnostics(regimes, cost, error, checked),
-            *_cheaper(limit, fixed, threshold),
-        ],
+        warnings=[*_not_kept(checked, limit), *regimes.warnings, *surprises, *_simplified(regimes), *doubts],
         admissible_pf=limit,
-        optimal=_optimal(scored, Description(best, scoring, scored), max(checked.largest_pf)),
+        optimal=_optimal(scored, Description(policies.best, scoring, scored), checked),
         lower_bound=max(float(bounds.lower.mean() - 2 * standard_error(bounds.lower)), 0),
         perfect_information=float(bounds.perfect_information.mean()),
         do_nothing=beside(_nothing(regimes)),
-        without_information=beside(works_alone) if _excess(works_alone, fitting) <= 1 else None,
+        without_information=policies.works_alone and beside(policies.works_alone),
         fixed_interval=fixed,
         threshold=threshold,
+        threshold_check=_check(checked) if limit else None,
+        cut_short=deadline.cut_short,
         learning=learning,
     )
 
 
-def _excess(first: Plan, tables: Tables) -> float:
-    """The largest yearly pf over the threshold, and 1 if that holds."""
-    limit = tables.regimes.request.optional_threshold
-    return 1 if limit is None else max(max(audit(first, tables).largest_pf) / (limit * (1 + 1e-4)), 1)
-
-
-def _best(policies: Sequence[Plan], tables: Tables) -> Plan:
-    """The cheapest that holds the threshold, and the first of equals. If none does, the nearest."""
-    return min(
-        map(merged, policies),
-        key=lambda first: (_excess(first, tables), float(f"{score(first, tables).totals[0]:.5g}")),
-    )
-
-
-def _require_held(best: Plan, tables: Tables, limit: float | None) -> None:
-    if limit is None or _excess(best, tables) <= 1:
-        return
-    found = audit(best, tables)
-    year, works = found.first_over(limit) or 0, tables.regimes.works
+def _refusal(regimes: Regimes, found: Audit, limit: float) -> InvalidRequest:
+    year, works = found.first_over() or 0, regimes.works
     cure = "Add a replacement or a repair" if not works else "Add a work that leaves the structure stronger"
     shorter = f", shorten the horizon to {year}" * (year > 0)
-    raise InvalidRequest(
+    return InvalidRequest(
         f"No policy was found that holds the yearly pf to {limit:.3g}. The nearest passes it in year {year} (this "
         f"year is 0), with {found.largest_pf[year]:.3g}. {cure}{shorter}, or raise the threshold to "
         f"{1.05 * max(found.largest_pf):.2g}.",
-        "admissible_pf" if tables.regimes.request.target_beta is None else "target_beta",
+        "admissible_pf" if regimes.request.target_beta is None else "target_beta",
     )
 
 
-def _scored(best: Plan, samples: Samples, plans: int) -> tuple[Tables, Score]:
+def _scored(best: Plan, search: Search, plans: int) -> tuple[Tables, Score]:
     """On a small sample, or on a larger one if that leaves the cost imprecise."""
-    tables = samples.tables(_REPLICATES, 512)
+    tables = search.samples.tables(_REPLICATES, 512)
     cost, error = mean_and_error((found := score(best, tables)).totals)
-    if error > _AIM * cost:
-        tables = samples.tables(_REPLICATES * (2 if plans * 2**15 < _SCORING_NUMBERS else 1), 2048)
+    if error > _AIM * cost and not search.deadline.passed(FULL_SAMPLE):
+        tables = search.samples.tables(_REPLICATES * (2 if plans * 2**15 < _SCORING_NUMBERS else 1), 2048)
         found = score(best, tables)
     return tables, found
 
@@ -187,7 +141,7 @@ def _outcome(found: Score, words: Description) -> dict[str, Any]:
     }
 
 
-def _optimal(found: Score, words: Description, largest: float) -> result.Optimal:
+def _optimal(found: Score, words: Description, checked: Audit) -> result.Optimal:
     outcome, (findings, steps, left_out) = _outcome(found, words), words.steps()
     now = result.Visit(year=0, inspection=None, work=None)
     if findings and findings[0].year == 0:
@@ -206,7 +160,8 @@ def _optimal(found: Score, words: Description, largest: float) -> result.Optimal
         findings=findings,
         steps=steps,
         steps_left_out=left_out,
-        largest_annual_pf=largest,
+        largest_annual_pf=checked.largest[0],
+        largest_annual_pf_std_error=checked.largest[1],
         years=years,
     )
 
@@ -221,26 +176,40 @@ def _cheaper(limit: float | None, *rules: result.Practice | None) -> list[str]:
     ]
 
 
-def _diagnostics(regimes: Regimes, cost: float, error: float, checked: Audit) -> list[str]:
-    request, largest, warnings = regimes.request, max(checked.largest_pf), []
-    if error > _ROUGH * cost:
-        warnings.append(
-            f"The cost has a standard error of {error / cost:.0%}, so the policy and its figures are in doubt."
-        )
-    if (limit := request.optional_threshold) and largest > _SLACK * limit:
-        chance, pf = checked.likeliest_over
-        warnings.append(
-            f"On the fresh sample, some series of findings leave a yearly pf over the threshold: {pf:.3g} after the "
-            f"likeliest, whose chance is {chance:.1g}, and {largest:.3g} after the worst. That the threshold holds "
-            "after them is in doubt. Run the job again with each finding as an observation."
-        )
+def _check(checked: Audit) -> result.ThresholdCheck:
+    return result.ThresholdCheck(
+        verdict=checked.verdict, chance_over=checked.chance_over, first_year_over=checked.first_over()
+    )
+
+
+def _not_kept(checked: Audit, limit: float | None) -> list[str]:
+    if not limit or checked.verdict == "kept":
+        return []
+    largest, error = checked.largest
+    return [
+        f"The policy {'does not' if checked.verdict == 'passed' else 'may not'} keep the threshold of {limit:.3g}. On "
+        f"a fresh sample, the chance of meeting a yearly pf over it is about {checked.chance_over:.2g}, from year "
+        f"{checked.first_over()} on. The worst is {largest:.3g}, with a standard error of {error:.2g}. Run the job "
+        "again after each inspection, with the finding as an observation."
+    ]
+
+
+def _rough(scored: Score) -> list[str]:
+    cost, error = mean_and_error(scored.totals)
+    if error <= _ROUGH * cost:
+        return []
+    return [f"The cost has a standard error of {error / cost:.0%}, so the policy and its figures are in doubt."]
+
+
+def _simplified(regimes: Regimes) -> list[str]:
+    """Where the model that was solved may not be the one that was meant."""
+    warnings = []
     if regimes.is_cut and regimes.most_repairs < MOST_REPAIRS:
         warnings.append(
             f"The policy repairs one structure at most {regimes.most_repairs} time{'s' * (regimes.most_repairs > 1)}, "
             "since more were too many to follow. The lower bound allows any number."
         )
-    if not regimes.new.yearly(regimes.new.roots):
-        warnings.append(
-            'No variable is yearly, so every load keeps its first value. Mark one that varies "yearly": true.'
-        )
+    is_said = any(each.startswith(_NO_YEARLY) for each in regimes.warnings)
+    if not is_said and not regimes.new.yearly(regimes.new.roots):
+        warnings.append(f'{_NO_YEARLY}, so every load keeps its first value. Mark one that varies "yearly": true.')
     return warnings

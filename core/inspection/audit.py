@@ -1,91 +1,98 @@
-"""Follows a policy's histories one by one, to find the largest failure probability that any of them leaves."""
+"""Follows a policy's histories on a sample, to find how far and how often they pass the threshold."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from spanplan.core.arrays import Ints, Singles
+from spanplan.core.arrays import Floats
+from spanplan.core.inspection.histories import Breadth, Histories, Risk, pooled
 from spanplan.core.inspection.policy import NO_METHOD, Plan
-from spanplan.core.inspection.tables import Tables, flushed
+from spanplan.core.inspection.regimes import Regime
+from spanplan.core.inspection.result import Verdict
+from spanplan.core.inspection.tables import Tables
 
 RARE = 1e-6
-"""Histories less likely than this are not checked, since the sample does not tell their failure probability."""
-_NO_FINDING = -1
-_RISKIEST = 4  # of the histories that share a plan
+"""A history that stands for less chance than this is not followed, since the sample does not tell its pf."""
+ROUNDING = 1e-4
+"""The share by which single precision may put a pf over the threshold."""
+_IMPRECISE = 1.1  # times the threshold, beyond which a pf is in doubt even if its error reaches below
+_THOROUGH, _QUICK = Breadth(RARE, 10, 60), Breadth(RARE, 1 / RARE, 0)  # with a threshold, and with none
 
 
-@dataclass(frozen=True)
+@dataclass
 class Audit:
-    largest_pf: list[float]
+    limit: float
+    largest_pf: list[float] = field(default_factory=list)
     """For each year."""
-    offenders: list[tuple[Plan, Singles]]
-    """The beliefs (beliefs, points) at each plan that leads on to a history over the threshold."""
-    likeliest_over: tuple[float, float]
-    """The chance and the pf of the likeliest history that is over the threshold."""
-    culprits: dict[tuple[Plan, int], Singles]
-    """By the plan and finding that such a history last met, the belief that is farthest over."""
+    errors: list[float] = field(default_factory=list)
+    """The standard errors of `largest_pf`."""
+    chance_over: float = 0.0
+    """Of ever meeting a history whose pf is estimated to be over the threshold."""
+    surely_reached: float = 0.0
+    """The largest pf less two of its standard errors."""
 
-    def first_over(self, limit: float) -> int | None:
-        return next((year for year, pf in enumerate(self.largest_pf) if pf > limit), None)
+    @property
+    def largest(self) -> tuple[float, float]:
+        """The largest pf of all years, and its standard error."""
+        return max(zip(self.largest_pf, self.errors, strict=True))
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.surely_reached > self.limit:
+            return "passed"
+        return "in_doubt" if self.largest[0] > _IMPRECISE * self.limit else "kept"
+
+    def first_over(self) -> int | None:
+        return next((year for year, pf in enumerate(self.largest_pf) if pf > self.limit), None)
+
+    def add(self, histories: Histories, risk: Risk) -> Histories | None:
+        """Takes in one year of some histories, and returns them with any that pass marked. None if all are rare."""
+        checked = histories.shares * risk.reach > RARE
+        if not checked.any():
+            return None
+        pf = np.where(checked, risk.pf, 0)
+        worst = pf.argmax()
+        if pf[worst] > self.largest_pf[-1]:
+            self.largest_pf[-1], self.errors[-1] = float(pf[worst]), float(risk.error[worst])
+        self.surely_reached = max(self.surely_reached, float((pf - 2 * risk.error).max()))
+        if pf[worst] <= self.limit:
+            return histories
+        over = pf > self.limit
+        self.chance_over += float((histories.unpassed * risk.reach)[over].sum())
+        return replace(histories, unpassed=np.where(over, 0, histories.unpassed))
 
 
-def audit(first: Plan, tables: Tables) -> Audit:
-    """Where histories meet in one plan, it goes on with those that are riskiest now and some years on."""
-    regimes, largest = tables.regimes, []
-    layer = {first: (tables.weights(first.regime)[None] / np.float32(tables.replicates), np.array([_NO_FINDING]))}
-    limit = regimes.request.optional_threshold or np.inf
-    met: dict[Plan, Singles] = {}
-    over: set[Plan] = set()
-    findings: list[tuple[Plan, int]] = []  # each history carries the place of its last one
-    worst: dict[int, tuple[float, Singles]] = {}
-    likeliest = 0.0, 0.0
+def audit(first: Plan, tables: Tables, rng: np.random.Generator) -> Audit:
+    """Where histories meet at an inspection, it goes on with the riskiest and with a random choice of the others."""
+    regimes, limit = tables.regimes, tables.regimes.request.optional_threshold
+    found = Audit((limit or 1.0) * (1 + ROUNDING))
+    layer = {first: [Histories.new(tables, first.regime)]}
     for year in range(regimes.horizon):
-        met |= {plan: masses for plan, (masses, _) in layer.items() if limit < 1}
-        arriving: dict[Plan, list[tuple[Singles, Ints]]] = defaultdict(list)
-        largest.append(0.0)
-        for plan, (masses, last_seen) in layer.items():
+        found.largest_pf.append(0.0)
+        found.errors.append(0.0)
+        worked: list[tuple[Regime, Plan | None, Histories]] = []
+        renewed: dict[tuple[Regime, Plan | None], Floats] = defaultdict(lambda: np.zeros(2))
+        for plan, groups in layer.items():
+            if plan.method != NO_METHOD:
+                outlooks = [(each, each.outlook(tables, plan.regime, year)) for each in groups]
+                groups = [pooled(outlooks, _THOROUGH if limit else _QUICK, rng)]
             for branch in plan.branches:
-                own, seen = masses, last_seen
+                seen = groups
                 if plan.method != NO_METHOD:
-                    chances = tables.findings(plan.regime, year, plan.method)[1][list(branch.findings)]
-                    own = (masses[:, None] * chances).reshape(-1, tables.size)
-                    seen = np.tile(len(findings) + np.arange(len(chances)), len(masses))
-                    findings += [(plan, each) for each in branch.findings]
-                totals = own.sum(axis=1)
-                own, seen, totals = (each[totals > RARE] for each in (own, seen, totals))
-                if not len(own):
-                    continue
-                if regimes.renews(branch.work):
-                    totals, seen = totals.max(keepdims=True), np.array([_NO_FINDING])
-                    own = tables.weights(branch.regime)[None] * (totals / tables.replicates)
-                pf = tables.pf(branch.regime, year)
-                largest[-1] = max(largest[-1], float((annual := own @ pf / totals).max()))
-                for at in np.flatnonzero(annual > limit):
-                    over.add(plan)
-                    likeliest = max(likeliest, (float(totals[at]), float(annual[at])))
-                    if annual[at] > worst.get(seen[at], (0.0,))[0]:
-                        worst[seen[at]] = annual[at], own[at] / totals[at]
-                if branch.following is not None:
-                    arriving[branch.following].append((own * (1 - pf), seen))
-        layer = {
-            plan: _riskiest(tables, plan, *map(np.concatenate, zip(*each, strict=True)))
-            for plan, each in arriving.items()
-        }
-    for plan in reversed(met):
-        over |= {plan} if any(branch.following in over for branch in plan.branches) else set()
-    beliefs = [
-        (plan, masses / masses.sum(axis=1, keepdims=True).clip(RARE)) for plan, masses in met.items() if plan in over
-    ]
-    culprits = {findings[at]: belief for at, (_, belief) in worst.items() if at != _NO_FINDING}
-    return Audit(largest, beliefs, likeliest, culprits)
-
-
-def _riskiest(tables: Tables, plan: Plan, masses: Singles, seen: Ints) -> tuple[Singles, Ints]:
-    if len(masses) > _RISKIEST:
-        totals = np.maximum(masses.sum(axis=1), RARE)
-        ahead = (plan.year, min(plan.year + 5, tables.regimes.horizon - 1))
-        orders = [np.argsort(-(masses @ tables.pf(plan.regime, year)) / totals)[: _RISKIEST // 2] for year in ahead]
-        kept = np.unique([*np.ravel(orders), totals.argmax()])
-        masses, seen = masses[kept], seen[kept]
-    return flushed(masses), seen
+                    chances = tables.findings(plan.regime, year, plan.method)[1]
+                    seen = [groups[0].after(chances[finding]) for finding in branch.findings]
+                for each in seen:
+                    if regimes.renews(branch.work):
+                        reach = each.beliefs @ each.since
+                        renewed[branch.regime, branch.following] += each.shares @ reach, each.unpassed @ reach
+                    else:
+                        worked.append((branch.regime, branch.following, each))
+        worked += [(*key, Histories.new(tables, key[0], *shares)) for key, shares in renewed.items()]
+        layer = defaultdict(list)
+        for regime, following, histories in worked:
+            pf = tables.pf(regime, year)
+            marked = found.add(histories, histories.risk(pf, tables.replicates))
+            if marked is not None and following is not None:
+                layer[following].append(marked.after(1 - pf))
+    return found

@@ -1,14 +1,14 @@
 """Gathers the beliefs at which plans are improved: those that the last policy meets, and some beside them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from spanplan.core.arrays import Floats, Singles
 from spanplan.core.inspection.plans import Options
-from spanplan.core.inspection.policy import NO_METHOD
+from spanplan.core.inspection.policy import NO_METHOD, Plan
 from spanplan.core.inspection.regimes import NO_WORK, Regime
 from spanplan.core.inspection.tables import TINY, Tables, flushed
 
@@ -36,12 +36,14 @@ def gather(
     options: list[dict[Regime, Options]] | None,
     count: int,
     rng: np.random.Generator,
+    progress: Callable[[float], None],
 ) -> Beliefs:
     """About `count` beliefs for each year. `options` holds the last policy, and is emptied as it is used."""
     regimes = tables.regimes
     layer = {regimes.start: (tables.weights(regimes.start)[None], np.ones(1))}
     gathered = []
     for year in range(regimes.horizon):
+        progress(year / regimes.horizon)
         gathered.append({regime: beliefs for regime, (beliefs, _) in layer.items()})
         if year == regimes.horizon - 1:
             break
@@ -62,6 +64,14 @@ def gather(
         likeliest = sorted(drawn, key=lambda regime: (-reach[regime], regime))[:count]
         layer = {regime: drawn[regime] for regime in likeliest if len(drawn[regime][1])}
     return gathered
+
+
+def joined_by(beliefs: Beliefs, more: Sequence[tuple[Plan, Singles]]) -> Beliefs:
+    """A copy, with more beliefs in the years and regimes of some plans."""
+    layers = [dict(layer) for layer in beliefs]
+    for plan, own in more:
+        layers[plan.year][plan.regime] = np.concatenate([layers[plan.year].get(plan.regime, own[:0]), own])
+    return layers
 
 
 def _children(

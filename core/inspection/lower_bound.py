@@ -23,13 +23,14 @@ class Bounds:
     lower: Floats
 
 
-def lower_bounds(tables: Tables) -> Bounds:
+def lower_bounds(tables: Tables, is_hurried: bool = False) -> Bounds:
     """The first inspections of each structure give their real findings. The next one, a measurement or a repair shows
     every lasting variable (I7). Until then the threshold holds; a repair too many to follow ends all costs.
+    A hurried bound follows no real findings, and is weaker.
     """
     regimes, horizon = tables.regimes, tables.regimes.horizon
     renewals = [float(work.cost) for index, work in enumerate(regimes.works) if regimes.renews(index)]
-    fee, depth = min(renewals, default=np.inf), _depth(tables, bool(renewals))
+    fee, depth = min(renewals, default=np.inf), 0 if is_hurried else _depth(tables, bool(renewals))
     # The costs of a structure that is new in each year, before the fee: told all for nothing, and told as above.
     free, bounded = np.full((2, horizon, tables.replicates), np.inf)
     known: dict[tuple[Regime, int], Singles] = {}

@@ -1,7 +1,7 @@
 """Plans with their value vectors, and the choice among them at a belief."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -70,6 +70,18 @@ class Options:
             fee = 0 if method == NO_METHOD else float(tables.methods[method].cost) + 1e-6 * least.sum(axis=1)
             totals.append(np.where(least.max(axis=1) >= _BARRED, least.max(axis=1), least.sum(axis=1)) + fee)
         return Choice(np.argmin(totals, axis=0), options)
+
+    def appraised(self, masses: Singles) -> tuple[Floats, Floats]:
+        """Each option's cost at each mass, and its largest watched pf over the threshold, or 1: (masses, options)."""
+        sums = (masses @ self.checks.reshape(-1, masses.shape[1]).T).reshape(len(masses), len(self.values), -1, 2)
+        return (masses @ self.values.T).astype(float), np.maximum(_ratios(sums).max(axis=-1) / (self.limit or 1), 1)
+
+    def only(self, kept: list[int]) -> "Options":
+        """With just the options at these places."""
+        branches = [self.branches[each] for each in kept]
+        return replace(
+            self, works=self.works[kept], branches=branches, values=self.values[kept], checks=self.checks[kept]
+        )
 
     def backed_up(self, tables: Tables, methods: Sequence[int], beliefs: Singles, also: Sequence[int]) -> Plans:
         """The best plan at each belief, after those that take the options `also` with no inspection."""

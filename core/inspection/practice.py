@@ -1,6 +1,6 @@
 """Today's practice: inspect every so many years, or when the yearly pf passes a limit, and repair on a finding."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -12,7 +12,6 @@ from spanplan.core.inspection.regimes import NO_WORK, Regime
 from spanplan.core.inspection.tables import TINY, Tables
 
 _LIMITS = 24  # tried between the least and the largest yearly pf with nothing done
-_MOST_HALVINGS = 8
 _NEGLIGIBLE = 1e-13  # the chance of a history that is no longer inspected
 
 
@@ -24,13 +23,12 @@ class Rule:
     """How many of the findings, from the most alarming on, lead to the work."""
     interval: int | None = None
     pf_limit: float | None = None
-    share: float = 1.0
-    """Of the threshold, at which the work is done whatever has been found."""
 
 
 class Practice:
-    def __init__(self, tables: Tables) -> None:
-        self._tables, self._regimes = tables, tables.regimes
+    def __init__(self, tables: Tables, tick: Callable[[float], None]) -> None:
+        """`tick` is called before each rule is tried, and may end the search by raising."""
+        self._tables, self._regimes, self._tick = tables, tables.regimes, tick
         self._orders: dict[tuple[Regime, int, int], list[int]] = {}
         self._costs: dict[Rule, float] = {}
 
@@ -49,11 +47,6 @@ class Practice:
             return None
         limits = np.geomspace(min(max(min(annual), 1e-4 * top), top / 30), top, _LIMITS)
         return self._best([Rule(0, 0, 0, pf_limit=min(float(f"{each:.2g}"), top)) for each in limits])
-
-    def stricter(self, rule: Rule) -> Iterator[Plan]:
-        """The rule with its work done at ever smaller shares of the threshold."""
-        followed = (self.follow(replace(rule, share=0.5**halvings)) for halvings in range(1, _MOST_HALVINGS + 1))
-        return (first for first, cost in followed if cost < np.inf)
 
     def _best(self, timings: Sequence[Rule]) -> Rule | None:
         """For each method and work, the timing and the findings are searched in turn, first coarsely."""
@@ -87,6 +80,7 @@ class Practice:
 
     def _cost(self, rule: Rule) -> float:
         if rule not in self._costs:
+            self._tick(0)
             self._costs[rule] = self.follow(rule)[1]
         return self._costs[rule]
 
@@ -129,7 +123,7 @@ class Practice:
                     chance = float(part.sum())
                     work = (
                         self._work(rule, regime, year)
-                        if alarm or (limit < 1 and part @ pf > rule.share * limit * chance)
+                        if alarm or (limit < 1 and part @ pf > limit * chance)
                         else NO_WORK
                     )
                     key = (regimes.after(regime, work, year) or regime, since if work == NO_WORK else year)

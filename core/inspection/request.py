@@ -9,7 +9,7 @@ from spanplan.core.limits import limited
 from spanplan.core.probability.model.actions import Inspection, Measurement, Replacement, Works, check_actions
 from spanplan.core.probability.model.observations import Observations, check_observations
 from spanplan.core.probability.model.spec import AgeingStructure
-from spanplan.core.schema import Count, NonNegative, Number, OptionalThreshold
+from spanplan.core.schema import Count, NonNegative, Number, OptionalThreshold, TimeLimit
 
 Method = Inspection | Measurement
 Work = Works | Replacement
@@ -32,6 +32,8 @@ class InspectionInput(OptionalThreshold):
     """Inspections, measurements, repairs and replacements. Each can be used again and again."""
     observations: Observations = Field(default_factory=list)
     """What has been seen and done so far, each with its `year`: 0 for this year, and negative in the past."""
+    time_limit: TimeLimit | None = None
+    """In seconds. The search then ends with the best policy so far, and a warning."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -1,10 +1,14 @@
 """The result of an `inspection-plan` job. Costs are present values, and years count from now."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from spanplan.core.probability.model.learning import Learning
 from spanplan.core.probability.model.surrogates import SurrogateUse
 from spanplan.core.schema import Figures, Result
+
+Verdict = Literal["kept", "in_doubt", "passed"]
 
 
 class Visit(Figures):
@@ -75,7 +79,20 @@ class Optimal(Outcome):
     steps_left_out: int
     largest_annual_pf: float
     """The largest chance of failing in the coming year, after any of the findings that were checked."""
+    largest_annual_pf_std_error: float | None = None
     years: list[YearlyCost]
+
+
+class ThresholdCheck(Figures):
+    """Whether the optimal policy keeps the threshold, on a sample that played no part in making it."""
+
+    verdict: Verdict
+    """`passed` if some series of findings leaves a yearly pf over the threshold by more than two standard errors.
+    Otherwise `in_doubt` if one is over it by more than a tenth, and `kept` if none is."""
+    chance_over: float
+    """Of ever meeting a series of findings whose yearly pf is estimated to be over the threshold, by however little."""
+    first_year_over: int | None
+    """The first year in which that can happen."""
 
 
 class Practice(Outcome):
@@ -107,4 +124,8 @@ class InspectionResult(SurrogateUse, Result):
     """The best plan of works alone. Here and below, None if there is none that holds the threshold."""
     fixed_interval: Practice | None
     threshold: Practice | None
+    threshold_check: ThresholdCheck | None = None
+    """None without a threshold."""
+    cut_short: bool = False
+    """Whether `time_limit` ended some of the work. A rule whose search it ended is None."""
     learning: Learning | None = None

@@ -1,5 +1,6 @@
 """Samples the lasting variables so that the rare structures which fail are well represented."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import ceil
 
@@ -20,6 +21,11 @@ from spanplan.core.probability.updating.sampler import Sampler
 _MILESTONES = (0, 0.07, 0.17, 0.35, 0.6, 1)  # shares of the horizon at whose failures the sample is aimed
 _WIDENED = (1.0, 1.7)
 _SURPLUS = 8  # the least number of points drawn for each that is kept
+_AIMED_POOL = 2**16  # the least number of points drawn for an aimed sample
+_AIM_COUNTS = 3  # times as much as all milestones together
+
+Aim = Callable[[Tables, Regime], Floats]
+"""How much each point of a sample matters to a structure that starts in a regime, whatever its weight."""
 
 
 @dataclass(frozen=True)
@@ -60,18 +66,24 @@ class Samples:
             )
         return posterior.sampler(targets, also=Mixture.blend([(2.0, widened), *centres]))
 
-    def tables(self, replicates: int, size: int) -> Tables:
-        """A fresh sample."""
-        drawn = [self._thinned(source, replicates, size) for source in self._sources]
+    def tables(self, replicates: int, size: int, aim: Aim | None = None) -> Tables:
+        """A fresh sample, with `size` points in each replicate. An `aim` draws more of them to where it is large."""
+        drawn = [self._thinned(source, replicates, size, aim) for source in self._sources]
         (u, weights), (new_u, new_weights) = drawn[0], drawn[-1]
         return Tables(self._regimes, (u, new_u), (weights, new_weights), int(self._rng.integers(2**32)), self._ranges)
 
-    def _thinned(self, source: _Source, replicates: int, size: int) -> tuple[Floats, Floats]:
-        """Points (dimension, points) that favour each milestone's failures, and their weights (replicates, n)."""
-        sample = source.sampler.sample(self._rng, replicates, max(_SURPLUS * size, LONGEST_NET * 2 // replicates))
+    def _thinned(self, source: _Source, replicates: int, size: int, aim: Aim | None) -> tuple[Floats, Floats]:
+        """Points (dimension, points) that favour each milestone's failures (I3), and weights (replicates, n)."""
+        least = _AIMED_POOL if aim else 2 * LONGEST_NET
+        sample = source.sampler.sample(self._rng, replicates, max(_SURPLUS * size, least // replicates))
         weights = sample.weights / sample.weights.sum(axis=1, keepdims=True)
-        whole = Tables(self._regimes, (sample.flat_u,) * 2, (weights,) * 2, 0, Ranges())
+        # A second array marks a renewed structure's points as its own, so readings have the ranges of the real sample.
+        points = sample.flat_u
+        both = points, points if len(self._sources) == 1 else points.view()
+        whole = Tables(self._regimes, both, (weights,) * 2, 0, self._ranges)
         pf = np.array([whole.pf(source.regime, year) for year in self._years], dtype=float).reshape(-1, *weights.shape)
+        if aim and (aimed := aim(whole, source.regime).reshape(weights.shape)).any():
+            pf = np.array([*pf, *[aimed] * (_AIM_COUNTS * len(pf))])
         structure, rank = self._regimes.structure(source.regime), None
         if not structure.yearly(structure.roots):  # each point then fails in a definite year, which orders them
             failed = [whole.pf(source.regime, year) > 0 for year in range(self._regimes.horizon)]

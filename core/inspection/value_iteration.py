@@ -1,61 +1,15 @@
 """Point-based value iteration over a finite horizon (Pineau, Gordon and Thrun, 2003; Walraven and Spaan, 2019)."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
 from spanplan.core.arrays import Singles
-from spanplan.core.inspection.audit import audit
-from spanplan.core.inspection.beliefs import Beliefs, gather
-from spanplan.core.inspection.mending import mend
+from spanplan.core.inspection.beliefs import Beliefs
 from spanplan.core.inspection.plans import CHECKS, Options, Plans
 from spanplan.core.inspection.policy import Branch, Plan
 from spanplan.core.inspection.regimes import NO_WORK, Regime
 from spanplan.core.inspection.tables import Tables, flushed
-
-_MOST_TIGHTENING = 2.0  # in one sweep
-
-
-def improved_policies(
-    tables: Tables,
-    methods: Sequence[int],
-    sweeps: int,
-    count: int,
-    rng: np.random.Generator,
-    progress: Callable[[float], None],
-) -> list[Plan]:
-    """The first plan after each sweep. A sweep gathers about `count` beliefs a year, then backs them up.
-
-    Beliefs that led a policy over the threshold join every later sweep, and a few more sweeps are allowed for them.
-    If that does not cure it, those sweeps aim lower, which leaves room for the histories that no plan watches.
-    """
-    policies: list[Plan] = []
-    offenders: list[tuple[Plan, Singles]] = []
-    options = None
-    beliefs: Beliefs = []
-    limit = aim = tables.regimes.request.optional_threshold
-    for sweep in range(2 * sweeps + 2):
-        beliefs = gather(tables, methods, options, count, rng) if sweep < sweeps else beliefs
-        layers = [dict(layer) for layer in beliefs] if limit else beliefs
-        for plan, own in offenders:
-            layers[plan.year][plan.regime] = np.concatenate([layers[plan.year].get(plan.regime, own[:0]), own])
-        within = partial(_within, progress, min(sweep, sweeps - 1), sweeps)
-        first, options = sweep_back(tables, methods, layers, aim, within)
-        policies.append(first)
-        if limit and aim and (found := audit(first, tables)).offenders:
-            offenders += found.offenders
-            if methods and sweep >= sweeps - 1:
-                if mend(first, found, tables, options) and sweep >= sweeps:
-                    break
-                aim /= min(max(found.largest_pf) / limit, _MOST_TIGHTENING)
-        elif sweep >= sweeps - 1:
-            break
-    return policies
-
-
-def _within(progress: Callable[[float], None], sweep: int, sweeps: int, done: float) -> None:
-    progress((sweep + done) / sweeps)
 
 
 def sweep_back(

@@ -5,18 +5,20 @@ from typing import TYPE_CHECKING
 
 from spanplan.reports import charts
 from spanplan.reports.blocks import Chart, Data, Section, Table, by_row
+from spanplan.reports.inspection_steps import reading_units, step_tables
 from spanplan.reports.rounding import (
     ABSENT,
     DOWN,
     amount,
+    chance,
     count,
     estimate,
     listing,
     number,
-    percent,
     probability,
     quoted,
 )
+from spanplan.reports.units import with_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,13 +30,14 @@ _POLICIES = {
     "without_information": "Works alone",
     "do_nothing": "Doing nothing",
 }
-_MOST_STEPS = 25
 _PARTS = {"inspections": charts.SKY, "works": charts.BLUE, "risk": charts.ORANGE}
 
 
 def answer(given: Data, result: Data) -> list[str]:
     best, horizon = result["optimal"], len(result["optimal"]["years"])
-    if not best["calendar"]:
+    if not best["calendar"] and result.get("cut_short"):
+        sentences = ["No inspection or work that pays was found within the time limit."]
+    elif not best["calendar"]:
         sentences = [f"Neither inspections nor works pay within the {count(horizon, 'year')}."]
     else:
         first, *later = best["calendar"]
@@ -46,6 +49,10 @@ def answer(given: Data, result: Data) -> list[str]:
         if later:
             visits = [f"{quoted(each['inspection'] or each['work'])} in year {each['year']}" for each in later]
             sentences.append(f"While nothing is found, go on with {listing(visits)}.")
+    if (verdict := _verdict(result)) == "kept":
+        sentences.append(f"The policy keeps the threshold of {probability(result['admissible_pf'])}: {_largest(best)}.")
+    elif verdict:
+        sentences = [*_not_kept(result, verdict), *sentences]
     sentences.append(
         f"The expected cost is {amount(best['expected_cost'], best['std_error'])}, and no policy costs less than "
         f"{amount(result['lower_bound'], digits=3, direction=DOWN)}."
@@ -58,6 +65,31 @@ def answer(given: Data, result: Data) -> list[str]:
     return sentences
 
 
+def _verdict(result: Data) -> str | None:
+    """A result stored with no verdict is in doubt if its largest pf is plainly over the threshold."""
+    if check := result.get("threshold_check"):
+        return str(check["verdict"])
+    limit = result["admissible_pf"]
+    return "in_doubt" if limit and result["optimal"]["largest_annual_pf"] > 1.05 * limit else None
+
+
+def _largest(best: Data) -> str:
+    largest = probability(best["largest_annual_pf"], best.get("largest_annual_pf_std_error"))
+    return f"the largest yearly pf after any findings that were checked is {largest}"
+
+
+def _not_kept(result: Data, verdict: str) -> list[str]:
+    keeps = "does not keep" if verdict == "passed" else "may not keep"
+    often = ""
+    if check := result.get("threshold_check"):
+        share = check["chance_over"]
+        often = f"the chance of passing it is about {chance(share) if share >= 0.001 else number(share, 1)}, and "
+    return [
+        f"This policy {keeps} the threshold of {probability(result['admissible_pf'])}.",
+        f"On a fresh sample {often}{_largest(result['optimal'])}.",
+    ]
+
+
 def sections(given: Data, result: Data) -> list[Section]:
     best = result["optimal"]
     calendar = Table(
@@ -66,22 +98,13 @@ def sections(given: Data, result: Data) -> list[Section]:
         [[str(each["year"]), each["inspection"] or ABSENT, each["work"] or ABSENT] for each in best["calendar"]],
         brief=True,
     )
-    on_calendar = {step["id"] for step in best["findings"]}
-    others = sorted(
-        (step for step in best["steps"] if step["id"] not in on_calendar), key=lambda step: -step["probability"]
-    )
-    listed = f"The CSV table 'steps' has {count(len(others) - _MOST_STEPS, 'more step')}. " * (
-        len(others) > _MOST_STEPS
-    )
-    others = sorted(others[:_MOST_STEPS], key=lambda step: step["id"])
-    onward = "Nothing is done between steps. After an inspection, you can also run the job again with its finding."
-    rare = f"{count(best['steps_left_out'], 'rarer step')} are not in the result." if best["steps_left_out"] else ""
+    on_calendar, others = step_tables(given, best)
     note = (
         "The chance of failing in each year, given survival until then, over all findings. After some it is "
-        f"higher: at most {probability(best['largest_annual_pf'])} in those that were checked."
+        f"higher: {_largest(best)}."
     )
     return [
-        Section("What to do", [calendar, _steps("What each finding changes", best["findings"], onward)]),
+        Section("What to do", [calendar, on_calendar]),
         Section(
             "Yearly failure probability",
             [Chart("Yearly failure probability", partial(_draw_pf, result=result), note, 3.6)],
@@ -90,7 +113,7 @@ def sections(given: Data, result: Data) -> list[Section]:
             "Where the money goes",
             [
                 Chart("Expected cost of each policy", partial(_draw_costs, result=result), height=2.6),
-                _comparison(result),
+                _comparison(result, reading_units(given)),
                 Chart(
                     "Expected cost of this policy by year",
                     partial(_draw_years, years=best["years"]),
@@ -98,7 +121,7 @@ def sections(given: Data, result: Data) -> list[Section]:
                 ),
             ],
         ),
-        Section("After a finding", [_steps("The likeliest other steps", others, listed + rare)]),
+        Section("After a finding", [others]),
     ]
 
 
@@ -151,22 +174,7 @@ def _action(inspection: str | None, work: str | None) -> str:
     return " and ".join(f"{verb} {quoted(name)}" for verb, name in (("inspect by", inspection), ("do", work)) if name)
 
 
-def _steps(title: str, steps: list[Data], note: str) -> Table:
-    rows = [
-        [
-            *([str(step["id"]), str(step["year"]), step["inspection"] or ABSENT] if not place else [""] * 3),
-            each["finding"] or ABSENT,
-            percent(each["probability"]) if each["finding"] else ABSENT,
-            each["work"] or ABSENT,
-            f"Step {each['next_step']}, in year {each['next_year']}" if each["next_step"] else "Nothing more",
-        ]
-        for step in steps
-        for place, each in enumerate(step["responses"])
-    ]
-    return Table(title, ["Step", "Year", "Inspection", "Finding", "Chance", "Work", "Then"], rows, note)
-
-
-def _comparison(result: Data) -> Table:
+def _comparison(result: Data, units: dict[str, str]) -> Table:
     rows = [
         [
             _POLICIES[name],
@@ -178,7 +186,7 @@ def _comparison(result: Data) -> Table:
     ]
     rules = [
         f"The {_POLICIES[name].lower()} inspects by {quoted(rule['inspection'])} {_timing(rule)}, and does "
-        f"{quoted(rule['work'])} on finding {' or '.join(map(quoted, rule['findings'])) or 'damage'}."
+        f"{quoted(rule['work'])} on finding {_alarms(rule, units.get(rule['inspection'], ''))}."
         for name in ("fixed_interval", "threshold")
         if (rule := result[name])
     ]
@@ -194,6 +202,10 @@ def _comparison(result: Data) -> Table:
     )
     columns = ["Policy", "Expected cost", "Inspections", "Works", "Risk", "pf by the horizon"]
     return Table("Beside today's practice", columns, rows, " ".join(rules), marked=[0], brief=True)
+
+
+def _alarms(rule: Data, unit: str) -> str:
+    return " or ".join(quoted(with_unit(each, unit)) for each in rule["findings"]) or "damage"
 
 
 def _timing(rule: Data) -> str:

@@ -1,11 +1,13 @@
 """`inspection-plan` on a synthetic corroding member, against complete backward induction."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import ndtr
 
 from spanplan.core.errors import AnalysisFailed, InvalidRequest
-from spanplan.core.inspection import lower_bound, mending, plans, value_iteration
+from spanplan.core.inspection import lower_bound
 from tests.inspection.induction import PRIOR, Member
 from tests.jobs import refusal, run, works
 
@@ -29,6 +31,17 @@ def _shallower_bound(monkeypatch):
 
 def visual(loss):
     return [1 - ndtr((loss - 0.15) / 0.08), ndtr((loss - 0.15) / 0.08)]
+
+
+def chances_of(words, loss):
+    """Of a finding of VISUAL or GAUGE, as a step names it."""
+    if words in VISUAL["outcomes"]:
+        return visual(loss)[list(VISUAL["outcomes"]).index(words)]
+    total = 0
+    for part in words.split(" or "):
+        low, high = part.replace("below ", "-inf to ").replace("above ", "").partition(" to ")[::2]
+        total += ndtr((float(high or "inf") - loss) / 0.02) - ndtr((float(low) - loss) / 0.02)
+    return total
 
 
 def fields(member, *actions, **more):
@@ -77,9 +90,14 @@ def test_the_policy_is_the_best_of_all(changes):
     assert found.perfect_information < found.lower_bound
     assert found.optimal.largest_annual_pf <= 1.02 * member.limit
     assert min(found.fixed_interval.saving, found.threshold.saving) >= 0
-    assert found.optimal.inspections + found.optimal.works + found.optimal.risk == pytest.approx(
-        found.optimal.expected_cost
-    )
+    priced_alone = {
+        "inspections": replace(member, renewal=0, consequence=0),
+        "works": replace(member, methods=[(0, visual)], consequence=0),
+        "risk": replace(member, methods=[(0, visual)], renewal=0),
+    }
+    for part, alone in priced_alone.items():
+        exact = alone.cost_of_steps(found.optimal.steps, chances_of)
+        assert getattr(found.optimal, part) == pytest.approx(exact, rel=0.01, abs=3 * found.optimal.std_error)
 
 
 @pytest.mark.parametrize(
@@ -104,17 +122,10 @@ def test_a_repair_takes_its_values_in_its_own_year():
 
 
 def test_following_the_printed_steps_of_a_measurement_gives_the_stated_cost():
-    def chances(words, loss):
-        total = 0
-        for part in words.split(" or "):
-            low, high = part.replace("below ", "-inf to ").replace("above ", "").partition(" to ")[::2]
-            total += ndtr((float(high or "inf") - loss) / 0.02) - ndtr((float(low) - loss) / 0.02)
-        return total
-
     member = Member(7, methods=[(2, None)])
     found = plan(member, GAUGE, RENEW).optimal
     assert found.inspections > 0
-    assert found.expected_cost == pytest.approx(member.cost_of_steps(found.steps, chances), abs=4 * found.std_error)
+    assert found.expected_cost == pytest.approx(member.cost_of_steps(found.steps, chances_of), abs=4 * found.std_error)
     assert [visit.year for visit in found.calendar] == [step.year for step in found.findings]
 
 
@@ -153,18 +164,6 @@ def test_rare_failures_with_no_yearly_variable():
     exact = ndtr(-(11 - 0.2 * np.arange(1, 9)) / 2)
     assert (np.abs(found.cumulative_pf[1:] - exact) < 4 * np.array(found.cumulative_pf_std_error[1:])).all()
     assert found.cumulative_pf[8] == pytest.approx(exact[-1], rel=0.03)
-
-
-@pytest.mark.parametrize(("rounds", "most"), [(30, 0.25), (0, 0.5)])
-def test_histories_that_no_plan_watches_are_brought_under_the_threshold(monkeypatch, rounds, most):
-    """One watched history for each plan is too few, as four are on a long horizon. With no mending, a rule serves."""
-    monkeypatch.setattr(plans, "CHECKS", 1)
-    monkeypatch.setattr(value_iteration, "CHECKS", 1)
-    monkeypatch.setattr(value_iteration, "_MOST_TIGHTENING", 1.0)
-    monkeypatch.setattr(mending, "_ROUNDS", rounds)
-    result = plan(Member(7, limit=1e-3), GAUGE, RENEW)
-    assert result.optimal.largest_annual_pf < 1.1e-3
-    assert result.optimal.expected_cost < most * result.without_information.expected_cost
 
 
 def test_a_threshold_that_nothing_holds_names_the_year_and_the_cure():

@@ -12,6 +12,7 @@ WORKED = {
     "fatigue-detail": "No crack was found; is another inspection worth it",
     "chloride-ingress": "When to renew a cover, given chloride samples",
     "pier-scour": "Floods survived, and whether to send a diver",
+    "ageing-girder": "A rating for 15 more years, from traffic records",
     "proof-load": "What is left to do after a first load test",
 }
 """All are synthetic."""

@@ -54,7 +54,12 @@ def _as_assessed(request: PlanInput | DecisionInput | ReliabilityInput) -> Itera
     present, evidence, last = assessment.present, assessment.history.evidence, assessment.years - 1
     offered = [each for each in actions if all(each.id != done.action for done in request.observations)]
     now = present.at(0)
-    yield State(AS_IT_STANDS, present.at(last), evidence, [*_looked_at(now, offered), *map(now.quantity, stakes)])
+    yield State(
+        f"in year {last}" if last else AS_IT_STANDS,
+        present.at(last),
+        evidence,
+        [*_looked_at(now, offered), *map(now.quantity, stakes)],
+    )
     stacked, count = present, 0
     for each in offered:
         if isinstance(each, LoadTest) and each.during:

@@ -10,11 +10,12 @@ from spanplan.core.context import Context
 from spanplan.core.deadline import Deadline, withholding
 from spanplan.core.errors import InvalidRequest, Location
 from spanplan.core.probability.model.actions import check_actions
+from spanplan.core.probability.model.surrogates import SurrogateCheck
 from spanplan.core.reliability.result import ReliabilityResult
 from spanplan.core.schema import Result
 from spanplan.core.surrogates.checks import Checks
 from spanplan.core.surrogates.fitting import fit_surrogates, read_tables
-from spanplan.core.surrogates.states import states_of
+from spanplan.core.surrogates.states import AS_IT_STANDS, states_of
 from spanplan.core.surrogates.uncertainty import Uncertainty
 
 _ERRORS = 1.96  # standard errors either way, for a 95% range
@@ -51,13 +52,23 @@ def with_surrogates(
     own_warnings = [each for each in result.warnings if each not in deadline.warnings]
     update["warnings"] = [*deadline.warnings, *update["warnings"], *own_warnings]
     if isinstance(result, ReliabilityResult):
-        low, high = checks[()].found[0].pf_interval
+        low, high = _over_the_period(checks[()].found[0], result)
         # The range comes from a sample of its own, so it is extended to hold the result's, with its sampling error.
         reach = _ERRORS * (result.std_error or 0.0)
         interval = min(low, max(result.pf - reach, 0.0)), max(high, min(result.pf + reach, 1.0))
         update["pf_interval"] = interval
-        update["surrogate_checks"] = [checks[()].found[0].model_copy(update={"pf": result.pf, "pf_interval": interval})]
+        whole = {"state": AS_IT_STANDS, "pf": result.pf, "pf_interval": interval}
+        update["surrogate_checks"] = [checks[()].found[0].model_copy(update=whole)]
     return result.model_copy(update=update)
+
+
+def _over_the_period(check: SurrogateCheck, result: ReliabilityResult) -> tuple[float, float]:
+    """The range of the last year's pf, carried to the whole period's: both hazards move by the same factor."""
+    if result.reference_period == 1 or not 0 < check.pf < 1 or result.pf >= 1:
+        return check.pf_interval
+    with np.errstate(divide="ignore"):
+        ends = -np.expm1(np.log1p(-np.array(check.pf_interval)) * np.log1p(-result.pf) / np.log1p(-check.pf))
+    return float(ends[0]), float(ends[1])
 
 
 def _fitted(user: Any, location: Location, context: Context, deadline: Deadline) -> Checks:

@@ -131,7 +131,8 @@ class YearIntegral:
         log_weights, parts = np.log(self.rule.weights)[:, None, None], []
         for by_node, undefined in self.by_block(lasting, columns, count):
             with np.errstate(all="ignore"):
-                found = self._mixed(log_weights, by_node), np.tensordot(self.rule.weights, undefined, 1)
+                lost = np.tensordot(self.rule.weights, undefined, 1) if _compact(undefined).any() else undefined[0]
+                found = self._mixed(log_weights, by_node), lost
             parts.append(found if weights is None else (weights @ found[0], weights @ found[1]))
         return np.concatenate([each[0] for each in parts], axis=-1), np.concatenate(
             [each[1] for each in parts], axis=-1
@@ -175,7 +176,7 @@ class YearIntegral:
 
     def _conditional(self, place: int, normals: list[Any]) -> tuple[Any, float]:
         """The mean and the standard deviation of a variable's score, given the outer ones before it."""
-        if self._factor is None:
+        if self._factor is None or not self._factor[place, :place].any():
             return 0.0, 1.0
         row = self._factor[place]
         return sum(weight * each for weight, each in zip(row, normals, strict=False) if weight), float(row[place])
@@ -200,12 +201,17 @@ class YearIntegral:
             safe, failing, undefined = failure_chances(values, line.margin, variable.draws, mean, spread)
             return np.where(failing < 0.5, np.log1p(-failing), np.log(safe)), undefined
         limits, undefined = safe_range(line.cuts, values)
-        if variable.method == "mass":
+        distribution = values.distribution(variable.draws[0])
+        if variable.method == "mass" and limits[0] is None and spread == 1 and isinstance(distribution, Continuous):
+            found = distribution.log_cdf(limits[1])
+        elif variable.method == "mass":
             found = _log_mass(*_scores(values, variable, limits, mean, spread))
         else:
             nodes = self._nodes(variable, values, axes, mean, spread, limits)
             found = self._mixed(nodes.log_weights, _log_likelihood(line.sightings, nodes.values, [nodes.spent]))
-        return np.fmax(np.where(undefined, -np.inf, found), -np.inf), undefined
+        if np.any(undefined := undefined | np.isnan(found)):
+            return np.where(undefined, -np.inf, found), undefined
+        return found, 0.0
 
     def _nodes(
         self, variable: Variable, values: Values, axes: int, mean: Any, spread: float, limits: "Limits" = (None, None)

@@ -113,6 +113,13 @@ class Continuous:
             density = np.where(np.clip(x, *self.truncate) == x, density - self._log_mass, -np.inf)
         return np.asarray(density)
 
+    def log_cdf(self, x: Any) -> Floats:
+        """The log of the distribution function, which keeps its digits where that is next to 1."""
+        if not (self._plain and self._family.log_cdf):
+            return np.asarray(sp.log_ndtr(np.where(np.isinf(x), x, self.to_normal(x))))
+        with np.errstate(all="ignore"):
+            return np.asarray(self._family.log_cdf(x, *self._native))
+
     def cdf(self, x: Any) -> Floats:
         return np.asarray(sp.ndtr(self.to_normal(x)))
 

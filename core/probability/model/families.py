@@ -41,6 +41,7 @@ class Family:
     optional: tuple[str, ...] = ()  # those of the parameters that are 0 if left out
     degenerate: Map = _no_spread  # the parameters as given -> whether it is a constant, and which
     tail_indices: Map = lambda *native: (np.inf, np.inf)  # of each tail, the order from which moments are infinite
+    log_cdf: Map | None = None  # where it is much quicker than by way of the score
 
     @property
     def required(self) -> tuple[str, ...]:
@@ -109,6 +110,7 @@ def _gumbel(sign: int) -> Family:
         lambda z, mode, scale: mode - sign * scale * log_hazard(-sign * z),
         lambda x, mode, scale: -sign * _score(np.exp(-sign * (x - mode) / scale)),
         log_density,
+        log_cdf=(lambda x, mode, scale: -np.exp((mode - x) / scale)) if sign > 0 else None,
     )
 
 
@@ -339,6 +341,7 @@ def _not_negative(name: str) -> Rule:
 
 def _located(standard: Family, *, needs_location: bool = False) -> Family:
     """location + scale X, where X is of the standard family, whose parameters are its shapes."""
+    log_cdf = standard.log_cdf
     return Family(
         ("location", "scale", *standard.parameters),
         (_not_negative("scale"), *standard.domain),
@@ -349,6 +352,7 @@ def _located(standard: Family, *, needs_location: bool = False) -> Family:
         optional=() if needs_location else ("location",),
         degenerate=lambda p: (p["scale"] == 0, p["location"]),
         tail_indices=lambda location, scale, *rest: standard.tail_indices(*rest),
+        log_cdf=log_cdf and (lambda x, location, scale, *rest: log_cdf((x - location) / scale, *rest)),
     )
 
 
@@ -388,12 +392,14 @@ _GEV = Family(
     lambda x, shape: -_score(np.exp(-_unstretched(x, shape))),
     _gev_log_density,
     tail_indices=_heavy_upper_tail,
+    log_cdf=lambda x, shape: -np.exp(-_unstretched(x, shape)),
 )
 _PARETO = replace(
     _GEV,
     from_normal=lambda z, shape: _stretched(hazard(z), shape),
     to_normal=lambda x, shape: _score(_unstretched(np.maximum(x, 0.0), shape)),
     log_density=_pareto_log_density,
+    log_cdf=None,
 )
 _NATIVE = {
     **{

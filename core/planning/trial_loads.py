@@ -56,7 +56,7 @@ class _Survivors:
         survived = (self._capacities >= loads[:, None, None]).all(axis=0)
         failing = self._failing * survived
         pf, error = ratio_and_error(failing.sum(axis=1), (self._weights * survived).sum(axis=1))
-        return Estimate(pf, error, failing.size), effective_size(failing.ravel()) if pf else 0.0
+        return Estimate(pf, error, failing.size), effective_size(failing.ravel() / failing.max()) if pf else 0.0
 
 
 class SurvivorSamples:

@@ -134,7 +134,8 @@ def _unproven(optimal: Optimal, searched_all: bool, cut_short: bool) -> list[str
         cause = "Sampling error leaves a rival order open"
     else:
         cause = "There are too many orders to search them all"
-    return [f"{cause}. This is the best found; none costs less than {optimal.lower_bound:.4g}."]
+    least = f"; none costs less than {optimal.lower_bound:.4g}" if optimal.lower_bound else ""
+    return [f"{cause}. This is the best found{least}."]
 
 
 def _open_ends(unmeasured: UnmeasuredStates, order: Order) -> list[str]:

@@ -19,7 +19,9 @@ def standing(given: Data, result: Data) -> list[str]:
     if (governing := prior.get("governing_limit_state")) is not None:
         values = [f"{name} = {value}" for name, value in _design_point(given, prior)]
         point = f", with its design point at {listing(values)}" if 0 < len(values) <= _IN_A_SENTENCE else ""
-        sentences.append(f"The limit state {quoted(governing)} governs{point}.")
+        names = listing([quoted(name) for name in _limit_states(given, governing)])
+        subject = f"limit state {names} governs" if names == quoted(governing) else f"joint failure of {names} governs"
+        sentences.append(f"The {subject}{point}.")
     if prior.get("rating_factor") is not None:
         sentences.append(f"The rating factor on {prior['rated_load']} is {_rating(prior)}.")
     return sentences
@@ -43,10 +45,17 @@ def assessment_blocks(given: Data, result: Data) -> list[Block]:
         rows.append([f"Rating factor on {prior['rated_load']}", _rating(prior)])
         note = "The rating factor is the largest factor on that load, from now on, at which pf is admissible."
     meaning = "The likeliest values at which the governing limit state fails, given any observations."
+    if (prior.get("reference_period") or 1) > 1 and prior.get("design_point_year") is not None:
+        meaning += f" They are for year {prior['design_point_year'] + 1} of the period, when failure is likeliest."
     return [
         Table("Assessment", ["Figure", "Value"], rows, note),
         Table("Design point", ["Variable", "Value"], _design_point(given, prior), meaning, csv="design_point"),
     ]
+
+
+def _limit_states(given: Data, governing: str) -> list[str]:
+    """Those that must fail together are joined by "and"."""
+    return [governing] if governing in given["structure"]["limit_states"] else governing.split(" and ")
 
 
 def _pf(prior: Data) -> tuple[float, float]:

@@ -37,8 +37,8 @@ def answer(given: Data, result: Data) -> list[str]:
         sentences += _policy(result)
     if not optimal["proven"]:
         cause = "The time limit cut the search short, so this" if result.get("cut_short") else "This"
-        least = number(optimal["lower_bound"], 3, DOWN)
-        sentences.append(f"{cause} order is not proven the cheapest; none costs under {least}.")
+        least = f"; none costs under {number(optimal['lower_bound'], 3, DOWN)}" if optimal["lower_bound"] else ""
+        sentences.append(f"{cause} order is not proven the cheapest{least}.")
     return [*sentences, *standing(given, result)]
 
 

@@ -69,17 +69,17 @@ def records(result: Data) -> dict[str, list[Data]]:
 
 def _proof(result: Data) -> str:
     optimal = result["optimal"]
-    least = f"No order costs less than {number(optimal['lower_bound'], 3, DOWN)}."
+    least = f" No order costs less than {number(optimal['lower_bound'], 3, DOWN)}." if optimal["lower_bound"] else ""
     if not optimal["proven"]:
         cause = "the time limit left other orders open" if result.get("cut_short") else "another order is not ruled out"
-        return f"Not proven: {cause}. {least}"
+        return f"Not proven: {cause}.{least}"
     saving = f"more than {optimal['tolerance']:.0%} of the cost" if optimal.get("tolerance") else "anything on them"
     proof = (
         f"Proven means that every order was compared on simulated outcomes, and that none saves {saving}. It is a "
         "statement about this model and these samples, and not a mathematical proof."
     )
     # A stored result may give its own cost as the bound, which a rival within the tolerance would undercut.
-    return f"{proof} {least}" if optimal["lower_bound"] < optimal["expected_cost"] else proof
+    return f"{proof}{least}" if optimal["lower_bound"] < optimal["expected_cost"] else proof
 
 
 def _comparison(result: Data) -> list[Block]:

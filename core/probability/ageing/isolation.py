@@ -1,7 +1,7 @@
 """The chance that a margin fails as one yearly variable ranges over its values, whatever its shape (T4).
 
 The variable's range is halved until interval arithmetic shows that the margin keeps one sign in a cell, or is monotone
-there (Moore, Kearfott and Cloud, 2009, chapter 8). No band of failure is missed, however thin.
+there. No band of failure is missed, however thin.
 """
 
 from collections.abc import Callable

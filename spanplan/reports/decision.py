@@ -4,6 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from spanplan.reports import charts
+from spanplan.reports.assessment import period_of
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_row, leaders, named, without
 from spanplan.reports.rounding import (
     ABSENT,
@@ -30,6 +31,13 @@ _NO_VALUE = {"value": 0, "value_std_error": 0}
 
 
 def answer(given: Data, result: Data) -> list[str]:
+    covers_years = (result.get("reference_period") or 1) > 1
+    return _advice(given, result) + (
+        [f"Each risk is {period_of(given, result)}, undiscounted."] if covers_years else []
+    )
+
+
+def _advice(given: Data, result: Data) -> list[str]:
     best, baseline = result["best_action"], _cost(result["baseline"])
     if best == _NOTHING:
         outright = f"Expected cost {baseline}; no action saves more than it costs."

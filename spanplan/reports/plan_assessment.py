@@ -1,7 +1,8 @@
 """The structure that an action plan starts from: its pf and the period of that, what governs, and its rating."""
 
+from spanplan.reports.assessment import RATING_NOTE, period_of, rating_of
 from spanplan.reports.blocks import Block, Data, Table
-from spanplan.reports.rounding import DOWN, count, estimate, index, listing, number, probability, quoted
+from spanplan.reports.rounding import index, listing, number, probability, quoted
 from spanplan.reports.units import unit_of, with_unit
 
 _IN_A_SENTENCE = 4  # values of a design point; with more, they are left to the table
@@ -13,7 +14,7 @@ def standing(given: Data, result: Data) -> list[str]:
     pf, error = _pf(prior)
     sentences = [
         f"The failure probability is now {probability(pf, error)} (beta {index(prior['beta'], pf, error)}) "
-        f"{_period(given, prior)}, {'above' if pf > threshold else 'within'} the admissible {probability(threshold)} "
+        f"{period_of(given, prior)}, {'above' if pf > threshold else 'within'} the admissible {probability(threshold)} "
         f"(beta {index(result['target_beta'])})."
     ]
     if (governing := prior.get("governing_limit_state")) is not None:
@@ -23,7 +24,7 @@ def standing(given: Data, result: Data) -> list[str]:
         subject = f"limit state {names} governs" if names == quoted(governing) else f"joint failure of {names} governs"
         sentences.append(f"The {subject}{point}.")
     if prior.get("rating_factor") is not None:
-        sentences.append(f"The rating factor on {prior['rated_load']} is {_rating(prior)}.")
+        sentences.append(f"The rating factor on {prior['rated_load']} is {rating_of(prior)}.")
     return sentences
 
 
@@ -33,7 +34,7 @@ def assessment_blocks(given: Data, result: Data) -> list[Block]:
     rows = [
         ["Failure probability", f"{probability(pf, error)} (beta {index(prior['beta'], pf, error)})"],
         ["Admissible", f"{probability(result['admissible_pf'])} (beta {index(result['target_beta'])})"],
-        ["Period of every pf", _period(given, prior).removeprefix("for ")],
+        ["Period of every pf", period_of(given, prior).removeprefix("for ")],
     ]
     if prior.get("age") is not None:
         rows.append(["Age in years", number(prior["age"])])
@@ -42,8 +43,8 @@ def assessment_blocks(given: Data, result: Data) -> list[Block]:
         rows.append(["Governing limit state", prior["governing_limit_state"]])
     note = ""
     if prior.get("rating_factor") is not None:
-        rows.append([f"Rating factor on {prior['rated_load']}", _rating(prior)])
-        note = "The rating factor is the largest factor on that load, from now on, at which pf is admissible."
+        rows.append([f"Rating factor on {prior['rated_load']}", rating_of(prior)])
+        note = RATING_NOTE
     meaning = "The likeliest values at which the governing limit state fails, given any observations."
     if (prior.get("reference_period") or 1) > 1 and prior.get("design_point_year") is not None:
         meaning += f" They are for year {prior['design_point_year'] + 1} of the period, when failure is likeliest."
@@ -62,21 +63,6 @@ def _pf(prior: Data) -> tuple[float, float]:
     return prior["pf"], prior["pf"] * (prior["cov"] or 0)
 
 
-def _period(given: Data, prior: Data) -> str:
-    """Without a yearly variable, nothing ties the loads to a year."""
-    years = prior.get("reference_period") or 1
-    if years != 1:
-        return f"for the next {count(years, 'year')}"
-    variables = given["structure"].get("variables") or {}
-    is_yearly = any(isinstance(each, dict) and each.get("yearly") for each in variables.values())
-    return "for the coming year" if is_yearly else "for the period of the model's loads"
-
-
 def _design_point(given: Data, prior: Data) -> list[list[str]]:
     point = prior.get("design_point") or {}
     return [[name, with_unit(number(value), unit_of(given["structure"], name))] for name, value in point.items()]
-
-
-def _rating(prior: Data) -> str:
-    factor, error = prior["rating_factor"], prior.get("rating_factor_std_error")
-    return estimate(factor, error, 3) if error else number(factor, 3, DOWN)

@@ -2,9 +2,12 @@
 
 from functools import partial
 
+from spanplan.core.schema import beta_of, pf_of
+from spanplan.reports.assessment import RATING_NOTE, period_of, rating_of
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, named, without
 from spanplan.reports.charts import MOST_BARS, bars_height, draw_shares, largest
 from spanplan.reports.rounding import ABSENT, UP, chance, index, number, percent, probability, quoted
+from spanplan.reports.units import unit_of, with_unit
 
 _APPROXIMATIONS = ("form", "sorm")
 _OF_SURROGATES = ("pf_interval", "surrogates", "surrogate_checks")
@@ -14,10 +17,12 @@ def answer(given: Data, result: Data) -> list[str]:
     pf, error = result["pf"], result["std_error"]
     if pf in (0, 1):
         found = "No failure" if pf == 0 else "No survival"
-        return [f"{found} was found, so the failure probability is given as {pf:.0f}."]
+        return [f"{found} was found, so the failure probability is given as {pf:.0f}.", *_rating(given, result)]
     odds = f", or about 1 in {number(float(f'{1 / pf:.2g}'), 2)}" if 1e-12 < pf < 0.1 else ""
     sentences = [
-        f"The failure probability is {probability(pf, error)} (beta {index(result['beta'], pf, error)}){odds}."
+        f"The failure probability is {probability(pf, error)} (beta {index(result['beta'], pf, error)}){odds}, "
+        f"{period_of(given, result)}.",
+        *_rating(given, result),
     ]
     if given.get("method") in _APPROXIMATIONS:
         sentences.append(f"This is the {given['method'].upper()} approximation, which has no error bar.")
@@ -32,19 +37,31 @@ def answer(given: Data, result: Data) -> list[str]:
     return sentences
 
 
+def _rating(given: Data, result: Data) -> list[str]:
+    if result.get("rating_factor") is None:
+        return []
+    limit = given.get("admissible_pf") or pf_of(given["target_beta"])
+    side = "above" if result["pf"] > limit else "within"
+    return [
+        f"That is {side} the admissible {probability(limit)} (beta {index(beta_of(limit))}).",
+        f"The rating factor on {quoted(given['rated_load'])} is {rating_of(result)}.",
+    ]
+
+
 def sections(given: Data, result: Data) -> list[Section]:
     states = sorted(result["limit_states"].items(), key=lambda item: -item[1]["pf"])
     probabilities = Table(
         "Failure probabilities",
         ["Limit state", "pf", "beta", "Samples", "Converged"],
         [_probability_row(name, figures) for name, figures in [("The system", result), *states]],
+        RATING_NOTE if result.get("rating_factor") is not None else "",
         marked=[0],
         csv="limit_states",
         brief=True,
     )
     return [
-        Section("What drives failure", _importance(result)),
-        Section("The system and its limit states", [probabilities, _missed(result), _design_points(result)]),
+        Section("What drives failure", _importance(given, result)),
+        Section("The system and its limit states", [probabilities, _missed(result), _design_points(given, result)]),
     ]
 
 
@@ -86,7 +103,7 @@ def _missed(result: Data) -> str:
     )
 
 
-def _importance(result: Data) -> list[Block]:
+def _importance(given: Data, result: Data) -> list[Block]:
     factors = result["importance_factors"]
     if not any(factors.values()):
         return ["There are no importance factors, since no boundary between failure and survival was found."]
@@ -105,7 +122,7 @@ def _importance(result: Data) -> list[Block]:
             "Variables",
             ["Variable", "Importance", *(["Value at the nearest design point"] if nearest else [])],
             [
-                [name, chance(share), *([number(nearest.get(name))] if nearest else [])]
+                [name, chance(share), *([_value(given, nearest, name)] if nearest else [])]
                 for name, share in ranked.items()
             ],
             csv="importance",
@@ -114,16 +131,23 @@ def _importance(result: Data) -> list[Block]:
     ]
 
 
-def _design_points(result: Data) -> Table:
+def _design_points(given: Data, result: Data) -> Table:
     rows = [
         [
             " and ".join(point["cut_set"]),
             index(point["beta"]),
             ", ".join(
-                f"{name} = {number(point['values'].get(name))}" for name in largest(point["importance_factors"], 4)
+                f"{name} = {_value(given, point['values'], name)}" for name in largest(point["importance_factors"], 4)
             ),
         ]
         for point in result["design_points"]
     ]
     note = "A design point is the likeliest point of one failure region."
+    if rows and (result.get("reference_period") or 1) > 1:
+        year = result["design_points"][0]["year"]
+        note += f" These are for t = {year}, the year that is likeliest to fail, and beta is that one year's."
     return Table("Design points", ["Fails", "beta", "Leading variables"], rows, note, csv="design_points", most=12)
+
+
+def _value(given: Data, values: Data, name: str) -> str:
+    return with_unit(number(values.get(name)), unit_of(given.get("structure"), name) if name in values else "")

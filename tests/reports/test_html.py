@@ -31,6 +31,7 @@ SHOWS = {
     "fatigue-detail": ["if it finds 'crack', take 'bolt_splice'", "if it finds 'no crack', do nothing"],
     "chloride-ingress": ["'renew_cover' in year", "What the observations changed", "10 years ago"],
     "pier-scour": ["Inspect first ('diver')", "It passes if the finding is 'buried'", "found 'side exposed'"],
+    "ageing-girder": ["for the next 15 years", "The rating factor on 'traffic' is", "kNm", "Records of traffic"],
     "proof-load": ["The observations lower", "The proof load is"],
     "river-town": ["The whole map", "Hospital culvert", "No road on the map is within", "The only way in"],
     "never fails": ["No failure was found"],

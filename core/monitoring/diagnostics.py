@@ -67,6 +67,13 @@ def _about_range(assessment: Assessment, peaks: Floats) -> Iterator[str]:
             "They are fitted as at least that large. The largest loads were then never measured, so pf is in doubt: "
             "widen the range."
         )
+    # The likelihood then grows without end as the scale shrinks onto that value, and no interval shows it.
+    if 2 * (tied := int(np.sum(ranked.exact == ranked.exact[0]))) >= len(ranked.exact):
+        yield (
+            f"{tied:,} of {ranked.count:,} peaks equal the lowest, {ranked.exact[0]:.6g}. A fit can collapse onto that "
+            "value and put pf far too low, so every figure is in doubt. Record more digits, or leave out the peaks "
+            "that hold no load."
+        )
 
 
 def _about_peaks(assessment: Assessment, peaks: Floats) -> Iterator[str]:

@@ -115,6 +115,7 @@ def test_sound_data_need_no_warning():
         ({"monitored_days": 1}, "extrapolates to 365 times"),
         ({"peaks": [*peaks(), 500]}, "spike"),
         ({"peaks": np.minimum(peaks(), 56).tolist()}, "end of its range"),
+        ({"peaks": [1] * 30 + [2, 2, 2, 3]}, "30 of 34 peaks equal the lowest"),
         ({"peaks": (np.array(peaks()) + np.arange(120) / 4).tolist()}, "correlated"),
         ({"limit": {"dist": "normal", "mean": 110, "std": 2}}, "rely on pf_extreme"),
         ({"limit": {"dist": "normal", "mean": 0.11, "std": 0.01}}, "same unit"),

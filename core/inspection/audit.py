@@ -29,8 +29,8 @@ class Audit:
     """The standard errors of `largest_pf`."""
     chance_over: float = 0.0
     """Of ever meeting a history whose pf is estimated to be over the threshold."""
-    surely_reached: float = 0.0
-    """The largest pf less two of its standard errors."""
+    is_passed: bool = False
+    """Whether some pf is over the threshold by more than two of its standard errors."""
 
     @property
     def largest(self) -> tuple[float, float]:
@@ -39,7 +39,7 @@ class Audit:
 
     @property
     def verdict(self) -> Verdict:
-        if self.surely_reached > self.limit:
+        if self.is_passed:
             return "passed"
         return "in_doubt" if self.largest[0] > _IMPRECISE * self.limit else "kept"
 
@@ -54,10 +54,10 @@ class Audit:
         pf = np.where(checked, risk.pf, 0)
         worst = pf.argmax()
         if pf[worst] > self.largest_pf[-1]:
-            self.largest_pf[-1], self.errors[-1] = float(pf[worst]), float(risk.error[worst])
-        self.surely_reached = max(self.surely_reached, float((pf - 2 * risk.error).max()))
+            self.largest_pf[-1], self.errors[-1] = float(pf[worst]), float(risk.error()[worst])
         if pf[worst] <= self.limit:
             return histories
+        self.is_passed |= bool((pf - 2 * risk.error() > self.limit).any())
         over = pf > self.limit
         self.chance_over += float((histories.unpassed * risk.reach)[over].sum())
         return replace(histories, unpassed=np.where(over, 0, histories.unpassed))

@@ -32,8 +32,13 @@ class Risk:
     reach: Floats
     """The chance of all that has happened since its belief was formed."""
     pf: Floats
-    error: Floats
-    """The standard error of `pf`."""
+    standing: Floats
+    failing: Floats
+    """The two sums of (I8), by replicate: (replicates, histories)."""
+
+    def error(self) -> Floats:
+        """The standard error of `pf`, by the delta method."""
+        return standard_error(self.failing - self.pf * self.standing) * len(self.standing) / self.reach
 
 
 @dataclass(frozen=True)
@@ -60,13 +65,12 @@ class Histories:
         return replace(self, since=flushed(self.since * likelihood))
 
     def risk(self, pf: Singles, replicates: int) -> Risk:
-        """The ratio estimate of (I8) from each point's `pf`, with its error by the delta method."""
+        """The ratio estimate of (I8) from each point's `pf`."""
         vectors = np.array([self.since, flushed(self.since * pf)]).reshape(2, replicates, -1)
         beliefs = self.beliefs.reshape(len(self.beliefs), replicates, -1)
         standing, failing = (vectors.swapaxes(0, 1) @ beliefs.transpose(1, 2, 0)).swapaxes(0, 1).astype(float)
         reach = np.maximum(standing.sum(axis=0), TINY)
-        ratio = failing.sum(axis=0) / reach
-        return Risk(reach, ratio, standard_error(failing - ratio * standing) * replicates / reach)
+        return Risk(reach, failing.sum(axis=0) / reach, standing, failing)
 
     def outlook(self, tables: Tables, regime: Regime, year: int) -> tuple[Floats, Floats]:
         """Each history's reach, and its pf in some years to come were nothing done or learnt: (years, histories)."""

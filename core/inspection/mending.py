@@ -163,7 +163,7 @@ class Mending:
         checked = histories.shares * risk.reach > _RARE
         if not checked.any():
             return None
-        if (risk.pf + self._margin * risk.error)[checked].max() <= self._limit:
+        if (risk.pf + self._margin * risk.error())[checked].max() <= self._limit:
             return _WITH_MARGIN
         return max(float(risk.pf[checked].max()) / self._limit, _WITHOUT_MARGIN)
 

@@ -9,6 +9,7 @@ from benchmarks import Options
 SUITES = (
     "planning",
     "hard_plans",
+    "histories",
     "reliability",
     "calibration",
     "network",

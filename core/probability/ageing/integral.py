@@ -26,6 +26,7 @@ Cut = tuple[int, ...]
 
 _BLOCK = 2**15  # numbers in one array, so that they stay in the cache
 _UNCUT = 7.5  # normal scores; a limit further out moves no node
+_IMPOSSIBLE = -5e7  # a log mass 10,000 errors out, where only an exact reading's tiny error would leave any
 _LEAST_SPREAD = 1e-6  # of a score that its correlations all but fix
 
 
@@ -339,7 +340,7 @@ def _within(normal: Floats, low: Any, high: Any) -> tuple[Any, Any]:
     log_mass[is_cut] = log_normal_mass(low, high)
     inside = truncated_score(normal.reshape(-1, 1), low, high, log_mass[is_cut])
     moved[:, is_cut] = np.where(np.isfinite(inside), inside, 0.0)
-    return moved, log_mass
+    return moved, np.where(log_mass < _IMPOSSIBLE, -np.inf, log_mass)
 
 
 def _log_likelihood(sightings: tuple[Sighting, ...], values: Values, spent: list[Sighting | None]) -> Any:

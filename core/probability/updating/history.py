@@ -140,12 +140,11 @@ class _Record:
 
     def _add_service(self, place: int, observation: Observation, timeline: Timeline) -> None:
         count, last = observation.survived_years or 0, observation.year or 0.0
-        if not timeline.standing(last - count):
+        if not timeline.only(*([name] for name in timeline.born)).standing(last - count):
             message = "That is longer than the structure's age. Give its present age, or fewer years."
             raise InvalidRequest(message, "survived_years")
         for year in (last - count, last - 1):
-            built = replace(timeline, born={name: min(born, year) for name, born in timeline.born.items()})
-            _then(built, year, min(built.born.values()), "survived_years", stood=False)
+            _then(timeline, year, min(timeline.born.values()), "survived_years", stood=False)
         if not timeline.structure.yearly(timeline.structure.roots):
             self.warnings.append(_NO_YEARLY)
         self._words[place] = f"It survived {count} year{'s' * (count > 1)}{_when(observation)}"

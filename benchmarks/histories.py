@@ -14,7 +14,9 @@ def gauged(years: int, survived: bool = False) -> dict[str, Any]:
     """A synthetic pier with a gauged flood in each of so many past years, which teach the floods' mode."""
     floods = np.random.default_rng(0).gumbel(520, 90, years).round().tolist()
     error = {"dist": "normal", "mean": 0, "std": 15}
-    records = [{"quantity": "flood", "year": -1 - ago, "value": each, "error": error} for ago, each in enumerate(floods)]
+    records = [
+        {"quantity": "flood", "year": -1 - ago, "value": each, "error": error} for ago, each in enumerate(floods)
+    ]
     variables = {
         "capacity": {"dist": "lognormal", "mean": 1500, "cov": 0.2},
         "mode": {"dist": "normal", "mean": 500, "std": 70},

@@ -73,7 +73,7 @@ class Samples:
         return Tables(self._regimes, (u, new_u), (weights, new_weights), int(self._rng.integers(2**32)), self._ranges)
 
     def _thinned(self, source: _Source, replicates: int, size: int, aim: Aim | None) -> tuple[Floats, Floats]:
-        """Points (dimension, points) that favour each milestone's failures (I3), and weights (replicates, n)."""
+        """Points (dimension, points) that favour each milestone's failures (T8), and weights (replicates, n)."""
         least = _AIMED_POOL if aim else 2 * LONGEST_NET
         sample = source.sampler.sample(self._rng, replicates, max(_SURPLUS * size, least // replicates))
         weights = sample.weights / sample.weights.sum(axis=1, keepdims=True)

@@ -11,7 +11,7 @@ def answer(request: Data, result: Data) -> list[str]:
 
 def sections(request: Data, result: Data) -> list[Section]:
     own = view_of(request["kind"]).sections(request["input"], result)
-    return [*own, *learning.sections(request["input"], result), *surrogate_use.sections(result)]
+    return [*own, *learning.sections(request["input"], result), *surrogate_use.sections(request["input"], result)]
 
 
 def records(kind: str, result: Data) -> dict[str, list[Data]]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from spanplan.reports import charts
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_row, named, without
 from spanplan.reports.rounding import DOWN, UP, number, percent, probability, quoted
+from spanplan.reports.units import in_unit, unit_of, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,9 +21,10 @@ def answer(result: Data) -> list[str]:
     return [f"For the structure {state}, the solver's runs put pf between {low} and {high} with 95% confidence."]
 
 
-def sections(result: Data) -> list[Section]:
+def sections(given: Data, result: Data) -> list[Section]:
     if not (surrogates := result.get("surrogates")):
         return []
+    units = {name: unit_of(given.get("structure"), name) for name in surrogates}
     fits = Table(
         "Surrogates",
         ["Response", "Runs", "Failed runs", "Cross-validated error", "As a share of the spread", "Not covered"],
@@ -31,7 +33,7 @@ def sections(result: Data) -> list[Section]:
                 name,
                 f"{each['runs']:,}",
                 f"{each['failed_runs']:,}",
-                number(each["cv_error"], 2),
+                with_unit(number(each["cv_error"], 2), units[name]),
                 percent(each["cv_share"]),
                 percent(each["uncovered_share"]),
             ]
@@ -51,7 +53,7 @@ def sections(result: Data) -> list[Section]:
     )
     note = "Each run is predicted from all the others. A perfect surrogate would put every point on the line."
     plots: list[Block] = [
-        Chart(f"Cross-validation of {quoted(name)}", partial(_draw_runs, figures=each), note)
+        Chart(f"Cross-validation of {quoted(name)}", partial(_draw_runs, figures=each, unit=units[name]), note)
         for name, each in list(surrogates.items())[:_MOST_CHARTS]
     ]
     return [Section("How far the surrogates can be trusted", [checks, fits, *plots])]
@@ -77,8 +79,10 @@ def _ends(check: Data) -> list[str]:
     return [number(end, 2, outwards, least=-2) for end, outwards in zip(check["pf_interval"], (DOWN, UP), strict=True)]
 
 
-def _draw_runs(figure: "Figure", figures: Data) -> None:
-    axes = charts.plot_area(figure, "The solver's result", "Predicted from the other runs")
+def _draw_runs(figure: "Figure", figures: Data, unit: str) -> None:
+    axes = charts.plot_area(
+        figure, in_unit("The solver's result", unit), in_unit("Predicted from the other runs", unit)
+    )
     ends = min(figures["solved"]), max(figures["solved"])
     axes.plot(ends, ends, color=charts.GREY, linewidth=1)
     axes.plot(figures["solved"], figures["predicted"], "o", color=charts.BLUE, markersize=3.5, alpha=0.8)

@@ -2,6 +2,7 @@
 
 from spanplan.reports.blocks import Data, Section, Table
 from spanplan.reports.rounding import count, number, probability
+from spanplan.reports.units import in_unit, unit_of
 
 
 def answer(given: Data, result: Data) -> list[str]:
@@ -19,7 +20,7 @@ def sections(given: Data, result: Data) -> list[Section]:
     runs = result["runs"]
     table = Table(
         "Inputs for the solver",
-        ["Run", *runs[0]],
+        ["Run", *(in_unit(name, unit_of(given["structure"], name)) for name in runs[0])],
         [[str(at), *(number(value, 6) for value in run.values())] for at, run in enumerate(runs, 1)],
         "The CSV table 'runs' has an empty column for each response. Fill it in, and add the rows to your runs.",
         csv="runs",

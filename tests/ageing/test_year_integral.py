@@ -230,6 +230,16 @@ def test_two_gauges_in_one_year_see_one_draw_and_in_two_years_do_not():
     assert after(-2) == pytest.approx(apart - apart.mean(), abs=0.01)
 
 
+def test_the_nodes_are_counted_on_the_extreme_years_too():
+    """One node happens to be right for the lowest reading."""
+    site = {"definitions": {"site": "where(x > 0, 1.5, 0)"}}
+    read = np.array([1.0, 1.4, 1.8, 2.0])
+    seen = [{"quantity": "q", "value": each, "error": normal(0, 0.2)} for each in read]
+    found, _ = log_likelihood(built("9 - q", site, q=yearly("site")), seen)
+    expected = stats.norm.logpdf(read[:, None], 1.5 * (X > 0), np.hypot(1, 0.2)).sum(axis=0)
+    assert found == pytest.approx(expected - expected.mean(), abs=0.005)
+
+
 def test_yearly_counts_teach_their_mean():
     model = built("9 - n", n={"dist": "poisson", "mean": "exp(0.5 * x)", "yearly": True})
     found, added = log_likelihood(model, [{"quantity": "n", "values": [0, 2, 1, 2]}])
@@ -244,3 +254,39 @@ def test_a_year_that_no_rule_integrates_is_sampled():
     expected = np.log(stats.norm.pdf(1, X, np.hypot(1, 0.04)) + stats.norm.pdf(-1, X, np.hypot(1, 0.04)))
     assert found == pytest.approx(expected - expected.mean(), abs=0.03)
     assert added == 1
+
+
+LOADS = [
+    ({"dist": "gumbel", "location": "5 + 0.4 * x", "scale": 0.7}, stats.gumbel_r(5 + 0.4 * X, 0.7)),
+    (
+        {"dist": "lognormal", "log_mean": 1.6, "log_std": "0.2 + 0.02 * x"},
+        stats.lognorm(0.2 + 0.02 * X, 0, np.exp(1.6)),
+    ),
+    ({"dist": "gev", "location": 5, "scale": "exp(0.1 * x)", "shape": 0.1}, stats.genextreme(-0.1, 5, np.exp(0.1 * X))),
+    ({"dist": "exponential", "mean": "2 + 0.2 * x"}, stats.expon(0, 2 + 0.2 * X)),
+    ({"dist": "weibull", "scale": "5 + 0.3 * x", "shape": 4}, stats.weibull_min(4, 0, 5 + 0.3 * X)),
+]
+
+
+@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(each, marks=pytest.mark.slow) for each in range(6, 30))])
+def test_random_records_against_a_dense_grid(seed):
+    rng = np.random.default_rng(seed)
+    spec, load = LOADS[seed % len(LOADS)]
+    count, size, gain = rng.choice([2, 8, 25]), 10 ** rng.uniform(-1.5, 0.2), rng.choice([0, 0.05])
+    error, density = [
+        (normal(0, size), stats.norm(0, size)),
+        ({"dist": "gumbel", "location": 0, "scale": size}, stats.gumbel_r(0, size)),
+        ({"dist": "student_t", "scale": size, "df": 5}, stats.t(5, 0, size)),
+    ][rng.integers(3)]
+    true = load.rvs((count, len(X)), random_state=rng)[:, len(X) // 2]
+    read, top, survived = true + density.rvs(count, random_state=rng), true.max() + 0.5, bool(rng.integers(2))
+    model = built(f"{top} + 0.2 * x - 0.01 * t - q", q=spec | {"yearly": True})
+    gauge = {"quantity": f"q * (1 + {gain} * x)", "error": error}
+    seen = [gauge | {"value": float(each), "year": -1 - ago} for ago, each in enumerate(read)]
+    found, added = log_likelihood(model, [*seen, *[{"survived_years": int(count)}] * survived])
+    expected = np.zeros(len(X))
+    for ago, each in enumerate(read, 1):
+        q = np.linspace(1e-9, top + 0.2 * X + 0.01 * ago if survived else np.full(len(X), 45), 15001)
+        expected += np.log(np.trapezoid(load.pdf(q) * density.pdf(each - q * (1 + gain * X)), q, axis=0) + 1e-300)
+    found, expected = found - found.max(), expected - expected.max()
+    assert found[expected > -9] == pytest.approx(expected[expected > -9], abs=0.1 if added else 0.02, rel=0.01)

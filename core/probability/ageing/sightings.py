@@ -38,7 +38,7 @@ class GaugeReadings:
 
     @property
     def terms(self) -> tuple[int, ...]:
-        return (self.quantity, *self.parameters.values())
+        return (self.quantity, *self.parameters.values(), *self.readings)
 
     def error(self, values: Values) -> Continuous:
         return Continuous(self.dist, {name: values[term] for name, term in self.parameters.items()}, self.truncate)

@@ -5,7 +5,16 @@ from dataclasses import dataclass, field
 
 import spanplan
 from benchmarks.crosscheck.cache import cached_reference
-from benchmarks.crosscheck.comparison import Figure, Range, advice, compare, compare_twin, doubts, ranges
+from benchmarks.crosscheck.comparison import (
+    Figure,
+    Range,
+    advice,
+    compare,
+    compare_twin,
+    doubts,
+    ranges,
+    threshold_doubts,
+)
 from benchmarks.crosscheck.model import Estimates, Model, Name
 
 
@@ -40,5 +49,5 @@ def check(name: Name, model: Model, estimates: Estimates | None = None) -> Outco
     figures = compare(model, result, estimates)
     for (path, request), twin in zip(model.twins.items(), twins, strict=True):
         figures += compare_twin(request["kind"], path, twin, result, estimates["pf"])
-    doubted = [warning for each in results for warning in doubts(each)]
+    doubted = [warning for each in results for warning in doubts(each) + threshold_doubts(each)]
     return Outcome(name, model.kind, model.features, seconds, figures, doubted, ranges(result, estimates))

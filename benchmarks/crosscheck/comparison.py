@@ -91,6 +91,12 @@ def doubts(result: Json) -> list[str]:
     return [warning for warning in result["warnings"] if _DOUBT in warning]
 
 
+def threshold_doubts(result: Json) -> list[str]:
+    """An inspection plan's own word that its policy does not, or may not, keep the threshold."""
+    verdict = (result.get("threshold_check") or {}).get("verdict", "kept")
+    return [] if verdict == "kept" else [f"The verdict on its threshold is {verdict}."]
+
+
 def advice(model: Model, result: Json) -> list[Json] | None:
     """What the result says to do over the years, if the reference can follow it."""
     if model.kind == "inspection-plan":
@@ -192,7 +198,7 @@ def _plan(job: Json, result: Json, estimates: Estimates) -> Iterator[_Pair]:
 def _threshold(result: Json, largest: Estimate) -> Figure:
     """What the policy really lets the annual pf reach, against the threshold. Any pf below it is as good."""
     allowed = Estimate(min(result["admissible_pf"], largest.value), largest.std_error, largest.scale)
-    owned = bool(doubts(result)) or (result.get("threshold_check") or {}).get("verdict") == "passed"
+    owned = bool(doubts(result) or threshold_doubts(result))
     return Figure(f"true {LARGEST_ANNUAL_PF} against the threshold", largest.value, None, allowed, owned)
 
 

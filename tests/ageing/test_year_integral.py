@@ -64,6 +64,8 @@ ONE_VARIABLE = {
     "abs(w - 4 - x) - 0.2": between(BETA - 0.2, BETA + 0.2),
     "1 - 2 * exp(-((w - 4 - x) / 0.001)^2)": between(*(BETA + each * np.log(2) ** 0.5 for each in (-1e-3, 1e-3))),
     "where(w > 4 + x and w < 4.01 + x, -1, 1)": between(BETA, BETA + 0.01),
+    "(4 + x)^3 + (4 + x) * (5 + x) - w^3 - w * (5 + x)": ndtr(-BETA),
+    "(w - 4 - x) * (w - 4.01 - x)": between(BETA, BETA + 0.01),
     "4 + x - floor(w)": ndtr(-np.ceil(BETA)),
 }
 
@@ -100,6 +102,14 @@ def test_a_sum_of_yearly_loads(count, error):
 def test_correlated_yearly_loads(rho):
     model = built("4 + x - a - b", {"correlations": [{"between": ["a", "b"], "rho": rho}]}, a=yearly(), b=yearly())
     assert annual_pf(model) == pytest.approx(ndtr(-BETA / np.sqrt(2 + 2 * rho)), rel=0.01)
+
+
+def test_correlated_loads_on_limit_states_of_their_own():
+    correlated = {"correlations": [{"between": ["a", "b"], "rho": 0.6}]}
+    model = built({"one": "4 + x - a", "two": "3.5 - b"}, correlated, a=yearly(), b=yearly())
+    b = np.linspace(-8, 3.5, 4001)[:, None]
+    expected = ndtr(-3.5) + np.trapezoid(stats.norm.pdf(b) * ndtr((0.6 * b - BETA) / 0.8), b, axis=0)
+    assert annual_pf(model) == pytest.approx(expected, rel=0.005)
 
 
 def test_a_rare_impact_of_uncertain_size_on_top_of_the_traffic():

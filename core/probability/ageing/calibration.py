@@ -101,6 +101,8 @@ def calibrated(year: Year) -> Calibrated:
     for integral in Schemes(year):
         if all(each.method in ("mass", "classes") for each in integral.variables):
             return Calibrated(integral)
+        if any(line.cuts is None for line in integral.lines) and any(each.is_accurate for each in found):
+            continue  # seeking roots costs more than many nodes do
         found.append(tuned := _tuned(year, integral))
         if tuned.is_accurate and tuned.integral.node_count <= _FEW_NODES:
             break

@@ -4,7 +4,7 @@ Some yearly variables are *lines*: given the others, each bears on its own cut s
 one dimension. The others take the nodes of a quadrature. `schemes.py` decides which is which.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any, Literal, NamedTuple
@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from spanplan.core.arrays import Floats
+from spanplan.core.probability.ageing.folds import Fold
 from spanplan.core.probability.ageing.inversion import Inverse
 from spanplan.core.probability.ageing.isolation import failure_chances
 from spanplan.core.probability.ageing.quadrature import Rule, line_rule
@@ -23,6 +24,8 @@ from spanplan.core.probability.model.families import normal_log_density
 
 Cut = tuple[int, ...]
 """The terms of some margins, which fail the year if all are at or below zero."""
+Solved = tuple[tuple[Inverse | int, ...], ...]
+"""The members of some cut sets: each is solved for a variable, or is free of it."""
 
 _BLOCK = 2**15  # numbers in one array, so that they stay in the cache
 _UNCUT = 7.5  # normal scores; a limit further out moves no node
@@ -45,6 +48,8 @@ class Variable:
     """The nodes of `error` or `score`."""
     classes: Floats | None = None
     anchor: tuple[GaugeReadings, Inverse] | None = None
+    cuts: Solved = ()
+    """For `rule`: the cut sets that no other variable bears on. Its nodes move into the range that survives them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +58,10 @@ class Line:
     sightings: tuple[Sighting, ...]
     margin: int | None
     """The least, over its cut sets, of their greatest member."""
-    cuts: tuple[tuple[Inverse | int, ...], ...] | None
-    """The members of each cut set: solved for the variable, or free of it. None if one cannot be solved."""
+    cuts: Solved | None
+    """None if one of them cannot be solved."""
+    fold: Fold | None = None
+    """The response for which they are solved, if not for the variable itself."""
 
 
 class _Nodes(NamedTuple):
@@ -77,20 +84,14 @@ class YearIntegral:
     sightings: tuple[Sighting, ...]
     """Those that no line bears on."""
     rule: Rule
+    inputs: Sequence[int]
+    """The lasting nodes that it depends on."""
     is_probability: bool
     """Nothing was seen but survival, so the chance of failing is kept to full precision too."""
 
     @property
     def variables(self) -> tuple[Variable, ...]:
         return (*self.outer, *(line.variable for line in self.lines))
-
-    @cached_property
-    def inputs(self) -> list[int]:
-        """The lasting nodes that it depends on."""
-        seen = (*self.sightings, *(each for line in self.lines for each in line.sightings))
-        margins = [each for each in (self.margin, *(line.margin for line in self.lines)) if each is not None]
-        terms = self.model.under([*margins, *(term for each in seen for term in each.terms)])
-        return [self.model.terms[each].value for each in terms if self.model.terms[each].kind == "lasting"]
 
     @cached_property
     def node_count(self) -> int:
@@ -143,21 +144,31 @@ class YearIntegral:
         """The same two figures at each node of the common rule: they broadcast to (nodes, years, points)."""
         normals: list[Any] = []
         weights: list[Any] = []
+        total: Any = 0.0
+        undefined: Any = 0.0
         spent, ruled = [], iter(self.rule.nodes)
         for place, variable in enumerate(self.outer):
             mean, spread = self._conditional(place, normals)
             if variable.method == "rule":
-                normals.append(next(ruled)[:, None, None])
-                values = values.at_score(variable.draws, mean + spread * normals[-1])
+                normal = next(ruled)[:, None, None]
+                if variable.cuts:
+                    limits, lost = safe_range(variable.cuts, values)
+                    low, high = _scores(values, variable, limits, mean, spread)
+                    log_mass = np.where(lost, -np.inf, _log_mass(low, high))
+                    normal = _moved(normal, low, high, log_mass)
+                    total, undefined = total + log_mass, np.maximum(undefined, lost)
+                normals.append(normal)
+                values = values.at_score(variable.draws, mean + spread * normal)
                 continue
             nodes = self._nodes(variable, values, 3 + len(weights), mean, spread)
             values = nodes.values
             normals.append(nodes.normal)
             weights.append(nodes.log_weights)
             spent.append(nodes.spent)
-        total, undefined = _log_likelihood(self.sightings, values, spent), 0.0
+        total = total + _log_likelihood(self.sightings, values, spent)
         if self.margin is not None:
-            total, undefined = total + np.where(values[self.margin] > 0, 0.0, -np.inf), np.isnan(values[self.margin])
+            total = total + np.where(values[self.margin] > 0, 0.0, -np.inf)
+            undefined = np.maximum(undefined, np.isnan(values[self.margin]))
         for place, line in enumerate(self.lines, len(self.outer)):
             found, lost = self._along(line, values, 3 + len(weights), *self._conditional(place, normals))
             total, undefined = total + found, np.maximum(undefined, lost)
@@ -190,9 +201,10 @@ class YearIntegral:
         if not self.is_probability:
             return _log_sum(log_weights + log_values)
         failing = -(np.exp(_compact(log_weights)) * np.expm1(log_values)).sum(axis=0)
-        if (failing < 0.5).all():
-            return np.log1p(-failing)
-        return np.where(failing < 0.5, np.log1p(-failing), _log_sum(log_weights + log_values))
+        found = np.log1p(-failing)
+        if (likely := ~(failing < 0.5)).any():
+            found[likely] = _log_sum(log_weights[:, likely] + log_values[:, likely])
+        return found
 
     def _along(self, line: Line, values: Values, axes: int, mean: Any, spread: float) -> tuple[Any, Any]:
         """The log of a line's integral, and the chance that its margin is not a number."""
@@ -203,8 +215,16 @@ class YearIntegral:
             return np.where(failing < 0.5, np.log1p(-failing), np.log(safe)), undefined
         limits, undefined = safe_range(line.cuts, values)
         distribution = values.distribution(variable.draws[0])
-        if variable.method == "mass" and limits[0] is None and spread == 1 and isinstance(distribution, Continuous):
-            found = distribution.log_cdf(limits[1])
+
+        def log_cdf(value: Any) -> Any:
+            if spread == 1 and isinstance(distribution, Continuous):
+                return distribution.log_cdf(value)
+            return _log_mass(*_scores(values, variable, (None, value), mean, spread))
+
+        if line.fold is not None:
+            found = np.log1p(-np.minimum(line.fold.failing(values, *limits, log_cdf), 1))  # rounding may pass 1
+        elif variable.method == "mass" and limits[0] is None:
+            found = log_cdf(limits[1])
         elif variable.method == "mass":
             found = _log_mass(*_scores(values, variable, limits, mean, spread))
         else:
@@ -243,7 +263,7 @@ Limits = tuple[Any, Any]
 """A low and a high end, each None if there is none."""
 
 
-def safe_range(cuts: tuple[tuple[Inverse | int, ...], ...], values: Values) -> tuple[Limits, Any]:
+def safe_range(cuts: Solved, values: Values) -> tuple[Limits, Any]:
     """The values of a line's variable between which no cut set fails (T2), and where a margin is not a number."""
     low = high = None
     undefined: Any = False
@@ -328,6 +348,12 @@ def _log_mass(low: Any, high: Any) -> Any:
     return np.where(outside < 0.5, np.log1p(-outside), log_normal_mass(low, high))
 
 
+def _moved(normal: Floats, low: Any, high: Any, log_mass: Any) -> Floats:
+    """The scores with the same ranks in the part of the standard normal between two scores."""
+    inside = truncated_score(normal, -np.inf if low is None else low, high, log_mass)
+    return np.where(np.isfinite(inside), inside, 0.0)
+
+
 def _within(normal: Floats, low: Any, high: Any) -> tuple[Any, Any]:
     """Nodes of the standard normal as those of its part between two scores, and the log of that part's mass."""
     low, high = -np.inf if low is None else low, np.inf if high is None else high
@@ -338,8 +364,7 @@ def _within(normal: Floats, low: Any, high: Any) -> tuple[Any, Any]:
     low, high = (np.broadcast_to(each, shape)[is_cut] for each in (low, high))
     moved, log_mass = np.broadcast_to(normal, (len(normal), *shape)).copy(), np.zeros(shape)
     log_mass[is_cut] = log_normal_mass(low, high)
-    inside = truncated_score(normal.reshape(-1, 1), low, high, log_mass[is_cut])
-    moved[:, is_cut] = np.where(np.isfinite(inside), inside, 0.0)
+    moved[:, is_cut] = _moved(normal.reshape(-1, 1), low, high, log_mass[is_cut])
     return moved, np.where(log_mass < _IMPOSSIBLE, -np.inf, log_mass)
 
 

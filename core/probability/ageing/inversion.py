@@ -28,6 +28,7 @@ class Solution(NamedTuple):
 class Inverse:
     model: YearModel
     draw: int
+    """The term that is solved for."""
     root: int
     bases: dict[int, int]
     """For each term that depends on the draw, the term in which it is linear: itself, if it is a curved step."""
@@ -35,12 +36,13 @@ class Inverse:
     """Terms that must not be negative, such as the base of a power."""
 
     @classmethod
-    def of(cls, model: YearModel, root: int, draw: int) -> "Inverse | None":
-        """None unless the root is such a chain."""
-        bases, positive = {draw: draw}, []
-        for index in model.under((root,)):
+    def of(cls, model: YearModel, root: int, draw: int, through: int | None = None) -> "Inverse | None":
+        """None unless the root is such a chain. With `through`, it must end at that term, and is solved for it."""
+        end = draw if through is None else through
+        bases, positive = {end: end}, []
+        for index in model.under((root,), end):
             kind, operation, arguments = model.terms[index]
-            if index == draw or draw not in model.draws[index]:
+            if index == end or draw not in model.draws[index]:
                 continue
             moving = [place for place, each in enumerate(arguments) if each in bases]
             if kind != "apply":
@@ -52,7 +54,7 @@ class Inverse:
                 positive += [arguments[moving[0]]] if operation in _NEEDS_POSITIVE else []
             else:
                 return None
-        return cls(model, draw, root, bases, tuple(positive))
+        return cls(model, end, root, bases, tuple(positive))
 
     def solve(self, values: Values, target: Any) -> Solution:
         """Where the root passes the target. NaN where another part of it is not a number."""

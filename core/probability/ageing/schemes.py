@@ -7,7 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from spanplan.core.arrays import Floats
-from spanplan.core.probability.ageing.integral import Cut, Line, Variable, YearIntegral, error_nodes, stand_in_error
+from spanplan.core.probability.ageing.folds import Fold, quantities_under, tabulated
+from spanplan.core.probability.ageing.integral import (
+    Cut,
+    Line,
+    Solved,
+    Variable,
+    YearIntegral,
+    error_nodes,
+    stand_in_error,
+)
 from spanplan.core.probability.ageing.inversion import Inverse
 from spanplan.core.probability.ageing.quadrature import coarse_rule
 from spanplan.core.probability.ageing.sightings import GaugeReadings, Sighting
@@ -76,7 +85,7 @@ class Schemes:
             candidates = [each for each in self._variables if each not in classes and self._is_leaf(each)]
             narrow = {each for each in self._variables if each not in classes and self._is_read_closely(each)}
             if len(candidates) > 1:
-                candidates.sort(key=lambda each: (each in narrow, self._solved(each) is None, -self._effect(each)))
+                candidates.sort(key=lambda each: (each in narrow, not self._is_solved(each), -self._effect(each)))
         anchored, tried = {each for each in self._variables if each not in classes and self._anchors[each]}, set()
         for by_error in (narrow, anchored, set()):
             for lead in candidates[:_MOST_LEADS] or [()]:
@@ -86,7 +95,7 @@ class Schemes:
                     yield self._integral(lines, by_error, classes)
 
     def _integral(self, lines: list[Draws], by_error: set[Draws], classes: dict[Draws, Floats]) -> YearIntegral:
-        year, outer, built = self._year, [], []
+        year, outer, built, moved = self._year, [], [], list[Cut]()
         for draws in self._variables:
             sightings = tuple(each for each in year.sightings if self._bears(draws, each.terms))
             anchor = self._anchors[draws] if draws in by_error else None
@@ -94,19 +103,25 @@ class Schemes:
                 variable = Variable(draws, "mass")
                 if sightings:
                     variable = Variable(draws, "error" if anchor else "score", USUAL_NODES, anchor=anchor)
-                built.append(Line(variable, sightings, margin_of(self._model, self._cuts(draws)), self._solved(draws)))
+                cuts = self._cuts(draws)
+                solved, fold = (self._solved(draws, cuts), None) if self._is_solved(draws) else self._folded(draws)
+                built.append(Line(variable, sightings, margin_of(self._model, cuts), solved, fold))
             elif draws in classes:
                 outer.append(Variable(draws, "classes", classes=classes[draws]))
             elif anchor and all(self._model.draws[term] <= set(draws) for term in anchor[0].terms):
                 outer.append(Variable(draws, "error", USUAL_NODES, anchor=anchor))
             else:
-                outer.append(Variable(draws))
+                own = [cut for cut in self._cuts(draws) if all(self._model.draws[x] <= set(draws) for x in cut)]
+                outer.append(Variable(draws, cuts=(self._solved(draws, own) or ())))
+                moved += own if outer[-1].cuts else []
         taken = [draw for draws in lines for draw in draws]
-        cuts = [cut for cut in year.cuts if not self._bears(taken, cut)]
+        cuts = [cut for cut in year.cuts if not self._bears(taken, cut) and cut not in moved]
         sightings = tuple(each for each in year.sightings if not self._bears(taken, each.terms))
         rule = coarse_rule(sum(each.method == "rule" for each in outer))
         margin = margin_of(self._model, cuts)
-        return YearIntegral(self._model, tuple(outer), tuple(built), margin, sightings, rule, year.is_probability)
+        return YearIntegral(
+            self._model, tuple(outer), tuple(built), margin, sightings, rule, year.inputs, year.is_probability
+        )
 
     def _lines(self, order: list[Draws]) -> list[Draws]:
         """As many as share no cut set, sighting or correlation."""
@@ -115,7 +130,7 @@ class Schemes:
             shares = any(self._bears(draws, part) and self._bears(other, part) for part in parts for other in lines)
             is_seen = any(self._bears(draws, each.terms) for each in self._year.sightings)
             related = self._related(draws)
-            if not shares and related.isdisjoint(lines) and not (is_seen and self._solved(draws) is None):
+            if not shares and related.isdisjoint(lines) and not (is_seen and not self._is_solved(draws)):
                 lines.append(draws)
         return lines
 
@@ -174,18 +189,38 @@ class Schemes:
     def _range(self, draws: Draws, term: int) -> float:
         return float(np.median(np.ptp(np.nan_to_num(self._probed(draws, _RANGE)[term]), axis=0)))
 
-    def _inverse(self, draws: Draws, term: int) -> Inverse | None:
-        if len(draws) > 1 or (inverse := Inverse.of(self._model, term, draws[0])) is None:
+    def _inverse(self, draws: Draws, term: int, through: int | None = None) -> Inverse | None:
+        if len(draws) > 1 or (inverse := Inverse.of(self._model, term, draws[0], through)) is None:
             return None
         with np.errstate(all="ignore"):
             positive = all(np.all(self._probed(draws, _REACH)[each] >= 0) for each in inverse.positive)
         return inverse if positive else None
 
-    def _solved(self, draws: Draws) -> tuple[tuple[Inverse | int, ...], ...] | None:
-        """Its cut sets, if the values at which none fails are one range."""
+    def _is_solved(self, draws: Draws) -> bool:
+        return self._solved(draws, self._cuts(draws)) is not None
+
+    def _folded(self, draws: Draws) -> tuple[Solved | None, Fold | None]:
+        """Its cut sets solved for a response that they share, if that is a fixed function of one quantity."""
+        cuts = self._cuts(draws)
+        for response in (each for each in self._model.under(cuts[0]) if self._bears(draws, [each])):
+            if (solved := self._solved(draws, cuts, response)) is None:
+                continue
+            for quantity in quantities_under(self._model, response):
+                if self._bears(draws, [quantity]) and (inner := self._inverse(draws, quantity)):
+                    with np.errstate(all="ignore"):
+                        values = self._probed(draws, _REACH * 1.5, 3.0)[quantity]
+                        reach = float(np.nanmin(values)), float(np.nanmax(values))
+                        spread = self._range(draws, quantity) / np.ptp(_RANGE)
+                        is_own = self._model.draws[quantity] == set(draws) and np.isfinite(reach).all() and spread > 0
+                        fold = tabulated(self._model, response, inner, reach, spread) if is_own else None
+                    return (solved, fold) if fold else (None, None)
+        return None, None
+
+    def _solved(self, draws: Draws, cuts: Sequence[Cut], through: int | None = None) -> Solved | None:
+        """Some of its cut sets, if the values at which none fails are one range: of the variable, or of `through`."""
         found = []
-        for cut in self._cuts(draws):
-            members = [self._inverse(draws, term) if self._bears(draws, [term]) else term for term in cut]
+        for cut in cuts:
+            members = [self._inverse(draws, term, through) if self._bears(draws, [term]) else term for term in cut]
             solved = tuple(each for each in members if each is not None)
             if len(solved) < len(members):
                 return None

@@ -66,11 +66,11 @@ class YearModel:
         assert isinstance(rule, Draw)
         return rule
 
-    def under(self, roots: Iterable[int]) -> list[int]:
-        """The roots and all that they are computed from, arguments first."""
+    def under(self, roots: Iterable[int], given: int | None = None) -> list[int]:
+        """The roots and all that they are computed from, arguments first. The term `given` needs no arguments."""
         found = set(roots)
         for index in range(max(found, default=-1), -1, -1):
-            if index in found:
+            if index in found and index != given:
                 found.update(self.terms[index].arguments)
         return sorted(found)
 

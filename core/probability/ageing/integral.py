@@ -7,49 +7,36 @@ one dimension. The others take the nodes of a quadrature. `schemes.py` decides w
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from spanplan.core.arrays import Floats
 from spanplan.core.probability.ageing.folds import Fold
-from spanplan.core.probability.ageing.inversion import Inverse
 from spanplan.core.probability.ageing.isolation import failure_chances
+from spanplan.core.probability.ageing.placement import (
+    Limits,
+    Nodes,
+    Solved,
+    Variable,
+    error_nodes,
+    log_mass_between,
+    moved_between,
+    nodes_between,
+    safe_range,
+    scores_of,
+)
 from spanplan.core.probability.ageing.quadrature import Rule, line_rule
-from spanplan.core.probability.ageing.sightings import GaugeReadings, Sighting
+from spanplan.core.probability.ageing.sightings import Sighting
 from spanplan.core.probability.ageing.year_model import Values, YearModel, values_of
-from spanplan.core.probability.model.distributions import Continuous, log_normal_mass, truncated_score
+from spanplan.core.probability.model.distributions import Continuous, log_normal_mass
 from spanplan.core.probability.model.families import normal_log_density
 
 Cut = tuple[int, ...]
 """The terms of some margins, which fail the year if all are at or below zero."""
-Solved = tuple[tuple[Inverse | int, ...], ...]
-"""The members of some cut sets: each is solved for a variable, or is free of it."""
 
 _BLOCK = 2**15  # numbers in one array, so that they stay in the cache
-_UNCUT = 7.5  # normal scores; a limit further out moves no node
-_IMPOSSIBLE = -5e7  # a log mass 10,000 errors out, where only an exact reading's tiny error would leave any
 _LEAST_SPREAD = 1e-6  # of a score that its correlations all but fix
-
-
-@dataclass(frozen=True, eq=False)
-class Variable:
-    """One normal score of the year, and how it is integrated.
-
-    `rule`: at the nodes of the integral's common rule. `classes`: at each of its discrete values. `error`: at nodes
-    placed by the error of a reading. A line may also use `score`, at nodes of its own, or `mass`, with none.
-    """
-
-    draws: tuple[int, ...]
-    """Its terms: one, unless its parameters differ between the limit states."""
-    method: Literal["rule", "classes", "error", "score", "mass"] = "rule"
-    size: int = 1
-    """The nodes of `error` or `score`."""
-    classes: Floats | None = None
-    anchor: tuple[GaugeReadings, Inverse] | None = None
-    cuts: Solved = ()
-    """For `rule`: the cut sets that no other variable bears on. Its nodes move into the range that survives them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +49,6 @@ class Line:
     """None if one of them cannot be solved."""
     fold: Fold | None = None
     """The response for which they are solved, if not for the variable itself."""
-
-
-class _Nodes(NamedTuple):
-    values: Values
-    log_weights: Any
-    normal: Any = None
-    """The independent standard normal behind each node, for the variables that are correlated with this one."""
-    spent: Sighting | None = None
-    """A sighting whose likelihood is in the weights."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,9 +131,9 @@ class YearIntegral:
                 normal = next(ruled)[:, None, None]
                 if variable.cuts:
                     limits, lost = safe_range(variable.cuts, values)
-                    low, high = _scores(values, variable, limits, mean, spread)
-                    log_mass = np.where(lost, -np.inf, _log_mass(low, high))
-                    normal = _moved(normal, low, high, log_mass)
+                    low, high = scores_of(values, variable, limits, mean, spread)
+                    log_mass = np.where(lost, -np.inf, log_mass_between(low, high))
+                    normal = moved_between(normal, low, high, log_mass)
                     total, undefined = total + log_mass, np.maximum(undefined, lost)
                 normals.append(normal)
                 values = values.at_score(variable.draws, mean + spread * normal)
@@ -219,14 +197,14 @@ class YearIntegral:
         def log_cdf(value: Any) -> Any:
             if spread == 1 and isinstance(distribution, Continuous):
                 return distribution.log_cdf(value)
-            return _log_mass(*_scores(values, variable, (None, value), mean, spread))
+            return log_mass_between(*scores_of(values, variable, (None, value), mean, spread))
 
         if line.fold is not None:
             found = np.log1p(-np.minimum(line.fold.failing(values, *limits, log_cdf), 1))  # rounding may pass 1
         elif variable.method == "mass" and limits[0] is None:
             found = log_cdf(limits[1])
         elif variable.method == "mass":
-            found = _log_mass(*_scores(values, variable, limits, mean, spread))
+            found = log_mass_between(*scores_of(values, variable, limits, mean, spread))
         else:
             nodes = self._nodes(variable, values, axes, mean, spread, limits)
             found = self._mixed(nodes.log_weights, _log_likelihood(line.sightings, nodes.values, [nodes.spent]))
@@ -235,8 +213,8 @@ class YearIntegral:
         return found, 0.0
 
     def _nodes(
-        self, variable: Variable, values: Values, axes: int, mean: Any, spread: float, limits: "Limits" = (None, None)
-    ) -> _Nodes:
+        self, variable: Variable, values: Values, axes: int, mean: Any, spread: float, limits: Limits = (None, None)
+    ) -> Nodes:
         """They lie along a new first axis, in front of so many `axes`."""
         draw, shape = variable.draws[0], (-1, *[1] * axes)
         if variable.classes is not None:
@@ -244,12 +222,12 @@ class YearIntegral:
             tops = values.distribution(draw).to_normal(classes[:-1])
             edge = np.full((1, *tops.shape[1:]), np.inf)
             ends = np.concatenate([-edge, tops, edge])
-            return _Nodes(values.given({draw: classes}), log_normal_mass(ends[:-1], ends[1:]))
+            return Nodes(values.given({draw: classes}), log_normal_mass(ends[:-1], ends[1:]))
         rule = line_rule(variable.size)
         normal, log_weights = rule.nodes.reshape(shape), np.log(rule.weights).reshape(shape)
         if variable.method == "score":
-            normal, log_mass = _within(normal, *_scores(values, variable, limits, mean, spread))
-            return _Nodes(values.at_score(variable.draws, mean + spread * normal), log_weights + log_mass)
+            normal, log_mass = nodes_between(normal, *scores_of(values, variable, limits, mean, spread))
+            return Nodes(values.at_score(variable.draws, mean + spread * normal), log_weights + log_mass)
         nodes = error_nodes(variable, values, normal, limits)
         log_weights = log_weights + nodes.log_weights
         if self._factor is not None:
@@ -257,115 +235,6 @@ class YearIntegral:
             normal = np.nan_to_num((score - mean) / spread, posinf=40, neginf=-40)
             log_weights = log_weights + normal_log_density(normal) - normal_log_density(score) - np.log(spread)
         return nodes._replace(log_weights=np.fmax(log_weights, -np.inf), normal=normal)
-
-
-Limits = tuple[Any, Any]
-"""A low and a high end, each None if there is none."""
-
-
-def safe_range(cuts: Solved, values: Values) -> tuple[Limits, Any]:
-    """The values of a line's variable between which no cut set fails (T2), and where a margin is not a number."""
-    low = high = None
-    undefined: Any = False
-    for cut in cuts:
-        start: Any = -np.inf  # and the end of the values at which all its members fail
-        end: Any = np.inf
-        for member in cut:
-            if isinstance(member, int):
-                bound, rising = np.where(values[member] > 0, np.inf, values[member] - np.inf), np.False_
-            else:
-                bound, rising, _ = member.solve(values, 0.0)
-            undefined = undefined | np.isnan(bound)
-            if not rising.all():
-                start = np.maximum(start, np.where(rising, -np.inf, bound) if rising.any() else bound)
-            if rising.any():
-                end = np.minimum(end, bound if rising.all() else np.where(rising, bound, np.inf))
-        if np.ndim(end) or end < np.inf:
-            from_below = (start == -np.inf) & (end < np.inf)
-            below, start = np.where(from_below, end, -np.inf), np.where(from_below | (start > end), np.inf, start)
-            low = below if low is None else np.maximum(low, below)
-        high = start if high is None else np.minimum(high, start)
-    return (low, high), undefined
-
-
-def error_nodes(variable: Variable, values: Values, normal: Floats, limits: Limits = (None, None)) -> _Nodes:
-    """The variable's values at which a reading has the errors of some normal scores, and its density there (T3)."""
-    assert variable.anchor is not None
-    (gauge, inverse), draw = variable.anchor, variable.draws[0]
-    reading = sum(values[each] for each in gauge.readings) / len(gauge.readings)
-    is_own = len(gauge.readings) == 1 and not any(values.model.draws[each] for each in gauge.parameters.values())
-    if is_own and not (gauge.factor and np.any(reading <= 0)):
-        error, factor, spent = gauge.error(values), gauge.factor, gauge
-    else:
-        error, factor, spent = stand_in_error(gauge, inverse, values, reading), False, None
-    ends: list[Any] = [None, None]
-    if any(each is not None for each in limits):
-        rising = inverse.solve(values, reading).rising
-        for side, (limit, away) in enumerate(zip(limits, (-np.inf, np.inf), strict=True)):
-            quantity = np.where(rising, away, -away)
-            if limit is not None:
-                found = values.given({draw: limit})[gauge.quantity]
-                beyond = np.where(rising == (limit > 0), np.inf, -np.inf)
-                quantity = np.where(np.isfinite(limit) & ~np.isnan(found), found, beyond)
-            miss = np.where(quantity > 0, reading / quantity, np.inf) if factor else reading - quantity
-            ends[side] = np.where(np.isinf(miss), miss, error.to_normal(miss))
-        ends = [np.where(rising, ends[1], ends[0]), np.where(rising, ends[0], ends[1])]
-    normal, log_weights = _within(normal, *ends)
-    misses = error.from_normal(normal)
-    value, _, slope = inverse.solve(values, reading / misses if factor else reading - misses)
-    distribution = values.distribution(draw)
-    assert isinstance(distribution, Continuous)
-    if factor:
-        slope = slope / np.abs(misses)
-    log_weights = log_weights + np.log(slope) - (0.0 if spent else error.log_density(misses))
-    return _Nodes(values.given({draw: value}), distribution.log_density(value) + log_weights, spent=spent)
-
-
-def stand_in_error(gauge: GaugeReadings, inverse: Inverse, values: Values, reading: Any) -> Continuous:
-    """A normal error about as wide as that of the readings' mean."""
-    error = gauge.error(values.given({inverse.draw: inverse.solve(values, reading).bound}))
-    low, median, high = (error.from_normal(score) for score in (-1.0, 0.0, 1.0))
-    width = (high - low) / (2 * np.sqrt(len(gauge.readings)))
-    if gauge.factor:
-        return Continuous("normal", {"mean": reading - reading / median, "std": np.abs(reading) * width / median**2})
-    return Continuous("normal", {"mean": median, "std": width})
-
-
-def _scores(values: Values, variable: Variable, limits: Limits, mean: Any, spread: float) -> Limits:
-    def score(limit: Any) -> Any:
-        found = np.where(np.isinf(limit), limit, values.distribution(variable.draws[0]).to_normal(limit))
-        return found if spread == 1 else (found - mean) / spread
-
-    low, high = (None if each is None else score(each) for each in limits)
-    return low, high
-
-
-def _log_mass(low: Any, high: Any) -> Any:
-    """log(Phi(high) - Phi(low)), which keeps its digits near 0 too."""
-    if low is None:
-        return log_ndtr(high)
-    outside = np.exp(log_ndtr(low)) + np.exp(log_ndtr(-high))
-    return np.where(outside < 0.5, np.log1p(-outside), log_normal_mass(low, high))
-
-
-def _moved(normal: Floats, low: Any, high: Any, log_mass: Any) -> Floats:
-    """The scores with the same ranks in the part of the standard normal between two scores."""
-    inside = truncated_score(normal, -np.inf if low is None else low, high, log_mass)
-    return np.where(np.isfinite(inside), inside, 0.0)
-
-
-def _within(normal: Floats, low: Any, high: Any) -> tuple[Any, Any]:
-    """Nodes of the standard normal as those of its part between two scores, and the log of that part's mass."""
-    low, high = -np.inf if low is None else low, np.inf if high is None else high
-    if not np.any(is_cut := (low > -_UNCUT) | (high < _UNCUT)):
-        return normal, 0.0
-    shape = np.broadcast_shapes(np.shape(is_cut), normal.shape[1:])
-    is_cut = np.broadcast_to(is_cut, shape)
-    low, high = (np.broadcast_to(each, shape)[is_cut] for each in (low, high))
-    moved, log_mass = np.broadcast_to(normal, (len(normal), *shape)).copy(), np.zeros(shape)
-    log_mass[is_cut] = log_normal_mass(low, high)
-    moved[:, is_cut] = _moved(normal.reshape(-1, 1), low, high, log_mass[is_cut])
-    return moved, np.where(log_mass < _IMPOSSIBLE, -np.inf, log_mass)
 
 
 def _log_likelihood(sightings: tuple[Sighting, ...], values: Values, spent: list[Sighting | None]) -> Any:

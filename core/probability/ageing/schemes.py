@@ -8,16 +8,9 @@ import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.probability.ageing.folds import Fold, quantities_under, tabulated
-from spanplan.core.probability.ageing.integral import (
-    Cut,
-    Line,
-    Solved,
-    Variable,
-    YearIntegral,
-    error_nodes,
-    stand_in_error,
-)
+from spanplan.core.probability.ageing.integral import Cut, Line, YearIntegral
 from spanplan.core.probability.ageing.inversion import Inverse
+from spanplan.core.probability.ageing.placement import Solved, Variable, error_nodes, stand_in_error
 from spanplan.core.probability.ageing.quadrature import coarse_rule
 from spanplan.core.probability.ageing.sightings import GaugeReadings, Sighting
 from spanplan.core.probability.ageing.year_model import Values, YearModel, values_of

@@ -72,6 +72,12 @@ class Observation(Model):
     def readings(self) -> list[float]:
         return self.values or ([] if self.value is None else [self.value])
 
+    @property
+    def formulas(self) -> list[str | float]:
+        """What it evaluates: its quantity or probability, and the names in its error."""
+        own = [each for each in (self.quantity, self.probability) if each is not None]
+        return [*own, *(self.error.names if self.error else ())]
+
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
         forms = [name for name in _FORMS if getattr(self, name) is not None]

@@ -63,6 +63,19 @@ class Likelihood:
         return replace(self, readings=[each[outcomes] for each in self.readings])
 
 
+@dataclass(frozen=True)
+class Observed:
+    """The evidence of one observation, or of several that go together: like readings, or the same years."""
+
+    evidence: Piece
+    places: tuple[int, ...]
+    """In the request's `observations`."""
+    description: str
+    action: str | None = None
+    suspect: int | None = None
+    """Of several places, the one that the model explains least well."""
+
+
 def joined(pieces: Evidence) -> Likelihood:
     """Several pieces of real evidence as one."""
     if len(pieces) == 1 and isinstance(pieces[0], Likelihood):

@@ -10,7 +10,7 @@ from spanplan.core.probability.estimators.mixture import effective_size
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.learning import EvidenceStep, Learning, VariableSummary, VariableUpdate
 from spanplan.core.probability.model.structure import Structure
-from spanplan.core.probability.updating.history import Observed
+from spanplan.core.probability.updating.evidence import Observed
 from spanplan.core.probability.updating.laplace import readings_of
 from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.probability.updating.sampler import NoLikelihood

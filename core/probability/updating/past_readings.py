@@ -15,6 +15,7 @@ from spanplan.core.probability.model.observations import Observation
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.variables import DistributionSpec
 from spanplan.core.probability.updating.evidence import Inequality, Likelihood, Piece
+from spanplan.core.probability.updating.inspections import Findings, InspectionModel
 from spanplan.core.probability.updating.measurements import MeasurementModel, Readings
 
 _FEW = 6  # readings; the likelihood of more is tabulated over the quantity
@@ -24,8 +25,11 @@ _NUMBERS = 2**18  # densities worked out at a time
 _SAFETY = 1.2  # a rough shape is made this much wider than normal theory says
 
 
-def reading_evidence(structure: Structure, observation: Observation, values: Sequence[float]) -> Piece:
-    """`values` are all the readings that share the observation's quantity and error; none if it gives limits."""
+def evidence_of(structure: Structure, observation: Observation, values: Sequence[float]) -> Piece:
+    """Of a `quantity` or a `probability`. `values` are all the readings that share its quantity and error, if any."""
+    if observation.probability is not None:
+        model = InspectionModel("an observation", structure, (structure.quantity(observation.probability),))
+        return Findings(model, np.zeros(1, dtype=np.int64))
     assert observation.quantity is not None
     error = observation.error or DistributionSpec(dist="normal", mean=0, std=0)
     reading = _Reading(structure, observation.quantity, error, observation.error_mode == "multiplicative")

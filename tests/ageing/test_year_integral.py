@@ -90,7 +90,15 @@ def test_systems_under_one_load(cut_sets, expected):
     assert annual_pf(model) == pytest.approx(expected, rel=1e-6, abs=1e-15)
 
 
-@pytest.mark.parametrize(("count", "error"), [(2, 0.01), (3, 0.01), (4, 0.01), (6, 0.03)])
+@pytest.mark.parametrize(
+    ("count", "error"),
+    [
+        (2, 0.01),
+        (3, 0.01),
+        pytest.param(4, 0.01, marks=pytest.mark.slow),
+        pytest.param(6, 0.03, marks=pytest.mark.slow),
+    ],
+)
 def test_a_sum_of_yearly_loads(count, error):
     """From five loads on, the fine rule is quasi-random and not a grid."""
     stds = 0.8 ** np.arange(count)

@@ -106,7 +106,8 @@ def test_an_answer_that_is_not_proven_says_so():
 def test_the_columns_answer_reads_as_an_engineer_would_say_it():
     assert re.match(
         r"Measure log\(E\) first \('modulus'\): a 4[012]% chance that nothing more is needed\. "
-        r"Expected cost 8[456]\.\d ± \d\.\d, against 500 to replace\.",
+        r"Expected cost 8[456]\.\d ± \d\.\d in a fixed order, or 6[567]\.\d ± \d\.\d if each step is chosen from the "
+        r"results so far, against 500 to replace\.",
         headline(*job("action-plan")),
     )
 

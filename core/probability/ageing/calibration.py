@@ -97,7 +97,7 @@ class Pilot:
 
 def calibrated(year: Year) -> Calibrated:
     """The quickest of the schemes that are accurate, or else the one with the least error."""
-    found = []
+    found: list[Calibrated] = []
     for integral in Schemes(year):
         if all(each.method in ("mass", "classes") for each in integral.variables):
             return Calibrated(integral)

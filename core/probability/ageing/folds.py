@@ -17,8 +17,8 @@ from spanplan.core.probability.ageing.year_model import Values, YearModel
 from spanplan.core.probability.model.interval_arithmetic import SPAN_OPERATIONS, Span, gradient
 
 _FIRST_CELLS, _MOST_NODES, _MOST_PIECES = 256, 2**17, 16
-_BEND = 1e-3  # of a cell's rise: how far its middle may lie off its chord. One secant step then gives seven digits
-_NO_BEND = 1e-11  # the same, as a share of the response's usual size, where it hardly rises
+_BEND = 2e-3  # of a cell's rise: how far it may lie off its chord. One secant step then gives seven digits
+_LOCAL_NOISE, _NOISE = 1e-11, 1e-20  # a smaller bend is rounding: shares of the response there, and of its largest
 _FINEST = 1e-10  # the narrowest cell, in standard deviations of the quantity
 _ROUNDING = 1e-13
 
@@ -85,7 +85,7 @@ def tabulated(
         return Values(model, {inner.root: quantity}, operations=SPAN_OPERATIONS)[response]
 
     edges, nodes = np.linspace(*reach, _FIRST_CELLS + 1), list[Floats]()
-    low, high, size = edges[:-1], edges[1:], np.median(np.abs(at(edges)))
+    low, high, size = edges[:-1], edges[1:], np.abs(at(edges)).max()
     while len(low):
         if sum(map(len, nodes)) + len(low) > _MOST_NODES:
             return None
@@ -94,7 +94,9 @@ def tabulated(
         before, between, after = at(low), at(middle), at(high)
         if not np.isfinite(before + between + after).all():
             return None
-        is_straight = np.abs(between - (before + after) / 2) <= _BEND * np.abs(after - before) + _NO_BEND * size
+        # A cell around an inflection has its middle on the chord, but not its quarter.
+        bend = np.abs(between - (before + after) / 2) + np.abs(at(low + width / 4) - (3 * before + after) / 4)
+        is_straight = bend <= _BEND * np.abs(after - before) + _LOCAL_NOISE * np.abs(between) + _NOISE * size
         done = (((least >= 0) | (most <= 0)) & is_straight) | (
             width < _FINEST * np.maximum(spread, 1e-4 * np.abs(middle))
         )

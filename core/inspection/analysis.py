@@ -39,7 +39,7 @@ def analyse(request: InspectionInput, context: Context) -> result.InspectionResu
     deadline = Deadline(request.time_limit)
     regimes, rng, limit = Regimes(request), np.random.default_rng(context.seed), request.optional_threshold
     present = regimes.at(regimes.start, 1)
-    posterior = Posterior(present, [each.evidence for each in regimes.observed], rng)
+    posterior = Posterior(present, [each.evidence for each in regimes.observed], rng, deadline)
     learning, surprises = learning_of(present, regimes.observed, rng, posterior)
     search = Search(regimes, Samples(regimes, posterior, rng), rng, context, deadline)
     if limit:

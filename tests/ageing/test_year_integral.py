@@ -258,6 +258,13 @@ def test_the_nodes_are_counted_on_the_extreme_years_too():
     assert found == pytest.approx(expected - expected.mean(), abs=0.005)
 
 
+def test_exact_values_of_a_yearly_response_are_of_as_many_years():
+    found, added = log_likelihood(built("9 - q", q=yearly()), [{"quantity": "q * exp(0.2 * x)", "values": [0.5, -1.2]}])
+    expected = stats.norm.logpdf(np.array([[0.5], [-1.2]]), 0, np.exp(0.2 * X)).sum(axis=0)
+    assert found == pytest.approx(expected - expected.mean(), abs=1e-6)
+    assert not added
+
+
 def test_yearly_counts_teach_their_mean():
     model = built("9 - n", n={"dist": "poisson", "mean": "exp(0.5 * x)", "yearly": True})
     found, added = log_likelihood(model, [{"quantity": "n", "values": [0, 2, 1, 2]}])

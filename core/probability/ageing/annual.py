@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from spanplan.core.arrays import Floats
-from spanplan.core.probability.ageing.calibration import LEAST_PF, TOLERANCE, Calibrated, Pilot, calibrated
+from spanplan.core.probability.ageing.calibration import TOLERANCE, Calibrated, Pilot, calibrated
 from spanplan.core.probability.ageing.quadrature import Examples, centre_rule, empirical_cubature, root_mean_square
 from spanplan.core.probability.ageing.schemes import Schemes, Year, margin_of, only_years
 from spanplan.core.probability.ageing.timeline import Columns
@@ -16,16 +16,22 @@ from spanplan.core.probability.model.graph import Points
 from spanplan.core.probability.model.structure import Structure
 
 _DOUBTFUL_BIAS, _DOUBTFUL_SCATTER = 0.01, 0.15
+_LEAST_PF = 1e-11
 _FEW_YEARS = 4  # so few are not worth thinning
 _HOPELESS = 25.0  # a cumulative hazard beyond which nothing survives
 _BLOCK = 2**16
 
 
-def year_of(structure: Structure, columns: Columns, cuts: Sequence[tuple[int, ...]] | None = None) -> Year:
-    """That none of the cut sets, by default the structure's, fails in the years of `columns`."""
+def year_of(
+    structure: Structure, columns: Columns, cuts: Sequence[tuple[int, ...]] | None = None, least_pf: float = _LEAST_PF
+) -> Year:
+    """That none of the cut sets, by default the structure's, fails in the years of `columns`.
+
+    A year's chance of failing keeps its relative accuracy down to `least_pf`.
+    """
     model = YearModel(structure.graph)
     terms = [tuple(map(model.term, cut)) for cut in (structure.cut_nodes if cuts is None else cuts)]
-    return Year(model, structure.dimension, terms, (), columns, is_probability=True)
+    return Year(model, structure.dimension, terms, (), columns, least_pf)
 
 
 def quadrature_warnings(found: Calibrated) -> list[str]:
@@ -96,8 +102,9 @@ class Service:
             return dict(year.columns), np.ones(count)
         u = Pilot(year, integral).u.reshape(year.dimension, -1)
         hazards = np.minimum(-integral.log_values(year.lasting(u), year.columns, u.shape[1])[0], 4 * _HOPELESS)
+        floor = count * (year.least_pf or 0.0)
         fitting, checking = (
-            Examples(half, half.sum(axis=0), LEAST_PF, _HOPELESS) for half in (hazards[:, ::2], hazards[:, 1::2])
+            Examples(half, half.sum(axis=0), floor, _HOPELESS) for half in (hazards[:, ::2], hazards[:, 1::2])
         )
         chosen, weights, errors = empirical_cubature(fitting, checking, TOLERANCE / 4, count // 2, total=count)
         # Too few examples between certain survival and certain failure would show nothing.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri_exp
+from scipy.special import ndtri, ndtri_exp
 
 from spanplan.core.arrays import Floats
 from spanplan.core.probability.ageing.integral import YearIntegral
@@ -22,12 +22,10 @@ from spanplan.core.probability.estimators.mixture import Mixture
 
 TOLERANCE = 2e-3
 """The root mean square of the relative error that is aimed for."""
-LEAST_PF = 1e-11
-"""Below this a chance of failing is held to an absolute error."""
 
 _ROWS, _MOST_YEARS = 640, 8  # of the pilot
 _HALVINGS = 9
-_INDICES = (-2.5, 6.5)  # the reliability indices over which the pilot is spread
+_LOWEST_INDEX = -2.5  # the reliability index from which the pilot is spread, up to that of `least_pf`
 _LEAST_SURVIVAL = 1e-2
 _DROP = 9.0  # in log likelihood, below a year's best: the pilot reaches this far
 _SIZES, _FINE = (1, 2, 3, 5, 9, 17, 33, 65, 129), 400
@@ -35,7 +33,7 @@ _MOST_NODES = 96
 _FEW_NODES = 24  # a scheme that needs no more is taken without trying others
 _NEARLY = 1.2  # times the fine rule's own error: the few nodes need do no better
 _ROUGH_STEP = 0.06  # of the grid for one variable where a jump defeats the cubature
-_ACCEPTED = 5  # tolerances: such scatter averages out over the lasting variables, if it leaves no bias
+_ACCEPTED = 10  # tolerances: such scatter averages out over the lasting variables, if it leaves no bias
 
 
 @dataclass(frozen=True)
@@ -85,8 +83,9 @@ class Pilot:
         ranks = self._rng.integers(0, max(self.count // 8, 1), (2, *shape))
         picks = np.take_along_axis(order, ranks[0], 1), np.take_along_axis(order[:, ::-1], ranks[1], 1)
         low, high = (np.take_along_axis(wide, each[None], 2) for each in picks)
-        goals = self._rng.uniform(*_INDICES, shape)
-        if not self._integral.is_probability:
+        if self.year.least_pf is not None:
+            goals = self._rng.uniform(_LOWEST_INDEX, -ndtri(self.year.least_pf), shape)
+        else:
             goals = levels.max(axis=1, keepdims=True) - self._rng.uniform(0, _DROP, shape)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
@@ -150,7 +149,9 @@ def _with_few_nodes(integral: YearIntegral, pilot: Pilot) -> Calibrated:
             values = np.exp(np.minimum(logs - np.maximum(best, -1e300), 600)).reshape(len(logs), -1)
             return values, np.full(values.shape[1], np.exp(-_DROP / 2))
         logs = logs.reshape(len(logs), -1)
-        return np.c_[-np.expm1(logs), np.exp(logs)], np.repeat([LEAST_PF, _LEAST_SURVIVAL], logs.shape[1])
+        return np.c_[-np.expm1(logs), np.exp(logs)], np.repeat(
+            [pilot.year.least_pf or 0.0, _LEAST_SURVIVAL], logs.shape[1]
+        )
 
     if dimension > MOST_GRID_DIMENSIONS:
         first = fine_rule(dimension)

@@ -83,9 +83,9 @@ class Examples(NamedTuple):
     """Integrals beyond it are all alike."""
 
     def errors(self, chosen: Ints, weights: Floats) -> Floats:
-        """The relative errors of a rule, in the examples where either figure lies between floor and ceiling."""
+        """The relative errors of a rule, in the examples that are neither far below the floor nor over the ceiling."""
         found, true = np.minimum(weights @ self.values[chosen], self.ceiling), np.minimum(self.integrals, self.ceiling)
-        telling = (np.maximum(found, true) > self.floor) & (np.minimum(found, true) < self.ceiling)
+        telling = (np.maximum(found, true) > self.floor / 100) & (np.minimum(found, true) < self.ceiling)
         return np.asarray(((found - true) / np.maximum(true, self.floor))[telling])
 
 

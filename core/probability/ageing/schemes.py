@@ -38,8 +38,8 @@ class Year:
     """None of them failed."""
     sightings: Sequence[Sighting]
     columns: Mapping[str, Floats]
-    is_probability: bool = False
-    """The cut sets are the structure's own, and nothing else was seen."""
+    least_pf: float | None = None
+    """The chance of failing below which only its absolute error matters. None if more than survival was seen."""
 
     @cached_property
     def terms(self) -> list[int]:
@@ -113,7 +113,7 @@ class Schemes:
         rule = coarse_rule(sum(each.method == "rule" for each in outer))
         margin = margin_of(self._model, cuts)
         return YearIntegral(
-            self._model, tuple(outer), tuple(built), margin, sightings, rule, year.inputs, year.is_probability
+            self._model, tuple(outer), tuple(built), margin, sightings, rule, year.inputs, year.least_pf is not None
         )
 
     def _lines(self, order: list[Draws]) -> list[Draws]:

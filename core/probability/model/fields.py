@@ -167,6 +167,17 @@ class StructureFields(Model):
         """Everything that an expression may use."""
         return [*self.supplied, *self.variables, *self.constants, *self.definitions, *self.surrogates]
 
+    def uses_yearly(self, formula: str | float) -> bool:
+        """Whether an expression depends on a yearly variable, directly or through other names."""
+        found, pending = set[str](), list(parse(formula).names)
+        while pending:
+            if (name := pending.pop()) not in found:
+                found.add(name)
+                pending += self.variables[name].names if name in self.variables else ()
+                pending += parse(self.definitions[name]).names if name in self.definitions else ()
+                pending += self.surrogates[name].inputs if name in self.surrogates else ()
+        return any(variable.yearly and name in found for name, variable in self.variables.items())
+
     @property
     def cut_sets(self) -> list[list[str]]:
         names = self.limit_states

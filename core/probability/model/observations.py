@@ -51,8 +51,8 @@ class Observation(Model):
     value: Reading | None = None
     """The reading."""
     values: Annotated[list[Reading], Field(min_length=1), limited("readings")] | None = None
-    """Several readings of the same true value, each with its own error. Of a yearly variable with no error, of
-    several years."""
+    """Several readings of the same true value, each with its own error. With no error, of a quantity that
+    uses a yearly variable, they are of several years."""
     above: Reading | None = None
     """The reading was above this, as when a gauge is off its scale."""
     below: Reading | None = None
@@ -185,8 +185,8 @@ def _check_names(observation: Observation, structure: StructureFields) -> None:
             except InvalidRequest as error:
                 raise error.under(field) from None
             check_names(expression, structure.names, field)
-    variable = structure.variables.get(str(observation.quantity).strip())
-    if observation.error is None and len(set(observation.readings)) > 1 and not (variable and variable.yearly):
+    differ = observation.error is None and len(set(observation.readings)) > 1
+    if differ and not structure.uses_yearly(observation.quantity or 0):
         raise InvalidRequest(DIFFERING_EXACT_READINGS, "error")
     if observation.error is not None:
         check_error(observation.error, observation.error_mode == "multiplicative", structure, may_vary=True)

@@ -10,7 +10,6 @@ from spanplan.core.probability.ageing.draws import draw_for, formulas_of
 from spanplan.core.probability.ageing.timeline import Timeline, kept_age_warning
 from spanplan.core.probability.model.actions import AnyAction, Inspection, LoadTest, Measurement, Replacement, Works
 from spanplan.core.probability.model.findings import check_probability
-from spanplan.core.probability.model.graph import Draw
 from spanplan.core.probability.model.observations import DIFFERING_EXACT_READINGS, Observation
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.evidence import Observed, Piece
@@ -145,13 +144,13 @@ class _Record:
         structure = _then(timeline, year, born, "year", stood=timeline.uses("age", roots))
         if observation.probability is not None:
             check_probability(structure, [structure.quantity(observation.probability)], "probability")
-        if observation.error is None and len(set(observation.readings)) > 1 and not _is_yearly(structure, observation):
-            raise InvalidRequest(DIFFERING_EXACT_READINGS, "error")
         if timeline.structure.yearly(roots):
             self._draws.add_seen(
                 Seen(place, observation, timeline, born), _described(observation, observation.readings)
             )
             return
+        if observation.error is None and len(set(observation.readings)) > 1:
+            raise InvalidRequest(DIFFERING_EXACT_READINGS, "error")
 
         def make(values: list[float]) -> tuple[Piece, str]:
             return evidence_of(structure, observation, values), _described(observation, values)
@@ -183,11 +182,6 @@ def _as_seen(observation: Observation, action: Measurement | Inspection, structu
     return Observation.model_construct(
         quantity=action.quantity, error=error, error_mode=mode, values=readings, year=observation.year
     )
-
-
-def _is_yearly(structure: Structure, observation: Observation) -> bool:
-    rule = structure.graph.nodes[structure.quantity(observation.quantity or 0)].rule
-    return isinstance(rule, Draw) and rule.spec.yearly
 
 
 def _then(timeline: Timeline, year: float, born: float, field: str, stood: bool) -> Structure:

@@ -11,6 +11,7 @@ from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.model.graph import Points
 from spanplan.core.probability.updating.evidence import Inequality, Likelihood, joined
 
+_SLIGHT = 0.02  # a chance of having failed that changes the likelihood so little that it need not be exact
 _SURE, _HOPELESS = 8.0, -1e3  # the normal scores that stand for certain survival and certain failure
 
 
@@ -25,7 +26,7 @@ def survival_evidence(timeline: Timeline, years: Sequence[float]) -> tuple[Likel
     for cut_sets, own in by_system.items():
         structure, columns = timeline.only(*cut_sets).through(np.array(own, dtype=float))
         if drawn := [cut for cut in structure.cut_nodes if structure.yearly(cut)]:
-            service = Service(year_of(structure, columns, drawn))
+            service = Service(year_of(structure, columns, drawn, least_pf=_SLIGHT / len(own)))
             pieces.append(_in_service(service, structure.graph.axes(service.inputs)))
             warnings += service.warnings
         if certain := [cut for cut in structure.cut_nodes if cut not in drawn]:

@@ -265,6 +265,19 @@ def test_exact_values_of_a_yearly_response_are_of_as_many_years():
     assert not added
 
 
+def test_a_year_seen_and_survived_is_right_for_the_weak_structures_too():
+    """What was seen depends on `site` alone, so it never leads the pilot to a low `x`."""
+    model = built("7 + x - q - abs(s)", site=normal(), q=yearly("site"), s=yearly(0.3))
+    seen = {"quantity": "q + s", "below": 1, "error": normal(0, 1), "year": -1}
+    [piece] = history_of(Timeline.of(model), [Observation(**seen), Observation(survived_years=1)]).evidence
+    x, u = np.array([0, -3, -3.5, -4, -4.5]), np.zeros((model.dimension, 1, 5))
+    u[0], u[1] = x, 1
+    s, error = (np.arange(-300, 300)[:, None, None] + 0.5) / 50, np.linspace(-6, 6, 241)[:, None]
+    weights = stats.norm.pdf(s, 0.3) * stats.norm.pdf(error)
+    expected = (weights * ndtr(np.minimum(7 + x - np.abs(s), 1 - s - error) - 1)).sum(axis=(0, 1)) / weights.sum()
+    assert np.exp(piece.log_likelihood(model.at(u)))[0] == pytest.approx(expected, rel=0.01)
+
+
 def test_yearly_counts_teach_their_mean():
     model = built("9 - n", n={"dist": "poisson", "mean": "exp(0.5 * x)", "yearly": True})
     found, added = log_likelihood(model, [{"quantity": "n", "values": [0, 2, 1, 2]}])

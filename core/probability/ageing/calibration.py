@@ -27,6 +27,7 @@ _ROWS, _MOST_YEARS = 640, 8  # of the pilot
 _HALVINGS = 9
 _LOWEST_INDEX = -2.5  # the reliability index from which the pilot is spread, up to that of `least_pf`
 _LEAST_SURVIVAL = 1e-2
+_LEAST_LIKELIHOOD = 3e-3  # of a year's best; below these two, only an absolute error counts
 _DROP = 9.0  # in log likelihood, below a year's best: the pilot reaches this far
 _SIZES, _FINE = (1, 2, 3, 5, 9, 17, 33, 65, 129), 400
 _MOST_NODES = 96
@@ -54,11 +55,17 @@ class Pilot:
 
     def __init__(self, year: Year, integral: YearIntegral) -> None:
         self.year, self._rng = _representative(year), np.random.default_rng(0)
-        self._integral, years = integral, max(map(len, self.year.columns.values()), default=1)
-        self.count = _ROWS // years
-        spreads = self._rng.uniform(0.5, 3.0 if integral.is_probability else 1.8, self.count)
-        wide = self._rng.standard_normal((year.dimension, years, self.count)) * spreads
-        self.u = self._steered(wide) if integral.inputs else wide
+        years = max(map(len, self.year.columns.values()), default=1)
+        self.count = (2 * _ROWS if year.survived else _ROWS) // years
+        spreads = self._rng.uniform(0.5, 3.0 if integral.is_probability or year.survived else 1.8, self.count)
+        self.u = wide = self._rng.standard_normal((year.dimension, years, self.count)) * spreads
+        turn = np.arange(self.count) % 8
+        if integral.inputs:
+            self.u = np.where(turn < 2, wide, self._steered(wide, self.year, integral))
+        # The weak structures decide pf, and what was seen of the year may never lead to them.
+        standing = replace(self.year, cuts=year.survived, sightings=(), least_pf=_LEAST_SURVIVAL)
+        if year.survived and standing.inputs:
+            self.u = np.where(turn < 4, self.u, self._steered(wide, standing, next(iter(Schemes(standing)))))
 
     @cached_property
     def lasting(self) -> dict[int, Floats]:
@@ -72,26 +79,27 @@ class Pilot:
         """(nodes, years, n)."""
         return np.concatenate([each for each, _ in integral.by_block(self.lasting, self.year.columns, self.count)], 2)
 
-    def _level(self, u: Floats) -> Floats:
-        found = self._integral.log_values(self.year.lasting(u), self.year.columns, self.count)[0]
-        return np.asarray(ndtri_exp(found)) if self._integral.is_probability else found
+    def _steered(self, wide: Floats, year: Year, integral: YearIntegral) -> Floats:
+        """Points at random levels of an integral, each between a high one of the `wide` points and a low one."""
 
-    def _steered(self, wide: Floats) -> Floats:
-        """Three points in four move to a random level of the integral, between a high point and a low one."""
-        levels, shape = self._level(wide), wide.shape[1:]
+        def level(u: Floats) -> Floats:
+            found = integral.log_values(year.lasting(u), year.columns, self.count)[0]
+            return np.asarray(ndtri_exp(found)) if integral.is_probability else found
+
+        levels, shape = level(wide), wide.shape[1:]
         order = np.argsort(levels, axis=1)
         ranks = self._rng.integers(0, max(self.count // 8, 1), (2, *shape))
         picks = np.take_along_axis(order, ranks[0], 1), np.take_along_axis(order[:, ::-1], ranks[1], 1)
         low, high = (np.take_along_axis(wide, each[None], 2) for each in picks)
-        if self.year.least_pf is not None:
-            goals = self._rng.uniform(_LOWEST_INDEX, -ndtri(self.year.least_pf), shape)
+        if year.least_pf is not None:
+            goals = self._rng.uniform(_LOWEST_INDEX, -ndtri(year.least_pf), shape)
         else:
             goals = levels.max(axis=1, keepdims=True) - self._rng.uniform(0, _DROP, shape)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            above = self._level(middle) > goals
+            above = level(middle) > goals
             low, high = np.where(above, low, middle), np.where(above, middle, high)
-        return np.where(np.arange(self.count) % 8 < 2, wide, high)
+        return high
 
 
 def calibrated(year: Year) -> Calibrated:
@@ -147,7 +155,7 @@ def _with_few_nodes(integral: YearIntegral, pilot: Pilot) -> Calibrated:
         logs = pilot.by_node(replace(integral, rule=rule))[..., : pilot.count // 2 * 2]
         if not integral.is_probability:
             values = np.exp(np.minimum(logs - np.maximum(best, -1e300), 600)).reshape(len(logs), -1)
-            return values, np.full(values.shape[1], np.exp(-_DROP / 2))
+            return values, np.full(values.shape[1], _LEAST_LIKELIHOOD)
         logs = logs.reshape(len(logs), -1)
         return np.c_[-np.expm1(logs), np.exp(logs)], np.repeat(
             [pilot.year.least_pf or 0.0, _LEAST_SURVIVAL], logs.shape[1]

@@ -40,6 +40,8 @@ class Year:
     columns: Mapping[str, Floats]
     least_pf: float | None = None
     """The chance of failing below which only its absolute error matters. None if more than survival was seen."""
+    survived: Sequence[Cut] = ()
+    """In that case, those of the cut sets that are the structure's own."""
 
     @cached_property
     def terms(self) -> list[int]:

@@ -28,6 +28,7 @@ from spanplan.core.probability.updating.survival import as_soft_limit
 _EXACT = 1e-5  # the error of an exact reading, as a share of its quantity's spread, so that it has a density
 _SOFT = 0.03  # the least such share in the rough shape, whose limits a search must be able to feel
 _ROUGH_NODES = 3
+_MOST_NODES = 300  # of the common rule; beyond them it is quicker to sample the years
 _MOST_SPLITS = 3  # halvings of the years, to set apart those that no rule integrates
 _PROBES = 64
 
@@ -102,7 +103,9 @@ def seen_years_evidence(years: Sequence[PastYear]) -> SeenYears:
 
 def _integrated(whole: Year, chosen: list[int], splits: int) -> Iterator[tuple[list[int], YearIntegral | None]]:
     found = calibrated(only_years(whole, chosen))
-    if found.is_accurate or not splits or len(chosen) == 1:
+    if len(found.integral.rule.weights) > _MOST_NODES:
+        yield chosen, None
+    elif found.is_accurate or not splits or len(chosen) == 1:
         yield chosen, found.integral if found.is_accurate else None
     else:
         yield from _integrated(whole, chosen[: len(chosen) // 2], splits - 1)
@@ -127,7 +130,7 @@ class _Batch:
 
     @cached_property
     def whole(self) -> Year:
-        return self._year([*self._limits, *self._cuts], list(self._sightings.values()))
+        return replace(self._year([*self._limits, *self._cuts], list(self._sightings.values())), survived=self._cuts)
 
     def likelihood(self, integral: YearIntegral, chosen: list[int]) -> Likelihood:
         """Of some of the years. Its rough shape is that of what was seen, and a limit for surviving it."""

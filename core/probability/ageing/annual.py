@@ -11,7 +11,7 @@ from spanplan.core.probability.ageing.calibration import TOLERANCE, Calibrated, 
 from spanplan.core.probability.ageing.quadrature import Examples, centre_rule, empirical_cubature, root_mean_square
 from spanplan.core.probability.ageing.schemes import Schemes, Year, margin_of, only_years
 from spanplan.core.probability.ageing.timeline import Columns
-from spanplan.core.probability.ageing.year_model import YearModel, values_of
+from spanplan.core.probability.ageing.year_model import YearModel, values_of, year_count
 from spanplan.core.probability.model.graph import Points
 from spanplan.core.probability.model.structure import Structure
 
@@ -95,7 +95,7 @@ class Service:
     def _years(self) -> tuple[Columns, Floats]:
         """The years that are worked out, and how many each stands for."""
         year, integral = self._year, self._calibrated.integral
-        count = max(map(len, year.columns.values()), default=1)
+        count = year_count(year.columns)
         if not any(year.model.terms[each].kind == "column" for each in year.terms):
             return dict(only_years(year, [0]).columns), np.array([float(count)])
         if count <= _FEW_YEARS or not self.inputs:
@@ -124,7 +124,7 @@ class LeastMargin:
         year, shape = self._year, np.broadcast_shapes(*map(np.shape, inputs))
         flat = [np.broadcast_to(each, shape).ravel() for each in inputs]
         least = np.empty(int(np.prod(shape)))
-        step = max(1, _BLOCK // max(map(len, year.columns.values()), default=1))
+        step = max(1, _BLOCK // year_count(year.columns))
         for start in range(0, len(least), step):
             some = {node: each[start : start + step] for node, each in zip(self.inputs, flat, strict=True)}
             with np.errstate(all="ignore"):

@@ -18,6 +18,7 @@ from spanplan.core.probability.ageing.quadrature import (
     root_mean_square,
 )
 from spanplan.core.probability.ageing.schemes import Schemes, Year, only_years
+from spanplan.core.probability.ageing.year_model import year_count
 from spanplan.core.probability.estimators.mixture import Mixture
 
 TOLERANCE = 2e-3
@@ -55,7 +56,7 @@ class Pilot:
 
     def __init__(self, year: Year, integral: YearIntegral) -> None:
         self.year, self._rng = _representative(year), np.random.default_rng(0)
-        years = max(map(len, self.year.columns.values()), default=1)
+        years = year_count(self.year.columns)
         self.count = (2 * _ROWS if year.survived else _ROWS) // years
         spreads = self._rng.uniform(0.5, 3.0 if integral.is_probability or year.survived else 1.8, self.count)
         self.u = wide = self._rng.standard_normal((year.dimension, years, self.count)) * spreads
@@ -121,7 +122,7 @@ def calibrated(year: Year) -> Calibrated:
 def _tuned(year: Year, integral: YearIntegral) -> Calibrated:
     pilot = Pilot(year, integral)
     # Each year's error adds to the log likelihood, whereas chances of failing add up with their relative error kept.
-    tolerance = TOLERANCE if integral.is_probability else TOLERANCE / max(map(len, year.columns.values())) ** 0.5
+    tolerance = TOLERANCE if integral.is_probability else TOLERANCE / year_count(year.columns) ** 0.5
     for place, variable in enumerate(integral.variables):
         if variable.method not in ("error", "score"):
             continue
@@ -193,7 +194,7 @@ def _judged(integral: YearIntegral, errors: Floats) -> Calibrated:
 
 def _representative(year: Year) -> Year:
     """A few of the years, with the extremes of each column among them."""
-    count = max(map(len, year.columns.values()), default=1)
+    count = year_count(year.columns)
     used = {year.model.terms[each].value for each in year.terms if year.model.terms[each].kind == "column"}
     varying = [values for name, values in year.columns.items() if name in used and values.min() < values.max()]
     ends = [int(pick(values)) for values in varying for pick in (np.argmin, np.argmax)]

@@ -28,7 +28,7 @@ from spanplan.core.probability.ageing.placement import (
 )
 from spanplan.core.probability.ageing.quadrature import Rule, line_rule
 from spanplan.core.probability.ageing.sightings import Sighting
-from spanplan.core.probability.ageing.year_model import Values, YearModel, values_of
+from spanplan.core.probability.ageing.year_model import Values, YearModel, values_of, year_count
 from spanplan.core.probability.model.distributions import Continuous, log_normal_mass
 from spanplan.core.probability.model.families import normal_log_density
 
@@ -92,7 +92,7 @@ class YearIntegral:
         self, lasting: Mapping[int, Floats], columns: Mapping[str, Floats], count: int
     ) -> Iterator[tuple[Floats, Floats]]:
         """`by_node` for `count` points, a few at a time. The lasting values have the points on their last axis."""
-        years = max(map(len, columns.values()), default=1)
+        years = year_count(columns)
         step = max(1, _BLOCK // (years * self.node_count))
         for start in range(0, count, step):
             some = {node: lasting[node][..., start : start + step] for node in self.inputs}

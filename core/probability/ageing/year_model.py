@@ -203,6 +203,11 @@ class Values:
         return np.float64(value) if isinstance(value, float) else value
 
 
+def year_count(columns: Mapping[str, Floats]) -> int:
+    """How many years the columns describe. With no column, one year stands for all."""
+    return max(map(len, columns.values()), default=1)
+
+
 def values_of(model: YearModel, lasting: Mapping[int, Floats], columns: Mapping[str, Floats]) -> Values:
     """From the lasting nodes' values (..., points) and the columns' (years,)."""
     known: dict[int, Any] = {}

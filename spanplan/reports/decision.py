@@ -242,18 +242,20 @@ def _after(name: str, measurement: Data, structure: Data, quantity: str, styles:
     )
     if not measurement["curves"] or not measurement["curves"]["readings"]:
         return [rules, pairs]
+    close_up = _close_up(measurement)
     draw = partial(
         _draw_curves,
         measurement=measurement,
         styles=styles,
         label=in_unit(f"{heading} of {shorten(quantity, 60)}", unit),
+        close_up=close_up,
     )
     note = (
         "The lowest line is the best choice; vertical lines mark the thresholds. The measurement's price is left out."
     )
-    if _close_up(measurement):
+    if close_up:
         note += " The lower panel enlarges the foot of the upper one."
-    return [Chart("Expected cost against the reading", draw, note, 5 if _close_up(measurement) else 3.5), rules, pairs]
+    return [Chart("Expected cost against the reading", draw, note, 5 if close_up else 3.5), rules, pairs]
 
 
 def _draw_values(figure: "Figure", bars: list[tuple[str, float, float, int]]) -> None:
@@ -279,11 +281,12 @@ def _close_up(measurement: Data) -> tuple[float, float] | None:
     return min(least) - 0.1 * span, max(least) + span
 
 
-def _draw_curves(figure: "Figure", measurement: Data, styles: dict[str, Data], label: str) -> None:
+def _draw_curves(
+    figure: "Figure", measurement: Data, styles: dict[str, Data], label: str, close_up: tuple[float, float] | None
+) -> None:
     readings, costs = measurement["curves"]["readings"], measurement["curves"]["expected_costs"]
     chosen = dict.fromkeys([_NOTHING, *(rule["action"] for rule in measurement["rule"])])
     thresholds = [rule["to"] for rule in measurement["rule"][:-1] if min(readings) <= rule["to"] <= max(readings)]
-    close_up = _close_up(measurement)
     panels = figure.subplots(2 if close_up else 1, sharex=True, squeeze=False)[:, 0]
     for axes in panels:
         charts.labelled(axes, label if axes is panels[-1] else "", "Expected cost")

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 from benchmarks.crosscheck import report
 from benchmarks.crosscheck.checking import Outcome, check
@@ -135,6 +135,15 @@ def test_a_response_that_rises_and_falls(band):
     inside = Phi((centre + half - 60) / 8) - Phi((centre - half - 60) / 8)
     found = pf(frame("R - response", definitions={"response": response}))
     assert_agrees(found, over_r(inside if band else 1 - inside))
+
+
+def test_a_narrow_resonance_that_only_its_top_breaks():
+    structure = frame("R - response", definitions={"response": "80 * exp(-((S - 62.01) / 0.3)^2)"})
+    resistance = np.linspace(20, 80, 600_001)
+    half = 0.3 * np.sqrt(np.log(80 / resistance))
+    inside = Phi((62.01 + half - 60) / 8) - Phi((62.01 - half - 60) / 8)
+    exact = np.trapezoid(inside * stats.norm.pdf(resistance, 100, 10), resistance)
+    assert pf(structure).value == pytest.approx(exact, rel=5e-4)
 
 
 def test_age_period_and_rating_factor():

@@ -22,7 +22,8 @@ from benchmarks.crosscheck.reference.expressions import evaluate, names_in
 from benchmarks.crosscheck.reference.structure import State, comonotone_pf, cut_sets
 
 RESPONSE = "response"
-_RESPONSE_LOADS = np.linspace(-60, 140, 8001)  # the generator's loads have a mean near 30
+# The generator's loads have a mean near 30. Chords cut the top off a narrow peak, so the steps are a hundredth of one.
+_RESPONSE_LOADS = np.linspace(-60, 140, 80_001)
 _ACTING = "_acting"  # the load or its response, before any works scale it
 
 

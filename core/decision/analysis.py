@@ -43,26 +43,51 @@ _TELLING_COV = 0.005  # errors of this size change no choice, except a close one
 
 
 class _Totals:
-    """Weighted sums by replicate."""
+    """Weighted sums by replicate. Each batch is scrambled afresh, so its replicates are further ones.
+
+    Sampling stops when the standard error first looks small enough. Judged from 32 replicates alone it would often
+    look so by chance, and be stated a tenth too small.
+    """
 
     def __init__(self, choices: list[Alternative]) -> None:
         self._choices = choices
-        self.stakes = np.zeros((len(choices), 4, _REPLICATES))
-        self.weight = np.zeros(_REPLICATES)
-        self.clairvoyant = np.zeros(_REPLICATES)
-        """Of the cheapest alternative at each point (D5)."""
+        self._stakes: list[Floats] = []
+        self._weights: list[Floats] = []
+        self._clairvoyant: list[Floats] = []
 
     def add(self, sample: WeightedSample) -> Floats:
         """Returns the weights, then the weights times each alternative's cost: (1 + alternatives, replicates, n)."""
-        weighted = np.empty((1 + len(self._choices), *sample.weights.shape))
+        weighted, sums = np.empty((1 + len(self._choices), *sample.weights.shape)), []
         weighted[0] = sample.weights
         for index, choice in enumerate(self._choices):
             stakes = choice.stakes(sample) * sample.weights
-            self.stakes[index] += stakes.sum(axis=2)
+            sums.append(stakes.sum(axis=2))
             weighted[1 + index] = stakes[1] + stakes[2] - stakes[3]
-        self.weight += sample.weights.sum(axis=1)
-        self.clairvoyant += weighted[1:].min(axis=0).sum(axis=1)
+        self._stakes.append(np.array(sums))
+        self._weights.append(sample.weights.sum(axis=1))
+        self._clairvoyant.append(weighted[1:].min(axis=0).sum(axis=1))
         return weighted
+
+    @property
+    def weight(self) -> Floats:
+        """Summed over the batches, as the observers keep theirs: (replicates of a batch,)."""
+        return np.asarray(np.sum(self._weights, axis=0))
+
+    @property
+    def stakes(self) -> Floats:
+        """The means of `Alternative.stakes`: (alternatives, 4, replicates of all batches)."""
+        return self._means(self._stakes)
+
+    @property
+    def clairvoyant(self) -> Floats:
+        """The mean cost of the cheapest alternative at each point (D5): (replicates of all batches,)."""
+        return self._means(self._clairvoyant)
+
+    def _means(self, batches: list[Floats]) -> Floats:
+        """Their mean is the ratio of the sums, and their scatter gives its error by the delta method."""
+        sums, weights = np.concatenate(batches, axis=-1), np.concatenate(self._weights)
+        ratio = sums.sum(axis=-1, keepdims=True) / weights.sum()
+        return np.asarray(ratio + (sums - ratio * weights) / weights.mean())
 
 
 def analyse(request: DecisionInput, context: Context) -> DecisionResult:
@@ -101,17 +126,17 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
         for observer in observers:
             observer.add(sample, weighted)
         samples += _REPLICATES * size
-        shortfall = _shortfall(totals.stakes / totals.weight, request.target_cov)
+        shortfall = _shortfall(totals.stakes, request.target_cov)
         context.progress(0.05 + 0.8 * max(samples / most, min(1.0, 1 / max(shortfall, 1) ** 2)), "sampling")
 
-    weight, means = totals.weight, totals.stakes / totals.weight
+    weight, means = totals.weight, totals.stakes
     costs = means[:, 1] + means[:, 2] - means[:, 3]
     best = int(costs.mean(axis=1).argmin())
     replacements = [index for index, each in enumerate(choices) if each.replaces]
     replacement = min(replacements, key=lambda index: means[index, 1].mean(), default=0)
     context.progress(0.85, "valuing the measurements")
     sources = {observer.instrument.id: observer.source(weight, replacement, posterior.rng) for observer in observers}
-    perfect, perfect_error = mean_and_error(costs[best] - totals.clairvoyant / weight)
+    perfect, perfect_error = mean_and_error(costs[best] - totals.clairvoyant)
     warnings = [
         *dict.fromkeys([*assessment.warnings, *(warning for each in choices for warning in each.structure.warnings)]),
         *surprises,

@@ -8,10 +8,11 @@ from typing import Annotated
 from fastapi import Depends, Request
 
 from spanplan.api.backend import Backend, backend_of
-from spanplan.api.problems import Unauthorized
+from spanplan.api.problems import Forbidden, Unauthorized
 from spanplan.store import keys
 from spanplan.store.database import Database
 
+_METHODS = {"read": ("GET",), "submit": ("GET", "POST"), "all": ("GET", "POST", "DELETE")}
 _HOST = re.compile(r"(?:\[(?P<v6>[0-9a-f:.]+)\]|(?P<name>[a-z0-9.]+))(?::[0-9]{1,5})?")
 
 
@@ -20,6 +21,7 @@ class Tenant:
     name: str
     backend: Backend
     database: Database
+    key_name: str | None
 
 
 def key_of(request: Request) -> str | None:
@@ -29,12 +31,18 @@ def key_of(request: Request) -> str | None:
 
 async def authenticate(request: Request) -> Tenant:
     backend, key = backend_of(request), key_of(request)
-    name = await backend.read(keys.tenant_of, backend.database, key)
-    if name is None:
+    holder = await backend.read(keys.holder_of, backend.database, key)
+    if holder is None:
         cure = "Send it as 'Authorization: Bearer KEY'. The operator makes one with 'spanplan keys create'."
         raise Unauthorized(f"{'An API key is needed' if key is None else 'The API key is unknown or revoked'}. {cure}")
-    request.state.tenant = name
-    return Tenant(name, backend, backend.database)
+    request.state.tenant = holder.tenant
+    if request.method not in (scopes := _METHODS[holder.scope]):
+        needed = next(scope for scope, methods in _METHODS.items() if request.method in methods)
+        raise Forbidden(
+            f"This key has the scope '{holder.scope}', which allows only {' and '.join(scopes)}. "
+            f"The operator can make another with 'spanplan keys create --scope {needed}'."
+        )
+    return Tenant(holder.tenant, backend, backend.database, holder.name)
 
 
 Caller = Annotated[Tenant, Depends(authenticate)]
@@ -49,7 +57,7 @@ def is_loopback(host: str) -> bool:
 
 
 def from_this_machine(request: Request) -> bool:
-    """A proxy on this machine calls from loopback too, but says that it does so for another."""
+    """A proxy on this machine calls from loopback too, and may say that it does so for another."""
     relayed = "x-forwarded-for" in request.headers or "forwarded" in request.headers
     return request.client is not None and is_loopback(request.client.host) and not relayed
 

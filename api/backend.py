@@ -19,6 +19,7 @@ T = TypeVar("T")
 _SECONDS_BETWEEN_LOOKS = 2
 """A waiter is woken by a notice. It also looks by itself now and then, since a notice can be lost in an outage."""
 _SLOW_WORK_PATIENCE = 12
+_LARGE_BYTES = 250_000  # about 200 jobs, or 600 bridges of an inventory
 
 
 class Backend:
@@ -37,12 +38,12 @@ class Backend:
         self.closing = False
         self.probing: asyncio.Task[int | None] | None = None
         """The latest check of the database. Probes that come while it runs share it."""
-        # Apart, so that neither a stalled write nor a large batch keeps a poll or a single job waiting.
+        # Apart, so that neither a stalled write nor large work keeps a poll or small work waiting.
         self._readers = ThreadPoolExecutor(CONNECTIONS, "reader")
         self._writers = ThreadPoolExecutor(CONNECTIONS, "writer")
-        self._checkers = ThreadPoolExecutor(8, "checker")
-        self._labourers = ThreadPoolExecutor(2, "labourer")
-        self._batch_checkers = ThreadPoolExecutor(2, "batch checker")
+        self._checkers = ThreadPoolExecutor(8, "checker"), ThreadPoolExecutor(2, "checker of large bodies")
+        self._labourers = ThreadPoolExecutor(4, "labourer"), ThreadPoolExecutor(2, "labourer on large files")
+        self._bulk_writers = ThreadPoolExecutor(CONNECTIONS // 2, "bulk writer")
         self._waiters: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
         self._loop: asyncio.AbstractEventLoop | None = None
         database.watchers.append(self._on_end)
@@ -53,24 +54,23 @@ class Backend:
     async def write(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         return await self._in_time(self._writers, lambda: work(*args, **kwargs), 1)
 
-    async def write_much(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        return await self._in_time(self._writers, lambda: work(*args, **kwargs), _SLOW_WORK_PATIENCE)
+    async def write_much(self, size: float, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """`size` is in bytes, here and below, and decides whether the work waits among large work or small."""
+        threads = self._bulk_writers if size > _LARGE_BYTES else self._writers
+        return await self._in_time(threads, lambda: work(*args, **kwargs), _SLOW_WORK_PATIENCE)
 
-    async def check(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """For computing that is brief, such as validating one job."""
-        return await asyncio.wrap_future(self._checkers.submit(work, *args, **kwargs))
+    async def check(self, size: float, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """For computing that is brief for its size, such as validating jobs."""
+        return await asyncio.wrap_future(self._checkers[size > _LARGE_BYTES].submit(work, *args, **kwargs))
 
-    async def labour(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+    async def labour(self, size: float, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """For computing that may take seconds, such as reading a file or drawing a report."""
-        return await asyncio.wrap_future(self._labourers.submit(work, *args, **kwargs))
-
-    async def check_batch(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        return await asyncio.wrap_future(self._batch_checkers.submit(work, *args, **kwargs))
+        return await asyncio.wrap_future(self._labourers[size > _LARGE_BYTES].submit(work, *args, **kwargs))
 
     async def wait(
         self, subject: str, seconds: float, look: Callable[[], Awaitable[T]], ended: Callable[[T], bool]
     ) -> T:
-        """What `look` sees once the job or batch has ended, or when the time is up. No thread is held meanwhile."""
+        """What `look` sees once it is what was waited for, or when the time is up. No thread is held meanwhile."""
         if seconds <= 0:
             return await look()
         loop = self._loop = asyncio.get_running_loop()

@@ -1,19 +1,34 @@
 """Routes for many jobs at once."""
 
+import json
 from contextlib import suppress
 from functools import partial
 
 from fastapi import APIRouter, Request, Response
 
-from spanplan.api import submissions
+from spanplan.api import batch_submissions
 from spanplan.api.access import Caller, Tenant
-from spanplan.api.exchange import PREFER, answer, id_in_path, refusals, retry_after, seconds_to_wait, takes
+from spanplan.api.exchange import (
+    PREFER,
+    Cursor,
+    PageSize,
+    answer,
+    id_in_path,
+    refusals,
+    refuse_other_parameters,
+    retry_after,
+    seconds_to_wait,
+    takes,
+)
 from spanplan.api.submissions import IdempotencyKey
-from spanplan.resources import AcceptedBatch, BatchState
+from spanplan.resources import AcceptedBatch, BatchList, BatchState, Failure
 from spanplan.store import queries, transitions
+from spanplan.store.database import Database
 from spanplan.store.errors import NotFound, Unavailable
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"], responses=refusals(401, 403, 422, 503))
+
+_RESULT_BYTES = 5_000  # of an ordinary job
 
 
 @router.post(
@@ -24,8 +39,8 @@ router = APIRouter(prefix="/v1/batches", tags=["batches"], responses=refusals(40
     openapi_extra=takes("BatchRequest"),
 )
 async def submit_batch(request: Request, caller: Caller, key: IdempotencyKey = None) -> Response:
-    """Queues all the jobs, or none if any is refused."""
-    receipt = await submissions.accept_batch(request, caller, key)
+    """Queues a list of jobs, or one for each row of a table. If any is refused, none is stored."""
+    receipt = await batch_submissions.accept_batch(request, caller, key)
     batch = receipt.state
     assert isinstance(batch, BatchState)
     if seconds := seconds_to_wait(request):
@@ -33,6 +48,28 @@ async def submit_batch(request: Request, caller: Caller, key: IdempotencyKey = N
             batch = await _after_waiting(caller, batch, seconds)
     accepted = AcceptedBatch(**dict(batch), job_ids=list(receipt.job_ids))
     return answer(accepted, 202, {"Location": batch.links.self} | retry_after(batch))
+
+
+@router.get("", response_model=BatchList)
+async def list_batches(request: Request, caller: Caller, cursor: Cursor = None, limit: PageSize = 50) -> Response:
+    """Your batches, newest first."""
+    refuse_other_parameters(request, "cursor", "limit")
+    found, after = await caller.backend.read(queries.listed_batches, caller.database, caller.name, cursor, limit)
+    return answer(BatchList(batches=found, next_cursor=after))
+
+
+@router.get(
+    "/{batch_id}/tables/summary.csv",
+    response_class=Response,
+    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}, **refusals(404)},
+    openapi_extra={"parameters": [PREFER]},
+)
+async def read_batch_summary(batch_id: str, request: Request, caller: Caller) -> Response:
+    """A row for each job, in the order given, with its status and headline figures. Unfinished jobs have no figures."""
+    batch = await _after_waiting(caller, await _state(caller, batch_id), seconds_to_wait(request))
+    table = await caller.backend.labour(batch.total * _RESULT_BYTES, _summary, caller.database, batch.id)
+    headers = {"Content-Disposition": 'attachment; filename="summary.csv"'} | retry_after(batch)
+    return Response(table, headers=headers, media_type="text/csv")
 
 
 @router.get("/{batch_id}", response_model=BatchState, responses=refusals(404), openapi_extra={"parameters": [PREFER]})
@@ -45,16 +82,31 @@ async def read_batch(batch_id: str, request: Request, caller: Caller) -> Respons
 @router.post("/{batch_id}/cancel", response_model=BatchState, responses=refusals(404))
 async def cancel_batch(batch_id: str, caller: Caller) -> Response:
     """Cancels those of its jobs that are unfinished."""
-    batch_id = id_in_path(batch_id, "batch")
-    await caller.backend.write_much(transitions.cancel, caller.database, caller.name, batch_id=batch_id)
+    size = (await _state(caller, batch_id)).total * _RESULT_BYTES
+    await caller.backend.write_much(size, transitions.cancel, caller.database, caller.name, batch_id=batch_id)
     return answer(await _state(caller, batch_id))
 
 
 @router.delete("/{batch_id}", status_code=204, responses=refusals(404))
 async def delete_batch(batch_id: str, caller: Caller) -> None:
     """Removes the batch and all its jobs."""
-    await caller.backend.write_much(
-        transitions.remove_batch, caller.database, caller.name, id_in_path(batch_id, "batch")
+    size = (await _state(caller, batch_id)).total * _RESULT_BYTES
+    await caller.backend.write_much(size, transitions.remove_batch, caller.database, caller.name, batch_id)
+
+
+def _summary(database: Database, batch_id: str) -> str:
+    from spanplan.reports.batch import summary_csv, summary_row
+
+    return summary_csv(
+        summary_row(
+            job.kind,
+            job.asset_id,
+            job.id,
+            job.status,
+            job.error and Failure.model_validate_json(job.error).detail,
+            job.result and json.loads(job.result),
+        )
+        for job in queries.batch_outcomes(database, batch_id)
     )
 
 

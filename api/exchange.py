@@ -22,9 +22,10 @@ _ID = re.compile(ID_PATTERN)
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
 _MEANINGS = {
     401: "The API key is missing, unknown or revoked",
-    403: "The service has no keys, and the request is not from a program on its own machine",
+    403: "The key's scope does not allow it; or there are no keys, and the request is not from the service's machine",
     404: "There is no such thing for this tenant",
     409: "It cannot be done in the present state",
+    410: "The cursor is too old to serve, or is not from this feed",
     413: "The body is over the size limit",
     415: "The body is compressed or wrapped as a form",
     422: "The request must be changed; `errors` says where and how",

@@ -38,9 +38,10 @@ async def upload_file(
         with path.open("wb") as target:
             async for chunk in body_chunks(request, "max_file_mb"):
                 await asyncio.to_thread(target.write, chunk)
-        description = await backend.labour(_describe, path, backend.settings.limit)
+        size = path.stat().st_size
+        description = await backend.labour(size, _describe, path, backend.settings.limit)
         room = backend.settings.max_stored_files_mb * MB
-        stored = await backend.write_much(uploads.store, caller.database, caller.name, path, description, room)
+        stored = await backend.write_much(size, uploads.store, caller.database, caller.name, path, description, room)
     return answer(stored, 201, {"Location": f"/v1/files/{stored.id}"})
 
 
@@ -61,7 +62,8 @@ async def read_file(file_id: str, caller: Caller) -> Response:
 @router.delete("/{file_id}", status_code=204, responses=refusals(404, 409))
 async def delete_file(file_id: str, caller: Caller) -> None:
     """Removes the file. 409 while an unfinished job reads it."""
-    await caller.backend.write_much(uploads.remove, caller.database, caller.name, id_in_path(file_id, "file"))
+    file = await caller.backend.read(uploads.find, caller.database, caller.name, id_in_path(file_id, "file"))
+    await caller.backend.write_much(file.size, uploads.remove, caller.database, caller.name, file.id)
 
 
 def _describe(path: Path, limits: Limits) -> dict[str, Any]:

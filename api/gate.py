@@ -67,6 +67,13 @@ class Gate:
 
         try:
             await (await self._refusal(request) or self._app)(scope, receive_noted, send_marked)
+        except asyncio.CancelledError:
+            if status or not self._backend.closing:
+                raise
+            unread = False  # there is no time left to wait for it
+            detail = "The service is stopping. Try again shortly; an Idempotency-Key makes that safe."
+            stopping = problem(503, "unavailable", detail, {"Retry-After": "5", "Connection": "close"})
+            await stopping(scope, receive, send_marked)
         except Exception:
             logs.log("request failed", logging.ERROR, trace=True)
             if status:

@@ -72,11 +72,11 @@ async def submit_job(request: Request, caller: Caller, key: IdempotencyKey = Non
 async def continue_job(job_id: str, request: Request, caller: Caller, key: IdempotencyKey = None) -> Response:
     """A new job from this one's request, plus what has been observed since.
 
-    It continues a `reliability`, `decision`, `lifecycle` or `action-plan` job.
+    It continues a `reliability`, `decision`, `lifecycle`, `action-plan`, `inspection-plan` or `next-runs` job.
     """
     old = await caller.backend.read(queries.request, caller.database, caller.name, id_in_path(job_id, "job"))
     continuation = partial(submissions.continuation, job_id, old)
-    return await _accepted(request, caller, await submissions.accept_job(request, caller, key, continuation))
+    return await _accepted(request, caller, await submissions.accept_job(request, caller, key, continuation, len(old)))
 
 
 @router.get("", response_model=JobList)

@@ -11,6 +11,7 @@ from spanplan.api.exchange import schema
 from spanplan.api.portable import plainly_named, restated
 from spanplan.core.jobs import Envelope
 from spanplan.core.kinds import KINDS, Kind
+from spanplan.core.tables.options import TableFile
 from spanplan.examples import example
 from spanplan.resources import ProblemDocument
 
@@ -27,17 +28,19 @@ def document(app: FastAPI) -> dict[str, Any]:
         api["paths"][path]["get"]["security"] = []
     examples = {name: {"summary": kind.question, "value": example(name)} for name, kind in KINDS.items()}
     api["paths"]["/v1/jobs"]["post"]["requestBody"]["content"]["application/json"]["examples"] = examples
-    event = {"type": {"type": "string"}, "timestamp": {"type": "string"}, "data": schema("JobState")}
-    api["webhooks"] = {
-        "job-ended": {
-            "post": {
-                "summary": "Sent to a job's `webhook_url` when it ends, signed as in Standard Webhooks",
-                "requestBody": {"content": {"application/json": {"schema": _object(event, *event)}}},
-                "responses": {"2XX": {"description": "Received. After any other answer it is sent again."}},
-            }
+    api["webhooks"] = {"job-ended": _webhook("job", "JobState"), "batch-ended": _webhook("batch", "BatchState")}
+    return api
+
+
+def _webhook(subject: str, state: str) -> dict[str, Any]:
+    event = {"type": {"type": "string"}, "timestamp": {"type": "string"}, "data": schema(state)}
+    return {
+        "post": {
+            "summary": f"Sent to a {subject}'s `webhook_url` when it ends, signed as in Standard Webhooks",
+            "requestBody": {"content": {"application/json": {"schema": _object(event, *event)}}},
+            "responses": {"2XX": {"description": "Received. After any other answer it is sent again."}},
         }
     }
-    return api
 
 
 def _job_model(kind: Kind) -> type[BaseModel]:
@@ -57,6 +60,7 @@ def _schemas() -> dict[str, Any]:
     models: list[tuple[type[BaseModel], JsonSchemaMode]] = [
         *((model, "validation") for model in jobs.values()),
         *((kind.result, "serialization") for kind in KINDS.values()),
+        (TableFile, "validation"),
         (ProblemDocument, "serialization"),
     ]
     refs, found = models_json_schema(models, ref_template=schema("{model}")["$ref"])
@@ -65,16 +69,27 @@ def _schemas() -> dict[str, Any]:
     plan = schemas[KINDS["action-plan"].request.__name__]
     observations = {"type": "array", "minItems": 1, "items": plan["properties"]["observations"]["items"]}
     webhook_url = {"type": ["string", "null"], "description": _WEBHOOK}
+    metadata = {"type": ["object", "null"], "additionalProperties": True, "description": "In place of the parent's."}
+    anything = {"type": "object", "additionalProperties": True}
+    batch = {
+        "jobs": {"type": "array", "minItems": 1, "items": schema("JobRequest")},
+        "template": anything | {"description": 'A job in which `{"$column": "strength"}` stands for a row\'s cell.'},
+        "rows": {"anyOf": [{"type": "array", "minItems": 1, "items": anything}, refs[TableFile, "validation"]]},
+        "id_column": {"type": "string", "default": "id", "description": "It gives each job its `asset_id`."},
+        "webhook_url": webhook_url | {"description": "Where to post the batch when all its jobs have ended."},
+    }
     schemas |= {
         "JobRequest": {
             "oneOf": [{"$ref": ref} for ref in requests.values()],
             "discriminator": {"propertyName": "kind", "mapping": requests},
         },
         "JobResult": {"anyOf": [refs[kind.result, "serialization"] for kind in KINDS.values()]},
-        "BatchRequest": _object({"jobs": {"type": "array", "minItems": 1, "items": schema("JobRequest")}}, "jobs"),
+        "BatchRequest": _object(batch) | {"description": "Give `jobs`, or `template` with `rows`."},
         "ObservationsRequest": {
             "anyOf": [
-                _object({"observations": observations, "webhook_url": webhook_url}, "observations"),
+                _object(
+                    {"observations": observations, "webhook_url": webhook_url, "metadata": metadata}, "observations"
+                ),
                 observations,
                 observations["items"],
             ]

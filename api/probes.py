@@ -8,13 +8,14 @@ from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 from sqlalchemy.exc import DBAPIError
 
-from spanplan.api.access import authenticate, from_this_machine
+from spanplan.api.access import authenticate, key_of
 from spanplan.api.backend import Backend, backend_of
 from spanplan.api.exchange import answer, refusals
 from spanplan.api.metrics import exposition
+from spanplan.api.problems import Unauthorized
 from spanplan.logs import log
 from spanplan.resources import Readiness
-from spanplan.store import intake, queries, schema, upkeep
+from spanplan.store import intake, keys, queries, schema, upkeep
 from spanplan.store.database import Database
 from spanplan.store.errors import Conflict, Unavailable
 
@@ -38,15 +39,31 @@ async def readiness(request: Request) -> Response:
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}, **refusals(401, 503)})
 async def metrics(request: Request) -> Response:
-    """Prometheus metrics, for all tenants together. From another machine it needs an API key."""
+    """Prometheus metrics, for all tenants together. Once the service has keys, it needs one."""
     backend = backend_of(request)
-    if not from_this_machine(request):
-        await authenticate(request)
+    if not backend.settings.open_metrics:
+        await _require_key(request)
     state = await _probe(backend)
     census = await backend.read(queries.census, backend.database) if state.database == "up" else None
     return Response(
         exposition(request.app.state.traffic, state, census, backend.waiting), 200, None, CONTENT_TYPE_LATEST
     )
+
+
+async def _require_key(request: Request) -> None:
+    """An outage is when metrics matter most, so a key that was good at the last look will do during one."""
+    known: set[str] = request.app.state.metrics_keys
+    digest = keys.digest(key_of(request) or "")
+    try:
+        await asyncio.wait_for(authenticate(request), _PROBE_SECONDS)
+    except (Unavailable, TimeoutError):
+        if digest not in known:
+            raise Unavailable("the key could not be checked") from None
+    except Unauthorized:
+        known.discard(digest)
+        raise
+    else:
+        known.add(digest)
 
 
 async def _probe(backend: Backend) -> Readiness:

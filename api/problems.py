@@ -12,13 +12,17 @@ from starlette.routing import Match
 from spanplan import logs
 from spanplan.core.errors import InvalidRequest, Problem
 from spanplan.resources import ProblemDocument
-from spanplan.store.errors import Conflict, NotFound, QueueFull, TooLarge, Unavailable
+from spanplan.store.errors import Conflict, Gone, NotFound, QueueFull, TooLarge, Unavailable
 
 MEDIA_TYPE = "application/problem+json"
 
 
 class Unauthorized(Exception):
     """The API key is missing, unknown or revoked."""
+
+
+class Forbidden(Exception):
+    """The key's scope does not allow it."""
 
 
 class UnsupportedEncoding(Exception):
@@ -31,8 +35,10 @@ class UnsupportedForm(Exception):
 
 _REFUSALS: dict[type[Exception], tuple[int, str, dict[str, str]]] = {
     Unauthorized: (401, "unauthorized", {"WWW-Authenticate": "Bearer"}),
+    Forbidden: (403, "forbidden", {}),
     NotFound: (404, "not_found", {}),
     Conflict: (409, "conflict", {}),
+    Gone: (410, "gone", {}),
     TooLarge: (413, "too_large", {}),
     UnsupportedEncoding: (415, "unsupported_encoding", {"Accept-Encoding": "identity"}),  # RFC 9110, 12.5.3
     UnsupportedForm: (415, "unsupported_encoding", {}),

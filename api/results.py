@@ -10,8 +10,8 @@ from spanplan.api.access import Caller, Tenant
 from spanplan.api.exchange import id_in_path, refusals, schema
 from spanplan.api.problems import problem
 from spanplan.core.errors import suggest
-from spanplan.resources import TableLink, TableList
-from spanplan.store import queries
+from spanplan.resources import JobHistory, JobState, TableLink, TableList
+from spanplan.store import history, queries
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"], responses=refusals(401, 403, 404, 422, 503))
 
@@ -30,6 +30,14 @@ async def read_request(job_id: str, caller: Caller) -> Response:
     return Response(await _request(caller, job_id), media_type="application/json")
 
 
+@router.get("/history")
+async def read_history(job_id: str, caller: Caller) -> JobHistory:
+    """The jobs that this one continues, from the first on, each with the observations that it added."""
+    request = await _request(caller, job_id)
+    data = await caller.backend.check(len(request), json.loads, request)
+    return await caller.backend.read(history.read, caller.database, caller.name, job_id, data)
+
+
 @router.get("/result", **_gives("application/json", schema("JobResult"), 409))
 async def read_result(job_id: str, caller: Caller) -> Response:
     """The result, whose form follows the job's kind. 409 until there is one."""
@@ -41,14 +49,17 @@ async def read_result(job_id: str, caller: Caller) -> Response:
 async def read_report(job_id: str, caller: Caller) -> Response:
     """The result as one self-contained page."""
     _, result = await _result(caller, job_id)
-    page = await caller.backend.labour(_report, await _request(caller, job_id), result)
+    request = await _request(caller, job_id)
+    job = await caller.backend.read(queries.job, caller.database, caller.name, job_id)
+    page = await caller.backend.labour(len(request) + len(result), _report, request, result, job)
     return Response(page, headers={"Content-Security-Policy": _REPORT_POLICY}, media_type="text/html")
 
 
 @router.get("/tables", responses=refusals(409))
 async def list_tables(job_id: str, caller: Caller) -> TableList:
     """The tables of the result that can be had as CSV."""
-    names = await caller.backend.check(_table_names, *await _result(caller, job_id))
+    kind, result = await _result(caller, job_id)
+    names = await caller.backend.check(len(result), _table_names, kind, result)
     return TableList(tables=[TableLink(name=name, url=f"/v1/jobs/{job_id}/tables/{name}.csv") for name in names])
 
 
@@ -56,10 +67,10 @@ async def list_tables(job_id: str, caller: Caller) -> TableList:
 async def read_table(job_id: str, name: str, caller: Caller) -> Response:
     """One table, in which no text can become a spreadsheet formula."""
     kind, result = await _result(caller, job_id)
-    names = await caller.backend.check(_table_names, kind, result)
+    names = await caller.backend.check(len(result), _table_names, kind, result)
     if name not in names:
         return problem(404, "not_found", f"The result has no such table. {suggest(name, names)}")
-    table = await caller.backend.check(_table, kind, result, name)
+    table = await caller.backend.check(len(result), _table, kind, result, name)
     headers = {"Content-Disposition": f'attachment; filename="{quote(name)}.csv"'}
     return Response(table, headers=headers, media_type="text/csv")
 
@@ -68,7 +79,7 @@ async def read_table(job_id: str, name: str, caller: Caller) -> Response:
 async def read_geojson(job_id: str, caller: Caller) -> Response:
     """The bridges of a `portfolio` job, or of a `network` job on a map, as GeoJSON points. 404 for any other job."""
     kind, result = await _result(caller, job_id)
-    if (points := await caller.backend.check(_geojson, kind, result)) is None:
+    if (points := await caller.backend.check(len(result), _geojson, kind, result)) is None:
         fault = "Only a portfolio job, or a network job on a map, has GeoJSON. See this job's tables instead."
         return problem(404, "not_found", fault)
     headers = {"Content-Disposition": 'attachment; filename="bridges.geojson"'}
@@ -84,10 +95,10 @@ async def _result(caller: Tenant, job_id: str) -> tuple[str, str]:
 
 
 # The reports load a charting library, which a service that is never asked for one need not wait for.
-def _report(request: str, result: str) -> str:
+def _report(request: str, result: str, job: JobState) -> str:
     from spanplan.reports.html import render_report
 
-    return render_report(json.loads(request), json.loads(result))
+    return render_report(json.loads(request), json.loads(result), job.model_dump(mode="json"))
 
 
 def _geojson(kind: str, result: str) -> str | None:

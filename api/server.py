@@ -1,5 +1,7 @@
 """The HTTP server, and where it may listen."""
 
+import asyncio
+import logging
 import socket
 
 import uvicorn
@@ -40,6 +42,11 @@ def url_of(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
+def _is_not_about_upgrades(record: logging.LogRecord) -> bool:
+    """An offer of HTTP/2 may be ignored (RFC 9110, 7.8), and would cost two warnings for each call from Java."""
+    return not str(record.msg).startswith(("Unsupported upgrade request", "No supported WebSocket library"))
+
+
 class Server(uvicorn.Server):
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
@@ -49,12 +56,16 @@ class Server(uvicorn.Server):
             access_log=False,
             server_header=False,
             proxy_headers=False,
+            http="h11",  # httptools drops the body of a request that offers HTTP/2, as Java's client does
             ws="none",
             timeout_keep_alive=75,  # longer than a proxy's usual 60 s, so that the proxy closes first
             timeout_graceful_shutdown=_SECONDS_TO_ANSWER,
         )
         super().__init__(config)
+        logging.getLogger("uvicorn.error").addFilter(_is_not_about_upgrades)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self._backend.begin_closing()
         await super().shutdown(sockets)
+        if cut_short := set(self.server_state.tasks):  # each still has its 503 to send
+            await asyncio.wait(cut_short, timeout=1)

@@ -13,7 +13,7 @@ from spanplan import logs
 from spanplan.api.access import Tenant
 from spanplan.api.exchange import body_chunks
 from spanplan.core.errors import InvalidRequest, Problem
-from spanplan.core.jobs import parse_job
+from spanplan.core.jobs import Metadata, parse_job
 from spanplan.core.kinds import KINDS
 from spanplan.core.schema import Model, file_refs
 from spanplan.core.tables.documents import load_document
@@ -34,84 +34,50 @@ IdempotencyKey = Annotated[
     ),
 ]
 
-_MOST_PROBLEMS = 20
-
-
-class _Batch(Model):
-    jobs: Annotated[list[Any], Field(min_length=1)]
-
 
 class _Observations(Model):
     observations: Annotated[list[Any], Field(min_length=1)]
     webhook_url: Any = None
+    metadata: Metadata | None = None
 
 
 async def accept_job(
-    request: Request, caller: Tenant, key: str | None, job_in: Callable[[Any, Settings], NewJob]
+    request: Request, caller: Tenant, key: str | None, job_in: Callable[[Any, Settings], NewJob], more_bytes: int = 0
 ) -> Receipt:
-    """Stores the job that `job_in` makes of the body, and calls a worker to it."""
+    """Stores the job that `job_in` makes of the body and of so many more bytes, and calls a worker to it."""
     backend, settings = caller.backend, caller.backend.settings
-    opened = await _opener(request, caller, key, as_batch=False)
+    size, opened = await received(request, caller, key, as_batch=False)
 
     def checked() -> Submission:
         data, submission = opened()
         return replace(submission, jobs=[job_in(data, settings)])
 
-    submission = await backend.check(checked)
+    submission = await backend.check(size + more_bytes, checked)
     receipt = await backend.write(intake.submit, caller.database, submission, settings.max_queued_jobs)
-    return _dispatched(caller, receipt, "job accepted", job_id=receipt.state.id, kind=submission.jobs[0].kind)
+    return dispatched(caller, receipt, "job accepted", job_id=receipt.state.id, kind=submission.jobs[0].kind)
 
 
-async def accept_batch(request: Request, caller: Tenant, key: str | None) -> Receipt:
-    backend, settings = caller.backend, caller.backend.settings
-    data, submission = await backend.check(await _opener(request, caller, key, as_batch=True))
-    items = validate(_Batch, data).jobs
-    if len(items) > settings.max_batch_jobs:
-        limit = f"{settings.max_batch_jobs} (SPANPLAN_MAX_BATCH_JOBS)"
-        raise InvalidRequest(f"{len(items)} jobs are over the limit of {limit}. Send several batches.", "jobs")
-    # Checking thousands of jobs is slow, so a retry or a full queue is answered first.
-    if earlier := await backend.write(intake.admit, caller.database, submission, len(items), settings.max_queued_jobs):
-        return earlier
-    submission = replace(submission, jobs=await backend.check_batch(_members, items, settings))
-    receipt = await backend.write_much(intake.submit, caller.database, submission, settings.max_queued_jobs)
-    return _dispatched(caller, receipt, "batch accepted", batch_id=receipt.state.id, jobs=len(items))
-
-
-async def _opener(
+async def received(
     request: Request, caller: Tenant, key: str | None, *, as_batch: bool
-) -> Callable[[], tuple[Any, Submission]]:
-    """Receives the body. The function, which is for a thread, parses it and begins a submission with no jobs."""
+) -> tuple[int, Callable[[], tuple[Any, Submission]]]:
+    """The body's size, and a function for a thread, which parses it and begins a submission with no jobs."""
     raw = b"".join([chunk async for chunk in body_chunks(request, "max_batch_mb" if as_batch else "max_body_mb")])
     is_yaml, request_id = "yaml" in request.headers.get("content-type", "").lower(), logs.request_id.get()
 
     def opened() -> tuple[Any, Submission]:
         data = load_document(raw, yaml=is_yaml, max_depth=caller.backend.settings.max_json_depth)
         meaning = json.dumps([request.scope["path"], data], sort_keys=True) if key else ""
-        return data, Submission(caller.name, [], as_batch, key, sha256(meaning.encode()).hexdigest(), request_id)
+        fingerprint = sha256(meaning.encode()).hexdigest()
+        return data, Submission(caller.name, [], as_batch, key, fingerprint, request_id, caller.key_name)
 
-    return opened
+    return len(raw), opened
 
 
-def _dispatched(caller: Tenant, receipt: Receipt, event: str, **facts: Any) -> Receipt:
+def dispatched(caller: Tenant, receipt: Receipt, event: str, **facts: Any) -> Receipt:
     if not receipt.repeated:
         caller.backend.dispatch(receipt.job_ids)
         logs.log(event, tenant=caller.name, **facts)
     return receipt
-
-
-def _members(items: list[Any], settings: Settings) -> list[NewJob]:
-    jobs, problems = [], list[Problem]()
-    for index, item in enumerate(items):
-        try:
-            job = new_job(item, settings)
-            jobs.append(replace(job, uploads={("jobs", index, *place): file for place, file in job.uploads.items()}))
-        except InvalidRequest as error:
-            problems += error.under("jobs", index).problems
-        if len(problems) >= _MOST_PROBLEMS:
-            break
-    if problems:
-        raise InvalidRequest.of(problems[:_MOST_PROBLEMS])
-    return jobs
 
 
 def continuation(parent_id: str, parent_request: str, data: Any, settings: Settings) -> NewJob:
@@ -125,6 +91,8 @@ def continuation(parent_id: str, parent_request: str, data: Any, settings: Setti
     body = validate(_Observations, {"observations": [data] if is_one else data} if is_one or is_list else data)
     earlier = old["input"].get("observations") or []
     new = old | {"input": old["input"] | {"observations": earlier + body.observations}, "webhook_url": body.webhook_url}
+    if "metadata" in body.model_fields_set:
+        new["metadata"] = body.metadata
 
     def in_body(problem: Problem) -> Problem:
         match problem.location:
@@ -134,7 +102,7 @@ def continuation(parent_id: str, parent_request: str, data: Any, settings: Setti
         return problem
 
     try:
-        return replace(new_job(new, settings), parent_id=parent_id)
+        return replace(new_job(new, settings), parent_id=parent_id, inherited=len(earlier))
     except InvalidRequest as error:
         raise InvalidRequest.of([in_body(each) for each in error.problems]) from None
 
@@ -161,4 +129,5 @@ def new_job(data: Any, settings: Settings) -> NewJob:
             cure = "Upload the file with POST /v1/files and give its id as file_id."
             raise InvalidRequest(f"The service reads no path. {cure}", *place, "path")
         uploads[*place, "file_id"] = ref.file_id
-    return NewJob(job.kind.name, job.asset_id, json.dumps(data, separators=(",", ":")), uploads, None, webhook_url)
+    document = json.dumps(data, separators=(",", ":"))
+    return NewJob(job.kind.name, job.asset_id, document, uploads, None, webhook_url, job.metadata)

@@ -9,6 +9,8 @@ from spanplan.core.limits import Limits
 from spanplan.core.schema import FileRef
 
 DEFAULT_SEED = 0
+COMPILING = "compiling numerical kernels, once for this installation"
+"""The stage that a job reports meanwhile."""
 
 Progress = Callable[[float, str], None]
 """Takes the fraction done, from 0 to 1, and a few words on the stage. It may be called often."""
@@ -33,6 +35,8 @@ class Context:
     """Where each `file_id` of the request can be read."""
     folder: Path | None = None
     """What a `path` is relative to. With None, as in the service, no path may be read."""
+    memory_bytes: float | None = None
+    """What the job may use. With None, all that the machine has."""
 
     def within(self, start: float, end: float) -> "Context":
         """The context for a part of the work that spans `start` to `end` of this one's progress."""

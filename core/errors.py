@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import lru_cache
 
 Location = tuple[str | int, ...]
 
@@ -72,10 +73,15 @@ class AnalysisFailed(Exception):
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence to follow "unknown name": the nearest known one, or else the list."""
     names = list(known)
-    by_lower = {each.lower(): each for each in names}
-    if nearest := get_close_matches(name[:200].lower(), by_lower, n=1, cutoff=0.6):
-        return f"Did you mean '{by_lower[nearest[0]]}'?"
+    if nearest := _nearest(name[:200].lower(), tuple(names)):
+        return f"Did you mean '{nearest}'?"
     if not names:
         return "None are defined."
     more = ", ..." if len(names) > _MOST_NAMES_LISTED else "."
     return f"Use one of: {', '.join(names[:_MOST_NAMES_LISTED])}{more}"
+
+
+@lru_cache(maxsize=16)  # one slip is often copied down a whole list
+def _nearest(name: str, known: tuple[str, ...]) -> str | None:
+    by_lower = {each.lower(): each for each in known}
+    return next((by_lower[each] for each in get_close_matches(name, by_lower, n=1, cutoff=0.6)), None)

@@ -1,20 +1,40 @@
 """Checks a job request and runs it. Every way into spanplan comes through here."""
 
+import json
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from threading import get_ident
-from typing import Any
+from typing import Annotated, Any
 
+from pydantic import AfterValidator
 from threadpoolctl import ThreadpoolController
 
-from spanplan.core.context import DEFAULT_SEED, Context, on_compiling
+from spanplan.core.context import COMPILING, DEFAULT_SEED, Context, on_compiling
 from spanplan.core.errors import InvalidRequest, suggest
 from spanplan.core.kinds import KINDS, Kind
 from spanplan.core.limits import Limits
+from spanplan.core.memory import size_drivers, too_large
 from spanplan.core.schema import Id, Model, Result, Whole, parts_of
 from spanplan.core.validation import validate
+
+_MOST_METADATA_BYTES = 4096
+
+
+def _small(metadata: dict[str, Any]) -> dict[str, Any]:
+    try:
+        text = json.dumps(metadata, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    except (TypeError, ValueError):
+        raise ValueError("Give only text, finite numbers, true, false, null, lists and objects.") from None
+    if (size := len(text.encode(errors="replace"))) > _MOST_METADATA_BYTES:
+        raise ValueError(
+            f"It has {size:,} bytes, and {_MOST_METADATA_BYTES:,} are allowed. Keep a reference in its place."
+        )
+    return metadata
+
+
+Metadata = Annotated[dict[str, Any], AfterValidator(_small)]
 
 
 class Envelope(Model):
@@ -26,6 +46,8 @@ class Envelope(Model):
     """The same request, seed and version give the same result. The default is 0."""
     asset_id: Id | None = None
     """The caller's own name for the bridge or network, to find its jobs by."""
+    metadata: Metadata | None = None
+    """The caller's own record, of up to 4 kB. It changes no figure, and comes back in the job, webhooks and report."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +56,7 @@ class Job:
     input: Model
     seed: int
     asset_id: str | None
+    metadata: dict[str, Any] | None = None
 
 
 def parse_job(data: Any, limits: Limits | None = None) -> Job:
@@ -46,7 +69,8 @@ def parse_job(data: Any, limits: Limits | None = None) -> Job:
         request = validate(kind.request, envelope.input, limits)
     except InvalidRequest as error:
         raise error.under("input") from None
-    return Job(kind, request, DEFAULT_SEED if envelope.seed is None else envelope.seed, envelope.asset_id)
+    seed = DEFAULT_SEED if envelope.seed is None else envelope.seed
+    return Job(kind, request, seed, envelope.asset_id, envelope.metadata)
 
 
 def run_job(job: Job, context: Context | None = None) -> Result:
@@ -60,7 +84,7 @@ def run_job(job: Job, context: Context | None = None) -> Result:
 
     def announce() -> None:
         if get_ident() == thread:
-            report(done[0], "compiling numerical kernels, once for this installation")
+            report(done[0], COMPILING)
 
     on_compiling.append(announce)
     # A threaded BLAS sums in an order that depends on the number of cores.
@@ -69,6 +93,8 @@ def run_job(job: Job, context: Context | None = None) -> Result:
             return analyse(job.input, replace(context, seed=job.seed, progress=progress))
         except InvalidRequest as error:
             raise error.under("input") from None
+        except MemoryError:
+            raise too_large("It asked for more memory than there is.", size_drivers(job.input)).under("input") from None
         finally:
             on_compiling.remove(announce)
 

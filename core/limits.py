@@ -2,9 +2,12 @@
 
 from collections.abc import Sized
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
-from pydantic import BeforeValidator, ValidationInfo
+from pydantic import ValidationError, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
+
+_FIRST_HEAD = 50
 
 
 @dataclass(frozen=True)
@@ -34,16 +37,30 @@ def limits_of(info: ValidationInfo) -> Limits:
     return info.context if isinstance(info.context, Limits) else Limits()
 
 
-def limited(name: str) -> BeforeValidator:
+def limited(name: str) -> WrapValidator:
     """Annotates a field whose length, or whose value if it is a number, the named limit caps."""
 
-    def check(value: Any, info: ValidationInfo) -> Any:
+    def check(value: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
         size = len(value) if isinstance(value, Sized) else value
         most = getattr(limits_of(info), name)
         if isinstance(size, int | float) and size > most:
             raise ValueError(
                 f"{size} is over the '{name}' limit of {most}. Make the job smaller, or have the limit raised."
             )
-        return value
+        if isinstance(value, list | dict):
+            _refuse_early(value, validate)
+        return validate(value)
 
-    return BeforeValidator(check)
+    return WrapValidator(check)
+
+
+def _refuse_early(items: list[Any] | dict[Any, Any], validate: ValidatorFunctionWrapHandler) -> None:
+    """Tries ever longer heads of a long collection, so that a slip in every item is not explained 100,000 times."""
+    size = _FIRST_HEAD
+    while 10 * size <= len(items):
+        try:
+            validate(items[:size] if isinstance(items, list) else dict(islice(items.items(), size)))
+        except ValidationError as error:
+            if any(each["loc"] for each in error.errors()):  # in an item, and not in the head as a whole
+                raise
+        size *= 10

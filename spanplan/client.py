@@ -6,7 +6,8 @@ import random
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import nullcontext
-from math import ceil, inf
+from datetime import date
+from math import ceil, inf, isnan
 from pathlib import Path
 from typing import Any, Self, TypeVar, overload
 from urllib.parse import quote
@@ -19,8 +20,12 @@ from spanplan.core.errors import InvalidRequest
 from spanplan.named_files import with_file_ids
 from spanplan.resources import (
     AcceptedBatch,
+    BatchList,
     BatchState,
+    EventList,
     Failure,
+    HistoryLink,
+    JobHistory,
     JobList,
     JobState,
     ProblemDocument,
@@ -29,6 +34,7 @@ from spanplan.resources import (
     TableList,
 )
 from spanplan.retry_after import asked_seconds
+from spanplan.tls import trusted_authorities
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 StateT = TypeVar("StateT", JobState, BatchState)
@@ -82,6 +88,7 @@ class Client:
                 base_url=self.url,
                 headers={"Authorization": f"Bearer {key}"} if key else {},
                 timeout=httpx.Timeout(timeout + _LONGEST_HOLD, connect=min(timeout, 10)),
+                verify=trusted_authorities(),
                 # An office's proxy cannot reach this machine's loopback.
                 trust_env=httpx.URL(self.url).host not in ("localhost", "127.0.0.1", "::1"),
             )
@@ -108,10 +115,17 @@ class Client:
         return self._post(JobState, "/v1/jobs", dict(request), idempotency_key, wait)
 
     def observe(
-        self, job: JobRef, observations: Iterable[Mapping[str, Any]], *, idempotency_key: str | None = None
+        self,
+        job: JobRef,
+        observations: Iterable[Mapping[str, Any]],
+        *,
+        idempotency_key: str | None = None,
+        metadata: Mapping[str, Any] | None = None,
     ) -> JobState:
         """Continues a job of any kind that takes observations: a new job from its request plus what was observed."""
-        body = {"observations": [dict(each) for each in observations]}
+        body: dict[str, Any] = {"observations": [dict(each) for each in observations]}
+        if metadata is not None:
+            body["metadata"] = dict(metadata)
         return self._post(JobState, f"{_job_path(job)}/observations", body, idempotency_key)
 
     def job(self, job: JobRef) -> JobState:
@@ -143,6 +157,16 @@ class Client:
             if page.next_cursor is None:
                 return
             query["cursor"] = page.next_cursor
+
+    def history(self, job: JobRef) -> list[HistoryLink]:
+        """The jobs that this one continues, from the first on, each with the observations that it added."""
+        return _parsed(JobHistory, self._call("GET", f"{_job_path(job)}/history")).jobs
+
+    def events(self, after: str | None = None, *, limit: int = 100, wait: int = 0) -> EventList:
+        """The `events` that follow a cursor, and the `next_cursor` to keep. It waits so many seconds for the first."""
+        query: dict[str, Any] = {"limit": limit} | ({} if after is None else {"after": after})
+        headers = {"Prefer": f"wait={min(wait, _LONGEST_HOLD)}"}
+        return _parsed(EventList, self._call("GET", "/v1/events", headers=headers, params=query))
 
     @overload
     def result(self, job: JobRef) -> dict[str, Any]: ...
@@ -199,9 +223,49 @@ class Client:
         self._call("DELETE", _path("files", file))
 
     def submit_batch(
-        self, requests: Iterable[Mapping[str, Any]], *, idempotency_key: str | None = None
+        self,
+        requests: Iterable[Mapping[str, Any]],
+        *,
+        idempotency_key: str | None = None,
+        webhook_url: str | None = None,
     ) -> AcceptedBatch:
-        return self._post(AcceptedBatch, "/v1/batches", {"jobs": [dict(each) for each in requests]}, idempotency_key)
+        return self._post_batch({"jobs": [dict(each) for each in requests]}, idempotency_key, webhook_url)
+
+    def submit_table(
+        self,
+        template: Mapping[str, Any],
+        rows: Iterable[Mapping[str, Any]] | Mapping[str, Any] | StoredFile | str | os.PathLike[str],
+        *,
+        id_column: str = "id",
+        idempotency_key: str | None = None,
+        webhook_url: str | None = None,
+    ) -> AcceptedBatch:
+        """One job for each row, from a job in which `{"$column": "strength"}` stands for the row's cell.
+
+        `rows` are dicts, a pandas data frame, the path of a table to upload, an upload, or `{"file_id", "sheet", ...}`.
+        """
+        given: Any = self.upload(rows) if isinstance(rows, str | os.PathLike) else rows
+        if isinstance(given, StoredFile):
+            given = {"file_id": given.id}
+        elif not isinstance(given, Mapping):
+            records = given.to_dict("records") if hasattr(given, "to_dict") else given
+            given = [{str(name): _cell(value) for name, value in row.items()} for row in records]
+        body = {"template": dict(template), "rows": given, "id_column": id_column}
+        return self._post_batch(body, idempotency_key, webhook_url)
+
+    def summary(self, batch: BatchRef) -> str:
+        """As CSV: a row for each job in the order given, with its status and headline figures."""
+        return self._call("GET", f"{_path('batches', batch)}/tables/summary.csv").text
+
+    def batches(self) -> Iterator[BatchState]:
+        """All of them, newest first."""
+        query: dict[str, Any] = {"limit": 200}
+        while True:
+            page = _parsed(BatchList, self._call("GET", "/v1/batches", params=query))
+            yield from page.batches
+            if page.next_cursor is None:
+                return
+            query["cursor"] = page.next_cursor
 
     def batch(self, batch: BatchRef) -> BatchState:
         return _parsed(BatchState, self._call("GET", _path("batches", batch)))
@@ -213,6 +277,11 @@ class Client:
 
     def cancel_batch(self, batch: BatchRef) -> BatchState:
         return _parsed(BatchState, self._call("POST", f"{_path('batches', batch)}/cancel"))
+
+    def _post_batch(self, body: dict[str, Any], key: str | None, webhook_url: str | None) -> AcceptedBatch:
+        return self._post(
+            AcceptedBatch, "/v1/batches", body | ({"webhook_url": webhook_url} if webhook_url else {}), key
+        )
 
     def _post(self, model: type[ModelT], path: str, body: object, key: str | None, wait: int = 0) -> ModelT:
         headers = {"Content-Type": "application/json", "Idempotency-Key": key or uuid4().hex, "Prefer": f"wait={wait}"}
@@ -286,6 +355,13 @@ def _path(collection: str, item: JobState | BatchState | StoredFile | str) -> st
 
 def _job_path(job: JobRef) -> str:
     return _path("jobs", job)
+
+
+def _cell(value: Any) -> Any:
+    """A data frame has NaN for an empty cell, and dates of its own, which JSON has not."""
+    if isinstance(value, float) and isnan(value):
+        return None
+    return value.isoformat() if isinstance(value, date) else value
 
 
 def _plain(value: Any) -> Any:

@@ -78,6 +78,7 @@ class JobLinks(Resource):
     report: str
     tables: str
     cancel: str
+    history: str | None = None
     geojson: str | None = None
     """The bridges of a `portfolio` job."""
     parent: str | None = None
@@ -88,6 +89,14 @@ class WebhookState(Resource):
     url: str
     status: Literal["pending", "delivered", "failed"]
     attempts: int
+
+
+class UsedFile(Resource):
+    """An upload as it was when the job was accepted."""
+
+    id: str
+    name: str | None
+    sha256: str | None
 
 
 class JobState(Resource):
@@ -109,6 +118,14 @@ class JobState(Resource):
     batch_id: str | None
     webhook: WebhookState | None
     links: JobLinks
+    submitted_by: str | None = None
+    """The name of the key that submitted it, or the key's id if it has no name."""
+    version: str | None = None
+    """Of the spanplan that accepted it. Its result names the one that computed it."""
+    files: list[UsedFile] = []
+    """The uploads that it reads, and the table that it is a row of."""
+    metadata: dict[str, Any] | None = None
+    """The caller's own, from the request."""
 
     @property
     def finished(self) -> bool:
@@ -122,10 +139,53 @@ class JobList(Resource):
     """Pass it as `cursor` for the next page. Null on the last."""
 
 
+class HistoryLink(Resource):
+    """One job of a chain. Of a deleted one, only its place in the chain and its observations are left."""
+
+    id: str
+    status: Literal[Status, "deleted"]
+    parent_id: str | None
+    observations: list[dict[str, Any]] | None
+    """Those that it added. Null where a job was deleted before spanplan kept histories."""
+    continuations: list[str]
+    """The ids of the jobs that continue it."""
+    kind: str | None = None
+    asset_id: str | None = None
+    created_at: datetime | None = None
+    finished_at: datetime | None = None
+    submitted_by: str | None = None
+    version: str | None = None
+    files: list[UsedFile] = []
+    metadata: dict[str, Any] | None = None
+
+
+class JobHistory(Resource):
+    jobs: list[HistoryLink]
+    """From the first of the chain to the one that was asked about."""
+
+
+class Event(Resource):
+    type: str
+    """`job.succeeded`, `job.failed`, `job.cancelled` or `job.deleted`. Pass over any other."""
+    job_id: str
+    asset_id: str | None
+    batch_id: str | None
+    at: datetime
+
+
+class EventList(Resource):
+    events: list[Event]
+    """Oldest first."""
+    next_cursor: str
+    """Keep it, and pass it as `after` for what follows."""
+
+
 class BatchLinks(Resource):
     self: str
     jobs: str
     cancel: str
+    summary: str | None = None
+    """A CSV table with a row for each job."""
 
 
 class BatchState(Resource):
@@ -136,10 +196,19 @@ class BatchState(Resource):
     counts: dict[Status, int]
     created_at: datetime
     links: BatchLinks
+    warnings: list[str] = []
+    """What was assumed in reading its table of rows."""
+    webhook: WebhookState | None = None
 
     @property
     def finished(self) -> bool:
         return self.status not in UNFINISHED
+
+
+class BatchList(Resource):
+    batches: list[BatchState]
+    """Newest first."""
+    next_cursor: str | None
 
 
 class AcceptedBatch(BatchState):

@@ -1,6 +1,7 @@
 """What an operator can set, each as a `SPANPLAN_*` variable. docs/operations.md explains them."""
 
 import os
+import re
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -16,6 +17,9 @@ PREFIX = "SPANPLAN_"
 MB = 2**20
 _SHORTEST_SECRET = 24
 _CLIENT_VARIABLES = ("SPANPLAN_URL", "SPANPLAN_API_KEY")
+# Kubernetes describes each service in every container's environment, and ours may well be called spanplan.
+_SERVICE_LINK = re.compile(r".*_(SERVICE_HOST|SERVICE_PORT(_.+)?|PORT_[0-9]+_(TCP|UDP|SCTP)(_.+)?)")
+_LINKED_PORT = "tcp://"
 
 
 class Settings(BaseSettings):
@@ -36,10 +40,13 @@ class Settings(BaseSettings):
     database_timeout_seconds: PositiveFloat = 10
     broker_url: str | None = Field(default=None, repr=False)
     queue: str = "spanplan"
+    open_metrics: bool = False
 
     workers: int | None = Field(default=None, ge=0, le=1024)
     job_threads: PositiveInt | None = None
     warm_up: bool = True
+    portable_kernels: bool = False
+    short_job_seconds: float = Field(default=10, ge=0)
     lease_seconds: PositiveFloat = 30
     sweep_seconds: PositiveFloat = 2
     shutdown_seconds: float = Field(default=8, ge=0)
@@ -65,6 +72,11 @@ class Settings(BaseSettings):
 
     log_format: Literal["json", "text"] | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_a_service_link(cls, value: Any) -> Any:
+        return cls.model_fields["port"].default if str(value).startswith(_LINKED_PORT) else value
 
     @field_validator("webhook_hosts", mode="before")
     @classmethod
@@ -120,4 +132,7 @@ def variable_names() -> list[str]:
 def unknown_variables() -> list[str]:
     """The `SPANPLAN_*` variables that are set but mean nothing, which are likely to be misspelt."""
     known = {*variable_names(), *_CLIENT_VARIABLES}
-    return sorted(name for name in os.environ if name.startswith(PREFIX) and name not in known)
+    links = {
+        name for name, value in os.environ.items() if _SERVICE_LINK.fullmatch(name) or value.startswith(_LINKED_PORT)
+    }
+    return sorted(name for name in os.environ if name.startswith(PREFIX) and name not in known | links)

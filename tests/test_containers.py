@@ -2,6 +2,7 @@
 
 import os
 import runpy
+import subprocess
 import sys
 from contextlib import contextmanager
 from math import inf
@@ -14,6 +15,7 @@ import pytest
 
 from spanplan.core import compiled, kernel_cache, quota, threads
 from spanplan.core.quota import Quota
+from spanplan.portable_kernels import choose_target
 from spanplan.settings import MB, Settings
 
 V1 = "5:memory:/docker/a1\n4:cpuset:/\n3:cpu,cpuacct:/docker/a1\n0::/docker/a1\n"
@@ -148,3 +150,30 @@ def test_a_damaged_kernel_is_compiled_again(site, pattern):
     file = next(site.rglob(pattern))
     file.write_bytes(file.read_bytes()[:40])
     assert [is_loaded(site), is_loaded(site)] == [False, True]
+
+
+@pytest.mark.parametrize(("lacking", "target"), [("", "x86-64-v3"), ("avx2", None)])
+def test_portable_kernels_are_chosen_only_where_the_processor_can_run_them(tmp_path, monkeypatch, lacking, target):
+    flags = "fpu sse4_2 avx avx2 bmi1 bmi2 f16c fma abm movbe xsave avx512f".replace(lacking, "")
+    (tmp_path / "cpuinfo").write_text(f"flags\t: {flags}\n")
+    monkeypatch.setattr(os, "environ", {"SPANPLAN_PORTABLE_KERNELS": "true"})
+    choose_target(tmp_path / "cpuinfo")
+    assert os.environ.get("NUMBA_CPU_NAME") == target
+
+
+@pytest.mark.skipif(
+    not Path("/proc/cpuinfo").exists() or "avx2" not in Path("/proc/cpuinfo").read_text(), reason="no AVX2"
+)
+@pytest.mark.parametrize("portable", [True, False])
+def test_only_a_portable_kernel_is_loaded_on_another_processor(tmp_path, portable):
+    (tmp_path / "sums.py").write_text(SOURCE)
+    script = """
+import sys, llvmlite.binding as llvm, spanplan.portable_kernels as portable
+portable.choose_target()
+llvm.get_host_cpu_name = lambda: sys.argv[1]
+from sums import doubled
+print(doubled(21), len(doubled.stats.cache_hits))
+"""
+    options = {"cwd": tmp_path, "env": os.environ | {"SPANPLAN_PORTABLE_KERNELS": str(portable)}, "text": True}
+    runs = [subprocess.check_output([sys.executable, "-c", script, name], **options) for name in ("haswell", "znver1")]
+    assert runs == ["42 0\n", f"42 {portable:d}\n"]

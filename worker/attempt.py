@@ -10,9 +10,10 @@ from tempfile import TemporaryDirectory
 from threading import Event, Thread
 from typing import Any, Self, TypeVar
 
+from spanplan.core.errors import InvalidRequest
 from spanplan.logs import log
 from spanplan.resources import Failure
-from spanplan.settings import Settings
+from spanplan.settings import MB, Settings
 from spanplan.store import queries, transitions, uploads
 from spanplan.store.database import Database
 from spanplan.store.errors import NotFound, Unavailable
@@ -56,6 +57,8 @@ class _Heartbeat:
             stage = "".join(filter(str.isprintable, step.stage[:200]))  # it may quote the caller
             try:
                 self.lost = not self._renew(step.fraction, stage)
+            except InvalidRequest:  # a database that is not UTF8 cannot hold those words
+                self._step = Step(step.fraction, stage.encode("ascii", "replace").decode())
             except Exception as error:  # the work goes on, and is kept if the job is still ours afterwards
                 if not (failing or isinstance(error, Unavailable)):  # the sweeper logs an outage
                     log("heartbeat failed", logging.WARNING, trace=True)
@@ -73,38 +76,49 @@ def run_attempt(
     hand_back: Event,
 ) -> None:
     """`share_cores` is told whether other jobs wait, and gives this one's threads. `hand_back` ends it early."""
-    facts: dict[str, Any] = {"job_id": claim.job_id, "request_id": claim.request_id, "attempt": claim.attempt}
-    log("job started", **facts)
+    log("job started", **_facts(claim))
     began = time.monotonic()
     with _Heartbeat(database, claim, settings.lease_seconds) as heartbeat, ExitStack() as cleanup:
         try:
-            order = _patiently(partial(_order, database, settings, claim, share_cores, cleanup), hand_back)
+            order = patiently(partial(order_for, database, settings, claim.job_id, share_cores, cleanup), hand_back)
             outcome = runner.run(order, heartbeat.report, lambda: not (heartbeat.lost or hand_back.is_set()))
         except (NotFound, Unavailable):
             outcome = None
         except OSError as error:
             failure = Failure.of("worker_fault", f"The worker could not prepare the job: {error.strerror}.")
             outcome = Failed(failure, may_retry=True)
-        event, store = _ending(database, settings, claim, outcome)
-        kept = _patiently(store, hand_back)
-    facts["seconds"] = round(time.monotonic() - began, 3)
+        store_ending(database, settings, claim, outcome, began, hand_back)
+
+
+def store_ending(
+    database: Database, settings: Settings, claim: Claim, outcome: Done | Failed | None, began: float, give_up: Event
+) -> None:
+    """Stores and logs how an attempt ended. `began` is by the monotonic clock."""
+    event, store = _ending(database, settings, claim, outcome)
+    kept = patiently(store, give_up)
+    facts: dict[str, Any] = _facts(claim) | {"seconds": round(time.monotonic() - began, 3)}
     if isinstance(outcome, Failed):
         facts |= {"code": outcome.failure.code, "traceback": outcome.trace}
     level = logging.WARNING if isinstance(outcome, Failed) else logging.INFO
     log(event if kept else "attempt dropped", level, **facts)
 
 
-def _order(
-    database: Database, settings: Settings, claim: Claim, share_cores: Callable[[bool], int], cleanup: ExitStack
+def _facts(claim: Claim) -> dict[str, Any]:
+    return {"job_id": claim.job_id, "request_id": claim.request_id, "attempt": claim.attempt}
+
+
+def order_for(
+    database: Database, settings: Settings, job_id: str, share_cores: Callable[[bool], int], cleanup: ExitStack
 ) -> Order:
-    found = queries.request_to_run(database, claim.job_id)
+    """What a child needs to run a stored job. Its uploads stay on disk until `cleanup` ends."""
+    found = queries.request_to_run(database, job_id)
     threads = share_cores(found.others_wait)
-    files = uploads.used_by(database, claim.job_id) if found.has_uploads else []
+    files = uploads.used_by(database, job_id) if found.has_uploads else []
     # Windows cannot delete a file that is open, in a virus scanner for one.
     folder = partial(TemporaryDirectory, prefix="spanplan-job-", ignore_cleanup_errors=True)
     scratch = Path(cleanup.enter_context(folder())) if files else None
     paths = {file.id: uploads.copy_out(database, file, scratch) for file in files if scratch}
-    return Order(found.document, settings.limit, threads, paths, scratch)
+    return Order(found.document, settings.limit, threads, settings.max_job_memory_mb * MB, paths, scratch)
 
 
 def _ending(
@@ -120,7 +134,7 @@ def _ending(
     return "job failed", partial(transitions.fail, database, claim, outcome.failure)
 
 
-def _patiently(action: Callable[[], T], give_up: Event) -> T:
+def patiently(action: Callable[[], T], give_up: Event) -> T:
     """Outlasts a database outage, so that no finished work is thrown away."""
     while True:
         try:

@@ -9,34 +9,37 @@ import time
 import traceback
 from contextlib import suppress
 from queue import SimpleQueue
-from threading import Lock, Thread
+from threading import Event, Lock, Thread
 from typing import IO
 
 from spanplan.core.context import Context
 from spanplan.core.errors import AnalysisFailed, InvalidRequest
 from spanplan.core.jobs import parse_job, result_data, run_job
 from spanplan.core.kinds import KINDS
+from spanplan.core.memory import OutOfMemory, size_drivers
 from spanplan.examples import example
 from spanplan.resources import Failure
-from spanplan.worker.messages import Done, Failed, Order, Started, Step, received, send
+from spanplan.worker.messages import Computing, Done, Failed, Order, Started, Step, Stop, received, send
 
 _SECONDS_BETWEEN_STEPS = 0.05
 
 
-class _OrderWaiting(BaseException):
-    """Ends a warm-up early. It is no Exception, so that an analysis does not catch it."""
+class _Dropped(BaseException):
+    """Ends a warm-up or a job early. It is no Exception, so that an analysis does not catch it."""
 
 
 class _Reporter:
     """Passes on progress, never backwards and not too often. An analysis may call it from several threads."""
 
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream = stream
+    def __init__(self, stream: IO[bytes], stop: Event) -> None:
+        self._stream, self._stop = stream, stop
         self._lock = Lock()
         self._last = Step(0, "")
         self._quiet_until = 0.0
 
     def __call__(self, fraction: float, stage: str) -> None:
+        if self._stop.is_set():
+            raise _Dropped
         with self._lock:
             if stage != self._last.stage or time.monotonic() >= self._quiet_until:
                 self._last = Step(min(1.0, max(self._last.fraction, float(fraction))), stage)
@@ -44,19 +47,33 @@ class _Reporter:
                 send(self._stream, self._last)
 
 
-def _compute(order: Order, report: _Reporter) -> Done | Failed:
-    report(0, "starting")
-    context = Context(progress=report, threads=order.threads, limits=order.limits, uploads=order.uploads)
+def _compute(order: Order, answers: IO[bytes], stop: Event) -> Done | Failed | Stop:
+    report = _Reporter(answers, stop)
+    context = Context(
+        progress=report,
+        threads=order.threads,
+        limits=order.limits,
+        uploads=order.uploads,
+        folder=order.folder,
+        memory_bytes=order.memory_bytes,
+    )
     try:
-        result = run_job(parse_job(json.loads(order.request), order.limits), context)
-        return Done(json.dumps(result_data(result), allow_nan=False, separators=(",", ":")))
+        report(0, "starting")
+        job = parse_job(json.loads(order.request), order.limits)
+        _ = job.kind.analyse  # imports its libraries
+        send(answers, Computing(size_drivers(job.input)))
+        return Done(json.dumps(result_data(run_job(job, context)), allow_nan=False, separators=(",", ":")))
+    except _Dropped:
+        return Stop()
+    except OutOfMemory as error:
+        return Failed.out_of_memory(error)
     except InvalidRequest as error:
         return Failed(Failure.of_invalid(error))
     except AnalysisFailed as error:
         return Failed(Failure.of("analysis_failed", str(error)))
     except MemoryError:
-        detail = "The analysis asked for more memory than the worker has. Make the job smaller."
-        return Failed(Failure.of("memory_limit", detail), may_retry=True)
+        detail = "The request or its result does not fit in the worker's memory. Split the job."
+        return Failed(Failure.of("memory_limit", detail))
     except Exception as error:
         detail = f"The analysis met a fault in spanplan ({type(error).__name__}). The worker's log has the details."
         return Failed(Failure.of("internal_error", detail), trace=traceback.format_exc())
@@ -67,18 +84,22 @@ def _warm_up(kind: str, orders: SimpleQueue[Order]) -> None:
 
     def give_way(fraction: float, stage: str) -> None:
         if not orders.empty():
-            raise _OrderWaiting
+            raise _Dropped
 
     # Whatever is wrong here will be reported by the first real job that meets it.
     with suppress(Exception):
         run_job(parse_job(example(kind)), Context(progress=give_way))
 
 
-def _take_orders(stream: IO[bytes], orders: SimpleQueue[Order]) -> None:
+def _take_orders(stream: IO[bytes], orders: SimpleQueue[Order], stop: Event) -> None:
     scratch = None
-    for order in received(stream):
-        scratch = order.scratch
-        orders.put(order)
+    for message in received(stream):
+        if isinstance(message, Stop):
+            stop.set()
+            continue
+        stop.clear()
+        scratch = message.scratch
+        orders.put(message)
     # The worker is gone, and nobody would read the result.
     if scratch:
         shutil.rmtree(scratch, ignore_errors=True)
@@ -98,20 +119,21 @@ def _private_streams() -> tuple[IO[bytes], IO[bytes]]:
 
 def main() -> None:
     # A signal to the whole group is the worker's to act on: it lets the job finish, or hands it back.
-    for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGBREAK", signal.SIGINT)):
-        signal.signal(number, signal.SIG_IGN)
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):
+        signal.signal(getattr(signal, name, signal.SIGINT), signal.SIG_IGN)
     incoming, answers = _private_streams()
     orders: SimpleQueue[Order] = SimpleQueue()
-    Thread(target=_take_orders, args=(incoming, orders), daemon=True).start()
+    stop = Event()
+    Thread(target=_take_orders, args=(incoming, orders, stop), daemon=True).start()
     cold = list(KINDS) if "--warm-up" in sys.argv else []
     with suppress(OSError):  # a broken pipe, which Windows reports as an invalid argument
         send(answers, Started(os.getpid()))
         while True:
-            with suppress(_OrderWaiting):
+            with suppress(_Dropped):
                 while cold and orders.empty():
                     _warm_up(cold[0], orders)
                     del cold[0]
-            send(answers, _compute(orders.get(), _Reporter(answers)))
+            send(answers, _compute(orders.get(), answers, stop))
     os._exit(0)
 
 

@@ -51,5 +51,7 @@ def consume(settings: Settings, pool: Pool) -> int:
         redirect_stdouts=False,
         quiet=True,
     )
+    # Celery would answer SIGHUP by ending the worker, to start it again at an exit that `leave` skips.
+    worker._isatty = True
     worker.start()
     return int(worker.exitcode or 0)

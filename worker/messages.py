@@ -2,11 +2,13 @@
 
 import pickle
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
+from spanplan.core.errors import Problem
 from spanplan.core.limits import Limits
+from spanplan.core.memory import OutOfMemory
 from spanplan.resources import Failure
 
 
@@ -15,9 +17,17 @@ class Order:
     request: str
     limits: Limits
     threads: int
-    uploads: dict[str, Path]
-    scratch: Path | None
+    memory_bytes: float
+    uploads: dict[str, Path] = field(default_factory=dict)
+    scratch: Path | None = None
     """The folder that holds the uploads, for the child to remove if it is orphaned."""
+    folder: Path | None = None
+    """What paths are relative to, where they are allowed."""
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Asks the child to drop its job at the next step. Sent back, it says that it has."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,14 @@ class Started:
     """The child's first message. In a Windows virtual environment, the process that was started is only a launcher."""
 
     pid: int
+
+
+@dataclass(frozen=True)
+class Computing:
+    """The request is read and its libraries are loaded."""
+
+    drivers: Problem
+    """The inputs to name if it runs out of memory."""
 
 
 @dataclass(frozen=True)
@@ -44,8 +62,12 @@ class Failed:
     may_retry: bool = False
     trace: str | None = None
 
+    @classmethod
+    def out_of_memory(cls, error: OutOfMemory, may_retry: bool = False) -> "Failed":
+        return cls(Failure.of("memory_limit", str(error), errors=Failure.of_invalid(error).errors), may_retry)
 
-def send(stream: IO[bytes], message: Order | Started | Step | Done | Failed) -> None:
+
+def send(stream: IO[bytes], message: Order | Stop | Started | Computing | Step | Done | Failed) -> None:
     stream.write(pickle.dumps(message))
     stream.flush()
 

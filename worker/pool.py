@@ -10,11 +10,12 @@ from typing import Self
 from spanplan.background import Chore
 from spanplan.core.threads import usable_cores
 from spanplan.logs import log
-from spanplan.settings import Settings
+from spanplan.settings import MB, Settings
 from spanplan.store import transitions, upkeep
 from spanplan.store.database import Database, new_id
 from spanplan.store.errors import Unavailable
 from spanplan.worker.attempt import run_attempt
+from spanplan.worker.express import Express
 from spanplan.worker.messages import Failed, Order
 from spanplan.worker.runner import Runner
 
@@ -22,6 +23,7 @@ _SECONDS_BETWEEN_REVIVALS = 1
 _SECONDS_TO_HAND_BACK = 1.5
 _REPORTS_TO_MISS = 3
 _SECONDS_TO_REPORT = 2
+_SECONDS_UNTIL_STUCK = 2
 
 
 class Pool:
@@ -39,7 +41,11 @@ class Pool:
         self._calls = 1
         self._idle = 0
         self._claiming = Lock()
-        self._claims: list[transitions.Claim] = []
+        self._claims: dict[transitions.Claim, float] = {}
+        """Each with the time at which it began."""
+        self._call = new_id()
+        """Names the next claim. It is kept until the database has answered."""
+        self._express = Express(database, settings, self._is_stuck, lambda: not (self._stop_by or self._is_reserved()))
         self._stop_by: float | None = None
         self._hand_back = Event()
 
@@ -48,6 +54,7 @@ class Pool:
             slot.start()
         self._report_alive()
         self._presence.__enter__()
+        self._express.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -55,6 +62,7 @@ class Pool:
         self._join(self.stop_claiming())
         self._hand_back.set()
         self._join(time.monotonic() + _SECONDS_TO_HAND_BACK)
+        self._express.__exit__()
         self._presence.__exit__()
         with Chore("farewell", lambda: upkeep.report_gone(self._database, self.name), seconds=None):
             pass
@@ -96,7 +104,7 @@ class Pool:
 
     def _try_child(self, runner: Runner) -> None:
         """A sound child refuses an empty request. One that cannot start would use up the attempts of every job."""
-        empty = Order("{}", self._settings.limit, 1, {}, None)
+        empty = Order("{}", self._settings.limit, 1, self._settings.max_job_memory_mb * MB)
         outcome = runner.run(empty, lambda _: None, lambda: not self._stop_by)
         if isinstance(outcome, Failed) and outcome.failure.code == "worker_crashed":
             raise ChildProcessError(outcome.failure.detail)
@@ -121,19 +129,29 @@ class Pool:
             if self._stop_by or self._is_reserved():
                 self._set_fit(True)
                 return False
-            claim = transitions.claim(self._database, self._settings.lease_seconds, worker_is_empty=not self._claims)
+            lease, is_empty = self._settings.lease_seconds, not self._claims
+            claim = transitions.claim(self._database, lease, worker_is_empty=is_empty, call=self._call)
+            self._call = new_id()
             self._set_fit(True)
             if claim is None:
                 return False
-            self._claims.append(claim)
+            self._claims[claim] = time.monotonic()
         try:
             run_attempt(self._database, self._settings, claim, runner, self._share_cores, self._hand_back)
         finally:
-            self._claims.remove(claim)
+            del self._claims[claim]
         return True
 
     def _is_reserved(self) -> bool:
-        return any(claim.run_alone for claim in self._claims)
+        return any(claim.run_alone for claim in list(self._claims))
+
+    def _is_stuck(self) -> bool:
+        """Whether every slot has been on its job for a while."""
+        starts = list(self._claims.values())
+        is_full = bool(self._settings.short_job_seconds and starts) and len(starts) >= len(self._slots) - len(
+            self._unfit
+        )
+        return is_full and time.monotonic() - max(starts) > _SECONDS_UNTIL_STUCK
 
     def _share_cores(self, others_wait: bool) -> int:
         """With a backlog, cores do more good on other jobs than on threads of this one."""

@@ -12,32 +12,49 @@ from threading import Thread
 
 import psutil
 
+from spanplan.core.environment import child_environment
+from spanplan.core.errors import Problem
+from spanplan.core.memory import UNKNOWN_DRIVERS, too_large
 from spanplan.resources import Failure
-from spanplan.settings import MB, PREFIX, Settings
-from spanplan.worker.messages import Done, Failed, Order, Started, Step, received, send
+from spanplan.settings import MB, Settings
+from spanplan.worker.messages import Computing, Done, Failed, Order, Started, Step, Stop, received, send
 
 _SECONDS_BETWEEN_CHECKS = 0.05
 _SECONDS_TO_DIE = 5
+_SECONDS_TO_STOP = 1  # about what a new child would cost
+_LEFT_BEHIND = 0.1  # of the memory limit: a job that began with so much of others' in its child gets a new one
 _SECONDS_TO_START = 300
 """A child that is compiling kernels cannot begin the job, and that time is not the job's."""
 
 
 class _Child:
     def __init__(self, warm_up: bool) -> None:
-        secret = (PREFIX, "PGPASSWORD")
-        environment = {name: value for name, value in os.environ.items() if not name.startswith(secret)}
+        environment = child_environment()
         environment |= {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
         # A new interpreter and no fork, which numba's and the database's threads would not survive.
         command = [sys.executable, "-P", "-m", "spanplan.worker.child", *["--warm-up"] * warm_up]
         self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
-        self.messages: SimpleQueue[Step | Done | Failed | None] = SimpleQueue()
+        self.messages: SimpleQueue[Computing | Step | Done | Failed | Stop | None] = SimpleQueue()
         """None follows the last."""
+        self.least_memory: int | None = None
+        """Resident bytes as its first job began."""
         self._watched = psutil.Process(self.process.pid)
         Thread(target=self._read, name="child reader", daemon=True).start()
 
-    def give(self, order: Order) -> None:
+    def give(self, order: Order | Stop) -> Thread:
         """Writes from another thread, since a stuck child would block the one that must kill it."""
-        Thread(target=self._write, args=(order,), name="child writer", daemon=True).start()
+        (writer := Thread(target=self._write, args=(order,), name="child writer", daemon=True)).start()
+        return writer
+
+    def stop(self) -> Done | Failed | Stop | None:
+        """Asks it to drop its job. Gives its last word on the job, or None if it must be killed instead."""
+        deadline = time.monotonic() + _SECONDS_TO_STOP
+        self.give(Stop()).join(_SECONDS_TO_STOP)
+        with suppress(Empty):
+            while (left := deadline - time.monotonic()) > 0:
+                if not isinstance(message := self.messages.get(timeout=left), Computing | Step):
+                    return message
+        return None
 
     def memory(self) -> int:
         """Resident bytes. A limit on address space would count what threads and compilers only reserve."""
@@ -65,7 +82,7 @@ class _Child:
         with suppress(OSError):
             self.process.stdin.close()
 
-    def _write(self, order: Order) -> None:
+    def _write(self, order: Order | Stop) -> None:
         assert self.process.stdin is not None
         with suppress(OSError, ValueError):  # the reader reports the child's death
             send(self.process.stdin, order)
@@ -88,6 +105,8 @@ class Runner:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._child: _Child | None = None
+        self.is_computing = False
+        """Whether the child has got as far as the job's own work."""
 
     def keep_warm(self) -> _Child:
         """The child, started anew if it has died."""
@@ -97,26 +116,33 @@ class Runner:
         return self._child
 
     def close(self) -> None:
-        if self._child is not None:
-            self._child.kill()
-            self._child = None
+        child, self._child = self._child, None
+        if child is not None:
+            child.kill()
 
-    def run(self, order: Order, report: Callable[[Step], None], wanted: Callable[[], bool]) -> Done | Failed | None:
-        """The outcome, or None if it stopped being wanted first."""
-        child, outcome = self.keep_warm(), None
+    def memory(self) -> int:
+        """The child's resident bytes."""
+        return self._child.memory() if self._child else 0
+
+    def run(
+        self, order: Order, report: Callable[[Step], None], wanted: Callable[[], bool], *, gently: bool = False
+    ) -> Done | Failed | None:
+        """The outcome, or None if it stopped being wanted first. To stop `gently` is to keep the child if possible."""
+        child = self.keep_warm()
+        outcome: Done | Failed | Stop | None = None
+        self.is_computing = False
         try:
-            outcome = self._watch(child, order, report, wanted)
-            return outcome
+            outcome = self._watch(child, order, report, wanted) or (child.stop() if gently else None)
+            return None if isinstance(outcome, Stop) else outcome
         finally:
-            interrupted = outcome is None or (isinstance(outcome, Failed) and outcome.may_retry)
             # What one job leaves in memory must not count against the next.
-            if interrupted or child.memory() > self._settings.max_job_memory_mb * MB / 2:
+            if outcome is None or child.memory() > order.memory_bytes / 2:
                 self.close()
 
     def _watch(
         self, child: _Child, order: Order, report: Callable[[Step], None], wanted: Callable[[], bool]
     ) -> Done | Failed | None:
-        settings = self._settings
+        settings, drivers, left_behind = self._settings, UNKNOWN_DRIVERS, 0
         child.give(order)
         checked = last_awake = time.monotonic()
         started = checked + _SECONDS_TO_START
@@ -125,29 +151,34 @@ class Runner:
                 message = child.messages.get(timeout=_SECONDS_BETWEEN_CHECKS)
                 if message is None:
                     return _crashed(_cause_of_death(child))
-                if not isinstance(message, Step):
+                if isinstance(message, Done | Failed):
                     return message
                 started = min(started, time.monotonic())
-                report(message)
+                if isinstance(message, Computing):
+                    self.is_computing, drivers, memory = True, message.drivers, child.memory()
+                    child.least_memory = child.least_memory or memory
+                    left_behind = memory - child.least_memory
+                elif isinstance(message, Step):
+                    report(message)
             now = time.monotonic()
             if now - checked < _SECONDS_BETWEEN_CHECKS:
                 continue
             checked = now
             last_awake = last_awake if child.is_frozen() else now
             if now - last_awake > settings.lease_seconds:
+                self.close()
                 return _crashed("was frozen")
-            if child.memory() > settings.max_job_memory_mb * MB:
-                limit = f"{settings.max_job_memory_mb} MB (SPANPLAN_MAX_JOB_MEMORY_MB)"
-                return Failed(_over("memory", limit), may_retry=True)
+            if child.memory() > order.memory_bytes:
+                self.close()
+                cause = f"It passed the memory limit of {order.memory_bytes / MB:,.0f} MB (SPANPLAN_MAX_JOB_MEMORY_MB)."
+                error = too_large(cause, Problem(("input", *drivers.location), drivers.message))
+                return Failed.out_of_memory(error, may_retry=left_behind > _LEFT_BEHIND * order.memory_bytes)
             if now - started > settings.max_job_seconds:
                 self.close()
-                return Failed(_over("time", f"{settings.max_job_seconds:g} s (SPANPLAN_MAX_JOB_SECONDS)"))
+                limit = f"{settings.max_job_seconds:g} s (SPANPLAN_MAX_JOB_SECONDS)"
+                detail = f"The job passed the time limit of {limit}. Make it smaller, or have the limit raised."
+                return Failed(Failure.of("time_limit", detail))
         return None
-
-
-def _over(what: str, limit: str) -> Failure:
-    detail = f"The job passed the {what} limit of {limit}. Make it smaller, or have the limit raised."
-    return Failure.of(f"{what}_limit", detail)
 
 
 def _crashed(how: str) -> Failed:

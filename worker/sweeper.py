@@ -7,12 +7,13 @@ from collections.abc import Callable, Sequence
 from spanplan.background import Chore
 from spanplan.logs import log
 from spanplan.settings import Settings
-from spanplan.store import queries, transitions, upkeep
+from spanplan.store import history, queries, transitions, upkeep, uploads
 from spanplan.store.database import Database
 from spanplan.store.errors import Unavailable
 
 _MOST_DISPATCHED = 32
 _SWEEPS_BETWEEN_TIDYING = 30
+_TIMEOUTS_OF_SILENCE = 6  # of the database: an upload that has stored nothing for so long is dead
 
 
 class Sweeper(Chore):
@@ -56,9 +57,11 @@ class Sweeper(Chore):
         self._sweeps_until_tidying -= 1
         if self._sweeps_until_tidying > 0:
             return
-        upkeep.remove_broken_uploads(self._database)
         days = self._settings.retention_days
-        if days is not None and (removed := upkeep.remove_expired(self._database, days)):
-            log("old jobs removed", count=removed)  # there may be more, for the next sweep
+        removed = days is not None and upkeep.remove_expired(self._database, days)
+        uploads.clear_away(self._database, _TIMEOUTS_OF_SILENCE * self._settings.database_timeout_seconds)
+        history.forget_dead_ends(self._database)
+        if removed:
+            log("old jobs and events removed", count=removed)  # there may be more, for the next sweep
         else:
             self._sweeps_until_tidying = _SWEEPS_BETWEEN_TIDYING

@@ -20,6 +20,7 @@ from spanplan.core.inspection.search import Search, cheapest_policies
 from spanplan.core.inspection.stopping import FULL_SAMPLE, MENDING
 from spanplan.core.inspection.tables import TINY, Tables
 from spanplan.core.inspection.threshold_search import ThresholdSearch
+from spanplan.core.memory import require_memory
 from spanplan.core.probability.estimators.sobol import mean_and_error, standard_error
 from spanplan.core.probability.updating.learning import learning_of
 from spanplan.core.probability.updating.posterior import Posterior
@@ -42,6 +43,7 @@ def analyse(request: InspectionInput, context: Context) -> result.InspectionResu
     posterior = Posterior(present, [each.evidence for each in regimes.observed], rng, deadline)
     learning, surprises = learning_of(present, regimes.observed, rng, posterior)
     search = Search(regimes, Samples(regimes, posterior, rng), rng, context, deadline)
+    require_memory(search.least_bytes, context.memory_bytes, request)
     if limit:
         audited = ThresholdSearch(search, limit).run()
         policies, scoring, checked = audited.policies, audited.fresh, audited.audit

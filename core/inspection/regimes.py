@@ -10,6 +10,7 @@ from spanplan.core.inspection.request import InspectionInput, Work
 from spanplan.core.probability.ageing.annual import AnnualFailure
 from spanplan.core.probability.ageing.timeline import Timeline, kept_age_warning
 from spanplan.core.probability.model.actions import Replacement
+from spanplan.core.probability.model.expressions import parse
 from spanplan.core.probability.model.graph import Draw
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.history import history_of
@@ -47,6 +48,11 @@ class Regimes:
         self._own: dict[tuple[str, int], dict[str, Draw]] = {}
         self._after: dict[tuple[Regime, int, int], Regime | None] = {}
         self._changed: dict[object, int] = {}
+        self._new_ages: dict[tuple[int, str, float], float] = {}
+        self._by_age_alone = {
+            work.id for work in self.works if [*work.changes] == ["age"] and "t" not in parse(work.changes["age"]).names
+        }
+        """Works whose effect is the same in any year, and so is worked out once for each age."""
         history = history_of(Timeline.of(self.new, request.age), request.observations, request.actions)
         present, self.observed = history.present, history.observed
         self.start = Regime(self._number(present.structure, 0), min(present.born.values()), renewed=False)
@@ -55,11 +61,11 @@ class Regimes:
         self.warnings = list(dict.fromkeys(warnings))
         self._annual: dict[int, AnnualFailure] = {}
         self.most_repairs = 1
-        self.by_year = self._reachable(_NODE_LIMIT)
+        self.by_year = [] if self._first_works_are_too_many() else self._reachable(_NODE_LIMIT)
         if not self.by_year:
             raise InvalidRequest(
-                "The repairs can leave the structure in too many states to follow. Shorten the horizon, or offer fewer "
-                "repairs whose effect depends on their year.",
+                f"{len(self.works)} works over {self.horizon} years can leave the structure in too many states to "
+                "follow. Shorten the horizon, or offer fewer repairs whose effect depends on their year.",
                 "horizon",
             )
         while self.is_cut and self.most_repairs < MOST_REPAIRS:
@@ -97,6 +103,18 @@ class Regimes:
         """None if the repair is one too many to follow."""
         return regime if work == NO_WORK else self._after[regime, work, year]
 
+    def _first_works_are_too_many(self) -> bool:
+        """Whether the present structure's first work alone leads to too many states, which is quick to count."""
+        if len(self.works) * self.horizon * (self.horizon + 1) / 2 <= _NODE_LIMIT:
+            return False
+        found, nodes = set[Regime | None](), 0
+        for year in range(self.horizon):
+            found |= {self._worked(self.start, work, year) for work in self.works} - {None}
+            if nodes + len(found) * (self.horizon - year) > _NODE_LIMIT:
+                return True
+            nodes += len(found)
+        return False
+
     def _reachable(self, most: int) -> list[list[Regime]]:
         """The regimes that each year's work can leave, or nothing if they are too many."""
         self._after, found, by_year = {}, {self.start: None}, []
@@ -106,7 +124,7 @@ class Regimes:
                     after = self._after[regime, index, year] = self._worked(regime, work, year)
                     found |= {after: None} if after else {}
             by_year.append(list(found))
-            if sum(map(len, by_year)) > most:
+            if sum(map(len, by_year)) + len(found) * (self.horizon - 1 - year) > most:  # none is ever left behind
                 return []
         return by_year
 
@@ -116,6 +134,13 @@ class Regimes:
     def _worked(self, regime: Regime, work: Work, year: float) -> Regime | None:
         if not work.changes:
             return Regime(0, year, renewed=True)
+        if work.id not in self._by_age_alone or regime.born % 1:
+            return self._changed_by(regime, work, year)
+        if (key := (regime.version, work.id, year - regime.born)) not in self._new_ages:
+            self._new_ages[key] = year - (self._changed_by(regime, work, year) or regime).born
+        return Regime(regime.version, year - self._new_ages[key], regime.renewed)
+
+    def _changed_by(self, regime: Regime, work: Work, year: float) -> Regime | None:
         try:
             timeline, repairs = self._timeline(regime), self._versions[regime.version].repairs
             born = self._born_after(timeline, work, year)

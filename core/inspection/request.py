@@ -2,11 +2,11 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.limits import limited
-from spanplan.core.probability.model.actions import Inspection, Measurement, Replacement, Works, check_actions
+from spanplan.core.probability.model.actions import Inspection, Measurement, Replacement, Works, check_actions, priced
 from spanplan.core.probability.model.observations import Observations, check_observations
 from spanplan.core.probability.model.spec import AgeingStructure
 from spanplan.core.schema import Count, NonNegative, Number, OptionalThreshold, TimeLimit
@@ -26,9 +26,9 @@ class InspectionInput(OptionalThreshold):
     """A year's rate as a fraction: 0.02 for 2%."""
     consequence: Annotated[Number, Field(ge=0, le=1e15)]
     """What a failure costs, in the unit of the actions' costs."""
-    actions: Annotated[list[Annotated[Method | Work, Field(discriminator="type")]], limited("actions")] = Field(
-        default_factory=list
-    )
+    actions: Annotated[
+        list[Annotated[Method | Work, Field(discriminator="type")]], limited("actions"), AfterValidator(priced)
+    ] = Field(default_factory=list)
     """Inspections, measurements, repairs and replacements. Each can be used again and again."""
     observations: Observations = Field(default_factory=list)
     """What has been seen and done so far, each with its `year`: 0 for this year, and negative in the past."""
@@ -41,8 +41,8 @@ class InspectionInput(OptionalThreshold):
             raise InvalidRequest("Give the rate as a fraction, such as 0.02 for 2%.", "discount_rate")
         check_actions(self.actions, self.structure)
         for index, action in enumerate(self.actions):
-            if isinstance(action.cost, str) or action.cost > 1e15:
-                raise InvalidRequest("Give a number, of at most 1e15.", "actions", index, "cost")
+            if float(action.cost) > 1e15:
+                raise InvalidRequest("Give a cost of at most 1e15.", "actions", index, "cost")
             for field in ("requires", "excludes"):
                 if getattr(action, field):
                     raise InvalidRequest("Here any action can be used in any year. Remove it.", "actions", index, field)

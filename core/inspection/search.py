@@ -13,7 +13,7 @@ from spanplan.core.inspection.beliefs import gather
 from spanplan.core.inspection.description import merged
 from spanplan.core.inspection.policy import Plan, score
 from spanplan.core.inspection.practice import Practice, Rule
-from spanplan.core.inspection.regimes import Regimes
+from spanplan.core.inspection.regimes import NO_WORK, Regime, Regimes
 from spanplan.core.inspection.sampling import Samples
 from spanplan.core.inspection.stopping import RULES, SWEEPS, OutOfTime, Tick, never_stop, part_of, stopping
 from spanplan.core.inspection.tables import Tables
@@ -22,6 +22,8 @@ from spanplan.core.inspection.value_iteration import sweep_back
 _SWEEPS = 4
 _MANY_NODES = 3000  # pairs of a regime and a year, beyond which the sample is smaller and there is one sweep fewer
 _BELIEF_NUMBERS = 2**25  # beliefs times points, over all years
+_REGIMES_COUNTED = 4  # in each year, for the estimate of memory
+_SURELY_KEPT = 0.5  # of the regimes: the others may be too unlikely to get beliefs
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,27 @@ class Search:
     def size(self) -> int:
         """Of the fitting sample."""
         return 2048 if self.nodes < 300 else 1024 if self.nodes < _MANY_NODES else 512
+
+    @property
+    def least_bytes(self) -> float:
+        """A floor on memory. A sweep keeps, for each regime with beliefs, the values of each work now and each next."""
+        regimes = self.regimes
+        beliefs = _beliefs_a_year(regimes.horizon, self.size)
+        works = range(len(regimes.works))
+
+        def choices(regime: Regime, year: int) -> int:
+            return 1 + sum(regimes.after(regime, work, year) is not None for work in works if not regimes.renews(work))
+
+        def options(regime: Regime, year: int) -> int:
+            afters = (regimes.after(regime, work, year) for work in (NO_WORK, *works))
+            return sum(choices(after, year + 1) for after in afters if after)
+
+        plans = sum(
+            min(len(layer), beliefs)
+            * min(options(each, year) for each in layer[:: -max(1, len(layer) // _REGIMES_COUNTED)])
+            for year, layer in enumerate(regimes.by_year[:-2], 1)
+        )
+        return _SURELY_KEPT * plans * self.size * np.dtype(np.float32).itemsize
 
     @property
     def sweeps(self) -> int:
@@ -97,8 +120,11 @@ def usual_rules(search: Search, fitting: Tables) -> tuple[Usual | None, Usual | 
 
 
 def beliefs_a_year(tables: Tables) -> int:
-    horizon = tables.regimes.horizon
-    return min(_BELIEF_NUMBERS // (horizon * tables.size), 16 * horizon)
+    return _beliefs_a_year(tables.regimes.horizon, tables.size)
+
+
+def _beliefs_a_year(horizon: int, points: int) -> int:
+    return min(_BELIEF_NUMBERS // (horizon * points), 16 * horizon)
 
 
 def _swept(search: Search, tables: Tables, methods: Sequence[int], sweeps: int, tick: Tick) -> list[Plan]:

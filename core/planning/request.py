@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from spanplan.core.errors import InvalidRequest, suggest
 from spanplan.core.limits import limited
@@ -10,6 +10,7 @@ from spanplan.core.probability.model.actions import (
     AnyAction,
     RiskAcceptance,
     check_actions,
+    priced,
 )
 from spanplan.core.probability.model.assessed import Assessed, check_rated_load
 from spanplan.core.probability.model.fields import in_dependency_order
@@ -20,7 +21,7 @@ from spanplan.core.schema import Count, Number, Threshold, TimeLimit
 class PlanInput(Assessed, Threshold):
     """What to do, in what order, about a structure whose failure probability is above the admissible one."""
 
-    actions: Annotated[list[AnyAction], limited("actions")]
+    actions: Annotated[list[AnyAction], limited("actions"), AfterValidator(priced)]
     """The candidates. Each is taken at most once, and not at all if it is among the observations."""
     rated_load: str | None = None
     """A load. `prior.rating_factor` is then the largest factor on it, from now on, at which `pf` is admissible."""
@@ -55,8 +56,6 @@ class PlanInput(Assessed, Threshold):
 
     def _check_action(self, action: AnyAction) -> None:
         ids = [each.id for each in self.actions]
-        if isinstance(action.cost, str):
-            raise InvalidRequest("In an action plan a cost is a number, without quotes.", "cost")
         for field in ("requires", "excludes"):
             for position, other in enumerate(getattr(action, field)):
                 if other not in ids:

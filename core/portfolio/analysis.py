@@ -1,11 +1,14 @@
 """Prices each year's money, follows the priced policy and the usual rankings, and tries other budgets."""
 
+from math import sqrt
+
 import numpy as np
 
 from spanplan.core.arrays import Floats
 from spanplan.core.context import Context
 from spanplan.core.deadline import Deadline
 from spanplan.core.errors import InvalidRequest
+from spanplan.core.memory import require_memory
 from spanplan.core.portfolio import description
 from spanplan.core.portfolio.blocks import Block, Tabulator
 from spanplan.core.portfolio.budget_curve import budget_curve, mean_and_error
@@ -48,6 +51,7 @@ def analyse(request: PortfolioInput, context: Context) -> PortfolioResult:
     tabulator = Tabulator(formulas, works, deterioration.rates, promised_works)
     blocks, sample = tabulator.blocks(promises, np.arange(len(stock.ids))), tabulator.sample(promises)
     budgets, count = np.array(request.budgets, dtype=float), int(np.clip(_BRIDGE_FUTURES // len(stock.ids), *_FUTURES))
+    require_memory(_least_bytes(blocks, request.years, count), context.memory_bytes, request)
 
     with threads_for(context.threads) as threads:
         induction = Induction(blocks, len(ids), request.years, request.discount_rate, threads)
@@ -109,6 +113,13 @@ def analyse(request: PortfolioInput, context: Context) -> PortfolioResult:
         deterioration=deterioration.figures,
         assumptions=description.assumptions(request, works),
     )
+
+
+def _least_bytes(blocks: list[Block], years: int, futures: int) -> float:
+    """A floor on memory: two tables of values by state for each year kept, and three by future, bridge and option."""
+    states = sum(len(block.worst) * len(block.bridges) for block in blocks)
+    options = sum(len(block.chains.after) * len(block.bridges) for block in blocks)
+    return 2 * 4 * states * sqrt(years) + 3 * 8 * futures * options
 
 
 def _require_promises_fit(promised: Floats, budgets: Floats) -> None:

@@ -4,11 +4,12 @@ from typing import Annotated, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from spanplan.core.errors import InvalidRequest, suggest
+from spanplan.core.errors import InvalidRequest, Problem, suggest
 from spanplan.core.limits import limited, limits_of
 from spanplan.core.probability.model.variables import Parameter
 from spanplan.core.schema import Count, Id, Model, NonNegative, Probability, TimeLimit, Whole, require_unique
 from spanplan.core.stock.request import StockInput
+from spanplan.core.stock.scale import NBI_COMPONENTS
 
 Money = Annotated[NonNegative, Field(le=1e18)]
 
@@ -66,6 +67,7 @@ class PortfolioInput(StockInput):
                 f"There are {len(self.budgets)} budgets for {self.years} years. Give one for each year, or one number.",
                 "yearly_budget",
             )
+        self._require_own_prices()
         require_unique([work.id for work in self.works or []], "works")
         for index, work in enumerate(self.works or []):
             for name in work.sets:
@@ -77,6 +79,20 @@ class PortfolioInput(StockInput):
                 message = f"Years count from now. Give 0 to {self.years - 1}, or a longer horizon."
                 raise InvalidRequest(message, "committed", index, "year")
         return self
+
+    def _require_own_prices(self) -> None:
+        """The defaults fit only the US scale and components."""
+        if (self.scale.best, self.scale.worst) != (9, 0):
+            unfit, cause = (
+                ["works", "yearly_loss"],
+                "The default is for ratings from 9 to 0. On your own scale, give this.",
+            )
+        elif not set(self.scale.components) <= set(NBI_COMPONENTS):
+            unfit, cause = ["works"], "The default works know only the US components. Give your own."
+        else:
+            return
+        if missing := [Problem((name,), cause) for name in unfit if getattr(self, name) is None]:
+            raise InvalidRequest.of(missing)
 
     @property
     def years(self) -> int:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import islice
 from math import isfinite, nan
@@ -29,6 +29,7 @@ from spanplan.core.tables.table import NotHere, Row, Table, open_tables, the_one
 
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "x", "wahr", "ja", "vrai", "oui"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non"), False)
+_FLAG_WORDS = {word for word in _FLAGS if len(word) > 1 and word.isalpha()}  # a single letter may be a name
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
 _LEFT_OUT = frozenset({"", "-", "\u2013", "\u2014", "nan", "n/a", "null", "none"})
 _DIGIT = re.compile(r"\W*\d")
@@ -39,9 +40,10 @@ _MOST_CELLS = 10_000_000
 class Column:
     name: str
     """The header to look for, and the key in each record."""
-    holds: Literal["text", "number", "flag", "series", "result"] = "text"
+    holds: Literal["text", "number", "flag", "series", "result", "value"] = "text"
     """A series is a number from the column `pf`, or a list from the columns `pf_0`, `pf_1` and so on. A result is a
-    number, or NaN where the cell is empty or holds a word or an error."""
+    number, or NaN where the cell is empty or holds a word or an error. A value is a number if half of its column or
+    more are, a flag if all are, and else a number or text, cell by cell."""
     required: bool = True
     """Whether the table must have the column, and every row a value in it."""
     aliases: tuple[str, ...] = ()
@@ -211,7 +213,13 @@ def _data_rows(header: _Header, most_rows: int) -> list[Row]:
             raise InvalidRequest(too_many_cells(table, row, width))
         if not (row.cells[0].startswith(("# ", "```")) and row.width == 1):
             rows.append(row)
-    numbers = [place for column, places in header.places.items() if column.holds != "text" for place in places]
+    numbers = [
+        place
+        for column, places in header.places.items()
+        for place in places
+        if column.holds != "text"
+        and (column.holds != "value" or any(kind_of(row.cell(place)) == "number" for row in rows[1:20]))
+    ]
     if rows and _is_units(rows[0], numbers) and not any(is_spreadsheet_error(rows[0].cell(place)) for place in used):
         del rows[0]
     if rows and _TOTAL.fullmatch(label := next(cell for cell in rows[-1].cells if cell)):
@@ -242,6 +250,8 @@ def _values(header: _Header, rows: list[Row], column: Column, place: int) -> lis
     ids = {each for other, places in header.places.items() if other.holds == "text" for each in places}
     others = (cell for row in rows[:2000] for each, cell in enumerate(row.cells) if each not in ids)
     decimal = header.table.decimal_mark(header.row.cell(place), cells, others) or "."
+    if column.holds == "value":
+        return _any_values(header, rows, column, place, decimal)
     values: list[Any] = []
     for row, cell in zip(rows, cells, strict=True):
         value = _FLAGS.get(cell.lower()) if column.holds == "flag" else to_number(cell, decimal)
@@ -256,6 +266,25 @@ def _values(header: _Header, rows: list[Row], column: Column, place: int) -> lis
             raise InvalidRequest(f"{_place(header, row, place)} holds {quoted(cell)}. {cure}")
         values.append(value)
     return values
+
+
+def _any_values(header: _Header, rows: list[Row], column: Column, place: int, decimal: str) -> list[Any]:
+    """Among numbers, `3-4` or `12 kN` is a slip. Passed on as text, it could be taken for an expression."""
+    cells = [row.cell(place) for row in rows]
+    filled = [cell for cell in cells if cell]
+    if 2 * sum(kind_of(cell) == "number" for cell in filled) >= len(filled):
+        values = _values(header, rows, replace(column, holds="number"), place)
+    elif all(cell.lower() in _FLAG_WORDS for cell in filled):
+        return _values(header, rows, replace(column, holds="flag"), place)
+    else:
+        if dated := next((row for row in rows if kind_of(row.cell(place)) == "time"), None):
+            fault = f"holds {quoted(dated.cell(place))}, which looks like a date. Write a number such as 12{decimal}5."
+            raise InvalidRequest(f"{_place(header, dated, place)} {fault}")
+        numbers = (to_number(cell, decimal) for cell in cells)
+        values = [cell or None if number is None else number for cell, number in zip(cells, numbers, strict=True)]
+    return [
+        int(each) if isinstance(each, float) and each.is_integer() and abs(each) < 2**53 else each for each in values
+    ]
 
 
 def _mend_ids(header: _Header, records: list[dict[str, Any]]) -> None:

@@ -7,6 +7,7 @@ import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from spanplan.core.environment import child_environment
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.tables import workbook_child
 from spanplan.core.tables.cells import CellRange
@@ -44,7 +45,9 @@ def unpack_sheets(path: Path, folder: Path, decimal: str) -> list[Sheet]:
     # -P keeps this folder's modules from shadowing the standard library's.
     command = [sys.executable, "-P", workbook_child.__file__, str(path), str(folder), decimal, str(_MOST_UNPACKED)]
     try:
-        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_PATIENCE_S)
+        done = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_PATIENCE_S, env=child_environment()
+        )
     except subprocess.TimeoutExpired:
         raise InvalidRequest(_TOO_LARGE) from None
     if done.returncode == 1:

@@ -8,9 +8,11 @@ from importlib import import_module
 import click
 
 from spanplan.core.version import VERSION
+from spanplan.portable_kernels import choose_target
 
 COMMANDS = (
     "run",
+    "batch",
     "portfolio",
     "forecast",
     "example",
@@ -31,6 +33,7 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        choose_target()
         command: click.Command = getattr(import_module(f"spanplan.cli.{cmd_name}"), cmd_name)
         return command
 

@@ -119,6 +119,8 @@ def stop(message: object, code: int) -> NoReturn:
 def exit_codes() -> Iterator[None]:
     try:
         yield
+    except MemoryError as error:
+        stop(error if isinstance(error, InvalidRequest) else "There is too little memory. Split the job.", FAILED)
     except InvalidRequest as error:
         stop(error, BAD_REQUEST)
     except AnalysisFailed as error:
@@ -142,7 +144,9 @@ def progress_bar() -> Iterator[Callable[[float, str], None] | None]:
         yield lambda fraction, stage: bar.update(task, completed=fraction, description=printable(stage))
 
 
-def deliver(request: Any, folder: Path, result: dict[str, Any], outputs: Outputs) -> None:
+def deliver(
+    request: Any, folder: Path, result: dict[str, Any], outputs: Outputs, job: dict[str, Any] | None = None
+) -> None:
     """Prints first, so that a full disk loses no answer; and writes even if the reader of a pipe has gone."""
     try:
         if outputs.as_json:
@@ -153,7 +157,7 @@ def deliver(request: Any, folder: Path, result: dict[str, Any], outputs: Outputs
             print_summary(request, result, advise=outputs.report is None)
     finally:
         try:
-            _write_files(request, folder, result, outputs)
+            _write_files(request, folder, result, outputs, job)
         except OSError as error:
             place = error.filename or outputs.report or outputs.tables or outputs.geojson
             stop(f"Cannot write '{place}': {error.strerror}.", FAILED)
@@ -166,11 +170,13 @@ def _named_files(part: Any, folder: Path) -> Iterator[Path]:
         yield from _named_files(each, folder)
 
 
-def _write_files(request: Any, folder: Path, result: dict[str, Any], outputs: Outputs) -> None:
+def _write_files(
+    request: Any, folder: Path, result: dict[str, Any], outputs: Outputs, job: dict[str, Any] | None
+) -> None:
     if (report := outputs.report) is not None:
         from spanplan.reports.html import render_report
 
-        report.write_bytes(render_report(request, result).encode())
+        report.write_bytes(render_report(request, result, job).encode())
         click.echo(f"The report is in {report}", err=True)
     if (tables := outputs.tables) is not None:
         from spanplan.reports.tables import table_csv, table_names

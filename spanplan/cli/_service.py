@@ -52,7 +52,7 @@ def migrated_database(settings: "Settings") -> Iterator["Database"]:
 
     from spanplan.store.database import Database
     from spanplan.store.errors import Conflict, Unavailable
-    from spanplan.store.schema import migrate
+    from spanplan.store.schema import MAKE_UTF8, migrate, narrow_encoding
 
     try:
         database = Database(settings)
@@ -63,6 +63,9 @@ def migrated_database(settings: "Settings") -> Iterator["Database"]:
     with closing(database):
         try:
             migrate(database)
+            if encoding := narrow_encoding(database, database.is_postgresql):
+                fault = f"the database's encoding is {encoding}, so an id or a name with other characters is refused"
+                click.echo(f"Warning: {fault}. Move its data with pg_dump. {MAKE_UTF8}", err=True)
             yield database
         except (Unavailable, Conflict, DBAPIError) as error:
             raise click.ClickException(f"Cannot use the database {database}: {getattr(error, 'orig', error)}") from None
@@ -76,6 +79,10 @@ def stop_on_signals() -> None:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
+    if hasattr(signal, "SIGHUP"):
+        # From a terminal it means that the window has closed. From a supervisor, "reload", and there is nothing to.
+        is_hang_up = sys.stderr.isatty() and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
+        signal.signal(signal.SIGHUP, (lambda *_: signal.raise_signal(signal.SIGTERM)) if is_hang_up else signal.SIG_IGN)
     if hasattr(signal, "SIGBREAK"):
         # Passed on, since Celery takes over the other two and does not know this one.
         signal.signal(signal.SIGBREAK, lambda *_: signal.raise_signal(signal.SIGTERM))

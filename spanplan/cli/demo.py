@@ -12,8 +12,12 @@ from spanplan.examples import example
 
 @click.command()
 @click.argument("kinds", nargs=-1, type=click.Choice(list(KINDS)), metavar="[KIND]...")
-def demo(kinds: tuple[str, ...]) -> None:
+@click.option("--url", help="Use this running service instead, with SPANPLAN_API_KEY.")
+def demo(kinds: tuple[str, ...], url: str | None) -> None:
     """Start a service for a moment, submit the examples over HTTP and print the answers."""
+    if url:
+        _show_answers(url, None, kinds or tuple(KINDS))
+        return
     from spanplan.api.server import url_of
     from spanplan.settings import Settings
 
@@ -24,19 +28,19 @@ def demo(kinds: tuple[str, ...]) -> None:
             thread = Thread(target=server.run, args=([listener],), daemon=True)
             thread.start()
             try:
-                _show_answers(url_of(listener), kinds or tuple(KINDS))
+                _show_answers(url_of(listener), "", kinds or tuple(KINDS))
             finally:
                 server.should_exit = True
                 thread.join()
     click.echo("\nThe service has stopped. 'spanplan serve' starts one that stays, with a page to try it on.")
 
 
-def _show_answers(url: str, kinds: tuple[str, ...]) -> None:
+def _show_answers(url: str, api_key: str | None, kinds: tuple[str, ...]) -> None:
     from spanplan.client import Client, ServiceError
     from spanplan.reports.summary import headline
 
     click.echo(f"Submitting the examples to {url}. The first run also compiles the numerical kernels.")
-    with Client(url, api_key="") as client:
+    with Client(url, api_key) as client:
         try:
             for kind, job in [(kind, client.submit(example(kind))) for kind in kinds]:
                 click.secho(f"\n{kind}: {KINDS[kind].question}", bold=True)

@@ -1,10 +1,14 @@
 import re
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from spanplan.cli._service import BadSetting, data_dir_option, load_settings, migrated_database
+
+if TYPE_CHECKING:
+    from spanplan.store.keys import Scope
 
 
 def _tenant(_: click.Context, __: click.Parameter, name: str) -> str:
@@ -29,21 +33,36 @@ def keys() -> None:
 
 @keys.command()
 @_tenant_option
-@click.option("--name", default="", help="A note of who or what holds it.")
+@click.option("--name", default="", help="Who or what holds it. Its jobs show this as submitted_by.")
+@click.option(
+    "--scope",
+    type=click.Choice(["read", "submit", "all"]),
+    default="all",
+    show_default=True,
+    help="'read' changes nothing. 'submit' can also submit, upload and cancel, but cannot delete.",
+)
 @data_dir_option
-def create(tenant: str, name: str, data_dir: Path | None) -> None:
+def create(tenant: str, name: str, scope: "Scope", data_dir: Path | None) -> None:
     """Print a new key. Only its hash is stored, so it cannot be shown again."""
     from spanplan.store import keys as stored
+    from spanplan.store.queries import has_jobs
 
     with migrated_database(load_settings(data_dir=data_dir)) as database:
-        click.echo(stored.create(database, tenant, name))
+        is_new = tenant != stored.DEFAULT_TENANT and all(key.tenant != tenant for key in stored.listed(database))
+        click.echo(stored.create(database, tenant, name, scope))
         click.echo(f"A key for tenant '{tenant}' in {database}. Send it as 'Authorization: Bearer KEY'.", err=True)
+        if is_new and has_jobs(database, stored.DEFAULT_TENANT):
+            click.echo(
+                "Warning: the tenant 'default' has jobs, which this key does not see. They are kept. To reach them, "
+                "make a key with --tenant default.",
+                err=True,
+            )
 
 
 @keys.command("list")
 @data_dir_option
 def list_keys(data_dir: Path | None) -> None:
-    """Show each key's id, tenant and state."""
+    """Show each key's id, state, tenant and name, and its scope if that is narrow."""
     from spanplan.store import keys as stored
 
     with migrated_database(load_settings(data_dir=data_dir)) as database:
@@ -52,7 +71,8 @@ def list_keys(data_dir: Path | None) -> None:
         click.echo(f"There are no keys in {database}. Make one with 'spanplan keys create'.", err=True)
     for key in rows:
         day, state = datetime.fromtimestamp(key.created_at, UTC).date(), "revoked" if key.revoked_at else "active"
-        click.echo(f"{key.id}  {state:7}  {day}  {key.tenant}  {key.name}".rstrip())
+        scope = "" if key.scope == "all" else f"  (scope: {key.scope})"
+        click.echo(f"{key.id}  {state:7}  {day}  {key.tenant}  {key.name}".rstrip() + scope)
 
 
 @keys.command()

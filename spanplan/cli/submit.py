@@ -1,6 +1,6 @@
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -9,6 +9,7 @@ from spanplan.core.errors import InvalidRequest
 
 if TYPE_CHECKING:
     from spanplan.client import Client
+    from spanplan.resources import JobState
 
 _EXIT_CODES = {"invalid_request": _jobs.BAD_REQUEST, "too_large": _jobs.BAD_REQUEST}
 _SECONDS_TO_RETRY = 10
@@ -54,19 +55,20 @@ def submit(
                     click.echo(job.model_dump_json() if as_json else job.id)
                     return
                 click.echo(f"Submitted as {client.url}{job.links.self}", err=True)
-                result = _result(client, job.id)
+                job = _ended(client, job.id)
+                result = client.result(job)
         except ServiceError as error:
             otherwise = _jobs.FAILED if isinstance(error, JobFailed) else _jobs.NO_SERVICE
             _jobs.stop(error, _EXIT_CODES.get(error.problem.code, otherwise))
-        _jobs.deliver(request, file.parent, result, outputs)
+        _jobs.deliver(request, file.parent, result, outputs, job.model_dump(mode="json"))
 
 
-def _result(client: "Client", job_id: str) -> dict[str, Any]:
+def _ended(client: "Client", job_id: str) -> "JobState":
     from spanplan.client import ServiceError
 
     try:
         with _jobs.progress_bar() as show:
-            client.wait(
+            return client.wait(
                 job_id, progress=show and (lambda job: show(job.progress.fraction, job.progress.stage or job.status))
             )
     except KeyboardInterrupt:
@@ -74,4 +76,3 @@ def _result(client: "Client", job_id: str) -> dict[str, Any]:
             client.cancel(job_id)
             click.echo("The job is cancelled.", err=True)
         raise
-    return client.result(job_id)

@@ -1,6 +1,7 @@
 """A result as one HTML page that needs no network and runs no script."""
 
 import json
+from datetime import datetime
 from functools import cache
 from hashlib import sha256
 from itertools import count
@@ -18,8 +19,11 @@ from spanplan.reports.svg import svg_inline
 _LONGEST_QUOTED_REQUEST = 300_000  # characters
 
 
-def render_report(request: Data, result: Data) -> str:
-    """`request` is the whole job and `result` its result, both as JSON data. It may be called from any thread."""
+def render_report(request: Data, result: Data, job: Data | None = None) -> str:
+    """`request` is the whole job and `result` its result, both as JSON data. It may be called from any thread.
+
+    `job` is what a service says of the job, for the record of who submitted what, and when.
+    """
     kind, given = KINDS[request["kind"]], request["input"]
     seed = request.get("seed") or DEFAULT_SEED
     text = json.dumps(request, ensure_ascii=False)
@@ -37,6 +41,8 @@ def render_report(request: Data, result: Data) -> str:
         sections=[section for section in sections if section.shown],
         result=result,
         seed=int(seed),
+        job=job,
+        metadata=request.get("metadata") or {},
         fingerprint=sha256(json.dumps(given, sort_keys=True, separators=(",", ":")).encode()).hexdigest(),
         request=text if len(text) <= _LONGEST_QUOTED_REQUEST else None,
         drawn=drawn,
@@ -51,6 +57,10 @@ def _template() -> Template:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+    )
+    environment.filters["moment"] = lambda text: f"{datetime.fromisoformat(text):%Y-%m-%d %H:%M:%S} UTC"
+    environment.filters["as_text"] = lambda value: (
+        value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
     )
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["chart"] = lambda block: isinstance(block, Chart)

@@ -19,7 +19,21 @@ _NAMED = ("variables", "constants", "definitions", "surrogates", "limit_states")
 _NAMING = ("quantity", "load", "rated_load")
 """Fields that may hold one of those names."""
 _IN_YEARS = ("age", "ages", "reference_period")
-_OWN_COLUMNS = ("id", "action", "type", "dist", "model", "cost", "from", "to", "between", "year", "amount")
+_OWN_COLUMNS = (
+    "id",
+    "action",
+    "type",
+    "dist",
+    "model",
+    "cost",
+    "from",
+    "to",
+    "between",
+    "year",
+    "amount",
+    "observed_at",
+    "source",
+)
 
 
 def input_tables(given: Data) -> list[Table]:
@@ -85,7 +99,7 @@ def _table(title: str, records: list[Data]) -> Table:
     )
     rows = [[_cell(record.get(name, "")) for name in columns] for record in shown]
     note = f"The first {len(shown)} of {len(records):,}; the request has all." if len(shown) < len(records) else ""
-    return Table(title, [name.capitalize() for name in columns], rows, note)
+    return Table(title, [name.replace("_", " ").capitalize() for name in columns], rows, note)
 
 
 def _cell(value: Any) -> str:

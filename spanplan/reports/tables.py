@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 from unicodedata import category, normalize
 
@@ -26,8 +26,13 @@ def table_csv(kind: str, result: Data, name: str) -> str:
     tables = _tables(kind, result)
     if name not in tables:
         raise InvalidRequest(f"The result has no table {name[:60]!r}. {suggest(name, tables)}")
-    rows = [dict(_flattened(record)) for record in tables[name]]
-    columns = list(dict.fromkeys(column for row in rows for column in row))
+    return csv_text(tables[name])
+
+
+def csv_text(records: Sequence[Data], first_columns: Sequence[str] = ()) -> str:
+    """Any records, as `table_csv` writes them."""
+    rows = [dict(_flattened(record)) for record in records]
+    columns = list(dict.fromkeys([*first_columns, *(column for row in rows for column in row)]))
     # A part that is null in some rows and an object in others needs no column of its own.
     columns = [column for column in columns if not any(other.startswith(f"{column}.") for other in columns)]
     text = io.StringIO()

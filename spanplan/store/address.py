@@ -4,13 +4,14 @@ import os
 import re
 from math import ceil
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import unquote
 
 from sqlalchemy import URL, make_url
 
 from spanplan.settings import Settings
 
-_SEVERAL_HOSTS = re.compile(r"(postgres[^/]*//(?:[^@]*@)?+)([^/?]*,[^/?]*)(.*)")
+_LIBPQ_HOSTS = re.compile(r"(postgres[^/]*//(?:[^@]*@)?+)([^/?]*[,%][^/?]*)(.*)")
+_SERVER = re.compile(r"\[?(.*?)\]?(?::([0-9]+))?")
 
 
 def database_url(settings: Settings) -> URL:
@@ -44,10 +45,10 @@ def postgresql_arguments(url: URL, timeout_seconds: float) -> dict[str, Any]:
 
 
 def _parsed(text: str) -> URL:
-    """PostgreSQL's own form for several hosts, `//one:5432,two:5432/name`, is not one that SQLAlchemy reads."""
-    if not (several := _SEVERAL_HOSTS.fullmatch(text)):
+    """SQLAlchemy does not read libpq's forms for several hosts, `//one:5432,two/name`, or a socket, `//%2Ftmp/name`."""
+    if not (parts := _LIBPQ_HOSTS.fullmatch(text)):
         return make_url(text)
-    servers = [urlsplit(f"//{server}") for server in several[2].split(",")]
-    hosts = ",".join(server.hostname or "" for server in servers)
-    ports = ",".join(str(server.port or 5432) for server in servers)
-    return make_url(several[1] + several[3]).update_query_dict({"host": hosts, "port": ports})
+    servers = [found for server in parts[2].split(",") if (found := _SERVER.fullmatch(server))]
+    hosts = ",".join(unquote(server[1]) for server in servers)
+    ports = ",".join(server[2] or "5432" for server in servers)
+    return make_url(parts[1] + parts[3]).update_query_dict({"host": hosts, "port": ports})

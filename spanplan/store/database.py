@@ -16,6 +16,7 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.pool import ConnectionPoolEntry
 from sqlalchemy.sql.expression import FunctionElement
 
+from spanplan.core.errors import InvalidRequest
 from spanplan.settings import Settings
 from spanplan.store.address import database_url, postgresql_arguments
 from spanplan.store.errors import Conflict, Unavailable
@@ -25,6 +26,9 @@ CONNECTIONS = 8
 """The most that each of a process's two pools opens."""
 _OLDEST_SQLITE = (3, 35)  # for RETURNING
 _OLDEST_POSTGRESQL = 10  # the oldest that psycopg supports
+_SECONDS_BETWEEN_PIECES = 0.005
+_KEPT_LOG_BYTES = 32 * 2**20  # SQLite would keep its write-ahead log at the largest size that it ever had
+_UNTRANSLATABLE = "22P05"
 _READ_ONLY = "25006"
 _FOR_THE_OPERATOR = (_READ_ONLY, "42501", "42P01")
 """SQLSTATEs that are no fault of the request: a standby, a revoked right and a missing table."""
@@ -68,7 +72,7 @@ class Database:
         self.url = database_url(settings)
         self.is_postgresql = self.url.get_backend_name() == "postgresql"
         self.watchers: list[Callable[[str], None]] = []
-        """Each is told the id of a job that has ended, and of its batch."""
+        """Each is told the id of a job that has ended, and of its batch, and its tenant's name."""
         self.demotions = 0
         """How often the server has turned out to be read-only. No connection from before that is used again."""
         self._timeout = settings.database_timeout_seconds
@@ -123,6 +127,11 @@ class Database:
                 yield driver_connection
             finally:
                 connection.invalidate()
+
+    def give_way(self) -> None:
+        """Lets others have SQLite's one writer, between the pieces of a long change."""
+        if not self.is_postgresql:
+            time.sleep(_SECONDS_BETWEEN_PIECES)
 
     def tell_watchers(self, *ids: str | None) -> None:
         for each in filter(None, ids):
@@ -204,6 +213,7 @@ class Database:
                 time.sleep(0.02)
         connection.execute("PRAGMA synchronous = FULL")  # an accepted job outlives a power cut
         connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute(f"PRAGMA journal_size_limit = {_KEPT_LOG_BYTES}")
 
 
 Reader = Database | Within
@@ -220,6 +230,11 @@ def _reaching() -> Iterator[None]:
             raise
         raise Unavailable("the server is read-only") from error
     except exc.DBAPIError as error:
+        if getattr(error.orig, "sqlstate", None) == _UNTRANSLATABLE:
+            raise InvalidRequest(
+                "An id or a name has a character that the service's database cannot hold, since its encoding is not "
+                "UTF8. Leave the character out, or have the operator move to a UTF8 database."
+            ) from error
         refused = getattr(error.orig, "sqlstate", None) in _FOR_THE_OPERATOR
         if refused or error.connection_invalidated or isinstance(error, exc.OperationalError | exc.InterfaceError):
             raise Unavailable(str(error.orig).partition("\n")[0]) from error

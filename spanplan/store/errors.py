@@ -16,6 +16,10 @@ class Conflict(Exception):
     """It cannot be done in the present state."""
 
 
+class Gone(Exception):
+    """It is no longer kept."""
+
+
 class QueueFull(Exception):
     """The tenant has as many jobs waiting as it may."""
 

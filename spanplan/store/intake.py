@@ -1,17 +1,31 @@
 """Takes jobs in: all of a submission or none, once for each idempotency key, and each with a fair turn."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from secrets import token_hex
+from typing import Any
 
 from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
 from spanplan.core.errors import InvalidRequest, Location, Problem
-from spanplan.resources import BatchState, JobState
+from spanplan.core.version import VERSION
+from spanplan.resources import BatchState, JobState, UsedFile
 from spanplan.store import queries
 from spanplan.store.database import Database, Now, Within, new_id
 from spanplan.store.errors import Conflict, QueueFull
-from spanplan.store.tables import batches, files, idempotency_keys, job_files, jobs, metadata, requests
+from spanplan.store.tables import (
+    batches,
+    events,
+    files,
+    idempotency_keys,
+    job_files,
+    jobs,
+    lineage,
+    metadata,
+    provenance,
+    requests,
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +38,9 @@ class NewJob:
     """The `file_id` at each place in the caller's body that has one."""
     parent_id: str | None = None
     webhook_url: str | None = None
+    metadata: Mapping[str, Any] | None = None
+    inherited: int = 0
+    """How many of its observations are its parent's."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +51,12 @@ class Submission:
     idempotency_key: str | None = None
     fingerprint: str = ""
     request_id: str | None = None
+    submitted_by: str | None = None
+    webhook_url: str | None = None
+    """A batch's own."""
+    table: UsedFile | None = None
+    """The file whose rows a batch was made from."""
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -44,6 +67,7 @@ class Receipt:
     repeated: bool
 
 
+NO_SUCH_UPLOAD = "There is no uploaded file '{}'. Upload it with POST /v1/files."
 _queued = jobs.c.status == "queued"
 _own = _queued & (jobs.c.tenant == bindparam("tenant"))
 _QUEUE = select(
@@ -80,12 +104,12 @@ def submit(database: Database, submission: Submission, most_queued: int) -> Rece
     with database.transaction(tenant_lock(tenant)) as connection:
         if earlier := _earlier_receipt(connection, submission):
             return earlier
-        _require_uploads(connection, submission)
+        uploads = _uploads(connection, submission)
         first_turn = _next_turn(connection, submission, len(submission.jobs), most_queued)
         batch_id = new_id() if bulk else None
         if batch_id:
-            connection.execute(insert(batches).values(id=batch_id, tenant=tenant, created_at=Now()))
-        ids = _insert_jobs(connection, submission, batch_id, first_turn)
+            _insert_batch(connection, submission, batch_id)
+        ids = _insert_jobs(connection, submission, batch_id, first_turn, uploads)
         if submission.idempotency_key is not None:
             made = {"batch_id": batch_id} if bulk else {"job_id": ids[0]}
             key = {"tenant": tenant, "key": submission.idempotency_key, "fingerprint": submission.fingerprint}
@@ -109,13 +133,14 @@ def rehearse(database: Database) -> None:
     name = new_id()
     submission = Submission(name, [NewJob("rehearsal", None, token_hex(_REHEARSED_BYTES // 2))], as_batch=True)
     with database.transaction(tenant_lock(name)) as connection:
-        connection.execute(insert(batches).values(id=name, tenant=name, created_at=Now()))
-        (job_id,) = _insert_jobs(connection, submission, name, 0)
+        _insert_batch(connection, submission, name)
+        (job_id,) = _insert_jobs(connection, submission, name, 0, {})
         connection.execute(insert(idempotency_keys), {"tenant": name, "key": name, "fingerprint": "", "job_id": job_id})
         connection.execute(insert(job_files), {"job_id": job_id, "file_id": name})
         connection.execute(update(jobs).filter_by(id=job_id).values(status="running"))
         connection.execute(_READ_EVERY_TABLE)
         connection.execute(delete(batches).filter_by(id=name))
+        connection.execute(delete(events).filter_by(tenant=name))
 
 
 def _next_turn(connection: Connection, submission: Submission, count: int, most_queued: int) -> int:
@@ -133,7 +158,21 @@ def _state(connection: Connection, submission: Submission, subject: str) -> JobS
     return (queries.batch if submission.as_batch else queries.job)(Within(connection), submission.tenant, subject)
 
 
-def _insert_jobs(connection: Connection, submission: Submission, batch_id: str | None, first_turn: int) -> list[str]:
+def _insert_batch(connection: Connection, submission: Submission, batch_id: str) -> None:
+    last = select(func.coalesce(func.max(batches.c.seq), 0)).filter_by(tenant=submission.tenant).scalar_subquery()
+    row = {"id": batch_id, "tenant": submission.tenant, "seq": last + 1, "warnings": json.dumps(submission.warnings)}
+    if submission.webhook_url:
+        row |= {"webhook_url": submission.webhook_url, "webhook_status": "pending", "webhook_due_at": Now()}
+    connection.execute(insert(batches).values(**row, created_at=Now()))
+
+
+def _insert_jobs(
+    connection: Connection,
+    submission: Submission,
+    batch_id: str | None,
+    first_turn: int,
+    uploads: Mapping[str, UsedFile],
+) -> list[str]:
     by_id = {new_id(): job for job in submission.jobs}
     rows = [
         {
@@ -156,7 +195,22 @@ def _insert_jobs(connection: Connection, submission: Submission, batch_id: str |
     uses = [{"job_id": each, "file_id": file} for each, job in by_id.items() for file in set(job.uploads.values())]
     if uses:
         connection.execute(insert(job_files), uses)
+    connection.execute(insert(provenance), [_provenance(each, job, submission, uploads) for each, job in by_id.items()])
+    for job_id, job in by_id.items():
+        if job.parent_id:
+            connection.execute(insert(lineage).values(job_id=job_id, parent_id=job.parent_id, inherited=job.inherited))
     return list(by_id)
+
+
+def _provenance(job_id: str, job: NewJob, submission: Submission, uploads: Mapping[str, UsedFile]) -> dict[str, Any]:
+    used = dict.fromkeys([*(uploads[file_id] for file_id in job.uploads.values()), *filter(None, [submission.table])])
+    return {
+        "job_id": job_id,
+        "submitted_by": submission.submitted_by,
+        "version": VERSION,
+        "files": json.dumps([dict(file) for file in used]),
+        "metadata": None if job.metadata is None else json.dumps(job.metadata),
+    }
 
 
 def _earlier_receipt(connection: Connection, submission: Submission) -> Receipt | None:
@@ -174,17 +228,16 @@ def _earlier_receipt(connection: Connection, submission: Submission) -> Receipt 
     return Receipt(_state(connection, submission, earlier.batch_id), connection.scalars(members).all(), repeated=True)
 
 
-def _require_uploads(connection: Connection, submission: Submission) -> None:
-    named = {place: file_id for job in submission.jobs for place, file_id in job.uploads.items()}
-    if not named:
-        return
-    stored = select(files.c.id).where(files.c.tenant == submission.tenant, files.c.sha256.is_not(None))
-    ids, own = sorted(set(named.values())), set[str]()
+def _uploads(connection: Connection, submission: Submission) -> dict[str, UsedFile]:
+    """Those that the jobs name, by id. Whoever deletes one holds the tenant's lock too."""
+    named = [(place, file_id) for job in submission.jobs for place, file_id in job.uploads.items()]
+    stored = select(*files.c["id", "name", "sha256"]).where(
+        files.c.tenant == submission.tenant, files.c.sha256.is_not(None)
+    )
+    ids, own = sorted({file_id for _, file_id in named}), dict[str, UsedFile]()
     for start in range(0, len(ids), 10_000):  # a statement takes only so many parameters
-        own.update(connection.scalars(stored.where(files.c.id.in_(ids[start : start + 10_000]))))
-    if problems := [
-        Problem(place, f"There is no uploaded file '{file_id}'. Upload it with POST /v1/files.")
-        for place, file_id in named.items()
-        if file_id not in own
-    ]:
+        rows = connection.execute(stored.where(files.c.id.in_(ids[start : start + 10_000]))).mappings()
+        own |= {row["id"]: UsedFile.model_validate(row) for row in rows}
+    if problems := [Problem(place, NO_SUCH_UPLOAD.format(file_id)) for place, file_id in named if file_id not in own]:
         raise InvalidRequest.of(problems[:20])
+    return own

@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Sequence
 from hashlib import sha256
+from typing import Literal, NamedTuple
 
 from sqlalchemy import bindparam, exists, func, insert, literal, select, update
 
@@ -12,24 +13,35 @@ from spanplan.store.tables import api_keys
 DEFAULT_TENANT = "default"
 """Owns what is submitted while the service has no keys."""
 
+Scope = Literal["read", "submit", "all"]
+
+
+class Holder(NamedTuple):
+    tenant: str
+    scope: Scope
+    name: str | None
+    """The key's name, or else its id. None while the service has no keys."""
+
+
 TENANT_OF_KEY = select(api_keys.c.tenant).where(
     api_keys.c.digest == bindparam("digest"), api_keys.c.revoked_at.is_(None)
 )
 # A revoked key counts, so that revoking the last one does not open the service to all.
 TENANT_WITHOUT_KEY = select(literal(DEFAULT_TENANT)).where(~exists().select_from(api_keys))
+_HOLDER = TENANT_OF_KEY.add_columns(api_keys.c.scope, func.coalesce(func.nullif(api_keys.c.name, ""), api_keys.c.id))
 
 
 def digest(key: str) -> str:
     return sha256(key.encode()).hexdigest()
 
 
-def create(database: Database, tenant: str, name: str = "") -> str:
+def create(database: Database, tenant: str, name: str = "", scope: Scope = "all") -> str:
     """A new key, which cannot be read back later."""
     key_id = secrets.token_hex(6)
     key = f"sp_{key_id}_{secrets.token_hex(32)}"
     with database.transaction("keys") as connection:
-        row = {"id": key_id, "digest": digest(key), "tenant": tenant, "name": name, "created_at": Now()}
-        connection.execute(insert(api_keys).values(row))
+        row = {"id": key_id, "digest": digest(key), "tenant": tenant, "name": name, "scope": scope}
+        connection.execute(insert(api_keys).values(**row, created_at=Now()))
     return key
 
 
@@ -48,11 +60,13 @@ def listed(database: Database) -> Sequence[Record]:
     return database.read(select(api_keys).order_by(api_keys.c.created_at))
 
 
-def tenant_of(database: Database, key: str | None) -> str | None:
+def holder_of(database: Database, key: str | None) -> Holder | None:
     """Whose key it is, or None if it lets nobody in. No key will do only while none has ever been made."""
-    rows = database.read(TENANT_WITHOUT_KEY) if key is None else database.read(TENANT_OF_KEY, {"digest": digest(key)})
-    return rows[0][0] if rows else None
+    if key is None:
+        return None if any_made(database) else Holder(DEFAULT_TENANT, "all", None)
+    rows = database.read(_HOLDER, {"digest": digest(key)})
+    return Holder(*rows[0]) if rows else None
 
 
 def any_made(database: Database) -> bool:
-    return tenant_of(database, None) is None
+    return not database.read(TENANT_WITHOUT_KEY)

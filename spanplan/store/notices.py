@@ -14,11 +14,14 @@ from spanplan.store.errors import Unavailable
 from spanplan.store.tables import jobs
 
 CHANNEL = "spanplan_ended"
+SUBJECTS = (jobs.c.id, jobs.c.batch_id, jobs.c.tenant)
+"""What a caller can wait on. A notice is only a reason to look, so it does no harm if two have the same name."""
+SEPARATOR = "\t"  # a tenant's name may hold a space
 _SECONDS_FOR_ECHO = 0.5
 _SECONDS_BETWEEN_POLLS = 0.1
 _SECONDS_OF_POLLING = 60
 """Then notices are tried again, since the echo may only have been slow."""
-_JUST_ENDED = select(jobs.c.id, jobs.c.batch_id).where(jobs.c.finished_at > Now() - 2)
+_JUST_ENDED = select(*SUBJECTS).where(jobs.c.finished_at > Now() - 2)
 
 
 @contextmanager
@@ -52,7 +55,7 @@ def _listen(database: Database, echo: str, stopping: Event) -> bool:
             connection.execute(f"LISTEN {CHANNEL}")
             while not stopping.is_set() and database.demotions == demotions:
                 for notice in connection.notifies(timeout=0.25):
-                    database.tell_watchers(*notice.payload.split())
+                    database.tell_watchers(*notice.payload.split(SEPARATOR))
         except psycopg.Error as error:
             raise Unavailable(str(error).partition("\n")[0]) from error
     return True
@@ -70,9 +73,9 @@ def _hears(database: Database, connection: Any, echo: str) -> bool:
 
 def _poll(database: Database, stopping: Event) -> None:
     """One query serves all who wait."""
-    told: set[tuple[str, str | None]] = set()
+    told: set[tuple[str | None, ...]] = set()
     until = time.monotonic() + _SECONDS_OF_POLLING
     while time.monotonic() < until and not stopping.wait(_SECONDS_BETWEEN_POLLS):
-        ended = {(row.id, row.batch_id) for row in database.read(_JUST_ENDED)}
+        ended = {tuple(row) for row in database.read(_JUST_ENDED)}
         database.tell_watchers(*{each for ids in ended - told for each in ids})
         told = ended

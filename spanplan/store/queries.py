@@ -1,28 +1,34 @@
 """Reads jobs and batches. Whatever a caller can ask for is confined to its tenant."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
 
 from sqlalchemy import Select, bindparam, exists, func, select
 
-from spanplan.resources import UNFINISHED, BatchLinks, BatchState, Failure, JobState, Status
+from spanplan.resources import UNFINISHED, BatchLinks, BatchState, Failure, JobState, Status, WebhookState
 from spanplan.store import keys
 from spanplan.store.database import Database, Now, Reader, Record
 from spanplan.store.errors import Conflict, NotFound
-from spanplan.store.tables import batches, job_files, jobs, requests
+from spanplan.store.tables import batches, job_files, jobs, provenance, requests
 
 _SHOWN = ("id", "kind", "asset_id", "status", "created_at", "started_at", "finished_at", "attempts", "parent_id")
 _USED = ("seq", "batch_id", "fraction", "stage", "error", "webhook_url", "webhook_status", "webhook_attempts")
-STATE_COLUMNS = tuple(jobs.c[name] for name in (*_SHOWN, *_USED))
+_STATES = select(
+    *(jobs.c[name] for name in (*_SHOWN, *_USED)), *provenance.c["submitted_by", "version", "files", "metadata"]
+).outerjoin_from(jobs, provenance)
+_RESULTS_AT_ONCE = 20
 
-_by_id = select(*STATE_COLUMNS).where(jobs.c.id == bindparam("job"))
+_by_id = _STATES.where(jobs.c.id == bindparam("job"))
 _JOB = _by_id.where(jobs.c.tenant == bindparam("tenant"))
 _JOB_BY_KEY = _by_id.where(jobs.c.tenant == keys.TENANT_OF_KEY.scalar_subquery())
 _JOB_WITHOUT_KEY = _by_id.where(jobs.c.tenant == keys.TENANT_WITHOUT_KEY.scalar_subquery())
 _owned = (jobs.c.id == bindparam("job")) & (jobs.c.tenant == bindparam("tenant"))
 _RESULT = select(jobs.c.status, jobs.c.error, jobs.c.kind, jobs.c.result).where(_owned)
 _REQUEST = select(requests.c.document).join(jobs).where(_owned)
+BATCH_HAS_ENDED = ~exists().where(jobs.c.batch_id == batches.c.id, jobs.c.status.in_(UNFINISHED))
 _queued = jobs.c.status == "queued"
 _TO_RUN = select(
     requests.c.document,
@@ -31,18 +37,27 @@ _TO_RUN = select(
 ).where(requests.c.job_id == bindparam("job"))
 
 
+def states(tenant: str) -> Select[*tuple[Any, ...]]:
+    """A tenant's jobs, as rows for `state_of`."""
+    return _STATES.where(jobs.c.tenant == tenant)
+
+
 def state_of(row: Record) -> JobState:
     job = row._mapping
     path = f"/v1/jobs/{job['id']}"
-    links = {name: f"{path}/{name}" for name in ("request", "result", "report", "tables", "cancel")}
-    parent, batch, url = job["parent_id"], job["batch_id"], job["webhook_url"]
+    links = {name: f"{path}/{name}" for name in ("request", "result", "report", "tables", "cancel", "history")}
+    parent, batch = job["parent_id"], job["batch_id"]
     return JobState.model_validate(
         {
             **dict(zip(_SHOWN, row, strict=False)),
             "batch_id": batch,
             "progress": {"fraction": job["fraction"], "stage": job["stage"]},
             "error": job["error"] and Failure.model_validate_json(job["error"]),
-            "webhook": url and {"url": url, "status": job["webhook_status"], "attempts": job["webhook_attempts"]},
+            "webhook": _webhook(row),
+            "submitted_by": job["submitted_by"],
+            "version": job["version"],
+            "files": json.loads(job["files"] or "[]"),
+            "metadata": job["metadata"] and json.loads(job["metadata"]),
             "links": {
                 "self": path,
                 **links,
@@ -52,6 +67,12 @@ def state_of(row: Record) -> JobState:
             },
         }
     )
+
+
+def _webhook(row: Record) -> WebhookState | None:
+    if row.webhook_url is None:
+        return None
+    return WebhookState(url=row.webhook_url, status=row.webhook_status, attempts=row.webhook_attempts)
 
 
 def job(database: Reader, tenant: str, job_id: str) -> JobState:
@@ -81,7 +102,8 @@ def page(
 def listed(
     database: Database, tenant: str, filters: Mapping[str, str], before: str | None, size: int
 ) -> tuple[list[JobState], str | None]:
-    rows, cursor = page(database, select(*STATE_COLUMNS).filter_by(tenant=tenant, **filters), before, size)
+    matching = states(tenant).where(*(jobs.c[name] == value for name, value in filters.items()))
+    rows, cursor = page(database, matching, before, size)
     return [state_of(row) for row in rows], cursor
 
 
@@ -103,21 +125,58 @@ def result(database: Database, tenant: str, job_id: str) -> tuple[str, str]:
 
 def batch(database: Reader, tenant: str, batch_id: str) -> BatchState:
     row = _one(database.read(select(batches).filter_by(id=batch_id, tenant=tenant)), "batch")
-    counts = _counts(database, batch_id=batch_id)
+    return _batch_state(row, _counts(database, batch_id=batch_id))
+
+
+def listed_batches(
+    database: Database, tenant: str, before: str | None, size: int
+) -> tuple[list[BatchState], str | None]:
+    rows, cursor = page(database, select(batches).filter_by(tenant=tenant), before, size)
+    counted = select(jobs.c.batch_id, jobs.c.status, func.count()).group_by(jobs.c.batch_id, jobs.c.status)
+    counts = defaultdict[str, dict[Status, int]](lambda: dict.fromkeys(get_args(Status), 0))
+    for batch_id, status, count in database.read(counted.where(jobs.c.batch_id.in_([row.id for row in rows]))):
+        counts[batch_id][status] = count
+    return [_batch_state(row, counts[row.id]) for row in rows], cursor
+
+
+def _batch_state(row: Record, counts: dict[Status, int]) -> BatchState:
     total = sum(counts.values())
     status: Status
     if counts["queued"] or counts["running"]:
         status = "queued" if counts["queued"] == total else "running"
     else:
         status = "failed" if counts["failed"] else "cancelled" if counts["cancelled"] else "succeeded"
-    path = f"/v1/batches/{batch_id}"
-    links = BatchLinks(self=path, jobs=f"/v1/jobs?batch_id={batch_id}", cancel=f"{path}/cancel")
-    return BatchState(id=batch_id, status=status, total=total, counts=counts, created_at=row.created_at, links=links)
+    path = f"/v1/batches/{row.id}"
+    return BatchState(
+        id=row.id,
+        status=status,
+        total=total,
+        counts=counts,
+        created_at=row.created_at,
+        links=BatchLinks(
+            self=path, jobs=f"/v1/jobs?batch_id={row.id}", cancel=f"{path}/cancel", summary=f"{path}/tables/summary.csv"
+        ),
+        warnings=json.loads(row.warnings),
+        webhook=_webhook(row),
+    )
+
+
+def batch_outcomes(database: Database, batch_id: str) -> Iterator[Record]:
+    """Each job's `id`, `asset_id`, `kind`, `status`, `error` and `result`, in the order given, a few at a time."""
+    order = [row.seq for row in database.read(select(jobs.c.seq).filter_by(batch_id=batch_id).order_by(jobs.c.seq))]
+    outcomes = select(*jobs.c["id", "asset_id", "kind", "status", "error", "result", "batch_id"]).order_by(jobs.c.seq)
+    for start in range(0, len(order), _RESULTS_AT_ONCE):
+        rows = database.read(outcomes.where(jobs.c.seq.in_(order[start : start + _RESULTS_AT_ONCE])))
+        yield from (row for row in rows if row.batch_id == batch_id)  # SQLite gives a deleted job's number again
 
 
 def batch_has_ended(database: Database, batch_id: str) -> bool:
     """Far cheaper than counting its jobs."""
     return not database.read(select(exists().where(jobs.c.batch_id == batch_id, jobs.c.status.in_(UNFINISHED))))[0][0]
+
+
+def has_jobs(database: Database, tenant: str) -> bool:
+    return bool(database.read(select(exists().where(jobs.c.tenant == tenant)))[0][0])
 
 
 def request_to_run(database: Database, job_id: str) -> Record:
@@ -142,7 +201,8 @@ class Census:
 def census(database: Database) -> Census:
     age = select(Now() - func.min(jobs.c.created_at)).where(_queued).scalar_subquery()
     due = select(func.count()).where(jobs.c.webhook_due_at.is_not(None)).scalar_subquery()
-    oldest, webhooks = database.read(select(age, due))[0]
+    batches_due = select(func.count()).where(batches.c.webhook_due_at.is_not(None), BATCH_HAS_ENDED).scalar_subquery()
+    oldest, webhooks = database.read(select(age, due + batches_due))[0]
     return Census(_counts(database), oldest or 0.0, webhooks)
 
 

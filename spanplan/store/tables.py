@@ -28,6 +28,7 @@ api_keys = Table(
     Column("name", Text, nullable=False),
     Column("created_at", Double, nullable=False),
     Column("revoked_at", Double),
+    Column("scope", Text, nullable=False, server_default="all"),
 )
 
 batches = Table(
@@ -36,8 +37,17 @@ batches = Table(
     Column("id", Text, primary_key=True),
     Column("tenant", Text, nullable=False),
     Column("created_at", Double, nullable=False),
+    Column("seq", BigInteger, nullable=False, server_default="0"),  # counts the tenant's own
+    Column("warnings", Text, nullable=False, server_default="[]"),
+    Column("webhook_url", Text),
+    Column("webhook_status", Text),
+    Column("webhook_attempts", Integer, nullable=False, server_default="0"),
+    Column("webhook_due_at", Double),  # set from the start, and heeded once every job has ended
+    Index("batches_by_tenant", "tenant", "seq"),
+    Index("batches_by_webhook", "webhook_due_at"),
 )
 
+# The triggers `job_ended` and `job_deleted` write to `events`.
 jobs = Table(
     "jobs",
     metadata,
@@ -66,7 +76,10 @@ jobs = Table(
     Column("webhook_attempts", Integer, nullable=False),
     Column("webhook_due_at", Double),
     Column("error", Text),
-    Column("result", Text),  # last, so that SQLite reads the other columns without passing over it
+    Column("result", Text),  # SQLite must pass over it to read what follows, which only unfinished jobs need
+    Column("holder", Text),  # names the call that claimed it
+    Column("trials", Integer, nullable=False, server_default="0"),  # see `trials`
+    Index("jobs_to_try", "status", "trials"),
     Index("jobs_in_turn", "status", "turn", "seq"),
     Index("jobs_by_lane", "tenant", "status", "bulk", "turn"),
     Index("jobs_by_tenant", "tenant", "seq"),
@@ -85,6 +98,47 @@ requests = Table(
     metadata,
     Column("job_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
     Column("document", Text, nullable=False),
+)
+
+provenance = Table(
+    "provenance",
+    metadata,
+    Column("job_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    Column("submitted_by", Text),
+    Column("version", Text),
+    Column("files", Text, nullable=False),  # as JSON, and copied, since a file may be deleted
+    Column("metadata", Text),
+)
+
+# A row for each job that continues another. It outlasts its job while a later one needs it.
+lineage = Table(
+    "lineage",
+    metadata,
+    Column("job_id", Text, primary_key=True),
+    Column("parent_id", Text, nullable=False, index=True),
+    Column("inherited", Integer),  # how many of its observations were the parent's
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("seq", _Serial, primary_key=True),
+    Column("tenant", Text, nullable=False),
+    Column("position", BigInteger),  # in the tenant's feed; see `feed`
+    Column("type", Text, nullable=False),
+    Column("job_id", Text, nullable=False),
+    Column("asset_id", Text),
+    Column("batch_id", Text),
+    Column("at", Double, nullable=False, index=True),
+    Index("events_in_order", "tenant", "position", "seq"),
+)
+
+feeds = Table(
+    "feeds",
+    metadata,
+    Column("tenant", Text, primary_key=True),
+    Column("last", BigInteger, nullable=False),  # the highest position given out
+    Column("dropped", BigInteger, nullable=False),  # the highest that is no longer kept
 )
 
 idempotency_keys = Table(
@@ -114,7 +168,7 @@ files = Table(
     Column("name", Text, nullable=False),
     Column("size", BigInteger, nullable=False),
     Column("created_at", Double, nullable=False),
-    Column("sha256", Text),  # null until the last chunk is stored
+    Column("sha256", Text),  # null until the last chunk is stored, and again while the chunks are deleted
     Column("description", Text, nullable=False),
     Index("files_by_tenant", "tenant", "seq"),
 )

@@ -4,6 +4,7 @@ Each is one conditional statement, so whoever comes first wins and a job ends ex
 name its attempt, and come to nothing once that is not the current one.
 """
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -12,9 +13,9 @@ from typing import Any
 from sqlalchemy import ColumnElement, Delete, Executable, Update, bindparam, case, delete, func, select, update
 
 from spanplan.resources import UNFINISHED, Failure, Status
-from spanplan.store.database import Database, Now, Record
+from spanplan.store.database import Database, Now, Record, new_id
 from spanplan.store.errors import NotFound
-from spanplan.store.notices import CHANNEL
+from spanplan.store.notices import CHANNEL, SEPARATOR, SUBJECTS
 from spanplan.store.tables import batches, jobs
 
 
@@ -29,6 +30,7 @@ class Claim:
     request_id: str | None
 
 
+_DELETED_AT_ONCE = 200
 _CLAIM_COLUMNS = (jobs.c.id, jobs.c.attempts, jobs.c.faults, jobs.c.run_alone, jobs.c.request_id)
 _running = jobs.c.status == "running"
 _current = _running & (jobs.c.id == bindparam("job")) & (jobs.c.attempts == bindparam("attempt"))
@@ -41,25 +43,42 @@ _next_in_turn = (
     .with_for_update(skip_locked=True)
     .scalar_subquery()
 )
-_CLAIM = (
+_already_held = (
+    select(jobs.c.seq).where(_running, jobs.c.holder == bindparam("call")).limit(1).with_for_update().scalar_subquery()
+)
+_BEGIN = (
     update(jobs)
-    .where(jobs.c.seq == _next_in_turn)
     .values(
         status="running",
-        attempts=jobs.c.attempts + 1,
+        attempts=jobs.c.attempts + case((_running, 0), else_=1),
+        holder=bindparam("call"),
         stage="starting",
-        started_at=Now(),
+        started_at=Now() - bindparam("spent"),
         lease_until=Now() + bindparam("lease"),
     )
     .returning(*_CLAIM_COLUMNS)
 )
+_CLAIM = _BEGIN.where(jobs.c.seq == func.coalesce(_already_held, _next_in_turn))
 _CLAIM_IN_COMPANY = _CLAIM.where(~jobs.c.run_alone)
+_CLAIM_TRIED = _BEGIN.where(
+    jobs.c.id == bindparam("job"), (jobs.c.status == "queued") | (_running & (jobs.c.holder == bindparam("call")))
+)
 _RENEW = update(jobs).where(_current).values(lease_until=Now() + bindparam("lease")).returning(jobs.c.id)
 
 
-def claim(database: Database, lease_seconds: float, *, worker_is_empty: bool) -> Claim | None:
-    """Begins an attempt at the job whose turn it is. One that must run alone waits for an empty worker."""
-    rows = database.write(_CLAIM if worker_is_empty else _CLAIM_IN_COMPANY, {"lease": lease_seconds})
+def claim(database: Database, lease_seconds: float, *, worker_is_empty: bool, call: str | None = None) -> Claim | None:
+    """Begins an attempt at the job whose turn it is. One that must run alone waits for an empty worker.
+
+    A reply can be lost after the job was claimed. The same `call` then gives that attempt again, and not another job.
+    """
+    values = {"lease": lease_seconds, "call": call or new_id(), "spent": 0.0}
+    rows = database.write(_CLAIM if worker_is_empty else _CLAIM_IN_COMPANY, values)
+    return Claim(*rows[0]) if rows else None
+
+
+def claim_tried(database: Database, job_id: str, lease_seconds: float, seconds_spent: float, call: str) -> Claim | None:
+    """Makes an attempt of a trial that has reached its end, unless the job has left the queue meanwhile."""
+    rows = database.write(_CLAIM_TRIED, {"job": job_id, "lease": lease_seconds, "call": call, "spent": seconds_spent})
     return Claim(*rows[0]) if rows else None
 
 
@@ -73,7 +92,9 @@ def succeed(database: Database, claim: Claim, result: str) -> bool:
 
 
 def fail(database: Database, claim: Claim, failure: Failure, *conditions: ColumnElement[bool]) -> bool:
-    failed = _ending("failed").where(_current, *conditions).values(error=failure.model_dump_json())
+    failed = (
+        _ending("failed").where(_current, *conditions).values(error=json.dumps(failure.model_dump()))
+    )  # ASCII, which any database holds
     return bool(_end(database, _announced(failed, database.is_postgresql), _naming(claim)))
 
 
@@ -120,7 +141,11 @@ def remove(database: Database, tenant: str, job_id: str) -> None:
 
 
 def remove_batch(database: Database, tenant: str, batch_id: str) -> None:
+    database.write(update(batches).filter_by(id=batch_id, tenant=tenant).values(webhook_due_at=None))
     cancel(database, tenant, batch_id=batch_id)
+    some = select(jobs.c.seq).where(jobs.c.batch_id == batch_id, jobs.c.tenant == tenant).limit(_DELETED_AT_ONCE)
+    while _end(database, _announced(delete(jobs).where(jobs.c.seq.in_(some)), database.is_postgresql), {}):
+        database.give_way()
     if not database.write(delete(batches).filter_by(id=batch_id, tenant=tenant).returning(batches.c.id)):
         raise NotFound("batch")
 
@@ -150,12 +175,12 @@ def _success(is_postgresql: bool) -> Executable:
 
 def _announced(statement: Update | Delete, is_postgresql: bool) -> Executable:
     """PostgreSQL tells other processes of the change as it commits."""
-    notice = [func.pg_notify(CHANNEL, func.concat_ws(" ", jobs.c.id, jobs.c.batch_id))] if is_postgresql else []
-    return statement.returning(jobs.c.id, jobs.c.batch_id, *notice)
+    notice = [func.pg_notify(CHANNEL, func.concat_ws(SEPARATOR, *SUBJECTS))] if is_postgresql else []
+    return statement.returning(*SUBJECTS, *notice)
 
 
 def _end(database: Database, statement: Executable, values: dict[str, Any]) -> Sequence[Record]:
     rows = database.write(statement, values)
     if not database.is_postgresql:
-        database.tell_watchers(*{each for row in rows for each in (row.id, row.batch_id)})
+        database.tell_watchers(*{each for row in rows for each in row})
     return rows

@@ -3,8 +3,9 @@
 from sqlalchemy import delete, exists, func, select
 from sqlalchemy.dialects import postgresql, sqlite
 
+from spanplan.store import feed, uploads
 from spanplan.store.database import Database, Now
-from spanplan.store.tables import batches, files, job_files, jobs, workers
+from spanplan.store.tables import batches, jobs, workers
 
 _DAY = 86_400
 _JOBS_AT_ONCE = 500
@@ -35,17 +36,13 @@ def live_slots(database: Database) -> int:
     return int(database.read(select(func.sum(workers.c.slots)).where(_alive))[0][0] or 0)
 
 
-def remove_broken_uploads(database: Database) -> None:
-    """Those that a crash left incomplete."""
-    database.write(delete(files).where(files.c.sha256.is_(None), files.c.created_at < Now() - _DAY))
-
-
 def remove_expired(database: Database, days: float) -> int:
-    """Deletes some of the jobs that ended over `days` ago, and old batches and files that no job refers to."""
+    """Deletes some of the jobs that ended over `days` ago, and old events, batches and unused files."""
     cutoff = Now() - days * _DAY
     no_webhook_to_come = func.coalesce(jobs.c.webhook_due_at, 0) < cutoff
     old = select(jobs.c.seq).where(jobs.c.finished_at < cutoff, no_webhook_to_come).limit(_JOBS_AT_ONCE)
     removed = database.write(delete(jobs).where(jobs.c.seq.in_(old)).returning(jobs.c.seq))
-    for table, reference in ((batches, jobs.c.batch_id), (files, job_files.c.file_id)):
-        database.write(delete(table).where(table.c.created_at < cutoff, ~exists().where(reference == table.c.id)))
-    return len(removed)
+    is_empty = ~exists().where(jobs.c.batch_id == batches.c.id)
+    database.write(delete(batches).where(batches.c.created_at < cutoff, is_empty))
+    uploads.discard_unused(database, cutoff)
+    return len(removed) + feed.drop_old(database, days * _DAY)

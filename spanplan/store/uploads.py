@@ -3,22 +3,27 @@
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import delete, exists, func, insert, select, update
+from sqlalchemy import ColumnElement, delete, exists, func, insert, select, update
 
 from spanplan.resources import UNFINISHED, StoredFile
 from spanplan.settings import MB
 from spanplan.store.database import Database, Now, Record, new_id
-from spanplan.store.errors import Conflict, NotFound, TooLarge
+from spanplan.store.errors import Conflict, NotFound, TooLarge, Unavailable
 from spanplan.store.intake import tenant_lock
 from spanplan.store.queries import page
 from spanplan.store.tables import file_chunks, files, job_files, jobs
 
 _CHUNK = 2 * MB
+_CHUNKS_AT_ONCE = 4  # of a file that is being deleted
 _COMPLETE = select(files).where(files.c.sha256.is_not(None))
+_DISCARD = update(files).values(sha256=None, size=0, created_at=0)
+"""At once unlists a file and frees its quota. Its chunks go afterwards, a few at a time."""
+_is_discarded = files.c.sha256.is_(None) & (files.c.created_at == 0)
 
 
 def safe_name(name: str) -> str:
@@ -39,14 +44,30 @@ def store(database: Database, tenant: str, path: Path, description: dict[str, An
             )
         row = {"id": file_id, "tenant": tenant, "name": path.name, "size": size, "description": json.dumps(description)}
         connection.execute(insert(files).values(**row, created_at=Now()))
+    try:
+        _copy_in(database, file_id, path)
+    except Exception:
+        with suppress(Unavailable):  # `clear_away` then does it later
+            database.write(_DISCARD.filter_by(id=file_id))
+            _delete_in_pieces(database, file_id)
+        raise
+    return find(database, tenant, file_id)
+
+
+def _copy_in(database: Database, file_id: str, path: Path) -> None:
+    """Each chunk moves `created_at` on, which shows that the upload is alive."""
+    alive = update(files).where(files.c.id == file_id, ~_is_discarded).values(created_at=Now()).returning(files.c.id)
     digest = sha256()
     with path.open("rb") as source:
         for position, content in enumerate(iter(lambda: source.read(_CHUNK), b"")):
             digest.update(content)
             with database.transaction(f"file {file_id}") as connection:
+                if not connection.execute(alive).first():
+                    break
                 connection.execute(insert(file_chunks), {"file_id": file_id, "position": position, "content": content})
-    database.write(update(files).filter_by(id=file_id).values(sha256=digest.hexdigest()))
-    return find(database, tenant, file_id)
+            database.give_way()
+    if not database.write(alive.values(sha256=digest.hexdigest())):
+        raise Unavailable("the upload stalled, and was cleared away")
 
 
 def find(database: Database, tenant: str, file_id: str) -> StoredFile:
@@ -66,7 +87,32 @@ def remove(database: Database, tenant: str, file_id: str) -> None:
     with database.transaction(tenant_lock(tenant)) as connection:
         if connection.scalar(select(needed.where(jobs.c.status.in_(UNFINISHED)))):
             raise Conflict("An unfinished job reads this file. Wait for it, or cancel it.")
-        connection.execute(delete(files).filter_by(id=file_id))
+        connection.execute(_DISCARD.filter_by(id=file_id))
+    _delete_in_pieces(database, file_id)
+
+
+def discard_unused(database: Database, cutoff: ColumnElement[float]) -> None:
+    """Gives up the files from before the cutoff that no job names. The tenant's lock keeps a new job from doing so."""
+    unused = (files.c.created_at < cutoff) & ~exists().where(job_files.c.file_id == files.c.id)
+    for (tenant,) in database.read(select(files.c.tenant).where(unused).distinct()):
+        with database.transaction(tenant_lock(tenant)) as connection:
+            connection.execute(_DISCARD.where(files.c.tenant == tenant, unused))
+
+
+def clear_away(database: Database, silent_seconds: float) -> None:
+    """Deletes what was discarded, and the parts of uploads that have made no progress for so long."""
+    stalled = _DISCARD.where(files.c.sha256.is_(None), files.c.created_at < Now() - silent_seconds)
+    for (file_id,) in database.write(stalled.returning(files.c.id)):
+        _delete_in_pieces(database, file_id)
+
+
+def _delete_in_pieces(database: Database, file_id: str) -> None:
+    """In one statement a large file would hold SQLite's writer for seconds, and leave a log of its own size."""
+    some = select(file_chunks.c.position).filter_by(file_id=file_id).limit(_CHUNKS_AT_ONCE)
+    piece = delete(file_chunks).where(file_chunks.c.file_id == file_id, file_chunks.c.position.in_(some))
+    while database.write(piece.returning(file_chunks.c.position)):
+        database.give_way()
+    database.write(delete(files).filter_by(id=file_id))
 
 
 def used_by(database: Database, job_id: str) -> Sequence[Record]:
@@ -74,8 +120,8 @@ def used_by(database: Database, job_id: str) -> Sequence[Record]:
     return database.read(select(files.c.id, files.c.name, files.c.size).where(uses, job_files.c.job_id == job_id))
 
 
-def copy_out(database: Database, file: Record, folder: Path) -> Path:
-    """Writes one of `used_by` to disk under its own name, which messages about it will quote."""
+def copy_out(database: Database, file: Record | StoredFile, folder: Path) -> Path:
+    """Writes a file to disk under its own name, which messages about it will quote."""
     path: Path = folder / file.id / file.name
     path.parent.mkdir(exist_ok=True)
     with path.open("wb") as target:

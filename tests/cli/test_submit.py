@@ -1,4 +1,5 @@
 import json
+import re
 import socket
 from importlib.resources import files
 
@@ -34,7 +35,10 @@ def test_it_prints_and_writes_what_run_does(submit, tmp_path):
     remote = submit("-", "--report", tmp_path / "remote.html", request=request)
     local = CliRunner().invoke(main, ["run", "-", "--report", str(tmp_path / "local.html")], json.dumps(request))
     assert (remote.exit_code, remote.stdout) == (0, local.stdout)
-    assert (tmp_path / "remote.html").read_bytes() == (tmp_path / "local.html").read_bytes()
+    page, records = re.subn(
+        r"    <dt>Job</dt>.*?(?=    <dt>Method)", "", (tmp_path / "remote.html").read_text(), flags=re.S
+    )
+    assert (page, records) == ((tmp_path / "local.html").read_text(), 1)
 
 
 def test_a_file_that_is_named_twice_is_uploaded_once(submit, service):

@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 import redis
 
-from tests.service.servers import eventually, free_port
+from tests.service.servers import eventually, free_port, self_signed
 
 USER, PASSWORD = "roads", "s3cret;/?#@:%41+"
 
@@ -15,10 +15,7 @@ class GuardedRedis:
     """The certificate names 127.0.0.1 and not localhost. `USER` has only the rights that the manual lists."""
 
     def __init__(self, folder):
-        self.certificate, key = folder / "certificate.pem", folder / "key.pem"
-        request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=broker"
-        files = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", self.certificate]
-        subprocess.run([*request.split(), *files], check=True, capture_output=True)
+        self.certificate, key = self_signed(folder)
         self.port, self.tls_port = free_port(), free_port()
         plain = ["--bind", "127.0.0.1", "--port", str(self.port), "--save", "", "--requirepass", "admin"]
         tls = ["--tls-port", str(self.tls_port), "--tls-cert-file", self.certificate, "--tls-key-file", key]

@@ -1,11 +1,14 @@
 import os
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 
+from spanplan.settings import Settings
+from spanplan.store.database import Database
+from spanplan.store.schema import migrate
 from tests.service.postgres import program
 from tests.service.rig import MODES, Deployment
-from tests.service.servers import missing_server
+from tests.service.servers import missing_server, scratch_database
 
 
 @pytest.fixture(scope="session")
@@ -36,3 +39,16 @@ def deploy(tmp_path):
     """Starts a deployment that ends with the test."""
     with ExitStack() as stack:
         yield lambda mode, **options: stack.enter_context(Deployment(mode, tmp_path, **options).start())
+
+
+@pytest.fixture
+def empty(mode, tmp_path):
+    with ExitStack() as stack:
+        url = stack.enter_context(scratch_database()) if mode == "distributed" else None
+        yield stack.enter_context(closing(Database(Settings.model_construct(data_dir=tmp_path, database_url=url))))
+
+
+@pytest.fixture
+def database(empty):
+    migrate(empty)
+    return empty

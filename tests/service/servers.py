@@ -41,11 +41,20 @@ def missing_server():
     return None if shutil.which("redis-server") else "redis-server"
 
 
+def self_signed(folder):
+    """A certificate for 127.0.0.1, and its key."""
+    certificate, key = folder / "certificate.pem", folder / "key.pem"
+    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=test"
+    files = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run([*request.split(), *files], check=True, capture_output=True)
+    return certificate, key
+
+
 @contextmanager
-def scratch_database():
+def scratch_database(options=""):
     name = f"spanplan_test_{uuid4().hex[:12]}"
     with psycopg.connect(POSTGRESQL, autocommit=True) as admin:
-        admin.execute(f"CREATE DATABASE {name}")
+        admin.execute(f"CREATE DATABASE {name} {options}")
         try:
             yield make_url(POSTGRESQL).set(database=name).render_as_string(hide_password=False)
         finally:

@@ -36,12 +36,15 @@ def has_ended(pid):
 
 
 def test_jobs_that_crash_or_pass_a_limit_fail_with_the_reason_and_harm_no_other(service):
-    culprits = [drill(seconds=600), drill(fault="crash"), drill(megabytes=250, seconds=600)]
+    culprits = [drill(seconds=600), drill(fault="crash"), drill(megabytes=250, seconds=600, horizon=90)]
     slow, crashing, greedy = map(service.client.submit, culprits)
     others = [service.client.submit(drill(seconds=0.1)) for _ in range(4)]
     assert ending(service, crashing) == ("failed", "worker_crashed", 2)
     assert "signal 9" in service.client.job(crashing).error.detail
-    assert ending(service, greedy) == ("failed", "memory_limit", 2)
+    assert ending(service, greedy) == ("failed", "memory_limit", 1)
+    for job in (greedy, service.client.submit(drill(fault="no memory", horizon=90))):
+        error = service.client.wait(job).error
+        assert (error.code, [each.field for each in error.errors]) == ("memory_limit", ["input.horizon"])
     assert ending(service, slow) == ("failed", "time_limit", 1)
     assert {ending(service, job) for job in others} == {("succeeded", None, 1)}
 

@@ -1,6 +1,6 @@
 """How long the client and the webhook sender wait before they call again."""
 
-from contextlib import closing
+from threading import Event
 from types import SimpleNamespace
 
 import httpx
@@ -13,10 +13,8 @@ from spanplan.client import Client
 from spanplan.retry_after import asked_seconds
 from spanplan.settings import Settings
 from spanplan.store import transitions
-from spanplan.store.database import Database, Now
-from spanplan.store.schema import migrate
+from spanplan.store.database import Now
 from spanplan.store.tables import jobs
-from tests.service.servers import scratch_database
 from tests.service.test_store import submit
 
 DATED = {"Date": "Sun, 06 Nov 1994 08:49:30 GMT", "Retry-After": "Sun, 06 Nov 1994 08:49:37 GMT"}
@@ -49,20 +47,6 @@ SETTINGS = Settings(webhook_hosts="127.0.0.1", webhook_secret="x" * 24)
 )
 def test_retry_after_is_read_in_every_form(text, seconds):
     assert asked_seconds(httpx.Headers(DATED | {"Retry-After": text})) == seconds
-
-
-@pytest.fixture
-def database(mode, tmp_path):
-    def opened(url):
-        with closing(Database(Settings.model_construct(data_dir=tmp_path, database_url=url))) as database:
-            migrate(database)
-            yield database
-
-    if mode == "embedded":
-        yield from opened(None)
-    else:
-        with scratch_database() as url:
-            yield from opened(url)
 
 
 def ended(database, tenant, path):
@@ -122,8 +106,7 @@ def test_a_receivers_answer_governs_all_that_wait_for_its_address_and_no_others(
         status, headers = answers[request.url.path[1:]]
         return httpx.Response(status, headers=headers)
 
-    with httpx.Client(transport=httpx.MockTransport(serve)) as http:
-        webhooks._send_due(database, SETTINGS, http)
+    webhooks._send_due(database, SETTINGS, serve, Event())
 
     def states(path):
         columns = jobs.c.webhook_status, jobs.c.webhook_attempts, jobs.c.webhook_due_at - Now()

@@ -1,7 +1,6 @@
 """The store's promises, on SQLite and on PostgreSQL."""
 
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -11,29 +10,15 @@ from sqlalchemy import MetaData, func, select, text, update
 from spanplan.resources import Failure
 from spanplan.settings import Settings
 from spanplan.store import intake, keys, queries, tables, transitions, upkeep, uploads
-from spanplan.store.database import Database
 from spanplan.store.errors import Conflict, QueueFull
 from spanplan.store.intake import NewJob, Submission
 from spanplan.store.notices import listening
 from spanplan.store.schema import migrate, revisions
 from spanplan.worker.sweeper import Sweeper
 from tests.service.rig import Deployment
-from tests.service.servers import eventually, scratch_database
+from tests.service.servers import eventually
 
 DESCRIPTION = {"channels": [], "columns": [], "warnings": []}
-
-
-@pytest.fixture
-def empty(mode, tmp_path):
-    with ExitStack() as stack:
-        url = stack.enter_context(scratch_database()) if mode == "distributed" else None
-        yield stack.enter_context(closing(Database(Settings.model_construct(data_dir=tmp_path, database_url=url))))
-
-
-@pytest.fixture
-def database(empty):
-    migrate(empty)
-    return empty
 
 
 def submit(database, tenant="a", count=1, most=10**6, **job):
@@ -134,16 +119,16 @@ def test_retention_removes_what_ended_long_ago_and_nothing_else(database, tmp_pa
 
 
 def test_revoking_the_last_key_does_not_open_the_service(database):
-    assert keys.tenant_of(database, None) == "default"
-    assert keys.tenant_of(database, "made up") is None
+    assert keys.holder_of(database, None).tenant == "default"
+    assert keys.holder_of(database, "made up") is None
     key = keys.create(database, "a")
     assert keys.revoke(database, keys.id_of(key))
-    assert keys.tenant_of(database, key) is keys.tenant_of(database, None) is None
+    assert keys.holder_of(database, key) is keys.holder_of(database, None) is None
 
 
 def test_a_populated_database_passes_through_every_migration(empty):
     """Each revision is filled as it stood, with a row in every table, and must keep all rows from then on."""
-    samples = {str: "x", int: 1, float: 1.5, bool: True, bytes: b"\0\xff"}
+    samples = {str: '{"input": {}}', int: 1, float: 1.5, bool: True, bytes: b"\0\xff"}
     written = {}
     for revision in revisions():
         migrate(empty, revision)
@@ -152,6 +137,7 @@ def test_a_populated_database_passes_through_every_migration(empty):
             for table in found.sorted_tables:
                 if table.name not in (*written, "alembic_version"):
                     written[table.name] = {column.name: samples[column.type.python_type] for column in table.columns}
+                    connection.execute(table.delete())  # what the migration derived from earlier rows
                     connection.execute(table.insert(), written[table.name])
             for name, row in written.items():
                 assert connection.execute(select(*found.tables[name].c[*row])).mappings().all() == [row]

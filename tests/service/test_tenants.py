@@ -1,8 +1,6 @@
 """A service with keys, low limits and webhooks."""
 
 import json
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from threading import Thread
 from uuid import uuid4
 
 import pytest
@@ -14,6 +12,7 @@ from spanplan.api.app import routed_app
 from spanplan.cli import main
 from spanplan.examples import example
 from spanplan.store.tables import api_keys
+from tests.service.receiver import receiving
 from tests.service.rig import WAIT, Deployment, drill, refused_fields
 from tests.service.servers import eventually
 
@@ -30,29 +29,10 @@ LIMITS = {
 }
 
 
-class Receiver(BaseHTTPRequestHandler):
-    """Answers with the statuses in its path, in turn."""
-
-    def do_POST(self):
-        calls = self.server.calls.setdefault(self.path, [])
-        calls.append((self.rfile.read(int(self.headers["Content-Length"])), dict(self.headers)))
-        statuses = self.path.partition("?")[0].strip("/").split("/")
-        self.send_response(int(statuses[min(len(calls), len(statuses)) - 1]))
-        self.send_header("Location", "/200?redirected")
-        self.send_header("Set-Cookie", "session=private; Path=/")
-        self.end_headers()
-
-    def log_message(self, *_):
-        pass
-
-
 @pytest.fixture(scope="module")
 def receiver():
-    with ThreadingHTTPServer(("127.0.0.1", 0), Receiver) as server:
-        server.calls, server.host = {}, f"127.0.0.1:{server.server_port}"
-        Thread(target=server.serve_forever, daemon=True).start()
+    with receiving() as server:
         yield server
-        server.shutdown()
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +70,8 @@ def test_every_route_to_a_tenants_data_needs_a_key(service):
             answer = service.http.request(method, address, headers=headers | {"X-Forwarded-For": "192.0.2.1"})
             refused_fields(answer, 401)
             assert answer.headers["www-authenticate"] == "Bearer"
-    assert all(service.http.get(path).is_success for path in ("/", "/docs", "/v1/kinds", "/readyz", "/metrics"))
+    assert all(service.http.get(path).is_success for path in ("/", "/docs", "/v1/kinds", "/readyz"))
+    refused_fields(service.http.get("/metrics"), 401)  # from this machine too, as a proxy would call
 
 
 def test_the_default_tenant_keeps_its_jobs_and_may_use_any_host_name(service):

@@ -16,7 +16,7 @@ import pytest
 
 from spanplan.core.limits import Limits
 from spanplan.examples import EXAMPLES, example, example_text
-from spanplan.settings import Settings
+from spanplan.settings import MB, Settings
 from spanplan.worker.messages import Order
 from spanplan.worker.runner import Runner
 from tests.service.rig import Deployment, drill
@@ -53,9 +53,9 @@ def test_the_child_behind_a_launcher_is_watched_and_ended(tmp_path, monkeypatch)
     monkeypatch.syspath_prepend(DRILL)
 
     def run(**fields):
-        return runner.run(Order(json.dumps(drill(**fields)), Limits(), 1, {}, None), lambda _: None, lambda: True)
+        return runner.run(Order(json.dumps(drill(**fields)), Limits(), 1, 300 * MB), lambda _: None, lambda: True)
 
-    with closing(Runner(Settings(warm_up=False, max_job_memory_mb=300))) as runner:
+    with closing(Runner(Settings(warm_up=False))) as runner:
         child = json.loads(run().result)["pid"]
         assert psutil.Process(child).ppid() == runner.keep_warm().process.pid
         assert run(megabytes=300, seconds=20).failure.code == "memory_limit"
@@ -166,4 +166,4 @@ def test_the_source_asks_nothing_that_windows_lacks():
         for fault in unportable(node)
     }
     behind_a_platform_check = {("kernel_cache.py", each) for each in ("grp", "pwd", "os.geteuid")}
-    assert found == behind_a_platform_check | {("workbook_child.py", "resource")}
+    assert found == behind_a_platform_check | {("workbook_child.py", "resource"), ("_service.py", "signal.SIGHUP")}

@@ -1,11 +1,11 @@
 """What can be done to a structure, as a request describes it. `action-plan` and `decision` share these."""
 
 from collections.abc import Collection, Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
-from spanplan.core.errors import InvalidRequest, suggest
+from spanplan.core.errors import InvalidRequest, located, suggest
 from spanplan.core.limits import limited
 from spanplan.core.probability.model.expressions import parse
 from spanplan.core.probability.model.fields import StructureFields, check_names, in_dependency_order
@@ -17,7 +17,7 @@ from spanplan.core.schema import Count, Id, Model, Number, Positive, Threshold, 
 class Action(Model):
     id: Id
     cost: Parameter
-    """In your own unit. In a `decision` job it may be an expression."""
+    """In your own unit. It may be an expression of the constants or, in a `decision` job, of any name."""
     requires: Annotated[list[Id], limited("actions")] = Field(default_factory=list)
     """Actions that must all come before this one. Only for `action-plan`."""
     excludes: Annotated[list[Id], limited("actions")] = Field(default_factory=list)
@@ -109,9 +109,41 @@ class RiskAcceptance(Action, Threshold):
     type: Literal["risk_acceptance"]
 
 
+ActionT = TypeVar("ActionT", bound=Action)
 AnyAction = Annotated[
     Measurement | Inspection | LoadTest | Works | Replacement | RiskAcceptance, Field(discriminator="type")
 ]
+
+
+def priced(actions: list[ActionT], info: ValidationInfo) -> list[ActionT]:
+    """Validates a field of actions that follows `structure`: each cost becomes a number."""
+    structure: StructureFields | None = info.data.get("structure")
+    if structure is None:  # it was refused, and that is the fault to report
+        return actions
+    found = []
+    for index, action in enumerate(actions):
+        if isinstance(action.cost, str):
+            with located(index, "cost"):
+                action = action.model_copy(update={"cost": _price(action.cost, structure)})
+        found.append(action)
+    return found
+
+
+def _price(text: str, structure: StructureFields) -> float:
+    """From the constants as the request gives them, and the definitions that use nothing else."""
+    check_names(formula := parse(text), structure.names)
+    values: dict[str, float] = dict(structure.constants)
+    definitions = {name: parse(each) for name, each in structure.definitions.items()}
+    for name in in_dependency_order({name: each.names for name, each in definitions.items()}):
+        if set(definitions[name].names) <= values.keys():
+            values[name] = float(definitions[name].evaluate(values))
+    if uncertain := [name for name in formula.names if name not in values]:
+        raise InvalidRequest(
+            f"Here a cost may use only constants, and '{uncertain[0]}' is none. Use its expected value."
+        )
+    if not 0 <= (cost := float(formula.evaluate(values))) < 1e100:
+        raise InvalidRequest(f"It comes to {cost:g}. A cost must not be negative, and must be below 1e100.")
+    return cost
 
 
 def check_actions(actions: Sequence[AnyAction], structure: StructureSpec, further: Collection[str] = ()) -> None:

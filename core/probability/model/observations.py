@@ -1,9 +1,10 @@
 """What has been seen of a structure, as a request describes it."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from spanplan.core.errors import InvalidRequest, suggest
 from spanplan.core.limits import limited
@@ -31,6 +32,15 @@ _FORMS = {
     "probability": ("year", "limit_state"),
     "survived_years": ("year",),
 }
+FOR_THE_RECORD = ("observed_at", "source", "note")
+
+
+def _dated(text: str) -> str:
+    try:
+        datetime.fromisoformat(text)
+    except ValueError:
+        raise ValueError("Write the year first, as in 2026-05-14 or 2026-05-14T09:30:00Z.") from None
+    return text
 
 
 class Observation(Model):
@@ -67,6 +77,12 @@ class Observation(Model):
     """When it was seen: 0 (the default) is now, and the past is negative."""
     limit_state: Id | None = None
     """Whose `age` an expression means, where the limit states differ in age."""
+    observed_at: Annotated[str, AfterValidator(_dated)] | None = None
+    """For the record: its date, or date and time, as in ISO 8601. It changes no figure; `year` does."""
+    source: Id | None = None
+    """For the record: who or what saw it."""
+    note: Annotated[str, Field(max_length=2000)] | None = None
+    """For the record."""
 
     @property
     def readings(self) -> list[float]:
@@ -85,7 +101,7 @@ class Observation(Model):
             message = f"Give exactly one of {', '.join(_FORMS)}. Make each piece of evidence an observation of its own."
             raise InvalidRequest(message, *forms[1:2])
         for name in type(self).model_fields:
-            if getattr(self, name) is not None and name not in (forms[0], *_FORMS[forms[0]]):
+            if getattr(self, name) is not None and name not in (forms[0], *_FORMS[forms[0]], *FOR_THE_RECORD):
                 raise InvalidRequest(f"Remove it: an observation with '{forms[0]}' has no {name}.", name)
         if self.value is not None and self.values is not None:
             raise InvalidRequest("Give value or values, not both.", "values")

@@ -1,6 +1,7 @@
 """`make clients`: generates both clients from a running service with default settings, and uses them.
 
-It needs Node.js, and installs the generators in build/clients, apart from the project's own packages.
+It also calls the service with Java's own client. It needs Node.js and a JDK, and installs the generators in
+build/clients, apart from the project's own packages.
 """
 
 import json
@@ -23,7 +24,7 @@ PROGRAMS = os.pathsep.join([str(TOOLS / "python/bin"), str(TOOLS / "node_modules
 
 def run(folder, *command):
     if (program := shutil.which(command[0], path=PROGRAMS)) is None:
-        sys.exit(f"{command[0]} was not found. This check needs Node.js with npm.")
+        sys.exit(f"{command[0]} was not found. This check needs Node.js with npm, and a JDK.")
     environment = os.environ | {"PATH": PROGRAMS}
     if subprocess.run([program, *command[1:]], cwd=folder, env=environment).returncode:
         sys.exit(f"Failed: {' '.join(map(str, command))}")
@@ -63,11 +64,19 @@ def main(folder):
         (folder / "openapi.json").write_bytes(service.http.get("/openapi.json").content)
         run(folder, "openapi-python-client", "generate", "--path", "openapi.json", "--fail-on-warning")
         run(folder, "python", Path(__file__).with_name("use_python.py").resolve(), service.url)
+        run(
+            folder,
+            "java",
+            Path(__file__).with_name("UseJava.java").resolve(),
+            service.url,
+            json.dumps(example("reliability")),
+        )
     results = json.loads((folder / "results.json").read_text())
     (folder / "use.ts").write_text("\n".join(typescript(requests, results)))
     run(folder, "openapi-typescript", "openapi.json", "--output", "api.ts")
     run(folder, "tsc", "--strict", "--noEmit", "--lib", "es2020", "use.ts")
     print(f"Both clients take all {len(requests)} examples, and give each of {len(results)} results its own type.")
+    print("Java's HttpClient submits a job and a table, and reads the answers.")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ class DrillInput(Model):
     seconds: float = 0
     echo: str = ""
     megabytes: int = 0
+    horizon: int | None = None
     fault: str | None = None
     file: FileRef | None = None
 
@@ -42,7 +43,9 @@ def analyse(request, context):
             os.kill(os.getppid(), signal.SIGKILL)
             time.sleep(10)
         case "no answer":
-            raise AnalysisFailed("The drill has no answer.")
+            raise AnalysisFailed(f"The drill has no answer.{request.echo}")
+        case "no memory":
+            bytearray(2**60)
         case "bug":
             raise ZeroDivisionError("a private detail")
     path = request.file and context.locate(request.file)

@@ -1,0 +1,59 @@
+"""Which queued job to try beside long ones, in case it is short.
+
+A trial takes no lease, and the job stays queued, so a trial that is given up leaves no trace but `jobs.trials`.
+"""
+
+from dataclasses import dataclass
+
+from sqlalchemy import exists, select, update
+
+from spanplan.store.database import Database, Now
+from spanplan.store.tables import jobs
+
+_UNTRIED, _CUT_SHORT, _SPENT = range(3)
+"""A job is marked as spent before its trial, so that one which kills its worker is not tried again."""
+_SECONDS_FOR_A_FREE_SLOT = 0.5  # another worker may have one
+_waiting = (jobs.c.status == "queued") & (jobs.c.faults == 0) & (jobs.c.created_at < Now() - _SECONDS_FOR_A_FREE_SLOT)
+# The newest first, since a caller who has only just asked is the likeliest to be waiting for the answer.
+_NEXT = (
+    select(jobs.c.id)
+    .where(_waiting, jobs.c.trials < _SPENT)
+    .order_by(jobs.c.trials, jobs.c.bulk, jobs.c.seq.desc())
+    .limit(1)
+)
+
+
+@dataclass(frozen=True)
+class Trial:
+    job_id: str
+    batch_id: str | None
+    kind: str
+
+
+def begin(database: Database) -> Trial | None:
+    """The next job to try, which no other worker will try meanwhile."""
+    for (job_id,) in database.read(_NEXT):
+        taken = update(jobs).where(jobs.c.id == job_id, _waiting, jobs.c.trials < _SPENT).values(trials=_SPENT)
+        for row in database.write(taken.returning(jobs.c.id, jobs.c.batch_id, jobs.c.kind)):
+            return Trial(*row)
+    return None
+
+
+def outlook(database: Database, trial: Trial) -> tuple[bool, bool]:
+    """Whether the job is still queued, and whether one that is unlike it waits for its first trial."""
+    unlike = [_waiting, jobs.c.trials == _UNTRIED]
+    if trial.batch_id:
+        unlike.append(jobs.c.batch_id.is_distinct_from(trial.batch_id) | (jobs.c.kind != trial.kind))
+    queued = exists().where(jobs.c.id == trial.job_id, jobs.c.status == "queued")
+    is_queued, others_wait = database.read(select(queued, exists().where(*unlike)))[0]
+    return bool(is_queued), bool(others_wait)
+
+
+def give_up(database: Database, trial: Trial, *, is_long: bool) -> None:
+    """A job that was only cut short for another is tried again later. What holds for a job holds for its batch."""
+    alike = jobs.c.id == trial.job_id
+    if trial.batch_id:
+        alike |= (jobs.c.batch_id == trial.batch_id) & (jobs.c.kind == trial.kind) & (jobs.c.trials < _SPENT)
+    database.write(
+        update(jobs).where(alike, jobs.c.status == "queued").values(trials=_SPENT if is_long else _CUT_SHORT)
+    )

@@ -4,7 +4,7 @@ PYTEST := $(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 LOWEST := build/lowest
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: demo test slow lint install bench crosscheck clients soak lock lowest
+.PHONY: demo test slow lint install bench crosscheck clients image soak lock lowest
 
 demo: .venv/.runtime
 	$(BIN)/spanplan demo
@@ -30,9 +30,13 @@ bench: .venv/.bench
 crosscheck: .venv/.runtime
 	$(BIN)/python -m benchmarks.crosscheck $(ARGS)
 
-# Needs Node.js.
+# Needs Node.js and a JDK.
 clients: .venv/.dev
 	$(BIN)/python -m tests.service.clients
+
+# Needs root, debootstrap, bubblewrap, docker-compose, PostgreSQL and redis-server, but no container engine.
+image: .venv/.dev
+	$(BIN)/python -m tests.service.image
 
 soak: .venv/.runtime
 	$(BIN)/python -m benchmarks.soak $(ARGS)

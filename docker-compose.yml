@@ -1,12 +1,8 @@
-# echo "POSTGRES_PASSWORD=$(openssl rand -hex 24)" > .env
-# docker compose run --rm --build api spanplan keys create --tenant roads
-# docker compose up --detach --scale worker=2
-#
-# Put any SPANPLAN_* setting in .env too. docs/operations.md has the rest.
+# docs/connect.md has the commands that start this. Put any SPANPLAN_* setting in .env.
 name: spanplan
 
 x-spanplan: &spanplan
-  build: .
+  image: spanplan
   init: true
   restart: unless-stopped
   stop_grace_period: 20s
@@ -16,8 +12,9 @@ x-spanplan: &spanplan
     - path: .env
       required: false
   environment:
-    SPANPLAN_DATABASE_URL: postgresql://spanplan@postgres:5432/spanplan
-    SPANPLAN_BROKER_URL: redis://redis:6379/0
+    SPANPLAN_DATABASE_URL: ${SPANPLAN_DATABASE_URL:-postgresql://spanplan@postgres:5432/spanplan}
+    SPANPLAN_BROKER_URL: ${SPANPLAN_BROKER_URL:-redis://redis:6379/0}
+    SPANPLAN_WORKERS: ${SPANPLAN_WORKERS:-2}
     PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
   depends_on:
     postgres:
@@ -28,6 +25,8 @@ x-spanplan: &spanplan
 services:
   api:
     <<: *spanplan
+    build: .
+    pull_policy: build
     command: [spanplan, serve, --host, 0.0.0.0]
     # The API speaks plain HTTP. Put a proxy with TLS in front before opening it to a network.
     ports: ["127.0.0.1:8000:8000"]
@@ -40,7 +39,8 @@ services:
 
   worker:
     <<: *spanplan
-    command: [spanplan, worker, --concurrency, "2"]
+    pull_policy: never  # it is the image that the API builds
+    command: [spanplan, worker]
     networks: [back]
     healthcheck:
       test: [CMD, spanplan, worker, --check]
@@ -62,7 +62,7 @@ services:
       retries: 12
 
   redis:
-    image: redis:7.0-bookworm
+    image: redis:7.2-bookworm
     restart: unless-stopped
     volumes: ["broker:/data"]
     networks: [back]
@@ -74,7 +74,8 @@ services:
 networks:
   front:
   back:
-    internal: true
+    # No way out. Set it to false in .env if the workers must reach a database or a broker elsewhere.
+    internal: ${ISOLATE_WORKERS:-true}
 
 volumes:
   database:

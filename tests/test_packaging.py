@@ -8,12 +8,16 @@ import subprocess
 import sys
 import sysconfig
 import zipfile
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, files
 from pathlib import Path
 
 import pytest
 import yaml
+from elftools.elf.elffile import ELFFile
 
 from spanplan.settings import variable_names
+from tests.service.image.builder import BASE_PACKAGES
 
 ROOT = Path(__file__).parents[1]
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
@@ -47,12 +51,12 @@ def installed(tmp_path_factory):
 
 
 def test_every_module_and_data_file_reaches_the_wheel(installed):
-    def files(folder):
+    def contents(folder):
         found = (Path(parent, name) for parent, _, names in os.walk(folder) for name in names)
         return {path.relative_to(folder) for path in found if "__pycache__" not in path.parts}
 
-    expected = files(ROOT / "spanplan") | {name / path for name in FOLDERS for path in files(ROOT / name)}
-    assert files(installed / "spanplan") == expected
+    expected = contents(ROOT / "spanplan") | {name / path for name in FOLDERS for path in contents(ROOT / name)}
+    assert contents(installed / "spanplan") == expected
     assert [path.name for path in installed.iterdir() if path.suffix != ".dist-info"] == ["spanplan"]
 
 
@@ -84,6 +88,30 @@ def test_the_container_files_are_well_formed():
         assert {volume.partition(":")[0] for volume in service.get("volumes", ())} <= set(COMPOSE["volumes"])
         assert service["healthcheck"]["test"]
     assert {name for name in services["api"]["environment"] if name.startswith("SPANPLAN")} <= set(variable_names())
+
+
+def test_the_image_has_every_system_library_that_our_wheels_link():
+    runtime = re.findall(r"(?m)^([\w.-]+)==", (ROOT / "requirements/runtime.txt").read_text())
+    binaries = []
+    for name in runtime:
+        with suppress(PackageNotFoundError):  # one for another system
+            binaries += [file.locate() for file in files(name) if re.search(r"\.so(\.|$)", file.name)]
+    linked = {}
+    for path in binaries:
+        with path.open("rb") as stream:
+            for segment in ELFFile(stream).iter_segments("PT_DYNAMIC"):
+                linked |= {tag.needed: path.name for tag in segment.iter_tags("DT_NEEDED")}
+    added = re.search(r"apt-get install (?:--\S+ )*([^&]+)", DOCKERFILE)[1].split()
+    present = {path.name for path in binaries} | set(" ".join(BASE_PACKAGES.values()).split())
+    present |= {re.sub(r"([0-9]+)$", r".so.\1", package) for package in added}  # Debian's rule for a library's package
+    # Numba's thread pools are loaded only for parallel kernels, and we have none.
+    missing = {name: user for name, user in linked.items() if name not in present and "pool." not in user}
+    assert ("libc.so.6" in linked, missing) == (True, {})
+
+
+def test_osmium_is_imported_only_for_its_own_files():
+    masked = "import sys; sys.modules['osmium'] = None"
+    tool("python", "-c", f"{masked}; import spanplan.examples; spanplan.run(spanplan.examples.example('river-town'))")
 
 
 def test_the_containers_are_safe_as_shipped():

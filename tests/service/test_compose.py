@@ -1,5 +1,6 @@
 """Runs the commands, settings and health checks of docker-compose.yml as plain processes."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +18,7 @@ SERVICES = yaml.safe_load((Path(__file__).parents[2] / "docker-compose.yml").rea
 def test_the_composed_service_runs_a_job(servers, tmp_path):
     variables = SERVICES["api"]["environment"]
     assert SERVICES["worker"]["environment"] == variables
+    variables = {name: re.sub(r"\$\{\w+:-(.*)\}", r"\1", value) for name, value in variables.items()}
     assert [make_url(variables[f"SPANPLAN_{name}_URL"]).host for name in ("DATABASE", "BROKER")] == [
         "postgres",
         "redis",

@@ -23,6 +23,7 @@ SUITES = (
     "kinds",
     "tables",
     "service",
+    "batches",
     "startup",
 )
 

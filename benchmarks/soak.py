@@ -4,12 +4,14 @@ python -m benchmarks.soak [--jobs 1000] [--faults 50] [--mode embedded]
 """
 
 import argparse
+import csv
 import random
+import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import cycle, islice
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -20,6 +22,7 @@ from sqlalchemy import text
 from benchmarks import Options, Row
 from spanplan.broker import TASK, celery_app
 from spanplan.examples import example
+from spanplan.resources import AcceptedBatch, Event
 from spanplan.settings import Settings
 from tests.service.rig import MODES, Deployment, drill
 from tests.service.servers import eventually, frozen
@@ -34,6 +37,7 @@ SETTINGS = {
     "max_attempts": 1000,
     "cable": True,
 }
+_TEMPLATE = {name: {"$column": name} for name in ("kind", "input", "seed")}
 Fault = Callable[[Deployment], None]
 
 
@@ -124,29 +128,67 @@ def _figures(result: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in result.items() if name not in ("pid", "threads")}  # a drill's own
 
 
+@contextmanager
+def _reading_the_feed(service: Deployment) -> Iterator[list[Event]]:
+    """A caller who keeps only its cursor, and reads on through every fault. At the end it has caught up."""
+    seen: list[Event] = []
+    ending = threading.Event()
+
+    def follow() -> None:
+        cursor, is_last, page = None, False, None
+        while not is_last or (page and page.events):
+            is_last = ending.is_set()
+            page = service.client.events(cursor, limit=7, wait=1)
+            seen.extend(page.events)
+            cursor = page.next_cursor
+
+    with ThreadPoolExecutor(1) as reader:
+        following = reader.submit(follow)
+        try:
+            yield seen
+        finally:
+            ending.set()
+        following.result()
+
+
 def soak(service: Deployment, requests: Sequence[dict[str, Any]], jobs: int, faults: Sequence[Fault]) -> int:
-    """Asserts that each job ended once, with the result of an undisturbed run. Gives how many were begun again."""
+    """Asserts that each job ended once, with the result of an undisturbed run, and that the feed said so once.
+
+    Half of the jobs come singly, and half as rows of tables. Gives how many were begun again.
+    """
     client = service.client
-    undisturbed = [_figures(client.run(request, timeout=240)) for request in requests]
+    earlier = [client.wait(client.submit(request), timeout=240) for request in requests]
+    undisturbed = [_figures(client.result(job)) for job in earlier]
     _record_endings(service)
     accepted: dict[str, int] = {}
+    batches: list[AcceptedBatch] = []
 
     def stream(numbers: range) -> None:
-        for number in numbers:
-            accepted[client.submit(requests[number % len(requests)] | {"asset_id": "soak"}).id] = number
+        for number in numbers[::2]:
+            accepted[client.submit(requests[number % len(requests)]).id] = number
             time.sleep(0.02)
+            if number == numbers[len(numbers) // 4 * 2]:
+                rows = [{"id": each, "seed": 0} | requests[each % len(requests)] for each in numbers[1::2]]
+                batches.append(client.submit_table(_TEMPLATE, rows))
+                accepted.update(zip(batches[-1].job_ids, numbers[1::2], strict=True))
 
-    with ThreadPoolExecutor(1) as submitter:
+    with _reading_the_feed(service) as events, ThreadPoolExecutor(1) as submitter:
         for index, fault in enumerate(faults):
             share = submitter.submit(stream, range(index * jobs // len(faults), (index + 1) * jobs // len(faults)))
             eventually(lambda share=share: share.done() or any(client.jobs(status="running")))
             fault(service)
             share.result()
-    ended = [client.wait(job_id, timeout=240) for job_id in accepted]
-    assert len(accepted) == jobs == len(list(client.jobs(asset_id="soak")))
+        ended = [client.wait(job_id, timeout=240) for job_id in accepted]
+    assert len(accepted) == jobs == len(list(client.jobs())) - len(earlier)
     for job in ended:
         assert _figures(client.result(job)) == undisturbed[accepted[job.id] % len(requests)], job
     assert Counter(row.id for row in service.database.read(text("SELECT id FROM endings"))) == Counter(list(accepted))
+    told = Counter((event.type, event.job_id) for event in events)
+    assert told == Counter(("job.succeeded", job.id) for job in (*earlier, *ended))
+    assert [batch.id for batch in client.batches()] == [batch.id for batch in reversed(batches)]
+    for batch in batches:
+        summary = csv.DictReader(client.summary(batch).splitlines())
+        assert [(row["job_id"], row["status"]) for row in summary] == [(each, "succeeded") for each in batch.job_ids]
     assert not service.events("slot failed", "chore failed", "request failed")
     return sum(job.attempts > 1 for job in ended)
 
@@ -160,7 +202,7 @@ def measure(options: Options, jobs: int = 1000, faults: int = 50, modes: Sequenc
         with TemporaryDirectory() as folder, Deployment(mode, folder, standby=True, **SETTINGS).start() as service:
             dealt = shuffled.sample(list(islice(cycle(faults_of(service)), faults)), faults)
             again = soak(service, requests, jobs, dealt)
-        found = f"all ended once with the same result; {again} were begun again"
+        found = f"all ended once with the same result, and the feed gave each once; {again} were begun again"
         rows.append(Row(f"{jobs:,} jobs under {faults} faults, {mode}", "An undisturbed run", found, "None lost", True))
     return rows
 

@@ -83,6 +83,13 @@ def test_a_cell_may_be_a_word_a_flag_or_a_label_that_looks_like_a_number(tmp_pat
     ]
 
 
+def test_a_column_that_is_named_with_its_unit_must_have_that_unit(tmp_path):
+    job = {"input": column("span (m)")}
+    assert read(tmp_path, "id,Span (ft),Span (m)\na,33,10\n", job).cells == [{"id": "a", "span (m)": 10}]
+    with pytest.raises(InvalidRequest, match=r"no column 'span \(m\)'"):
+        read(tmp_path, "id,span (ft)\na,33\n", job)
+
+
 @pytest.mark.parametrize("cell", ["3-4", "12 m", "", "n/a", "#DIV/0!", "2026-01-05", "m"])
 @pytest.mark.parametrize("line", [2, 3])
 def test_a_slip_among_numbers_is_named_and_never_taken_for_an_expression_or_for_units(tmp_path, cell, line):
@@ -90,6 +97,12 @@ def test_a_slip_among_numbers_is_named_and_never_taken_for_an_expression_or_for_
     lines[line - 1] = f"B-{line - 1},{cell}"
     with pytest.raises(InvalidRequest, match=rf"(?i)row {line}\b.*span"):
         read(tmp_path, "\n".join(lines), {"input": column("span")})
+
+
+@pytest.mark.parametrize("cell", ["10-12", "2026-01-05"])
+def test_a_whole_column_of_ranges_or_dates_is_not_taken_for_subtractions(tmp_path, cell):
+    with pytest.raises(InvalidRequest, match="a date or a range"):
+        read(tmp_path, f"id,span\nB-1,{cell}\nB-2,{cell}\n", {"input": column("span")})
 
 
 def test_a_fault_names_the_row_and_the_cell_that_causes_it_wherever_it_shows(tmp_path):

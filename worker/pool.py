@@ -146,12 +146,11 @@ class Pool:
         return any(claim.run_alone for claim in list(self._claims))
 
     def _is_stuck(self) -> bool:
-        """Whether every slot has been on its job for a while."""
-        starts = list(self._claims.values())
-        is_full = bool(self._settings.short_job_seconds and starts) and len(starts) >= len(self._slots) - len(
-            self._unfit
-        )
-        return is_full and time.monotonic() - max(starts) > _SECONDS_UNTIL_STUCK
+        """Whether no slot is free, and one has been on its job for a while."""
+        starts, slots = list(self._claims.values()), len(self._slots) - len(self._unfit)
+        if not (self._settings.short_job_seconds and starts) or len(starts) < slots:
+            return False
+        return time.monotonic() - min(starts) > _SECONDS_UNTIL_STUCK
 
     def _share_cores(self, others_wait: bool) -> int:
         """With a backlog, cores do more good on other jobs than on threads of this one."""

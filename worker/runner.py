@@ -22,7 +22,7 @@ from spanplan.worker.messages import Computing, Done, Failed, Order, Started, St
 _SECONDS_BETWEEN_CHECKS = 0.05
 _SECONDS_TO_DIE = 5
 _SECONDS_TO_STOP = 1  # about what a new child would cost
-_LEFT_BEHIND = 0.1  # of the memory limit: a job that began with so much of others' in its child gets a new one
+_LEFT_BEHIND = 400 * MB  # more than libraries explain: a job that began with so much of others' gets a new child
 _SECONDS_TO_START = 300
 """A child that is compiling kernels cannot begin the job, and that time is not the job's."""
 
@@ -172,7 +172,7 @@ class Runner:
                 self.close()
                 cause = f"It passed the memory limit of {order.memory_bytes / MB:,.0f} MB (SPANPLAN_MAX_JOB_MEMORY_MB)."
                 error = too_large(cause, Problem(("input", *drivers.location), drivers.message))
-                return Failed.out_of_memory(error, may_retry=left_behind > _LEFT_BEHIND * order.memory_bytes)
+                return Failed.out_of_memory(error, may_retry=left_behind > _LEFT_BEHIND)
             if now - started > settings.max_job_seconds:
                 self.close()
                 limit = f"{settings.max_job_seconds:g} s (SPANPLAN_MAX_JOB_SECONDS)"

@@ -33,6 +33,7 @@ _FLAG_WORDS = {word for word in _FLAGS if len(word) > 1 and word.isalpha()}  # a
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe:?|gesamt:?", re.IGNORECASE)
 _LEFT_OUT = frozenset({"", "-", "\u2013", "\u2014", "nan", "n/a", "null", "none"})
 _DIGIT = re.compile(r"\W*\d")
+_RANGE = re.compile(r"[\d.,]+ ?[-\u2013] ?[\d.,]+")
 _MOST_CELLS = 10_000_000
 
 
@@ -148,7 +149,7 @@ def _find_header(table: Table, columns: Sequence[Column], header_row: int | None
     spellings = {column: {name_key(name) for name in (column.name, *column.aliases)} for column in columns}
 
     def matches(row: Row) -> tuple[int, int]:
-        keys = set(_keys(row))
+        keys = {*_keys(row), *map(name_key, row.cells)}
         stems = keys | {key.rstrip("0123456789") for key in keys}
         found = [each for each in columns if spellings[each] & (stems if each.holds == "series" else keys)]
         return sum(each.required for each in found), len(found)
@@ -176,8 +177,10 @@ def _find_header(table: Table, columns: Sequence[Column], header_row: int | None
 def _find_column(table: Table, row: Row, column: Column, exactly: bool) -> list[int]:
     keys = _keys(row)
     for name in (column.name, *column.aliases):
+        if split_unit(name)[1]:  # a name that is asked for with its unit must have that unit
+            keys = [name_key(cell) for cell in row.cells]
         places = [place for place, key in enumerate(keys) if key == name_key(name)]
-        exact = [place for place in places if split_unit(row.cell(place))[0] == name]
+        exact = [place for place in places if name in (row.cell(place), split_unit(row.cell(place))[0])]
         if exactly or (column.holds != "text" and len(name) <= 2 and exact):
             places = exact
         pattern = re.compile(re.escape(name_key(name)) + "([0-9]{1,4})")
@@ -277,9 +280,12 @@ def _any_values(header: _Header, rows: list[Row], column: Column, place: int, de
     elif all(cell.lower() in _FLAG_WORDS for cell in filled):
         return _values(header, rows, replace(column, holds="flag"), place)
     else:
-        if dated := next((row for row in rows if kind_of(row.cell(place)) == "time"), None):
-            fault = f"holds {quoted(dated.cell(place))}, which looks like a date. Write a number such as 12{decimal}5."
-            raise InvalidRequest(f"{_place(header, dated, place)} {fault}")
+        for row, cell in zip(rows, cells, strict=True):
+            if kind_of(cell) == "time" or _RANGE.fullmatch(cell):
+                fault = (
+                    f"holds {quoted(cell)}, which looks like a date or a range. Write a number such as 12{decimal}5."
+                )
+                raise InvalidRequest(f"{_place(header, row, place)} {fault}")
         numbers = (to_number(cell, decimal) for cell in cells)
         values = [cell or None if number is None else number for cell, number in zip(cells, numbers, strict=True)]
     return [

@@ -5,9 +5,11 @@ import os
 import shutil
 import subprocess
 import sys
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+import psutil
 
 from tests.service.image.builder import build, copy_context, make_base
 from tests.service.servers import OwnRedis, eventually, free_port, missing_server, scratch_database
@@ -35,6 +37,13 @@ def check_compose(folder):
     assert not composed(folder, POSTGRES_PASSWORD="a", ISOLATE_WORKERS="false")["networks"]["back"].get("internal")
 
 
+def end(process):
+    """With all that it started. A change of user keeps bubblewrap from taking them with it."""
+    for member in (*psutil.Process(process.pid).children(recursive=True), process):
+        with suppress(psutil.Error):
+            member.kill()
+
+
 def run_service(image, folder, stack):
     redis, port = stack.enter_context(closing(OwnRedis(folder))), str(free_port())
     urls = {"SPANPLAN_DATABASE_URL": stack.enter_context(scratch_database()), "SPANPLAN_BROKER_URL": redis.url}
@@ -55,7 +64,7 @@ def run_service(image, folder, stack):
     for name in ("api", "worker"):
         log = stack.enter_context((folder / f"{name}.log").open("w"))
         process = stack.enter_context(subprocess.Popen(command(name, services[name]["command"]), stderr=log))
-        stack.callback(process.kill)
+        stack.callback(end, process)
     eventually(lambda: is_healthy("api") and is_healthy("worker"), 120)
     demo = ["spanplan", "demo", "--url", f"http://127.0.0.1:{port}"]
     subprocess.run(command("api", demo, SPANPLAN_API_KEY=key), check=True)

@@ -67,18 +67,7 @@ class Stage:
             variables |= {name: value for name, value in os.environ.items() if _FOR_DOWNLOADS.fullmatch(name)}
             variables["PIP_CERT"] = shared[-1]
         return [
-            *(
-                "bwrap",
-                "--bind",
-                str(self.root),
-                "/",
-                "--dev",
-                "/dev",
-                "--ro-bind",
-                "/proc",
-                "/proc",
-                "--die-with-parent",
-            ),
+            *("bwrap", "--bind", str(self.root), "/", "--dev", "/dev", "--ro-bind", "/proc", "/proc"),
             *(part for path in shared for part in ("--ro-bind", path, path)),
             *("--cap-add", "ALL", "--chdir", self.folder, "--clearenv"),
             *(part for name, value in variables.items() for part in ("--setenv", name, str(value))),

@@ -42,7 +42,10 @@ def _seconds(work: Callable[[], object]) -> float:
 
 
 def _acceptance(mode: str) -> Row:
-    with TemporaryDirectory() as folder, Deployment(mode, folder, slots=0, warm_up=True).start() as service:
+    with (
+        TemporaryDirectory() as folder,
+        Deployment(mode, folder, slots=0, with_drill=False, warm_up=True).start() as service,
+    ):
         job, path, polls = service.client.submit(TRIVIAL), _table(Path(folder, "rows.csv"), _ROWS), []
         with ThreadPoolExecutor(1) as threads:
             accepting = threads.submit(_seconds, lambda: service.client.submit_table(_TEMPLATE, path))
@@ -91,7 +94,10 @@ def _costs(modes: tuple[str, ...]) -> Iterator[Row]:
         clock = _seconds(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))
         yield _cost_row("`spanplan batch`", sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, clock, loop)
         for mode in modes:
-            with TemporaryDirectory() as own, Deployment(mode, own, slots=usable_cores()).start() as service:
+            with (
+                TemporaryDirectory() as own,
+                Deployment(mode, own, slots=usable_cores(), with_drill=False).start() as service,
+            ):
                 client, before, start = service.client, _spent(service), perf_counter()
                 summary = client.summary(client.wait_batch(client.submit_table(_TEMPLATE, path)))
                 assert summary.count(",succeeded,") == _PLANS

@@ -25,7 +25,8 @@ from spanplan.worker.messages import Done, Failed, Step
 from spanplan.worker.runner import Runner
 
 _SECONDS_BETWEEN_LOOKS = 0.25
-_GLANCE = 0.2  # of a trial: what a job gets while another waits for its own
+_BEFORE_NEWER, _BEFORE_UNTRIED = 0.15, 0.4  # the share of a trial that a job gets while such another waits
+_MOST_SLOWDOWN = 3
 _MOST_SECONDS_TO_LOAD = 90  # starting the child and compiling kernels, which are not the job's own time
 _MOST_BYTES, _SPARE_BYTES = 1024 * MB, 128 * MB
 _ITS_OWN_FAULTS = ("invalid_request", "analysis_failed", "internal_error")
@@ -37,24 +38,27 @@ class _Watch:
 
     def __init__(self, database: Database, trial: trials.Trial, runner: Runner, seconds: float) -> None:
         self._database, self._trial, self._runner, self._seconds = database, trial, runner, seconds
-        self.began = self._loading_until = time.monotonic()
-        self._is_compiling, self._is_queued, self._others_wait = False, True, False
+        self.began, self.share_used = time.monotonic(), 0.0
+        self._loaded = self.began, runner.processor_seconds()
+        self._is_compiling, self._outlook = False, trials.Outlook()
 
     def look(self) -> None:
-        self._is_queued, self._others_wait = trials.outlook(self._database, self._trial)
+        self._outlook = trials.outlook(self._database, self._trial)
 
     def report(self, step: Step) -> None:
         self._is_compiling = step.stage == COMPILING
 
-    @property
-    def share_used(self) -> float:
-        now = time.monotonic()
-        if self._is_compiling or not self._runner.is_computing:
-            self._loading_until = min(now, self.began + _MOST_SECONDS_TO_LOAD)
-        return (now - self._loading_until) / self._seconds
-
     def goes_on(self) -> bool:
-        return self._is_queued and self.share_used < (_GLANCE if self._others_wait else 1)
+        """A caller waits by the clock. But a job is long by its processor time, of which long jobs leave it little."""
+        now, processor = time.monotonic(), self._runner.processor_seconds()
+        if (self._is_compiling or not self._runner.is_computing) and now < self.began + _MOST_SECONDS_TO_LOAD:
+            self._loaded = now, processor
+        by_clock = (now - self._loaded[0]) / self._seconds
+        self.share_used = max((processor - self._loaded[1]) / self._seconds, by_clock / _MOST_SLOWDOWN)
+        is_queued, newer_waits, untried_waits = self._outlook
+        if not is_queued or (newer_waits and by_clock > _BEFORE_NEWER):
+            return False
+        return self.share_used < (_BEFORE_UNTRIED if untried_waits else 1)
 
 
 class Express(Chore):

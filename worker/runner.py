@@ -63,6 +63,12 @@ class _Child:
         except psutil.Error:
             return 0
 
+    def processor_seconds(self) -> float:
+        try:
+            return float(sum(self._watched.cpu_times()[:2]))
+        except psutil.Error:
+            return 0
+
     def is_frozen(self) -> bool:
         try:
             return self._watched.status() == psutil.STATUS_STOPPED
@@ -123,6 +129,10 @@ class Runner:
     def memory(self) -> int:
         """The child's resident bytes."""
         return self._child.memory() if self._child else 0
+
+    def processor_seconds(self) -> float:
+        """That the child has used since it started."""
+        return self._child.processor_seconds() if self._child else 0
 
     def run(
         self, order: Order, report: Callable[[Step], None], wanted: Callable[[], bool], *, gently: bool = False

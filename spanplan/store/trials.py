@@ -4,6 +4,7 @@ A trial takes no lease, and the job stays queued, so a trial that is given up le
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sqlalchemy import exists, select, update
 
@@ -28,25 +29,36 @@ class Trial:
     job_id: str
     batch_id: str | None
     kind: str
+    seq: int
 
 
 def begin(database: Database) -> Trial | None:
     """The next job to try, which no other worker will try meanwhile."""
     for (job_id,) in database.read(_NEXT):
         taken = update(jobs).where(jobs.c.id == job_id, _waiting, jobs.c.trials < _SPENT).values(trials=_SPENT)
-        for row in database.write(taken.returning(jobs.c.id, jobs.c.batch_id, jobs.c.kind)):
+        for row in database.write(taken.returning(jobs.c.id, jobs.c.batch_id, jobs.c.kind, jobs.c.seq)):
             return Trial(*row)
     return None
 
 
-def outlook(database: Database, trial: Trial) -> tuple[bool, bool]:
-    """Whether the job is still queued, and whether one that is unlike it waits for its first trial."""
-    unlike = [_waiting, jobs.c.trials == _UNTRIED]
+class Outlook(NamedTuple):
+    is_queued: bool = True
+    """Of the job on trial."""
+    newer_waits: bool = False
+    """For a trial, and comes first: it is newer, or is single where this one is of a batch."""
+    untried_waits: bool = False
+
+
+def outlook(database: Database, trial: Trial) -> Outlook:
+    """What bears on whether a trial should go on. Jobs of the same batch and kind do not count."""
+    unlike = _waiting & (jobs.c.trials < _SPENT)
+    is_ahead = ~jobs.c.bulk & (jobs.c.seq > trial.seq)
     if trial.batch_id:
-        unlike.append(jobs.c.batch_id.is_distinct_from(trial.batch_id) | (jobs.c.kind != trial.kind))
+        unlike &= jobs.c.batch_id.is_distinct_from(trial.batch_id) | (jobs.c.kind != trial.kind)
+        is_ahead = ~jobs.c.bulk | (jobs.c.seq > trial.seq)
     queued = exists().where(jobs.c.id == trial.job_id, jobs.c.status == "queued")
-    is_queued, others_wait = database.read(select(queued, exists().where(*unlike)))[0]
-    return bool(is_queued), bool(others_wait)
+    waits = (exists().where(unlike, each) for each in (is_ahead, jobs.c.trials == _UNTRIED))
+    return Outlook(*map(bool, database.read(select(queued, *waits))[0]))
 
 
 def give_up(database: Database, trial: Trial, *, is_long: bool) -> None:

@@ -17,7 +17,7 @@ LONG = drill(seconds=600)
 
 
 def test_short_jobs_pass_long_ones_which_lose_nothing(mode, deploy):
-    service = deploy(mode, slots=1, short_job_seconds=3)
+    service = deploy(mode, slots=1, short_job_seconds=1.5)
     client = service.client
     running = client.submit(LONG)
     child = service.running(running)
@@ -54,9 +54,16 @@ def test_single_jobs_are_tried_first_and_a_batch_only_by_one_of_its_jobs(databas
     database.write(update(tables.jobs).values(created_at=0))
     order = []
     while trial := trials.begin(database):
-        order.append((trial.job_id, others_wait := trials.outlook(database, trial)[1]))
+        order.append((trial.job_id, others_wait := any(trials.outlook(database, trial)[1:])))
         trials.give_up(database, trial, is_long=not others_wait)
-    assert order == [(newer, True), (older, True), (batch[-1], False), (newer, False), (older, False)]
+    assert order == [
+        (newer, True),
+        (older, True),
+        (batch[-1], True),
+        (newer, False),
+        (older, False),
+        (batch[-1], False),
+    ]
 
 
 def test_a_trial_yields_to_whoever_ended_or_claimed_the_job_first(database):

@@ -133,7 +133,8 @@ def _price(text: str, structure: StructureFields) -> float:
     """From the constants as the request gives them, and the definitions that use nothing else."""
     check_names(formula := parse(text), structure.names)
     values: dict[str, float] = dict(structure.constants)
-    definitions = {name: parse(each) for name, each in structure.definitions.items()}
+    needs_more = not set(formula.names) <= values.keys()
+    definitions = {name: parse(each) for name, each in structure.definitions.items() if needs_more}
     for name in in_dependency_order({name: each.names for name, each in definitions.items()}):
         if set(definitions[name].names) <= values.keys():
             values[name] = float(definitions[name].evaluate(values))

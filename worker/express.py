@@ -24,6 +24,7 @@ from spanplan.worker.attempt import order_for, patiently, store_ending
 from spanplan.worker.messages import Done, Failed, Step
 from spanplan.worker.runner import Runner
 
+SECONDS_UNTIL_STUCK = 2
 _SECONDS_BETWEEN_LOOKS = 0.25
 _BEFORE_NEWER, _BEFORE_UNTRIED = 0.15, 0.4  # the share of a trial that a job gets while such another waits
 _MOST_SLOWDOWN = 3
@@ -79,7 +80,7 @@ class Express(Chore):
         self._runner.close()
 
     def _try_jobs(self) -> None:
-        while self._is_allowed() and self._is_needed() and (trial := trials.begin(self._database)):
+        while self._is_allowed() and self._is_needed() and (trial := trials.begin(self._database, SECONDS_UNTIL_STUCK)):
             with suppress(NotFound):  # it has just been deleted
                 self._try(trial)
 

@@ -15,7 +15,7 @@ from spanplan.store import transitions, upkeep
 from spanplan.store.database import Database, new_id
 from spanplan.store.errors import Unavailable
 from spanplan.worker.attempt import run_attempt
-from spanplan.worker.express import Express
+from spanplan.worker.express import SECONDS_UNTIL_STUCK, Express
 from spanplan.worker.messages import Failed, Order
 from spanplan.worker.runner import Runner
 
@@ -23,7 +23,6 @@ _SECONDS_BETWEEN_REVIVALS = 1
 _SECONDS_TO_HAND_BACK = 1.5
 _REPORTS_TO_MISS = 3
 _SECONDS_TO_REPORT = 2
-_SECONDS_UNTIL_STUCK = 2
 
 
 class Pool:
@@ -150,7 +149,7 @@ class Pool:
         starts, slots = list(self._claims.values()), len(self._slots) - len(self._unfit)
         if not (self._settings.short_job_seconds and starts) or len(starts) < slots:
             return False
-        return time.monotonic() - min(starts) > _SECONDS_UNTIL_STUCK
+        return time.monotonic() - min(starts) > SECONDS_UNTIL_STUCK
 
     def _share_cores(self, others_wait: bool) -> int:
         """With a backlog, cores do more good on other jobs than on threads of this one."""

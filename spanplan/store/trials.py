@@ -17,7 +17,7 @@ _SECONDS_FOR_A_FREE_SLOT = 0.5  # another worker may have one
 _waiting = (jobs.c.status == "queued") & (jobs.c.faults == 0) & (jobs.c.created_at < Now() - _SECONDS_FOR_A_FREE_SLOT)
 # The newest first, since a caller who has only just asked is the likeliest to be waiting for the answer.
 _NEXT = (
-    select(jobs.c.id)
+    select(jobs.c.id, jobs.c.batch_id, jobs.c.kind, jobs.c.seq)
     .where(_waiting, jobs.c.trials < _SPENT)
     .order_by(jobs.c.trials, jobs.c.bulk, jobs.c.seq.desc())
     .limit(1)
@@ -32,12 +32,22 @@ class Trial:
     seq: int
 
 
-def begin(database: Database) -> Trial | None:
-    """The next job to try, which no other worker will try meanwhile."""
-    for (job_id,) in database.read(_NEXT):
-        taken = update(jobs).where(jobs.c.id == job_id, _waiting, jobs.c.trials < _SPENT).values(trials=_SPENT)
-        for row in database.write(taken.returning(jobs.c.id, jobs.c.batch_id, jobs.c.kind, jobs.c.seq)):
-            return Trial(*row)
+def begin(database: Database, long_seconds: float) -> Trial | None:
+    """The next job to try, which no other worker will try meanwhile.
+
+    A batch with a job that has run for `long_seconds` is not stuck: it is itself the long work.
+    """
+    while found := database.read(_NEXT):
+        trial = Trial(*found[0])
+        is_slow = (jobs.c.status == "running") & (jobs.c.started_at < Now() - long_seconds)
+        if trial.batch_id and database.read(
+            select(jobs.c.id).filter_by(batch_id=trial.batch_id, kind=trial.kind).where(is_slow)
+        ):
+            give_up(database, trial, is_long=True)
+            continue
+        taken = update(jobs).where(jobs.c.id == trial.job_id, _waiting, jobs.c.trials < _SPENT).values(trials=_SPENT)
+        if database.write(taken.returning(jobs.c.id)):
+            return trial
     return None
 
 

@@ -9,6 +9,7 @@ from sqlalchemy import update
 from spanplan.api.backend import Backend
 from spanplan.settings import Settings
 from spanplan.store import tables, transitions, trials
+from spanplan.store.database import Now
 from tests.service.rig import drill
 from tests.service.servers import eventually
 from tests.service.test_store import claim, submit
@@ -53,7 +54,7 @@ def test_single_jobs_are_tried_first_and_a_batch_only_by_one_of_its_jobs(databas
     (older,), (newer,), batch = submit(database), submit(database), submit(database, count=5)
     database.write(update(tables.jobs).values(created_at=0))
     order = []
-    while trial := trials.begin(database):
+    while trial := trials.begin(database, 2):
         order.append((trial.job_id, others_wait := any(trials.outlook(database, trial)[1:])))
         trials.give_up(database, trial, is_long=not others_wait)
     assert order == [
@@ -64,6 +65,14 @@ def test_single_jobs_are_tried_first_and_a_batch_only_by_one_of_its_jobs(databas
         (older, False),
         (batch[-1], False),
     ]
+
+
+def test_a_batch_that_is_itself_the_long_work_is_not_tried(database):
+    submit(database, count=5)
+    claim(database)
+    database.write(update(tables.jobs).values(created_at=0, started_at=Now() - 10))
+    assert trials.begin(database, 60)
+    assert trials.begin(database, 2) is trials.begin(database, 60) is None
 
 
 def test_a_trial_yields_to_whoever_ended_or_claimed_the_job_first(database):

@@ -20,20 +20,19 @@ _FORMATS = "Give OpenStreetMap (PBF or XML) or GeoJSON lines."
 
 def read_map(path: Path, limits: Limits | None = None) -> RoadMap:
     from spanplan.core.maps.geojson import read_geojson
-    from spanplan.core.maps.osm import read_osm
 
     most = (limits or Limits()).map_segments
     with path.open("rb") as file:
         magic = file.read(16)
     if magic[6:15] == b"OSMHeader":
-        return read_osm(path, "pbf", None, most)
+        return _read_osm(path, "pbf", None, most)
     suffix, opener = next((found for start, found in _PACKINGS.items() if magic.startswith(start)), ("", open))
     try:
         with opener(path, "rb") as stream:
             head = stream.read(65536)
             text = head.decode(json.detect_encoding(head), "replace").lstrip()
             if text.startswith("<") and "<osm" in text and "<osmChange" not in text:
-                return read_osm(path, f"osm{suffix}", lambda: opener(path, "rb"), most)
+                return _read_osm(path, f"osm{suffix}", lambda: opener(path, "rb"), most)
             if text.startswith(("{", "[", "\x1e")):
                 stream.seek(0)
                 return read_geojson(_text(stream, most * _BYTES_PER_SEGMENT + len(head)), most)
@@ -58,3 +57,9 @@ def _text(stream: IO[bytes], most_bytes: int) -> str:
         return content.decode(json.detect_encoding(content))
     except UnicodeDecodeError:
         return content.decode("cp1252", "replace")
+
+
+def _read_osm(*given: Any) -> RoadMap:
+    from spanplan.core.maps.osm import read_osm  # its library links one of the system's, which GeoJSON can do without
+
+    return read_osm(*given)

@@ -175,7 +175,7 @@ class TestObservations:
         ({"actions": [CORE | {"quantity": "log(Rr)"}]}, "actions[0].quantity", "'Rr'. Did you mean 'R'"),
         ({"actions": [CORE | {"type": "measure"}]}, "actions[0].type", "'measurement'"),
         ({"actions": [CORE | {"cost": -1}]}, "actions[0].cost", "negative"),
-        ({"actions": [CORE | {"cost": "R"}]}, "actions[0].cost", "number"),
+        ({"actions": [CORE | {"cost": "R"}]}, "actions[0].cost", "only constants"),
         ({"actions": [CORE | {"error": normal(0, "0.1 * R")}]}, "actions[0].error.std", "multiplicative"),
         ({"actions": [CORE | {"error_mode": "multiplicative"}]}, "actions[0].error", "near 1"),
         ({"actions": [CORE | {"changes": {}}]}, "actions[0].changes", "Unknown field"),

@@ -69,8 +69,8 @@ def _schemas() -> dict[str, Any]:
     plan = schemas[KINDS["action-plan"].request.__name__]
     observations = {"type": "array", "minItems": 1, "items": plan["properties"]["observations"]["items"]}
     webhook_url = {"type": ["string", "null"], "description": _WEBHOOK}
-    metadata = {"type": ["object", "null"], "additionalProperties": True, "description": "In place of the parent's."}
     anything = {"type": "object", "additionalProperties": True}
+    metadata = {"anyOf": [schema("Metadata"), {"type": "null"}], "description": "In place of the parent's."}
     batch = {
         "jobs": {"type": "array", "minItems": 1, "items": schema("JobRequest")},
         "template": anything | {"description": 'A job in which `{"$column": "strength"}` stands for a row\'s cell.'},
@@ -84,6 +84,7 @@ def _schemas() -> dict[str, Any]:
             "discriminator": {"propertyName": "kind", "mapping": requests},
         },
         "JobResult": {"anyOf": [refs[kind.result, "serialization"] for kind in KINDS.values()]},
+        "Metadata": anything,  # openapi-python-client cannot name an object that is nested in two unions
         "BatchRequest": _object(batch) | {"description": "Give `jobs`, or `template` with `rows`."},
         "ObservationsRequest": {
             "anyOf": [

@@ -59,7 +59,7 @@ def _bare_server(service: Deployment) -> Iterator[str]:
     port = free_port()
     command = [sys.executable, "-m", "uvicorn", "--factory", f"{__name__}:bare_app", "--port", str(port)]
     environment = os.environ | {"BARE_DATABASE_URL": service.database.url.render_as_string(hide_password=False)}
-    url = f"http://127.0.0.1:{port}/jobs/1"
+    url = f"http://127.0.0.1:{port}/jobs/{service.database.read(select(jobs.c.seq))[0].seq}"
 
     def answers() -> bool:
         with suppress(httpx.TransportError):

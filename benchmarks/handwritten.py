@@ -68,14 +68,14 @@ def code_pages() -> None:
 
 def exponential() -> None:
     """The planning kernel's inner loop, compiled once with its own exponential and once with NumPy's."""
-    rng, size, inner = np.random.default_rng(0), 2048, vars(kernels)["_sums"]
+    rng, size, inner = np.random.default_rng(0), 1024, vars(kernels)["_sums"]
     sample = (-rng.random(size, np.float32), rng.standard_normal((4, size), np.float32), np.zeros((1, 2), np.float32))
-    terms = np.column_stack([np.arange(4), kernels.FUSED])
-    placing = np.array([[[0, 1], [0, 1], [-9, 9], [-9, 9]]], np.float32)
-    arguments = np.empty(size, np.float32), sample, 0, size, terms, placing, 0
-    compiled = partial(numba.njit, error_model="numpy", fastmath=inner.targetoptions["fastmath"])
+    terms = np.column_stack([np.arange(4), kernels.FUSED[1]])
+    placing = np.array([[[0, 1]] * 4], np.float32)
+    arguments = np.empty(2 * size, np.float32), sample, 0, size, terms, placing, 0
+    compiled = partial(numba.njit, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
     for name, function in [("_exp", kernels._exp), ("np.exp", np.exp)]:
-        sums: Any = compiled(FunctionType(inner.py_func.__code__, vars(kernels) | {"_exp": function}))
+        sums: Any = compiled(FunctionType(inner.__code__, vars(kernels) | {"_exp": function}))
         total = sums(*arguments)[0]
         print(f"{name}: {_seconds(partial(sums, *arguments), 2000) / size * 1e9:.2f} ns a weight; sum {total:.6g}")
 

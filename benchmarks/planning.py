@@ -24,7 +24,7 @@ from spanplan.examples import example
 _NESTED_RUNS = 5000 * 15  # outcomes times candidates
 _BRIDGES = 600_000
 _LONG = 10  # seconds; a job that takes longer is timed once
-_OPERATIONS = 24  # in the fused loop, for one point: 8 for two squares, 5 comparisons, 8 for exp, 3 for the sums
+_OPERATIONS = 30  # for one point: 16 for four squares, 11 for the exponential, 3 for the sums
 
 
 def _one_nested_estimate() -> float:
@@ -108,12 +108,16 @@ def _kernel_share() -> Row:
     """The peak is what single-precision matrix multiplication reaches on one core."""
     rng, points, outcomes = np.random.default_rng(0), 8192, 4096
     sample = (np.zeros(points, np.float32), rng.random((4, points), np.float32), np.zeros((1, 1), np.float32))
-    placing = np.tile(np.array([[0.5, 1], [0.5, 1], [0, 1], [0, 1]], np.float32), (outcomes, 1, 1))
-    terms, halves = np.c_[np.arange(4), kernels.FUSED], np.array([[[0, points // 2], [points // 2, points]]])
+    placing = np.tile(np.array([0.5, 1], np.float32), (outcomes, 4, 1))
+    terms, halves = np.c_[np.arange(4), kernels.FUSED[1]], np.array([[[0, points // 2], [points // 2, points]]])
     strata = kernels.Strata(halves, np.ones((1, 2, 1)), unit_ratio=1.0, typical_ratio=0.0)
     never = kernels.Stopping(threshold=0.5, enough=0.0, rough=0.0, useless=np.inf)
-    arguments = np.zeros(outcomes, np.int64), strata, never, np.empty((outcomes, 2))
-    pairs = points * outcomes / best_time(lambda: kernels.posterior_pf(sample, terms, placing, *arguments), 5)
+    firsts, out = np.array([0, outcomes]), np.empty((outcomes, 3))
+
+    def weigh() -> None:
+        kernels.posterior_pf(sample, terms, placing, firsts, kernels.Scratch.of(outcomes, 2), strata, never, out)
+
+    pairs = points * outcomes / best_time(weigh, 5)
     matrix = rng.random((1024, 1024), np.float32)
     with threadpool_limits(1):
         peak = 2 * 1024**3 / best_time(lambda: matrix @ matrix, 5)

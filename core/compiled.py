@@ -45,6 +45,23 @@ def simd_kernel(function: Function) -> Function:
     return _cached(function, fastmath={*_VECTORISING, "arcp"})
 
 
+def bare_kernel(function: Function) -> Function:
+    """A `simd_kernel` that allocates nothing. With no references to count, it compiles and runs faster."""
+    return _cached(function, fastmath={*_VECTORISING, "arcp"}, _nrt=False)
+
+
+def bare_routine(function: Function) -> Function:
+    """A `simd_routine` that allocates nothing and returns no array."""
+    options = {
+        "error_model": "numpy",
+        "fastmath": _VECTORISING,
+        "no_cfunc_wrapper": True,
+        "_nrt": False,
+        "forceinline": True,
+    }
+    return cast(Function, register_jitable(**options)(function))
+
+
 def routine(function: Function) -> Function:
     """For a function that only kernels of its own package call. It compiles in half the time of a kernel."""
     return cast(Function, register_jitable(error_model="numpy", fastmath=False, no_cfunc_wrapper=True)(function))
@@ -54,11 +71,13 @@ def simd_routine(function: Function) -> Function:
     return cast(Function, register_jitable(error_model="numpy", fastmath=_VECTORISING, no_cfunc_wrapper=True)(function))
 
 
-def _cached(function: Function, fastmath: bool | set[str]) -> Function:
+def _cached(function: Function, fastmath: bool | set[str], **options: bool) -> Function:
     # Numba watches only the kernel's own file, so an upgrade would leave it with stale routines from others.
     # It names the cache after the function, which lets the name carry the state of the whole package.
     function.__qualname__ += f"_{_checksum(_package_of(function)):08x}"
-    compiled = numba.njit(function, nogil=True, error_model="numpy", fastmath=fastmath)
+    compiled = numba.njit(
+        function, nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True, **options
+    )
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 

@@ -44,7 +44,15 @@ _LEAST_TOLERANCE = 0.02  # of the expected cost: the search compares orders on t
 _BOUND_ERRORS = 3  # standard errors of the expected cost that `lower_bound` allows for
 # The search only has to rank orders, and its errors are shared between them.
 _SEARCHING = Tolerances(
-    enough=0.2, rough=0.3, shared=0.5, local=0.3, bias=0.01, collapsed=1, proof_points=4096, batch=48
+    enough=0.3,
+    rough=0.3,
+    shared=0.5,
+    local=0.3,
+    bias=0.01,
+    collapsed=1,
+    proof_points=(2**12, 2**14, 2**16),
+    pooled=True,
+    batch=48,
 )
 _SCORING = Tolerances(enough=0.06, rough=0.3, shared=0.25, local=0.12, bias=0.0005)
 

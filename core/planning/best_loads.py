@@ -113,7 +113,8 @@ def choose_loads(
     progress(0.8)
     best, saving_nearby = search.polished(best)
     saving_left = np.inf if deadline.cut_short else max(saving_left, saving_nearby, 0.0)
-    return search.confirmed(best, loads), saving_left
+    states, cost_of_raising = search.confirmed(best, loads)
+    return states, saving_left + cost_of_raising
 
 
 def _as_it_stands(space: StateSpace, index: int) -> ProofLoadTest:
@@ -176,22 +177,41 @@ class _LoadSearch:
             above = best.order, held, _with(held, at, highest)
             found, bound = self.cheapest([below, above], _FOR_ONE_LOAD, best)
             best = found or best
-            saving_left = max(saving_left, best.cost - bound)
+            saving_left = max(saving_left, best.cost - bound, self._cost_of_caution(best, at))
         return best, saving_left
+
+    def _cost_of_caution(self, best: _Trial, at: int) -> float:
+        """What one test might save at lower loads, which were refused only for the doubt in their pf."""
+        binding, rung = best.passed, best.rungs[at]
+        while binding and rung > 0 and not self._late():
+            rung -= 1
+            states = self._trial_states(best.tests, _with(best.rungs, at, rung))
+            binding = [each for each in binding if not states.admissible(*each)]
+            if not all(states.might_pass(*each) for each in binding):
+                break
+        lowest = _with(best.rungs, at, rung)
+        return sum(self._break_costs(best, best.rungs)) - sum(self._break_costs(best, lowest))
+
+    def _trial_states(self, tests: Sequence[ProofLoadTest], rungs: Rungs) -> TrialStates:
+        loads = {test: float(self._ladder(test)[rung]) for test, rung in zip(tests, rungs, strict=True)}
+        return TrialStates(self._samples, loads.__getitem__)
 
     def states_under(self, loads: dict[str, float]) -> UnmeasuredStates:
         untried = self._simulated.unmeasured
         return UnmeasuredStates(self._space, untried.posterior, untried.estimate(self._space.start), loads)
 
-    def confirmed(self, best: _Trial, other_loads: dict[str, float]) -> UnmeasuredStates:
-        """The plan's own estimates must agree, on new samples, that the loads suffice. If not, they are raised."""
+    def confirmed(self, best: _Trial, other_loads: dict[str, float]) -> tuple[UnmeasuredStates, float]:
+        """The plan's own estimates must agree, on new samples, that the loads suffice. If not, they are raised.
+
+        Also the expected cost of the further breaks that this brings.
+        """
         for steps in _RAISES:
             ends = (len(self._ladder(test)) - 1 for test in best.tests)
             rungs = tuple(min(rung + steps, end) for rung, end in zip(best.rungs, ends, strict=True))
             states = self.states_under(other_loads | self.loads_of(replace(best, rungs=rungs)))
             if all(states.admissible(*each) and not states.too_close(*each) for each in best.passed) or self._late():
                 break
-        return states
+        return states, sum(self._break_costs(best, rungs)) - sum(self._break_costs(best, best.rungs))
 
     def cheapest(
         self,
@@ -251,8 +271,7 @@ class _LoadSearch:
         if (order, rungs) in self._trials:
             return self._trials[order, rungs]
         space, tests, everyone = self._space, self._tests_of(order), self._simulated.all
-        loads = {test: float(self._ladder(test)[rung]) for test, rung in zip(tests, rungs, strict=True)}
-        states = TrialStates(self._samples, loads.__getitem__)
+        states = self._trial_states(tests, rungs)
         moves = self._simulated.trying(states, charged_share=0.0).follow(order, everyone)
         places = [order.index(space.ids.index(test.id)) for test in tests]
         reached = [moves[place].reached if place < len(moves) else everyone[:0] for place in places]

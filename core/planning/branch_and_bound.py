@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spanplan.core.arrays import Floats, Ints
-from spanplan.core.compiled import kernel
+from spanplan.core.compiled import bare_kernel, bare_routine
 
 Masks = NDArray[np.uint64]
 
@@ -23,7 +23,17 @@ class StateGraph(NamedTuple):
     least_to_go: Floats  # by state: the lower bound (P4)
 
 
-@kernel
+class _Path(NamedTuple):
+    """The path in hand, by depth."""
+
+    masks: Masks  # the outcomes still unresolved
+    edge: Ints
+    last: Ints  # where the edges of its state end
+    spent: Floats
+    left: Floats  # the count of `masks`
+
+
+@bare_routine
 def _popcount(word: np.uint64) -> np.uint64:
     """The population count, spelt so that the compiler makes one instruction of it."""
     word = word - ((word >> np.uint64(1)) & np.uint64(0x5555555555555555))
@@ -32,7 +42,6 @@ def _popcount(word: np.uint64) -> np.uint64:
     return (word * np.uint64(0x0101010101010101)) >> np.uint64(56)
 
 
-@kernel
 def cheapest_paths(
     graph: StateGraph, incumbent: float, margin: float, most_steps: int, best_costs: Floats, best_edges: Ints
 ) -> bool:
@@ -40,13 +49,20 @@ def cheapest_paths(
 
     `incumbent` is the cost of a path that is known to exist. Paths dearer than `margin` times the best are pruned.
     """
+    depths = best_edges.shape[1] + 1
+    masks, edge, last = np.tile(graph.open_after[0], (depths, 1)), np.full(depths, -1), np.full(depths, -1)
+    edge[0], last[0] = graph.first_edge[0] - 1, graph.first_edge[1]
+    path = _Path(masks, edge, last, np.zeros(depths), np.full(depths, 64.0 * masks.shape[1]))
+    return _depth_first(graph, path, incumbent * margin, margin, most_steps, best_costs, best_edges)
+
+
+@bare_kernel
+def _depth_first(
+    graph: StateGraph, path: _Path, limit: float, margin: float, most_steps: int, best_costs: Floats, best_edges: Ints
+) -> bool:
     first_edge, child, cost, fee, open_after, charged, least_to_go = graph
-    depths, words = best_edges.shape[1] + 1, open_after.shape[1]
-    masks = np.empty((depths, words), dtype=np.uint64)
-    edge, last = np.empty(depths, dtype=np.int64), np.empty(depths, dtype=np.int64)
-    spent, left = np.zeros(depths), np.zeros(depths)
-    masks[0], edge[0], last[0], left[0] = open_after[0], first_edge[0] - 1, first_edge[1], 64 * words
-    depth, limit = 0, incumbent * margin
+    (masks, edge, last, spent, left), words = path, open_after.shape[1]
+    depth = worst = 0
     for _ in range(most_steps):
         edge[depth] += 1
         if edge[depth] == last[depth]:
@@ -58,9 +74,8 @@ def cheapest_paths(
         state, total = child[here], spent[depth] + cost[here] * left[depth]
         if total + least_to_go[state] > limit:
             continue
-        if fee[here] > 0:
-            for word in range(words):
-                total += fee[here] * _popcount(masks[depth, word] & charged[state, word])
+        for word in range(words if fee[here] > 0 else 0):
+            total += fee[here] * _popcount(masks[depth, word] & charged[state, word])
         count = np.uint64(0)
         for word in range(words):
             masks[depth + 1, word] = masks[depth, word] & open_after[state, word]
@@ -69,10 +84,13 @@ def cheapest_paths(
             depth += 1
             edge[depth], last[depth] = first_edge[state] - 1, first_edge[state + 1]
             spent[depth], left[depth] = total, count
-        elif total < best_costs.max():
-            worst = best_costs.argmax()
+        elif total < best_costs[worst]:
             best_costs[worst] = total
-            best_edges[worst] = -1
-            best_edges[worst, : depth + 1] = edge[: depth + 1]
-            limit = min(limit, total * margin, best_costs.max())
+            for step in range(best_edges.shape[1]):
+                best_edges[worst, step] = edge[step] if step <= depth else -1
+            worst = 0
+            for place in range(len(best_costs)):
+                worst = place if best_costs[place] > best_costs[worst] else worst
+            limit = total * margin if total * margin < limit else limit
+            limit = best_costs[worst] if best_costs[worst] < limit else limit
     return False

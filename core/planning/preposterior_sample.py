@@ -17,7 +17,7 @@ from spanplan.core.probability.updating.inspections import Findings
 from spanplan.core.probability.updating.measurements import Readings
 from spanplan.core.probability.updating.preposterior import SKEW_PER_OUTCOME, Conditioner
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, Survival
-from spanplan.core.probability.updating.reweighting import OutcomeRows, Simulated
+from spanplan.core.probability.updating.reweighting import OutcomeRows, Reweighting, Simulated
 from spanplan.core.probability.updating.tolerances import Tolerances
 from spanplan.core.threads import Threads
 
@@ -70,8 +70,10 @@ class PreposteriorSample:
         """With observations: the effective size of the sample that each replicate's states were drawn from."""
         truth = self._draw(size)
         self._truth = self.space.structures[0].at(truth)
-        sample = unmeasured.sampler.sample(unmeasured.posterior.rng, replicates, _SHARED_POINTS, threads)
-        self.conditioner = Conditioner(unmeasured.posterior, sample, truth.T, tolerances, threads, emulators)
+        sampler, inner = unmeasured.sampler, 1 if tolerances.pooled else replicates
+        sample = sampler.sample(unmeasured.posterior.rng, inner, _SHARED_POINTS * replicates // inner, threads)
+        shared = Reweighting(sample, threads, sampler.unread)
+        self.conditioner = Conditioner(unmeasured.posterior, shared, truth.T, tolerances, threads, emulators)
         self._readings: dict[int, Readings | Findings] = {}
         self._capacities: dict[ProofLoadTest, Floats] = {}
         self._proofs: dict[tuple[int, _TrialLoads], Floats] = {}

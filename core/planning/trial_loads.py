@@ -146,6 +146,11 @@ class TrialStates(UnmeasuredStates):
         """The states that were asked for, and that the loads being tried make admissible."""
         return [key for key, estimate in self._pf.items() if estimate.pf <= self.space.threshold(key[0])]
 
+    def might_pass(self, state: State, found: Found) -> bool:
+        """Whether the state would be admissible if its pf were as far below the estimate as caution puts it above."""
+        cautious = self.estimate(state, found)
+        return 3 * cautious.pf - 2 * _upper_bound(cautious) <= self.space.threshold(state)
+
     def proof_load(self, index: int) -> ProofLoad:
         test = self.space.tests[index]
         if test.proof_test.action.proof_load == "best":

@@ -7,7 +7,7 @@ An error here is shared by all outcomes and does not average out, so these are w
 
 import heapq
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -17,14 +17,18 @@ from spanplan.core.errors import InvalidRequest
 from spanplan.core.planning.states import REPLACED, Order, State, StateSpace
 from spanplan.core.probability.estimators.importance_sampling import Estimate
 from spanplan.core.probability.estimators.mixture import effective_size
+from spanplan.core.probability.estimators.mode_search import Normals
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
+from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.borderline import borderline_failures
 from spanplan.core.probability.updating.evidence import Evidence
 from spanplan.core.probability.updating.inspections import Findings, InspectionModel
 from spanplan.core.probability.updating.laplace import Target
+from spanplan.core.probability.updating.measurements import MeasurementModel
 from spanplan.core.probability.updating.posterior import REPLICATES, Posterior
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, Survival
 from spanplan.core.probability.updating.sampler import NoLikelihood, Sampler
+from spanplan.core.probability.updating.unread_variable import failure_chances, unread_axis
 
 _CLOSE_COV = 0.001
 Found = tuple[int, ...]
@@ -85,14 +89,31 @@ class UnmeasuredStates:
             ]
             questions += [(target, measurements) for _, target in targets[: 1 + _MOST_PILOTS] if measurements]
             borderline = borderline_failures(self.posterior, questions, space.threshold(start))
-            self._sampler = self.posterior.sampler(targets, borderline=borderline)
+            structures = [space.structure(start), *changed.values()]
+            unread = self._unread(structures, measurements, tests, borderline) if measurements else None
+            self._sampler = self.posterior.sampler(targets, borderline=borderline, unread=unread)
         return self._sampler
+
+    def _unread(
+        self,
+        structures: list[Structure],
+        measurements: Sequence[MeasurementModel | InspectionModel],
+        tests: list[int],
+        borderline: list[Normals],
+    ) -> int | None:
+        """The coordinate to integrate out: no observation, reading or test bears on it, and failure does."""
+        survivals = [Survival(self.space.tests[at].proof_test, np.ones(1)) for at in tests]
+        informed = {axis for each in (*self.posterior.observed, *survivals) for axis in each.axes}
+        informed.update(*(structures[0].graph.axes(each.nodes) for each in measurements))
+        regions = self.posterior.regions(Target(structures[0]))[1]
+        failures = [each.mean[0] for each in borderline] or [each.u for each in regions]
+        return unread_axis(structures, informed, np.array(failures))
 
     def estimate(self, state: State, found: Found = ()) -> Estimate:
         """`found` has a finding for each inspection of a state that `is_countable`."""
         if (state, found) not in self._pf:
             evidence = self._evidence(state, found)
-            rough = self._screened(state, evidence) or self.posterior.pf(self.space.structure(state), 0.05, evidence)
+            rough = self._screened(state, evidence) or self._alone(state, 0.05, evidence)
             self._pf[state, found] = self._refined(state, rough, evidence)
         return self._pf[state, found]
 
@@ -100,7 +121,7 @@ class UnmeasuredStates:
         """For a figure that is reported, and not only compared with the threshold."""
         estimate = self.estimate(state, found)
         if estimate.std_error > cov * estimate.pf:
-            return self.posterior.pf(self.space.structure(state), cov, self._evidence(state, found))
+            return self._alone(state, cov, self._evidence(state, found))
         return estimate
 
     def is_countable(self, state: State) -> bool:
@@ -207,12 +228,18 @@ class UnmeasuredStates:
             self._screen = self.sampler.sample(self.posterior.rng, REPLICATES, 1024)
         sample = self._screen
         survived = np.exp(sum(each.log_likelihood(sample.points) for each in evidence))
-        failing = (sample.weights * sample.fails(self.space.structure(state)) * survived).ravel()
+        chances = failure_chances(sample, self.space.structure(state), self.sampler.unread)
+        failing = (sample.weights * chances * survived).ravel()
         sample.points.forget_formulas()
         if (size := effective_size(failing)) < 50:
             return None
         pf = float(failing.sum() / (sample.weights * survived).sum())
         return Estimate(pf, pf / size**0.5, len(failing))
+
+    def _alone(self, state: State, cov: float, evidence: Evidence) -> Estimate:
+        """From a sample of the state's own."""
+        unread = self.sampler.unread if evidence else None
+        return self.posterior.pf(self.space.structure(state), cov, evidence, unread=unread)
 
     def _is_close(self, state: State, estimate: Estimate, errors: float) -> bool:
         return abs(estimate.pf - self.space.threshold(state)) < errors * estimate.std_error
@@ -220,5 +247,5 @@ class UnmeasuredStates:
     def _refined(self, state: State, estimate: Estimate, evidence: Evidence) -> Estimate:
         for cov in (0.005, _CLOSE_COV):
             if self._is_close(state, estimate, 4) and estimate.std_error > cov * estimate.pf:
-                estimate = self.posterior.pf(self.space.structure(state), cov, evidence)
+                estimate = self._alone(state, cov, evidence)
         return estimate

@@ -107,7 +107,13 @@ def test_the_precision_can_be_asked_for_and_a_miss_is_reported():
     )
     assert 0.001 < rough.optimal.std_error / rough.optimal.expected_cost < 0.01
     assert rough.warnings == []
-    rare = plan(CORE, replacement(1e5), spec=STRONG, max_samples=4096)
+    rare = plan(
+        CORE,
+        replacement(1e5),
+        spec=structure("R - S", R=normal(13, 2), S=normal(6, 0.5)),
+        admissible_pf=2e-4,
+        max_samples=4096,
+    )
     assert rare.optimal.std_error > 0.02 * rare.optimal.expected_cost
     assert rare.warnings[0].startswith("The expected cost missed its precision")
     assert rare.warnings[0].endswith("Raise max_samples.")

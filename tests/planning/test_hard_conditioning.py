@@ -125,4 +125,6 @@ def test_a_load_test_after_a_precise_reading():
 
 def test_answers_that_stay_in_doubt_are_reported(monkeypatch):
     monkeypatch.setattr(local, "_SIZES", (2, 2, 2))
-    assert "effective sample size was too low" in plan(BEAM, 1e-3, measurement("m", "R", normal(0, 1e-4))).warnings[0]
+    # With the load in two terms it has no closed form, so each outcome's failures must be sampled.
+    spec = BEAM | {"limit_states": {"beam": "R - S - 0.01 * sin(S)"}}
+    assert "effective sample size was too low" in plan(spec, 1e-3, measurement("m", "R", normal(0, 1e-4))).warnings[0]

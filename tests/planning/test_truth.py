@@ -63,7 +63,7 @@ def test_a_stored_result_that_counted_a_break_as_done_is_reported_without_it(har
 
 def test_a_test_that_is_seldom_needed_but_then_dangerous_is_named():
     core = measurement("core", "R", normal(0, 0.5), 1)
-    request, result = planned(core, load_test(cost=50, proof_load=7.2), replacement())
+    request, result = planned(core, load_test(cost=100, proof_load=7.2), replacement())
     step = result["optimal"]["steps"][1]
     assert step["p_broken"] == pytest.approx(ndtr(-1.4), abs=0.004)
     assert "If 'test' is needed, there is a" in headline(request, result)

@@ -3,7 +3,7 @@
 Whatever lasts is taken out of the formulas as nodes of the graph, so that it is computed once for all years and draws.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -31,8 +31,9 @@ class Term(NamedTuple):
 class YearModel:
     """Terms are only ever added, each after its arguments."""
 
-    def __init__(self, graph: Graph) -> None:
-        self.graph = graph
+    def __init__(self, graph: Graph, drawn: Collection[int] | None = None) -> None:
+        """`drawn` are the nodes that are integrated over: by default, the yearly variables."""
+        self.graph, self._drawn = graph, drawn
         self.terms: list[Term] = []
         self.draws: list[frozenset[int]] = []
         """For each term, the yearly draws that it depends on."""
@@ -78,8 +79,11 @@ class YearModel:
         node = self.graph.nodes[index]
         if index in self.graph.fixed:
             return False
-        is_yearly = isinstance(node.rule, Draw) and node.rule.spec.yearly
-        return node.rule is None or is_yearly or any(source in self._varying for _, source in node.inputs)
+        return node.rule is None or self._is_drawn(index) or any(source in self._varying for _, source in node.inputs)
+
+    def _is_drawn(self, index: int) -> bool:
+        rule = self.graph.nodes[index].rule
+        return isinstance(rule, Draw) and (rule.spec.yearly if self._drawn is None else index in self._drawn)
 
     def _known(self, index: int) -> int:
         if index in self.graph.fixed:
@@ -93,7 +97,7 @@ class YearModel:
         if isinstance(node.rule, Expression):
             return self._compile_formula(node.rule, dict(node.inputs))
         parameters = tuple(self._known(source) for _, source in node.inputs)
-        if node.rule.spec.yearly:
+        if self._is_drawn(index):
             return self._add(Term("yearly", index, parameters))
         score = self.graph.surveys.setdefault(("score", node.rule), Draw(_SCORE, node.rule.loadings))
         return self._add(Term("quantile", index, (*parameters, self._known(self.graph.add(Node(node.name, score))))))

@@ -74,6 +74,19 @@ class Mixture:
             factors.append(whole)
         return Mixture(self.shares, means, tuple(factors))
 
+    def flattened(self, axis: int) -> "Mixture":
+        """The mixture with one coordinate standard normal, and the others as they were."""
+        kept = [each for each in range(self.means.shape[1]) if each != axis]
+
+        def marginal(factor: Floats | None) -> Floats | None:
+            if factor is None or factor.ndim == 1:
+                return factor if factor is None else factor[kept]
+            root = np.linalg.qr(factor[kept].T).R.T
+            return np.asarray(root * np.sign(root.diagonal()))
+
+        rest = Mixture(self.shares, self.means[:, kept], tuple(map(marginal, self.factors)))
+        return rest.embedded(kept, self.means.shape[1])
+
     def largest(self, most: int) -> "Mixture":
         kept = np.argsort(-self.shares, kind="stable")[:most]
         shares = self.shares[kept]

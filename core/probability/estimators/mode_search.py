@@ -24,6 +24,7 @@ _CELL_SPREAD = 0.45  # of a narrow cell's width: three points in four fall insid
 _LONGEST_MOVE = 4.0  # standard deviations over which a linearisation is trusted
 _STEPS = 14  # a search that is still unsettled gives a poorer proposal, and no bias
 _STRAGGLERS = 24  # after half of the steps, one search in so many is not waited for
+_PATIENCE = 3  # nor are the last searches of many, once none of them has settled in two steps
 _SETTLED = 0.25  # a move this short changes the sampling efficiency by a few percent
 _FARTHEST = 30.0  # standard deviations; a search that gets there is lost
 _DAMPING = 0.7  # of the step in the score of a bounded error, whose map flattens towards its ends
@@ -64,6 +65,11 @@ class Normals:
         parts = [replace(p, rows=np.pad(p.rows, ((0, 0), (0, rows - p.rows.shape[1]), (0, 0)))) for p in parts]
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
+    def flattened(self, axis: int) -> "Normals":
+        """With one coordinate, on which no reading depends, standard normal."""
+        kept = np.arange(self.mean.shape[1]) != axis
+        return replace(self, mean=self.mean * kept, rows=self.rows * ~(self.rows[:, :, [axis]] != 0))
+
     def __getitem__(self, points: Ints) -> "Normals":
         return Normals(*(each[points] for each in vars(self).values()))
 
@@ -92,9 +98,14 @@ def find_modes(
     """
     search = _ModeSearch(constraints, entered(limits, start, axes), axes, windows, limits)
     going = np.arange(len(start) if len(axes) else 0)
+    counts = [len(going)]
     for step in range(_STEPS):
-        if len(going) > (len(start) // _STRAGGLERS if step >= _STEPS // 2 else 0):
-            going = going[search.step(going, free[going])]
+        is_late = step >= _STEPS // 2
+        is_stuck = is_late and counts[-_PATIENCE] == len(going) <= len(start) // 2
+        if is_stuck or len(going) <= is_late * len(start) // _STRAGGLERS:
+            break
+        going = going[search.step(going, free[going])]
+        counts.append(len(going))
     return search.normals()
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from spanplan.core.probability.estimators.mode_search import Normals
 from spanplan.core.probability.estimators.sobol import random_shifts, uniforms
+from spanplan.core.probability.updating.evidence import Evidence
 from spanplan.core.probability.updating.inspections import InspectionModel
 from spanplan.core.probability.updating.laplace import Target, readings_of
 from spanplan.core.probability.updating.laplace_sampling import OutcomeEvidence, failure_parts, first_order_pf, modes
@@ -41,10 +42,13 @@ def borderline_failures(
         truth[:, _PILOT // 2 :] *= _WIDER
     at, first, found = posterior.structure.at(truth), np.zeros(_PILOT, dtype=np.int64), []
     past = len(readings_of(posterior.observed))
+    seen: dict[tuple[object, ...], tuple[Evidence, OutcomeEvidence, list[Normals]]] = {}
     for target, measurements in questions:
-        future = [each.simulate(at, posterior.rng.standard_normal((each.repeats, _PILOT))) for each in measurements]
-        question = OutcomeEvidence([*(each[first] for each in posterior.observed), *future], truth.T)
-        peaks = modes(target.structure, question)
+        if (key := tuple(measurements)) not in seen:
+            read = [each.simulate(at, posterior.rng.standard_normal((each.repeats, _PILOT))) for each in measurements]
+            question = OutcomeEvidence([*(each[first] for each in posterior.observed), *read], truth.T)
+            seen[key] = read, question, modes(target.structure, question)
+        future, question, peaks = seen[key]
         parts = failure_parts(target[first], question, peaks, posterior.regions(target)[1], threshold)
         distance = np.abs(np.log(first_order_pf(peaks, parts) + 1e-300) - np.log(threshold))
         for outcome in np.argsort(distance, kind="stable")[:_KEPT]:

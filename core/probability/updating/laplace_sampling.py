@@ -19,6 +19,7 @@ from spanplan.core.probability.updating.laplace import Proposal, Target, fit, re
 from spanplan.core.probability.updating.measurements import Readings
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, largest_load
 from spanplan.core.probability.updating.tolerances import COLLAPSED, plain_gap
+from spanplan.core.probability.updating.unread_variable import chances_at
 
 PriorRegions = Sequence[Region]
 """The failure regions from before the evidence."""
@@ -175,12 +176,12 @@ class _Sums:
     def __init__(self, count: int) -> None:
         self._sums, self._log_scale = np.zeros((4, count)), np.full(count, -np.inf)
 
-    def add(self, outcomes: Ints, log_weights: Floats, safe: Bools) -> None:
+    def add(self, outcomes: Ints, log_weights: Floats, chances: Floats) -> None:
         top = np.maximum(self._log_scale[outcomes], log_weights.max(axis=1).clip(min=-1e300))
         self._sums[:, outcomes] *= np.exp(np.outer([1, 2, 1, 2], self._log_scale[outcomes] - top))
         self._log_scale[outcomes] = top
         weights = np.exp((log_weights - top[:, None]).clip(min=-300)) * (log_weights > -np.inf)
-        for row, side in ((0, weights * ~safe), (2, weights * safe)):
+        for row, side in ((0, weights * chances), (2, weights * (1 - chances))):
             self._sums[row, outcomes] += side.sum(axis=1)
             self._sums[row + 1, outcomes] += np.einsum("bn,bn->b", side, side)
 
@@ -200,19 +201,23 @@ def laplace_pf(
     question: OutcomeEvidence,
     prior_regions: PriorRegions,
     rng: np.random.Generator,
+    unread: int | None = None,
 ) -> tuple[Floats, Floats, Bools]:
     """Each outcome's pf (U4), its coefficient of variation (U5), and whether it is plainly on one side (U6).
 
-    The proposal is a mixture of Laplace approximations (U8) to the posterior and to its failure regions.
+    The proposal is a mixture of Laplace approximations (U8) to the posterior and to its failure regions. The
+    coordinate `unread` is integrated out (U20).
     """
     peaks = modes(structure, question)
     parts = failure_parts(Target(structure), question, peaks, prior_regions, threshold)
-    proposal, first_order = proposal_of(structure, question, peaks + parts), first_order_pf(peaks, parts)
+    normals = [each if unread is None else each.flattened(unread) for each in peaks + parts]
+    proposal, first_order = proposal_of(structure, question, normals), first_order_pf(peaks, parts)
     sums, going = _Sums(len(question)), np.ones(len(question), dtype=bool)
     for stage, size in enumerate(_SIZES):
         for block in _blocks(np.flatnonzero(going), proposal, size):
             points, log_weights = _sample(proposal[block], question[block], size, rng)
-            sums.add(block, log_weights, structure.margin(points) > 0)
+            fails = ~(structure.margin(points) > 0) if unread is None else chances_at(structure, unread, points)
+            sums.add(block, log_weights, np.where(np.isnan(fails), 1.0, fails))
         pf, cov = sums.estimates()
         # With no failing point at all, a few more are drawn before the outcome is called safe.
         plain = (np.abs(logit(pf) - logit(threshold)) > plain_gap(cov)) & ((pf > 0) | (stage > 0))

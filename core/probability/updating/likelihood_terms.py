@@ -7,6 +7,8 @@ from spanplan.core.probability.updating import reweighting_kernels as kernels
 from spanplan.core.probability.updating.measurements import MeasurementModel, Readings
 
 TABLE_SIZE = 4096
+FINDING = -1
+"""The shape of a square that is idle for most outcomes. It is never fused, so that the kernel can skip it."""
 FAR = 1e15  # stands for a quantity that is not a number; its square still fits a float32
 
 
@@ -62,7 +64,7 @@ class Terms:
                     np.log(values / measurement.typical_value).mean(axis=1) - median, nan=-FAR, neginf=-FAR
                 )
             b = np.full(len(a), np.sqrt(values.shape[1] / 2) / (high - median))
-            self.shape, self.placing = kernels.SQUARE, np.stack([a, b], axis=-1)[:, None].astype(np.float32)
+            self.shape, self.placing = kernels.SQUARE, np.stack([a * b, b], axis=-1)[:, None].astype(np.float32)
             return
         # Each error is offset + slope * column.
         if measurement.multiplicative:
@@ -72,8 +74,8 @@ class Terms:
         if measurement.error.dist == "normal" and measurement.error.truncate is None:
             mean, std = measurement.error_moments
             power = np.square(slope).sum(axis=1)
-            self.shape, a = kernels.SQUARE, ((mean - offset) * slope).sum(axis=1) / power
             b = np.sqrt(power / 2) / std
+            self.shape, a = kernels.SQUARE, ((mean - offset) * slope).sum(axis=1) / power * b
         elif measurement.error.dist == "uniform" and measurement.error_range is not None:
             ends = [(end - offset) / slope for end in measurement.error_range]
             low, high = np.minimum(*ends).max(axis=1), np.maximum(*ends).min(axis=1)
@@ -97,10 +99,10 @@ def _table(measurement: MeasurementModel) -> tuple[float, float, Singles]:
 def arranged(terms: list[tuple[int, int, Singles]]) -> tuple[Ints, Singles]:
     """Terms (column, shape, placing) in the kernels' order: the fused slots first, idle where no term fits."""
     rest, slots = list(terms), []
-    for shape in kernels.FUSED:
+    for shape in kernels.FUSED[sum(term[1] == kernels.SQUARE for term in terms) > 2]:
         fitting = next((at for at, term in enumerate(rest) if term[1] == shape), None)
         slots.append((terms[0][0], shape, _IDLE[shape]) if fitting is None else rest.pop(fitting))
     placing = np.empty((len(terms[0][2]), len(slots) + len(rest), 2), dtype=np.float32)
     for at, (_, _, numbers) in enumerate(slots + rest):
         placing[:, at] = numbers
-    return np.array([term[:2] for term in slots + rest]), placing
+    return np.array([(column, max(shape, kernels.SQUARE)) for column, shape, _ in slots + rest]), placing

@@ -41,12 +41,14 @@ from spanplan.core.probability.updating.laplace_sampling import (
 from spanplan.core.probability.updating.measurements import Readings
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, Survival, largest_load
 from spanplan.core.probability.updating.sampler import Sampler
+from spanplan.core.probability.updating.unread_variable import failure_chances, is_integrable, unread_axis
 
 REPLICATES = 16
 _BATCH = 2048  # points in each replicate between two looks at the error
 _STEADY_SHARE = 0.02  # if one point carries more of the failures than this, the standard error itself is uncertain
 _LEAST_FOR_NONE = 2**17  # samples without a failure, after which pf is given as 0
 _PRIOR_SHARE = 0.3  # of the points, for the denominator and as a defence
+_MOST_AIMED_AT = 6  # of the structures that share one sample
 _MOST_DESIGN_POINTS, _MOST_BRANCH_REGIONS = 8, 20
 _ANY_CHANCE = 1e-6  # failure regions down to this probability are sampled, however large the likeliest seems
 # Effective points that break under a proof load. Every outcome shares that load, so a plan's error cannot show its own.
@@ -109,10 +111,12 @@ class Posterior:
         further: Evidence = (),
         also: Mixture | None = None,
         borderline: Sequence[Normals] = (),
+        unread: int | None = None,
     ) -> Sampler:
         """For the posterior, and for each target's failure by its share.
 
         `also` weighs as much as all the targets, and so do the `borderline` failures, which know the observations.
+        The coordinate `unread` is drawn from the prior.
         """
         found = [(share, mixture) for share, target in targets if (mixture := self.regions(target)[0])]
         if borderline and not self.observed:
@@ -123,9 +127,10 @@ class Posterior:
         total = sum(share for share, _ in found)
         prior = Mixture.around_origin(self.structure.dimension, 1)
         mixture = Mixture.blend([(_PRIOR_SHARE, prior), *(((1 - _PRIOR_SHARE) * s / total, m) for s, m in found)])
+        mixture = mixture if unread is None else mixture.flattened(unread)
         evidence = [*self.observed, *further]
         if not evidence:
-            return Sampler(self.structure, mixture)
+            return Sampler(self.structure, mixture, unread=unread)
         question = OutcomeEvidence(evidence, self._likely_point(evidence))
         peaks = modes(self.structure, question)
         parts = [
@@ -134,7 +139,8 @@ class Posterior:
         parts += list(borderline) * max(1, len(parts) // max(len(borderline), 1))
         # The peaks are repeated to keep about a third of the points.
         peaks *= max(1, len(parts) // (2 * len(peaks)))
-        sampler = Sampler(self.structure, mixture, evidence, proposal_of(self.structure, question, peaks + parts))
+        normals = [each if unread is None else each.flattened(unread) for each in peaks + parts]
+        sampler = Sampler(self.structure, mixture, evidence, proposal_of(self.structure, question, normals), unread)
         counted = self._has_count(node for each in evidence for node in each.read)
         if not counted and all(isinstance(each, Readings | Survival) for each in evidence):
             return sampler
@@ -182,35 +188,72 @@ class Posterior:
         ]
 
     def pf(
-        self, structure: Structure, target_cov: float, further: Evidence = (), most_samples: int | None = None
+        self,
+        structure: Structure,
+        target_cov: float,
+        further: Evidence = (),
+        most_samples: int | None = None,
+        unread: int | None = None,
     ) -> Estimate:
         """The failure probability now, or after further evidence with one outcome.
 
-        pf = sum w L 1[g <= 0] / sum w L: self-normalised importance sampling (U4; Owen, 2013, chapter 9).
+        pf = sum w L 1[g <= 0] / sum w L: self-normalised importance sampling (U4; Owen, 2013, chapter 9). With
+        further evidence, the coordinate `unread` is integrated out if it can be (U20).
         """
         if not self.observed and not further:
             event = Event.of(structure)
             estimate = estimate_pf(event, self.rng, target_cov, ridges=True, deadline=self.deadline)
             self._remember((structure.cut_nodes, None), event, estimate.regions)
             return estimate
-        sampler = self.sampler([(1, Target(structure))], further) if further else self.sampler_for(structure)
-        failing, total, samples, heaviest = np.empty(0), np.empty(0), 0, 0.0
-        while True:
+        if unread is not None and not (further and is_integrable(structure, unread, [*self.observed, *further])):
+            unread = None
+        target = [(1.0, Target(structure))]
+        sampler = self.sampler(target, further, unread=unread) if further else self.sampler_for(structure)
+        return self._estimates(sampler, [structure], target_cov, most_samples)[0]
+
+    def pf_of_each(self, structures: Sequence[Structure], target_cov: float, most_samples: int) -> list[Estimate]:
+        """For structures that are much alike, such as one bridge year by year, from one sample that serves them all."""
+        aims = [structures[at] for at in np.unique(np.linspace(0, len(structures) - 1, _MOST_AIMED_AT).astype(int))]
+        targets = [(1.0, Target(each)) for each in aims]
+        failures = np.array([each.u for _, target in targets for each in self.regions(target)[1]])
+        unread = unread_axis(structures, {axis for each in self.observed for axis in each.axes}, failures)
+        return self._estimates(self.sampler(targets, unread=unread), structures, target_cov, most_samples)
+
+    def _estimates(
+        self, sampler: Sampler, structures: Sequence[Structure], target_cov: float, most_samples: int | None
+    ) -> list[Estimate]:
+        """Draws batches until each structure's estimate is good enough, or can be made no better."""
+        most = most_samples or max(DEFAULT_MOST_SAMPLES // self.structure.dimension, _LEAST_FOR_NONE)
+        failing, heaviest = [np.empty(0) for _ in structures], np.zeros(len(structures))
+        total, found = np.empty(0), dict[int, Estimate]()
+        while len(found) < len(structures):
             sample = sampler.sample(self.rng, REPLICATES, _BATCH)
-            failing = np.r_[failing, sample.sums(fails := sample.fails(structure))]
-            total, samples = np.r_[total, sample.weights.sum(axis=1)], samples + sample.weights.size
-            pf, error = ratio_and_error(failing, total)
-            heaviest = max(heaviest, float((sample.weights * fails).max()))
-            if not pf and samples >= _LEAST_FOR_NONE:
-                return Estimate(0.0, 0.0, samples, (f"None of {samples:,} samples failed, so pf is given as 0.",))
-            steady = bool(heaviest < _STEADY_SHARE * failing.sum())
-            if pf and error <= target_cov * pf and steady:
-                return Estimate(pf, error, samples)
-            if pf and self.deadline.passed():
-                return Estimate(pf, error, samples, cut_short(steady), converged=False)
-            if samples >= (most_samples or max(DEFAULT_MOST_SAMPLES // structure.dimension, _LEAST_FOR_NONE)):
-                warnings = imprecise(error / pf if pf else 1.0, target_cov, samples, steady)
-                return Estimate(pf, error, samples, warnings, converged=False)
+            total = np.r_[total, sample.weights.sum(axis=1)]
+            for at, structure in enumerate(structures):
+                if at not in found:
+                    weights = sample.weights * failure_chances(sample, structure, sampler.unread)
+                    failing[at], heaviest[at] = (
+                        np.r_[failing[at], weights.sum(axis=1)],
+                        max(heaviest[at], weights.max()),
+                    )
+                    if estimate := self._final(failing[at], total, heaviest[at], target_cov, most):
+                        found[at] = estimate
+        return [found[at] for at in range(len(structures))]
+
+    def _final(self, failing: Floats, total: Floats, heaviest: float, target_cov: float, most: int) -> Estimate | None:
+        """From each replicate's failing and total weight; None if sampling is to go on."""
+        (pf, error), samples = ratio_and_error(failing, total), len(total) * _BATCH
+        if not pf and samples >= _LEAST_FOR_NONE:
+            return Estimate(0.0, 0.0, samples, (f"None of {samples:,} samples failed, so pf is given as 0.",))
+        steady = bool(heaviest < _STEADY_SHARE * failing.sum())
+        if pf and error <= target_cov * pf and steady:
+            return Estimate(pf, error, samples)
+        if pf and self.deadline.passed():
+            return Estimate(pf, error, samples, cut_short(steady), converged=False)
+        if samples >= most:
+            warnings = imprecise(error / pf if pf else 1.0, target_cov, samples, steady)
+            return Estimate(pf, error, samples, warnings, converged=False)
+        return None
 
     def proof_load(
         self, proof_test: ProofLoadTest, chance: float, further: Evidence = ()

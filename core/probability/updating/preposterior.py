@@ -13,7 +13,6 @@ import numpy as np
 from scipy.special import expit, logit, ndtr
 
 from spanplan.core.arrays import Bools, Floats, Ints
-from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.emulation import Emulator, Emulators
 from spanplan.core.probability.updating.inspections import Findings
@@ -57,7 +56,7 @@ class Conditioner:
     def __init__(
         self,
         posterior: Posterior,
-        sample: WeightedSample,
+        shared: Reweighting,
         truth: Floats,
         tolerances: Tolerances,
         threads: Threads,
@@ -65,7 +64,7 @@ class Conditioner:
     ) -> None:
         """`emulators` may come from earlier outcomes of the same posterior."""
         self._posterior, self._truth, self._tolerances, self._threads = posterior, truth, tolerances, threads
-        self._shared = Reweighting(sample, threads, tolerances.proof_points)
+        self._shared = shared
         self.emulators = emulators or Emulators(tolerances.batch)
         self.asked = 0
         self.sampled_alone = 0
@@ -91,6 +90,7 @@ class Conditioner:
         """
         tolerances = self._tolerances
         answers = self._shared.pf(structure, asked, threshold, tolerances.enough, tolerances.rough, tolerances.shared)
+        self.asked += len(answers)
         if np.mean(answers[:, 1] > HOPELESS) > _UNCOVERED:
             answers[answers[:, 0] <= threshold, 1] = np.inf
         skewed = _noise_bias(answers, threshold) > _SKEW * tolerances.bias * len(self._truth)
@@ -110,7 +110,9 @@ class Conditioner:
         def sample(some: Ints, pooled: bool) -> tuple[Floats, Floats]:
             few = len(some) * _SHIFT_PER_COV * rough < tolerances.bias * len(self._truth)
             aim = rough if pooled else max(rough * few, tolerances.local)
-            own_sample = partial(laplace_pf, structure, threshold, aim)
+            own_sample = partial(
+                laplace_pf, structure, threshold, aim, unread=self._shared.integrated_axis(structure, asked)
+            )
             own, cov, plain = self._sampled(asked, some, own_sample, Target(structure))
             better = plain | (cov <= shared_cov[some]) | (shared_cov[some] > HOPELESS)
             # A sample that found no failure at all does not overrule one that found many.
@@ -135,9 +137,13 @@ class Conditioner:
 
     def proof_load(self, proof_test: ProofLoadTest, asked: OutcomeRows, chance: float, near: Target) -> Floats:
         """The largest load that fails with this chance. `near` is the trial's failure under a typical proof load."""
-        answers = self._shared.proof_load(proof_test, asked, chance)
-        if not len(rows := self._imprecise(answers, 1.5 * self._tolerances.shared)):
-            return answers[:, 0]
+        answers, rows = np.empty((len(asked.outcomes), 2)), np.arange(len(asked.outcomes))
+        self.asked += len(answers)
+        for points in self._tolerances.proof_points:
+            some = OutcomeRows(asked.evidence, asked.outcomes[rows])
+            answers[rows] = self._shared.proof_load(proof_test, some, chance, points)
+            if not len(rows := self._imprecise(answers, 1.5 * self._tolerances.shared)):
+                return answers[:, 0]
         asked, own_sample = (
             OutcomeRows(asked.evidence, asked.outcomes[rows]),
             partial(laplace_proof_load, proof_test, chance, _PROOF_COV),
@@ -161,7 +167,6 @@ class Conditioner:
 
     def _imprecise(self, answers: Floats, believed: float) -> Ints:
         """The answers with a coefficient of variation above `believed`; none if all of them together hardly matter."""
-        self.asked += len(answers)
         imprecise = np.flatnonzero(answers[:, 1] > believed)
         cov = answers[imprecise, 1]
         shift = np.where(
@@ -204,7 +209,8 @@ def _noise_bias(answers: Floats, threshold: float) -> float:
     It is taken as the change that the same noise would make again (simulation extrapolation; Cook and Stefanski,
     1994; U11). It is large where many outcomes lie just to one side of the threshold.
     """
-    pf, cov = answers[(answers[:, 1] > 0) & (answers[:, 1] < HOPELESS)].T
+    near = np.flatnonzero((answers[:, 1] > 0) & (answers[:, 1] < HOPELESS))
+    pf, cov = answers[near, 0], answers[near, 1]
     excess = _excess(pf, threshold)
     changes = ndtr(-excess / cov) - (excess <= 0)
     return float(abs(changes.sum()) - 1.5 * np.sqrt(changes @ changes))

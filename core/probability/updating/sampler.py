@@ -18,6 +18,7 @@ from spanplan.core.probability.estimators.weighted_sample import BLOCK, Weighted
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.evidence import Evidence
 from spanplan.core.probability.updating.laplace import Proposal
+from spanplan.core.probability.updating.unread_variable import failure_chances
 from spanplan.core.threads import ONE_THREAD, Threads
 
 _LAPLACE_SHARE = 0.6  # of the points, where there is evidence; the rest guard against a poor approximation
@@ -45,6 +46,8 @@ class Sampler:
     mixture: Mixture
     evidence: Evidence = ()
     proposal: Proposal | None = None
+    unread: int | None = None
+    """A coordinate that is drawn from the prior, so that it can be integrated out."""
     _log_scale: float | None = None
 
     def aligned(self) -> "Sampler":
@@ -62,15 +65,19 @@ class Sampler:
             except NoLikelihood:
                 break
             wanted = [(pilot.flat_weights, _EFFICIENT[0])]
-            wanted += [
-                ((pilot.weights * ~(each.margin(pilot.points) > 0)).ravel(), _EFFICIENT[1]) for each in structures
-            ]
+            wanted += [((pilot.weights * self._failing(pilot, each)).ravel(), _EFFICIENT[1]) for each in structures]
             poor = [weights for weights, share in wanted if 0 < effective_size(weights) < share * _PILOT]
             if not poor or deadline.passed():
                 break
             parts = [(1.0, _fitted(pilot.flat_u, weights, rng)) for weights in poor]
-            sampler = replace(sampler, mixture=Mixture.blend([(0.5 * len(parts), sampler.mixture), *parts]))
+            mixture = Mixture.blend([(0.5 * len(parts), sampler.mixture), *parts])
+            sampler = replace(sampler, mixture=mixture if self.unread is None else mixture.flattened(self.unread))
         return replace(sampler, _log_scale=None)
+
+    def _failing(self, pilot: WeightedSample, structure: Structure) -> Floats | Bools:
+        if self.unread is None:
+            return ~(structure.margin(pilot.points) > 0)
+        return failure_chances(pilot, structure, self.unread)
 
     def sample(
         self, rng: np.random.Generator, replicates: int, size: int, threads: Threads = ONE_THREAD

@@ -35,6 +35,8 @@ _SHARED_POINTS = 2**16
 _POSTERIOR_POINTS = 2**18  # weights vary more, and a state's own estimate costs more
 _PASSAGE_POINTS = 2**18  # one year's first failures are a thin slice of all failures, and need more points
 _PASSAGE_WORK = 2**26  # points times states, for curves that decide nothing: under a second
+_LEAST_TOGETHER, _MOST_TOGETHER = 3, 64  # vague states that share a further sample
+_SHARED_AGAIN = 2**20  # points, at most, in that sample
 _THINNING = 8
 _GOOD_COV = 0.01
 _QUICK_COV, _FINEST_COV = 0.003, 0.0001
@@ -52,6 +54,10 @@ class _Known:
     @property
     def is_own(self) -> bool:
         return self.effort < np.inf
+
+    @property
+    def is_vague(self) -> bool:
+        return not self.is_own and not self.std_error < _GOOD_COV * self.pf
 
 
 def structure_ageing(request: LifecycleInput, context: Context, deadline: Deadline) -> Ageing:
@@ -152,13 +158,13 @@ class _SampledRisk:
         """Gives poorly known states estimates of their own. True if one changes sides of the threshold."""
         threshold, crossed = self._request.threshold, False
         for visits, effort in [(vital, _FINEST_COV), (others, _QUICK_COV)]:
+            crossed |= self._estimate_together(visits)
             for year, states in visits:
                 for condition in self.model.conditions(year, states):
                     before = self._look_up(condition)
                     if effort == _QUICK_COV and self._spent >= 2 * _SPARE_SAMPLES:
                         return crossed
-                    is_vague = not before.is_own and not before.std_error < _GOOD_COV * before.pf
-                    if is_vague or (self._is_close(before) and before.effort > effort):
+                    if before.is_vague or (self._is_close(before) and before.effort > effort):
                         if self._deadline.passed():
                             return crossed
                         samples = self._estimate_alone(condition, effort)
@@ -216,6 +222,25 @@ class _SampledRisk:
             pf, error = ratio_and_error(chances, self._totals)
         # Replicates of a net can agree by chance; one point's weight is the finest step that they resolve.
         return _Known(min(pf, 1.0), max(error, float(weights.max()) / REPLICATES))
+
+    def _estimate_together(self, visits: Visits) -> bool:
+        """Given observations each point is dear, so the vague states share new ones. True if one changes sides."""
+        conditions = dict.fromkeys(each for year, states in visits for each in self.model.conditions(year, states))
+        vague = [each for each in conditions if self._look_up(each).is_vague]
+        if self._posterior is None or len(vague) < _LEAST_TOGETHER or self._deadline.passed():
+            return False
+        threshold, crossed = self._request.threshold, False
+        for first in range(0, len(vague), _MOST_TOGETHER):
+            some = vague[first : first + _MOST_TOGETHER]
+            estimates = self._posterior.pf_of_each(list(map(self.model.standing, some)), _GOOD_COV, _SHARED_AGAIN)
+            for condition, estimate in zip(some, estimates, strict=True):
+                before = self._known[condition]
+                if estimate.converged and estimate.pf:
+                    self._known[condition] = _Known(estimate.pf, estimate.std_error, _GOOD_COV)
+                    crossed |= (before.pf > threshold) != (estimate.pf > threshold)
+            if self._deadline.passed():
+                break
+        return crossed
 
     def _estimate_alone(self, condition: Condition, finest_cov: float) -> int:
         """Refines until the side of the threshold is plain. Returns the work done, in samples."""

@@ -35,7 +35,8 @@ _STEPS, _LAST_STEPS = 80, 12  # of the prices: in all, and on a large stock afte
 _BRIDGE_FUTURES = 150_000  # futures times bridges: a larger stock averages over more bridges, and needs fewer futures
 _FUTURES = (64, 20_000)
 _TO_FIT, _TO_PRICE = 0.3, 0.6  # the shares of a time limit by which the fit and the pricing are to end
-_FEWEST_FUTURES_IF_LATE = 32
+_FOR_A_PILOT = 0.1  # of it, however late it is: rough prices are far better than none
+_FEWEST_FUTURES_IF_LATE = 10  # only a stock of thousands gets so few, and it averages over its bridges
 _WIDE_GAP = 0.05
 
 
@@ -57,15 +58,16 @@ def analyse(request: PortfolioInput, context: Context) -> PortfolioResult:
         induction = Induction(blocks, len(ids), request.years, request.discount_rate, threads)
         _require_promises_fit(induction.most_promised, budgets)
         pilot = Induction(sample, len(ids), request.years, request.discount_rate, threads) if sample else induction
+        is_pilot_late = deadline.part(_TO_PRICE, least=_FOR_A_PILOT).passed
         prices, bound = best_prices(
-            pilot, Prices.free(budgets), _STEPS, context.stage(0.15, 0.25, "pricing the budgets"), is_late
+            pilot, Prices.free(budgets), _STEPS, context.stage(0.15, 0.25, "pricing the budgets"), is_pilot_late
         )
         if sample:
             prices, bound = best_prices(
                 induction, prices, _LAST_STEPS, context.stage(0.25, 0.4, "pricing the budgets"), is_late
             )
         if is_late():
-            count = max(count // 8, _FEWEST_FUTURES_IF_LATE)
+            count = max(count // 16, _FEWEST_FUTURES_IF_LATE)
         simulation = Simulation(induction, stock, context.seed)
         ours, benefit_cost, worst_first = simulation.run(
             prices, ["priced", "benefit_cost", "worst_first"], count, context.stage(0.4, 0.55, "simulating futures")

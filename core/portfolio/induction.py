@@ -53,11 +53,25 @@ class Induction:
         if block.end_loss:
             return block.end_loss[1][block.end_loss[0]].astype(np.float32)
         years = _UNDISCOUNTED_TAIL if self.discount == 1 else min(ceil(log(_NEGLIGIBLE, self.discount)), _LONGEST_TAIL)
+        if self.discount**years <= _NEGLIGIBLE:
+            return self._endless_values(block, years)
         most = np.full((years, len(block.chains.after)), _CLOSED)
         most[:, : self._works + 1] = np.inf
         values, free = np.zeros((len(block.worst), len(block.bridges))), np.zeros(years)
         _induct(block, Terms(self.discount, most, free, free, free), values, 0, years)
         return values.astype(np.float32)
+
+    def _endless_values(self, block: Block, most_sweeps: int) -> Singles:
+        """A change of d in a sweep leaves the values within d / (1 - discount) of their limit."""
+        shape, layers = (len(block.worst), len(block.bridges)), len(block.chains.sizes) + 1
+        worked, expected, own = np.zeros(shape), np.zeros((layers, *shape)), np.empty((layers, shape[1]))
+        for _ in range(most_sweeps):
+            before = expected[0].copy()
+            kernels.sweep(block.chains, self.discount, self._works + 1, worked, expected, own)
+            allowed = _NEGLIGIBLE * (1 - self.discount) * np.abs(expected[0]).max(axis=0)
+            if (np.abs(expected[0] - before) <= allowed).all():
+                break
+        return np.asarray(expected[0], dtype=np.float32)
 
     def terms(self, block: Block, prices: Prices, works: bool = True, promises: bool = True) -> Terms:
         """A work that could never fit beside the year's promises is barred, which tightens the bound."""
@@ -81,14 +95,18 @@ class Induction:
         costs, demands = zip(*self.threads.map(solve, range(len(self.blocks))), strict=True)
         return sum(costs), np.sum(demands, axis=0)
 
-    def cost_of_nothing(self) -> float:
+    def least_cost(self, prices: Prices, works: bool = True) -> float:
+        """The bridges' least priced cost. Without `works`, not even those that were promised are done."""
+
         def solve(index: int) -> float:
             block, values = self.blocks[index], self._end[index].astype(float)
-            terms = self.terms(block, Prices.free(np.zeros(self.years)), works=False, promises=False)
-            _induct(block, terms, values, 0, self.years)
-            return _at_start(block, values)
+            _induct(block, self.terms(block, prices, works, promises=works), values, 0, self.years)
+            return block.weight * _at_start(block, values)
 
         return sum(self.threads.map(solve, range(len(self.blocks))))
+
+    def cost_of_nothing(self) -> float:
+        return self.least_cost(Prices.free(np.zeros(self.years)), works=False)
 
     def values_by_year(self, prices: Prices, works: bool = True) -> Iterator[list[Singles]]:
         """For each year in turn, each block's values (states, bridges) just after that year's work.
@@ -124,7 +142,7 @@ def _induct(
     keep: bool = False,
 ) -> Singles:
     kept = np.empty(((last - first) * keep, *values.shape), dtype=np.float32)
-    chosen = np.zeros((1, *values.shape), dtype=np.int8) if chosen is None else chosen
+    chosen = np.zeros((0, *values.shape), dtype=np.int8) if chosen is None else chosen
     kernels.induct(block.chains, terms, values, first, last, chosen, kept)
     return kept
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanplan.core.arrays import Floats, Ints
-from spanplan.core.compiled import kernel, routine
+from spanplan.core.compiled import bare_kernel, kernel, routine
 
 NEVER_ALLOWED = 1
 """The row of `cost` for a state in which no bridge may take the option."""
@@ -84,8 +84,8 @@ def _carry_a_year_on(mass: Floats, sizes: Ints, falls: Floats) -> None:
 def induct(chains: Chains, terms: Terms, values: Floats, first: int, last: int, chosen: Any, kept: Any) -> None:
     """Backward induction (S5), which turns `values` (states, bridges) of year `last` into those of year `first`.
 
-    `chosen` (years, states, bridges) takes the best options, unless it has just one year. The values after a year's
-    work go to `kept` (years from `first`, states, bridges), unless it is empty.
+    `chosen` (years, states, bridges), which starts as 0, takes the best options, and `kept` (years from `first`,
+    states, bridges) the values after a year's work. Either may be empty.
     """
     sizes, falls, after, cost_row, cost, loss_row, loss, _ = chains
     discount, mosts, prices, larges, large_prices = terms
@@ -100,19 +100,68 @@ def induct(chains: Chains, terms: Terms, values: Floats, first: int, last: int, 
         for state in range(states if len(kept) else 0):
             for bridge in range(bridges):
                 kept[year - first, state, bridge] = worked[state, bridge]
-        unit, large, large_price, slot = 1 + prices[year], larges[year], large_prices[year], min(year, len(chosen) - 1)
+        unit, large, large_price = 1 + prices[year], larges[year], large_prices[year]
         barred = 0.0 if mosts[year, 0] >= 0 else np.inf
         for state in range(states):
             for bridge in range(bridges):
-                values[state, bridge], chosen[slot, state, bridge] = worked[state, bridge] + barred, 0
+                values[state, bridge] = worked[state, bridge] + barred
             for option in range(1, len(after)):
                 most, row, then = mosts[year, option], cost_row[option, state], after[option, state]
-                for bridge in range(bridges if most >= 0 and row != NEVER_ALLOWED else 0):
-                    price, least, best = cost[row, bridge], values[state, bridge], chosen[slot, state, bridge]
-                    value = unit * price + worked[then, bridge] + large_price * (price > large)
+                if most < 0 or row == NEVER_ALLOWED:
+                    continue
+                for bridge in range(0 if len(chosen) else bridges):
+                    price, least = cost[row, bridge], values[state, bridge]
+                    value = unit * price + worked[then, bridge] + (large_price if price > large else 0.0)
+                    values[state, bridge] = value if (price <= most) & (value < least) else least
+                for bridge in range(bridges if len(chosen) else 0):
+                    price, least, best = cost[row, bridge], values[state, bridge], chosen[year, state, bridge]
+                    value = unit * price + worked[then, bridge] + (large_price if price > large else 0.0)
                     better = (price <= most) & (value < least)
                     values[state, bridge] = value if better else least
-                    chosen[slot, state, bridge] = np.int8(option) if better else best
+                    chosen[year, state, bridge] = np.int8(option) if better else best
+
+
+@bare_kernel
+def sweep(chains: Chains, discount: float, options: int, worked: Floats, expected: Floats, own: Floats) -> None:
+    """One Gauss-Seidel sweep, from the worst state up, towards the values of an endless future with no budget.
+
+    `expected[0]` (states, bridges) holds the values, and `expected[k]` their mean once k components have aged a year.
+    `worked` has the values after a year's work. `own` (components + 1, bridges) takes the chances of no fall.
+    Ratings only fall, so a sweep solves all the years between two works at once (Puterman, 1994, section 6.3.3).
+    """
+    sizes, falls, after, cost_row, cost, loss_row, loss, _ = chains
+    (states, bridges), last = worked.shape, len(sizes)
+    for state in range(states - 1, -1, -1):
+        for bridge in range(bridges):
+            expected[0, state, bridge], own[0, bridge] = 0.0, 1.0
+        stride = states
+        for component in range(last):
+            size = sizes[component]
+            stride //= size
+            level = state // stride % size
+            for bridge in range(bridges):
+                stays = falls[component, level, level, bridge]
+                expected[component + 1, state, bridge] = stays * expected[component, state, bridge]
+                own[component + 1, bridge] = stays * own[component, bridge]
+            for lower in range(level + 1, size):
+                other = state + (lower - level) * stride
+                for bridge in range(bridges):
+                    chance = falls[component, level, lower, bridge]
+                    expected[component + 1, state, bridge] += chance * expected[component, other, bridge]
+        row = loss_row[state]
+        for bridge in range(bridges):
+            worked[state, bridge] = loss[row, bridge] + discount * expected[last, state, bridge]
+            expected[0, state, bridge] = worked[state, bridge] / (1 - discount * own[last, bridge])
+        for option in range(1, options):
+            row, then = cost_row[option, state], after[option, state]
+            for bridge in range(bridges if row != NEVER_ALLOWED and then != state else 0):
+                value, least = cost[row, bridge] + worked[then, bridge], expected[0, state, bridge]
+                expected[0, state, bridge] = value if value < least else least
+        for component in range(1, last + 1):
+            for bridge in range(bridges):
+                expected[component, state, bridge] += own[component, bridge] * expected[0, state, bridge]
+        for bridge in range(bridges):
+            worked[state, bridge] += discount * own[last, bridge] * expected[0, state, bridge]
 
 
 @kernel

@@ -24,8 +24,14 @@ def best_prices(
     The bound is concave in the prices, and its gradient is what the bridges would overspend.
     """
     budgets, factors = start.budgets, induction.factors
+
+    def bound_at(prices: Prices, cost: float) -> float:
+        return cost - float(factors @ (prices.money * budgets + prices.large))
+
     if not budgets.any():
-        return Prices.free(budgets), induction.relaxed(Prices.free(budgets))[0]
+        return Prices.free(budgets), induction.least_cost(Prices.free(budgets))
+    if is_late():
+        return start, bound_at(start, induction.least_cost(start))
     usual = float(budgets.mean())
     # The bound's curvature in a year's price is about proportional to its discount factor.
     scale = np.sqrt(np.maximum(factors, 1e-6))
@@ -35,7 +41,7 @@ def best_prices(
         money, large = point.reshape(2, -1) / scale
         prices = Prices(budgets, money, large * budgets)
         cost, (spending, larges) = induction.relaxed(prices)
-        tried.append((cost - float(factors @ (prices.money * budgets + prices.large)), prices))
+        tried.append((bound_at(prices, cost), prices))
         progress(len(tried) / steps)
         bounds = np.maximum.accumulate([bound for bound, _ in tried])
         stalled = len(tried) > 2 * _PATIENCE and bounds[-1] - bounds[-1 - _PATIENCE] < _LEAST_RISE * abs(bounds[-1])

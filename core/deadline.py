@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from copy import copy
 
+from spanplan.core.heartbeat import beat
+
 _withheld = ContextVar("withheld", default=0.0)
 
 
@@ -35,16 +37,23 @@ class Deadline:
 
     def passed(self, share: float = 1.0) -> bool:
         """Whether this share of the time is used. Ask only where the answer would stop some work."""
+        beat()
         late = self.elapsed > share * self._allowed
         stage: Deadline | None = self
         while late and stage:
             stage.cut_short, stage = True, stage._whole
         return late
 
-    def part(self, share: float) -> "Deadline":
-        """The deadline of an early stage, which is to end by this share of the time. A cut of it is a cut of this."""
-        stage = copy(self)
-        stage._allowed, stage._whole, stage.cut_short = share * self._allowed, self, False
+    def part(self, share: float, least: float = 0.0) -> "Deadline":
+        """The deadline of an early stage, which is to end by this share of the time. A cut of it is a cut of this.
+
+        If the stages before it overran, it still gets the share `least` from now.
+        """
+        stage, end = (
+            copy(self),
+            max(share * self._allowed, self.elapsed + least * self._allowed if least else -math.inf),
+        )
+        stage._allowed, stage._whole, stage.cut_short = end, self, False
         return stage
 
     @property

@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from spanplan.core.context import COMPILING, DEFAULT_SEED, Context, on_compiling
 from spanplan.core.errors import InvalidRequest, suggest
+from spanplan.core.heartbeat import Heartbeat
 from spanplan.core.kinds import KINDS, Kind
 from spanplan.core.limits import Limits
 from spanplan.core.memory import size_drivers, too_large
@@ -75,22 +76,18 @@ def parse_job(data: Any, limits: Limits | None = None) -> Job:
 
 def run_job(job: Job, context: Context | None = None) -> Result:
     """The result, or InvalidRequest (a data file is at fault, say) or AnalysisFailed. Anything else is a bug."""
-    analyse, context, done, thread = _analysis(job), context or Context(), [0.0], get_ident()
-    report = context.progress
-
-    def progress(fraction: float, stage: str) -> None:
-        done[0] = fraction
-        report(fraction, stage)
+    analyse, context, thread = _analysis(job), context or Context(), get_ident()
+    report, heartbeat = context.progress, Heartbeat(context.progress)
 
     def announce() -> None:
         if get_ident() == thread:
-            report(done[0], COMPILING)
+            report(heartbeat.fraction, COMPILING)
 
     on_compiling.append(announce)
     # A threaded BLAS sums in an order that depends on the number of cores.
-    with _libraries(len(sys.modules)).limit(limits=1, user_api="blas"):
+    with _libraries(len(sys.modules)).limit(limits=1, user_api="blas"), heartbeat.listening():
         try:
-            return analyse(job.input, replace(context, seed=job.seed, progress=progress))
+            return analyse(job.input, replace(context, seed=job.seed, progress=heartbeat.progress))
         except InvalidRequest as error:
             raise error.under("input") from None
         except MemoryError:

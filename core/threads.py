@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from math import ceil
 from typing import TypeVar
 
+from spanplan.core.heartbeat import beat
 from spanplan.core.quota import quota
 
 Task = TypeVar("Task")
@@ -22,17 +23,16 @@ class Threads:
     helpers: ThreadPoolExecutor | None = None
 
     def map(self, work: Callable[[Task], Answer], tasks: Sequence[Task]) -> list[Answer]:
-        if self.helpers is None or len(tasks) < 2:
-            return [work(task) for task in tasks]
         answers: dict[int, Answer] = {}
         waiting = iter(range(len(tasks)))
 
         def drain() -> None:
             for index in waiting:
                 answers[index] = work(tasks[index])
+                beat()
 
         # The caller works too, so a helper that is slow to wake delays nothing.
-        started = [self.helpers.submit(drain) for _ in range(min(self.count, len(tasks)) - 1)]
+        started = [self.helpers.submit(drain) for _ in range(min(self.count, len(tasks)) - 1)] if self.helpers else []
         drain()
         for future in started:
             if not future.cancel():

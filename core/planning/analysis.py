@@ -1,5 +1,6 @@
 """Plans the actions: search on one set of outcomes, then choose and score on others."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from spanplan.core.planning.best_loads import choose_loads, tests_to_choose_for
 from spanplan.core.planning.description import describe_omissions, describe_policy, describe_steps
 from spanplan.core.planning.diagnostics import break_warnings, close_calls, doubts
 from spanplan.core.planning.fallback import Fallback
+from spanplan.core.planning.local_search import improved
 from spanplan.core.planning.policy import fit_policy, fixed_policy
 from spanplan.core.planning.preposterior_sample import PreposteriorSample
 from spanplan.core.planning.request import PlanInput
@@ -37,6 +39,8 @@ _METHOD = (
     "Pre-posterior simulation on shared quasi-random outcomes, conditioned by importance sampling; branch and bound "
     "over orders; backward induction for the policy; scored on fresh outcomes"
 )
+_PRIOR_TIME = 0.5  # of the time limit
+_IMPROVING_TIME = 0.6, 0.25  # the share by which an unfinished search's order is improved, and the least that this gets
 _SEARCH_OUTCOMES = 4096
 _HURRIED_OUTCOMES = 2048  # in a batch, once the time limit has cut the search short
 _MOST_OUTCOMES = 2**19
@@ -55,6 +59,7 @@ _SEARCHING = Tolerances(
     batch=48,
 )
 _SCORING = Tolerances(enough=0.06, rough=0.3, shared=0.25, local=0.12, bias=0.0005)
+_HURRIED = replace(_SCORING, shared_points=2**13, proof_points=(2**13,), bias=0.002)
 
 
 def analyse(request: PlanInput, context: Context) -> result.PlanResult:
@@ -77,11 +82,11 @@ def analyse(request: PlanInput, context: Context) -> result.PlanResult:
     context.progress(0, "finding the failure regions")
     structure = space.structure(space.start)
     rng = np.random.default_rng(context.seed)
-    posterior = Posterior(structure, [each.evidence for each in space.observed], rng, deadline)
+    posterior = Posterior(structure, [each.evidence for each in space.observed], rng, deadline.part(_PRIOR_TIME))
     learning, surprises = learning_of(structure, space.observed, rng, posterior)
     space.warnings += surprises
     unmeasured = UnmeasuredStates(space, posterior, posterior.pf(structure, min(request.target_cov, 0.01) * 0.75))
-    prior = unmeasured.estimate(space.start)
+    prior, posterior.deadline = unmeasured.estimate(space.start), deadline
     space.warnings += [f"Prior: {warning}" for warning in prior.warnings]
     space.warnings += extrapolation_warnings(space.assessment, posterior)
     assessed = _assessed(request, space, posterior, prior)
@@ -133,6 +138,8 @@ def _plan(
         context = context.within(0.6, 1)
     simulated = for_searching(unmeasured)
     found = search_orders(simulated, plain.expected_cost, context.within(0.05, 0.6).progress, deadline)
+    if found.gap and deadline.cut_short:
+        found = improved(found, simulated, fallback, deadline.part(*_IMPROVING_TIME))
     context.progress(0.6, "fitting the adaptive policy")
     leader = found.orders[0] if found.orders else fallback.without_information
     moves = simulated.follow(leader, simulated.all)
@@ -144,7 +151,8 @@ def _plan(
     wanted = (costs.std() / (request.target_cov * costs.mean())) ** 2 / 4 if costs.any() else 1
     size = int(max(min(2 ** np.ceil(np.log2(np.clip(wanted, 2**13, 2**16))), 2 ** (most.bit_length() - 1)), 1024))
     size = min(size, _HURRIED_OUTCOMES) if deadline.cut_short else size
-    draw = partial(PreposteriorSample, unmeasured, REPLICATES, size // REPLICATES, _SCORING, threads)
+    tolerances = _HURRIED if deadline.cut_short else _SCORING
+    draw = partial(PreposteriorSample, unmeasured, REPLICATES, size // REPLICATES, tolerances, threads)
     del simulated, moves
     scored = choose_and_score(
         draw, found, policy, fallback, request.target_cov, most, context.within(0.7, 1).progress, deadline

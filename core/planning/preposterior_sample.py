@@ -21,7 +21,6 @@ from spanplan.core.probability.updating.reweighting import OutcomeRows, Reweight
 from spanplan.core.probability.updating.tolerances import Tolerances
 from spanplan.core.threads import Threads
 
-_SHARED_POINTS = 2**14
 _CACHED_NUMBERS = 2**23
 
 _TrialLoads = tuple[float, ...]
@@ -71,7 +70,9 @@ class PreposteriorSample:
         truth = self._draw(size)
         self._truth = self.space.structures[0].at(truth)
         sampler, inner = unmeasured.sampler, 1 if tolerances.pooled else replicates
-        sample = sampler.sample(unmeasured.posterior.rng, inner, _SHARED_POINTS * replicates // inner, threads)
+        sample = sampler.sample(
+            unmeasured.posterior.rng, inner, tolerances.shared_points * replicates // inner, threads
+        )
         shared = Reweighting(sample, threads, sampler.unread)
         self.conditioner = Conditioner(unmeasured.posterior, shared, truth.T, tolerances, threads, emulators)
         self._readings: dict[int, Readings | Findings] = {}

@@ -7,7 +7,6 @@ paths through them. An outcome that was once admissible has left the plan, so th
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import partial
 from math import factorial
 
 import numpy as np
@@ -30,6 +29,7 @@ _MOST_WORK = 120_000_000  # posterior probabilities by reweighting
 _OWN_SAMPLE_WORK = 60  # the work charged for an outcome that needs a sample of its own
 _SEARCH_TIME = 0.4  # of the time limit; the policy and the scoring need the rest
 _ROUGH_SEARCH_TIME = 0.2
+_LEAST_SEARCH_TIME = 0.1  # however long the stages before it took
 _BEAM = 60  # states kept at each level of a beam search
 _MOST_STEPS = 1_000_000_000  # of branch and bound, which bounds its time
 _BISECTIONS = 12  # of an outcome's proof loads; those still undecided count as insufficient
@@ -86,8 +86,8 @@ def search_orders(
     actions = len(space.actions) - space.start.done.bit_count()
     few = actions <= _FEW_ACTIONS
     size = simulated.count if few else simulated.count // (2 if actions < _MANY_ACTIONS else 4)
-    size, time_share = (size // 4, _ROUGH_SEARCH_TIME) if rough else (size, _SEARCH_TIME)
-    late = partial(deadline.passed, time_share)
+    stage = deadline.part(_ROUGH_SEARCH_TIME) if rough else deadline.part(_SEARCH_TIME, least=_LEAST_SEARCH_TIME)
+    size, late = size // 4 if rough else size, stage.passed
     margin, shortlist = _SHORTLIST_OF_FEW if few else _SHORTLIST_OF_MORE
     everything = _packed(np.ones((1, size), dtype=bool))
     levels = [
@@ -101,7 +101,7 @@ def search_orders(
     while len(expanded[-1]):
         progress(len(edges) / (actions + 1), f"searching orders of {len(edges) + 1} actions")
         level, joining = _expand(simulated, levels[-1], expanded[-1], costs, incumbent * margin, fallback_cost, late)
-        if deadline.cut_short:  # states were left unresolved without a look, so only what came before them is known
+        if stage.cut_short:  # states were left unresolved without a look, so only what came before them is known
             before = levels[-1].least_spent + costs.min() * _count(levels[-1].always)
             unsearched, too_many = min(unsearched, before[expanded[-1]].min()), True
         if not level.states:

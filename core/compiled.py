@@ -50,25 +50,23 @@ def bare_kernel(function: Function) -> Function:
     return _cached(function, fastmath={*_VECTORISING, "arcp"}, _nrt=False)
 
 
-def bare_routine(function: Function) -> Function:
-    """A `simd_routine` that allocates nothing and returns no array."""
-    options = {
-        "error_model": "numpy",
-        "fastmath": _VECTORISING,
-        "no_cfunc_wrapper": True,
-        "_nrt": False,
-        "forceinline": True,
-    }
-    return cast(Function, register_jitable(**options)(function))
-
-
 def routine(function: Function) -> Function:
     """For a function that only kernels of its own package call. It compiles in half the time of a kernel."""
-    return cast(Function, register_jitable(error_model="numpy", fastmath=False, no_cfunc_wrapper=True)(function))
+    return _linked(function, fastmath=False)
 
 
 def simd_routine(function: Function) -> Function:
-    return cast(Function, register_jitable(error_model="numpy", fastmath=_VECTORISING, no_cfunc_wrapper=True)(function))
+    return _linked(function, fastmath=_VECTORISING)
+
+
+def bare_routine(function: Function) -> Function:
+    """A `simd_routine` that allocates nothing and returns no array."""
+    return _linked(function, fastmath=_VECTORISING, _nrt=False, forceinline=True)
+
+
+def _linked(function: Function, **options: object) -> Function:
+    register = register_jitable(error_model="numpy", no_cfunc_wrapper=True, **options)
+    return cast(Function, register(function))
 
 
 def _cached(function: Function, fastmath: bool | set[str], **options: bool) -> Function:

@@ -17,7 +17,7 @@ _CURVED_READING = {
 }
 """An exact reading of a curved quantity needs kernels that no example does."""
 _ROADS = ("sa", "sb", "ab", "ad", "bd")
-_CHOICE = [{"id": "none", "cost": 0, "pf": 0.1}, {"id": "repair", "cost": 1, "pf": 0.01}]
+_CHOICE = [{"id": f"grade {cost}", "cost": cost, "pf": 0.1 ** (1 + cost)} for cost in range(5)]
 _CROSS_ROAD = {
     "kind": "network",
     "input": {
@@ -30,7 +30,7 @@ _CROSS_ROAD = {
         "budget": 2,
     },
 }
-"""So does a network that is not made of series and parallel parts."""
+"""So does a network that is not made of series and parallel parts, and has too many allocations to try them all."""
 
 
 @click.command()
@@ -39,6 +39,7 @@ def prepare() -> None:
 
     It runs the example of each kind. That takes a few minutes once for each installation, and seconds after that.
     """
+    from spanplan.core.network.optimisers.cut_set_bound import load_kernels
     from spanplan.local import run
 
     for kind in KINDS:
@@ -47,4 +48,5 @@ def prepare() -> None:
     click.echo("Preparing harder jobs")
     run(_CURVED_READING)
     run(_CROSS_ROAD)
+    load_kernels()  # of the bounds that only a long search of a large network turns to
     run(example("river-town"))

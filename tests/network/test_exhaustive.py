@@ -55,6 +55,7 @@ def check(request):
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("features", [[], *([each] for each in FEATURES), FEATURES[:3], FEATURES], ids="+".join)
+@pytest.mark.parametrize("searched_however_small", ["searched", "enumerated"], indirect=True)
 def test_allocations_are_the_best_and_the_cheapest_of_equals(objective, features):
     for seed in range(3 if objective == "capacity" else 6):
         check(random_request(random.Random(f"{objective}{features}{seed}"), objective, features, bridges=5))

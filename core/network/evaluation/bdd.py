@@ -77,7 +77,7 @@ def _road_order(graph: RoadGraph, effort: int) -> list[Road]:
 def _node_order(first: Ints, neighbours: Ints, effort: int) -> Ints:
     """Each node's place in the best of many greedy orders that keep the frontier narrow."""
     count = len(first) - 1
-    best, best_size = np.arange(count), np.inf
+    best, best_size = np.empty(count, np.int64), np.inf
     place, waiting, noise = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
     seed, spent, attempt = 1, 0.0, 0
     # Trying orders may take about as long as building the best one so far.
@@ -241,18 +241,26 @@ def _find_or_add(rows: Words, at: int, table: Words) -> int:
     return at + 1
 
 
+@routine
+def _counting(count: int) -> Words:
+    numbers = np.empty(count, np.uint32)
+    for at in range(count):
+        numbers[at] = at
+    return numbers
+
+
 @kernel
 def reduce_diagram(failed: Indices, working: Indices, first: Ints, ends: int) -> tuple[Indices, Indices, Ints, int]:
     """Bryant's (1986) reduction, from the last level up. Nodes are numbered on from the `ends` terminal ones."""
     levels = len(first) - 1
     kept = np.empty((first[levels] + 1, 2), np.uint32)
     counts = np.zeros(levels, np.int64)
-    number = np.arange(ends).astype(np.uint32)
+    number = _counting(ends)
     total = 0
     for level in range(levels - 1, -1, -1):
         count = first[level + 1] - first[level]
         table = np.zeros(1 << int(np.log2(count + 1) + 2), np.uint32)
-        renumbered = np.arange(ends + count).astype(np.uint32)
+        renumbered = _counting(ends + count)
         for index in range(count):
             kept[total, 0], kept[total, 1] = number[failed[first[level] + index]], number[working[first[level] + index]]
             if kept[total, 0] == kept[total, 1]:

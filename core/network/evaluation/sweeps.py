@@ -141,4 +141,9 @@ def goal_values(goals: Floats, totals: Floats) -> Floats:
     return values
 
 
-compiled_sweep = kernel(sweep)
+@kernel
+def compiled_sweep(
+    circuit: Circuit, fails: Floats, survives: Floats, weights: Floats, gradients: bool
+) -> tuple[Floats, Floats, Floats]:
+    """`sweep`, for Python to call. Were it a kernel itself, its two loops would be compiled twice."""
+    return sweep(circuit, fails, survives, weights, gradients)

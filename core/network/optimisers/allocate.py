@@ -13,6 +13,7 @@ from spanplan.core.errors import AnalysisFailed
 from spanplan.core.network.evaluation.objectives import SampledCapacity
 from spanplan.core.network.evaluation.risk import Risk
 from spanplan.core.network.inventory import Inventory
+from spanplan.core.network.optimisers import enumeration
 from spanplan.core.network.optimisers.formulation import Formulation, formulate
 from spanplan.core.network.optimisers.knapsack import ParetoTable
 from spanplan.core.network.optimisers.problem import Constraints, Solution
@@ -90,6 +91,8 @@ class Allocator:
             return self._solve_sampled(self.risk, limits, caps, lambda done: context.progress(done, stage))
         if counts.max() == 1:
             return Solution(affordable, float(problem.risks(affordable)[0]))
+        if enumeration.are_few(problem):
+            return enumeration.least_risk(problem, limits, caps)
 
         from spanplan.core.network.optimisers.branch_and_bound import minimise_risk
 
@@ -198,6 +201,8 @@ def _minimise_cost(
 ) -> Solution:
     if setup.problem.allows(setup.problem.cheapest, limits, caps):
         return Solution(setup.problem.cheapest, setup.problem.cost(setup.problem.cheapest))
+    if enumeration.are_few(setup.problem):
+        return enumeration.least_cost(setup.problem, limits, caps)
 
     from spanplan.core.network.optimisers.branch_and_bound import minimise_cost
 

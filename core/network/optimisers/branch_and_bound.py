@@ -166,7 +166,10 @@ class _BranchAndBound:
 
     def _narrowed(self, gap: float) -> bool:
         """Takes a step of `large_networks`, once branching has proved slow and until there are none left."""
-        self.narrowing |= self.best is not None and self.work * min(gap / _SLOW_GAP, 1.0) > _SLOW_WORK
+        if not self.narrowing and self.best is not None and self.work * min(gap / _SLOW_GAP, 1.0) > _SLOW_WORK:
+            start, self.narrowing = monotonic(), True
+            cut_set_bound.load_kernels()
+            self.deadline += monotonic() - start  # compiling is no part of the search's time
         finding = next(self.findings, None) if self.narrowing else None
         if finding is None:
             return False
@@ -298,7 +301,6 @@ def _load_kernels(problem: ChoiceProblem) -> None:
     )
     descend(problem, start, limits, caps, -1, 0)
     problem.risks(start)
-    cut_set_bound.load_kernels()
 
 
 def _root(problem: ChoiceProblem) -> SearchNode:

@@ -6,7 +6,7 @@ A goal is linear in each group's pf, so a step in one group changes it by exactl
 import numpy as np
 
 from spanplan.core.arrays import Floats, Ints
-from spanplan.core.compiled import kernel, routine, simd_routine
+from spanplan.core.compiled import bare_routine, kernel, routine
 from spanplan.core.network.evaluation.sweeps import goal_values, rows_of, sweep
 from spanplan.core.network.optimisers.problem import ChoiceProblem
 from spanplan.core.network.tolerances import TIE, TINY
@@ -26,7 +26,7 @@ def is_better(one: Merit, other: Merit) -> bool:
     return one[1] < other[1] * (1 - TIE) or (one[1] <= other[1] * (1 + 1e-14) and one[2] < other[2] * (1 - 1e-14))
 
 
-@simd_routine
+@routine
 def _assess(problem: ChoiceProblem, allocation: Ints, caps: Floats, changes: Floats) -> tuple[float, float]:
     """How far the caps are broken, and the objective. Writes the share by which each option would change the risk."""
     fails = rows_of(problem.pf, allocation)
@@ -39,20 +39,41 @@ def _assess(problem: ChoiceProblem, allocation: Ints, caps: Floats, changes: Flo
         violation, total = violation + excess, total + weight
         for column in range(len(totals)):
             column_weights[column] += weight * problem.goals[goal, column] / max(values[goal], TINY)
-    for group in range(len(allocation)):
+    _write_changes(problem, fails, by_failure, by_survival, column_weights, 1 / total, changes)
+    return violation, values[0]
+
+
+@bare_routine
+def _write_changes(
+    problem: ChoiceProblem,
+    fails: Floats,
+    by_failure: Floats,
+    by_survival: Floats,
+    weights: Floats,
+    scale: float,
+    changes: Floats,
+) -> None:
+    for group in range(len(fails)):
         for option in range(problem.first[group], problem.first[group + 1]):
             change = 0.0
-            for column in range(len(totals)):
+            for column in range(len(weights)):
                 birnbaum = by_failure[group, column] - by_survival[group, column]
-                change += column_weights[column] * birnbaum * (problem.pf[option, column] - fails[group, column])
-            changes[option] = change / total
-    return violation, values[0]
+                change += weights[column] * birnbaum * (problem.pf[option, column] - fails[group, column])
+            changes[option] = change * scale
+
+
+@routine
+def _is_overspent(room: Floats) -> bool:
+    over = False
+    for each in room:
+        over |= not each >= 0
+    return over
 
 
 @routine
 def _best_step(problem: ChoiceProblem, allocation: Ints, changes: Floats, room: Floats, held: int) -> tuple[int, int]:
     """The step that frees money at the least harm if a limit is passed, and else the best buy (N12)."""
-    over = room.min() < 0
+    over = _is_overspent(room)
     best, chosen = -np.inf, (-1, -1)
     for group, present in enumerate(allocation):
         for option in range(problem.first[group], problem.first[group + 1]):
@@ -91,7 +112,7 @@ def descend(
             for limit in range(len(limits)):
                 spent[limit] += problem.spend[option, limit]
         room = limits - spent
-        if room.min() >= 0:
+        if not _is_overspent(room):
             stalled += 1
             if is_better((violation, objective, spent[0]), merit):
                 best, merit, stalled = allocation.copy(), (violation, objective, spent[0]), 0

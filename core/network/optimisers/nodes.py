@@ -71,8 +71,17 @@ def still_free(group: Ints, keep: Bools) -> Ints:
 
 
 @routine
+def _at(values: Ints, places: Ints) -> Ints:
+    """`values[places]`, which numba is slow to compile."""
+    taken = np.empty(len(places), np.int64)
+    for at, place in enumerate(places):
+        taken[at] = values[place]
+    return taken
+
+
+@routine
 def restrict(logs: LogPf, node: SearchNode, keep: Bools) -> SearchNode:
-    group = logs.group[node.free]
+    group = _at(logs.group, node.free)
     places = still_free(group, keep)
     allocation, tangents = node.allocation.copy(), np.empty((len(node.tangents), len(places) + 2))
     for row in range(len(tangents)):
@@ -87,7 +96,7 @@ def restrict(logs: LogPf, node: SearchNode, keep: Bools) -> SearchNode:
             allocation[group[place]] = option
             for row in range(len(tangents)):
                 tangents[row, CONSTANT] += node.tangents[row, place]
-    return SearchNode(allocation, node.free[places], tangents)
+    return SearchNode(allocation, _at(node.free, places), tangents)
 
 
 @routine

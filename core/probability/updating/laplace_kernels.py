@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanplan.core.arrays import Bools, Floats, Ints
-from spanplan.core.compiled import kernel, routine, simd_kernel
+from spanplan.core.compiled import bare_kernel, bare_routine, kernel, routine
 
 _ON_SHEET = 0.02  # in errors
 _LONGEST_MOVE = 1.5  # standard deviations in one Newton step
@@ -133,22 +133,36 @@ def broyden_step(
     return left[:count]
 
 
-@simd_kernel
 def log_densities(normals: Components, u: Floats, quantities: Floats, out: Floats) -> None:
     """Writes each part's log density over the standard normal's, before any Jacobian: (parts, outcomes, n).
 
     A point is first moved back from the sheet, where the gauges have the `quantities` (gauges, outcomes, n).
     """
+    offset, back, sums = (np.empty((rows, _BLOCK)) for rows in (len(u), len(quantities), 3))
+    _log_densities(normals, u, quantities, offset, back, sums[0], sums[1], sums[2], out)
+
+
+@bare_kernel
+def _log_densities(
+    normals: Components,
+    u: Floats,
+    quantities: Floats,
+    offset: Floats,
+    back: Floats,
+    total: Floats,
+    prior: Floats,
+    along: Floats,
+    out: Floats,
+) -> None:
     dimension, outcomes, size = u.shape
-    offset, back = np.empty((dimension, _BLOCK)), np.empty((len(quantities), _BLOCK))
-    total, prior, along = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
     for outcome in range(outcomes):
         for start in range(0, size, _BLOCK):
-            first, count = np.uint64(start), np.uint64(min(_BLOCK, size - start))
-            prior[:] = 0.0
+            first, count = np.uint64(start), np.uint64(_BLOCK if start + _BLOCK < size else size - start)
+            for j in range(count):
+                prior[j] = 0.0
             for axis in range(dimension):
                 for j in range(count):
-                    prior[j] += u[axis, outcome, first + j] ** 2
+                    prior[j] += u[axis, outcome, first + j] * u[axis, outcome, first + j]
             for part in range(len(out)):
                 for axis in range(dimension):
                     mean = normals.mean[outcome, part, axis]
@@ -159,7 +173,8 @@ def log_densities(normals: Components, u: Floats, quantities: Floats, out: Float
                     value, scale = normals.values[outcome, part, gauge], 1 / normals.spreads[outcome, part, gauge]
                     for j in range(count):
                         back[gauge, j] = (quantities[gauge, outcome, first + j] - value) * scale - along[j]
-                total[:] = 0.0
+                for j in range(count):
+                    total[j] = prior[j] + 2 * normals.log_volume[outcome, part]
                 for axis in range(dimension):
                     for gauge in range(len(quantities)):
                         if normals.sharp[outcome, part, gauge]:
@@ -167,17 +182,16 @@ def log_densities(normals: Components, u: Floats, quantities: Floats, out: Float
                             for j in range(count):
                                 offset[axis, j] += across * back[gauge, j]
                     for j in range(count):
-                        total[j] += offset[axis, j] ** 2
+                        total[j] -= offset[axis, j] * offset[axis, j]
                 for row in range(normals.rows.shape[2]):
                     _project(normals.rows[outcome, part, row], offset, count, along)
                     for j in range(count):
-                        total[j] += along[j] ** 2
-                volume = normals.log_volume[outcome, part]
+                        total[j] -= along[j] * along[j]
                 for j in range(count):
-                    out[part, outcome, first + j] = volume + 0.5 * (prior[j] - total[j])
+                    out[part, outcome, first + j] = 0.5 * total[j]
 
 
-@simd_kernel
+@bare_routine
 def _project(row: Floats, offset: Floats, count: np.uint64, out: Floats) -> None:
     for j in range(count):
         out[j] = 0.0

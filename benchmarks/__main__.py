@@ -7,6 +7,7 @@ from pathlib import Path
 from benchmarks import Options
 
 SUITES = (
+    "real_bridges",
     "planning",
     "hard_plans",
     "histories",

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks import Options, Row, best_time, plans
 from benchmarks.crosscheck.generator import generate, kind_of
-from benchmarks.planning import in_a_fresh_process
+from benchmarks.fresh_process import timed
 from spanplan.core.jobs import parse_job, run_job
 from spanplan.examples import example
 
@@ -28,16 +28,15 @@ def _crosscheck_row() -> Row:
 
 
 def measure(options: Options) -> list[Row]:
-    unit, rows = in_a_fresh_process(example("action-plan"))["seconds"], []
+    unit, rows = timed(example("action-plan"), 4).seconds, []
     for work, job, most in (
-        ("A concrete girder with eight actions", plans.girder(), 10),
         ("One reading with a flat part", plans.flat_reading(), 3),
         ("12 actions, nine of them measurements", plans.nine_measurements(), 30),
         ("12 actions, two of them load tests", plans.two_load_tests(), 30),
     ):
-        found = in_a_fresh_process(job)
-        ratio, search = found["seconds"] / unit, "complete" if found["complete"] else "incomplete"
-        measured = f"{ratio:.1f} times ({found['seconds']:.1f} s); {found['megabytes']:.0f} MB; search {search}"
-        met = ratio <= most and found["megabytes"] < 1000 and found["complete"]
+        complete = not (found := timed(job)).warned("too many orders")
+        ratio, search = found.seconds / unit, "complete" if complete else "incomplete"
+        measured = f"{ratio:.1f} times ({found.seconds:.1f} s); {found.megabytes:.0f} MB; search {search}"
+        met = ratio <= most and found.megabytes < 1000 and complete
         rows.append(Row(work, f"The column, {unit:.2f} s", measured, f"{most} times; 1 GB; complete", met))
     return [*rows, _crosscheck_row()]

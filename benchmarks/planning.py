@@ -1,20 +1,17 @@
 """The action plan: beside the paper's nested sampling, and as it grows."""
 
-import json
-import subprocess
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
-from time import perf_counter, process_time
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import Options, Row, best_time, peak_megabytes
+from benchmarks import Options, Row, best_time
 from benchmarks.column import two_columns
+from benchmarks.fresh_process import Timing, timed
 from benchmarks.problems import normal
 from spanplan.core.jobs import parse_job, result_data, run_job
 from spanplan.core.probability.updating import reweighting_kernels as kernels
@@ -23,7 +20,6 @@ from spanplan.examples import example
 
 _NESTED_RUNS = 5000 * 15  # outcomes times candidates
 _BRIDGES = 600_000
-_LONG = 10  # seconds; a job that takes longer is timed once
 _OPERATIONS = 30  # for one point: 16 for four squares, 11 for the exponential, 3 for the sums
 
 
@@ -34,15 +30,6 @@ def _one_nested_estimate() -> float:
     error = rng.normal(rng.normal(0.05, 0.05, count), 0.05)
     capacity = np.pi**2 * modulus * 1e6 * (0.957 * 0.25**3 / 12) / (factor * 9) ** 2 * np.exp(error)
     return float(np.mean(capacity - 4000 - rng.lognormal(6.3935, 0.0832, count) <= 0))
-
-
-def in_a_fresh_process(job: dict[str, Any]) -> dict[str, Any]:
-    """Warm seconds of one core's time, the process's peak megabytes, and the optimal order."""
-    command = [sys.executable, "-m", "benchmarks.planning"]
-    done = subprocess.run(
-        command, input=json.dumps(job).encode(), capture_output=True, check=True, cwd=Path(__file__).parent.parent
-    )
-    return dict(json.loads(done.stdout))
 
 
 def _beside_nested(work: Callable[[int], dict[str, Any]]) -> tuple[float, float, float]:
@@ -97,10 +84,10 @@ def _with_outcomes(count: int) -> dict[str, Any]:
     return job
 
 
-def _growth(work: str, beside: str, small: dict[str, Any], large: dict[str, Any], most: float) -> Row:
-    time, memory = large["seconds"] / small["seconds"], large["megabytes"] / small["megabytes"]
-    measured = f"{time:.1f} times the time ({large['seconds']:.1f} s), "
-    measured += f"{memory:.1f} times the memory ({large['megabytes']:.0f} MB)"
+def _growth(work: str, beside: str, small: Timing, large: Timing, most: float) -> Row:
+    time, memory = large.seconds / small.seconds, large.megabytes / small.megabytes
+    measured = f"{time:.1f} times the time ({large.seconds:.1f} s), "
+    measured += f"{memory:.1f} times the memory ({large.megabytes:.0f} MB)"
     return Row(work, beside, measured, "At most in proportion", max(time, memory) <= most)
 
 
@@ -128,42 +115,32 @@ def _kernel_share() -> Row:
 
 
 def measure(options: Options) -> list[Row]:
-    column = in_a_fresh_process(example("action-plan"))
-    five, seven, twelve = (in_a_fresh_process(two_columns(count)) for count in (5, 7, 12))
-    ratio = twelve["seconds"] / seven["seconds"]
+    column = timed(example("action-plan"))
+    five, seven, twelve = (timed(two_columns(count)) for count in (5, 7, 12))
+    ratio, proven = twelve.seconds / seven.seconds, twelve.runs[0]["optimal"]["proven"]
     return [
-        *_speed_rows(column["megabytes"]),
+        *_speed_rows(column.megabytes),
         Row(
             "A plan with 12 actions",
-            f"The two columns with 7, {seven['seconds']:.1f} s",
-            f"{ratio:.1f} times the time; {twelve['megabytes']:.0f} MB; {'not ' * (not twelve['proven'])}proven",
+            f"The two columns with 7, {seven.seconds:.1f} s",
+            f"{ratio:.1f} times the time; {twelve.megabytes:.0f} MB; {'not ' * (not proven)}proven",
             "10 times; 1 GB; proven",
-            ratio <= 10 and twelve["megabytes"] <= 1000 and twelve["proven"],
+            ratio <= 10 and twelve.megabytes <= 1000 and proven,
         ),
         _growth("From 5 to 12 actions: 128 times the sets of actions", "The plan with 5", five, twelve, 128),
         _growth(
             "The column with 10 times the outcomes (163,840)",
             "The column plan",
             column,
-            in_a_fresh_process(_with_outcomes(163_840)),
+            timed(_with_outcomes(163_840)),
             10,
         ),
         _growth(
             "The column with 10 times the variables (50)",
             "The column plan",
             column,
-            in_a_fresh_process(_with_more_variables(10)),
+            timed(_with_more_variables(10)),
             10,
         ),
         _kernel_share(),
     ]
-
-
-if __name__ == "__main__":
-    run_job(parse_job(example("action-plan")))
-    given, start = parse_job(json.load(sys.stdin)), process_time()
-    found = result_data(run_job(given))
-    seconds = process_time() - start
-    seconds = seconds if seconds > _LONG else best_time(lambda: run_job(given), 2, process_time)
-    complete = not any("too many orders" in warning for warning in found["warnings"])
-    print(json.dumps(found["optimal"] | {"seconds": seconds, "megabytes": peak_megabytes(), "complete": complete}))

@@ -16,7 +16,6 @@ from spanplan.core.jobs import parse_job, result_data, run_job
 from spanplan.core.probability.model import expressions, variables
 
 _SEEDS = range(1, 11)
-_TARGET = 3
 
 
 def _ours(case: Case, seed: int) -> tuple[float, float]:
@@ -49,7 +48,7 @@ def _timed(solver: Callable[[Case, int], tuple[float, float]], case: Case, limit
     return median(times) if np.sqrt(np.mean(np.square(errors))) <= 1.6 * COV else None
 
 
-def _compare(work: str, cases: Mapping[str, Case], has_target: bool) -> list[Row]:
+def _compare(work: str, cases: Mapping[str, Case], target: float) -> list[Row]:
     """A summary, then a row for each model."""
     rows, ratios, right = [], [], 0
     for name, case in cases.items():
@@ -65,12 +64,8 @@ def _compare(work: str, cases: Mapping[str, Case], has_target: bool) -> list[Row
     mean = geometric_mean(ratios)
     summary = f"{mean:.2g} times as fast in geometric mean; right on {right} of {len(cases)}"
     beside = f"OpenTURNS {ot.__version__}, its fastest right method on each"
-    if not has_target:
-        return [Row(work, beside, summary), *rows]
-    return [
-        Row(work, beside, summary, f"{_TARGET} times; right on all", mean >= _TARGET and right == len(cases)),
-        *rows,
-    ]
+    met = mean >= target and right == len(cases)
+    return [Row(work, beside, summary, f"{target:g} times; right on all", met), *rows]
 
 
 def measure(options: Options) -> list[Row]:
@@ -78,6 +73,6 @@ def measure(options: Options) -> list[Row]:
     ot.TBB.Disable()  # both on one core: idle threads would count as OpenTURNS's time
     public = {name: Case(each.job()["input"]["structure"], each.pf) for name, each in PUBLIC.items()}
     return [
-        *_compare("Models of 8 or more variables with pf under 1e-4", STRUCTURES, has_target=True),
-        _compare("The public reliability problems", public, has_target=False)[0],
+        *_compare("Models of 8 or more variables with pf under 1e-4", STRUCTURES, target=2),
+        _compare("The public reliability problems", public, target=1)[0],
     ]

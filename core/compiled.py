@@ -12,6 +12,7 @@ from numba.extending import register_jitable
 
 from spanplan.core.context import on_compiling
 from spanplan.core.kernel_cache import KernelCache
+from spanplan.core.linking import KernelCompiler, RoutineCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -65,7 +66,7 @@ def bare_routine(function: Function) -> Function:
 
 
 def _linked(function: Function, **options: object) -> Function:
-    register = register_jitable(error_model="numpy", no_cfunc_wrapper=True, **options)
+    register = register_jitable(error_model="numpy", no_cfunc_wrapper=True, pipeline_class=RoutineCompiler, **options)
     return cast(Function, register(function))
 
 
@@ -74,7 +75,13 @@ def _cached(function: Function, fastmath: bool | set[str], **options: bool) -> F
     # It names the cache after the function, which lets the name carry the state of the whole package.
     function.__qualname__ += f"_{_checksum(_package_of(function)):08x}"
     compiled = numba.njit(
-        function, nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True, **options
+        function,
+        nogil=True,
+        error_model="numpy",
+        fastmath=fastmath,
+        no_cfunc_wrapper=True,
+        pipeline_class=KernelCompiler,
+        **options,
     )
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
@@ -89,4 +96,9 @@ def _package_of(function: Callable[..., Any]) -> Path:
 
 @cache
 def _checksum(package: Path) -> int:
-    return crc32(b"".join(path.read_bytes() for path in [Path(__file__), *sorted(package.rglob("*.py"))]))
+    return crc32(
+        b"".join(
+            path.read_bytes()
+            for path in [Path(__file__), Path(__file__).with_name("linking.py"), *sorted(package.rglob("*.py"))]
+        )
+    )

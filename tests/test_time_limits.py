@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import spanplan
-from spanplan.core import deadline
+from spanplan.core import deadline, heartbeat
 from spanplan.core.deadline import Deadline, withholding
 from spanplan.core.jobs import result_data
+from spanplan.core.planning import search
 from spanplan.core.surrogates import selection, use
 from spanplan.examples import example
 from spanplan.reports.html import render_report
@@ -141,3 +142,47 @@ def test_a_stage_has_its_share_of_the_time_that_is_not_withheld(clock):
     assert (stage.passed(), whole.cut_short) == (True, True)
     clock[0] = 41
     assert (whole.passed(), other.passed()) == (True, False)
+
+
+def test_an_early_stage_that_comes_late_still_gets_its_least_share(clock):
+    whole = Deadline(10)
+    clock[0] = 7
+    stage = whole.part(0.4, least=0.1)
+    assert (whole.part(0.4).passed(), stage.passed()) == (True, False)
+    clock[0] = 8.1
+    assert stage.passed()
+
+
+def test_progress_moves_with_each_second_of_work_and_never_back(clock, monkeypatch):
+    monkeypatch.setattr(heartbeat, "time", deadline.time)
+    seen = []
+    with (listener := heartbeat.Heartbeat(lambda *report: seen.append(report))).listening():
+        listener.progress(0.5, "sampling")
+        for clock[0] in np.arange(0, 100, 0.25):
+            heartbeat.beat()
+        listener.progress(0.51, "scoring")
+        listener.progress(0.9, "scoring")
+    fractions = [fraction for fraction, _ in seen]
+    assert len(seen) == 102
+    assert (np.diff(fractions[:100]) > 0).all()
+    assert fractions[99] == fractions[100] < 0.55
+    assert seen[-1] == (0.9, "scoring")
+
+
+def test_a_search_that_is_stopped_still_finds_readings_that_pay_only_together(monkeypatch):
+    monkeypatch.setattr(search, "_SEARCH_TIME", 0)
+    monkeypatch.setattr(search, "_LEAST_SEARCH_TIME", 0)
+    # Neither reading alone can pass. Both leave a margin with a standard deviation of 0.1 * sqrt(2).
+    structure = {"variables": {"a": normal(2, 2), "b": normal(2, 2)}, "limit_states": {"g": "a + b"}}
+    actions = [{"id": x, "type": "measurement", "cost": 1, "quantity": x, "error": normal(0, 0.1)} for x in "ab"]
+    actions.append({"id": "replace", "type": "replacement", "cost": 100})
+    given = {"structure": structure, "target_beta": 6, "actions": actions}
+    result = spanplan.run({"kind": "action-plan", "input": given})
+    left = 8 * 0.01 / 4.01
+    exact = 2 + 100 * Phi((6 * left**0.5 - 4) / (8 - left) ** 0.5)
+    assert (result.cut_short, result.optimal.proven, sorted(result.optimal.sequence)) == (
+        True,
+        False,
+        [*"ab", "replace"],
+    )
+    assert result.optimal.expected_cost == pytest.approx(exact, abs=4 * result.optimal.std_error)

@@ -1,5 +1,7 @@
 """`spanplan prepare`: compiles the numerical kernels ahead of the first job."""
 
+from typing import Any
+
 import click
 
 from spanplan.core.kinds import KINDS
@@ -16,21 +18,19 @@ _CURVED_READING = {
     },
 }
 """An exact reading of a curved quantity needs kernels that no example does."""
-_ROADS = ("sa", "sb", "ab", "ad", "bd")
-_CHOICE = [{"id": f"grade {cost}", "cost": cost, "pf": 0.1 ** (1 + cost)} for cost in range(5)]
-_CROSS_ROAD = {
-    "kind": "network",
-    "input": {
-        "network": {
-            "source": "s",
-            "destination": "d",
-            "links": [{"from": road[0], "to": road[1], "bridge": road} for road in _ROADS],
-        },
-        "bridges": {road: {"interventions": _CHOICE} for road in _ROADS},
+
+
+def cross_road(choices: int) -> dict[str, Any]:
+    """A network of five bridges that is not made of series and parallel parts, with so many choices for each."""
+    roads = ("sa", "sb", "ab", "ad", "bd")
+    links = [{"from": road[0], "to": road[1], "bridge": road} for road in roads]
+    interventions = [{"id": f"grade {cost}", "cost": cost, "pf": 0.1 ** (1 + cost)} for cost in range(choices)]
+    given = {
+        "network": {"source": "s", "destination": "d", "links": links},
+        "bridges": {road: {"interventions": interventions} for road in roads},
         "budget": 2,
-    },
-}
-"""So does a network that is not made of series and parallel parts, and has too many allocations to try them all."""
+    }
+    return {"kind": "network", "input": given}
 
 
 @click.command()
@@ -47,6 +47,6 @@ def prepare() -> None:
         run(example(kind))
     click.echo("Preparing harder jobs")
     run(_CURVED_READING)
-    run(_CROSS_ROAD)
+    run(cross_road(choices=5))  # too many allocations to try them all
     load_kernels()  # of the bounds that only a long search of a large network turns to
     run(example("river-town"))

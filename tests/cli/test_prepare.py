@@ -1,10 +1,13 @@
 """Kernels are compiled ahead of the first job, or the job says that it is waiting for them."""
 
+import re
+
 import numpy as np
 from click.testing import CliRunner
 
 from spanplan import local
 from spanplan.cli import main, prepare
+from spanplan.core import compiled, linking
 from spanplan.core.compiled import numba
 from spanplan.core.kinds import KINDS
 from spanplan.core.network.optimisers import cut_set_bound
@@ -44,3 +47,22 @@ def test_a_job_that_must_compile_says_so_once(monkeypatch):
     monkeypatch.setattr(analysis, "analyse", compiling)
     local.run(example("reliability"), progress=lambda *stage: stages.append(stage))
     assert [fraction for fraction, stage in stages if "compiling" in stage] == [0.25]
+
+
+def test_a_kernel_runs_its_own_optimised_copy_of_each_routine():
+    @compiled.simd_routine
+    def total(values):
+        found = 0.0
+        for at in range(len(values)):
+            found += values[at]
+        return found
+
+    @compiled.routine
+    def mean(values):
+        return total(values) / len(values)
+
+    kernel = numba.njit(lambda values: mean(values), pipeline_class=linking.KernelCompiler)
+    assert kernel(np.arange(101.0)) == 50
+    code = kernel.inspect_llvm(kernel.signatures[0])
+    assert "x double>" in code
+    assert not re.search(r"(linkonce_odr|available_externally|declare).*@_ZN.*(total|mean)", code)

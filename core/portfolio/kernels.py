@@ -127,7 +127,7 @@ def sweep(chains: Chains, discount: float, options: int, worked: Floats, expecte
 
     `expected[0]` (states, bridges) holds the values, and `expected[k]` their mean once k components have aged a year.
     `worked` has the values after a year's work. `own` (components + 1, bridges) takes the chances of no fall.
-    Ratings only fall, so a sweep solves all the years between two works at once (Puterman, 1994, section 6.3.3).
+    Ratings only fall, so a sweep solves all the years between two works at once.
     """
     sizes, falls, after, cost_row, cost, loss_row, loss, _ = chains
     (states, bridges), last = worked.shape, len(sizes)

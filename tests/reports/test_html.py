@@ -32,7 +32,7 @@ SHOWS = {
     "chloride-ingress": ["'renew_cover' in year", "What the observations changed", "10 years ago"],
     "pier-scour": ["Inspect first ('diver')", "It passes if the finding is 'buried'", "found 'side exposed'"],
     "ageing-girder": ["for the next 15 years", "The rating factor on 'traffic' is", "kNm", "Records of traffic"],
-    "proof-load": ["The observations lower", "The proof load is"],
+    "proof-load": ["The observations lower", "weight_limit"],
     "river-town": ["The whole map", "Hospital culvert", "No road on the map is within", "The only way in"],
     "never fails": ["No failure was found"],
     "always fails": ["No survival was found"],

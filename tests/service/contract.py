@@ -118,6 +118,8 @@ def _choices(schema, schemas):
     elif members := schema.get("anyOf") or schema.get("oneOf"):
         for member in members:
             yield from _choices(member, schemas)
+    elif isinstance(types := schema.get("type"), list):
+        yield from (schema | {"type": each} for each in types)
     else:
         yield schema
 

@@ -65,9 +65,11 @@ class Induction:
         """A change of d in a sweep leaves the values within d / (1 - discount) of their limit."""
         shape, layers = (len(block.worst), len(block.bridges)), len(block.chains.sizes) + 1
         worked, expected, own = np.zeros(shape), np.zeros((layers, *shape)), np.empty((layers, shape[1]))
-        for _ in range(most_sweeps):
+        sweep = partial(kernels.sweep, block.chains, self.discount, self._works + 1, worked, expected, own)
+        for _ in range(0, most_sweeps, 2):
+            sweep()
             before = expected[0].copy()
-            kernels.sweep(block.chains, self.discount, self._works + 1, worked, expected, own)
+            sweep()
             allowed = _NEGLIGIBLE * (1 - self.discount) * np.abs(expected[0]).max(axis=0)
             if (np.abs(expected[0] - before) <= allowed).all():
                 break

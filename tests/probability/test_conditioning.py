@@ -9,6 +9,7 @@ from benchmarks.problems import lognormal, normal, uniform
 from spanplan.core.probability.model.actions import LoadTest, Measurement
 from spanplan.core.probability.model.spec import StructureSpec
 from spanplan.core.probability.model.structure import Structure
+from spanplan.core.probability.updating.interpolation import interpolated
 from spanplan.core.probability.updating.laplace import Target
 from spanplan.core.probability.updating.laplace_sampling import OutcomeEvidence, laplace_pf, laplace_proof_load
 from spanplan.core.probability.updating.measurements import MeasurementModel, Readings
@@ -94,3 +95,20 @@ def test_capacity_is_the_largest_load_that_is_carried(margin, capacity):
     built, _, trial, _, rng = scene(normal(), margin)
     u = 4 * rng.normal(size=(3, 500))
     assert trial.capacity(built.at(u)) == pytest.approx(capacity(10 + 1.5 * u[0]), rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_interpolation_keeps_jumps_and_groups_apart(seed):
+    rng, asked = np.random.default_rng(seed), []
+    x, group = rng.normal(size=3000), rng.integers(3, size=3000)
+    exact = np.maximum(np.sin(x) + 5 * (x > 1), 0) * (1 + group)
+
+    def answer(rows):
+        asked.extend(rows)
+        return np.c_[exact[rows], np.full(len(rows), 0.1)]
+
+    found = interpolated(answer, x, group, close=0.05)
+    assert found[:, 0] == pytest.approx(exact, abs=0.01)
+    assert np.array_equal(found[:, 0] == 0, exact == 0)
+    assert (found[:, 1] == 0.1).all()
+    assert len(asked) < 1500

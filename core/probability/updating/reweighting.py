@@ -16,6 +16,7 @@ from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating import reweighting_kernels as kernels
 from spanplan.core.probability.updating.inspections import Findings, InspectionModel
+from spanplan.core.probability.updating.interpolation import interpolated
 from spanplan.core.probability.updating.likelihood_terms import (
     FINDING,
     TABLE_SIZE,
@@ -43,6 +44,7 @@ _SPARSE = 0.02  # where a smaller share of the points fails, their own weights a
 _THINNED_BELOW = 1.0  # times the threshold; it adds less to the variance there than the other points do
 _LEAST_NEAR = 16  # outcomes near the threshold, on which the weight of a typical failing point can be measured
 _HEAVIER = 1.5  # than was measured: the allowance for the next question on the same structure
+_EVEN_LOADS = 0.06  # of the usual load: between two readings whose proof loads are this close, a line will do
 _FIRST_COLUMNS = 6  # room is made for so many at once
 _WORTH_A_LAYOUT = 256  # outcomes
 _LEAST_SHARED_OUT = 128  # outcomes in one thread's task
@@ -126,9 +128,19 @@ class Reweighting:
         It is found on the first `points` of each replicate.
         """
         layout = self._layout((proof_test, points), lambda: self._by_capacity(proof_test, points))
-        answer = self._run(kernels.proof_loads, layout, asked, (layout.capacity, chance))
+
+        def loads(rows: Ints) -> Floats:
+            some = OutcomeRows(asked.evidence, asked.outcomes[rows])
+            return self._run(kernels.proof_loads, layout, some, (layout.capacity, chance))[:, :2]
+
+        only = asked.evidence[0]
+        if len(asked.evidence) == 1 and isinstance(only, Readings) and only.values.shape[1] == 1:
+            readings, replicate = only.values[asked.outcomes, 0], asked.outcomes % self._replicates
+            answer = interpolated(loads, readings, replicate, _EVEN_LOADS * proof_test.usual_load)
+        else:
+            answer = loads(np.arange(len(asked.outcomes)))
         answer[:, 0] = just_below(answer[:, 0])
-        return answer[:, :2]
+        return answer
 
     def _run(
         self, kernel: Callable[..., None], layout: _Layout, asked: OutcomeRows, further: tuple[object, ...]

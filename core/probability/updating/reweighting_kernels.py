@@ -159,11 +159,6 @@ def _verdict(odds: float, failing: float, safe: float, hidden: float, stopping: 
     if safe < COLLAPSED:
         reach = np.exp(_plain_gap(cov))
         plain = odds > admissible * reach or odds * reach + 2 * hidden < admissible
-        if not plain and 2 * hidden < admissible:
-            # A few light points are uncertain in themselves, but far less than the threshold would have brought.
-            share = odds / admissible
-            cov_there = np.sqrt(hidden / admissible + share * share * failing + safe)
-            plain = share * np.exp(_plain_gap(cov_there)) < 1
     else:  # hardly any point is safe, which is itself an answer if many fail
         plain = failing < _MANY_FAIL and odds > _OVERWHELMING * admissible and odds > 1
     return plain, (plain and (odds < admissible or odds > 1 or cov < stopping.rough)) or cov < stopping.enough

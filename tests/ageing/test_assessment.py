@@ -289,3 +289,21 @@ def test_what_a_kind_cannot_honour_is_refused_by_name(kind, fields, field, words
 
 def test_a_unit_must_be_of_a_name():
     assert refusal("reliability", structure=member("R - Q") | {"units": {"q": "kN"}})[0] == "structure.units.q"
+
+
+def test_many_readings_of_a_lasting_variable_go_with_a_measurement_under_its_own_draw():
+    readings = [8, 9, 8.5, 7.5, 8, 9, 7, 8.2]
+    gauge = {"id": "gauge", "type": "measurement", "cost": 1, "quantity": "q / r", "error": normal(0, 0.02)}
+    prior = run(
+        "action-plan",
+        structure={
+            "variables": {"r": normal(10, 1.5), "q": normal(5, 0.6, yearly=True)},
+            "limit_states": {"g": "r - q"},
+        },
+        observations=[{"quantity": "r", "values": readings, "error": normal(0, 2)}],
+        actions=[gauge, replacement()],
+        target_beta=3.2,
+    ).prior
+    variance = 1 / (1 / 1.5**2 + len(readings) / 4)
+    centre = variance * (10 / 1.5**2 + sum(readings) / 4)
+    within_error(prior.pf, prior.cov * prior.pf, ndtr((5 - centre) / np.sqrt(variance + 0.36)))

@@ -1,7 +1,7 @@
 """A measurement as evidence: how readings arise from a quantity, and what they say about it."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import chdtrc, ndtri
@@ -29,6 +29,13 @@ class QuantityShape:
     monotone: bool  # so that a reading has one explanation on each branch
     basins: Ints  # for each candidate point, which way the quantity slopes along each of its coordinates
     curved: bool  # its contours bend by more than the error
+
+
+@lru_cache(maxsize=4)
+def _candidates(dimension: int) -> Floats:
+    points = 2 * np.random.default_rng(1).standard_normal((dimension, _CANDIDATES))
+    points.flags.writeable = False
+    return points
 
 
 class MeasurementModel:
@@ -172,10 +179,10 @@ class MeasurementModel:
     def axes(self) -> Ints:
         return np.array(sorted(self.structure.graph.axes((self.node,))), dtype=np.int64)
 
-    @cached_property
+    @property
     def candidates(self) -> Floats:
         """Widely spread points (dimension, n), the same for every gauge, to start searches from."""
-        return 2 * np.random.default_rng(1).standard_normal((self.structure.dimension, _CANDIDATES))
+        return _candidates(self.structure.dimension)
 
     @cached_property
     def reach(self) -> tuple[float, float]:
@@ -186,6 +193,7 @@ class MeasurementModel:
     @cached_property
     def sensitivity(self) -> QuantityShape:
         u, values = self._probes
+        u = np.pad(u, ((0, self.structure.dimension - len(u)), (0, 0)))  # other years' draws may have been added since
 
         def quantity(points: Floats) -> Floats:
             return self.structure.at(points)[self.node][None]

@@ -22,6 +22,10 @@ def withholding(seconds: float) -> Iterator[None]:
         _withheld.reset(token)
 
 
+class OutOfTime(Exception):
+    """Ends a stage that is of no use half done. Its caller has a quicker way."""
+
+
 class Deadline:
     def __init__(self, seconds: float | None = None) -> None:
         self.seconds, self._start = seconds or math.inf, time.monotonic()
@@ -43,6 +47,11 @@ class Deadline:
         while late and stage:
             stage.cut_short, stage = True, stage._whole
         return late
+
+    def enforce(self) -> None:
+        """Raises OutOfTime once it has passed."""
+        if self.passed():
+            raise OutOfTime
 
     def part(self, share: float, least: float = 0.0) -> "Deadline":
         """The deadline of an early stage, which is to end by this share of the time. A cut of it is a cut of this.

@@ -186,3 +186,13 @@ def test_a_search_that_is_stopped_still_finds_readings_that_pay_only_together(mo
         [*"ab", "replace"],
     )
     assert result.optimal.expected_cost == pytest.approx(exact, abs=4 * result.optimal.std_error)
+
+
+def test_a_few_seen_years_are_sampled_where_there_is_no_time_to_find_their_integral():
+    """The readings are of three years' loads, each x + N(0, 1), read with an error of 0.5."""
+    variables = {"x": normal(0, 1), "q": normal("x", 1) | {"yearly": True}}
+    readings = [{"quantity": "q + 0 * abs(q)", "value": each, "error": normal(0, 0.5)} for each in (0.4, 1.1, 1.5)]
+    structure = {"variables": variables, "limit_states": {"g": "4 - q"}}
+    result = cut_short("reliability", structure=structure, observations=readings)
+    variance = 1 / (1 + 3 / 1.25)
+    assert result.pf == pytest.approx(Phi((variance * 3 / 1.25 - 4) / (1 + variance) ** 0.5), abs=4 * result.std_error)

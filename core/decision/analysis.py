@@ -93,7 +93,7 @@ class _Totals:
 def analyse(request: DecisionInput, context: Context) -> DecisionResult:
     context.progress(0, "finding the failure regions")
     deadline = Deadline(request.time_limit)
-    assessment = Assessment(request, request.actions, request.stakes)
+    assessment = Assessment(request, request.actions, request.stakes, deadline)
     choices = alternatives(request, assessment)
     structure, ids = choices[0].structure, [each.id for each in choices]
     observed, rng = assessment.history.observed, np.random.default_rng(context.seed)

@@ -38,7 +38,7 @@ _AIM, _ROUGH = 0.005, 0.03  # relative standard errors of the cost: one that nee
 def analyse(request: InspectionInput, context: Context) -> result.InspectionResult:
     context.progress(0, "finding the failure regions")
     deadline = Deadline(request.time_limit)
-    regimes, rng, limit = Regimes(request), np.random.default_rng(context.seed), request.optional_threshold
+    regimes, rng, limit = Regimes(request, deadline), np.random.default_rng(context.seed), request.optional_threshold
     present = regimes.at(regimes.start, 1)
     posterior = Posterior(present, [each.evidence for each in regimes.observed], rng, deadline)
     learning, surprises = learning_of(present, regimes.observed, rng, posterior)

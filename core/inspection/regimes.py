@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spanplan.core.deadline import Deadline
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.inspection.request import InspectionInput, Work
 from spanplan.core.probability.ageing.annual import AnnualFailure
@@ -40,7 +41,7 @@ class _Version:
 class Regimes:
     """All that the works can lead to. It gives the structure more coordinates, so it comes before any sampling."""
 
-    def __init__(self, request: InspectionInput) -> None:
+    def __init__(self, request: InspectionInput, deadline: Deadline | None = None) -> None:
         self.request, self.works, self.horizon = request, request.works, request.horizon
         self.new = Structure.of(request.structure)
         self._versions = [_Version(self.new, 0)]
@@ -53,7 +54,7 @@ class Regimes:
             work.id for work in self.works if [*work.changes] == ["age"] and "t" not in parse(work.changes["age"]).names
         }
         """Works whose effect is the same in any year, and so is worked out once for each age."""
-        history = history_of(Timeline.of(self.new, request.age), request.observations, request.actions)
+        history = history_of(Timeline.of(self.new, request.age), request.observations, request.actions, deadline)
         present, self.observed = history.present, history.observed
         self.start = Regime(self._number(present.structure, 0), min(present.born.values()), renewed=False)
         kept_age = [each for each in self.works if isinstance(each, Replacement) and present.keeps_age(each.changes)]

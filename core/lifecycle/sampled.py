@@ -85,7 +85,7 @@ class _SampledRisk:
         self._undefined: dict[int, float] = {}  # the chance of NaN that was last found harmless, by limit state
         self._now = model.conditions(0, np.array([[NEVER] * (model.part.max() + 1) + [ORIGINAL]]))[0]
 
-        history = history_of(model.timeline(), request.observations)
+        history = history_of(model.timeline(), request.observations, deadline=deadline)
         observed = history.observed
         self._notes = list(history.warnings)
         self._posterior: Posterior | None = None

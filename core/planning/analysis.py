@@ -63,7 +63,8 @@ _HURRIED = replace(_SCORING, shared_points=2**13, proof_points=(2**13,), bias=0.
 
 
 def analyse(request: PlanInput, context: Context) -> result.PlanResult:
-    deadline, space = Deadline(request.time_limit), StateSpace(request)
+    deadline = Deadline(request.time_limit)
+    space = StateSpace(request, deadline)
     if space.start == REPLACED:
         space.warnings.append("The structure has been replaced, which is taken to meet the target.")
         return _settled(space, request.threshold, Estimate(0.0, 0.0, 0), ())

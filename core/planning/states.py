@@ -6,6 +6,7 @@ Orders that leave the same state are one state, so a posterior is computed once 
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from spanplan.core.deadline import Deadline
 from spanplan.core.planning.request import PlanInput
 from spanplan.core.probability.model.actions import (
     Inspection,
@@ -44,11 +45,11 @@ class Test:
 
 
 class StateSpace:
-    def __init__(self, request: PlanInput) -> None:
+    def __init__(self, request: PlanInput, deadline: Deadline | None = None) -> None:
         self.actions = actions = request.actions
         self.ids = [action.id for action in actions]
         self.costs = [float(action.cost) for action in actions]
-        self.assessment = assessment = Assessment(request, actions)
+        self.assessment = assessment = Assessment(request, actions, deadline=deadline)
         self.structures = [assessment.structure]
         """What each set of works leaves, as a structure that fails if it does within the reference period."""
         self._timelines = [assessment.present]

@@ -41,7 +41,8 @@ _APART = 4  # standard errors by which two estimates must differ to disagree
 
 
 def analyse(request: ReliabilityInput, context: Context) -> ReliabilityResult:
-    deadline, assessment = Deadline(request.time_limit), Assessment(request)
+    deadline = Deadline(request.time_limit)
+    assessment = Assessment(request, deadline=deadline)
     context.progress(0, "system")
     present, history, rng = assessment.present, assessment.history, np.random.default_rng(context.seed)
     posterior = Posterior(assessment.structure, history.evidence, rng, deadline)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri, ndtri_exp
 
 from spanplan.core.arrays import Floats
+from spanplan.core.deadline import Deadline
 from spanplan.core.probability.ageing.integral import YearIntegral
 from spanplan.core.probability.ageing.quadrature import (
     MOST_GRID_DIMENSIONS,
@@ -54,8 +55,9 @@ class Calibrated:
 class Pilot:
     """Points (dimension, years, n) for some of the years, spread over all the sizes that the integral can have."""
 
-    def __init__(self, year: Year, integral: YearIntegral) -> None:
+    def __init__(self, year: Year, integral: YearIntegral, deadline: Deadline | None = None) -> None:
         self.year, self._rng = _representative(year), np.random.default_rng(0)
+        self._deadline = deadline or Deadline()
         years = year_count(self.year.columns)
         self.count = (2 * _ROWS if year.survived else _ROWS) // years
         spreads = self._rng.uniform(0.5, 3.0 if integral.is_probability or year.survived else 1.8, self.count)
@@ -74,16 +76,22 @@ class Pilot:
 
     def log_values(self, integral: YearIntegral) -> Floats:
         """(years, n)."""
+        self._deadline.enforce()
         return integral.log_values(self.lasting, self.year.columns, self.count)[0]
 
     def by_node(self, integral: YearIntegral) -> Floats:
         """(nodes, years, n)."""
-        return np.concatenate([each for each, _ in integral.by_block(self.lasting, self.year.columns, self.count)], 2)
+        blocks = []
+        for block, _ in integral.by_block(self.lasting, self.year.columns, self.count):
+            self._deadline.enforce()
+            blocks.append(block)
+        return np.concatenate(blocks, 2)
 
     def _steered(self, wide: Floats, year: Year, integral: YearIntegral) -> Floats:
         """Points at random levels of an integral, each between a high one of the `wide` points and a low one."""
 
         def level(u: Floats) -> Floats:
+            self._deadline.enforce()
             found = integral.log_values(year.lasting(u), year.columns, self.count)[0]
             return np.asarray(ndtri_exp(found)) if integral.is_probability else found
 
@@ -103,15 +111,15 @@ class Pilot:
         return high
 
 
-def calibrated(year: Year) -> Calibrated:
-    """The quickest of the schemes that are accurate, or else the one with the least error."""
+def calibrated(year: Year, deadline: Deadline | None = None) -> Calibrated:
+    """The quickest of the schemes that are accurate, or else the one with the least error. May raise OutOfTime."""
     found: list[Calibrated] = []
     for integral in Schemes(year):
         if all(each.method in ("mass", "classes") for each in integral.variables):
             return Calibrated(integral)
         if any(line.cuts is None for line in integral.lines) and any(each.is_accurate for each in found):
             continue  # seeking roots costs more than many nodes do
-        found.append(tuned := _tuned(year, integral))
+        found.append(tuned := _tuned(year, integral, deadline))
         if tuned.is_accurate and tuned.integral.node_count <= _FEW_NODES:
             break
     if accurate := [each for each in found if each.is_accurate]:
@@ -119,8 +127,8 @@ def calibrated(year: Year) -> Calibrated:
     return min(found, key=lambda each: each.scatter)
 
 
-def _tuned(year: Year, integral: YearIntegral) -> Calibrated:
-    pilot = Pilot(year, integral)
+def _tuned(year: Year, integral: YearIntegral, deadline: Deadline | None) -> Calibrated:
+    pilot = Pilot(year, integral, deadline)
     # Each year's error adds to the log likelihood, whereas chances of failing add up with their relative error kept.
     tolerance = TOLERANCE if integral.is_probability else TOLERANCE / year_count(year.columns) ** 0.5
     for place, variable in enumerate(integral.variables):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from spanplan.core.arrays import Floats
+from spanplan.core.heartbeat import beat
 from spanplan.core.probability.ageing.folds import Fold
 from spanplan.core.probability.ageing.isolation import failure_chances
 from spanplan.core.probability.ageing.placement import (
@@ -95,6 +96,7 @@ class YearIntegral:
         years = year_count(columns)
         step = max(1, _BLOCK // (years * self.node_count))
         for start in range(0, count, step):
+            beat()
             some = {node: lasting[node][..., start : start + step] for node in self.inputs}
             with np.errstate(all="ignore"):
                 found = self.by_node(values_of(self.model, some, columns))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from spanplan.core.deadline import Deadline
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.probability.ageing.checks import born_for
 from spanplan.core.probability.ageing.draws import draw_for
@@ -28,13 +29,17 @@ class Assessment:
     """
 
     def __init__(
-        self, request: Assessed, actions: Sequence[AnyAction] = (), definitions: Mapping[str, str | float] | None = None
+        self,
+        request: Assessed,
+        actions: Sequence[AnyAction] = (),
+        definitions: Mapping[str, str | float] | None = None,
+        deadline: Deadline | None = None,
     ) -> None:
         self._request, self._actions, self.years = request, actions, request.years
         structure = Structure.of(request.structure).defining(definitions or {})
         if actions:
             with_quick_marginals(structure)
-        self.history = history_of(Timeline.of(structure, request.present_ages), request.observations, actions)
+        self.history = history_of(Timeline.of(structure, request.present_ages), request.observations, actions, deadline)
         self.present = self.history.present
         done = {each.action for each in request.observations}
         offered = [each for each in actions if each.id not in done]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spanplan.core.deadline import Deadline
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.probability.ageing.draws import draw_for, formulas_of
 from spanplan.core.probability.ageing.timeline import Timeline, kept_age_warning
@@ -39,7 +40,12 @@ class History:
         return [each.evidence for each in self.observed]
 
 
-def history_of(timeline: Timeline, observations: Sequence[Observation], actions: Sequence[AnyAction] = ()) -> History:
+def history_of(
+    timeline: Timeline,
+    observations: Sequence[Observation],
+    actions: Sequence[AnyAction] = (),
+    deadline: Deadline | None = None,
+) -> History:
     """Goes through the observations in order, from the structure as it was built.
 
     A replacement without changes starts afresh. The structure may gain coordinates, so this comes before any sampling.
@@ -61,7 +67,7 @@ def history_of(timeline: Timeline, observations: Sequence[Observation], actions:
                 record.add(place, observation, present, action)
             except InvalidRequest as error:
                 raise error.under("observations", place) from None
-    return History(present, record.observed(), list(dict.fromkeys(record.warnings)))
+    return History(present, record.observed(deadline or Deadline()), list(dict.fromkeys(record.warnings)))
 
 
 class _Record:
@@ -80,7 +86,7 @@ class _Record:
         elif action is None:
             self._add_seen(place, observation, timeline)
 
-    def observed(self) -> list[Observed]:
+    def observed(self, deadline: Deadline) -> list[Observed]:
         found = []
         for places, values, make in self._pending.values():
             try:
@@ -88,7 +94,7 @@ class _Record:
             except InvalidRequest as error:
                 raise error.under("observations", places[0]) from None
             found.append(Observed(evidence, tuple(places), description))
-        found += self._draws.observed()
+        found += self._draws.observed(deadline)
         self.warnings += self._draws.warnings
         named = (
             replace(each, action=self._actions.get(each.places[0])) if len(each.places) == 1 else each for each in found

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from spanplan.core.arrays import Floats
+from spanplan.core.deadline import Deadline
 from spanplan.core.probability.ageing.draws import YearDraw
 from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.model.graph import Points
@@ -53,9 +54,9 @@ class PastDraws:
         key = ("own", seen.place) if observation.year is None else math.floor(observation.year)
         self._draws.setdefault(key, PastYear()).seen.append(seen)
 
-    def observed(self) -> list[Observed]:
+    def observed(self, deadline: Deadline) -> list[Observed]:
         """The evidence. A year that cannot be integrated gives the structure more coordinates."""
-        return _merged([*self._in_service(), *self._in_seen_years()])
+        return _merged([*self._in_service(), *self._in_seen_years(deadline)])
 
     def _in_service(self) -> list[Observed]:
         """The years survived of which nothing else was seen. Each counts once, for the first that lists it."""
@@ -74,10 +75,10 @@ class PastDraws:
             found.append(Observed(evidence, (place,), self._words[place]))
         return found
 
-    def _in_seen_years(self) -> list[Observed]:
+    def _in_seen_years(self, deadline: Deadline) -> list[Observed]:
         found, claims = [], {id(self._draws[key]): places[0] for key, places in self._claims.items()}
         for years in alike([each for each in self._draws.values() if each.seen]):
-            integrated = seen_years_evidence(years)
+            integrated = seen_years_evidence(years, deadline)
             evidence = joined([*integrated.evidence, *(each for year in integrated.left for each in _sampled(year))])
             places = sorted({each.place for year in years for each in year.seen})
             words = self._words[places[0]]

@@ -45,6 +45,7 @@ from spanplan.core.probability.updating.unread_variable import failure_chances, 
 
 REPLICATES = 16
 _BATCH = 2048  # points in each replicate between two looks at the error
+_OVERDUE, _OVERDUE_BATCH = 1.2, 512  # a share of the time limit beyond which batches are smaller
 _STEADY_SHARE = 0.02  # if one point carries more of the failures than this, the standard error itself is uncertain
 _LEAST_FOR_NONE = 2**17  # samples without a failure, after which pf is given as 0
 _PRIOR_SHARE = 0.3  # of the points, for the denominator and as a defence
@@ -226,8 +227,9 @@ class Posterior:
         most = most_samples or max(DEFAULT_MOST_SAMPLES // self.structure.dimension, _LEAST_FOR_NONE)
         failing, heaviest = [np.empty(0) for _ in structures], np.zeros(len(structures))
         total, found = np.empty(0), dict[int, Estimate]()
+        size = _OVERDUE_BATCH if self.deadline.passed(_OVERDUE) else _BATCH
         while len(found) < len(structures):
-            sample = sampler.sample(self.rng, REPLICATES, _BATCH)
+            sample = sampler.sample(self.rng, REPLICATES, size)
             total = np.r_[total, sample.weights.sum(axis=1)]
             for at, structure in enumerate(structures):
                 if at not in found:
@@ -236,19 +238,21 @@ class Posterior:
                         np.r_[failing[at], weights.sum(axis=1)],
                         max(heaviest[at], weights.max()),
                     )
-                    if estimate := self._final(failing[at], total, heaviest[at], target_cov, most):
+                    if estimate := self._final(failing[at], total, heaviest[at], size, target_cov, most):
                         found[at] = estimate
         return [found[at] for at in range(len(structures))]
 
-    def _final(self, failing: Floats, total: Floats, heaviest: float, target_cov: float, most: int) -> Estimate | None:
-        """From each replicate's failing and total weight; None if sampling is to go on."""
-        (pf, error), samples = ratio_and_error(failing, total), len(total) * _BATCH
+    def _final(
+        self, failing: Floats, total: Floats, heaviest: float, size: int, target_cov: float, most: int
+    ) -> Estimate | None:
+        """From each replicate's failing and total weight, from `size` points; None if sampling is to go on."""
+        (pf, error), samples = ratio_and_error(failing, total), len(total) * size
         if not pf and samples >= _LEAST_FOR_NONE:
             return Estimate(0.0, 0.0, samples, (f"None of {samples:,} samples failed, so pf is given as 0.",))
         steady = bool(heaviest < _STEADY_SHARE * failing.sum())
         if pf and error <= target_cov * pf and steady:
             return Estimate(pf, error, samples)
-        if pf and self.deadline.passed():
+        if pf and self.deadline.passed() and (steady or samples >= REPLICATES * _BATCH):
             return Estimate(pf, error, samples, cut_short(steady), converged=False)
         if samples >= most:
             warnings = imprecise(error / pf if pf else 1.0, target_cov, samples, steady)

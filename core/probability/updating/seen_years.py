@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from spanplan.core.arrays import Floats
+from spanplan.core.deadline import Deadline, OutOfTime
 from spanplan.core.probability.ageing.calibration import calibrated
 from spanplan.core.probability.ageing.integral import Cut, YearIntegral
 from spanplan.core.probability.ageing.quadrature import coarse_rule
@@ -30,6 +31,8 @@ _SOFT = 0.03  # the least such share in the rough shape, whose limits a search m
 _ROUGH_NODES = 3
 _MOST_NODES = 300  # of the common rule; beyond them it is quicker to sample the years
 _MOST_SPLITS = 3  # halvings of the years, to set apart those that no rule integrates
+_FEW_YEARS = 6  # can be sampled if time is short
+_SHARE_OF_TIME = 0.4  # for finding their integral
 _PROBES = 64
 
 
@@ -88,12 +91,13 @@ def _form(seen: Seen) -> Hashable:
     )
 
 
-def seen_years_evidence(years: Sequence[PastYear]) -> SeenYears:
+def seen_years_evidence(years: Sequence[PastYear], deadline: Deadline) -> SeenYears:
     """For years that are `alike`."""
     years = sorted(years, key=lambda year: year.seen[0].observation.readings)
     batch, evidence, left = _Batch(years), [], []
     agreement, suspect = batch.least_agreement()
-    for chosen, integral in _integrated(batch.whole, list(range(len(years))), _MOST_SPLITS):
+    deadline = deadline.part(_SHARE_OF_TIME) if len(years) <= _FEW_YEARS else Deadline()
+    for chosen, integral in _integrated(batch.whole, list(range(len(years))), _MOST_SPLITS, deadline):
         if integral is None:
             left += [years[at] for at in chosen]
         else:
@@ -101,15 +105,20 @@ def seen_years_evidence(years: Sequence[PastYear]) -> SeenYears:
     return SeenYears(evidence, left, suspect)
 
 
-def _integrated(whole: Year, chosen: list[int], splits: int) -> Iterator[tuple[list[int], YearIntegral | None]]:
-    found = calibrated(only_years(whole, chosen))
-    if len(found.integral.rule.weights) > _MOST_NODES:
+def _integrated(
+    whole: Year, chosen: list[int], splits: int, deadline: Deadline
+) -> Iterator[tuple[list[int], YearIntegral | None]]:
+    try:
+        found = calibrated(only_years(whole, chosen), deadline)
+    except OutOfTime:
+        found = None
+    if found is None or len(found.integral.rule.weights) > _MOST_NODES:
         yield chosen, None
     elif found.is_accurate or not splits or len(chosen) == 1:
         yield chosen, found.integral if found.is_accurate else None
     else:
-        yield from _integrated(whole, chosen[: len(chosen) // 2], splits - 1)
-        yield from _integrated(whole, chosen[len(chosen) // 2 :], splits - 1)
+        yield from _integrated(whole, chosen[: len(chosen) // 2], splits - 1, deadline)
+        yield from _integrated(whole, chosen[len(chosen) // 2 :], splits - 1, deadline)
 
 
 class _Batch:

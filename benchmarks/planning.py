@@ -96,7 +96,7 @@ def _kernel_share() -> Row:
     rng, points, outcomes = np.random.default_rng(0), 8192, 4096
     sample = (np.zeros(points, np.float32), rng.random((4, points), np.float32), np.zeros((1, 1), np.float32))
     placing = np.tile(np.array([0.5, 1], np.float32), (outcomes, 4, 1))
-    terms, halves = np.c_[np.arange(4), kernels.FUSED[1]], np.array([[[0, points // 2], [points // 2, points]]])
+    terms, halves = np.c_[np.arange(4), kernels.FUSED[1]], np.array([[[[0, points // 2]], [[points // 2, points]]]])
     strata = kernels.Strata(halves, np.ones((1, 2, 1)), unit_ratio=1.0, typical_ratio=0.0)
     never = kernels.Stopping(threshold=0.5, enough=0.0, rough=0.0, useless=np.inf)
     firsts, out = np.array([0, outcomes]), np.empty((outcomes, 3))

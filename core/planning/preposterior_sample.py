@@ -69,11 +69,9 @@ class PreposteriorSample:
         """With observations: the effective size of the sample that each replicate's states were drawn from."""
         truth = self._draw(size)
         self._truth = self.space.structures[0].at(truth)
-        sampler, inner = unmeasured.sampler, 1 if tolerances.pooled else replicates
-        sample = sampler.sample(
-            unmeasured.posterior.rng, inner, tolerances.shared_points * replicates // inner, threads
-        )
-        shared = Reweighting(sample, threads, sampler.unread)
+        sampler = unmeasured.sampler
+        sample = sampler.sample(unmeasured.posterior.rng, replicates, tolerances.shared_points, threads)
+        shared = Reweighting(sample, threads, sampler.unread, tolerances.pooled)
         self.conditioner = Conditioner(unmeasured.posterior, shared, truth.T, tolerances, threads, emulators)
         self._readings: dict[int, Readings | Findings] = {}
         self._capacities: dict[ProofLoadTest, Floats] = {}

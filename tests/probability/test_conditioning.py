@@ -62,6 +62,22 @@ def test_kernels_agree_with_their_plain_twin(error, mode, repeats):
     assert ((least <= loads) & (loads <= most)).all()
 
 
+def test_undecided_outcomes_read_every_pooled_replicate():
+    built, readings, trial, _, rng = scene(normal(0, 1))
+    sample = Posterior(built, [], rng).sampler([(1, Target(built))]).sample(rng, 4, 1024)
+    points = built.at(np.repeat(sample.flat_u[:, None], COUNT, axis=1))
+    weights = np.exp(sample.log_weights.ravel() + readings.log_likelihood(points))
+    plain = (weights * (built.margin(points) <= 0)).sum(axis=1) / weights.sum(axis=1)
+    shared = Reweighting(sample, ONE_THREAD, pooled=True)
+    for outcome in np.flatnonzero(plain > 0.01):  # at its own pf as the threshold, it is never plainly on one side
+        alone = OutcomeRows([readings], np.array([outcome]))
+        assert shared.pf(built, alone, plain[outcome], 0.0, 0.0)[0, 0] == pytest.approx(plain[outcome], rel=0.005)
+    assert (plain > 0.01).sum() >= 3
+    least, most = (largest_load(trial.capacity(points), weights, chance)[0] for chance in (0.0495, 0.0505))
+    loads = shared.proof_load(trial, OutcomeRows([readings], np.arange(COUNT)), 0.05, 4096)[:, 0]
+    assert ((least <= loads) & (loads <= most)).all()
+
+
 def test_collapsed_weights_are_reported():
     built, readings, _, _, rng = scene(normal(0, 1e-4))
     sample = Posterior(built, [], rng).sampler([(1, Target(built))]).sample(rng, 1, 4096)

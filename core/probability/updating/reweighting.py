@@ -63,6 +63,7 @@ class OutcomeRows:
 class _Layout:
     """The sample in the order that one question reads it."""
 
+    replicates: int
     order: Ints
     base: Singles
     strata: kernels.Strata | None = None
@@ -72,9 +73,14 @@ class _Layout:
 
 
 class Reweighting:
-    def __init__(self, sample: WeightedSample, threads: Threads, unread: int | None = None) -> None:
-        """The coordinate `unread`, which the sample drew from the prior, is integrated out wherever it can be."""
-        self._unread = unread
+    def __init__(
+        self, sample: WeightedSample, threads: Threads, unread: int | None = None, pooled: bool = False
+    ) -> None:
+        """The coordinate `unread`, which the sample drew from the prior, is integrated out wherever it can be.
+
+        If `pooled`, an outcome that its own replicate leaves undecided goes on to the others.
+        """
+        self._unread, self._pooled = unread, pooled
         self._sample, self._threads = sample, threads
         self._replicates, self._size = sample.log_weights.shape
         self._drawn = np.unique(np.minimum(_FIRST_STAGE << np.arange(12), self._size))
@@ -125,7 +131,7 @@ class Reweighting:
     def proof_load(self, proof_test: ProofLoadTest, asked: OutcomeRows, chance: float, points: int = 8192) -> Floats:
         """For each outcome, the largest load that fails with this chance, and the cov of that: (outcomes, 2).
 
-        It is found on the first `points` of each replicate.
+        It is found on the first `points` of each replicate; or, if they are pooled and too short, on all together.
         """
         layout = self._layout((proof_test, points), lambda: self._by_capacity(proof_test, points))
 
@@ -135,7 +141,7 @@ class Reweighting:
 
         only = asked.evidence[0]
         if len(asked.evidence) == 1 and isinstance(only, Readings) and only.values.shape[1] == 1:
-            readings, replicate = only.values[asked.outcomes, 0], asked.outcomes % self._replicates
+            readings, replicate = only.values[asked.outcomes, 0], asked.outcomes % layout.replicates
             answer = interpolated(loads, readings, replicate, _EVEN_LOADS * proof_test.usual_load)
         else:
             answer = loads(np.arange(len(asked.outcomes)))
@@ -145,7 +151,7 @@ class Reweighting:
     def _run(
         self, kernel: Callable[..., None], layout: _Layout, asked: OutcomeRows, further: tuple[object, ...]
     ) -> Floats:
-        by_replicate = np.argsort((asked.outcomes % self._replicates).astype(np.uint8), kind="stable")
+        by_replicate = np.argsort((asked.outcomes % layout.replicates).astype(np.uint8), kind="stable")
         outcomes, parts = asked.outcomes[by_replicate], 2 if layout.strata else kernels.QUANTILE_RANGES
         base, tables, terms = layout.base, [_NO_TABLE], []
         for each in asked.evidence:
@@ -173,7 +179,7 @@ class Reweighting:
             base -= base.max()
         sample, (order, placed) = (base, layout.columns, np.array(tables)), arranged(terms)
         out = np.empty((len(outcomes), 3))
-        firsts = np.searchsorted(outcomes % self._replicates, np.arange(self._replicates + 1))
+        firsts = np.searchsorted(outcomes % layout.replicates, np.arange(layout.replicates + 1))
 
         def weigh(rows: slice) -> None:
             own, count = firsts.clip(rows.start, rows.stop) - rows.start, rows.stop - rows.start
@@ -255,20 +261,27 @@ class Reweighting:
         sparse = len(orders[0]) < _SPARSE * self._weights.size
         heaviest = max(typical[0], self._typical_failing or typical[1]) if sparse else typical[0]
         base = np.concatenate(bases)
-        strata = kernels.Strata(stages, drawn, units[0] / units[1], heaviest / (typical[1] or 1), heaviest / units[1])
-        return _Layout(np.concatenate(orders), base, strata)
+        ranges = np.stack([stages[..., :-1], stages[..., 1:]], axis=-1)
+        for step in range(1, self._replicates if self._pooled else 1):
+            ranges = np.concatenate([ranges, np.roll(stages[..., None, [0, -1]], -step, axis=0)], axis=2)
+            drawn = np.concatenate([drawn, drawn[..., -1:] + self._size], axis=2)
+        strata = kernels.Strata(
+            np.ascontiguousarray(ranges), drawn, units[0] / units[1], heaviest / (typical[1] or 1), heaviest / units[1]
+        )
+        return _Layout(self._replicates, np.concatenate(orders), base, strata)
 
     @cached_property
     def _spare_uniform(self) -> Floats:
         return np.asarray(ndtr(self._sample.u[self._unread]))
 
     def _by_capacity(self, proof_test: ProofLoadTest, points: int) -> _Layout:
-        capacity = self._column(proof_test)[:, :points]
+        replicates = 1 if self._pooled and points > self._size else self._replicates
+        capacity = self._column(proof_test).reshape(replicates, -1)[:, :points]
         ranks = np.array(self._threads.map(np.argsort, list(capacity)))
-        order = (ranks + np.arange(self._replicates)[:, None] * self._size).ravel()
+        order = (ranks + np.arange(replicates)[:, None] * self._size).ravel()
         base = self._sample.log_weights.ravel()[order]
         ordered = self._column(proof_test).ravel()[order].reshape(capacity.shape)
-        return _Layout(order, np.maximum(base - base.max(), -1e4).astype(np.float32), capacity=ordered)
+        return _Layout(replicates, order, np.maximum(base - base.max(), -1e4).astype(np.float32), capacity=ordered)
 
 
 def _without_common_tests(asked: OutcomeRows) -> tuple[_Carried, OutcomeRows]:

@@ -25,7 +25,7 @@ Columns = tuple[Singles, Singles, Singles]
 class Strata(NamedTuple):
     """Where each replicate's failing points (side 0) and safe points (side 1) lie, in stages of growing size."""
 
-    bounds: Ints  # (replicates, sides, stages + 1)
+    bounds: Ints  # (replicates, sides, stages, 2): the start and the stop
     drawn: Floats  # (replicates, sides, stages): the points of both sides that were drawn up to the end of each stage
     unit_ratio: float  # the unit of the failing weights over that of the safe ones
     typical_ratio: float  # a typical failing weight over a typical safe one
@@ -219,7 +219,7 @@ def posterior_pf(
             for row in range(firsts[own], firsts[own + 1]):
                 scratch.chosen[count] = row
                 count += scratch.turn[row] == turn
-            start, stop = strata.bounds[own, side, stage], strata.bounds[own, side, stage + 1]
+            start, stop = strata.bounds[own, side, stage, 0], strata.bounds[own, side, stage, 1]
             _add_weights(sample, terms, placing, start, stop, count, side, scratch)
             for at in range(count):
                 row = scratch.chosen[at]

@@ -21,7 +21,7 @@ class Tolerances:
     collapsed: float = np.inf  # what an answer from collapsed weights counts towards that
     shared_points: int = 2**14  # in each replicate of the shared sample
     proof_points: tuple[int, ...] = (8192,)  # of each replicate, sorted to find proof loads: more for imprecise ones
-    pooled: bool = False  # all replicates share one larger sample, so their spread does not show its error
+    pooled: bool = False  # undecided outcomes read the other replicates too, so their spread hides some error
     batch: int = 128  # outcomes sampled on their own before kriging is tried on the rest
 
 

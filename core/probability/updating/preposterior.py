@@ -43,6 +43,7 @@ _POOLED = 1.6  # how much rougher an outcome's own sample may be when kriging av
 _ROUGHEST_POOLED = 0.25  # beyond this cov an estimate is too skewed to be averaged in logarithms
 _FAR_COV = 0.7  # the least error given to an answer at `_REACH`, which is only a bound
 _KRIGING_ERROR = 0.8  # of `Tolerances.local`: a prediction must be a little better than the sample that it replaces
+_LEAST_DISSENT = 0.7  # in log odds: shared weights this far above a prediction, and 1.5 errors, call for an own sample
 _LOAD_ERROR = 0.05  # of the usual load, for each unit of `Tolerances.local`: a predicted proof load this close will do
 _PROOF_COV = 0.2  # of the chance of breaking, in an outcome's own sample; the load is then right to under 1%
 # What an imprecise answer is expected to add to a count of admissible outcomes. Noise moves about as many across the
@@ -106,6 +107,7 @@ class Conditioner:
         """Improves on the shared weights' `pf`, by samples of the outcomes' own and kriging between them."""
         tolerances, shared = self._tolerances, _excess(pf, threshold)
         rough = min(_POOLED * tolerances.local, _ROUGHEST_POOLED)
+        beyond_noise = np.maximum(1.5 * shared_cov, _LEAST_DISSENT)
 
         def sample(some: Ints, pooled: bool) -> tuple[Floats, Floats]:
             few = len(some) * _SHIFT_PER_COV * rough < tolerances.bias * len(self._truth)
@@ -126,7 +128,7 @@ class Conditioner:
 
         def settled(some: Ints, excess: Floats, error: Floats) -> Bools:
             # Shared weights that saw plainly more failure than kriging expects may have met a narrow feature.
-            gainsaid = (shared[some] > 0) & (excess < 0) & (shared[some] - excess > 1 + 3 * shared_cov[some])
+            gainsaid = (shared[some] > 0) & (excess < 0) & (shared[some] - excess > beyond_noise[some])
             return np.asarray(((error < _KRIGING_ERROR * tolerances.local) | (np.abs(excess) > 3 * error)) & ~gainsaid)
 
         emulator, seen = self._emulator(asked, structure.cut_nodes, threshold), _seen(asked)

@@ -403,4 +403,4 @@ def test_kriging_does_not_smooth_over_a_jump_that_few_readings_reach():
     """A scour reading with a bounded error, where 1.5% of the readings leave deep scour possible."""
     outcome = check(Name(50218), generate(50218))
     assert len(outcome.figures) >= 3
-    assert not any("WRONG" in line for line in report.lines(outcome, everything=False))
+    assert not [figure for figure in outcome.figures if figure.off]

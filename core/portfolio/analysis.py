@@ -8,6 +8,7 @@ from spanplan.core.context import Context
 from spanplan.core.deadline import Deadline
 from spanplan.core.memory import require_memory
 from spanplan.core.portfolio import budgets, cautions, figures, information, outlooks, problems
+from spanplan.core.portfolio.forecasts import bridge_forecasts
 from spanplan.core.portfolio.formulation import formulate
 from spanplan.core.portfolio.merits import Merits
 from spanplan.core.portfolio.optimiser.blocks import Tabulator, groups_of
@@ -105,6 +106,7 @@ def analyse(request: PortfolioInput, context: Context) -> PortfolioResult:
         targets=targets,
         years=figures.budget_years(request, ours, has_nhs=len(solver.area) > 1),
         bridges=bridges,
+        forecast=bridge_forecasts(formulation.model),
         do_nothing=do_nothing,
         worst_first=figures.alternative(request, worst_first, futures),
         benefit_cost=figures.alternative(request, benefit_cost, futures),

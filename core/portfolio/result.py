@@ -104,6 +104,15 @@ class BridgeOutlook(Figures):
     """Only with `inspection`."""
 
 
+class BridgeForecasts(Figures):
+    """Each bridge's condition with no works. The chances are by its id, for each of `years`, to 3 decimals."""
+
+    years: list[int]
+    """0, the horizon, and up to four round years between."""
+    good: dict[str, list[float]]
+    poor: dict[str, list[float]]
+
+
 class PolicyYear(AreaShares):
     """The shares are those before the year's works. The last entry is the horizon, when nothing is spent."""
 
@@ -271,6 +280,8 @@ class PortfolioResult(Result):
     targets: list[TargetFigures] = Field(default_factory=list)
     years: list[BudgetYear]
     bridges: dict[str, BridgeOutlook]
+    forecast: BridgeForecasts | None = None
+    """It leaves out any bridge on which a flag with `slows` is set today, since that bridge ages at other rates."""
     do_nothing: Alternative
     """No works at all: not the promised ones, and none after the horizon. It is exact."""
     worst_first: Alternative

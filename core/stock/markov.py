@@ -1,6 +1,6 @@
 """Ratings as a continuous-time Markov chain that falls one step at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -87,20 +87,38 @@ def level_chances(stock: Stock, rates: Floats, years: float) -> Floats:
 
 def area_shares(stock: Stock, rates: Floats, horizon: int) -> Floats:
     """The expected shares of area that are good, fair and poor with no works: (horizon + 1, 3)."""
-    scale, area = stock.scale, stock.columns["area"]
+    area = stock.columns["area"]
     area = area / area.sum() if area.any() else np.full(len(area), 1 / len(area))
     shares = np.zeros((horizon + 1, 3))
-    present, aged = present_chances(stock, rates), stock.elapsed is not None
+    for year, bridges, chances in _conditions(stock, rates, range(horizon + 1)):
+        shares[year] += chances @ area[bridges]
+    return shares
+
+
+def condition_chances(stock: Stock, rates: Floats, years: Sequence[int]) -> Floats:
+    """Each bridge's chances of being good, fair and poor in these years, with no works: (bridges, years, 3)."""
+    found = np.empty((len(stock.ids), len(years), 3))
+    for year, bridges, chances in _conditions(stock, rates, years):
+        found[bridges, years.index(year)] = chances.T
+    return found
+
+
+def _conditions(stock: Stock, rates: Floats, years: Sequence[int]) -> Iterator[tuple[int, slice, Floats]]:
+    """One of the years, some bridges, and their chances of being good, fair and poor then: (3, bridges)."""
+    scale, present = stock.scale, None if stock.elapsed is None else present_chances(stock, rates)
     for bridges, kinds, kind in _batches(rates):
         falls, levels = transitions(kinds, 1), stock.levels[bridges]
         # The chances of being good, and of not being poor, so many years after each level: (kinds, levels, 2).
         holds = np.tile(scale.condition(np.arange(scale.levels))[:, None] <= [GOOD, FAIR], (len(kinds), 1, 1)) * 1.0
-        for year in range(horizon + 1):
-            held = np.einsum("bcl,bclk->bck", present[bridges], holds[kind]) if aged else holds[kind, levels]
-            good, not_poor = np.where(levels[..., None] == ABSENT, 1, held).prod(axis=1).T
-            shares[year] += np.array([good, not_poor - good, 1 - not_poor]) @ area[bridges]
+        for year in range(max(years) + 1):
+            if year in years:
+                if present is None:
+                    held = holds[kind, levels]
+                else:
+                    held = np.einsum("bcl,bclk->bck", present[bridges], holds[kind])
+                good, not_poor = np.where(levels[..., None] == ABSENT, 1, held).prod(axis=1).T
+                yield year, bridges, np.array([good, not_poor - good, 1 - not_poor])
             holds = falls @ holds
-    return shares
 
 
 def _batches(rates: Floats) -> Iterator[tuple[slice, Floats, Ints]]:

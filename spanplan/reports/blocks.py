@@ -15,7 +15,7 @@ Data = dict[str, Any]
 """A part of a request or a result, as JSON data."""
 Item = TypeVar("Item")
 
-_MOST_PRINTED_LINES = 300
+_MANY_LINES = 300
 _LONGEST_PARAGRAPH = 400  # characters
 _FIGURE = re.compile(r"[<>(]?-?\d[\d,.e%±() -]*(to [\d,.e-]+)?(\N{NO-BREAK SPACE}.*)?|-?infinite|\N{EN DASH}|")
 
@@ -46,11 +46,6 @@ class Table:
             return self.note
         cut = f"The first {self.most} of {len(self.rows):,} rows; the CSV table '{self.csv}' has all."
         return f"{cut} {self.note}".strip()
-
-    @property
-    def width(self) -> int:
-        """In characters, with no cell wrapped."""
-        return sum(max(map(len, column)) + 2 for column in zip(*self.shown, strict=True))
 
     @property
     def numeric(self) -> list[bool]:
@@ -104,8 +99,18 @@ class Register:
         return {at for at, heading in enumerate(self.columns) if heading in self.figures}
 
     @property
-    def is_printed(self) -> bool:
-        return len(self.rows) <= _MOST_PRINTED_LINES
+    def widths(self) -> dict[str, int | None]:
+        """As `columns`, but wide enough for the longest figure."""
+        widths = dict(self.columns)
+        for at, (heading, width) in enumerate(self.columns.items()):
+            if heading in self.figures:
+                widths[heading] = max(width or 0, *(len(row[at]) for row in self.rows))
+        return widths
+
+    @property
+    def is_long(self) -> bool:
+        """Whether a reader may want to leave it out in print."""
+        return len(self.rows) > _MANY_LINES
 
 
 Block = str | Table | Chart | Tree | Register

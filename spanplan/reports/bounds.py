@@ -17,7 +17,6 @@ from spanplan.reports.rounding import (
     percent,
     probability,
     quoted,
-    shorten,
 )
 from spanplan.reports.units import in_unit, unit_of, with_unit
 
@@ -184,7 +183,7 @@ def _draw_boxes(figure: "Figure", modes: dict[str, Data], structure: Data) -> No
             in_unit("Margin", unit_of(structure, name)),
             "" if place % columns else "Chance of at most this margin",
         )
-        axes.set_title(shorten(name))
+        axes.set_title(charts.short_name(name))
         axes.locator_params(axis="x", nbins=5)
         floor = charts.probability_scale(axes, [mode["lower"] / 10, mode["upper"] / 10, 0.01, 1])
         lower, upper = (charts.at_least(floor / 10, box[end]) for end in ("lower", "upper"))

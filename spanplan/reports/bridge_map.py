@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Iterable
 from math import cos, hypot, radians
 from statistics import median_low
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from spanplan.core.portfolio.result import BridgeOutlook
 from spanplan.reports import charts
 from spanplan.reports.blocks import Block, Chart, Data
-from spanplan.reports.rounding import count, listing, quoted, shorten
+from spanplan.reports.map_names import write_names
+from spanplan.reports.rounding import count, listing, quoted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +23,7 @@ CONDITION_COLOURS = {"good": charts.SKY, "fair": "#e8cf8a", "poor": "#b23a00"}
 _STRAY = {0.9: 4, 0.995: 1.5}  # a stray is so many times as far from the middle as this share of the bridges
 _LEAST_REACH = 0.05  # degrees, about 5 km
 _CELLS = 200  # along the longer side; marks of one kind in one cell would hide each other
-_CROWDED = 2000  # bridges, among which a name would cover too many
+_CROWDED = 2000  # bridges, beyond which the dots are smallest
 _MOST_NAMES = 8
 _MOST_RINGS = 150
 
@@ -48,6 +49,7 @@ def bridge_map(bridges: dict[str, BridgeOutlook], funded: list[str]) -> Block:
     width, height = (max(xs) - min(xs)) / stretch, max(ys) - min(ys)
     span = max(width, height, _LEAST_REACH)
     ringed = [name for name in funded if name in points]
+    named = ringed or sorted(points, key=lambda name: (bridges[name].condition != "poor", -bridges[name].area))
 
     def draw(figure: "Figure") -> None:
         axes = charts.plot_area(figure, "Longitude", "Latitude")
@@ -70,20 +72,26 @@ def bridge_map(bridges: dict[str, BridgeOutlook], funded: list[str]) -> Block:
         )
         axes.margins(0)
         axes.set_aspect(stretch, adjustable="datalim")
-        if len(points) <= _CROWDED:
-            _name(axes, {name: points[name] for name in ringed[:_MOST_NAMES]}, span, (min(xs) + max(xs)) / 2)
         charts.legend(figure, entries)
+        names = [((_label(name, bridges[name]), points[name]), False) for name in named[:_MOST_NAMES]]
+        write_names(figure, axes, names, [])
 
-    notes = ["Colours give the present condition, with poor bridges on top."]
+    which = "The most urgent works" if ringed else "The largest bridges, the poor first,"
+    notes = ["Colours give the present condition, with poor bridges on top.", f"{which} are named where there is room."]
     if len(ringed) > _MOST_RINGS:
         notes.append(f"The {_MOST_RINGS} most urgent works are ringed.")
     if missing := len(bridges) - len(located):
         notes.append(f"Not drawn, for want of coordinates: {count(missing, 'bridge')}.")
-    if strays := [quoted(shorten(name)) for name in located if name not in points]:
+    if strays := [quoted(name) for name in located if name not in points]:
         notes.append(f"Not drawn, being far from the rest: {listing(strays)}. Check those coordinates.")
     notes.append("The GeoJSON file has every bridge, for a GIS.")
     inches = min(max(1 + 6.8 * (height + 0.1 * span) / (width + 0.1 * span), 3.2), 7)
     return Chart("The bridges and this year's works", draw, " ".join(notes), inches)
+
+
+def _label(name: str, bridge: BridgeOutlook) -> str:
+    """The id comes last, since a map may have room only for the start."""
+    return f"{bridge.name} ({name})" if bridge.name else name
 
 
 def _without_strays(located: dict[str, Point]) -> tuple[dict[str, Point], float]:
@@ -111,17 +119,3 @@ def dots(axes: "Axes", points: list[Point], colour: str, size: float) -> None:
         path = Path([point for point in points for _ in range(2)], [Path.MOVETO, Path.LINETO] * len(points))
         path.should_simplify = False
         axes.add_artist(PathPatch(path, fill=False, color=colour, linewidth=size, capstyle="round", snap=False))
-
-
-def _name(axes: "Axes", points: dict[str, Point], span: float, middle: float) -> None:
-    """Towards the middle of the map, so that none runs off it. A name that might cover another is left out."""
-    box: dict[str, Any] = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.8}
-    taken: list[float] = []
-    for name, (x, y) in points.items():
-        if all(abs(y - other) > 0.04 * span for other in taken):
-            taken.append(y)
-            offset, side = (8, "left") if x <= middle else (-8, "right")
-            label = shorten(name, 24)
-            axes.annotate(
-                label, (x, y), (offset, 0), textcoords="offset points", ha=side, va="center", size=7.5, bbox=box
-            )

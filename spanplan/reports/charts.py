@@ -1,6 +1,8 @@
 """What the charts share. Matplotlib is not imported here, so that a summary in words does not wait for it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from math import ceil, floor, log10, nan
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +20,28 @@ _DASHES = ("-", "--", "-.", ":")
 _LEGEND_WIDTH = 104
 MOST_LINES = len(_COLOURS)
 MOST_BARS = 15
+_LEAST_WHISKER = 0.015  # of the axis; a shorter one hides behind its mark
+_CUT_NAMES: ContextVar[dict[str, int] | None] = ContextVar("cut_names", default=None)
+
+
+@contextmanager
+def cut_names() -> Iterator[dict[str, int]]:
+    """Gathers the names that `short_name` cuts within it, each with its number, for a key beneath the chart."""
+    names: dict[str, int] = {}
+    token = _CUT_NAMES.set(names)
+    try:
+        yield names
+    finally:
+        _CUT_NAMES.reset(token)
+
+
+def short_name(name: str, most: int = 40) -> str:
+    """A name as a chart has room for it. One that is cut gets a number, since names often differ only at the end."""
+    name, key = " ".join(name.split()), _CUT_NAMES.get()
+    if len(name) <= most or key is None:
+        return shorten(name, most)
+    mark = f" [{key.setdefault(name, len(key) + 1)}]"
+    return shorten(name, most - len(mark)) + mark
 
 
 def line_style(place: int) -> dict[str, Any]:
@@ -37,6 +61,24 @@ def at_least(floor: float, values: Iterable[float]) -> list[float]:
 
 def zero_note(values: Iterable[float]) -> str:
     return "" if all(values) else "A pf of 0 is drawn on the axis."
+
+
+def whiskers_show(values: Sequence[float], errors: Sequence[float], is_logarithmic: bool = False) -> bool:
+    """Whether two standard errors of any value are long enough to be seen on an axis that holds all the values."""
+    ends = [(value, value + 2 * error) for value, error in zip(values, errors, strict=True)]
+    if is_logarithmic:
+        ends = [(log10(value), log10(end)) for value, end in ends if value > 0]
+    if not ends:
+        return False
+    low, high = min(value for value, _ in ends), max(end for _, end in ends)
+    span = ceil(high) - floor(low) if is_logarithmic else max(high, 0) - min(low, 0)
+    return any(end - value > _LEAST_WHISKER * span for value, end in ends)
+
+
+def whisker_note(are_shown: bool, errors: Iterable[float]) -> str:
+    if are_shown:
+        return "Whiskers reach two standard errors each way; the shortest may be too small to see."
+    return "The errors of sampling are too small to draw." if any(errors) else ""
 
 
 def tick(value: float, _: object = None) -> str:
@@ -62,35 +104,45 @@ def whole_years(axes: "Axes") -> None:
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
 
 
-def probability_scale(axes: "Axes", values: Iterable[float], along: str = "y", decades: int = 14) -> float:
-    """Makes an axis logarithmic over the largest of these probabilities, and gives its lower end."""
+def probability_scale(
+    axes: "Axes", values: Iterable[float], along: str = "y", decades: int = 14, others: Iterable[float] = ()
+) -> float:
+    """Makes an axis logarithmic over the largest of these probabilities, and gives its lower end.
+
+    `others` are drawn too, but do not set the scale. If anything lies below the lower end, its tick says so.
+    """
     shown = [value for value in values if value > 0] or [1e-6, 1.0]
     top = min(ceil(log10(max(shown)) + 0.02), 0)
     bottom = max(min(floor(log10(min(shown)) - 0.02), top - 1), top - decades, -307)
     top = max(top, bottom + 1)
-    ticks = [10.0**power for power in range(top, bottom - 1, -ceil((top - bottom) / 8))]
+    least, step = float(10.0**bottom), ceil((top - bottom) / 8)
+    ticks = [10.0**power for power in range(top, bottom - 1, -step)]
     if top - bottom <= 2:
         ticks += [factor * each for each in ticks[1:] for factor in (2, 5)]
-    axes.set(**{f"{along}scale": "log", f"{along}lim": (10.0**bottom, 1.15 * 10.0**top)})
+    words = {each: probability(each) for each in ticks}
+    if min([*shown, *others]) < least:
+        words = {at: text for at, text in words.items() if step == 1 or at > least * 10 ** (step - 0.5)}
+        words[least] = f"≤{probability(least)}"
+    axes.set(**{f"{along}scale": "log", f"{along}lim": (least, 1.15 * 10.0**top)})
     axis = axes.yaxis if along == "y" else axes.xaxis
-    axis.set_ticks(ticks, [probability(each) for each in ticks])
+    axis.set_ticks(list(words), list(words.values()))
     axis.set_ticks([], minor=True)
-    return float(10.0**bottom)
+    return least
 
 
 def legend(figure: "Figure", entries: Sequence[tuple[Any, str]]) -> None:
     """Below the plot. Entries are explicit because Matplotlib would drop a name that starts with an underscore."""
-    labels = [shorten(label, 44) for _, label in entries]
-    widths = [len(label) + 8 for label in labels]  # in characters, with the mark
+    labels = [short_name(name, 44) for _, name in entries]
+    widths = [len(each) + 8 for each in labels]  # in characters, with the mark
     rows = 1 if sum(widths) <= _LEGEND_WIDTH else ceil(len(labels) / (_LEGEND_WIDTH // max(widths)))
     columns = ceil(len(labels) / rows)
     box = figure.legend([mark for mark, _ in entries], ["x"] * len(labels), loc="outside lower center", ncols=columns)
-    for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set_text(label)
+    for text, words in zip(box.get_texts(), labels, strict=True):
+        text.set_text(words)
 
 
 def name_rows(axes: "Axes", names: Sequence[str], longest: int = 32) -> None:
-    axes.set_yticks(range(len(names)), [shorten(name, longest) for name in names])
+    axes.set_yticks(range(len(names)), [short_name(name, longest) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0, pad=7)
     axes.grid(False, axis="y")

@@ -19,7 +19,6 @@ from spanplan.reports.rounding import (
     probability,
     quoted,
     reading,
-    shorten,
 )
 from spanplan.reports.units import in_unit, unit_of, with_unit
 
@@ -185,8 +184,10 @@ def _actions(result: Data) -> list[Block]:
     ]
     if not bars:
         return [table]
-    draw = partial(_draw_values, bars=sorted(bars, key=lambda bar: -bar[1]))
-    note = "Each price is included. Whiskers reach two standard errors each way."
+    _, values, errors, _ = zip(*bars, strict=True)
+    has_whiskers = charts.whiskers_show(values, errors)
+    draw = partial(_draw_values, bars=sorted(bars, key=lambda bar: -bar[1]), has_whiskers=has_whiskers)
+    note = f"Each price is included. {charts.whisker_note(has_whiskers, errors)}"
     return [Chart("Value against doing nothing", draw, note, charts.bars_height(len(bars)) + 0.3), table]
 
 
@@ -248,7 +249,7 @@ def _after(name: str, measurement: Data, structure: Data, quantity: str, styles:
         _draw_curves,
         measurement=measurement,
         styles=styles,
-        label=in_unit(f"{heading} of {shorten(quantity, 60)}", unit),
+        label=in_unit(f"{heading} of {quantity}", unit),
         close_up=close_up,
     )
     note = (
@@ -259,13 +260,15 @@ def _after(name: str, measurement: Data, structure: Data, quantity: str, styles:
     return [Chart("Expected cost against the reading", draw, note, 5 if close_up else 3.5), rules, pairs]
 
 
-def _draw_values(figure: "Figure", bars: list[tuple[str, float, float, int]]) -> None:
+def _draw_values(figure: "Figure", bars: list[tuple[str, float, float, int]], has_whiskers: bool) -> None:
     axes = charts.plot_area(figure, "Expected saving", "")
     entries = []
     for group, (label, colour) in enumerate([("An action", charts.BLUE), ("Measure, then decide", charts.ORANGE)]):
         if own := [(row, value, 2 * error) for row, (_, value, error, of) in enumerate(bars) if of == group]:
             rows, values, errors = zip(*own, strict=True)
-            entries.append((axes.barh(rows, values, 0.65, xerr=errors, color=colour, ecolor=charts.INK), label))
+            entries.append((axes.barh(rows, values, 0.65, color=colour), label))
+            if has_whiskers:
+                axes.errorbar(values, rows, xerr=errors, fmt="none", ecolor=charts.INK, elinewidth=1.2, capsize=3)
     axes.axvline(0, color=charts.INK, linewidth=0.8)
     axes.locator_params(axis="x", nbins=6)
     charts.name_rows(axes, [bar[0] for bar in bars])
@@ -290,7 +293,7 @@ def _draw_curves(
     thresholds = [rule["to"] for rule in measurement["rule"][:-1] if min(readings) <= rule["to"] <= max(readings)]
     panels = figure.subplots(2 if close_up else 1, sharex=True, squeeze=False)[:, 0]
     for axes in panels:
-        charts.labelled(axes, label if axes is panels[-1] else "", "Expected cost")
+        charts.labelled(axes, charts.short_name(label, 80) if axes is panels[-1] else "", "Expected cost")
         entries: list[tuple[Any, str]] = [
             (axes.plot(readings, costs[action], zorder=3, **styles[action])[0], action)
             for action in chosen

@@ -1,7 +1,7 @@
 """Shows what was read from each data file of a job, and what was not."""
 
 from spanplan.reports.blocks import Data, Section, Table
-from spanplan.reports.rounding import shorten
+from spanplan.reports.rounding import listing, shorten
 
 _MOST_FILES_IN_FULL = 12
 _LONGEST_LIST = 700  # characters
@@ -33,11 +33,11 @@ def _column_tables(accounts: list[Data]) -> list[Table]:
         alike.setdefault(repr((each["columns_used"], each["columns_ignored"])), []).append(each)
     tables = []
     for first, *others in list(alike.values())[:_MOST_FILES_IN_FULL]:
-        names = ", ".join(dict.fromkeys(map(_title, [first, *others])))
+        names = list(dict.fromkeys(map(_title, [first, *others])))
         rows = [[each["header"], each["read_as"], _unit(each)] for each in first["columns_used"]]
         ignored = shorten(", ".join(first["columns_ignored"]), _LONGEST_LIST)
         note = f"Ignored: {ignored}" if ignored else ""
-        tables.append(Table(f"Columns of {shorten(names, 100)}", ["In the file", "Read as", "Unit"], rows, note))
+        tables.append(Table(f"Columns of {listing(names, 8)}", ["In the file", "Read as", "Unit"], rows, note))
     return tables
 
 

@@ -8,7 +8,7 @@ from spanplan.reports import charts, deterioration
 from spanplan.reports.blocks import Chart, Data, Section, Table, spread_over
 from spanplan.reports.bridge_map import CONDITION_COLOURS
 from spanplan.reports.portfolio_basis import inventory_blocks
-from spanplan.reports.rounding import ABSENT, count, listing, percent, shorten
+from spanplan.reports.rounding import ABSENT, count, listing, percent, with_name
 from spanplan.reports.scales import rating_label, scale_of
 
 if TYPE_CHECKING:
@@ -64,11 +64,18 @@ def sections(given: Data, result: Data) -> list[Section]:
 
 def records(result: Data) -> dict[str, list[Data]]:
     columns = [f"rating_{rating}" for rating in result["ratings"]]
+    names = result.get("names", {})
+
+    def called(bridge: str) -> Data:
+        return {"name": names.get(bridge)} if names else {}
+
     return {
         "years": [_flat(each) for each in result["years"]],
-        "bridges": [{"bridge": name, "poor_chance": chance} for name, chance in result["poor_chances"].items()],
+        "bridges": [
+            {"bridge": name, "poor_chance": chance, **called(name)} for name, chance in result["poor_chances"].items()
+        ],
         "ratings": [
-            {"bridge": name, "component": component, **dict(zip(columns, chances, strict=True))}
+            {"bridge": name, "component": component, **dict(zip(columns, chances, strict=True)), **called(name)}
             for name, own in result["bridges"].items()
             for component, chances in own.items()
         ],
@@ -114,6 +121,7 @@ def _bridges(given: Data, result: Data) -> Table:
     """Those that are certain to be poor are poor already, and would hide the ones to watch."""
     open_chances = {name: chance for name, chance in result["poor_chances"].items() if 0 < chance < 1}
     components, has_classes = list(result["deterioration"]), bool(scale_of(given).classes)
+    names = result.get("names", {})
 
     def mean(chances: list[float] | None) -> str:
         if not chances:
@@ -126,7 +134,11 @@ def _bridges(given: Data, result: Data) -> Table:
         f"The bridges likeliest to become poor by year {result['years'][-1]['year']}",
         ["Bridge", "Chance of poor", *components],
         [
-            [shorten(name), percent(chance), *(mean(result["bridges"][name].get(each)) for each in components)]
+            [
+                with_name(name, names.get(name)),
+                percent(chance),
+                *(mean(result["bridges"][name].get(each)) for each in components),
+            ]
             for name, chance in charts.largest(open_chances, _MOST_BRIDGES).items()
         ],
         f"Each component has its {'likeliest' if has_classes else 'expected'} rating then. "

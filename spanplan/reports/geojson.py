@@ -9,6 +9,7 @@ from spanplan.reports.bridge_map import position
 from spanplan.reports.portfolio_tables import bridge_records
 from spanplan.reports.portfolio_terms import works_now
 from spanplan.reports.roads import names
+from spanplan.reports.rounding import tidy
 
 _OF_THE_MATCH = ("road", "distance_m", "reason")
 
@@ -21,9 +22,8 @@ def bridges_geojson(result: Data) -> str:
     features = []
     for bridge, properties in _of_a_map(result) if roads else _of_a_stock(result):
         geometry = (point := position(bridge)) and {"type": "Point", "coordinates": point}
-        features.append(
-            {"type": "Feature", "id": properties["bridge"], "geometry": geometry, "properties": properties | credit}
-        )
+        tidied = {name: tidy(value) for name, value in properties.items()} | credit
+        features.append({"type": "Feature", "id": properties["bridge"], "geometry": geometry, "properties": tidied})
     return json.dumps({"type": "FeatureCollection", **credit, "features": features}, separators=(",", ":"))
 
 

@@ -8,19 +8,19 @@ from hashlib import sha256
 from itertools import count
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
 from spanplan.core.context import DEFAULT_SEED
 from spanplan.core.kinds import KINDS
-from spanplan.reports import contents
+from spanplan.reports import contents, typesetting
 from spanplan.reports.blocks import Chart, Data, Register, Section, Table, Tree, paragraphs
+from spanplan.reports.charts import cut_names
 from spanplan.reports.inputs import input_tables
 from spanplan.reports.rounding import in_currency
 from spanplan.reports.svg import svg_inline
 
 _LONGEST_QUOTED_REQUEST = 300_000  # characters
 _TURNING = re.compile("[\u202a-\u202e\u2066-\u2069]")  # marks that can reverse the text after a name
-_FIELD = re.compile(r"`([\w.\[\]]+)`")
 
 
 def render_report(request: Data, result: Data, job: Data | None = None) -> str:
@@ -33,12 +33,14 @@ def render_report(request: Data, result: Data, job: Data | None = None) -> str:
     text = _TURNING.sub(lambda mark: json.dumps(mark[0])[1:-1], json.dumps(request, ensure_ascii=False))
     charts = count(1)
 
-    def drawn(chart: Chart) -> tuple[str, Markup]:
+    def drawn(chart: Chart) -> tuple[str, Markup, dict[str, int]]:
         name = f"chart-{next(charts)}"
-        with in_currency(given.get("currency")):
-            return name, Markup(svg_inline(chart, name))
+        with in_currency(given.get("currency")), cut_names() as key:
+            return name, Markup(svg_inline(chart, name)), key
 
-    sections = [*contents.sections(request, result), Section("Inputs", input_tables(given))]
+    inputs = Section("Inputs", input_tables(given, job["files"] if job else ()))
+    sections = [*contents.sections(request, result), inputs]
+    shown = [block for section in sections for block in section.shown]
     lead, *rest = contents.answer(request, result)
     page = _template().render(
         kind=kind,
@@ -55,6 +57,7 @@ def render_report(request: Data, result: Data, job: Data | None = None) -> str:
         fingerprint=sha256(json.dumps(given, sort_keys=True, separators=(",", ":")).encode()).hexdigest(),
         request=text if len(text) <= _LONGEST_QUOTED_REQUEST else None,
         drawn=drawn,
+        rooms=sorted({typesetting.room_needed(each) for each in shown if isinstance(each, Table)}),
     )
     return _TURNING.sub("", page)
 
@@ -69,10 +72,15 @@ def _template() -> Template:
         lstrip_blocks=True,
     )
     environment.filters["moment"] = lambda text: f"{datetime.fromisoformat(text):%Y-%m-%d %H:%M:%S} UTC"
-    environment.filters["prose"] = lambda text: Markup(_FIELD.sub(r"<code>\1</code>", str(escape(text))))
+    environment.filters["prose"] = typesetting.prose
+    environment.filters["whole"] = typesetting.whole_figures
+    environment.filters["css_string"] = typesetting.css_string
+    environment.filters["text_class"] = typesetting.text_class
+    environment.filters["room_needed"] = typesetting.room_needed
     environment.filters["as_text"] = lambda value: (
         value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
     )
+    environment.tests["compact"] = typesetting.is_compact
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["chart"] = lambda block: isinstance(block, Chart)
     environment.tests["tree"] = lambda block: isinstance(block, Tree)

@@ -1,6 +1,6 @@
 """Lays out any request's input as tables, so that a report shows whatever fields a kind has."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from spanplan.reports.blocks import Data, Table
@@ -36,7 +36,10 @@ _OWN_COLUMNS = (
 )
 
 
-def input_tables(given: Data) -> list[Table]:
+def input_tables(given: Data, uploads: Sequence[Data] = ()) -> list[Table]:
+    """`uploads` are the files of a service's job, each with its `id`, `name` and `sha256`."""
+    if uploads:
+        given = _with_files(given, {each["id"]: each for each in uploads})
     settings: list[list[str]] = []
     tables = []
     structure = given.get("structure")
@@ -58,6 +61,18 @@ def input_tables(given: Data) -> list[Table]:
         elif value not in (None, [], {}):
             settings.append([name, _setting(structure, name, value)])
     return [Table("Settings", ["Name", "Value"], settings, "Options that are not listed had their defaults."), *tables]
+
+
+def _with_files(value: Any, uploads: dict[str, Data]) -> Any:
+    """Puts the name and the hash of each upload beside its `file_id`."""
+    if isinstance(value, list):
+        return [_with_files(item, uploads) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if isinstance(value.get("file_id"), str) and (upload := uploads.get(value["file_id"])):
+        known = {"file": upload["name"], "SHA-256": upload["sha256"]}
+        return {name: text for name, text in known.items() if text} | value
+    return {name: _with_files(item, uploads) for name, item in value.items()}
 
 
 def _parts(given: Data) -> Iterator[tuple[str, Any]]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from spanplan.reports import charts
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, named
-from spanplan.reports.rounding import ABSENT, count, index, number, probability, reading, shorten
+from spanplan.reports.rounding import ABSENT, count, index, number, probability, reading
 from spanplan.reports.units import in_unit, unit_of, with_unit
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def answer(given: Data, result: Data) -> list[str]:
     at = _largest_step(steps)
     if len(steps) == 2 or not _differ(steps[at - 1], steps[at]):
         return [moved]
-    return [moved, f"The largest step comes from {_places(steps[at])} ({shorten(steps[at]['description'], 80)})."]
+    return [moved, f"The largest step comes from {_places(steps[at])} ({steps[at]['description']})."]
 
 
 def sections(given: Data, result: Data) -> list[Section]:
@@ -116,7 +116,7 @@ def _effect(before: Data, after: Data) -> str:
 def _evidence(steps: list[Data]) -> list[Block]:
     rows = [
         [
-            shorten(step["description"], 120),
+            step["description"],
             _places(step).partition(" ")[2] if at else ABSENT,
             _pf(step),
             index(-NormalDist().inv_cdf(pf) if 0 < (pf := step["pf"]) < 1 else None, pf, step["std_error"]),
@@ -134,8 +134,10 @@ def _evidence(steps: list[Data]) -> list[Block]:
         csv="evidence",
         brief=True,
     )
-    note = f"Whiskers reach two standard errors each way. {charts.zero_note(step['pf'] for step in steps)}"
-    draw = partial(_draw_steps, steps=steps)
+    pfs, errors = ([step[field] for step in steps] for field in ("pf", "std_error"))
+    has_whiskers = charts.whiskers_show(pfs, errors, is_logarithmic=True)
+    note = f"{charts.whisker_note(has_whiskers, errors)} {charts.zero_note(pfs)}".strip()
+    draw = partial(_draw_steps, steps=steps, has_whiskers=has_whiskers)
     return [Chart("Failure probability as the evidence comes in", draw, note, 0.9 + 0.32 * len(steps)), table]
 
 
@@ -169,7 +171,7 @@ def _height(variables: dict[str, Data]) -> float:
     return 0.45 + 0.85 * ((len(variables) + 1) // 2)
 
 
-def _draw_steps(figure: "Figure", steps: list[Data]) -> None:
+def _draw_steps(figure: "Figure", steps: list[Data], has_whiskers: bool) -> None:
     axes = charts.plot_area(figure, "Failure probability", "")
     floor = charts.probability_scale(axes, (step["pf"] for step in steps), "x")
     pfs, rows = charts.at_least(floor, (step["pf"] for step in steps)), range(len(steps))
@@ -177,7 +179,8 @@ def _draw_steps(figure: "Figure", steps: list[Data]) -> None:
     for row, (pf, step) in enumerate(zip(pfs, steps, strict=True)):
         reach = 2 * step["std_error"]
         colour = charts.GREY if row == 0 else charts.BLUE
-        axes.errorbar(pf, row, xerr=[[min(reach, pf - floor)], [reach]], fmt="o", color=colour, clip_on=False)
+        whisker = [[min(reach, pf - floor)], [reach]] if has_whiskers else None
+        axes.errorbar(pf, row, xerr=whisker, fmt="o", color=colour, capsize=4, clip_on=False)
     charts.name_rows(axes, [step["description"] for step in steps], 52)
 
 
@@ -191,7 +194,7 @@ def _draw_variables(figure: "Figure", variables: dict[str, Data]) -> None:
                 [summary["p05"], summary["p95"]], [row, row], color=colour, linewidth=7, solid_capstyle="butt"
             )
             axes.plot(summary["mean"], row, "o", color=charts.INK, markersize=3.5)
-        axes.set_title(shorten(name), loc="left", pad=3)
+        axes.set_title(charts.short_name(name), loc="left", pad=3)
         axes.set(ylim=(1.7, -0.7), yticks=[])
         axes.spines["left"].set_visible(False)
         axes.locator_params(axis="x", nbins=5)

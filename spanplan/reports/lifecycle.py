@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from spanplan.core.schema import beta_of
 from spanplan.reports import charts
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_row, named, spread_over, without
-from spanplan.reports.rounding import DOWN, count, index, listing, money, number, probability, quoted, shorten
+from spanplan.reports.rounding import DOWN, count, index, listing, money, number, probability, quoted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -249,9 +249,9 @@ def _draw_strategy(figure: "Figure", result: Data) -> None:
     for work in best["works"]:
         year = work["year"]
         axes.axvline(year, color=charts.GREEN, linewidth=0.8)
-        if len(best["works"]) <= _MOST_WORKS_NAMED and year - named_at > horizon / 45:
-            label, named_at = f"{shorten(work['option'], 20)}, year {year}", year
-            style: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "top", "fontsize": 8, "in_layout": False}
+        if len(best["works"]) <= _MOST_WORKS_NAMED and year - named_at > horizon / 40:
+            label, named_at = f"{charts.short_name(work['option'], 20)}, year {year}", year
+            style: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "top", "in_layout": False}
             axes.text(year, 0.99, label, transform=axes.get_xaxis_transform(), **style)
     if years := [work["year"] for work in best["works"]]:
         betas = charts.gaps(best["beta"][year] for year in years)

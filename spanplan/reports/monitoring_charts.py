@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from spanplan.reports import charts
 from spanplan.reports.blocks import Chart, Data
-from spanplan.reports.rounding import count, probability, shorten
+from spanplan.reports.rounding import count, probability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,9 +22,9 @@ def over_time(result: Data) -> Chart:
 
     def draw(figure: "Figure") -> None:
         axes = charts.plot_area(figure, "Years from now", "Failure probability")
-        interval = system.get("pf_extreme_interval")
+        interval = system.get("pf_extreme_interval") or {"lower": [], "upper": []}
         # The lower end may be 0 or nearly, and would squeeze the rest if it set the scale.
-        floor = charts.probability_scale(axes, [*pfs, threshold or 0, *(interval["upper"] if interval else [])])
+        floor = charts.probability_scale(axes, [*pfs, threshold or 0, *interval["upper"]], others=interval["lower"])
         entries: list[tuple[Any, str]] = [
             (_by_year(axes, result["years"], charts.at_least(floor, system[name]), place), name)
             for place, name in enumerate(("pf", "pf_extreme"))
@@ -35,6 +35,9 @@ def over_time(result: Data) -> Chart:
                 years, lower, upper = zip(*sorted(zip(result["years"], *ends, strict=True)), strict=True)
                 band = axes.fill_between(years, lower, upper, color=charts.ORANGE, alpha=alpha, linewidth=0)
                 entries.append((band, f"Its {share} interval"))
+        if cut := [year for year, end in zip(result["years"], interval["lower"], strict=False) if end < floor]:
+            arrows = axes.plot(cut, [floor] * len(cut), "v", color=charts.ORANGE, mec=charts.INK, ms=7, clip_on=False)
+            entries.append((arrows[0], "It goes on below the axis"))
         if threshold:
             line = axes.axhline(threshold, color=charts.RED, linestyle=":", linewidth=1.4)
             entries.append((line, f"Admissible, {probability(threshold)}"))
@@ -75,7 +78,7 @@ def probability_plots(ranked: dict[str, Data]) -> Chart:
             plot, family = each["fit"]["plot"], each["fit"]["distribution"]
             axes = figure.add_subplot(rows, columns, place + 1)
             charts.labelled(axes, f"Fitted {family} quantile", "" if place % columns else "Measured peak")
-            axes.set_title(f"{shorten(name, 28)}: {count(each['peaks'], 'peak')}")
+            axes.set_title(f"{charts.short_name(name, 28)}: {count(each['peaks'], 'peak')}")
             axes.locator_params(nbins=5)
             low = each["fit"].get("censored_below", 0) / (each["peaks"] + 1)
             points = zip(plot["probability"], plot["fitted"], plot["observed"], strict=True)

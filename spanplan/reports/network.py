@@ -15,7 +15,6 @@ from spanplan.reports.rounding import (
     percent,
     probability,
     quoted,
-    shorten,
 )
 
 _MOST_BUDGETS_IN_DETAIL = 6
@@ -121,7 +120,7 @@ def _with_names(result: Data, table: Table) -> Table:
     names, at = roads.names(result), table.columns.index("Bridge")
     if not any(row[at] in names for row in table.rows):
         return table
-    rows = [[*row[: at + 1], shorten(names.get(row[at], ""), 48), *row[at + 1 :]] for row in table.rows]
+    rows = [[*row[: at + 1], names.get(row[at], ""), *row[at + 1 :]] for row in table.rows]
     return replace(table, columns=[*table.columns[: at + 1], "Name", *table.columns[at + 1 :]], rows=rows)
 
 

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from math import hypot, nan
+from math import nan
 from typing import TYPE_CHECKING, Any
 
 from spanplan.core.schema import pf_of
 from spanplan.reports import charts
 from spanplan.reports.blocks import Chart, Data
-from spanplan.reports.rounding import money, probability, shorten
+from spanplan.reports.map_names import write_names
+from spanplan.reports.rounding import money, probability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ Positions = dict[str, Point]
 Entries = list[tuple[Any, str]]
 Layers = list[tuple[str, list[Point], dict[str, Any]]]
 
-_MOST_NAMES = 25
+_FEWEST_NAMES, _MOST_NAMES = 6, 25
 _MOST_ARROWS = 100
 
 
@@ -27,12 +28,15 @@ def against_budget(result: Data, aim: str) -> Chart:
     by_capacity = result["objective"] == "capacity"
     field, error = ("expected_capacity", "capacity_std_error") if by_capacity else ("pf", "std_error")
     curve, allocations, baseline = result["budget_curve"], result["allocations"], result["baseline"]
+    outcomes = [*allocations, baseline]
+    errors = [each[error] or 0 for each in allocations]
+    has_whiskers = charts.whiskers_show([each[field] for each in outcomes], [*errors, 0], not by_capacity)
 
     def draw(figure: "Figure") -> None:
         axes = charts.plot_area(figure, "Budget", "Expected capacity" if by_capacity else "Failure probability")
         floor = 0.0
         if not by_capacity:
-            floor = charts.probability_scale(axes, [each["pf"] for each in [*curve, *allocations, baseline]])
+            floor = charts.probability_scale(axes, [each["pf"] for each in [*curve, *outcomes]])
 
         def heights(points: Iterable[Data]) -> list[float]:
             return charts.at_least(floor, (each[field] for each in points))
@@ -44,8 +48,10 @@ def against_budget(result: Data, aim: str) -> Chart:
             line = axes.step(costs, heights([*curve, curve[-1]]), where="post", color=charts.BLUE)[0]
             is_exact = all(each["proven"] for each in curve)
             entries.append((line, "The best at each cost" if is_exact else "The best found at each cost"))
-        errors = [2 * (each[error] or 0) for each in allocations]
-        marks = axes.errorbar(budgets, heights(allocations), errors, fmt="o", color=charts.RED, ms=7, zorder=4)
+        reach = [2 * each for each in errors] if has_whiskers else None
+        marks = axes.errorbar(
+            budgets, heights(allocations), reach, fmt="o", color=charts.RED, ms=7, capsize=5, zorder=4
+        )
         start = axes.plot(baseline["cost"], heights([baseline]), "s", color=charts.INK, fillstyle="none", ms=10)[0]
         axes.locator_params(axis="x", nbins=7)
         if not any(budgets):
@@ -53,7 +59,8 @@ def against_budget(result: Data, aim: str) -> Chart:
         charts.legend(figure, [*entries, (marks[0], "The budgets asked for"), (start, "Baseline")])
 
     zero = "" if by_capacity else charts.zero_note(each["pf"] for each in allocations)
-    return Chart(f"{'Capacity' if by_capacity else 'Risk'} against budget", draw, f"This is {aim}. {zero}")
+    note = f"This is {aim}. {charts.whisker_note(has_whiskers, errors)} {zero}"
+    return Chart(f"{'Capacity' if by_capacity else 'Risk'} against budget", draw, note)
 
 
 def over_time(given: Data, result: Data, allocations: list[Data]) -> Chart:
@@ -119,7 +126,7 @@ def road_map(result: Data, allocation: Data, positions: Callable[[], Positions])
         treated = set(allocation["treated"])
         names = [(name, nodes[name], True) for name in _ends(network) if name in nodes]
         ranked = sorted(result["importance"], key=lambda name: name not in treated)
-        wanted = ranked if len(ranked) <= _MOST_NAMES else ranked[: min(len(treated), _MOST_NAMES)]
+        wanted = ranked if len(ranked) <= _MOST_NAMES else ranked[: min(max(len(treated), _FEWEST_NAMES), _MOST_NAMES)]
         names += [(name, sites[name][0], name in treated) for name in wanted if name in sites]
         marked = [point for name in treated for point in sites.get(name, ())]
         write_names(
@@ -187,33 +194,3 @@ def place_marks(network: Data, nodes: Positions) -> Layers:
         ("Start", sources, {"marker": "s", "color": charts.GREEN, "ms": 11}),
         ("Destination", destinations, {"marker": "*", "color": charts.ORANGE, "mec": charts.INK, "ms": 17, "mew": 0.6}),
     ]
-
-
-def write_names(
-    figure: "Figure", axes: "Axes", names: list[tuple[tuple[str, Point], bool]], marked: list[Point]
-) -> None:
-    """Puts each name on the first free side of its point."""
-    figure.draw_without_rendering()
-    width, height = 72 * figure.get_size_inches()
-
-    def on_page(point: Point) -> Point:
-        x, y = axes.transData.transform(point) * 72 / figure.dpi
-        return x, y
-
-    # Boxes are (middle x, middle y, half width, half height), in points.
-    taken = [(*on_page(point), 4.0, 4.0) for point in [*marked, *(point for (_, point), _ in names)]]
-    for (name, point), bold in names:
-        text = shorten(name, 22)
-        (x, y), half = on_page(point), 2.9 * len(text)
-        for across, up in ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)):
-            reach = 7 / hypot(across, up)
-            dx, dy = across * (half + reach), up * (5 + reach)
-            is_free = all(abs(x + dx - bx) > half + bw or abs(y + dy - by) > 5 + bh for bx, by, bw, bh in taken)
-            if is_free and half <= x + dx <= width - half and y + dy <= height - 5:
-                taken.append((x + dx, y + dy, half, 5))
-                backing = {"boxstyle": "square,pad=0.1", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
-                style: dict[str, Any] = {"weight": "bold" if bold else "normal", "bbox": backing, "in_layout": False}
-                axes.annotate(
-                    text, point, (dx, dy), textcoords="offset points", ha="center", va="center", size=8, **style
-                )
-                break

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from spanplan.reports import charts
 from spanplan.reports.blocks import Chart, Data
 from spanplan.reports.plan_steps import cost_of, steps_of
-from spanplan.reports.rounding import chance, shorten
+from spanplan.reports.rounding import chance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +22,8 @@ def success_chart(result: Data) -> Chart:
     if steps and steps[-1]["p_broken"]:
         note += " The band along the top is the chance of having broken the structure under test."
     draw = partial(_draw_success, optimal=result["optimal"], steps=steps)
-    return Chart("Chance of being done against the money spent", draw, note, 3.6)
+    labels = len(steps) + sum(bool(step["on_break"] and step["on_break"]["probability"]) for step in steps)
+    return Chart("Chance of being done against the money spent", draw, note, max(3.6, 1.2 + 0.17 * labels))
 
 
 def _draw_success(figure: "Figure", optimal: Data, steps: list[Data]) -> None:
@@ -37,7 +38,7 @@ def _draw_success(figure: "Figure", optimal: Data, steps: list[Data]) -> None:
     entries: list[tuple[Any, str]] = [(axes.step(spent, done_by, where="post", color=charts.BLUE)[0], "The plan")]
     axes.plot(costs[1:], done[1:], "o", color=charts.BLUE)
     labels = [
-        (f"{at}. {shorten(step['action'], 24)}: {chance(step['p_cumulative'])}", costs[at], done[at])
+        (f"{at}. {charts.short_name(step['action'], 24)}: {chance(step['p_cumulative'])}", costs[at], done[at])
         for at, step in enumerate(steps, 1)
     ]
     if breaking:
@@ -48,7 +49,7 @@ def _draw_success(figure: "Figure", optimal: Data, steps: list[Data]) -> None:
         share = step["p_reach"] * step["on_break"]["probability"]
         height = 1 - step["p_broken"] + share / 2
         axes.plot(cost, height, "X", color=charts.ORANGE, markeredgecolor=charts.INK, markeredgewidth=0.5)
-        replacement = shorten(step["on_break"]["replacement"] or "replace", 14)
+        replacement = charts.short_name(step["on_break"]["replacement"] or "replace", 18)
         labels.append((f"Broken at {steps.index(step) + 1} → {replacement}: {chance(share)}", cost, height))
     mean = axes.axvline(optimal["expected_cost"], color=charts.GREEN, linestyle="--", linewidth=1.3)
     entries.append((mean, f"Expected cost, {cost_of(optimal)}"))
@@ -76,6 +77,5 @@ def _draw_labels(axes: "Axes", labels: list[_Label], left: float) -> None:
             (left, min(heights[at], 1 - gap * (len(labels) - 1 - at))),
             va="center",
             zorder=1,
-            fontsize=9 if len(labels) <= 14 else 7.5,
             arrowprops={"arrowstyle": "-", "color": charts.PALE, "linewidth": 0.7, "relpos": (0, 0.5), "shrinkB": 4},
         )

@@ -151,7 +151,7 @@ def inventory_blocks(given: Data, summary: InventorySummary | Data) -> list[Bloc
         [
             f"{_file_of(each)}, line {each.line}" if several_files else f"line {each.line}",
             shorten(each.id or ""),
-            shorten(each.reason, 300),
+            shorten(each.reason),
         ]
         for each in problems
     ]
@@ -160,7 +160,7 @@ def inventory_blocks(given: Data, summary: InventorySummary | Data) -> list[Bloc
     left_out = f"Rows left out: {len(problems):,}." if problems else "No row was left out."
     opening = "It has"
     if read := inventory.bridges_read:
-        opening = f"Of its {read:,} bridges, the condition “{shorten(str(given['where']), 300)}” picks"
+        opening = f"Of its {read:,} bridges, the condition “{shorten(str(given['where']))}” picks"
     aged = (
         f"These are the ratings as recorded. Year 0 is {given['as_of']}, and each is aged to it."
         if given.get("as_of")

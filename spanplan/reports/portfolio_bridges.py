@@ -3,7 +3,7 @@
 from spanplan.core.portfolio.result import BridgeOutlook, PortfolioResult, ProgrammeWork, Status
 from spanplan.reports.blocks import Block, Data, Register, Table
 from spanplan.reports.portfolio_terms import bridge_name, first_works, year_name, year_number
-from spanplan.reports.rounding import MoneyScale, chance, number, percent, shorten
+from spanplan.reports.rounding import MoneyScale, chance, number, percent
 from spanplan.reports.scales import rating_label
 
 _MOST_WAITING = 10
@@ -11,8 +11,9 @@ _MOST_LINES = 10_000  # about 3 MB of the page
 _IDS_IN_A_LINE = 20
 _WHOLE = MoneyScale()
 _LIKELY = (
-    "The likeliest next work, with its chance, comes from simulated futures that choose each year's works afresh. It "
-    "is no part of the fixed list, even if its year is."
+    "The likeliest next work comes from simulated futures that choose each year's works afresh. Its chance is the "
+    "share of them in which it is the bridge's next work, in any year. It is no part of the fixed list, even if its "
+    "year is."
 )
 _MEANINGS: dict[Status, str] = {
     "funded": "Its work starts this year",
@@ -78,7 +79,7 @@ def _poor_and_unlisted(given: Data, result: PortfolioResult) -> Table:
 def _likely_work(result: PortfolioResult, bridge: BridgeOutlook) -> str:
     if bridge.work is None or bridge.year is None:
         return ""
-    return f"{bridge.work} ({chance(bridge.work_chance)}), about {year_name(result, bridge.year)}"
+    return f"{bridge.work} ({chance(bridge.work_chance)} chance), about {year_name(result, bridge.year)}"
 
 
 def _lines(result: PortfolioResult, names: list[str], works: dict[str, ProgrammeWork]) -> Register:
@@ -112,7 +113,7 @@ def _lines(result: PortfolioResult, names: list[str], works: dict[str, Programme
 def _line(result: PortfolioResult, name: str, listed: ProgrammeWork | None) -> list[str]:
     bridge = result.bridges[name]
     why = bridge.why
-    line = [name, shorten(bridge.name or "", 80), bridge.condition, _status(bridge)]
+    line = [name, bridge.name or "", bridge.condition, _status(bridge)]
     if listed:
         line += [listed.work, str(year_number(result, listed.year)), _WHOLE.cell(listed.cost)]
         reason = listed.reason

@@ -18,7 +18,7 @@ from spanplan.reports.portfolio_terms import (
     year_name,
     year_number,
 )
-from spanplan.reports.rounding import MoneyScale, percent, shorten
+from spanplan.reports.rounding import MoneyScale, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +75,7 @@ def targets(result: PortfolioResult) -> Chart:
             share = axes.plot(years, target.shares, color=charts.BLUE, linewidth=2.2)[0]
             held = years[target.from_year :]
             limit = axes.plot(held, [target.limit] * len(held), "|--", color=charts.RED, linewidth=1.2, zorder=3)[0]
-            axes.set_title(f"{shorten(target.id, 36)}: {'met' if target.met else 'not met'}")
+            axes.set_title(f"{charts.short_name(target.id, 36)}: {'met' if target.met else 'not met'}")
             axes.set_ylim(0, 1.1 * max(*target.shares, target.limit, 0.01))
             _of_shares(axes)
         charts.legend(figure, [(share, "Expected share"), (limit, "The limit, in the years when it holds")])
@@ -87,7 +87,7 @@ def funds(result: PortfolioResult, scale: MoneyScale) -> Chart:
     def draw(figure: "Figure") -> None:
         years, entries = _years(result)[:-1], {}
         for fund, panel in zip(result.funds, _panels(figure, len(result.funds)), strict=True):
-            axes = _over_years(result, panel, shorten(scale.heading("Sum"), 30), ticks=5)
+            axes = _over_years(result, panel, charts.short_name(scale.heading("Sum"), 30), ticks=5)
             parts = [("Spent", fund.spent, charts.BLUE), ("Unspent", fund.unspent, charts.ORANGE)]
             if any(fund.carried):
                 parts.append(("Carried forward", fund.carried, charts.PALE))
@@ -98,7 +98,7 @@ def funds(result: PortfolioResult, scale: MoneyScale) -> Chart:
                 bottoms = [bottom + height for bottom, height in zip(bottoms, heights, strict=True)]
             listed = [each / scale.size for each in fund.programmed[: result.programme_years]]
             marks = axes.plot(years[: len(listed)], listed, "D", color="white", mec=charts.INK, clip_on=False)[0]
-            axes.set(title=shorten(fund.id, 44), ylim=(0, 1.08 * max(*bottoms, *listed) or 1))
+            axes.set(title=charts.short_name(fund.id, 44), ylim=(0, 1.08 * max(*bottoms, *listed) or 1))
             axes.grid(False, axis="x")
         charts.legend(figure, [*((bar, name) for name, bar in entries.items()), (marks, "In the fixed list")])
 

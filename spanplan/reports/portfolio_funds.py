@@ -50,7 +50,7 @@ def _reasons(given: Data, result: PortfolioResult) -> list[str]:
 def _rules(fund: Data) -> str:
     rules = [listing(fund["works"]) if fund.get("works") else "any work"]
     if fund.get("when", 1) != 1:
-        rules.append(f"where {shorten(str(fund['when']), 120)}")
+        rules.append(f"where {shorten(str(fund['when']))}")
     if fund.get("carry_forward"):
         rules.append("carried forward")
     return "; ".join(rules)

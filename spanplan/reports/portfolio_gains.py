@@ -21,6 +21,11 @@ _FAIR_WEIGHT = 0.1  # where the request gives none
 
 
 def gains(result: PortfolioResult) -> str:
+    if _has_no_money(result):
+        text = "With no money to spend, the programme is the same as doing nothing up to the horizon."
+        if is_for_condition(result):
+            return text
+        return f"{text} The expected cost is {amount(*_our_value(result))}."
     comparison = _in_condition(result) if is_for_condition(result) else _in_money(result)
     return f"{comparison} {_gap(result)}"
 
@@ -76,7 +81,14 @@ def _saving_over_nothing(result: PortfolioResult, objective: ObjectiveFigures) -
     return _without_noise(result, objective.do_nothing - objective.value, objective.std_error)
 
 
+def _has_no_money(result: PortfolioResult) -> bool:
+    return not any(year.budget or year.spending for year in result.years)
+
+
 def _without_noise(result: PortfolioResult, saving: float, error: float) -> tuple[float, float]:
+    """With no money all policies are one, though an earlier release's sums for them may differ a little."""
+    if _has_no_money(result):
+        return 0, 0
     noise = _ROUNDING * abs(_our_value(result)[0])
     return saving if abs(saving) > noise else 0, error if error > noise else 0
 

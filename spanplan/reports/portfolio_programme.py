@@ -15,7 +15,7 @@ from spanplan.reports.portfolio_terms import (
     year_number,
     years_name,
 )
-from spanplan.reports.rounding import MoneyScale, amount, count, listing, money, number, percent, shorten
+from spanplan.reports.rounding import MoneyScale, amount, count, listing, money, number, percent
 
 _LARGEST_WORKS = 8
 _MOST_WORKS = 300  # of one year
@@ -176,5 +176,5 @@ def _list(given: Data, result: PortfolioResult, year: int, works: list[Programme
 
 def _payers(work: ProgrammeWork) -> str:
     if len(work.funds) == 1:
-        return shorten(next(iter(work.funds)))
-    return listing([f"{shorten(fund)} {money(part)}" for fund, part in work.funds.items()], most=12)
+        return next(iter(work.funds))
+    return listing([f"{fund} {money(part)}" for fund, part in work.funds.items()], most=12)

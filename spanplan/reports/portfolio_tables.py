@@ -2,7 +2,14 @@
 
 from spanplan.core.portfolio.result import Alternative, BridgeOutlook, PortfolioResult, ProgrammeWork
 from spanplan.reports.blocks import Data
-from spanplan.reports.portfolio_terms import calendar_year, first_works, listed_inspections, listed_works, works_now
+from spanplan.reports.portfolio_terms import (
+    calendar_year,
+    first_works,
+    listed_inspections,
+    listed_works,
+    works_now,
+    year_name,
+)
 
 
 def records(result: PortfolioResult) -> dict[str, list[Data]]:
@@ -19,9 +26,10 @@ def records(result: PortfolioResult) -> dict[str, list[Data]]:
         "inspections": _inspections(result),
         "tests": [
             _of_a_bridge(result, test.bridge, test.model_dump() | {"calendar_year": calendar_year(result, test.year)})
+            | {"chance_of": "The test's best outcome"}
             for test in tests
         ],
-        "bridges": bridge_records(result),
+        "bridges": [row | {"chance_of": _chance_of(result, row["bridge"])} for row in bridge_records(result)],
         "years": [year.model_dump() for year in result.years],
         "policies": _policies(result, others),
         "policy_years": [{"policy": name} | year.model_dump() for name in others for year in others[name].years],
@@ -66,6 +74,14 @@ def bridge_records(result: PortfolioResult) -> list[Data]:
             row |= {"next_inspection_year": inspection.year, "next_inspection_due": inspection.due}
         rows.append(row)
     return rows
+
+
+def _chance_of(result: PortfolioResult, name: str) -> str:
+    """What the columns `chance` and `work_chance` of a bridge are the chances of."""
+    bridge = result.bridges[name]
+    if bridge.work is None or bridge.year is None:
+        return "No work up to the horizon"
+    return f"Its next work being '{bridge.work}' in {year_name(result, bridge.year)}; work_chance is for any year"
 
 
 def _particulars(bridge: BridgeOutlook) -> Data:
@@ -119,6 +135,7 @@ def _targets(result: PortfolioResult) -> list[Data]:
             "chance": target.chances[year],
             "met": target.met,
             "reason": target.reason,
+            "chance_of": "The real share being within the limit in this year",
         }
         for target in result.targets
         for year, share in enumerate(target.shares)

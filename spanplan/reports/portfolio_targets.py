@@ -4,7 +4,7 @@ from spanplan.core.portfolio.result import PortfolioResult, TargetFigures
 from spanplan.reports import portfolio_charts
 from spanplan.reports.blocks import Block, Table, spread_over
 from spanplan.reports.portfolio_terms import MOST_YEARS, year_name, year_number
-from spanplan.reports.rounding import chance, number, percent, quoted, shorten
+from spanplan.reports.rounding import chance, number, percent, quoted
 
 _SIDE_BY_SIDE = 3  # targets in a table by year
 
@@ -63,6 +63,7 @@ def _summary(result: PortfolioResult) -> Table:
     note = (
         "A target is met if the expected share complies in each of its years. The real share scatters about that, so "
         "a target that is only just met holds in about half of the futures. For a safer margin, ask for a stricter one."
+        " The lowest chance is the share of futures that comply, in the year when fewest do."
     )
     missed = [at for at, target in enumerate(result.targets) if not target.met]
     return Table("The targets", columns, rows, note, missed)
@@ -71,11 +72,14 @@ def _summary(result: PortfolioResult) -> Table:
 def _by_year(result: PortfolioResult, targets: list[TargetFigures]) -> Table:
     columns, rows = ["Year"], []
     for target in targets:
-        columns += [f"{shorten(target.id, 24)}: {target.condition} share", "Chance of complying"]
+        columns += [f"{target.id}: {target.condition} share", "Chance of complying"]
     for year in spread_over(range(len(result.years)), MOST_YEARS):
         row = [str(year_number(result, year))]
         for target in targets:
             row.append(percent(target.shares[year], target.std_errors[year]))
             row.append(chance(target.chances[year]) if year >= target.from_year else "")
         rows.append(row)
-    return Table("The targets by year", columns, rows, csv="targets")
+    note = (
+        "The chance of complying is the share of the simulated futures in which that year's share is within the limit."
+    )
+    return Table("The targets by year", columns, rows, note, csv="targets")

@@ -4,7 +4,7 @@ from statistics import fmean
 
 from spanplan.core.portfolio.items import INSPECTION
 from spanplan.core.portfolio.result import Alternative, FundedWork, PolicyYear, PortfolioResult, ProgrammeWork
-from spanplan.reports.rounding import percent, shorten
+from spanplan.reports.rounding import percent, with_name
 
 OURS = "This programme"
 MOST_YEARS = 21
@@ -89,8 +89,7 @@ def years_name(result: PortfolioResult, first: int, last: int) -> str:
 
 
 def bridge_name(result: PortfolioResult, bridge: str) -> str:
-    name = result.bridges[bridge].name
-    return f"{bridge}: {shorten(name, 50)}" if name else bridge
+    return with_name(bridge, result.bridges[bridge].name)
 
 
 def poor_share(year: PolicyYear) -> str:

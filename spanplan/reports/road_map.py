@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from spanplan.reports import charts
 from spanplan.reports.blocks import Chart, Data
 from spanplan.reports.bridge_map import Point, dots, position, thinned
-from spanplan.reports.network_charts import Entries, place_marks, write_names
+from spanplan.reports.map_names import write_names
+from spanplan.reports.network_charts import Entries, place_marks
 from spanplan.reports.rounding import number
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ _FINEST_GRID = 500  # cells along the longer side, each about a point on the pag
 _COARSEST_GRID_OF_MINOR_ROADS = 250
 _MOST_POINTS, _MOST_POINTS_IN_BRIEF = 16_000, 4_000  # of the roads of one map, at about 15 bytes each
 _MOST_MARKS = 150  # of one shape
-_MOST_NAMES = 12
+_MOST_NAMES, _MOST_NAMES_ON_THE_WHOLE = 12, 6
 _TELLING_CRITICALITY = 0.01
 _DOUBTS: dict[str, dict[str, Any]] = {
     "doubtful": {"marker": "^", "color": "#f0e442", "mec": charts.INK, "mew": 0.7, "ms": 7},
@@ -83,9 +84,11 @@ def whole_map(result: Data) -> Chart:
         closed = [_point(each) for each in roads.get("closed", ())]
         entries += _draw_marks(axes, frame, closed, "Closed", marker="s", color=charts.RED, mfc="white", ms=6)
         entries += _draw_doubts(axes, frame, roads)
-        _finish(figure, axes, frame, result, entries, {})
+        sites = {each["id"]: _point(each) for each in roads["bridges"]}
+        critical = [name for name in result["importance"] if name in sites][:_MOST_NAMES_ON_THE_WHOLE]
+        _finish(figure, axes, frame, result, entries, {name: sites[name] for name in critical})
 
-    note = "North is up, and main roads are heavier."
+    note = "North is up, and main roads are heavier. The most critical bridges are named where there is room."
     if any(match["status"] in _DOUBTS for match in roads["matches"]):
         note += " A doubtful or unmatched bridge is marked where the inventory puts it."
     return Chart("The whole map", draw, note)
@@ -110,7 +113,7 @@ def chosen_bridges(result: Data, allocation: Data, is_first: bool) -> Chart:
         above = [sites[each["bridge"]] for each in allocation["violations"] if each["bridge"] in sites]
         entries += _draw_marks(axes, frame, above, "Above threshold", marker="o", color=charts.RED, mfc="none", ms=8)
         entries += _draw_doubts(axes, frame, roads)
-        named = [name for name in ranked if name in treated] or telling
+        named = [name for name in ranked if name in treated] or telling or ranked
         _finish(figure, axes, frame, result, entries, {name: sites[name] for name in named[:_MOST_NAMES]})
 
     return Chart("The chosen bridges", draw, "The part of the map that holds the places and the bridges that matter.")
@@ -160,7 +163,7 @@ def _draw_roads(figure: "Figure", roads: Data, frame: _Frame, most: int) -> "Axe
         if path:
             axes.plot(*zip(*path, strict=True), color=colour, linewidth=width, solid_capstyle="round", zorder=0.5)
     words = [*([] if is_whole else ["Main roads only."]), *filter(None, [roads["credit"]])]
-    axes.annotate(" ".join(words), (1, 0), (0, -3), "axes fraction", "offset points", ha="right", va="top", size=7.5)
+    axes.annotate(" ".join(words), (1, 0), (0, -3), "axes fraction", "offset points", ha="right", va="top")
     _draw_scale(axes, frame)
     return axes
 
@@ -192,7 +195,7 @@ def _draw_scale(axes: "Axes", frame: _Frame) -> None:
     end = (length / frame.width, 0)
     under: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
     text = f"{number(length)} km" if length >= 1 else f"{number(1000 * length)} m"
-    axes.annotate(text, end, (4, -3), va="top", size=7.5, **under)
+    axes.annotate(text, end, (4, -3), va="top", **under)
     y = -0.1 * frame.width / (7.4 * frame.height)  # a tenth of an inch
     bar: dict[str, Any] = {"color": charts.INK, "linewidth": 1.2, "marker": "|", "clip_on": False, "in_layout": False}
     axes.plot([0, end[0]], [y, y], transform=axes.transAxes, **bar)

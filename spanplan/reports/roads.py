@@ -4,7 +4,7 @@ from collections import Counter
 
 from spanplan.reports.blocks import Block, Data, Section, Table, without
 from spanplan.reports.road_map import is_only_way, whole_map
-from spanplan.reports.rounding import ABSENT, count, listing, quoted, shorten
+from spanplan.reports.rounding import ABSENT, count, listing, quoted, with_name
 
 _NO_DETOUR_KM = 199  # as the National Bridge Inventory writes it
 _STATUSES = ("doubtful", "unmatched", "overruled", "matched")
@@ -111,7 +111,7 @@ def _match_table(result: Data) -> Table:
     matches = _doubts_first(result)
     rows = [
         [
-            ": ".join(filter(None, [match["id"], shorten(match["name"] or "", 48)])),
+            with_name(match["id"], match["name"]),
             match["status"],
             match["road"] or " ".join(match["ways"][:2]),
             ABSENT if match["distance_m"] is None else f"{match['distance_m']:,.0f}",
@@ -135,7 +135,7 @@ def _match_table(result: Data) -> Table:
 def _closed_table(result: Data) -> Table:
     called = names(result)
     rows = [
-        [each["id"], shorten(called.get(each["id"], ""), 60), _CLOSED_BY[each["closed_by"]]]
+        [each["id"], called.get(each["id"], ""), _CLOSED_BY[each["closed_by"]]]
         for each in result["roads"].get("closed", ())
     ]
     note = "A closed bridge is no route and no detour. The GeoJSON file has them all."
@@ -147,7 +147,7 @@ def _detour_table(result: Data) -> Table:
     rows = [
         [
             each["id"],
-            shorten(called.get(each["id"], ""), 60),
+            called.get(each["id"], ""),
             ABSENT if each["only_way"] else f"{each['detour_km']:,.2f}",
             _REMARKS[each["only_way"], each["at_edge"]],
         ]

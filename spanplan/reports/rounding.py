@@ -5,13 +5,16 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from math import ulp
 from statistics import NormalDist
+from typing import Any
 
 ABSENT = "\N{EN DASH}"
 DOWN, NEAREST, UP = ROUND_FLOOR, ROUND_HALF_EVEN, ROUND_CEILING
 
 # The least power of ten that is written out. Probabilities are compared down a column, which is easier by exponent.
 _LEAST_PLAIN, _LEAST_PLAIN_PF = -4, -2
+_NOISE = 8  # units in a float's last place
 _CURRENCY: ContextVar[str] = ContextVar("currency", default="")
 _WIDE = Context(prec=700)  # holds any float, whatever context the caller has set
 
@@ -160,10 +163,18 @@ def count(how_many: int, noun: str, plural: str = "") -> str:
     return f"{how_many:,} {noun if how_many == 1 else plural or noun + 's'}"
 
 
-def shorten(text: str, most: int = 40) -> str:
-    """Cuts from the middle, since names often differ only at the end."""
+def tidy(value: Any) -> Any:
+    """1467416.0000000002 as 1467416.0: a float without the noise of its last bits. A chance below 1 stays so."""
+    if not isinstance(value, float):
+        return value
+    short = float(f"{value:.11g}")
+    return short if abs(short - value) <= _NOISE * ulp(value) and not value < short == 1 else value
+
+
+def shorten(text: str, most: int = 300) -> str:
+    """Cuts a formula or a long list at its end. A name is never cut, except on a chart by `charts.short_name`."""
     text = " ".join(text.split())
-    return text if len(text) <= most else f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
+    return text if len(text) <= most else f"{text[: most - 1].rstrip()}…"
 
 
 def listing(items: Sequence[str], most: int = 5) -> str:
@@ -174,6 +185,11 @@ def listing(items: Sequence[str], most: int = 5) -> str:
 
 def quoted(name: str) -> str:
     return f"'{name}'"
+
+
+def with_name(bridge: str, name: str | None) -> str:
+    """A bridge's id, followed by its whole name if it has one."""
+    return f"{bridge}: {name}" if name else bridge
 
 
 def _magnitude(value: float) -> int:

@@ -25,7 +25,7 @@ _STYLE: dict[str, Any] = {
     "figure.constrained_layout.h_pad": 0.09,
     "figure.constrained_layout.w_pad": 0.1,
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
-    "font.size": 9,
+    "font.size": 9,  # of all text: report.css keeps a chart wide enough to read this size
     "grid.color": "#e4e8ec",
     "legend.frameon": False,
     "lines.linewidth": 1.7,

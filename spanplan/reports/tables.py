@@ -10,6 +10,7 @@ from unicodedata import category, normalize
 from spanplan.core.errors import InvalidRequest, suggest
 from spanplan.reports import contents
 from spanplan.reports.blocks import Data
+from spanplan.reports.rounding import tidy
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")
 # Where the list separator is a semicolon, a spreadsheet splits a comma-separated line there, quoted or not.
@@ -58,7 +59,7 @@ def flattened(record: Data, prefix: str = "") -> Iterator[tuple[str, Any]]:
         if isinstance(value, dict):
             yield from flattened(value, f"{prefix}{name}.")
         else:
-            yield prefix + name, " | ".join(map(str, value)) if isinstance(value, list) else value
+            yield prefix + name, " | ".join(map(str, map(tidy, value))) if isinstance(value, list) else tidy(value)
 
 
 def _cell(value: Any) -> Any:

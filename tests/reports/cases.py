@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import warnings
 from html.parser import HTMLParser
 from pathlib import Path
@@ -243,7 +244,7 @@ class Page(HTMLParser):
         super().__init__()
         self.tags, self.attributes, self.words, self.chart_words = set(), [], [], []
         self._tag = ""
-        self.feed(html)
+        self.feed(re.sub(r'<span class="whole">([^<]*)</span>', r"\1", html))
 
     def handle_starttag(self, tag, attrs):
         self._tag = tag

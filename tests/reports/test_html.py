@@ -25,7 +25,12 @@ SHOWS = {
     "inspection-plan": ["Inspect by 'ultrasound' now.", "What each finding changes", "Where the money goes"],
     "next-runs": ["It has not settled", "Inputs for the solver", "What the runs leave unknown"],
     "deck-slab": ["the solver's runs put pf between", "after 'overlay'", "Cross-validation of 'capacity'"],
-    "no money": ["fund no works from a budget of 0", "no coordinates", "Works (default, to be replaced)"],
+    "no money": [
+        "fund no works from a budget of 0",
+        "the same as doing nothing",
+        "no coordinates",
+        "Works (default, to be replaced)",
+    ],
     "promised": ["of a budget of 2,000,000,000", "Promised.", "No row was left out."],
     "agency": ["The programme for 2030 to 2033", "NHS poor", "paid over 2 years", "year 0 is 2030"],
     "inspected": ["The tests worth making", "The inspection schedule", "With the chance 0.7, posted: 0"],
@@ -83,7 +88,10 @@ def test_a_report_shows_its_answer_and_record_and_stands_alone(name):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_callers_names_stay_text_in_the_page_and_its_charts(kind):
     name = '_$\\x$<a>"&橋'
-    page = Page(render_report(*job_with_names(kind, name)))
+    request, result = job_with_names(kind, name)
+    if kind == "portfolio":  # its map gives a bridge's name before its id
+        result["bridges"] = {key: each | {"name": name} for key, each in result["bridges"].items()}
+    page = Page(render_report(request, result))
     assert "a" not in page.tags
     assert any(name in words for words in page.words[3:])
     assert kind in NAMELESS_CHARTS or any(name in words for words in page.chart_words)

@@ -62,7 +62,7 @@ def _works(title: str, changes: Sequence[WorkChange]) -> Table:
     rows = [
         [
             each.bridge,
-            shorten(each.name or "", 30),
+            each.name or "",
             each.work,
             *(_year(line) if line else ABSENT for line in (each.a, each.b)),
             *(number(line.cost) if line else ABSENT for line in (each.a, each.b)),

@@ -8,8 +8,9 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
 
 from spanplan.core.accounts import FileAccount
-from spanplan.core.errors import InvalidRequest, Location, Problem, suggest
+from spanplan.core.errors import InvalidRequest, Location, Problem
 from spanplan.core.figures import Figures as Figures
+from spanplan.core.synonyms import suggest_field
 from spanplan.core.version import VERSION
 
 
@@ -59,7 +60,7 @@ class Model(BaseModel):
             return data
         known = [field.alias or name for name, field in cls.model_fields.items()]
         if unknown := [str(key) for key in data if key not in known][:10]:
-            raise InvalidRequest.of([Problem((key,), f"Unknown field. {suggest(key, known)}") for key in unknown])
+            raise InvalidRequest.of([Problem((key,), f"Unknown field. {suggest_field(key, known)}") for key in unknown])
         return data
 
 

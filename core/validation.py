@@ -7,6 +7,7 @@ from pydantic_core import ErrorDetails
 
 from spanplan.core.errors import InvalidRequest, Location, Problem, suggest
 from spanplan.core.limits import Limits
+from spanplan.core.number_slips import number_cure
 from spanplan.core.schema import ID_PATTERN
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -50,8 +51,15 @@ def _problems(errors: list[ErrorDetails], data: Any) -> list[Problem]:
     for location, (types, given) in expected.items():
         deeper = (other for other in expected if other != location)
         if not any(other[: len(location)] == location for other in (*specific, *deeper)):
-            problems.append(Problem(location, f"Give {' or '.join(dict.fromkeys(types))}, not {_show(given)}."))
+            problems.append(Problem(location, _wrong_type(types, given)))
     return list(dict.fromkeys(problems))[:_MOST_PROBLEMS]
+
+
+def _wrong_type(types: list[str], given: Any) -> str:
+    message = f"Give {' or '.join(dict.fromkeys(types))}, not {_show(given)}."
+    takes_number = _EXPECTED["float_type"] in types or _EXPECTED["int_type"] in types
+    cure = number_cure(given) if takes_number and isinstance(given, str) else None
+    return f"{message} {cure}" if cure else message
 
 
 def _locate(error: ErrorDetails, data: Any) -> Location:

@@ -9,20 +9,12 @@ from typing import Any, NoReturn
 
 from spanplan.core.errors import InvalidRequest
 from spanplan.core.tables.encodings import marked_encoding
+from spanplan.core.tables.json_slips import syntax_fault
 from spanplan.core.tables.positions import DUPLICATE_KEY, LONE_SURROGATE, NOT_FINITE, TOO_DEEP, fault_at
 
 _TOKEN = re.compile(r'("(?:[^"\\]++|\\.)*+")(\s*+:)?|[\[\]{}]|NaN|-?Infinity|-?[0-9][0-9.eE+-]*+')
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _LARGEST = 1.7976931348623157e308
-_CURES = (
-    (r"```", "Remove the code fence around the request."),
-    (r"//|/\*|#", "JSON has no comments. Remove it, or write the request as YAML."),
-    (r"['\u2018\u2019\u201c\u201d]", 'JSON needs straight double quotes (").'),
-    (r"\xa0", "This is a no-break space. Type an ordinary one."),
-    (r"True|False|None", "JSON spells these true, false and null."),
-    (r"\\", "Write each backslash twice, or use / in a path."),
-    (r"\Z", "The request ends too soon. Close every bracket, or check that it was saved whole."),
-)
 
 
 def load_document(raw: bytes, *, yaml: bool = False, max_depth: int = 64) -> Any:
@@ -68,7 +60,7 @@ def _parse(text: str, yaml: bool, max_depth: int) -> Any:
         _check_size(data, max_depth)
         return _composed(data) if "\\u" in text or not unicodedata.is_normalized("NFC", text) else data
     except json.JSONDecodeError as error:
-        raise fault_at(text, error.pos, f"This is not valid JSON. {_cure(text, error)}") from None
+        raise syntax_fault(text, error) from None
     except (ValueError, RecursionError):
         raise _first_fault(text, max_depth) from None
 
@@ -137,11 +129,3 @@ def _first_fault(text: str, max_depth: int) -> InvalidRequest:
         if message:
             return fault_at(text, token.start(), message)
     return InvalidRequest("The request is nested too deeply or holds too large a number. Simplify it.")
-
-
-def _cure(text: str, error: json.JSONDecodeError) -> str:
-    here = text[error.pos : error.pos + 8]
-    if "trailing comma" in error.msg or (here[:1] in ("]", "}") and text[: error.pos].rstrip().endswith(",")):
-        return "Remove the comma after the last item."
-    fallback = f"{error.msg.removesuffix(' at').removesuffix(' starting')}."
-    return next((cure for pattern, cure in _CURES if re.match(pattern, here)), fallback)

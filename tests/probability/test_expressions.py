@@ -80,7 +80,7 @@ def test_the_branch_not_taken_may_be_undefined():
     ("text", "words"),
     [
         ("", "found the end"),
-        ("2 x", "operator such as * at character 3"),
+        ("2 x + 1", "operator such as * at character 3"),
         ("0,5 * x", "decimal mark"),
         ("(x + 1", "')'"),
         ("sqr(x)", "Did you mean 'sqrt'"),

@@ -12,6 +12,7 @@ import numpy as np
 
 from spanplan.core.errors import InvalidRequest, suggest
 from spanplan.core.limits import Limits
+from spanplan.core.number_slips import number_cure
 
 # The least and most arguments of each function.
 _RESERVED_FUNCTIONS: dict[str, tuple[int, float]] = {
@@ -38,6 +39,8 @@ _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{_COMPARED.pattern}|{NAME.pattern})"
     r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^<>(),\[\]])|(?P<other>\S)"
 )
+_PROSE_NUMBER = re.compile(r"(?<![\w.])[$€£]?[0-9][0-9O]*+(?:[.,][0-9O]++)*+%?(?!\w)")
+_PRODUCT = re.compile(rf"\s*+([0-9][0-9.]*+)\s*+(?![Oo]+\b)({NAME.pattern}+)\s*+")
 # What a word processor puts in place of the operators.
 _TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00d7": "*", "\u00b7": "*", "\u22c5": "*"})
 
@@ -200,6 +203,22 @@ def _parse(text: str, max_depth: int) -> Expression:
     return Expression(text, tuple(parser.program), tuple(names))
 
 
+_FINITE = "a finite number"
+
+
+def _number_slip(text: str, at: int) -> str | None:
+    """The message for a fault at this offset, if the text, or the part of it there, is a number as prose has it."""
+    if cure := number_cure(text):
+        product = _PRODUCT.fullmatch(text)
+        other = f" For a product, write {product[1]} * {product[2]}." if product else ""
+        return f"Give a number or an expression, not {text!r}. {cure}{other}"
+    for part in _PROSE_NUMBER.finditer(text):
+        is_at_fault = part.start() < at < part.end() or (part.start() == at and not part[0][0].isdigit())
+        if is_at_fault and (cure := number_cure(part[0])):
+            return f"{part[0]!r} at character {part.start() + 1} is not a number. {cure}"
+    return None
+
+
 class _Token(NamedTuple):
     kind: str
     text: str
@@ -219,12 +238,14 @@ class _Parser:
             )
             for each in matches
         )
-        self._end = _Token("end", "", len(text) + 1)
+        self._text, self._end = text, _Token("end", "", len(text) + 1)
         self._depth, self._max_depth = 0, max_depth
         self.token, self._following = next(self._tokens, self._end), next(self._tokens, self._end)
         self.program: list[Instruction] = []
 
     def fault(self, expected: str) -> InvalidRequest:
+        if expected != _FINITE and (slip := _number_slip(self._text, self.token.column - 1)):
+            return InvalidRequest(slip)
         found = "the end" if self.token.kind == "end" else repr(self.token.text[:40])
         text = ' Text in quotes can only be compared with a column, as in district == "North".'
         hint = {",": " A decimal mark is a point.", '"': text, "'": text}.get(self.token.text, "")
@@ -318,7 +339,7 @@ class _Parser:
 
     def _number(self) -> float:
         if self.token.kind != "number" or math.isinf(float(self.token.text)):
-            raise self.fault("a finite number")
+            raise self.fault(_FINITE)
         return float(self._advance().text)
 
     def _call(self, name: str) -> None:

@@ -8,6 +8,8 @@ from spanplan.core.deadline import Deadline
 from spanplan.core.errors import AnalysisFailed, InvalidRequest
 from spanplan.core.probability.model.fields import StructureFields
 from spanplan.core.probability.model.structure import Structure
+from spanplan.core.probability.updating.learning import first_impossible, surprises_in
+from spanplan.core.probability.updating.sampler import NoLikelihood
 from spanplan.core.surrogates.checks import Checks
 from spanplan.core.surrogates.design import most_telling, space_filling
 from spanplan.core.surrogates.fitting import LEAST_RUNS, can_fit, fit_surrogates, read_tables
@@ -44,7 +46,11 @@ def analyse(request: NextRunsInput, context: Context) -> NextRunsResult:
     fitted_in_full = not deadline.cut_short
     context.progress(0.5, "Finding where they may misjudge failure")
     [state] = states_of(request)
-    uncertainty = Uncertainty(state.structure, state.evidence, rng, deadline, target_cov=0.01)
+    surprises = surprises_in(state.structure, state.observed)
+    try:
+        uncertainty = Uncertainty(state.structure, state.evidence, rng, deadline, target_cov=0.01)
+    except NoLikelihood:
+        raise first_impossible(state.structure, state.observed) from None
     # A run that converges gives no hint of a collapse beyond it, so some runs go on looking everywhere.
     collapses = any(call.response.processes[0].of_signs for call in uncertainty.sample.calls)
     exploring = request.count // 5 if collapses else 0
@@ -54,7 +60,7 @@ def analyse(request: NextRunsInput, context: Context) -> NextRunsResult:
     is_narrow = estimate.pf > 0 and max(high - estimate.pf, estimate.pf - low) <= SETTLED * estimate.pf
     return NextRunsResult(
         method="Gaussian processes; each run most reduces their variance where they may misjudge failure",
-        warnings=[*deadline.warnings, *checks.warnings, *structure.warnings, *estimate.warnings],
+        warnings=[*deadline.warnings, *checks.warnings, *structure.warnings, *estimate.warnings, *surprises],
         runs=_rows(state.structure, names, telling, request.count, rng),
         responses=list(tables),
         settled=is_narrow and fitted_in_full,

@@ -13,7 +13,7 @@ from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.model.actions import AnyAction, Inspection, LoadTest, Measurement, Replacement, Works
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.assessment import Assessment
-from spanplan.core.probability.updating.evidence import Evidence
+from spanplan.core.probability.updating.evidence import Evidence, Observed
 from spanplan.core.probability.updating.history import history_of
 from spanplan.core.reliability.request import ReliabilityInput
 
@@ -26,6 +26,8 @@ class State(NamedTuple):
     evidence: Evidence = ()
     others: Sequence[int] = ()
     """The quantities, besides the limit states, that the job uses in it."""
+    observed: Sequence[Observed] = ()
+    """Behind `evidence`, for a kind whose own analysis does not check the observations."""
 
 
 def states_of(request: Any) -> list[State]:
@@ -39,7 +41,7 @@ def states_of(request: Any) -> list[State]:
     if isinstance(request, PlanInput | DecisionInput | ReliabilityInput):
         return list(_as_assessed(request))
     history = history_of(Timeline.of(Structure.of(request.structure)), request.observations)
-    return [State(AS_IT_STANDS, history.present.structure, history.evidence)]
+    return [State(AS_IT_STANDS, history.present.structure, history.evidence, observed=history.observed)]
 
 
 def _looked_at(structure: Structure, actions: Sequence[AnyAction]) -> list[int]:

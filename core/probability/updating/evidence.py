@@ -8,6 +8,8 @@ import numpy as np
 
 from spanplan.core.arrays import Floats, Ints
 from spanplan.core.probability.model.graph import Points
+from spanplan.core.probability.model.structure import Structure
+from spanplan.core.probability.model.variables import DistributionSpec
 
 _RULED_OUT = 50.0  # the misfit of a point on the wrong side of a hard limit: enough to rank it last
 
@@ -64,6 +66,21 @@ class Likelihood:
 
 
 @dataclass(frozen=True)
+class Reading:
+    """What an observation says was read, kept to explain one that does not fit."""
+
+    place: int
+    structure: Structure
+    """As it was at the time."""
+    quantity: str | float
+    error: DistributionSpec | None
+    error_is_factor: bool
+    values: Sequence[float]
+    above: float | None
+    below: float | None
+
+
+@dataclass(frozen=True)
 class Observed:
     """The evidence of one observation, or of several that go together: like readings, or the same years."""
 
@@ -74,6 +91,8 @@ class Observed:
     action: str | None = None
     suspect: int | None = None
     """Of several places, the one that the model explains least well."""
+    readings: tuple[Reading, ...] = ()
+    """Those of its observations that read a quantity."""
 
 
 def joined(pieces: Evidence) -> Likelihood:

@@ -13,7 +13,7 @@ from spanplan.core.probability.model.actions import AnyAction, Inspection, LoadT
 from spanplan.core.probability.model.findings import check_probability
 from spanplan.core.probability.model.observations import DIFFERING_EXACT_READINGS, Observation
 from spanplan.core.probability.model.structure import Structure
-from spanplan.core.probability.updating.evidence import Observed, Piece
+from spanplan.core.probability.updating.evidence import Observed, Piece, Reading
 from spanplan.core.probability.updating.inspections import Findings, InspectionModel
 from spanplan.core.probability.updating.measurements import MeasurementModel, Readings
 from spanplan.core.probability.updating.past_draws import PastDraws
@@ -75,6 +75,7 @@ class _Record:
         self.warnings: list[str] = []
         self._pending: dict[Hashable, tuple[list[int], list[float], Callable[[list[float]], tuple[Piece, str]]]] = {}
         self._actions: dict[int, str] = {}
+        self._readings: dict[int, Reading] = {}
         self._draws = PastDraws()
 
     def add(self, place: int, observation: Observation, timeline: Timeline, action: AnyAction | None) -> None:
@@ -96,10 +97,22 @@ class _Record:
             found.append(Observed(evidence, tuple(places), description))
         found += self._draws.observed(deadline)
         self.warnings += self._draws.warnings
-        named = (
-            replace(each, action=self._actions.get(each.places[0])) if len(each.places) == 1 else each for each in found
-        )
-        return sorted(named, key=lambda each: each.places)
+        return sorted(map(self._named, found), key=lambda each: each.places)
+
+    def _named(self, observed: Observed) -> Observed:
+        places = observed.places
+        readings = tuple(self._readings[place] for place in places if place in self._readings)
+        return replace(observed, action=self._actions.get(places[0]) if len(places) == 1 else None, readings=readings)
+
+    def _note_reading(
+        self, place: int, structure: Structure, gauge: Observation | Measurement, observation: Observation
+    ) -> None:
+        """`gauge` says what was read, and with which error."""
+        if gauge.quantity is not None:
+            is_factor, limits = gauge.error_mode == "multiplicative", (observation.above, observation.below)
+            self._readings[place] = Reading(
+                place, structure, gauge.quantity, gauge.error, is_factor, observation.readings, *limits
+            )
 
     def _add_result(
         self, place: int, observation: Observation, timeline: Timeline, action: Measurement | Inspection | LoadTest
@@ -117,6 +130,7 @@ class _Record:
         elif isinstance(action, Measurement):
             words = f"'{action.id}' gave {_in_words(observation.readings)}"
             evidence = Readings(MeasurementModel(structure, action), np.array([observation.readings]))
+            self._note_reading(place, structure, action, observation)
         else:
             words = f"'{action.id}' found '{observation.outcome}'"
             found = np.array([list(action.outcomes).index(observation.outcome or "")])
@@ -148,6 +162,7 @@ class _Record:
         else:
             born = min(timeline.born.values())
         structure = _then(timeline, year, born, "year", stood=timeline.uses("age", roots))
+        self._note_reading(place, structure, observation, observation)
         if observation.probability is not None:
             check_probability(structure, [structure.quantity(observation.probability)], "probability")
         if timeline.structure.yearly(roots):

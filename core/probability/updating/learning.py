@@ -12,6 +12,7 @@ from spanplan.core.probability.model.learning import EvidenceStep, Learning, Var
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.evidence import Observed
 from spanplan.core.probability.updating.laplace import readings_of
+from spanplan.core.probability.updating.plausible import plausible_reading
 from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.probability.updating.sampler import NoLikelihood
 
@@ -40,8 +41,7 @@ def learning_of(
     whole = whole or Posterior(structure, [each.evidence for each in observed], rng)
     prior = whole.given([])
     before, steps, warnings = prior.pf(structure, _STEP_COV), [], []
-    groups = [each.tolist() for each in np.array_split(np.arange(len(observed)), min(len(observed), _MOST_STEPS))]
-    for group, chance in zip(groups, whole.chances([group[-1] + 1 for group in groups]), strict=True):
+    for group, chance in _grouped(whole):
         own, posterior = [observed[at] for at in group], whole.given(whole.observed[: group[-1] + 1])
         places = [place for each in own for place in each.places]
         description = own[0].description if len(own) == 1 else f"{len(places)} observations, from: {own[0].description}"
@@ -54,18 +54,25 @@ def learning_of(
         steps.append(
             EvidenceStep(observations=places, description=description, pf=estimate.pf, std_error=estimate.std_error)
         )
-        # An error with heavy tails is there to explain outliers, which normal theory would call surprising.
-        outliers = any(each.measurement.has_heavy_tails for each in readings_of([part.evidence for part in own]))
-        if chance < _SURPRISING and not outliers:
-            name = f"the result of '{own[0].action}'" if len(own) == 1 and own[0].action else _places(places)
-            if len(own) == 1 and len(places) > 1 and getattr(own[0].evidence, "agreement", 1.0) < _SURPRISING:
-                name = name if own[0].suspect is None else f"observations[{own[0].suspect}]"
-            warnings.append(
-                f"The model and the earlier observations make {name} all but impossible (a chance of {chance:.1g} of "
-                "one so extreme). Check it and its units, and the model, before relying on these figures."
-            )
+        warnings += _surprise(structure, observed, group, chance)
     variables = _variables(structure, prior, whole)
     return Learning(prior_pf=before.pf, prior_std_error=before.std_error, steps=steps, variables=variables), warnings
+
+
+def surprises_in(structure: Structure, observed: Sequence[Observed]) -> list[str]:
+    """The warnings or the refusal of `learning_of`, without its figures. It draws from a generator of its own."""
+    if not observed:
+        return []
+    whole = Posterior(structure, [each.evidence for each in observed], np.random.default_rng(0))
+    steps = _grouped(whole)
+    if not all(chance for _, chance in steps) and not _is_possible(whole):
+        raise first_impossible(structure, observed)
+    return [each for group, chance in steps for each in _surprise(structure, observed, group, chance)]
+
+
+def first_impossible(structure: Structure, observed: Sequence[Observed]) -> ImpossibleEvidence:
+    """The refusal of observations that are impossible together, located at the first that cannot be."""
+    return _impossible(Posterior(structure, [], np.random.default_rng(0)), observed, 0)
 
 
 def ending_at(learning: Learning | None, estimate: Estimate) -> Learning | None:
@@ -74,6 +81,34 @@ def ending_at(learning: Learning | None, estimate: Estimate) -> Learning | None:
         return None
     last = learning.steps[-1].model_copy(update={"pf": estimate.pf, "std_error": estimate.std_error})
     return learning.model_copy(update={"steps": [*learning.steps[:-1], last]})
+
+
+def _grouped(whole: Posterior) -> list[tuple[list[int], float]]:
+    """The observations of each step, with the chance of any so extreme."""
+    count = len(whole.observed)
+    groups = [each.tolist() for each in np.array_split(np.arange(count), min(count, _MOST_STEPS))]
+    return list(zip(groups, whole.chances([group[-1] + 1 for group in groups]), strict=True))
+
+
+def _surprise(structure: Structure, observed: Sequence[Observed], group: list[int], chance: float) -> list[str]:
+    """The warning for a step, if its chance calls for one."""
+    own = [observed[at] for at in group]
+    # An error with heavy tails is there to explain outliers, which normal theory would call surprising.
+    outliers = any(each.measurement.has_heavy_tails for each in readings_of([part.evidence for part in own]))
+    if outliers or not chance < _SURPRISING:
+        return []
+    places = [place for each in own for place in each.places]
+    name = f"the result of '{own[0].action}'" if len(own) == 1 and own[0].action else _places(places)
+    reading = plausible_reading(structure, [each.evidence for each in observed[: group[0]]], own)
+    if len(own) == 1 and getattr(own[0].evidence, "agreement", 1.0) < _SURPRISING:
+        if own[0].suspect is None:
+            reading += " The readings differ by more than their error explains."
+        elif len(places) > 1:
+            name = f"observations[{own[0].suspect}]"
+    return [
+        f"The model and the earlier observations make {name} all but impossible (a chance of {chance:.1g} of one so "
+        f"extreme).{reading} Check it and its units, and the model, before relying on these figures."
+    ]
 
 
 def _places(places: list[int]) -> str:
@@ -103,10 +138,11 @@ def _impossible(prior: Posterior, observed: Sequence[Observed], start: int) -> I
             (middle, impossible) if _is_possible(prior.given(evidence[:middle])) else (possible, middle)
         )
     culprit = observed[impossible - 1]
+    reading = plausible_reading(prior.structure, evidence[: impossible - 1], [culprit])
     return ImpossibleEvidence(
         f"This is impossible under the model{' and the earlier observations' * (impossible > 1)}: no values of the "
-        "variables could give it. Check it and its units, give a reading an error, or widen the distribution or the "
-        "bounded error that rules it out.",
+        f"variables could give it.{reading} Check it and its units, give a reading an error, or widen the "
+        "distribution or the bounded error that rules it out.",
         "observations",
         culprit.places[0] if culprit.suspect is None else culprit.suspect,
     )

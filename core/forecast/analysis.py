@@ -45,6 +45,7 @@ def analyse(request: ForecastInput, context: Context) -> ForecastResult:
             for name, levels, own in zip(stock.ids, stock.levels.tolist(), rising, strict=True)
         },
         poor_chances=dict(zip(stock.ids, poor.tolist(), strict=True)),
+        names={bridge: name for bridge, name in zip(stock.ids, stock.labels.get("name", ()), strict=False) if name},
     )
 
 

@@ -1,5 +1,7 @@
 """The result of a `forecast` job."""
 
+from pydantic import Field
+
 from spanplan.core.schema import Result
 from spanplan.core.stock.rates import DeteriorationFigures, Validation
 from spanplan.core.stock.result import AreaShares, InventorySummary
@@ -28,3 +30,5 @@ class ForecastResult(Result):
     """By id and component, the probability of each of `ratings` at the horizon, with no works and no misrating."""
     poor_chances: dict[str, float]
     """By id, the probability that the bridge is poor at the horizon."""
+    names: dict[str, str] = Field(default_factory=dict)
+    """By id, the name of each bridge that has one."""

@@ -74,7 +74,7 @@ def bridge_map(bridges: dict[str, BridgeOutlook], funded: list[str]) -> Block:
         axes.set_aspect(stretch, adjustable="datalim")
         charts.legend(figure, entries)
         names = [((_label(name, bridges[name]), points[name]), False) for name in named[:_MOST_NAMES]]
-        write_names(figure, axes, names, [])
+        write_names(figure, axes, names, [], is_crowded=True)
 
     which = "The most urgent works" if ringed else "The largest bridges, the poor first,"
     notes = ["Colours give the present condition, with poor bridges on top.", f"{which} are named where there is room."]

@@ -4,7 +4,7 @@ PYTEST := $(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 LOWEST := build/lowest
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: demo test slow lint install bench crosscheck clients image soak lock lowest
+.PHONY: demo test slow lint lint-page install bench crosscheck clients image soak lock lowest
 
 demo: .venv/.runtime
 	$(BIN)/spanplan demo
@@ -15,11 +15,17 @@ test: lint
 slow: .venv/.dev
 	$(PYTEST) -m slow
 
-lint: .venv/.dev
+lint: .venv/.dev lint-page
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Needs Node.js. The scripts are checked against the service's own schemas.
+lint-page: .venv/.dev node_modules/.package-lock.json
+	mkdir -p build
+	$(BIN)/python -c 'import json, spanplan.api.app as a; print(json.dumps(a.routed_app().openapi()))' > build/openapi.json
+	npm run --silent lint
 
 install: .venv/.runtime
 	$(BIN)/spanplan prepare
@@ -53,6 +59,9 @@ lowest:
 	$(LOWEST)/bin/python -m pip install --quiet uv
 	$(LOWEST)/bin/uv pip install --python $(LOWEST) --resolution lowest-direct -e .
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/spanplan demo
+
+node_modules/.package-lock.json: package-lock.json
+	npm ci --silent --no-audit --no-fund
 
 .venv/.runtime: requirements/runtime.txt pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

@@ -5,7 +5,7 @@ from functools import cache, partial
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from spanplan.api import batches, comparisons, events, files, jobs, openapi, probes, results, site
+from spanplan.api import batches, comparisons, drafts, events, files, jobs, openapi, probes, results, site
 from spanplan.api.backend import Backend
 from spanplan.api.equivalents import head_as_get, without_closing_slash
 from spanplan.api.gate import Gate
@@ -32,7 +32,7 @@ def routed_app() -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (jobs, results, comparisons, batches, events, files, site, probes):
+    for module in (jobs, results, comparisons, batches, events, files, drafts, site, probes):
         app.include_router(module.router)
     site.mount_assets(app)
     app.add_middleware(head_as_get)

@@ -86,6 +86,9 @@ async def list_jobs(
     status: Status | None = None,
     kind: Annotated[str | None, Query(json_schema_extra={"enum": list(KINDS)})] = None,
     asset_id: Annotated[str | None, Query(max_length=200, pattern=schema.ID_PATTERN)] = None,
+    search: Annotated[
+        str | None, Query(max_length=200, pattern=schema.ID_PATTERN, description="Part of `asset_id` or `metadata`.")
+    ] = None,
     batch_id: Annotated[str | None, Query(pattern=ID_PATTERN)] = None,
     parent_id: Annotated[str | None, Query(pattern=ID_PATTERN)] = None,
     cursor: Cursor = None,
@@ -94,11 +97,12 @@ async def list_jobs(
     """Your jobs, newest first."""
     asset_id = asset_id and normalize("NFC", asset_id)  # as a request's text is stored
     filters = {"status": status, "kind": kind, "asset_id": asset_id, "batch_id": batch_id, "parent_id": parent_id}
-    refuse_other_parameters(request, *filters, "cursor", "limit")
+    refuse_other_parameters(request, *filters, "search", "cursor", "limit")
     if kind is not None and kind not in KINDS:
         raise InvalidRequest(f"This is not a kind of job. {suggest(kind, KINDS)}", "query", "kind")
     given = {name: value for name, value in filters.items() if value is not None}
-    jobs, after = await caller.backend.read(queries.listed, caller.database, caller.name, given, cursor, limit)
+    part = normalize("NFC", search or "")
+    jobs, after = await caller.backend.read(queries.listed, caller.database, caller.name, given, cursor, limit, part)
     return answer(JobList(jobs=jobs, next_cursor=after))
 
 

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field, create_model
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from spanplan.api.exchange import schema
+from spanplan.api.form_hints import add_form_hints
 from spanplan.api.portable import plainly_named, restated
 from spanplan.core.jobs import Envelope
 from spanplan.core.kinds import KINDS, Kind
@@ -16,7 +17,15 @@ from spanplan.examples import example
 from spanplan.resources import ProblemDocument
 
 _WEBHOOK = "Where to post the job when it ends. The operator must have listed the host."
-_OPEN_PATHS = ("/healthz", "/readyz", "/v1/kinds", "/v1/examples", "/v1/examples/{kind}", "/v1/examples/{kind}/{file}")
+_OPEN_PATHS = (
+    "/healthz",
+    "/readyz",
+    "/v1/kinds",
+    "/v1/numbers",
+    "/v1/examples",
+    "/v1/examples/{kind}",
+    "/v1/examples/{kind}/{file}",
+)
 
 
 def document(app: FastAPI) -> dict[str, Any]:
@@ -56,15 +65,21 @@ def _job_model(kind: Kind) -> type[BaseModel]:
 
 
 def _schemas() -> dict[str, Any]:
+    from spanplan.core.previews.inventory import InventoryPreview  # these load NumPy and SciPy
+    from spanplan.core.previews.structure import StructurePreview
+
     jobs = {name: _job_model(kind) for name, kind in KINDS.items()}
     models: list[tuple[type[BaseModel], JsonSchemaMode]] = [
         *((model, "validation") for model in jobs.values()),
         *((kind.result, "serialization") for kind in KINDS.values()),
+        (InventoryPreview, "serialization"),
+        (StructurePreview, "serialization"),
         (TableFile, "validation"),
         (ProblemDocument, "serialization"),
     ]
     refs, found = models_json_schema(models, ref_template=schema("{model}")["$ref"])
     schemas: dict[str, Any] = found["$defs"]
+    add_form_hints(schemas)
     requests = {name: refs[model, "validation"]["$ref"] for name, model in jobs.items()}
     plan = schemas[KINDS["action-plan"].request.__name__]
     observations = {"type": "array", "minItems": 1, "items": plan["properties"]["observations"]["items"]}

@@ -1,5 +1,6 @@
 """The web page and what it starts from. None of it needs a key."""
 
+from importlib.metadata import distribution
 from pathlib import Path
 from typing import Annotated
 
@@ -18,10 +19,10 @@ from spanplan.resources import ExampleSummary, KindSummary
 _FOLDER = Path(__file__).with_name("page")
 _TITLES = EXAMPLES | WITH_FILES
 _BYTES = "application/octet-stream"
-# A report opened from the page inherits this policy, and has its styles and pictures inline.
+# A report is shown within the page, and has its styles and pictures inline.
 PAGE_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
-    "connect-src 'self'; frame-src blob:; base-uri 'none'; form-action 'none'"
+    "connect-src 'self'; base-uri 'none'; form-action 'none'"
 )
 # Starlette asks the system, and Windows' registry may call a script text/plain, which no browser will run.
 _MEDIA_TYPES = {
@@ -45,11 +46,18 @@ router = APIRouter(tags=["examples"], responses=refusals(403))
 _assets = _Assets(directory=_FOLDER)
 
 
+def _library(distribution_name: str, folder: str) -> _Assets:
+    """The files of a script library, from the package that ships them. The package itself is not imported."""
+    return _Assets(directory=str(distribution(distribution_name).locate_file(folder)))
+
+
 def mount_assets(app: FastAPI) -> None:
     """Serves the page's files, and those that the app already has for `/docs`, with fixed media types."""
     for route in app.routes:
         if isinstance(route, Mount) and isinstance(route.app, StaticFiles):
             route.app = _Assets(directory=route.app.directory)
+    app.mount("/page/libraries/ace", _library("django-ace", "django_ace/static/django_ace/ace"))
+    app.mount("/page/libraries/leaflet", _library("xstatic-leaflet", "xstatic/pkg/leaflet/data"))
     app.mount("/page", _assets)
 
 

@@ -71,15 +71,19 @@ async def received(
 ) -> tuple[int, Callable[[], tuple[Any, Submission]]]:
     """The body's size, and a function for a thread, which parses it and begins a submission with no jobs."""
     raw = b"".join([chunk async for chunk in body_chunks(request, "max_batch_mb" if as_batch else "max_body_mb")])
-    is_yaml, request_id = "yaml" in request.headers.get("content-type", "").lower(), logs.request_id.get()
+    request_id = logs.request_id.get()
 
     def opened() -> tuple[Any, Submission]:
-        data = load_document(raw, yaml=is_yaml, max_depth=caller.backend.settings.max_json_depth)
+        data = load_document(raw, yaml=is_yaml(request), max_depth=caller.backend.settings.max_json_depth)
         meaning = json.dumps([request.scope["path"], data], sort_keys=True) if key else ""
         fingerprint = sha256(meaning.encode()).hexdigest()
         return data, Submission(caller.name, [], as_batch, key, fingerprint, request_id, caller.key_name)
 
     return len(raw), opened
+
+
+def is_yaml(request: Request) -> bool:
+    return "yaml" in request.headers.get("content-type", "").lower()
 
 
 def dispatched(caller: Tenant, receipt: Receipt, event: str, **facts: Any) -> Receipt:
@@ -132,14 +136,20 @@ def new_job(data: Any, settings: Settings) -> NewJob:
         if (given := data.pop("webhook_url", None)) is not None:
             webhook_url = checked_url(given, settings)
     job = parse_job(data, settings.limit)
+    uploads = named_uploads(job.input)
+    document = json.dumps(data, separators=(",", ":"))
+    return NewJob(job.kind.name, job.asset_id, document, uploads, None, webhook_url, job.metadata, plans=_plan_ids(job))
+
+
+def named_uploads(request: Model) -> dict[Location, str]:
+    """The id of each upload that a job's input names, by its place in the job. A path is refused."""
     uploads = {}
-    for place, ref in file_refs(job.input, "input"):
+    for place, ref in file_refs(request, "input"):
         if ref.file_id is None:
             cure = "Upload the file with POST /v1/files and give its id as file_id."
             raise InvalidRequest(f"The service reads no path. {cure}", *place, "path")
         uploads[*place, "file_id"] = ref.file_id
-    document = json.dumps(data, separators=(",", ":"))
-    return NewJob(job.kind.name, job.asset_id, document, uploads, None, webhook_url, job.metadata, plans=_plan_ids(job))
+    return uploads
 
 
 def _plan_ids(job: Job) -> dict[Location, str]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from spanplan.core.accounts import FileAccount
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.errors import InvalidRequest, Problem
 from spanplan.core.limits import Limits
-from spanplan.core.schema import FileRef
+from spanplan.core.schema import FileRef, Model, file_refs
 
 DEFAULT_SEED = 0
 COMPILING = "compiling numerical kernels, once for this installation"
@@ -55,6 +55,14 @@ class Context:
         named = account if ref is None else account.model_copy(update={"name": self.locate(ref).name})
         if (ref, named) not in self.accounts:
             self.accounts.append((ref, named))
+
+    def accounts_in(self, request: Model) -> list[FileAccount]:
+        """What the readers have said of each file, with the field of the request that names it."""
+        named = [(ref, Problem(location, "").field) for location, ref in file_refs(request)]
+        return [
+            account.model_copy(update={"field": next((field for each, field in named if each == ref), account.field)})
+            for ref, account in self.accounts
+        ]
 
     def locate(self, ref: FileRef) -> Path:
         """The file that a request names. Errors are located relative to `ref`."""

@@ -12,12 +12,12 @@ from pydantic import AfterValidator
 from threadpoolctl import ThreadpoolController
 
 from spanplan.core.context import COMPILING, DEFAULT_SEED, Context, on_compiling
-from spanplan.core.errors import InvalidRequest, Problem, suggest
+from spanplan.core.errors import InvalidRequest, suggest
 from spanplan.core.heartbeat import Heartbeat
 from spanplan.core.kinds import KINDS, Kind
 from spanplan.core.limits import Limits
 from spanplan.core.memory import size_drivers, too_large
-from spanplan.core.schema import Id, Model, Result, Whole, file_refs, parts_of
+from spanplan.core.schema import Id, Model, Result, Whole, parts_of
 from spanplan.core.validation import validate
 
 _MOST_METADATA_BYTES = 4096
@@ -88,25 +88,14 @@ def run_job(job: Job, context: Context | None = None) -> Result:
     with _libraries(len(sys.modules)).limit(limits=1, user_api="blas"), heartbeat.listening():
         try:
             context = replace(context, seed=job.seed, progress=heartbeat.progress, accounts=[])
-            return _with_accounts(analyse(job.input, context), job.input, context)
+            result = analyse(job.input, context)
+            return result.model_copy(update={"files": context.accounts_in(job.input)}) if context.accounts else result
         except InvalidRequest as error:
             raise error.under("input") from None
         except MemoryError:
             raise too_large("It asked for more memory than there is.", size_drivers(job.input)).under("input") from None
         finally:
             on_compiling.remove(announce)
-
-
-def _with_accounts(result: Result, request: Model, context: Context) -> Result:
-    """Adds the readers' accounts, each with the field that names its file."""
-    if not context.accounts:
-        return result
-    named = [(ref, Problem(location, "").field) for location, ref in file_refs(request)]
-    files = [
-        account.model_copy(update={"field": next((field for each, field in named if each == ref), account.field)})
-        for ref, account in context.accounts
-    ]
-    return result.model_copy(update={"files": files})
 
 
 def _analysis(job: Job) -> Callable[[Any, Context], Result]:

@@ -251,6 +251,17 @@ class FileList(Resource):
     next_cursor: str | None
 
 
+class RequestCheck(Resource):
+    errors: list[FieldProblem]
+    """Those that a submission would be refused for. Empty if there is none."""
+    as_json: str | None
+    """The text of the same request in JSON, if it was sent as YAML that can be read."""
+
+
+class TypedNumber(Resource):
+    value: float
+
+
 class KindSummary(Resource):
     name: str
     question: str

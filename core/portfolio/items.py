@@ -12,6 +12,7 @@ from spanplan.core.schema import Count, Flag, Id, Model, NonNegative, Number, Po
 from spanplan.core.validation import validate
 
 Money = Annotated[NonNegative, Field(le=1e18)]
+PriceLevel = Annotated[Number, Field(ge=0.001, le=1e6)]
 Yearly = Money | Annotated[list[Money], Field(min_length=1, max_length=1000)]
 INSPECTION = "inspection"
 """The id of the work that only looks."""

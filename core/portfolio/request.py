@@ -14,6 +14,7 @@ from spanplan.core.portfolio.items import (
     Exclusion,
     Fund,
     InspectionRules,
+    PriceLevel,
     StateFlag,
     Target,
     Work,
@@ -49,7 +50,7 @@ class PortfolioInput(StockInput):
     """Year k's funds are divided by (1 + inflation) ^ k. All other sums are in today's money."""
     works: Annotated[list[Work], Field(min_length=1), limited("actions")] | None = None
     """By default, US works from preservation to replacement."""
-    price_level: Annotated[Number, Field(ge=0.001, le=1e6)] = 1
+    price_level: PriceLevel = 1
     """Multiplies the default prices and losses."""
     flags: Annotated[dict[ComponentName, StateFlag], Field(max_length=6)] = Field(default_factory=dict)
     yearly_loss: Parameter | None = None

@@ -67,7 +67,6 @@ def _with_inventory(file: FileDescription, path: Path, read: Callable[[], Rows |
     inventory = InventoryDescription(
         **dict(stock.summary) | {"problems": stock.summary.problems[:_MOST_PROBLEMS]},
         format=rows.header.format,
-        year=None if stock.year is None else int(stock.year),
         components=list(stock.components),
         rows_left_out=len(stock.summary.problems),
         warnings=warnings,

@@ -25,6 +25,11 @@ def read_stock(request: StockInput, context: Context, named: Container[str] | No
 
     `named` holds the columns that expressions name. By default they are those of the request's own.
     """
+    return narrowed(read_whole_stock(request, context, named), request)
+
+
+def read_whole_stock(request: StockInput, context: Context, named: Container[str] | None = None) -> Stock:
+    """As `read_stock`, but with every bridge of the inventory, and ratings that are not yet dated."""
     inventory, scale, most = request.inventory, request.scale, context.limits.inventory_bridges
     named = request.column_names if named is None else named
     with located("inventory"):
@@ -38,6 +43,11 @@ def read_stock(request: StockInput, context: Context, named: Container[str] | No
             context.account_for(None, source.survey.account.model_copy(update={"field": "inventory"}))
         else:
             stock = _read_files([each for each in inventory if isinstance(each, InventoryFile)], scale, named, context)
+    return stock
+
+
+def narrowed(stock: Stock, request: StockInput) -> Stock:
+    """The bridges that the request's `where` picks, with their ratings dated from its `as_of`."""
     if request.where is not None:
         stock = picked(stock, parse(request.where))
     return dated(stock, request.as_of)

@@ -32,6 +32,8 @@ class InventorySummary(Figures):
     """Before `where` picked those that are counted above. Null without it."""
     doubt: str | None = None
     """Why these bridges and their ratings may not be the stock that was meant. It heads the report."""
+    year: int | None = None
+    """The year that the latest file is given, or else that of its latest inspection. Null if it has neither."""
 
 
 class InventoryDescription(InventorySummary):
@@ -39,8 +41,6 @@ class InventoryDescription(InventorySummary):
 
     format: InventoryFormat
     """A National Bridge Inventory file, an SNBI one, an InfoBridge export, or an agency's own table."""
-    year: int | None
-    """Of the latest inspection."""
     components: list[str]
     """Those that some bridge has."""
     rows_left_out: int

@@ -49,6 +49,7 @@ def summarise(
         for note in source.survey.notes
     ]
     fields = counts(levels, area, scale) | {"problems": problems, "doubt": " ".join(doubts) or None}
+    fields["year"] = max((int(source.year) for source in present if source.year is not None), default=None)
     return InventorySummary.model_validate(fields), Notes(first, of_files)
 
 

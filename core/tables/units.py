@@ -86,6 +86,11 @@ def unit_named(text: str, dimension: Dimension, usual: Unit) -> Unit | None:
     return Unit(f"{times:,} {unit.name}", times * unit.size)
 
 
+def known_units(dimension: Dimension) -> list[str]:
+    """One name for each unit of this dimension that `unit_named` reads."""
+    return [unit.name for unit in _UNITS[dimension].values()]
+
+
 def unit_text(header: str, dimension: Dimension) -> str:
     """What a header says of its unit: the part in brackets, or else the longest run of words that is a unit.
 

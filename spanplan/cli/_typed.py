@@ -1,35 +1,20 @@
-"""Sums of money and shares, as people type them. `api/page/stock.js` reads a budget by the same rules."""
+"""Options that take a sum of money or a share as people type them."""
 
-import re
-from decimal import Decimal
+from collections.abc import Callable
+from functools import partial
 
 import click
 
-_POWERS = {"": 0, "k": 3, "thousand": 3, "m": 6, "million": 6, "b": 9, "bn": 9, "billion": 9}
-# No leading zeros: a shell turns $6000000 into 000000.
-_SUM = re.compile(
-    r"[$€£]? ?(?P<digits>(?:[1-9]\d{0,2}(?P<mark>[,_' ])\d{3}(?:(?P=mark)\d{3})*|[1-9]\d*|0)(?:\.\d+)?(?:e\+?\d{1,2})?)"
-    r" ?(?P<word>[a-z]*)",
-    re.ASCII,
-)
-_EITHER_WAY = re.compile(r"[1-9]\d{0,2}\.\d{3}")  # six, or six thousand
+from spanplan.core.typed_numbers import share_of, sum_of
 
 
-def typed_sum(_context: click.Context, _option: click.Parameter, text: str | None) -> float | None:
-    if text is None:
-        return None
-    found = _SUM.fullmatch(" ".join(text.lower().split()))
-    if not found or found["word"] not in _POWERS or (not found["word"] and _EITHER_WAY.fullmatch(found["digits"])):
-        raise click.BadParameter(
-            f"{text!r} is not a clear sum of 0 or more. Write it as 6000000, 6,000,000, 6e6 or 6M."
-        )
-    return float(Decimal(re.sub("[,_' ]", "", found["digits"])).scaleb(_POWERS[found["word"]]))
+def _read(
+    rule: Callable[[str], float], _context: click.Context, _option: click.Parameter, text: str | None
+) -> float | None:
+    try:
+        return None if text is None else rule(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
 
 
-def typed_share(_context: click.Context, _option: click.Parameter, text: str | None) -> float | None:
-    if text is None:
-        return None
-    found = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?(%?)", text.strip(), re.ASCII)
-    if not found or (share := float(Decimal(found[1]).scaleb(-2 if found[2] else 0))) > 1:
-        raise click.BadParameter(f"{text!r} is not a share from 0 to 1. Write three percent as 0.03 or 3%.")
-    return share
+typed_sum, typed_share = partial(_read, sum_of), partial(_read, share_of)

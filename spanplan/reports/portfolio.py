@@ -28,6 +28,7 @@ def answer(given: Data, data: Data) -> list[str]:
         *portfolio_funds.unspent(given, result),
         portfolio_gains.gains(result),
         *portfolio_information.worth(result),
+        *([f"The programme starts from the inventory of {result.inventory.year}."] if result.inventory.year else []),
     ]
 
 

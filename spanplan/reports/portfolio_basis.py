@@ -168,6 +168,7 @@ def inventory_blocks(given: Data, summary: InventorySummary | Data) -> list[Bloc
     )
     return [
         f"{opening} {count(bridges, 'bridge')} with {number(inventory.area)} m² of deck: {conditions}. {left_out}",
+        f"The inventory is of {inventory.year}." if inventory.year else "The inventory's year is not recorded.",
         aged,
         Table("Rows left out", ["Where", "Bridge", "Reason"], rows, csv="problems", most=20),
     ]

@@ -106,9 +106,14 @@ def page(
 
 
 def listed(
-    database: Database, tenant: str, filters: Mapping[str, str], before: str | None, size: int
+    database: Database, tenant: str, filters: Mapping[str, str], before: str | None, size: int, search: str = ""
 ) -> tuple[list[JobState], str | None]:
+    """A page of the jobs that equal the `filters`, and whose asset id or metadata has `search` in it."""
     matching = states(tenant).where(*(jobs.c[name] == value for name, value in filters.items()))
+    if search:
+        in_id = jobs.c.asset_id.icontains(search, autoescape=True)
+        in_metadata = provenance.c["metadata"].icontains(json.dumps(search)[1:-1], autoescape=True)
+        matching = matching.where(in_id | in_metadata)
     rows, cursor = page(database, matching, before, size)
     return [state_of(row) for row in rows], cursor
 

@@ -1,10 +1,13 @@
 import os
+import re
 import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.cli.serving import make_key, serving
+from tests.page.using import DESK
+from tests.service.conftest import needs, servers  # noqa: F401
 
 QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
 PATIENCE_MS = 90_000  # a first job may compile its kernels
@@ -40,10 +43,10 @@ def tab(browser):
             faults.append(message.text)
 
     def check_request(request):
-        if not request.url.removeprefix("blob:").startswith("http://127.0.0.1:"):
+        if not re.match(r"(blob:)?https?://127\.0\.0\.1:", request.url):
             faults.append(request.url)
 
-    with browser.new_context(viewport={"width": 1400, "height": 900}) as context:
+    with browser.new_context(viewport=DESK, ignore_https_errors=True) as context:
         context.set_default_timeout(PATIENCE_MS)
         context.on("weberror", lambda error: faults.append(error.error))
         context.on("console", check_message)
@@ -54,12 +57,10 @@ def tab(browser):
 
 @pytest.fixture
 def page(tab, service):
-    """The page with its key entered and its first example loaded."""
+    """The first screen, with the key entered."""
     url, key = service
     tab.goto(url)
-    expect(tab.locator("#notice")).to_contain_text("needs an API key")
-    tab.get_by_label("API key").fill(key)
+    expect(tab.locator("#connection")).to_contain_text("needs an API key")
     with tab.expect_response(lambda answer: "/v1/jobs?" in answer.url and answer.ok):
-        tab.keyboard.press("Enter")
-    expect(tab.locator("#text")).not_to_have_value("")
+        tab.get_by_label("API key").fill(key)
     return tab

@@ -198,3 +198,13 @@ def test_monitorings_verdict_is_a_sentence_whichever_pf_is_above_the_admissible(
     request, result = job("monitoring")
     result["system"] |= {"first_year_above": plain, "first_year_above_extreme": extreme}
     assert sentence in headline(request, result)
+
+
+def test_a_programme_gives_its_inventorys_year():
+    inventory = [row | {"year": 2024} for row in SMALL_PROGRAMME["inventory"]]
+    request = {"kind": "portfolio", "input": SMALL_PROGRAMME | {"inventory": inventory, "yearly_budget": 0}}
+    result = result_data(spanplan.run(request))
+    assert "starts from the inventory of 2024." in headline(request, result)
+    assert "The inventory is of 2024." in blocks(request, result)
+    del result["inventory"]["year"]
+    assert "The inventory's year is not recorded." in blocks(request, result)

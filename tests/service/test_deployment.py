@@ -7,7 +7,7 @@ import socket
 import ssl
 import subprocess
 import time
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -24,12 +24,12 @@ from spanplan.client import Client, ServiceError
 from spanplan.settings import Settings
 from spanplan.store import keys, queries, schema, transitions
 from spanplan.store.database import Database
+from tests.service.proxy import MANUAL, nginx
 from tests.service.receiver import Receiver, receiving
 from tests.service.rig import WAIT, Deployment, drill, refused_fields
-from tests.service.servers import POSTGRESQL, eventually, free_port, scratch_database, self_signed
+from tests.service.servers import POSTGRESQL, eventually, scratch_database, self_signed
 from tests.service.test_store import submit
 
-MANUAL = (Path(__file__).parents[2] / "docs/operations.md").read_text()
 KUBERNETES = {
     "SPANPLAN_SERVICE_HOST": "10.0.0.1",
     "SPANPLAN_SERVICE_PORT_HTTP": "80",
@@ -98,38 +98,6 @@ def test_the_manuals_backup_ends_while_a_job_runs(service, needs, tmp_path):
     service.client.cancel(job)
     with closing(Database(Settings(database_url=f"sqlite:///{tmp_path}/backup.sqlite3"))) as restored:
         assert queries.job(restored, "default", job.id).status == "running"
-
-
-@contextmanager
-def nginx(program, folder, service):
-    """The manual's recipe, and beside it a bare `proxy_pass`. Gives a session through each."""
-    (recipe,), (secure, bare) = re.findall(r"```nginx\n(.*?)```", MANUAL, re.S), (free_port(), free_port())
-    certificate, _ = self_signed(folder)
-    for old, new in {
-        " 443": f" 127.0.0.1:{secure}",
-        "/etc/spanplan": folder,
-        "http://127.0.0.1:8000": service.url,
-    }.items():
-        recipe = recipe.replace(old, str(new))
-    scratch = "".join(f"{name}_temp_path {folder};" for name in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
-    plain = f"server {{ listen 127.0.0.1:{bare}; location / {{ proxy_pass {service.url}; }} }}"
-    alone = f"daemon off; master_process off; pid {folder}/pid; events {{}}"
-    (folder / "nginx.conf").write_text(f"{alone} http {{ access_log off; {scratch}\n{recipe}\n{plain} }}")
-
-    def answers():
-        with suppress(httpx.TransportError):
-            return sessions[1].get("/healthz")
-
-    options = {"verify": ssl.create_default_context(cafile=certificate), "trust_env": False, "timeout": 120}
-    sessions = [
-        httpx.Client(base_url=url, **options) for url in (f"https://127.0.0.1:{secure}", f"http://127.0.0.1:{bare}")
-    ]
-    with subprocess.Popen([program, "-e", "stderr", "-c", folder / "nginx.conf"]) as process, sessions[0], sessions[1]:
-        try:
-            eventually(answers)
-            yield sessions
-        finally:
-            process.terminate()
 
 
 def test_the_manuals_proxy_keeps_a_service_without_keys_shut_and_serves_one_with(deploy, needs, tmp_path):

@@ -81,7 +81,9 @@ def test_media_types_do_not_follow_the_windows_registry(monkeypatch):
     for suffix in right:
         monkeypatch.setitem(mimetypes.types_map, suffix, "text/plain")
     assert mimetypes.guess_type("main.js")[0] == "text/plain"
-    of_page = [f"/page/{file.name}" for file in Path(site.__file__).with_name("page").iterdir()]
+    folder = Path(site.__file__).with_name("page")
+    of_page = [f"/page/{file.relative_to(folder).as_posix()}" for file in folder.rglob("*.*") if file.suffix != ".ts"]
+    of_page += ["/page/libraries/ace/ace.js", "/page/libraries/leaflet/leaflet.css"]
     of_docs = re.findall(r'(?:src|href)="([^"]+)"', asyncio.run(browser.get("/docs")).text)
     assert {Path(path).suffix for path in of_docs} >= {".js", ".css"}
     for path in ("/", *of_page, *of_docs):

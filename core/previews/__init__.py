@@ -1,0 +1,1 @@
+"""What a request describes, shown before it is run."""

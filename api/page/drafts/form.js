@@ -123,10 +123,10 @@ function decider(place, signal, redraw) {
 
 /** The name of the file at a place, and a button to choose another. @param {Place} place @param {AbortSignal} signal */
 function filePicker(place, signal) {
-  const name = h("b", {}, isFile(place) ? nameOf(place) : "No file is chosen.");
+  const name = h("b", {}, nameOf(place));
   const id = place.at("file_id").text;
   if (id && !nameOf(place)) guarded(async () => fill(name, (await described(id, signal))?.name ?? id))();
-  const picker = fileButton("Choose a file…", async ([file]) => {
+  const picker = fileButton(isFile(place) ? "Choose another file…" : "Use a file…", async ([file]) => {
     const stored = await upload(file, signal);
     use(place, stored);
     place.draft.redraw();
@@ -159,7 +159,7 @@ export function fields(place, signal, layout = {}) {
   function one(key) {
     const child = place.at(key);
     const made = field(child, signal, { inline });
-    if (made.matches("fieldset") && !form.required?.includes(key) && !show.includes(key)) {
+    if (made.matches("fieldset:has(> .fields)") && !form.required?.includes(key) && !show.includes(key)) {
       const remove = () => {
         child.set(undefined);
         place.draft.redraw();
@@ -210,7 +210,12 @@ export function fields(place, signal, layout = {}) {
 
 /** The control for the key of a map's item. A key that another item has is not taken. @param {Place} item */
 function keyControl(item) {
-  const input = h("input", { value: String(item.key), size: 14, spellcheck: false, autocomplete: "off" });
+  const input = h("input", {
+    value: String(item.key),
+    size: Math.max(String(item.key).length, 10),
+    spellcheck: false,
+    autocomplete: "off",
+  });
   input.ariaLabel = `${item.parent?.name} name`;
   const clash = h("p", { className: "fault", role: "alert" });
   input.oninput = () => {

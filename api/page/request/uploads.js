@@ -2,6 +2,7 @@
 
 import { messageOf } from "../common/dom.js";
 import { call, Refusal, read } from "../common/service.js";
+import { isFileForm, objectForm } from "./schema.js";
 
 /** @typedef {import("./draft.js").Draft} Draft */
 /** @typedef {import("./place.js").Place} Place */
@@ -51,7 +52,9 @@ export function nameOf(place) {
 /** Makes a place name an upload, and keeps its other options. @param {Place} place @param {Upload} stored */
 export function use(place, stored) {
   const { draft } = place;
-  const options = place.value instanceof Map ? [...place.value].filter(([key]) => !/^(path|file_id)$/.test(key)) : [];
+  const isInline = !isFile(place) && !isFileForm(objectForm(place.schema, place.value) ?? {});
+  const given = place.value instanceof Map && !isInline ? [...place.value] : [];
+  const options = given.filter(([key]) => key !== "path" && key !== "file_id");
   const before = place.at("file_id").text;
   draft.notes.fileNames = { ...draft.notes.fileNames, [stored.id]: stored.name };
   const yaml = draft.isYaml && withUpload(draft.text, before || place.at("path").text, stored.id);

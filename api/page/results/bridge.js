@@ -137,8 +137,7 @@ export function bridgePanel(bridge, result, changes, close) {
     ...works(bridge, result),
     title("Chances with no works"),
     forecast(bridge.id, result),
-    title("Overrule the programme"),
-    ...overruling(bridge, result, changes),
+    h("div", { className: "overruling" }, title("Overrule the programme"), ...overruling(bridge, result, changes)),
   );
   panel.onkeydown = ({ key }) => void (key === "Escape" && close());
   return panel;

@@ -58,6 +58,7 @@ export async function bridgeMap(bridges, onPick, onBounds, signal) {
   function paint() {
     const size = map.getSize();
     Object.assign(canvas, { width: size.x * devicePixelRatio, height: size.y * devicePixelRatio });
+    Object.assign(canvas.style, { width: `${size.x}px`, height: `${size.y}px` });
     const pen = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
     const dots = inView();
     const growth = dots.length < 200 ? 1.6 : dots.length > 10_000 ? 0.6 : 1;

@@ -11,8 +11,8 @@ from spanplan.api.equivalents import head_as_get, without_closing_slash
 from spanplan.api.gate import Gate
 from spanplan.api.metrics import Traffic
 from spanplan.api.problems import handle_errors
+from spanplan.core.common.version import VERSION
 from spanplan.core.kinds import KINDS
-from spanplan.core.version import VERSION
 from spanplan.store import keys
 
 _DESCRIPTION = """What to measure, what to repair and where a short budget does most good, for owners of ageing bridges.

@@ -14,11 +14,11 @@ from pydantic import Field, model_validator
 from spanplan.api.access import Tenant
 from spanplan.api.named_plans import with_plan_steps
 from spanplan.api.submissions import dispatched, new_job, received
-from spanplan.core.errors import InvalidRequest, Problem, located
-from spanplan.core.schema import Id, Model
-from spanplan.core.tables.options import TableFile
-from spanplan.core.template import Rows, Template
-from spanplan.core.validation import validate
+from spanplan.core.common.errors import InvalidRequest, Problem, located
+from spanplan.core.common.schema import Id, Model
+from spanplan.core.common.validation import validate
+from spanplan.core.inputs.tables.options import TableFile
+from spanplan.core.inputs.template import Rows, Template
 from spanplan.resources import UsedFile
 from spanplan.settings import MB, Settings
 from spanplan.store import intake, uploads

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from spanplan.api.access import Caller, Tenant
 from spanplan.api.exchange import id_in_path, refusals, refuse_other_parameters
-from spanplan.core.errors import InvalidRequest, Location
+from spanplan.core.common.errors import InvalidRequest, Location
 from spanplan.resources import Comparison, JobState
 from spanplan.store import queries
 from spanplan.store.errors import Conflict, NotFound
@@ -53,7 +53,7 @@ async def _stored(caller: Tenant, job_id: str, place: Location) -> _Stored:
 
 
 def _comparison(*both: _Stored) -> str:
-    from spanplan.core.portfolio.result import PortfolioResult  # loads NumPy
+    from spanplan.core.stock.portfolio.result import PortfolioResult  # loads NumPy
     from spanplan.reports.comparison.compare import compare
     from spanplan.reports.comparison.programmes import Programme
 

@@ -13,10 +13,10 @@ from spanplan.api import submissions
 from spanplan.api.access import Caller, Tenant
 from spanplan.api.exchange import answer, refusals, refuse_other_parameters, schema
 from spanplan.api.named_plans import with_plan_steps
-from spanplan.core.context import Context
-from spanplan.core.errors import InvalidRequest, Location, located
-from spanplan.core.limits import Limits
-from spanplan.core.typed_numbers import share_of, sum_of
+from spanplan.core.common.context import Context
+from spanplan.core.common.errors import InvalidRequest, Location, located
+from spanplan.core.common.limits import Limits
+from spanplan.core.common.typed_numbers import share_of, sum_of
 from spanplan.resources import Failure, RequestCheck, StoredFile, TypedNumber
 from spanplan.settings import MB
 from spanplan.store import intake, uploads
@@ -67,7 +67,7 @@ async def preview_structure(request: Request, caller: Caller) -> Response:
 @router.post("/previews/inventory", **_previews("InventoryPreview"))
 async def preview_inventory(request: Request, caller: Caller) -> Response:
     """What a job would read from `input.inventory`, under its `scale`, `where` and `as_of`."""
-    from spanplan.core.previews import inventory  # loads NumPy
+    from spanplan.core.stock import preview as inventory  # loads NumPy
 
     backend, (size, data) = caller.backend, await _draft(request, caller)
     limits = backend.settings.limit
@@ -127,6 +127,6 @@ async def _stored_files(caller: Tenant, named: Mapping[Location, str]) -> list[S
 
 
 def _structure(request: dict[str, Any], limits: Limits) -> str:
-    from spanplan.core.previews import structure  # loads SciPy
+    from spanplan.core.structure import preview as structure  # loads SciPy
 
     return structure.preview_structure(request, limits).model_dump_json()

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from spanplan.api.backend import backend_of
 from spanplan.api.problems import MEDIA_TYPE, UnsupportedEncoding, UnsupportedForm
-from spanplan.core.errors import InvalidRequest, suggest
+from spanplan.core.common.errors import InvalidRequest, suggest
 from spanplan.resources import BatchState, JobState
 from spanplan.settings import MB, PREFIX
 from spanplan.store.errors import NotFound, TooLarge

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from spanplan.api.access import Caller
 from spanplan.api.exchange import Cursor, PageSize, answer, body_chunks, id_in_path, refusals, refuse_other_parameters
-from spanplan.core.limits import Limits
+from spanplan.core.common.limits import Limits
 from spanplan.resources import FileList, StoredFile
 from spanplan.settings import MB
 from spanplan.store import uploads
@@ -68,8 +68,8 @@ async def delete_file(file_id: str, caller: Caller) -> None:
 
 def _describe(path: Path, limits: Limits) -> dict[str, Any]:
     # The table readers are slow to import, and many services never see a file.
-    from spanplan.core.maps.describe import map_format
-    from spanplan.core.stock.describe import describe_upload
+    from spanplan.core.inputs.inventory.describe import describe_upload
+    from spanplan.core.inputs.maps.describe import map_format
 
     if found := map_format(path):  # its roads are read by the worker, under the job's limits
         return {"format": found, "map": True, "channels": [], "columns": [], "warnings": []}

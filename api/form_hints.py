@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from spanplan.core.stock.columns import MEASURES, OWN_NAMES
-from spanplan.core.tables.units import known_units
+from spanplan.core.inputs.inventory.columns import MEASURES, OWN_NAMES
+from spanplan.core.inputs.tables.units import known_units
 
 _SUMS_OF_MONEY = {"PortfolioInput": ["yearly_budget"], "Fund": ["yearly"], "Commitment": ["cost"]}
 

@@ -24,8 +24,8 @@ from spanplan.api.exchange import (
     takes,
 )
 from spanplan.api.submissions import IdempotencyKey
-from spanplan.core import schema
-from spanplan.core.errors import InvalidRequest, suggest
+from spanplan.core.common import schema
+from spanplan.core.common.errors import InvalidRequest, suggest
 from spanplan.core.kinds import KINDS
 from spanplan.resources import JobList, JobState, Status
 from spanplan.store import queries, transitions

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from spanplan.api.access import Tenant
 from spanplan.api.exchange import id_in_path
-from spanplan.core.errors import InvalidRequest, Problem
+from spanplan.core.common.errors import InvalidRequest, Problem
 from spanplan.resources import UNFINISHED
 from spanplan.store import continuations, queries
 from spanplan.store.continuations import Family
@@ -91,7 +91,7 @@ def _left_out(family: Family, latest: str) -> list[str]:
 
 
 def _steps_in(result: str, job_id: str, warnings: list[str]) -> dict[str, Any]:
-    from spanplan.core.portfolio.plan_steps import steps_of  # loads NumPy
+    from spanplan.core.stock.portfolio.plan_steps import steps_of  # loads NumPy
 
     try:
         steps = steps_of(json.loads(result), job_id).model_dump(mode="json")

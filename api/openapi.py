@@ -10,9 +10,9 @@ from pydantic.json_schema import JsonSchemaMode, models_json_schema
 from spanplan.api.exchange import schema
 from spanplan.api.form_hints import add_form_hints
 from spanplan.api.portable import plainly_named, restated
+from spanplan.core.inputs.tables.options import TableFile
 from spanplan.core.jobs import Envelope
 from spanplan.core.kinds import KINDS, Kind
-from spanplan.core.tables.options import TableFile
 from spanplan.examples import example
 from spanplan.resources import ProblemDocument
 
@@ -65,8 +65,8 @@ def _job_model(kind: Kind) -> type[BaseModel]:
 
 
 def _schemas() -> dict[str, Any]:
-    from spanplan.core.previews.inventory import InventoryPreview  # these load NumPy and SciPy
-    from spanplan.core.previews.structure import StructurePreview
+    from spanplan.core.stock.preview import InventoryPreview  # these load NumPy and SciPy
+    from spanplan.core.structure.preview import StructurePreview
 
     jobs = {name: _job_model(kind) for name, kind in KINDS.items()}
     models: list[tuple[type[BaseModel], JsonSchemaMode]] = [

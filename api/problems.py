@@ -10,7 +10,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from spanplan import logs
-from spanplan.core.errors import InvalidRequest, Problem
+from spanplan.core.common.errors import InvalidRequest, Problem
 from spanplan.resources import ProblemDocument
 from spanplan.store.errors import Conflict, Gone, NotFound, QueueFull, TooLarge, Unavailable
 

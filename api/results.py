@@ -9,7 +9,7 @@ from fastapi import APIRouter, Response
 from spanplan.api.access import Caller, Tenant
 from spanplan.api.exchange import id_in_path, refusals, schema
 from spanplan.api.problems import problem
-from spanplan.core.errors import suggest
+from spanplan.core.common.errors import suggest
 from spanplan.resources import JobHistory, JobState, TableLink, TableList
 from spanplan.store import history, queries
 

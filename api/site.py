@@ -11,7 +11,7 @@ from starlette.types import Scope
 
 from spanplan.api.exchange import refusals, schema
 from spanplan.api.problems import problem
-from spanplan.core.errors import suggest
+from spanplan.core.common.errors import suggest
 from spanplan.core.kinds import KINDS
 from spanplan.examples import EXAMPLES, WITH_FILES, example, example_files, example_text
 from spanplan.resources import ExampleSummary, KindSummary

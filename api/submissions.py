@@ -14,12 +14,12 @@ from spanplan import logs
 from spanplan.api.access import Tenant
 from spanplan.api.exchange import body_chunks
 from spanplan.api.named_plans import with_plan_steps
-from spanplan.core.errors import InvalidRequest, Location, Problem
+from spanplan.core.common.errors import InvalidRequest, Location, Problem
+from spanplan.core.common.schema import Model, file_refs
+from spanplan.core.common.validation import validate
+from spanplan.core.inputs.documents.loading import load_document
 from spanplan.core.jobs import Job, Metadata, parse_job
 from spanplan.core.kinds import KINDS
-from spanplan.core.schema import Model, file_refs
-from spanplan.core.tables.documents import load_document
-from spanplan.core.validation import validate
 from spanplan.settings import Settings
 from spanplan.store import intake
 from spanplan.store.intake import NewJob, Receipt, Submission

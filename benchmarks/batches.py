@@ -15,9 +15,9 @@ import psutil
 
 from benchmarks import Options, Row
 from benchmarks.service import TRIVIAL
+from spanplan.core.common.threads import usable_cores
+from spanplan.core.inputs.template import Template
 from spanplan.core.jobs import parse_job, result_data, run_job
-from spanplan.core.template import Template
-from spanplan.core.threads import usable_cores
 from spanplan.examples import example, example_text
 from tests.service.rig import MODES, Deployment
 from tests.service.servers import eventually, missing_server

@@ -1,4 +1,4 @@
-"""Simulates the 5% critical values of the tests of fit, and writes `core/monitoring/critical_values.py`.
+"""Simulates the 5% critical values of the tests of fit, and writes `core/structure/monitoring/critical_values.py`.
 
 Run `python -m benchmarks.critical_values`. It takes a few minutes.
 """
@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from spanplan.core.monitoring import critical_values
-from spanplan.core.monitoring.censoring import Peaks, censor_below
-from spanplan.core.monitoring.fits import Fit, NoFit, fit_family
-from spanplan.core.monitoring.goodness import edf_statistics
-from spanplan.core.monitoring.likelihood import fit_censored
-from spanplan.core.monitoring.request import PeakFamily
+from spanplan.core.structure.monitoring import critical_values
+from spanplan.core.structure.monitoring.censoring import Peaks, censor_below
+from spanplan.core.structure.monitoring.fits import Fit, NoFit, fit_family
+from spanplan.core.structure.monitoring.goodness import edf_statistics
+from spanplan.core.structure.monitoring.likelihood import fit_censored
+from spanplan.core.structure.monitoring.request import PeakFamily
 
 # Shapes, counts of peaks and samples of each. With 2,000 samples a test's level is 5% to within half a point.
 DESIGN: dict[PeakFamily, tuple[tuple[float, ...], tuple[int, ...], int]] = {

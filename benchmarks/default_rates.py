@@ -8,14 +8,14 @@ from threadpoolctl import threadpool_limits
 from benchmarks import Options, Row
 from benchmarks.pooling import pool
 from benchmarks.regions import Region, read_regions
-from spanplan.core.arrays import Floats, Ints
-from spanplan.core.forecast.ranges import share_ranges
-from spanplan.core.stock.default_rates import POOLED, DefaultRates
-from spanplan.core.stock.markov import area_shares, level_chances
-from spanplan.core.stock.rate_errors import RateErrors
-from spanplan.core.stock.scale import GOOD, POOR
-from spanplan.core.stock.scoring import mean_gain, scores
-from spanplan.core.stock.stock import ABSENT, Stock
+from spanplan.core.common.arrays import Floats, Ints
+from spanplan.core.inputs.inventory.scale import GOOD, POOR
+from spanplan.core.inputs.inventory.stock import ABSENT, Stock
+from spanplan.core.stock.deterioration.default_rates import POOLED, DefaultRates
+from spanplan.core.stock.deterioration.markov import area_shares, level_chances
+from spanplan.core.stock.deterioration.rate_errors import RateErrors
+from spanplan.core.stock.deterioration.scoring import mean_gain, scores
+from spanplan.core.stock.forecast.ranges import share_ranges
 
 _BOSTON_ALONE = replace(POOLED, years={}, other_years=(2.8, 5.6, 16.0, 18.0, 26.0, 24.0))
 """The `markov` fit to Boston's decks from 2007 to 2015."""

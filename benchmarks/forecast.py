@@ -10,20 +10,20 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import Options, Row, best_time
 from benchmarks.regions import STATE_FILES, boston_decks_in_2022, boston_files
-from spanplan.core.context import Context
-from spanplan.core.forecast.analysis import analyse
-from spanplan.core.forecast.ranges import share_ranges
-from spanplan.core.forecast.request import ForecastInput
-from spanplan.core.stock.deterioration import deterioration_of
-from spanplan.core.stock.fitting import maximum_likelihood, shrunk
-from spanplan.core.stock.holdout import forecast_readings
-from spanplan.core.stock.inventory import read_stock
-from spanplan.core.stock.markov import area_shares, level_chances
-from spanplan.core.stock.pairs import Pairs
-from spanplan.core.stock.rates import Scores, Validation
-from spanplan.core.stock.scoring import mean_gain, mean_scores, scores
-from spanplan.core.stock.selection import OUTER_FOLDS, Readings, choose, fit_auto
-from spanplan.core.stock.stock import ABSENT, History, Stock
+from spanplan.core.common.context import Context
+from spanplan.core.inputs.inventory.reading import read_stock
+from spanplan.core.inputs.inventory.stock import ABSENT, History, Stock
+from spanplan.core.stock.deterioration.estimation import deterioration_of
+from spanplan.core.stock.deterioration.fitting import maximum_likelihood, shrunk
+from spanplan.core.stock.deterioration.holdout import forecast_readings
+from spanplan.core.stock.deterioration.markov import area_shares, level_chances
+from spanplan.core.stock.deterioration.pairs import Pairs
+from spanplan.core.stock.deterioration.rates import Scores, Validation
+from spanplan.core.stock.deterioration.scoring import mean_gain, mean_scores, scores
+from spanplan.core.stock.deterioration.selection import OUTER_FOLDS, Readings, choose, fit_auto
+from spanplan.core.stock.forecast.analysis import analyse
+from spanplan.core.stock.forecast.ranges import share_ranges
+from spanplan.core.stock.forecast.request import ForecastInput
 
 _BESIDE = "Ranked probability, Brier, log, mean absolute error"
 

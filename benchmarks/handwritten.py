@@ -14,9 +14,9 @@ import numpy as np
 from charset_normalizer import from_bytes
 from scipy.special import ndtri
 
+from spanplan.core.inputs.tables.encodings import CODE_PAGES, guess_code_page
 from spanplan.core.probability.estimators.sobol import normal_scores
 from spanplan.core.probability.updating import reweighting_kernels as kernels
-from spanplan.core.tables.encodings import CODE_PAGES, guess_code_page
 
 # Synthetic headings, as a logger or an inventory might have them.
 HEADINGS = {

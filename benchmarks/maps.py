@@ -11,7 +11,7 @@ from time import process_time
 import osmium
 
 from benchmarks import Options, Row, peak_megabytes
-from spanplan.core.context import Context
+from spanplan.core.common.context import Context
 from spanplan.core.jobs import parse_job, run_job
 
 _SIDES = (60, 230, 725)  # to warm up; a hundred thousand segments; a million

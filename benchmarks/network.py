@@ -12,7 +12,7 @@ from benchmarks import Options, Row, best_time, peak_megabytes
 from benchmarks.network_peers import Evaluator, genetic, ranking, tangent_cuts
 from benchmarks.network_synthetic import grid, region, rural
 from spanplan.core.jobs import parse_job, run_job
-from spanplan.core.network.evaluation.exact import evaluate
+from spanplan.core.stock.network.evaluation.exact import evaluate
 
 PLAIN_CUTS_SECONDS = 60
 GENETIC_SEEDS = 5

@@ -5,9 +5,9 @@ from time import perf_counter
 import highspy
 import numpy as np
 
-from spanplan.core.network.evaluation.model import build_model
-from spanplan.core.network.evaluation.sweeps import compiled_sweep
-from spanplan.core.network.graph.roads import graph_of
+from spanplan.core.stock.network.evaluation.model import build_model
+from spanplan.core.stock.network.evaluation.sweeps import compiled_sweep
+from spanplan.core.stock.network.graph.roads import graph_of
 
 
 class Evaluator:

@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 
 from benchmarks.network_synthetic import region
 from spanplan.core.jobs import parse_job, run_job
-from spanplan.core.network.optimisers import branch_and_bound, relaxation, simplex
+from spanplan.core.stock.network.optimisers import branch_and_bound, relaxation, simplex
 
 MOST_PROGRAMMES = 100
 REPEATS = 20  # of our own solve, which is too quick to time once

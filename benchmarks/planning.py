@@ -13,9 +13,9 @@ from benchmarks import Options, Row, best_time
 from benchmarks.column import two_columns
 from benchmarks.fresh_process import Timing, timed
 from benchmarks.problems import normal
+from spanplan.core.common.threads import usable_cores
 from spanplan.core.jobs import parse_job, result_data, run_job
 from spanplan.core.probability.updating import reweighting_kernels as kernels
-from spanplan.core.threads import usable_cores
 from spanplan.examples import example
 
 _NESTED_RUNS = 5000 * 15  # outcomes times candidates

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import softmax
 from scipy.stats import halfnorm, qmc
 
-from spanplan.core.arrays import Floats
-from spanplan.core.stock.default_rates import DefaultRates, Spread
-from spanplan.core.stock.likelihood import log_likelihoods
-from spanplan.core.stock.pairs import Pairs
-from spanplan.core.stock.scale import NBI_COMPONENTS
+from spanplan.core.common.arrays import Floats
+from spanplan.core.inputs.inventory.scale import NBI_COMPONENTS
+from spanplan.core.stock.deterioration.default_rates import DefaultRates, Spread
+from spanplan.core.stock.deterioration.likelihood import log_likelihoods
+from spanplan.core.stock.deterioration.pairs import Pairs
 
 _FALLING = 6  # levels: ratings 9 to 4
 _TYPICAL_RATE, _VAGUE_SD = 1 / 20, 3.0  # the prior of each rating's ln rate over all regions and components

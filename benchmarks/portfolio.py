@@ -5,7 +5,7 @@ from typing import Any
 
 from benchmarks import Options, Row
 from benchmarks.fresh_process import RELEASE, Timing, released_source, timed_once
-from spanplan.core.context import Context
+from spanplan.core.common.context import Context
 from spanplan.core.jobs import parse_job, result_data, run_job
 
 SKIPPED = [Row("Programmes of US states", "", "skipped: give --inventories a folder with FHWA's files of 2022")]

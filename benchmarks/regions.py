@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from spanplan.core.arrays import Ints
-from spanplan.core.context import Context
-from spanplan.core.forecast.request import ForecastInput
-from spanplan.core.stock.inventory import read_stock
-from spanplan.core.stock.pairs import Pairs
-from spanplan.core.stock.stock import ABSENT, History, Stock
+from spanplan.core.common.arrays import Ints
+from spanplan.core.common.context import Context
+from spanplan.core.inputs.inventory.reading import read_stock
+from spanplan.core.inputs.inventory.stock import ABSENT, History, Stock
+from spanplan.core.stock.deterioration.pairs import Pairs
+from spanplan.core.stock.forecast.request import ForecastInput
 
 STATE_FILES = {
     "Delaware": {2022: "DE22.txt", 2025: "DE25.txt"},

@@ -12,8 +12,9 @@ from benchmarks import Options, Row
 from benchmarks.problems import PUBLIC
 from benchmarks.reliability_peer import COV, METHODS, Solver
 from benchmarks.structures import STRUCTURES, Case
+from spanplan.core.common import expressions
 from spanplan.core.jobs import parse_job, result_data, run_job
-from spanplan.core.probability.model import expressions, variables
+from spanplan.core.probability.model import variables
 
 _SEEDS = range(1, 11)
 

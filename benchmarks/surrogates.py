@@ -19,7 +19,7 @@ from benchmarks.solvers import (
     Solver,
 )
 from spanplan.core.jobs import parse_job, run_job
-from spanplan.core.surrogates import selection
+from spanplan.core.probability.surrogates import selection
 from spanplan.examples import example
 
 _SEEDS = range(100, 110)

@@ -57,7 +57,7 @@ def _in_a_fresh_process(path: Path, count: int) -> tuple[float, float]:
 
 
 def _run(path: Path, count: int) -> None:
-    from spanplan.core.context import Context
+    from spanplan.core.common.context import Context
     from spanplan.core.jobs import parse_job, result_data, run_job
 
     component = {

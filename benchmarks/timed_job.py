@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from time import perf_counter, process_time
 
-from spanplan.core.context import Context
+from spanplan.core.common.context import Context
 from spanplan.core.jobs import parse_job, result_data, run_job
 
 order = json.load(sys.stdin)

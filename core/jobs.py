@@ -11,14 +11,14 @@ from typing import Annotated, Any
 from pydantic import AfterValidator
 from threadpoolctl import ThreadpoolController
 
-from spanplan.core.context import COMPILING, DEFAULT_SEED, Context, on_compiling
-from spanplan.core.errors import InvalidRequest, suggest
-from spanplan.core.heartbeat import Heartbeat
+from spanplan.core.common.context import COMPILING, DEFAULT_SEED, Context, on_compiling
+from spanplan.core.common.errors import InvalidRequest, suggest
+from spanplan.core.common.heartbeat import Heartbeat
+from spanplan.core.common.limits import Limits
+from spanplan.core.common.memory import size_drivers, too_large
+from spanplan.core.common.schema import Id, Model, Result, Whole, parts_of
+from spanplan.core.common.validation import validate
 from spanplan.core.kinds import KINDS, Kind
-from spanplan.core.limits import Limits
-from spanplan.core.memory import size_drivers, too_large
-from spanplan.core.schema import Id, Model, Result, Whole, parts_of
-from spanplan.core.validation import validate
 
 _MOST_METADATA_BYTES = 4096
 
@@ -103,7 +103,7 @@ def _analysis(job: Job) -> Callable[[Any, Context], Result]:
     users = dict(parts_of(job.input, lambda part: getattr(getattr(part, "structure", None), "surrogates", None)))
     if not users or job.kind.package in ("surrogates", "portfolio"):  # the second runs its plans as jobs
         return job.kind.analyse
-    from spanplan.core.surrogates.use import with_surrogates  # slow to import
+    from spanplan.core.probability.surrogates.use import with_surrogates  # slow to import
 
     return partial(with_surrogates, job.kind.analyse, users)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, cast
 
-from spanplan.core.context import Context
-from spanplan.core.schema import Model, Result
+from spanplan.core.common.context import Context
+from spanplan.core.common.schema import Model, Result
 
 
 @dataclass(frozen=True)

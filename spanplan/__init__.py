@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 if os.path.isfile(os.path.join(__path__[0], "core")):
     __path__.append(os.path.dirname(__path__[0]))
 
-from spanplan.core.errors import AnalysisFailed, InvalidRequest
-from spanplan.core.version import VERSION
+from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.common.version import VERSION
 
 if TYPE_CHECKING:
     from spanplan.client import Client, JobFailed, ServiceError

@@ -16,7 +16,7 @@ from uuid import uuid4
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.named_files import with_file_ids
 from spanplan.resources import (
     AcceptedBatch,

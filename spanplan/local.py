@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 from unicodedata import normalize
 
-from spanplan.core.context import Context, Progress
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.context import Context, Progress
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.schema import Result
+from spanplan.core.common.threads import usable_cores
+from spanplan.core.inputs.documents.loading import load_file
 from spanplan.core.jobs import parse_job, result_data, run_job
-from spanplan.core.schema import Result
-from spanplan.core.tables.documents import load_file
-from spanplan.core.threads import usable_cores
 
 
 def run(

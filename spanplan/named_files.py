@@ -6,8 +6,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from spanplan.core.context import Context
-from spanplan.core.errors import InvalidRequest, Location
+from spanplan.core.common.context import Context
+from spanplan.core.common.errors import InvalidRequest, Location
 
 
 def with_file_ids(request: dict[str, Any], folder: Path, upload: Callable[[Path], str]) -> dict[str, Any]:
@@ -32,9 +32,9 @@ def with_file_ids(request: dict[str, Any], folder: Path, upload: Callable[[Path]
 
 def _named_files(request: dict[str, Any]) -> Iterator[tuple[Location, Any]]:
     """Found by parsing, since a bridge or a constant may also be called `path`. Sizes are for the service to judge."""
+    from spanplan.core.common.limits import Limits
+    from spanplan.core.common.schema import file_refs
     from spanplan.core.jobs import parse_job
-    from spanplan.core.limits import Limits
-    from spanplan.core.schema import file_refs
 
     if _has_key(request, "path"):
         sizes = {each.name: 2**62 for each in fields(Limits) if each.name != "expression_depth"}

@@ -10,8 +10,8 @@ from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validat
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from spanplan.broker_url import broker_address
-from spanplan.core.limits import Limits
-from spanplan.core.quota import memory_that_fits_mb
+from spanplan.core.common.limits import Limits
+from spanplan.core.common.quota import memory_that_fits_mb
 
 PREFIX = "SPANPLAN_"
 MB = 2**20

@@ -5,12 +5,12 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from spanplan.core.context import Context
-from spanplan.core.errors import InvalidRequest, located
+from spanplan.core.common.context import Context
+from spanplan.core.common.errors import InvalidRequest, located
 from spanplan.core.jobs import parse_job
-from spanplan.core.surrogates.request import NextRunsInput
-from spanplan.core.surrogates.result import NextRunsResult
-from spanplan.core.surrogates.runs import read_rows
+from spanplan.core.probability.surrogates.runs import read_rows
+from spanplan.core.structure.next_runs.request import NextRunsInput
+from spanplan.core.structure.next_runs.result import NextRunsResult
 from spanplan.local import plain_data, run_data
 
 Solver = Callable[..., float | Mapping[str, float | None] | None]

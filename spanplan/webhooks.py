@@ -19,8 +19,8 @@ import httpx
 from standardwebhooks import Webhook
 
 from spanplan.background import Chore
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.version import VERSION
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.version import VERSION
 from spanplan.logs import log
 from spanplan.retry_after import asked_seconds
 from spanplan.settings import Settings

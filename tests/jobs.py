@@ -2,8 +2,8 @@
 
 import pytest
 
-from spanplan.core.context import Context
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.context import Context
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.jobs import parse_job, run_job
 
 

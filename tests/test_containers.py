@@ -13,14 +13,14 @@ from types import ModuleType
 import numba
 import pytest
 
-from spanplan.core import compiled, kernel_cache, quota, threads
-from spanplan.core.quota import Quota
+from spanplan.core.common import compiled, kernel_cache, quota, threads
+from spanplan.core.common.quota import Quota
 from spanplan.portable_kernels import choose_target
 from spanplan.settings import MB, Settings
 
 V1 = "5:memory:/docker/a1\n4:cpuset:/\n3:cpu,cpuacct:/docker/a1\n0::/docker/a1\n"
 STRANGER = 54321
-SOURCE = "from spanplan.core.compiled import kernel\n\n@kernel\ndef doubled(x):\n    return 2 * x\n"
+SOURCE = "from spanplan.core.common.compiled import kernel\n\n@kernel\ndef doubled(x):\n    return 2 * x\n"
 
 
 def v1(cpu_folder, microseconds, memory):

@@ -6,11 +6,11 @@ import pytest
 from click.testing import CliRunner
 
 from spanplan.cli import main
-from spanplan.core.context import Context
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.inspection.regimes import Regimes
+from spanplan.core.common.context import Context
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.memory import OutOfMemory
 from spanplan.core.jobs import parse_job, run_job
-from spanplan.core.memory import OutOfMemory
+from spanplan.core.structure.inspection_plan.regimes import Regimes
 from spanplan.examples import example
 
 
@@ -44,7 +44,7 @@ def test_a_portfolio_is_measured_before_it_is_priced():
 
 
 def test_the_command_line_names_the_input_when_memory_runs_out(monkeypatch):
-    monkeypatch.setattr("spanplan.core.inspection.analysis.analyse", lambda *_: bytearray(2**60))
+    monkeypatch.setattr("spanplan.core.structure.inspection_plan.analysis.analyse", lambda *_: bytearray(2**60))
     job = example("inspection-plan")
     job["input"]["horizon"] = 250
     done = CliRunner().invoke(main, ["run", "-"], json.dumps(job))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from spanplan.core.pareto import non_dominated
+from spanplan.core.common.pareto import non_dominated
 
 
 @pytest.mark.parametrize("tolerance", [0, 0.015])

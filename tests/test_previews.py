@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spanplan.core.context import Context
-from spanplan.core.limits import Limits
-from spanplan.core.previews.inventory import preview_inventory, stock_fields
-from spanplan.core.previews.structure import preview_structure
+from spanplan.core.common.context import Context
+from spanplan.core.common.limits import Limits
+from spanplan.core.stock.preview import preview_inventory, stock_fields
+from spanplan.core.structure.preview import preview_structure
 from spanplan.examples import EXAMPLES, example
 
 

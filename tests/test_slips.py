@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.number_slips import number_cure
-from spanplan.core.probability.model.expressions import parse
-from spanplan.core.tables.documents import load_document
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.expressions import parse
+from spanplan.core.common.number_slips import number_cure
+from spanplan.core.inputs.documents.loading import load_document
 from tests.jobs import refusal, structure
 
 NORMAL = {"dist": "normal", "mean": 1, "std": 1}

@@ -7,10 +7,10 @@ import openpyxl
 import pytest
 
 import spanplan
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.inputs.template import Rows, Template
 from spanplan.core.jobs import parse_job, result_data
 from spanplan.core.kinds import KINDS
-from spanplan.core.template import Rows, Template
 from spanplan.examples import example
 from spanplan.reports.batch import summary_csv, summary_row
 

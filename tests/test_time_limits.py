@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import spanplan
-from spanplan.core import deadline, heartbeat
-from spanplan.core.deadline import Deadline, withholding
+from spanplan.core.common import deadline, heartbeat
+from spanplan.core.common.deadline import Deadline, withholding
 from spanplan.core.jobs import result_data
-from spanplan.core.planning import search
-from spanplan.core.surrogates import selection, use
+from spanplan.core.probability.surrogates import selection, use
+from spanplan.core.structure.action_plan import search
 from spanplan.examples import example
 from spanplan.reports.html import render_report
 from tests.stock import joint

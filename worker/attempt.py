@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from threading import Event, Thread
 from typing import Any, Self, TypeVar
 
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.logs import log
 from spanplan.resources import Failure
 from spanplan.settings import MB, Settings

@@ -12,11 +12,11 @@ from queue import SimpleQueue
 from threading import Event, Lock, Thread
 from typing import IO
 
-from spanplan.core.context import Context
-from spanplan.core.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.common.context import Context
+from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.common.memory import OutOfMemory, size_drivers
 from spanplan.core.jobs import parse_job, result_data, run_job
 from spanplan.core.kinds import KINDS
-from spanplan.core.memory import OutOfMemory, size_drivers
 from spanplan.examples import example
 from spanplan.resources import Failure
 from spanplan.worker.messages import Computing, Done, Failed, Order, Started, Step, Stop, received, send

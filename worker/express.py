@@ -13,8 +13,8 @@ from threading import Event
 import psutil
 
 from spanplan.background import Chore
-from spanplan.core.context import COMPILING
-from spanplan.core.quota import quota
+from spanplan.core.common.context import COMPILING
+from spanplan.core.common.quota import quota
 from spanplan.logs import log
 from spanplan.settings import MB, Settings
 from spanplan.store import transitions, trials

@@ -10,8 +10,8 @@ from queue import SimpleQueue
 from threading import Event
 from typing import Any
 
-from spanplan.core.limits import Limits
-from spanplan.core.memory import machine_memory
+from spanplan.core.common.limits import Limits
+from spanplan.core.common.memory import machine_memory
 from spanplan.settings import Settings
 from spanplan.worker.messages import Done, Failed, Order
 from spanplan.worker.runner import Runner

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
-from spanplan.core.errors import Problem
-from spanplan.core.limits import Limits
-from spanplan.core.memory import OutOfMemory
+from spanplan.core.common.errors import Problem
+from spanplan.core.common.limits import Limits
+from spanplan.core.common.memory import OutOfMemory
 from spanplan.resources import Failure
 
 

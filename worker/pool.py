@@ -8,7 +8,7 @@ from threading import Condition, Event, Lock, Thread, current_thread
 from typing import Self
 
 from spanplan.background import Chore
-from spanplan.core.threads import usable_cores
+from spanplan.core.common.threads import usable_cores
 from spanplan.logs import log
 from spanplan.settings import MB, Settings
 from spanplan.store import transitions, upkeep

@@ -12,9 +12,9 @@ from threading import Thread
 
 import psutil
 
-from spanplan.core.environment import child_environment
-from spanplan.core.errors import Problem
-from spanplan.core.memory import UNKNOWN_DRIVERS, too_large
+from spanplan.core.common.environment import child_environment
+from spanplan.core.common.errors import Problem
+from spanplan.core.common.memory import UNKNOWN_DRIVERS, too_large
 from spanplan.resources import Failure
 from spanplan.settings import MB, Settings
 from spanplan.worker.messages import Computing, Done, Failed, Order, Started, Step, Stop, received, send

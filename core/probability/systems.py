@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spanplan.core.arrays import Floats
-from spanplan.core.diagrams import DiagramLevel, adjoints, fill_values
-from spanplan.core.errors import AnalysisFailed
+from spanplan.core.common.arrays import Floats
+from spanplan.core.common.diagrams import DiagramLevel, adjoints, fill_values
+from spanplan.core.common.errors import AnalysisFailed
 
 CutSets = Sequence[Sequence[int]]
 """Each cut set lists the indices of its components."""

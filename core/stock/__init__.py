@@ -1,1 +1,1 @@
-"""A stock of bridges: its inventory, its ratings and how they fall."""
+"""The kinds of job about many bridges, and what they share."""

@@ -7,7 +7,7 @@ from importlib import import_module
 
 import click
 
-from spanplan.core.version import VERSION
+from spanplan.core.common.version import VERSION
 from spanplan.portable_kernels import choose_target
 
 COMMANDS = (

@@ -12,7 +12,7 @@ from typing import Any, NoReturn, Self, TypeVar
 import click
 
 from spanplan.cli._terminal import printable
-from spanplan.core.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -123,8 +123,8 @@ class Outputs:
 
 
 def read_request(file: Path) -> Any:
-    from spanplan.core.maps.describe import map_format
-    from spanplan.core.tables.documents import load_document, load_file
+    from spanplan.core.inputs.documents.loading import load_document, load_file
+    from spanplan.core.inputs.maps.describe import map_format
 
     if str(file) != _STANDARD_INPUT:
         if file.is_file() and map_format(file):  # a pipe can be read only once

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
-from spanplan.core.errors import suggest
+from spanplan.core.common.errors import suggest
 
 # `spanplan --help` imports every command, so what is slow to import waits until it is used.
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import click
 
 from spanplan.cli._jobs import Command, Outputs, exit_codes, output_parameters, read_request
 from spanplan.cli.run import run_here
-from spanplan.core.errors import InvalidRequest, Problem
+from spanplan.core.common.errors import InvalidRequest, Problem
 
 
 def stock_parameters(command: Command) -> Command:

@@ -13,7 +13,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from spanplan.cli._terminal import printable
-from spanplan.core.context import DEFAULT_SEED
+from spanplan.core.common.context import DEFAULT_SEED
 from spanplan.reports import contents
 from spanplan.reports.blocks import Data, Table, paragraphs
 from spanplan.reports.rounding import count

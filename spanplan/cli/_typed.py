@@ -5,7 +5,7 @@ from functools import partial
 
 import click
 
-from spanplan.core.typed_numbers import share_of, sum_of
+from spanplan.core.common.typed_numbers import share_of, sum_of
 
 
 def _read(

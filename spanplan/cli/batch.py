@@ -11,10 +11,10 @@ import click
 
 from spanplan.cli import _jobs
 from spanplan.cli._terminal import printable
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
 
 if TYPE_CHECKING:
-    from spanplan.core.tables.options import TableOptions
+    from spanplan.core.inputs.tables.options import TableOptions
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _MOST_ROWS = 1_000_000
@@ -44,8 +44,8 @@ def batch(template: Path, rows: Path, out: Path | None, id_column: str, workers:
     TSV or xlsx file. The exit code is 2 for a bad template or row, and then nothing is run. It is 1 if a job failed,
     and then the summary has all the others.
     """
-    from spanplan.core.tables.options import TableOptions
-    from spanplan.core.validation import validate
+    from spanplan.core.common.validation import validate
+    from spanplan.core.inputs.tables.options import TableOptions
     from spanplan.reports.batch import summary_csv
 
     _check_output(out, template, rows)
@@ -76,11 +76,11 @@ def _check_output(out: Path | None, *sources: Path) -> None:
 
 
 def _requests(template_file: Path, rows_file: Path, id_column: str, options: "TableOptions") -> list[Any]:
-    from spanplan.core.context import Context
-    from spanplan.core.errors import located
+    from spanplan.core.common.context import Context
+    from spanplan.core.common.errors import located
+    from spanplan.core.common.schema import file_refs
+    from spanplan.core.inputs.template import Template
     from spanplan.core.jobs import parse_job
-    from spanplan.core.schema import file_refs
-    from spanplan.core.template import Template
 
     def checked(request: Any) -> Any:
         for place, file in file_refs(parse_job(request).input, "input"):
@@ -100,8 +100,8 @@ def _requests(template_file: Path, rows_file: Path, id_column: str, options: "Ta
 
 def _summary(requests: list[Any], folder: Path, workers: int | None) -> list[dict[str, Any]]:
     """After Ctrl-C, the jobs that had not ended are cancelled."""
-    from spanplan.core.quota import slots_that_fit
-    from spanplan.core.threads import usable_cores
+    from spanplan.core.common.quota import slots_that_fit
+    from spanplan.core.common.threads import usable_cores
     from spanplan.reports.batch import summary_row
     from spanplan.worker.local_batch import run_all
     from spanplan.worker.messages import Done

@@ -9,7 +9,7 @@ import click
 
 from spanplan.cli import _jobs
 from spanplan.cli.run import result_here
-from spanplan.core.errors import InvalidRequest, Problem
+from spanplan.core.common.errors import InvalidRequest, Problem
 
 if TYPE_CHECKING:
     from spanplan.client import Client
@@ -114,8 +114,8 @@ def _require_portfolio(kind: str) -> None:
 def _programme(
     result: dict[str, Any], request: dict[str, Any] | None = None, files: Sequence["UsedFile"] = ()
 ) -> "Programme":
-    from spanplan.core.portfolio.result import PortfolioResult
-    from spanplan.core.validation import validate
+    from spanplan.core.common.validation import validate
+    from spanplan.core.stock.portfolio.result import PortfolioResult
     from spanplan.reports.comparison.programmes import Programme
 
     try:

@@ -39,7 +39,7 @@ def prepare() -> None:
 
     It runs the example of each kind. That takes a few minutes once for each installation, and seconds after that.
     """
-    from spanplan.core.network.optimisers.cut_set_bound import load_kernels
+    from spanplan.core.stock.network.optimisers.cut_set_bound import load_kernels
     from spanplan.local import run
 
     for kind in KINDS:

@@ -47,8 +47,8 @@ def service(settings: "Settings") -> Iterator[tuple["Server", socket]]:
     """A server that is ready to run on its socket, with all that works behind it already running."""
     from spanplan.api.backend import Backend
     from spanplan.api.server import CannotListen, Server, listen, url_of
-    from spanplan.core.quota import slots_that_fit
-    from spanplan.core.threads import usable_cores
+    from spanplan.core.common.quota import slots_that_fit
+    from spanplan.core.common.threads import usable_cores
     from spanplan.logs import log
     from spanplan.store.notices import listening
     from spanplan.webhooks import delivering

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from spanplan.cli import _jobs
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
 
 if TYPE_CHECKING:
     from spanplan.client import Client

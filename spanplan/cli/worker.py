@@ -33,8 +33,8 @@ def _check(settings: "Settings") -> None:
 
 
 def _work(settings: "Settings") -> None:
-    from spanplan.core.quota import slots_that_fit
-    from spanplan.core.threads import usable_cores
+    from spanplan.core.common.quota import slots_that_fit
+    from spanplan.core.common.threads import usable_cores
     from spanplan.logs import log, start_logging
     from spanplan.worker.consumer import consume
     from spanplan.worker.pool import Pool

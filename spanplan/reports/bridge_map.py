@@ -6,7 +6,7 @@ from math import cos, hypot, radians
 from statistics import median_low
 from typing import TYPE_CHECKING
 
-from spanplan.core.portfolio.result import BridgeOutlook
+from spanplan.core.stock.portfolio.result import BridgeOutlook
 from spanplan.reports import charts
 from spanplan.reports.blocks import Block, Chart, Data
 from spanplan.reports.map_names import write_names

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 
-from spanplan.core.portfolio.result import PortfolioResult
+from spanplan.core.stock.portfolio.result import PortfolioResult
 from spanplan.reports.blocks import Data, without
 from spanplan.reports.bridge_map import position
 from spanplan.reports.portfolio_tables import bridge_records

@@ -10,7 +10,7 @@ from itertools import count
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
-from spanplan.core.context import DEFAULT_SEED
+from spanplan.core.common.context import DEFAULT_SEED
 from spanplan.core.kinds import KINDS
 from spanplan.reports import contents, typesetting
 from spanplan.reports.blocks import Chart, Data, Register, Section, Table, Tree, paragraphs

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from spanplan.core.schema import beta_of
+from spanplan.core.common.schema import beta_of
 from spanplan.reports import charts
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_row, named, spread_over, without
 from spanplan.reports.rounding import DOWN, count, index, listing, money, number, probability, quoted

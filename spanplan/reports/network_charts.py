@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from math import nan
 from typing import TYPE_CHECKING, Any
 
-from spanplan.core.schema import pf_of
+from spanplan.core.common.schema import pf_of
 from spanplan.reports import charts
 from spanplan.reports.blocks import Chart, Data
 from spanplan.reports.map_names import write_names

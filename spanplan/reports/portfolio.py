@@ -1,6 +1,6 @@
 """The report of a `portfolio` job: the order of its parts, each of which reads the typed result."""
 
-from spanplan.core.portfolio.result import PortfolioResult
+from spanplan.core.stock.portfolio.result import PortfolioResult
 from spanplan.reports import (
     portfolio_basis,
     portfolio_bridges,

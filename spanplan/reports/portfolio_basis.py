@@ -1,8 +1,8 @@
 """What a programme rests on: its assumptions, and what was read from the inventory."""
 
-from spanplan.core.portfolio.result import AssumedWork, Assumptions, PortfolioResult
-from spanplan.core.stock.rates import DeteriorationFigures
-from spanplan.core.stock.result import InventorySummary, RowProblem
+from spanplan.core.inputs.inventory.result import InventorySummary, RowProblem
+from spanplan.core.stock.deterioration.rates import DeteriorationFigures
+from spanplan.core.stock.portfolio.result import AssumedWork, Assumptions, PortfolioResult
 from spanplan.reports.blocks import Block, Data, Table
 from spanplan.reports.portfolio_terms import is_for_condition
 from spanplan.reports.rounding import ABSENT, MoneyScale, count, listing, number, percent, shorten

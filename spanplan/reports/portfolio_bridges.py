@@ -1,6 +1,6 @@
 """Where every bridge stands: the counts by status, the poor bridges that wait, and a line for each."""
 
-from spanplan.core.portfolio.result import BridgeOutlook, PortfolioResult, ProgrammeWork, Status
+from spanplan.core.stock.portfolio.result import BridgeOutlook, PortfolioResult, ProgrammeWork, Status
 from spanplan.reports.blocks import Block, Data, Register, Table
 from spanplan.reports.portfolio_terms import bridge_name, first_works, year_name, year_number
 from spanplan.reports.rounding import MoneyScale, chance, number, percent

@@ -2,7 +2,7 @@
 
 from statistics import fmean
 
-from spanplan.core.portfolio.result import PortfolioResult
+from spanplan.core.stock.portfolio.result import PortfolioResult
 from spanplan.reports import portfolio_charts
 from spanplan.reports.blocks import Block, Data, Table
 from spanplan.reports.portfolio_terms import held_from, horizon, is_for_condition, year_name

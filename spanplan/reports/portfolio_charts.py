@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
-from spanplan.core.portfolio.result import PolicyYear, PortfolioResult
+from spanplan.core.stock.portfolio.result import PolicyYear, PortfolioResult
 from spanplan.reports import charts
 from spanplan.reports.blocks import Chart, Data
 from spanplan.reports.bridge_map import CONDITION_COLOURS

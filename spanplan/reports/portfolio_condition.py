@@ -1,6 +1,6 @@
 """What becomes of the stock's condition, and of that of its bridges on the National Highway System."""
 
-from spanplan.core.portfolio.result import PortfolioResult
+from spanplan.core.stock.portfolio.result import PortfolioResult
 from spanplan.reports import portfolio_charts
 from spanplan.reports.blocks import Block, Table, spread_over
 from spanplan.reports.portfolio_terms import (

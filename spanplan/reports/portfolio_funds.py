@@ -1,6 +1,6 @@
 """What becomes of each fund, and why any is left unspent."""
 
-from spanplan.core.portfolio.result import FundFigures, PortfolioResult
+from spanplan.core.stock.portfolio.result import FundFigures, PortfolioResult
 from spanplan.reports import portfolio_charts
 from spanplan.reports.blocks import Block, Data, Table, spread_over
 from spanplan.reports.portfolio_terms import MOST_YEARS, horizon, year_number, years_name

@@ -1,6 +1,6 @@
 """What the programme gains over the usual rankings and over doing nothing, and how near it is to the best."""
 
-from spanplan.core.portfolio.result import Alternative, ObjectiveFigures, PortfolioResult
+from spanplan.core.stock.portfolio.result import Alternative, ObjectiveFigures, PortfolioResult
 from spanplan.reports.blocks import Block, Data, Table
 from spanplan.reports.portfolio_terms import (
     OURS,

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from spanplan.core.portfolio.result import Alternative, NextInspection, PortfolioResult, WorthwhileTest
+from spanplan.core.stock.portfolio.result import Alternative, NextInspection, PortfolioResult, WorthwhileTest
 from spanplan.reports.blocks import Block, Table
 from spanplan.reports.portfolio_gains import comparison, is_clear, saving_over
 from spanplan.reports.portfolio_terms import (

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from spanplan.core.portfolio.result import PortfolioResult, ProgrammeWork
+from spanplan.core.stock.portfolio.result import PortfolioResult, ProgrammeWork
 from spanplan.reports.blocks import Block, Data, Table
 from spanplan.reports.portfolio_terms import (
     bridge_name,

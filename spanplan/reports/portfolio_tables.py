@@ -1,6 +1,6 @@
 """The rows of a `portfolio` job's CSV tables. New columns go last, so that released ones keep their place."""
 
-from spanplan.core.portfolio.result import Alternative, BridgeOutlook, PortfolioResult, ProgrammeWork
+from spanplan.core.stock.portfolio.result import Alternative, BridgeOutlook, PortfolioResult, ProgrammeWork
 from spanplan.reports.blocks import Data
 from spanplan.reports.portfolio_terms import (
     calendar_year,

@@ -1,6 +1,6 @@
 """Whether each target is met, how surely, and if not, why."""
 
-from spanplan.core.portfolio.result import PortfolioResult, TargetFigures
+from spanplan.core.stock.portfolio.result import PortfolioResult, TargetFigures
 from spanplan.reports import portfolio_charts
 from spanplan.reports.blocks import Block, Table, spread_over
 from spanplan.reports.portfolio_terms import MOST_YEARS, year_name, year_number

@@ -2,8 +2,8 @@
 
 from statistics import fmean
 
-from spanplan.core.portfolio.items import INSPECTION
-from spanplan.core.portfolio.result import Alternative, FundedWork, PolicyYear, PortfolioResult, ProgrammeWork
+from spanplan.core.stock.portfolio.items import INSPECTION
+from spanplan.core.stock.portfolio.result import Alternative, FundedWork, PolicyYear, PortfolioResult, ProgrammeWork
 from spanplan.reports.rounding import percent, with_name
 
 OURS = "This programme"

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from spanplan.core.schema import beta_of, pf_of
+from spanplan.core.common.schema import beta_of, pf_of
 from spanplan.reports.assessment import RATING_NOTE, period_of, rating_of
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, named, without
 from spanplan.reports.charts import MOST_BARS, bars_height, draw_shares, largest

@@ -1,6 +1,6 @@
 """Ratings as the request's own scale names them. `given` is the request's input."""
 
-from spanplan.core.stock.scale import Scale
+from spanplan.core.inputs.inventory.scale import Scale
 from spanplan.reports.blocks import Data
 
 

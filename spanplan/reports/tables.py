@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 from unicodedata import category, normalize
 
-from spanplan.core.errors import InvalidRequest, suggest
+from spanplan.core.common.errors import InvalidRequest, suggest
 from spanplan.reports import contents
 from spanplan.reports.blocks import Data
 from spanplan.reports.rounding import tidy

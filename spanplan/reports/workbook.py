@@ -11,7 +11,7 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
-from spanplan.core.context import DEFAULT_SEED
+from spanplan.core.common.context import DEFAULT_SEED
 from spanplan.reports import contents
 from spanplan.reports.blocks import Data
 from spanplan.reports.money_columns import decimals_for, is_money

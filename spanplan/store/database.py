@@ -16,7 +16,7 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.pool import ConnectionPoolEntry
 from sqlalchemy.sql.expression import FunctionElement
 
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.settings import Settings
 from spanplan.store.address import database_url, postgresql_arguments
 from spanplan.store.errors import Conflict, Unavailable

@@ -8,8 +8,8 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
-from spanplan.core.errors import InvalidRequest, Location, Problem
-from spanplan.core.version import VERSION
+from spanplan.core.common.errors import InvalidRequest, Location, Problem
+from spanplan.core.common.version import VERSION
 from spanplan.resources import BatchState, JobState, UsedFile
 from spanplan.store import queries
 from spanplan.store.database import Database, Now, Within, new_id

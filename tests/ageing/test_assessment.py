@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from spanplan.core.jobs import parse_job
-from spanplan.core.planning.states import StateSpace
+from spanplan.core.structure.action_plan.states import StateSpace
 from tests.ageing.years import LOAD, PRIOR, YEARLY, R, mean, member, surviving
 from tests.jobs import discrete, load_test, refusal, replacement, run, structure, works
 

@@ -7,12 +7,12 @@ import pytest
 from scipy.special import ndtr
 from scipy.stats import multivariate_normal, ncx2
 
-from spanplan.core.bounds import extremes
-from spanplan.core.bounds.branch_and_bound import GREATEST, LEAST
-from spanplan.core.bounds.extremes import BoundSearch
-from spanplan.core.context import Context
-from spanplan.core.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.common.context import Context
+from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
 from spanplan.core.jobs import parse_job, result_data, run_job
+from spanplan.core.structure.bounds import extremes
+from spanplan.core.structure.bounds.branch_and_bound import GREATEST, LEAST
+from spanplan.core.structure.bounds.extremes import BoundSearch
 from spanplan.examples import example
 
 BOXES = ["free", "parametric"]

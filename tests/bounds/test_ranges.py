@@ -5,14 +5,14 @@ from itertools import product
 import numpy as np
 import pytest
 
-from spanplan.core.bounds import branch_and_bound as box_module
-from spanplan.core.bounds.branch_and_bound import GREATEST, LEAST, FreeBox
-from spanplan.core.bounds.envelopes import family_envelope, imprecise_quantile, quantile, quickened
-from spanplan.core.bounds.request import ImpreciseStructure
+from spanplan.core.common.expressions import parse
+from spanplan.core.common.validation import validate
 from spanplan.core.probability.model.distributions import Continuous
-from spanplan.core.probability.model.expressions import parse
 from spanplan.core.probability.model.interval_arithmetic import SPAN_OPERATIONS, Span, gradient
-from spanplan.core.validation import validate
+from spanplan.core.structure.bounds import branch_and_bound as box_module
+from spanplan.core.structure.bounds.branch_and_bound import GREATEST, LEAST, FreeBox
+from spanplan.core.structure.bounds.envelopes import family_envelope, imprecise_quantile, quantile, quickened
+from spanplan.core.structure.bounds.request import ImpreciseStructure
 
 ONE_OPERATION = [
     "a + b", "a - b", "a * b", "a / b", "2 / a", "a / 2", "-a", "a ** 2", "a ** 3", "a ** -1", "a ** -2", "a ** 0.5",

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 import spanplan
 from spanplan.cli import main
 from spanplan.core.jobs import result_data
-from spanplan.core.portfolio.result import PortfolioResult
+from spanplan.core.stock.portfolio.result import PortfolioResult
 from spanplan.reports.comparison.compare import compare
 from spanplan.reports.comparison.programmes import Programme
 from tests.cli.programmes import PLAN, programme, stock

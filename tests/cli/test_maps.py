@@ -15,8 +15,8 @@ from click.testing import CliRunner
 
 import spanplan
 from spanplan.cli import main
+from spanplan.core.inputs.maps.describe import map_format
 from spanplan.core.jobs import result_data
-from spanplan.core.maps.describe import map_format
 from spanplan.examples import example, example_files
 
 MANUAL = (Path(__file__).parents[2] / "docs/maps.md").read_text(encoding="utf-8")

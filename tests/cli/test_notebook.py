@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 import spanplan
-from spanplan.core.monitoring.result import MonitoringResult
+from spanplan.core.structure.monitoring.result import MonitoringResult
 from spanplan.examples import example, example_text
 from tests.reports.cases import PEAKS, normal, structure
 

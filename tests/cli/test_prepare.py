@@ -7,12 +7,12 @@ from click.testing import CliRunner
 
 from spanplan import local
 from spanplan.cli import main, prepare
-from spanplan.core import compiled, linking
-from spanplan.core.compiled import numba
+from spanplan.core.common import compiled, linking
+from spanplan.core.common.compiled import numba
 from spanplan.core.kinds import KINDS
-from spanplan.core.network.optimisers import cut_set_bound
 from spanplan.core.probability.updating import laplace_kernels
-from spanplan.core.reliability import analysis
+from spanplan.core.stock.network.optimisers import cut_set_bound
+from spanplan.core.structure.reliability import analysis
 from spanplan.examples import example
 
 

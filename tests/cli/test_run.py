@@ -115,7 +115,7 @@ def test_the_summary_suits_a_terminal_without_unicode():
 def test_json_is_not_corrupted_by_a_librarys_output_nor_slowed_by_what_draws():
     script = """
 import atexit, ctypes, sys
-from spanplan.core.lifecycle import analysis
+from spanplan.core.structure.lifecycle import analysis
 def noisy(request, context, analyse=analysis.analyse):
     print("from Python")
     ctypes.CDLL(None).puts(b"from C")

@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 from benchmarks.column import measurement
 from benchmarks.problems import lognormal, normal, uniform
-from spanplan.core.errors import AnalysisFailed
+from spanplan.core.common.errors import AnalysisFailed
 from spanplan.core.jobs import result_data
 from spanplan.examples import example
 from tests.jobs import discrete, load_test, refusal, replacement, run, structure, works

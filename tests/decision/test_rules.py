@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from spanplan.core.decision.binned_costs import Split, coarser
-from spanplan.core.decision.information import Source, value_of
+from spanplan.core.structure.decision.binned_costs import Split, coarser
+from spanplan.core.structure.decision.information import Source, value_of
 
 
 def test_a_gain_near_the_limit_of_significance_is_neither_lost_nor_misstated():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from spanplan.core.errors import AnalysisFailed, InvalidRequest
-from spanplan.core.inspection import lower_bound
+from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.structure.inspection_plan import lower_bound
 from tests.inspection.induction import PRIOR, Member
 from tests.jobs import refusal, run, works
 

@@ -5,8 +5,15 @@ from itertools import count
 import numpy as np
 import pytest
 
-from spanplan.core import deadline
-from spanplan.core.inspection import histories, lower_bound, mending, plans, threshold_search, value_iteration
+from spanplan.core.common import deadline
+from spanplan.core.structure.inspection_plan import (
+    histories,
+    lower_bound,
+    mending,
+    plans,
+    threshold_search,
+    value_iteration,
+)
 from spanplan.reports.summary import headline
 from tests.inspection.histories import STRUCTURE, exposure
 from tests.inspection.induction import Member

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.jobs import parse_job
-from spanplan.core.lifecycle.analysis import NoStrategy
+from spanplan.core.structure.lifecycle.analysis import NoStrategy
 from tests.lifecycle.enumeration import works_of
 from tests.lifecycle.test_structure import corroding, normal, run
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.stats import binom, norm, weibull_min
 
-from spanplan.core.context import Context
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.context import Context
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.jobs import parse_job, result_data, run_job
 from spanplan.examples import example
 

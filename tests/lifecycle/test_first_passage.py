@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from spanplan.core.lifecycle import histories
-from spanplan.core.lifecycle.analysis import NoStrategy
+from spanplan.core.structure.lifecycle import histories
+from spanplan.core.structure.lifecycle.analysis import NoStrategy
 from tests.lifecycle.test_structure import corroded_pf, corroding, normal, run, years_of
 
 Z = np.linspace(-9, 9, 901)

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 from benchmarks.kinds import century_bridge
-from spanplan.core.context import Context
-from spanplan.core.lifecycle import analysis, strategies
-from spanplan.core.lifecycle.ageing import independent_ageing
-from spanplan.core.lifecycle.analysis import NoStrategy, analyse
-from spanplan.core.lifecycle.request import LifecycleInput
-from spanplan.core.lifecycle.states import distinct
-from spanplan.core.limits import Limits
-from spanplan.core.pareto import non_dominated
-from spanplan.core.validation import validate
+from spanplan.core.common.context import Context
+from spanplan.core.common.limits import Limits
+from spanplan.core.common.pareto import non_dominated
+from spanplan.core.common.validation import validate
+from spanplan.core.structure.lifecycle import analysis, strategies
+from spanplan.core.structure.lifecycle.ageing import independent_ageing
+from spanplan.core.structure.lifecycle.analysis import NoStrategy, analyse
+from spanplan.core.structure.lifecycle.request import LifecycleInput
+from spanplan.core.structure.lifecycle.states import distinct
 from tests.lifecycle.enumeration import all_strategies, undominated, works_of
 
 

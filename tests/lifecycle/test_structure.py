@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from spanplan.core.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
 from spanplan.core.jobs import parse_job, run_job
-from spanplan.core.lifecycle import sampled
-from spanplan.core.lifecycle.analysis import NoStrategy
+from spanplan.core.structure.lifecycle import sampled
+from spanplan.core.structure.lifecycle.analysis import NoStrategy
 from spanplan.reports import lifecycle as report
 from tests.lifecycle.enumeration import all_strategies, works_of
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
 from tests.lifecycle.test_structure import run
 
 WEIBULL = {"model": "weibull", "shape": 2, "scale": 100, "age": 40}

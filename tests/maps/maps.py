@@ -9,10 +9,10 @@ import networkx
 import numpy as np
 import osmium
 
-from spanplan.core.context import Context
+from spanplan.core.common.context import Context
+from spanplan.core.inputs.maps.geometry import lengths
+from spanplan.core.inputs.maps.road_map import NO_BRIDGE, RoadMap, Way
 from spanplan.core.jobs import parse_job, run_job
-from spanplan.core.maps.geometry import lengths
-from spanplan.core.maps.road_map import NO_BRIDGE, RoadMap, Way
 
 ORIGIN = (-76.0, 40.0)
 

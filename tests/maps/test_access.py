@@ -7,7 +7,7 @@ import networkx
 import numpy as np
 import pytest
 
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.jobs import result_data
 from spanplan.reports import roads as report
 from spanplan.reports.geojson import bridges_geojson

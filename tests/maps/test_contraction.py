@@ -6,7 +6,7 @@ import networkx
 import numpy as np
 import pytest
 
-from spanplan.core.maps.contraction import contract
+from spanplan.core.inputs.maps.contraction import contract
 from tests.maps.maps import driven, random_map, road_map
 
 

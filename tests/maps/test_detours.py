@@ -6,8 +6,8 @@ import networkx
 import numpy as np
 import pytest
 
-from spanplan.core.maps.detours import detours
-from spanplan.core.maps.geometry import distance, lengths
+from spanplan.core.inputs.maps.detours import detours
+from spanplan.core.inputs.maps.geometry import distance, lengths
 from tests.maps.maps import at, driven, random_map, road_map
 
 

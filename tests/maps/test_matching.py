@@ -5,16 +5,16 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from spanplan.core.context import Context
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.maps.geometry import METRES_PER_DEGREE, lengths
-from spanplan.core.maps.matching import match_inventory
-from spanplan.core.maps.matching_overrides import read_overrides
-from spanplan.core.maps.reading import read_map
-from spanplan.core.maps.road_names import ALIKE, SAME, likeness, road_name
-from spanplan.core.stock.inventory import read_stock
-from spanplan.core.stock.request import StockInput
-from spanplan.core.tables.options import TableFile
+from spanplan.core.common.context import Context
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.inputs.inventory.reading import read_stock
+from spanplan.core.inputs.inventory.request import StockInput
+from spanplan.core.inputs.maps.geometry import METRES_PER_DEGREE, lengths
+from spanplan.core.inputs.maps.matching import match_inventory
+from spanplan.core.inputs.maps.matching_overrides import read_overrides
+from spanplan.core.inputs.maps.reading import read_map
+from spanplan.core.inputs.maps.road_names import ALIKE, SAME, likeness, road_name
+from spanplan.core.inputs.tables.options import TableFile
 from tests.stock.inventories import NBI_ROW
 
 

@@ -4,10 +4,10 @@ from math import exp
 
 import pytest
 
-from spanplan.core.context import Context
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.context import Context
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.limits import Limits
 from spanplan.core.jobs import parse_job, run_job
-from spanplan.core.limits import Limits
 from tests.maps.maps import at, geojson, osm_xml
 
 # Two bridges over a river, and one more to an island. A one-way stub leaves the map, and one road is on its own.

@@ -6,10 +6,10 @@ import json
 
 import pytest
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.limits import Limits
-from spanplan.core.maps.geometry import components
-from spanplan.core.maps.reading import read_map
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.limits import Limits
+from spanplan.core.inputs.maps.geometry import components
+from spanplan.core.inputs.maps.reading import read_map
 from tests.maps.maps import at, collection, feature, geojson, osm_pbf, osm_xml
 
 NODES = {number: (number, number % 2) for number in range(1, 9)}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from spanplan.core.maps.reading import read_map
+from spanplan.core.inputs.maps.reading import read_map
 from tests.maps.maps import collection, feature, geojson, osm_xml, row, run_on
 
 NODES = {1: (0, 0), 2: (1, 0), 3: (2, 0), 4: (0, 0.2), 5: (1, -1), 6: (0.9, 0.01)}

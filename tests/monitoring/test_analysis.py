@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spanplan.core.context import Context
-from spanplan.core.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.common.context import Context
+from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.inputs.documents.loading import load_file
 from spanplan.core.jobs import parse_job, result_data, run_job
-from spanplan.core.tables.documents import load_file
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LIMIT = {"dist": "normal", "mean": 110, "std": 10}

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from benchmarks.monitoring import Traffic, limit_of
-from spanplan.core.monitoring.censoring import Peaks, censor_below
-from spanplan.core.monitoring.posterior import posterior_of
+from spanplan.core.structure.monitoring.censoring import Peaks, censor_below
+from spanplan.core.structure.monitoring.posterior import posterior_of
 from spanplan.reports.summary import headline
 from tests.monitoring.test_analysis import PLAN, component, peaks, run
 from tests.monitoring.test_tails import exact_quantiles, in_year_50

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from spanplan.core.monitoring.failure import pf_at, pf_extreme
-from spanplan.core.monitoring.fits import Fit
 from spanplan.core.probability.model.variables import DistributionSpec
+from spanplan.core.structure.monitoring.failure import pf_at, pf_extreme
+from spanplan.core.structure.monitoring.fits import Fit
 
 GUMBEL = Fit("gumbel", 50, 4, None, 0)
 COUNTS = np.array([2, 365, 1e4, 1e8])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spanplan.core.monitoring.fits import NoFit, fit_family
-from spanplan.core.monitoring.goodness import goodness_of_fit
+from spanplan.core.structure.monitoring.fits import NoFit, fit_family
+from spanplan.core.structure.monitoring.goodness import goodness_of_fit
 
 PARENTS = {
     "gumbel": stats.gumbel_r(50, 4),

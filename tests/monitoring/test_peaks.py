@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.monitoring.peaks import BlockMaxima, Excursions
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.structure.monitoring.peaks import BlockMaxima, Excursions
 
 
 def plain_excursions(values, threshold, separation):

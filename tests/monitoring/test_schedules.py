@@ -3,8 +3,8 @@ from math import log
 import numpy as np
 import pytest
 
-from spanplan.core.monitoring import schedules
-from spanplan.core.monitoring.request import MonitoringPlan
+from spanplan.core.structure.monitoring import schedules
+from spanplan.core.structure.monitoring.request import MonitoringPlan
 
 
 def plain_schedule(plan, days, gap):

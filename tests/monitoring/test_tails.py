@@ -6,11 +6,11 @@ from scipy import stats
 
 from benchmarks.critical_values import simulate
 from benchmarks.monitoring import LAWS, Traffic, limit_of, trials
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.monitoring.censoring import Peaks, censor_below, rank_peaks
-from spanplan.core.monitoring.critical_values import CRITICAL_VALUES
-from spanplan.core.monitoring.likelihood import fit_censored
-from spanplan.core.monitoring.result import MonitoringResult
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.structure.monitoring.censoring import Peaks, censor_below, rank_peaks
+from spanplan.core.structure.monitoring.critical_values import CRITICAL_VALUES
+from spanplan.core.structure.monitoring.likelihood import fit_censored
+from spanplan.core.structure.monitoring.result import MonitoringResult
 from tests.monitoring.test_analysis import component, peaks, run, with_record
 from tests.monitoring.test_fits import PARENTS, in_scipy, sample
 

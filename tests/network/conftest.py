@@ -1,6 +1,6 @@
 import pytest
 
-from spanplan.core.network.optimisers import enumeration
+from spanplan.core.stock.network.optimisers import enumeration
 
 
 @pytest.fixture(autouse=True)

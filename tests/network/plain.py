@@ -7,9 +7,9 @@ from unittest import mock
 import networkx as nx
 import numpy as np
 
-from spanplan.core.context import Context
+from spanplan.core.common.context import Context
 from spanplan.core.jobs import parse_job, result_data, run_job
-from spanplan.core.network.optimisers.allocate import Allocator
+from spanplan.core.stock.network.optimisers.allocate import Allocator
 
 
 def run(request, seed=0, **context):

@@ -8,10 +8,16 @@ import numpy as np
 import pytest
 
 from benchmarks.network_synthetic import rural
-from spanplan.core.network.optimisers import branch_and_bound, continuation, cut_set_bound, knapsack, large_networks
-from spanplan.core.network.optimisers.allocate import Allocator
-from spanplan.core.network.optimisers.cut_sets import NO_MEMBER, likeliest_cut_sets
-from spanplan.core.threads import ONE_THREAD, threads_for
+from spanplan.core.common.threads import ONE_THREAD, threads_for
+from spanplan.core.stock.network.optimisers import (
+    branch_and_bound,
+    continuation,
+    cut_set_bound,
+    knapsack,
+    large_networks,
+)
+from spanplan.core.stock.network.optimisers.allocate import Allocator
+from spanplan.core.stock.network.optimisers.cut_sets import NO_MEMBER, likeliest_cut_sets
 from tests.network.plain import Exhaustive, bridge, random_request, roads, run
 from tests.network.test_exhaustive import FEATURES, OBJECTIVES, check
 

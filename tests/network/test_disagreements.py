@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from spanplan.core.network.optimisers.allocate import Allocator
-from spanplan.core.network.tolerances import as_probabilities, cost_without_rounding, flow_lost, without_noise
+from spanplan.core.stock.network.optimisers.allocate import Allocator
+from spanplan.core.stock.network.tolerances import as_probabilities, cost_without_rounding, flow_lost, without_noise
 from tests.network.plain import bridge, run
 
 REQUEST = {

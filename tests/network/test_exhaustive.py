@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pytest
 
-from spanplan.core.errors import AnalysisFailed
-from spanplan.core.network.optimisers import branch_and_bound, knapsack
+from spanplan.core.common.errors import AnalysisFailed
+from spanplan.core.stock.network.optimisers import branch_and_bound, knapsack
 from tests.network.plain import Exhaustive, random_request, run, run_with_bounds
 
 OBJECTIVES = ["end", "mean", "mean_of_bridges", "capacity"]

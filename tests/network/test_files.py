@@ -3,7 +3,7 @@
 import openpyxl
 import pytest
 
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
 from tests.network.plain import run
 
 TABLES = {

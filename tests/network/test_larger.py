@@ -10,11 +10,11 @@ from scipy.optimize import linprog
 
 from benchmarks.network_peers import Evaluator, tangent_cuts
 from benchmarks.network_synthetic import grid, region
-from spanplan.core.network.evaluation import model, risk
-from spanplan.core.network.evaluation.circuit import assemble
-from spanplan.core.network.evaluation.exact import evaluate, plain_sweep
-from spanplan.core.network.evaluation.sweeps import compiled_sweep
-from spanplan.core.network.optimisers import branch_and_bound, decomposition, simplex
+from spanplan.core.stock.network.evaluation import model, risk
+from spanplan.core.stock.network.evaluation.circuit import assemble
+from spanplan.core.stock.network.evaluation.exact import evaluate, plain_sweep
+from spanplan.core.stock.network.evaluation.sweeps import compiled_sweep
+from spanplan.core.stock.network.optimisers import branch_and_bound, decomposition, simplex
 from tests.network.plain import bridge, run
 
 

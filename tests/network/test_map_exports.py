@@ -5,8 +5,8 @@ import random
 import pytest
 
 import spanplan
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.network.evaluation import model
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.stock.network.evaluation import model
 from tests.network.plain import Exhaustive, bridge, random_request, roads, run
 
 OBJECTIVES = ["end", "mean", "mean_of_bridges", "capacity"]

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from spanplan.core.jobs import parse_job, result_data, run_job
-from spanplan.core.lifecycle import analysis as lifecycle
+from spanplan.core.structure.lifecycle import analysis as lifecycle
 from tests.network.plain import Exhaustive, bridge, roads, run
 
 EXAMPLE = json.loads((Path(__file__).parents[2] / "examples/programme.json").read_text())["input"]

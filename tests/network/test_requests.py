@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from spanplan.core.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
 from spanplan.core.jobs import parse_job
 from tests.network.plain import bridge, roads, run
 

@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 from benchmarks.column import measurement
 from benchmarks.problems import lognormal, normal, uniform
-from spanplan.core.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
 from tests.jobs import discrete, load_test, refusal, replacement, run, structure, works
 
 BEAM = structure("R - S", R=normal(10, 2), S=normal(6, 0.5))

@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks.column import BEST_ORDER, exact_cost, two_columns
-from spanplan.core.context import Context
+from spanplan.core.common.context import Context
 from spanplan.core.jobs import parse_job, run_job
 from spanplan.examples import example
 from tests.jobs import run

@@ -7,14 +7,14 @@ import pytest
 
 from benchmarks.column import measurement, two_columns
 from benchmarks.problems import normal
+from spanplan.core.common.threads import ONE_THREAD
 from spanplan.core.jobs import parse_job
-from spanplan.core.planning import search
-from spanplan.core.planning.preposterior_sample import PreposteriorSample
-from spanplan.core.planning.states import StateSpace
-from spanplan.core.planning.unmeasured_states import UnmeasuredStates
 from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.probability.updating.tolerances import Tolerances
-from spanplan.core.threads import ONE_THREAD
+from spanplan.core.structure.action_plan import search
+from spanplan.core.structure.action_plan.preposterior_sample import PreposteriorSample
+from spanplan.core.structure.action_plan.states import StateSpace
+from spanplan.core.structure.action_plan.unmeasured_states import UnmeasuredStates
 from tests.jobs import load_test, replacement, run, structure, works
 
 

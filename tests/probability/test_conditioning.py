@@ -6,6 +6,8 @@ from scipy.special import ndtr, ndtri
 
 from benchmarks.column import measurement
 from benchmarks.problems import lognormal, normal, uniform
+from spanplan.core.common.threads import ONE_THREAD
+from spanplan.core.common.validation import validate
 from spanplan.core.probability.model.actions import LoadTest, Measurement
 from spanplan.core.probability.model.spec import StructureSpec
 from spanplan.core.probability.model.structure import Structure
@@ -16,8 +18,6 @@ from spanplan.core.probability.updating.measurements import MeasurementModel, Re
 from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, Survival, largest_load
 from spanplan.core.probability.updating.reweighting import OutcomeRows, Reweighting
-from spanplan.core.threads import ONE_THREAD
-from spanplan.core.validation import validate
 from tests.jobs import load_test, structure
 
 COUNT = 12

@@ -6,13 +6,13 @@ from scipy.special import ndtr
 
 from benchmarks.column import measurement
 from benchmarks.problems import normal
-from spanplan.core.deadline import Deadline
+from spanplan.core.common.deadline import Deadline
+from spanplan.core.common.validation import validate
 from spanplan.core.probability.model.actions import Measurement
 from spanplan.core.probability.model.spec import StructureSpec
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.measurements import MeasurementModel, Readings
 from spanplan.core.probability.updating.posterior import Posterior
-from spanplan.core.validation import validate
 from tests.jobs import structure
 
 

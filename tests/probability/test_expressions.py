@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.probability.model.expressions import FUNCTIONS, RESERVED, parse
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.expressions import FUNCTIONS, RESERVED, parse
 
 
 @pytest.mark.parametrize(

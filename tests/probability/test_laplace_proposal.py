@@ -6,12 +6,12 @@ from scipy import stats
 
 from benchmarks.column import measurement
 from benchmarks.problems import lognormal, normal
+from spanplan.core.common.validation import validate
 from spanplan.core.probability.model.actions import Measurement
 from spanplan.core.probability.model.spec import StructureSpec
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.laplace_sampling import OutcomeEvidence, modes, proposal_of
 from spanplan.core.probability.updating.measurements import MeasurementModel, Readings
-from spanplan.core.validation import validate
 from tests.jobs import run, structure
 
 VARIABLES = {name: {"dist": "lognormal", "log_mean": 0, "log_std": 0.3} for name in "abcd"}

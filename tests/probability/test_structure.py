@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks.problems import lognormal, normal, uniform
+from spanplan.core.common.validation import validate
 from spanplan.core.probability.model.spec import StructureSpec
 from spanplan.core.probability.model.structure import Structure
-from spanplan.core.validation import validate
 from tests.jobs import discrete, refusal, structure
 
 

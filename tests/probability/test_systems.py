@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from spanplan.core.errors import AnalysisFailed
+from spanplan.core.common.errors import AnalysisFailed
 from spanplan.core.probability import systems
 from spanplan.core.probability.systems import birnbaum, minimal_cut_sets, system_pf
 

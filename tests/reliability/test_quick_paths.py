@@ -6,13 +6,13 @@ from scipy import stats
 
 from benchmarks.problems import lognormal, normal, tail
 from benchmarks.structures import STRUCTURES, gumbel
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.expressions import parse
 from spanplan.core.jobs import parse_job, result_data, run_job
 from spanplan.core.probability.estimators.audit import uncovered_failures
 from spanplan.core.probability.estimators.event import Event
 from spanplan.core.probability.estimators.exploration import find_regions
 from spanplan.core.probability.estimators.plain_normals import plain_normals
-from spanplan.core.probability.model.expressions import parse
 from spanplan.core.probability.model.hazard import log_hazard
 from spanplan.core.probability.model.spec import StructureSpec
 from spanplan.core.probability.model.structure import Structure

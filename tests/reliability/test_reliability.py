@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.problems import HARD, PUBLIC, lognormal, normal, tail, uniform
-from spanplan.core.errors import AnalysisFailed
+from spanplan.core.common.errors import AnalysisFailed
 from spanplan.core.probability.estimators.importance_sampling import estimate_pf
-from spanplan.core.reliability import analysis
+from spanplan.core.structure.reliability import analysis
 from tests.jobs import refusal, run, structure
 
 PROBLEMS = PUBLIC | HARD

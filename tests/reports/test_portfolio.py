@@ -4,7 +4,7 @@ import re
 import pytest
 from matplotlib.figure import Figure
 
-from spanplan.core.portfolio.result import BridgeOutlook
+from spanplan.core.stock.portfolio.result import BridgeOutlook
 from spanplan.reports.bridge_map import bridge_map
 from spanplan.reports.geojson import bridges_geojson
 from spanplan.reports.html import render_report

@@ -9,8 +9,8 @@ from click.testing import CliRunner
 from spanplan.api.server import CannotListen, listen
 from spanplan.cli import main
 from spanplan.cli._service import migrated_database
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.limits import Limits
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.limits import Limits
 from spanplan.settings import Settings, variable_names
 from spanplan.webhooks import checked_url
 

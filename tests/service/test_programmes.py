@@ -12,7 +12,7 @@ from sqlalchemy import update
 from spanplan.api.app import routed_app
 from spanplan.cli import main
 from spanplan.client import Client, ServiceError
-from spanplan.core.portfolio.plan_steps import steps_of
+from spanplan.core.stock.portfolio.plan_steps import steps_of
 from spanplan.examples import example
 from spanplan.store import keys
 from spanplan.store.tables import jobs

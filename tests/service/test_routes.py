@@ -11,9 +11,9 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import spanplan.client
 from spanplan.client import JobFailed, ServiceError
+from spanplan.core.common.threads import usable_cores
 from spanplan.core.jobs import parse_job, result_data, run_job
 from spanplan.core.kinds import KINDS
-from spanplan.core.threads import usable_cores
 from spanplan.examples import example
 from tests.service.rig import WAIT, Deployment, drill, refused_fields
 from tests.service.servers import eventually

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from spanplan.api import submissions
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.kinds import KINDS
 from spanplan.examples import example
 from spanplan.resources import Failure

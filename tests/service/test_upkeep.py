@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from sqlalchemy import event, func, select, text, update
 
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.settings import MB
 from spanplan.store import history, intake, queries, tables, transitions, upkeep, uploads
 from spanplan.store.database import Now

@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from spanplan.core.limits import Limits
+from spanplan.core.common.limits import Limits
 from spanplan.examples import EXAMPLES, example, example_text
 from spanplan.settings import MB, Settings
 from spanplan.worker.messages import Order
@@ -125,7 +125,7 @@ def test_the_examples_survive_powershells_recoding_of_output():
 def test_a_workbook_reader_that_takes_too_much_memory_ends_without_setrlimit():
     script = """
 import sys, time, psutil
-from spanplan.core.tables import workbook_child
+from spanplan.core.inputs.tables import workbook_child
 workbook_child._MEMORY = psutil.Process().memory_info().rss + (30 << 20)
 sys.platform, sys.modules["resource"] = "win32", None
 workbook_child._limit_resources()

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.portfolio.optimiser import sizing
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.stock.portfolio.optimiser import sizing
 from tests.jobs import run
 
 UPKEEP = "interp(deck, [3, 4, 5, 6, 7], [400, 150, 25, 8, 0]) * area"

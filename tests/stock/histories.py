@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from spanplan.core.context import Context
-from spanplan.core.stock.deterioration import deterioration_of
-from spanplan.core.stock.request import StockInput
-from spanplan.core.stock.result import InventorySummary
-from spanplan.core.stock.scale import Scale
-from spanplan.core.stock.stock import History, Stock
+from spanplan.core.common.context import Context
+from spanplan.core.inputs.inventory.request import StockInput
+from spanplan.core.inputs.inventory.result import InventorySummary
+from spanplan.core.inputs.inventory.scale import Scale
+from spanplan.core.inputs.inventory.stock import History, Stock
+from spanplan.core.stock.deterioration.estimation import deterioration_of
 
 YEARS = np.array([4, 8, 12, 10, 15, 12, 10, 10, 10.0])
 

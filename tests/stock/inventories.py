@@ -7,12 +7,12 @@ import re
 import openpyxl
 
 import spanplan
-from spanplan.core.context import Context
+from spanplan.core.common.context import Context
+from spanplan.core.common.limits import Limits
+from spanplan.core.common.validation import validate
+from spanplan.core.inputs.inventory.reading import read_stock
+from spanplan.core.inputs.inventory.request import StockInput
 from spanplan.core.jobs import result_data
-from spanplan.core.limits import Limits
-from spanplan.core.stock.inventory import read_stock
-from spanplan.core.stock.request import StockInput
-from spanplan.core.validation import validate
 
 NBI_ROW = {
     "STATE_CODE_001": "10",

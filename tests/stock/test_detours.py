@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from spanplan.core.context import Context
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.stock.inventory import read_stock
-from spanplan.core.stock.request import StockInput
+from spanplan.core.common.context import Context
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.inputs.inventory.reading import read_stock
+from spanplan.core.inputs.inventory.request import StockInput
 
 BRIDGES = "id,deck,detour_km\n0012,5,3\n0013,6,4\nx,7,5\n"
 HEADER = "id,detour_km,only_way\n"

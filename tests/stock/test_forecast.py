@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.jobs import result_data
-from spanplan.core.stock.default_rates import POOLED
+from spanplan.core.stock.deterioration.default_rates import POOLED
 from spanplan.examples import example
 from spanplan.reports.forecast import records
 from spanplan.reports.html import render_report

@@ -7,9 +7,9 @@ import pytest
 from scipy.linalg import expm
 from scipy.stats import poisson
 
-from spanplan.core.stock.likelihood import log_likelihoods
-from spanplan.core.stock.markov import area_shares, level_chances, present_chances, transitions
-from spanplan.core.stock.scoring import mean_scores, scores
+from spanplan.core.stock.deterioration.likelihood import log_likelihoods
+from spanplan.core.stock.deterioration.markov import area_shares, level_chances, present_chances, transitions
+from spanplan.core.stock.deterioration.scoring import mean_scores, scores
 from tests.stock.histories import stock_of
 
 

@@ -8,12 +8,12 @@ from scipy.linalg import expm
 from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.stock import holdout, selection
-from spanplan.core.stock.covariates import Covariates
-from spanplan.core.stock.fitting import maximum_likelihood, shrunk
-from spanplan.core.stock.pairs import Pairs
-from spanplan.core.stock.scale import Scale
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.inputs.inventory.scale import Scale
+from spanplan.core.stock.deterioration import holdout, selection
+from spanplan.core.stock.deterioration.covariates import Covariates
+from spanplan.core.stock.deterioration.fitting import maximum_likelihood, shrunk
+from spanplan.core.stock.deterioration.pairs import Pairs
 from tests.stock.histories import YEARS, fit, simulate, simulate_upkeep, stock_of
 
 

@@ -5,7 +5,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from benchmarks import pooling
-from spanplan.core.stock.pairs import Pairs
+from spanplan.core.stock.deterioration.pairs import Pairs
 from tests.stock.histories import YEARS, simulate, stock_of
 
 

@@ -7,13 +7,13 @@ import pytest
 from scipy.stats import binom, norm, poisson
 from threadpoolctl import threadpool_limits
 
-from spanplan.core.forecast.ranges import share_ranges
 from spanplan.core.jobs import result_data
-from spanplan.core.stock.covariates import Covariates, candidates
-from spanplan.core.stock.default_rates import POOLED
-from spanplan.core.stock.fitting import shrunk
-from spanplan.core.stock.pairs import Pairs
-from spanplan.core.stock.rate_errors import RateErrors
+from spanplan.core.stock.deterioration.covariates import Covariates, candidates
+from spanplan.core.stock.deterioration.default_rates import POOLED
+from spanplan.core.stock.deterioration.fitting import shrunk
+from spanplan.core.stock.deterioration.pairs import Pairs
+from spanplan.core.stock.deterioration.rate_errors import RateErrors
+from spanplan.core.stock.forecast.ranges import share_ranges
 from spanplan.examples import example
 from spanplan.reports.forecast import records
 from spanplan.reports.html import render_report

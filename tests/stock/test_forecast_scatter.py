@@ -8,12 +8,12 @@ import pytest
 from scipy.linalg import expm
 from threadpoolctl import threadpool_limits
 
-from spanplan.core.stock import hidden_markov
-from spanplan.core.stock.fitting import shrunk
-from spanplan.core.stock.forward import forward_backward
-from spanplan.core.stock.hidden_markov import _Posterior, fit_hidden, later_levels, misreadings
-from spanplan.core.stock.pairs import Pairs
-from spanplan.core.stock.scale import Scale
+from spanplan.core.inputs.inventory.scale import Scale
+from spanplan.core.stock.deterioration import hidden_markov
+from spanplan.core.stock.deterioration.fitting import shrunk
+from spanplan.core.stock.deterioration.forward import forward_backward
+from spanplan.core.stock.deterioration.hidden_markov import _Posterior, fit_hidden, later_levels, misreadings
+from spanplan.core.stock.deterioration.pairs import Pairs
 from tests.stock.histories import YEARS, fit, simulate, simulate_upkeep, stock_of
 
 STAYS = 2 * YEARS[:5]

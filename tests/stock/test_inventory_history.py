@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
 from tests.stock.inventories import nbi, nbi_line, ratings, read, resaved, warned
 
 

@@ -5,9 +5,9 @@ from datetime import date
 import numpy as np
 import pytest
 
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.limits import Limits
 from spanplan.core.jobs import parse_job
-from spanplan.core.limits import Limits
 from spanplan.reports.html import render_report
 from spanplan.reports.summary import headline
 from tests.stock.inventories import answer, ratings, read, read_rows, warned

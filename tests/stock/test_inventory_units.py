@@ -8,13 +8,13 @@ from datetime import date
 import numpy as np
 import pytest
 
-from spanplan.core.context import Context
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.limits import Limits
-from spanplan.core.stock.describe import describe_upload
-from spanplan.core.stock.inventory import read_stock
-from spanplan.core.stock.request import StockInput
-from spanplan.core.validation import validate
+from spanplan.core.common.context import Context
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.limits import Limits
+from spanplan.core.common.validation import validate
+from spanplan.core.inputs.inventory.describe import describe_upload
+from spanplan.core.inputs.inventory.reading import read_stock
+from spanplan.core.inputs.inventory.request import StockInput
 from tests.stock.inventories import nbi, nbi_line, ratings, read, resaved, warned
 
 FOOT = 0.3048

@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.portfolio.optimiser import sizing, values
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.stock.portfolio.optimiser import sizing, values
 from tests.jobs import refusal, run
 from tests.stock import joint
 from tests.stock.agencies import solve
@@ -204,7 +204,7 @@ def test_prices_set_on_a_sample_give_a_true_bound_that_is_nearly_as_high(monkeyp
     monkeypatch.setattr(sizing, "_SAMPLE_WORK", 1)
     monkeypatch.setattr(sizing, "_SAMPLE", (100, 100))
     monkeypatch.setattr(
-        "spanplan.core.portfolio.analysis.sample_weights",
+        "spanplan.core.stock.portfolio.analysis.sample_weights",
         lambda *given: drawn.append(sizing.sample_weights(*given)) or drawn[0],
     )
     sampled = solve(given, futures=64).objective

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from spanplan.core.portfolio.forecasts import round_years
+from spanplan.core.stock.portfolio.forecasts import round_years
 from tests.stock.agencies import DECK, request, solve
 
 STAYS = {"deck": {8: 3, 7: 4, 6: 3, 5: 4, 4: 3}, "substructure": {8: 9, 7: 6, 6: 11, 5: 5, 4: 8}}

@@ -4,7 +4,7 @@ from typing import get_args
 
 import pytest
 
-from spanplan.core.portfolio.result import Status
+from spanplan.core.stock.portfolio.result import Status
 from tests.stock.agencies import DECK, request, solve
 
 # The money buys one deck a year, and a bridge's `harm` is its yearly loss while it is poor or fair.

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from spanplan.core.portfolio.optimiser.blocks import Tabulator
+from spanplan.core.stock.portfolio.optimiser.blocks import Tabulator
 from tests.stock.agencies import DECK, PATCH, POSTINGS, UPKEEP, fault, listed, request, solve, stock
 from tests.stock.twins import exact_cost
 

@@ -8,9 +8,9 @@ import re
 import numpy as np
 import pytest
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.limits import Limits
-from spanplan.core.stock.describe import describe_upload
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.limits import Limits
+from spanplan.core.inputs.inventory.describe import describe_upload
 from tests.stock.inventories import answer, nbi, nbi_line, ratings, read
 
 FOOT, MILE = 0.3048, 1.609344

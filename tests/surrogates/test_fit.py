@@ -6,9 +6,9 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 
 from benchmarks.solvers import SOLVERS
 from spanplan.core.probability.model.interval_arithmetic import SPAN_OPERATIONS, Span, gradient
-from spanplan.core.surrogates.response import Response
-from spanplan.core.surrogates.scales import Scale
-from spanplan.core.surrogates.selection import Failing, fit_processes
+from spanplan.core.probability.surrogates.response import Response
+from spanplan.core.probability.surrogates.scales import Scale
+from spanplan.core.probability.surrogates.selection import Failing, fit_processes
 from tests.surrogates.members import run
 
 

@@ -6,10 +6,10 @@ from scipy.optimize import approx_fprime
 from sklearn.gaussian_process import GaussianProcessRegressor
 
 from benchmarks.solvers import SKEWED_SOLVERS
-from spanplan.core.surrogates.gaussian_process import kernel_of
-from spanplan.core.surrogates.selection import Failing, fit_processes
-from spanplan.core.surrogates.tuning import JITTER, ROUGH, SMOOTH, misfit
-from spanplan.core.surrogates.warps import Warp
+from spanplan.core.probability.surrogates.gaussian_process import kernel_of
+from spanplan.core.probability.surrogates.selection import Failing, fit_processes
+from spanplan.core.probability.surrogates.tuning import JITTER, ROUGH, SMOOTH, misfit
+from spanplan.core.probability.surrogates.warps import Warp
 from tests.surrogates.members import Phi, normal, run
 
 

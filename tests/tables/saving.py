@@ -6,10 +6,10 @@ import io
 import numpy as np
 import openpyxl
 
-from spanplan.core.tables.options import ChannelOptions
-from spanplan.core.tables.readings import read_channel
-from spanplan.core.tables.table import open_tables
-from spanplan.core.validation import validate
+from spanplan.core.common.validation import validate
+from spanplan.core.inputs.loggers.readings import read_channel
+from spanplan.core.inputs.tables.options import ChannelOptions
+from spanplan.core.inputs.tables.table import open_tables
 
 
 class Collected(list):

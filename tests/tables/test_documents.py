@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.tables.documents import load_document, load_file
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.inputs.documents.loading import load_document, load_file
 
 DATA = {"kind": "network", "input": {"name": "Brücke 橋 🌉", "pf": [1e-3, 2, None, True]}}
 YAML = "kind: network\ninput:\n  name: Brücke 橋 🌉\n  pf: [1e-3, 2, ~, true]\n"
@@ -106,7 +106,7 @@ def test_a_file_is_json_or_yaml(tmp_path, name, text):
 
 
 def test_json_needs_no_heavy_library():
-    code = "import sys, spanplan.core.tables.documents as d; d.load_document(b'1'); print(*sys.modules)"
+    code = "import sys, spanplan.core.inputs.documents.loading as d; d.load_document(b'1'); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"yaml", "pyarrow", "numpy"} & set(modules)
 

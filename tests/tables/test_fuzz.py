@@ -8,11 +8,11 @@ import zipfile
 
 import pytest
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.tables import workbooks
-from spanplan.core.tables.describe import describe_file
-from spanplan.core.tables.documents import load_document
-from spanplan.core.tables.records import read_records
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.inputs.documents.loading import load_document
+from spanplan.core.inputs.tables import workbooks
+from spanplan.core.inputs.tables.describe import describe_file
+from spanplan.core.inputs.tables.records import read_records
 from tests.tables import test_documents, test_readings, test_records
 from tests.tables.saving import as_workbook, read
 

@@ -3,8 +3,8 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.tables import table
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.inputs.tables import table
 from tests.tables.saving import as_text, read, synthetic_strains
 
 STRAINS = synthetic_strains(300)

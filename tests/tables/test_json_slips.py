@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.tables.documents import load_document
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.inputs.documents.loading import load_document
 
 EXAMPLES = [each.read_text() for each in sorted((Path(__file__).parents[2] / "examples").glob("*.json"))]
 TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|[,:\[\]{}]')

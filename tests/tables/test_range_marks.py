@@ -2,8 +2,8 @@ from math import inf
 
 import pytest
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.tables import values
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.inputs.loggers import values
 from tests.tables.saving import as_text, as_workbook, read, synthetic_strains
 
 STRAINS = synthetic_strains(60)

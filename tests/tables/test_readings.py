@@ -4,8 +4,9 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.tables import table, values
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.inputs.loggers import values
+from spanplan.core.inputs.tables import table
 from tests.tables.saving import as_text, as_workbook, read, synthetic_strains
 
 STRAINS = synthetic_strains(40)

@@ -1,10 +1,10 @@
 import openpyxl
 import pytest
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.tables.describe import describe_file
-from spanplan.core.tables.options import TableOptions
-from spanplan.core.tables.records import Column, read_records
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.inputs.tables.describe import describe_file
+from spanplan.core.inputs.tables.options import TableOptions
+from spanplan.core.inputs.tables.records import Column, read_records
 from tests.tables.saving import as_text, as_workbook, saved
 
 COLUMNS = [

@@ -5,8 +5,9 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.tables import fingerprints, table
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.inputs.loggers import fingerprints
+from spanplan.core.inputs.tables import table
 from tests.tables.saving import as_text, as_workbook, read
 
 COUNT = 1500  # more than the rows by which a layout is judged

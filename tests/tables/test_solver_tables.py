@@ -5,8 +5,8 @@ import io
 import numpy as np
 import pytest
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.tables.records import Column, read_records
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.inputs.tables.records import Column, read_records
 from tests.tables.saving import as_text, as_workbook
 
 COLUMNS = [Column("fc", "number"), Column("fy", "number"), Column("capacity", "result")]

@@ -3,8 +3,8 @@
 import openpyxl
 import pytest
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.tables.records import Column, read_records
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.inputs.tables.records import Column, read_records
 from tests.tables.formats import Error, Formula, ods, xls, xlsb, xlsx
 from tests.tables.saving import as_text, as_workbook, read
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.ageing.calibration import TOLERANCE, Calibrated, Pilot, calibrated
 from spanplan.core.probability.ageing.quadrature import Examples, centre_rule, empirical_cubature, root_mean_square
 from spanplan.core.probability.ageing.schemes import Schemes, Year, margin_of, only_years

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri, ndtri_exp
 
-from spanplan.core.arrays import Floats
-from spanplan.core.deadline import Deadline
+from spanplan.core.common.arrays import Floats
+from spanplan.core.common.deadline import Deadline
 from spanplan.core.probability.ageing.integral import YearIntegral
 from spanplan.core.probability.ageing.quadrature import (
     MOST_GRID_DIMENSIONS,

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
+from spanplan.core.common.expressions import parse
 from spanplan.core.probability.model.actions import Inspection, LoadTest, Measurement
-from spanplan.core.probability.model.expressions import parse
 from spanplan.core.probability.model.graph import Draw
 from spanplan.core.probability.model.structure import Structure
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.ageing.inversion import Inverse
 from spanplan.core.probability.ageing.year_model import Values, YearModel
 from spanplan.core.probability.model.interval_arithmetic import SPAN_OPERATIONS, Span, gradient

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
-from spanplan.core.heartbeat import beat
+from spanplan.core.common.arrays import Floats
+from spanplan.core.common.heartbeat import beat
 from spanplan.core.probability.ageing.folds import Fold
 from spanplan.core.probability.ageing.isolation import failure_chances
 from spanplan.core.probability.ageing.placement import (

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.probability.ageing.year_model import Values
 from spanplan.core.probability.model.interval_arithmetic import SPAN_OPERATIONS, Span, gradient
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri_exp
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
+from spanplan.core.common.expressions import Expression, Instruction, parse
 from spanplan.core.probability.ageing.annual import LeastMargin, Service, year_of
 from spanplan.core.probability.ageing.timeline import Timeline, years_from
 from spanplan.core.probability.model.distributions import FARTHEST_SCORE
-from spanplan.core.probability.model.expressions import Expression, Instruction, parse
 from spanplan.core.probability.model.graph import Draw, Node
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.variables import DistributionSpec

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.ageing.inversion import Inverse
 from spanplan.core.probability.ageing.sightings import GaugeReadings, Sighting
 from spanplan.core.probability.ageing.year_model import Values

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanplan.core.arrays import Floats, Ints
+from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.probability.estimators.mixture import Mixture
 from spanplan.core.probability.estimators.sobol import random_shifts, uniforms
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.ageing.folds import Fold, quantities_under, tabulated
 from spanplan.core.probability.ageing.integral import Cut, Line, YearIntegral
 from spanplan.core.probability.ageing.inversion import Inverse

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.ageing.year_model import Values
 from spanplan.core.probability.model.distributions import Continuous, Truncation, log_normal_mass
 

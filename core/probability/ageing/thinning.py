@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 
 _EVEN_SHARE = 0.4  # of the points, kept for the structures that do not fail
 _TINY = 1e-17

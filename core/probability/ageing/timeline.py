@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.probability.model.expressions import parse
+from spanplan.core.common.arrays import Floats
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.expressions import parse
 from spanplan.core.probability.model.graph import Draw
 from spanplan.core.probability.model.structure import Structure
 

@@ -8,9 +8,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from spanplan.core.arrays import Floats, Ints
+from spanplan.core.common.arrays import Floats, Ints
+from spanplan.core.common.expressions import OPERATIONS, Expression, Program
 from spanplan.core.probability.model.distributions import Distribution
-from spanplan.core.probability.model.expressions import OPERATIONS, Expression, Program
 from spanplan.core.probability.model.graph import Draw, Graph, Node
 from spanplan.core.probability.model.variables import DistributionSpec
 

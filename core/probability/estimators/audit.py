@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.estimators.event import Event
 from spanplan.core.probability.estimators.mixture import Mixture
 from spanplan.core.probability.estimators.plain_normals import plain_normals

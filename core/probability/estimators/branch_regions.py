@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spanplan.core.arrays import Floats, Ints
+from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.probability.estimators.event import Event
 from spanplan.core.probability.estimators.mixture import Mixture
 from spanplan.core.probability.estimators.mode_search import Windows, distinct_modes, entered, find_modes

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.probability.estimators.event import Event
 from spanplan.core.probability.estimators.least_norm import least_norm, linearise
 

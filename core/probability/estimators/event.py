@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
-from spanplan.core.errors import AnalysisFailed
+from spanplan.core.common.arrays import Floats
+from spanplan.core.common.errors import AnalysisFailed
 from spanplan.core.probability.model.graph import Graph, Points
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.switches import Cells, cells_of

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import log_ndtr
 
-from spanplan.core.arrays import Floats, Ints
+from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.probability.estimators.audit import mixture_around, uncovered_failures
 from spanplan.core.probability.estimators.branch_regions import (
     Region,

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from spanplan.core.common.expressions import OPERATIONS, Expression, Instruction
 from spanplan.core.probability.estimators.mixture import Mixture
-from spanplan.core.probability.model.expressions import OPERATIONS, Expression, Instruction
 from spanplan.core.probability.model.graph import Points
 from spanplan.core.probability.model.structure import Structure
 

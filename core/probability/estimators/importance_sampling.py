@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import gammaincinv
 
-from spanplan.core.arrays import Floats
-from spanplan.core.deadline import Deadline
+from spanplan.core.common.arrays import Floats
+from spanplan.core.common.deadline import Deadline
 from spanplan.core.probability.estimators.event import Event
 from spanplan.core.probability.estimators.exploration import AUDIT, Regions, Ridges, adapted, find_regions
 from spanplan.core.probability.estimators.mixture import Mixture

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.common.arrays import Bools, Floats, Ints
 
 _STEP = 1e-6  # of a forward difference: rounding and curvature then each cost under 1e-6 of a slope
 

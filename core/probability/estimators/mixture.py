@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spanplan.core.arrays import Floats, Ints
+from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.probability.estimators.sobol import normal_scores
 
 _MOST_FOR_FULL_COVARIANCE = 12  # dimensions; beyond them a pilot sample is too small for all the covariances

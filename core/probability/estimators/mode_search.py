@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.probability.estimators.least_norm import least_norm, linearise
 from spanplan.core.probability.model.branches import CellLimits
 from spanplan.core.probability.model.families import normal_log_density

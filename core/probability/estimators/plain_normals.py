@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 
 
 def plain_normals(rng: np.random.Generator, dimension: int, count: int) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 
 Bits = NDArray[np.uint32]
 LONGEST_NET = 2**14  # points kept in memory; a longer sample shifts the same net again

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.estimators.event import Event
 
 _CHAIN = 10  # each level keeps a tenth of the one before

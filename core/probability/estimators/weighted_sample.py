@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spanplan.core.arrays import Bools, Floats
+from spanplan.core.common.arrays import Bools, Floats
 from spanplan.core.probability.estimators.mixture import Mixture
 from spanplan.core.probability.estimators.sobol import random_shifts, uniforms
 from spanplan.core.probability.model.graph import Graph, Points

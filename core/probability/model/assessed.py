@@ -4,11 +4,11 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, field_validator, model_validator
 
-from spanplan.core.errors import InvalidRequest, suggest
-from spanplan.core.limits import limited
+from spanplan.core.common.errors import InvalidRequest, suggest
+from spanplan.core.common.limits import limited
+from spanplan.core.common.schema import Count, Id, Model, NonNegative
 from spanplan.core.probability.model.observations import Observations
 from spanplan.core.probability.model.spec import AgeingStructure, StructureSpec
-from spanplan.core.schema import Count, Id, Model, NonNegative
 
 Age = Annotated[NonNegative, Field(le=10_000)]
 

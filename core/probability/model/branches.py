@@ -8,7 +8,7 @@ from heapq import nsmallest
 import numpy as np
 from scipy.special import ndtr
 
-from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.probability.model.switches import Cell, Cells, Shared, Switch
 
 Branch = Mapping[Switch, Cell]

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import special as sp
 
-from spanplan.core.arrays import Bools, Floats
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.arrays import Bools, Floats
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.probability.model.families import FARTHEST_SCORE, Map, Rule, normal_log_density
 
 LARGEST = 1e7  # for n or a mean. A fixed count is a table of its values, which is then a quarter of a million long.

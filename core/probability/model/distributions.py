@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special as sp
 
-from spanplan.core.arrays import Floats
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.arrays import Floats
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.probability.model.counts import Count
 from spanplan.core.probability.model.families import FARTHEST_SCORE as FARTHEST_SCORE
 from spanplan.core.probability.model.families import Family, family_of

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.probability.model.distributions import Discrete
 from spanplan.core.probability.model.fields import StructureFields
 from spanplan.core.probability.model.graph import Draw

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.common.arrays import Bools, Floats, Ints
+from spanplan.core.common.expressions import OPERATIONS, Expression
 from spanplan.core.probability.model.distributions import Continuous, Distribution, joint_quantiles
-from spanplan.core.probability.model.expressions import OPERATIONS, Expression
 from spanplan.core.probability.model.variables import DistributionSpec
 
 _FEW_POINTS = 512  # up to here, a call to NumPy costs more than its arithmetic

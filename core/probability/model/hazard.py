@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special as sp
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 
 _REACH = 9  # of the table, in standard deviations
 _CELLS = 1024  # to a standard deviation; a cubic on so short a cell is exact but for rounding

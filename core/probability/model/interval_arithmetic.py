@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.special import digamma
 
-from spanplan.core.probability.model.expressions import CONNECTIVES, OPERATIONS
+from spanplan.core.common.expressions import CONNECTIVES, OPERATIONS
 
 Pair = tuple[Any, Any]
 """The low and the high end, each a number or an array."""

@@ -1,6 +1,6 @@
 """The part of a result that says what the observations changed."""
 
-from spanplan.core.schema import Figures
+from spanplan.core.common.schema import Figures
 
 
 class VariableSummary(Figures):

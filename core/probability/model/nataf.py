@@ -7,8 +7,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.arrays import Floats
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.probability.model.distributions import Continuous, Discrete, Distribution, normal_grid
 from spanplan.core.probability.model.families import normal_log_density
 

@@ -6,8 +6,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from spanplan.core.errors import InvalidRequest, suggest
-from spanplan.core.limits import limited
+from spanplan.core.common.errors import InvalidRequest, suggest
+from spanplan.core.common.expressions import parse
+from spanplan.core.common.limits import limited
+from spanplan.core.common.schema import Count, Flag, Id, Model, Number, Positive
 from spanplan.core.probability.model.actions import (
     AnyAction,
     Inspection,
@@ -17,10 +19,8 @@ from spanplan.core.probability.model.actions import (
     Works,
     check_error,
 )
-from spanplan.core.probability.model.expressions import parse
 from spanplan.core.probability.model.fields import StructureFields, check_names
 from spanplan.core.probability.model.variables import DistributionSpec, Parameter
-from spanplan.core.schema import Count, Flag, Id, Model, Number, Positive
 
 Reading = Annotated[Number, Field(ge=-1e60, le=1e60)]
 DIFFERING_EXACT_READINGS = "These are readings of one true value, so they cannot differ without an error. Add one."

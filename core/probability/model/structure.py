@@ -6,9 +6,9 @@ from functools import reduce
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
-from spanplan.core.errors import AnalysisFailed, InvalidRequest
-from spanplan.core.probability.model.expressions import Expression, parse
+from spanplan.core.common.arrays import Floats
+from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.common.expressions import Expression, parse
 from spanplan.core.probability.model.fields import StructureFields, in_dependency_order
 from spanplan.core.probability.model.graph import Draw, Graph, Node, Points
 from spanplan.core.probability.model.nataf import correlation_factor, hermite_coefficients, score_correlation

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, PrivateAttr, Tag, model_validator
 
-from spanplan.core.errors import InvalidRequest, suggest
-from spanplan.core.limits import limited
-from spanplan.core.probability.model.expressions import Expression
+from spanplan.core.common.errors import InvalidRequest, suggest
+from spanplan.core.common.expressions import Expression
+from spanplan.core.common.limits import limited
+from spanplan.core.common.schema import Figures, Flag, Model, Number
+from spanplan.core.inputs.tables.options import TableFile
 from spanplan.core.probability.model.variables import Name
-from spanplan.core.schema import Figures, Flag, Model, Number
-from spanplan.core.tables.options import TableFile
 
 CONVERGED = "converged"
 """The optional column in which a solver says whether a run's result counts."""

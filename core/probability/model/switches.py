@@ -14,11 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
-from spanplan.core.probability.model.count_classes import CountClasses
-from spanplan.core.probability.model.counts import Count
-from spanplan.core.probability.model.distributions import Discrete
-from spanplan.core.probability.model.expressions import (
+from spanplan.core.common.arrays import Floats
+from spanplan.core.common.expressions import (
     COMPARISONS,
     CONNECTIVES,
     OPERATIONS,
@@ -29,6 +26,9 @@ from spanplan.core.probability.model.expressions import (
     is_condition,
     operations_of,
 )
+from spanplan.core.probability.model.count_classes import CountClasses
+from spanplan.core.probability.model.counts import Count
+from spanplan.core.probability.model.distributions import Discrete
 from spanplan.core.probability.model.graph import Draw, Graph, Points
 
 Cell = tuple[float, float]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.model.distributions import COSTLY, FARTHEST_SCORE, Continuous, Truncation
 from spanplan.core.probability.model.graph import Graph
 from spanplan.core.probability.model.structure import Structure

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from spanplan.core.errors import InvalidRequest
-from spanplan.core.limits import limited, limits_of
-from spanplan.core.probability.model.expressions import NAME, RESERVED, Expression, parse
-from spanplan.core.schema import Flag, Model, Number, Probability
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.expressions import NAME, RESERVED, Expression, parse
+from spanplan.core.common.limits import limited, limits_of
+from spanplan.core.common.schema import Flag, Model, Number, Probability
 
 # The distributions are imported where they are used, so that a job with no structure never loads SciPy.
 if TYPE_CHECKING:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from spanplan.core.deadline import Deadline
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.deadline import Deadline
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.probability.ageing.checks import born_for
 from spanplan.core.probability.ageing.draws import draw_for
 from spanplan.core.probability.ageing.period import failing_within

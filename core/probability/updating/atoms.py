@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spanplan.core.arrays import Floats, Ints
+from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.probability.updating.measurements import EXACT, MeasurementModel, Readings
 
 NO_ATOM = -1

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.probability.updating.kriging import Kriging
 
 _MOST_POINTS = 600  # kriging costs their square for each prediction

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from spanplan.core.arrays import Floats, Ints
+from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.probability.model.graph import Points
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.variables import DistributionSpec

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spanplan.core.arrays import Bools, Floats
+from spanplan.core.common.arrays import Bools, Floats
 from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.estimators.design_points import search
 from spanplan.core.probability.estimators.event import Event, embed

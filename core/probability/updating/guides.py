@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.estimators.event import embed
 from spanplan.core.probability.estimators.mixture import effective_size
 from spanplan.core.probability.model.graph import Points

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spanplan.core.deadline import Deadline
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.deadline import Deadline
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.probability.ageing.draws import draw_for, formulas_of
 from spanplan.core.probability.ageing.timeline import Timeline, kept_age_warning
 from spanplan.core.probability.model.actions import AnyAction, Inspection, LoadTest, Measurement, Replacement, Works

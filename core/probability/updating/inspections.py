@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from spanplan.core.arrays import Floats, Ints
+from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.probability.model.actions import Inspection
 from spanplan.core.probability.model.graph import Points
 from spanplan.core.probability.model.structure import Structure

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spanplan.core.arrays import Floats, Ints
+from spanplan.core.common.arrays import Floats, Ints
 
 _STRIDE = 8
 

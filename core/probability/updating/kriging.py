@@ -14,7 +14,7 @@ from itertools import product
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 
 _TREND = 9.0  # the prior variance of each coefficient, for values scaled to a variance of 1
 _LENGTHS = (0.15, 0.6, 2.0, 6.0)  # of features with a spread of about 1

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.probability.estimators.mode_search import Normals, Windows, find_modes
 from spanplan.core.probability.model.branches import CellLimits
 from spanplan.core.probability.model.graph import Points

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanplan.core.arrays import Bools, Floats, Ints
-from spanplan.core.compiled import bare_kernel, bare_routine, kernel, routine
+from spanplan.core.common.arrays import Bools, Floats, Ints
+from spanplan.core.common.compiled import bare_kernel, bare_routine, kernel, routine
 
 _ON_SHEET = 0.02  # in errors
 _LONGEST_MOVE = 1.5  # standard deviations in one Newton step

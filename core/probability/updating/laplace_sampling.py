@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import log_ndtr, logit, ndtri
 
-from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.probability.estimators.branch_regions import Region
 from spanplan.core.probability.estimators.mixture import log_sum_exp
 from spanplan.core.probability.estimators.mode_search import Normals, distinct_modes

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spanplan.core.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
 from spanplan.core.probability.estimators.importance_sampling import Estimate
 from spanplan.core.probability.estimators.mixture import effective_size
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spanplan.core.arrays import Floats, Ints, Singles
+from spanplan.core.common.arrays import Floats, Ints, Singles
 from spanplan.core.probability.updating import reweighting_kernels as kernels
 from spanplan.core.probability.updating.measurements import MeasurementModel, Readings
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.updating.proof_load import ProofLoadTest
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spanplan.core.probability.model.expressions import Expression, Program, operations_of
+from spanplan.core.common.expressions import Expression, Program, operations_of
 from spanplan.core.probability.model.graph import Points
 
 # A dynamic or model factor lies in this range. A lever arm or a change of units seldom does.

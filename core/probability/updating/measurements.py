@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from spanplan.core.arrays import Floats, Ints
+from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.probability.estimators.least_norm import linearise
 from spanplan.core.probability.model.actions import Measurement
 from spanplan.core.probability.model.distributions import Continuous, moments

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
-from spanplan.core.deadline import Deadline
+from spanplan.core.common.arrays import Floats
+from spanplan.core.common.deadline import Deadline
 from spanplan.core.probability.ageing.draws import YearDraw
 from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.model.graph import Points

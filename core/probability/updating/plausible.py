@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
+from spanplan.core.common.expressions import parse
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.distributions import Continuous
-from spanplan.core.probability.model.expressions import parse
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.evidence import Evidence, Observed, Reading
 from spanplan.core.probability.updating.posterior import Posterior

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import chdtrc
 
-from spanplan.core.arrays import Floats
-from spanplan.core.deadline import Deadline
+from spanplan.core.common.arrays import Floats
+from spanplan.core.common.deadline import Deadline
 from spanplan.core.probability.estimators.branch_regions import Region, most_varied
 from spanplan.core.probability.estimators.event import Event
 from spanplan.core.probability.estimators.exploration import Regions, adapted, find_regions

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit, ndtr
 
-from spanplan.core.arrays import Bools, Floats, Ints
+from spanplan.core.common.arrays import Bools, Floats, Ints
+from spanplan.core.common.threads import Threads
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.emulation import Emulator, Emulators
 from spanplan.core.probability.updating.inspections import Findings
@@ -28,7 +29,6 @@ from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.probability.updating.proof_load import ProofLoadTest
 from spanplan.core.probability.updating.reweighting import OutcomeRows, Reweighting, Simulated
 from spanplan.core.probability.updating.tolerances import EXACTING, HOPELESS, Tolerances
-from spanplan.core.threads import Threads
 
 OwnSample = Callable[[OutcomeEvidence, PriorRegions, np.random.Generator], tuple[Any, ...]]
 

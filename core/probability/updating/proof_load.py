@@ -6,8 +6,8 @@ from functools import partial, reduce
 
 import numpy as np
 
-from spanplan.core.arrays import Floats, Ints
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.arrays import Floats, Ints
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.probability.model.actions import LoadTest
 from spanplan.core.probability.model.graph import Points
 from spanplan.core.probability.model.structure import Structure

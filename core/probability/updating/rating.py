@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from spanplan.core.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.probability.estimators.importance_sampling import Estimate
 from spanplan.core.probability.model.families import normal_log_density
 from spanplan.core.probability.updating.assessment import Assessment

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from spanplan.core.arrays import Floats, Ints, Singles
+from spanplan.core.common.arrays import Floats, Ints, Singles
+from spanplan.core.common.threads import Threads
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating import reweighting_kernels as kernels
@@ -29,7 +30,6 @@ from spanplan.core.probability.updating.likelihood_terms import (
 from spanplan.core.probability.updating.measurements import MeasurementModel, Readings
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, Survival, just_below
 from spanplan.core.probability.updating.unread_variable import failure_chances, is_integrable
-from spanplan.core.threads import Threads
 
 Simulated = Readings | Findings | Survival
 """The forms of evidence that an action can give."""

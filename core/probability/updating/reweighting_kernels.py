@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanplan.core.arrays import Floats, Ints, Singles
-from spanplan.core.compiled import bare_kernel, bare_routine
+from spanplan.core.common.arrays import Floats, Ints, Singles
+from spanplan.core.common.compiled import bare_kernel, bare_routine
 from spanplan.core.probability.updating.tolerances import COLLAPSED, plain_gap
 
 # The shapes of a term in a column c and an outcome's (a, b): -(c * b - a)**2; nothing unless a < c < b; and from

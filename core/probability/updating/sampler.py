@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spanplan.core.arrays import Bools, Floats, Ints
-from spanplan.core.deadline import Deadline
-from spanplan.core.errors import AnalysisFailed
+from spanplan.core.common.arrays import Bools, Floats, Ints
+from spanplan.core.common.deadline import Deadline
+from spanplan.core.common.errors import AnalysisFailed
+from spanplan.core.common.threads import ONE_THREAD, Threads
 from spanplan.core.probability.estimators.mixture import Mixture, effective_size, log_sum_exp
 from spanplan.core.probability.estimators.sobol import (
     normal_scores,
@@ -19,7 +20,6 @@ from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.evidence import Evidence
 from spanplan.core.probability.updating.laplace import Proposal
 from spanplan.core.probability.updating.unread_variable import failure_chances
-from spanplan.core.threads import ONE_THREAD, Threads
 
 _LAPLACE_SHARE = 0.6  # of the points, where there is evidence; the rest guard against a poor approximation
 _NEGLIGIBLE_TERM = 1e-3  # of the largest term of a point's density

@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
-from spanplan.core.deadline import Deadline, OutOfTime
+from spanplan.core.common.arrays import Floats
+from spanplan.core.common.deadline import Deadline, OutOfTime
+from spanplan.core.common.expressions import parse
 from spanplan.core.probability.ageing.calibration import calibrated
 from spanplan.core.probability.ageing.integral import Cut, YearIntegral
 from spanplan.core.probability.ageing.quadrature import coarse_rule
@@ -18,7 +19,6 @@ from spanplan.core.probability.ageing.schemes import Schemes, Year, only_years
 from spanplan.core.probability.ageing.sightings import Chance, GaugeReadings, Sighting, log_chance_between
 from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.ageing.year_model import Values, YearModel, values_of
-from spanplan.core.probability.model.expressions import parse
 from spanplan.core.probability.model.graph import Draw, Node, Points
 from spanplan.core.probability.model.observations import Observation
 from spanplan.core.probability.model.structure import Structure

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri_exp
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.ageing.annual import LeastMargin, Service, year_of
 from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.model.graph import Points

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from spanplan.core.arrays import Floats
+from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.ageing.integral import YearIntegral
 from spanplan.core.probability.ageing.schemes import Schemes, Year
 from spanplan.core.probability.ageing.year_model import YearModel

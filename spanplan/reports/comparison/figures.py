@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from spanplan.core.portfolio.result import PortfolioResult, TargetFigures
+from spanplan.core.stock.portfolio.result import PortfolioResult, TargetFigures
 from spanplan.reports.comparison.programmes import Pair, Programme
 from spanplan.resources import (
     ConditionChanges,

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from hashlib import sha256
 from typing import Any
 
-from spanplan.core.context import DEFAULT_SEED
-from spanplan.core.portfolio.request import PortfolioInput
+from spanplan.core.common.context import DEFAULT_SEED
+from spanplan.core.stock.portfolio.request import PortfolioInput
 from spanplan.reports.blocks import Data
 from spanplan.reports.comparison.programmes import Pair, Programme
 from spanplan.reports.rounding import count

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from math import isclose
 from typing import Any, Self
 
-from spanplan.core.portfolio.result import PortfolioResult, ProgrammeWork
-from spanplan.core.tables.ids import key_of, other_keys, restored
+from spanplan.core.inputs.tables.ids import key_of, other_keys, restored
+from spanplan.core.stock.portfolio.result import PortfolioResult, ProgrammeWork
 from spanplan.reports.blocks import Data
 from spanplan.resources import UsedFile
 

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from math import isclose
 
-from spanplan.core.portfolio.items import INSPECTION
-from spanplan.core.portfolio.result import ProgrammeWork
+from spanplan.core.stock.portfolio.items import INSPECTION
+from spanplan.core.stock.portfolio.result import ProgrammeWork
 from spanplan.reports.comparison.programmes import Pair
 from spanplan.resources import ListedWork, WorkChange, WorkChanges
 

@@ -5,9 +5,9 @@ import os
 import signal
 import time
 
-from spanplan.core.errors import AnalysisFailed
+from spanplan.core.common.errors import AnalysisFailed
+from spanplan.core.common.schema import FileRef, Model, Result
 from spanplan.core.kinds import KINDS, Kind
-from spanplan.core.schema import FileRef, Model, Result
 
 gc.set_threshold(100_000)  # the imports then take less time
 

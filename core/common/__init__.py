@@ -1,0 +1,1 @@
+"""What every analysis stands on: schemas, errors, expressions, limits and compiled kernels."""

@@ -1,0 +1,1 @@
+"""Readers of the files that people give: requests, tables, logger records, inventories and maps."""

@@ -1,0 +1,1 @@
+"""Reads a request from JSON or YAML."""

@@ -1,0 +1,1 @@
+"""Reads a stock's bridges, ratings and history from inventories."""

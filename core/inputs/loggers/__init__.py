@@ -1,0 +1,1 @@
+"""Reads one channel of a logger's record."""

@@ -1,0 +1,67 @@
+"""Reads a workbook's merged cells as a person does: the value holds for every row that the cell spans."""
+
+from bisect import bisect_right
+from itertools import product
+from operator import attrgetter
+
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.inputs.tables.cells import CellRange, cell_name, quoted
+from spanplan.core.inputs.tables.table import Row, Table
+
+
+def head_with_merged_names(table: Table) -> list[Row]:
+    """The first rows. In a header of two rows, a name that is merged down over both is given to the lower too."""
+    if not table.merged:
+        return table.head
+    rows = [Row(row.number, list(row.cells)) for row in table.head]
+    for cells in table.merged:
+        spanned = _spanned(rows, cells)
+        for row in spanned[1:]:
+            if not row.cell(cells.left) and cells.left < len(row.cells):
+                row.cells[cells.left] = spanned[0].cell(cells.left)
+    return rows
+
+
+def require_one_column_each(table: Table, header: Row, rows: list[Row], used: dict[int, str]) -> None:
+    """Raises InvalidRequest where the name of a column that is read is merged across another that holds values."""
+    for cells in table.merged:
+        if cells.top < header.number <= cells.bottom + 1 and cells.left in used:
+            for row, column in product(rows, range(cells.left + 1, cells.right + 1)):
+                if row.cell(column):
+                    raise InvalidRequest(
+                        f"{table.cell_place(row.number, column, used[cells.left])} would not be read, because the "
+                        f"name is in the merged cells {_name(cells)}. Unmerge them, and give each column its own name."
+                    )
+
+
+def _spanned(rows: list[Row], cells: CellRange) -> list[Row]:
+    """Empty if the first is not among `rows`."""
+    first, last = (bisect_right(rows, each, key=attrgetter("number")) for each in (cells.top, cells.bottom + 1))
+    return rows[first:last] if first < last and rows[first].number == cells.top + 1 else []
+
+
+def _name(cells: CellRange) -> str:
+    return f"{cell_name(cells.top + 1, cells.left)}:{cell_name(cells.bottom + 1, cells.right)}"
+
+
+def fill_merged_cells(table: Table, rows: list[Row], used: dict[int, str]) -> None:
+    """Changes `rows` in place. `used` has the header of each column that is read.
+
+    Raises InvalidRequest for a cell that is merged into such a column from another, or that hides another value.
+    """
+    for cells in table.merged:
+        if not (spanned := _spanned(rows, cells)):  # it belongs to the header, or to a row that is left out
+            continue
+        left, right, value, name = cells.left, cells.right, spanned[0].cell(cells.left), _name(cells)
+        for column in (each for each in used if left <= each <= right):
+            for row in spanned:
+                if (value and column != left) or row.cell(column) not in ("", value):
+                    raise InvalidRequest(
+                        f"{table.cell_place(row.number, column, used[column])} is part of the merged cells {name}. "
+                        "Unmerge them, and give each its own value."
+                    )
+                row.cells[column] = value
+        if value and left in used and len(spanned) > 1:
+            table.notes.append(
+                f"Cells of the column {quoted(used[left])} are merged. Each row that they span is given their value."
+            )

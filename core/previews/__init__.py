@@ -1,1 +1,0 @@
-"""What a request describes, shown before it is run."""

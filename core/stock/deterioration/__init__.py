@@ -1,0 +1,1 @@
+"""How condition ratings fall: the Markov model, its fit to a history, and its defaults."""

@@ -1,0 +1,74 @@
+"""Turns an engineer's action plan for one bridge into works that compete with all others."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from spanplan.core.common.context import Context
+from spanplan.core.common.errors import InvalidRequest, Location, Problem
+from spanplan.core.common.expressions import parse
+from spanplan.core.common.schema import file_refs
+from spanplan.core.jobs import Job, result_data, run_job
+from spanplan.core.kinds import KINDS
+from spanplan.core.stock.portfolio.items import BridgeAssessment, PlanSteps
+from spanplan.core.stock.portfolio.optimiser.model import STAGE, Option, Outcome
+from spanplan.core.stock.portfolio.plan_steps import steps_of
+
+ADMISSIBLE = "accept"
+"""The id of the free work that is offered where a plan finds its bridge admissible as it stands."""
+
+
+def plan_steps(assessment: BridgeAssessment, context: Context) -> PlanSteps:
+    """Makes the plan if it is given whole. Errors are located in the assessment."""
+    plan = assessment.plan
+    if isinstance(plan, str):
+        if assessment.steps is None:
+            raise InvalidRequest("Only a service knows a job by its id. Give the input of the action-plan.", "plan")
+        return assessment.steps
+    try:
+        result = run_job(Job(KINDS["action-plan"], plan, context.seed, None), context)
+    except InvalidRequest as error:
+        raise InvalidRequest.of(
+            [replace(each, location=("plan", *each.location[1:])) for each in error.problems]
+        ) from None
+    refs = {Problem(location, "").field: ref for location, ref in file_refs(plan)}
+    context.accounts.extend((refs[each.field], each) for each in result.files if each.field in refs)
+    return steps_of(result_data(result))
+
+
+def step_options(steps: PlanSteps, sets: Mapping[str, Any], at: Location) -> tuple[tuple[Option, ...], int]:
+    """The options of an assessed bridge, and how many stages it has.
+
+    Stage k is that k steps were not enough. The last is that the plan has ended, and the one before it, where a test
+    can break the bridge, that it has.
+    """
+    can_break = steps.replacement is not None and any(step.break_chance for step in steps.order)
+    broken = max(len(steps.order), 1)
+    ended = broken + 1 if can_break else broken
+    success = {name: parse(value) for name, value in sets.items()} | {STAGE: parse(ended)}
+
+    def option(
+        name: str, cost: float, stage: int, chances: list[tuple[float, dict[str, Any]]], informs: bool = False
+    ) -> Option:
+        outcomes = tuple(Outcome(parse(chance), own, at) for chance, own in chances if chance > 0)
+        return Option(name, at, parse(cost), parse(f"{STAGE} == {stage}"), outcomes, informs=informs)
+
+    options = [] if steps.order else [option(ADMISSIBLE, 0, 0, [(1, success)])]
+    for stage, step in enumerate(steps.order):
+        breaks = min(step.break_chance, 1 - step.chance) if can_break else 0
+        following = stage + 1 if stage + 1 < len(steps.order) else ended
+        chances = [
+            (step.chance, success),
+            (1 - step.chance - breaks, {STAGE: parse(following)}),
+            (breaks, {STAGE: parse(broken)}),
+        ]
+        options.append(option(step.id, step.cost, stage, chances, step.informs))
+    if can_break and steps.replacement:
+        options.append(option(steps.replacement.id, steps.replacement.cost, broken, [(1, success)]))
+    if (
+        (direct := steps.without_information)
+        and steps.order
+        and (direct.id != steps.order[0].id or steps.order[0].chance < 1)
+    ):
+        options.insert(1, option(direct.id, direct.cost, 0, [(1, success)]))
+    return tuple(options), ended + 1

@@ -1,0 +1,1 @@
+"""Works on rated bridges, and their default prices."""

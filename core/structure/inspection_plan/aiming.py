@@ -1,0 +1,49 @@
+"""Finds the structures that fail in spite of a policy, so that a sample can be aimed at them."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from spanplan.core.common.arrays import Floats, Singles
+from spanplan.core.structure.inspection_plan.policy import Plan, Score, seen
+from spanplan.core.structure.inspection_plan.regimes import Regime
+from spanplan.core.structure.inspection_plan.tables import TINY, Tables, flushed
+
+_MOST_PLANS = 12  # followed in each year, the likeliest
+
+
+def missed_failures(first: Plan, scored: Score, tables: Tables, regime: Regime) -> Floats:
+    """Each point's part in the failures that come near the threshold, over its weight (I10), to within a factor.
+
+    One life is followed: the present structure's, or that of a new one if `regime` is renewed. `scored` is the
+    policy's score on any sample.
+    """
+    regimes, weights = tables.regimes, tables.weights(regime) / np.float32(tables.replicates)
+    limit, parts = regimes.request.optional_threshold or 1.0, np.zeros(tables.size)
+    start = _chief_new_life(scored, tables) if regime.renewed else first
+    layer = {start: np.ones(tables.size, np.float32)} if start else {}
+    while layer:
+        onward: dict[Plan, Singles] = {}
+        for plan in sorted(layer, key=lambda each: -float(weights @ layer[each]))[:_MOST_PLANS]:
+            for branch in plan.branches:
+                if regimes.renews(branch.work):
+                    continue
+                standing = flushed(seen(tables, plan, branch, layer[plan]))
+                failing = standing * tables.pf(branch.regime, plan.year)
+                chance, failure = float(weights @ standing), float(weights @ failing)
+                if failure > TINY:
+                    parts += failing * (np.sqrt(chance) / max(failure, limit * chance))
+                if branch.following is not None:
+                    onward[branch.following] = onward.get(branch.following, 0) + (standing - failing)
+        layer = onward
+    return parts
+
+
+def _chief_new_life(scored: Score, tables: Tables) -> Plan | None:
+    """The plan after a renewal that has the most years to come, times its chance."""
+    years: dict[Plan, float] = defaultdict(float)
+    for plan, chances in scored.reached.items():
+        for branch, chance in zip(plan.branches, chances, strict=True):
+            if tables.regimes.renews(branch.work) and branch.following is not None:
+                years[branch.following] += np.sqrt(chance) * (tables.regimes.horizon - plan.year) ** 2
+    return max(years, key=years.__getitem__, default=None)

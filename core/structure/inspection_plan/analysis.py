@@ -1,0 +1,226 @@
+"""Fits policies on one sample, and scores them on another."""
+
+from typing import Any
+
+import numpy as np
+
+from spanplan.core.common.context import Context
+from spanplan.core.common.deadline import Deadline
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.memory import require_memory
+from spanplan.core.probability.estimators.sobol import mean_and_error, standard_error
+from spanplan.core.probability.updating.learning import learning_of
+from spanplan.core.probability.updating.posterior import Posterior
+from spanplan.core.structure.inspection_plan import result
+from spanplan.core.structure.inspection_plan.audit import Audit, audit
+from spanplan.core.structure.inspection_plan.description import Description
+from spanplan.core.structure.inspection_plan.lower_bound import lower_bounds
+from spanplan.core.structure.inspection_plan.policy import (
+    INSPECTIONS,
+    NO_METHOD,
+    RISK,
+    WORKS,
+    Branch,
+    Plan,
+    Score,
+    score,
+)
+from spanplan.core.structure.inspection_plan.practice import Rule
+from spanplan.core.structure.inspection_plan.regimes import MOST_REPAIRS, NO_WORK, Regimes
+from spanplan.core.structure.inspection_plan.request import InspectionInput
+from spanplan.core.structure.inspection_plan.sampling import Samples
+from spanplan.core.structure.inspection_plan.search import Search, cheapest_policies
+from spanplan.core.structure.inspection_plan.stopping import FULL_SAMPLE, MENDING
+from spanplan.core.structure.inspection_plan.tables import TINY, Tables
+from spanplan.core.structure.inspection_plan.threshold_search import ThresholdSearch
+
+_METHOD = (
+    "Point-based value iteration on a weighted sample of the lasting variables, with the yearly ones integrated out; "
+    "scored on a fresh sample"
+)
+_NO_YEARLY = "No variable is yearly"
+_REPLICATES = 8
+_SCORING_NUMBERS = 2**26  # plans times points
+_AIM, _ROUGH = 0.005, 0.03  # relative standard errors of the cost: one that needs no more points, and one in doubt
+
+
+def analyse(request: InspectionInput, context: Context) -> result.InspectionResult:
+    context.progress(0, "finding the failure regions")
+    deadline = Deadline(request.time_limit)
+    regimes, rng, limit = Regimes(request, deadline), np.random.default_rng(context.seed), request.optional_threshold
+    present = regimes.at(regimes.start, 1)
+    posterior = Posterior(present, [each.evidence for each in regimes.observed], rng, deadline)
+    learning, surprises = learning_of(present, regimes.observed, rng, posterior)
+    search = Search(regimes, Samples(regimes, posterior, rng), rng, context, deadline)
+    require_memory(search.least_bytes, context.memory_bytes, request)
+    if limit:
+        audited = ThresholdSearch(search, limit).run()
+        policies, scoring, checked = audited.policies, audited.fresh, audited.audit
+        if audited.is_incurable and not deadline.cut_short:
+            raise _refusal(regimes, checked, limit)
+        scored = score(policies.best, scoring)
+    else:
+        policies = cheapest_policies(search)
+        context.progress(0.85, "scoring on a fresh sample")
+        scoring, scored = _scored(policies.best, search, len(score(policies.best, policies.fitting).reached))
+        checked = audit(policies.best, scoring, rng.spawn(1)[0])
+    context.progress(0.9, "finding the lower bound")
+    is_hurried = deadline.passed(MENDING)
+    bounds = lower_bounds(search.samples.tables(_REPLICATES, 128 if is_hurried else search.size // 2), is_hurried)
+
+    def beside(first: Plan, rule: Rule | None = None) -> result.Practice:
+        own = score(first, scoring)
+        saving, saving_error = mean_and_error(own.totals - scored.totals)
+        words, named = Description(first, scoring, own), {}
+        if rule is not None:
+            named = {
+                "inspection": request.methods[rule.method].id,
+                "work": request.works[rule.work].id,
+                "findings": words.first_alarm(),
+                "interval": rule.interval,
+                "pf_limit": rule.pf_limit,
+                "largest_annual_pf": limit and audit(first, policies.fitting, rng).largest[0],
+            }
+        return result.Practice(**_outcome(own, words), saving=saving, saving_std_error=saving_error, **named)
+
+    fixed, threshold = (
+        each and beside(each.first, each.rule) for each in (policies.fixed_interval, policies.threshold)
+    )
+    doubts = deadline.warnings or [*_rough(scored), *_cheaper(limit, fixed, threshold)]
+    return result.InspectionResult(
+        method=_METHOD,
+        warnings=[*_not_kept(checked, limit), *regimes.warnings, *surprises, *_simplified(regimes), *doubts],
+        admissible_pf=limit,
+        optimal=_optimal(scored, Description(policies.best, scoring, scored), checked),
+        lower_bound=max(float(bounds.lower.mean() - 2 * standard_error(bounds.lower)), 0),
+        perfect_information=float(bounds.perfect_information.mean()),
+        do_nothing=beside(_nothing(regimes)),
+        without_information=policies.works_alone and beside(policies.works_alone),
+        fixed_interval=fixed,
+        threshold=threshold,
+        threshold_check=_check(checked) if limit else None,
+        cut_short=deadline.cut_short,
+        learning=learning,
+    )
+
+
+def _refusal(regimes: Regimes, found: Audit, limit: float) -> InvalidRequest:
+    year, works = found.first_over() or 0, regimes.works
+    cure = "Add a replacement or a repair" if not works else "Add a work that leaves the structure stronger"
+    shorter = f", shorten the horizon to {year}" * (year > 0)
+    return InvalidRequest(
+        f"No policy was found that holds the yearly pf to {limit:.3g}. The nearest passes it in year {year} (this "
+        f"year is 0), with {found.largest_pf[year]:.3g}. {cure}{shorter}, or raise the threshold to "
+        f"{1.05 * max(found.largest_pf):.2g}.",
+        "admissible_pf" if regimes.request.target_beta is None else "target_beta",
+    )
+
+
+def _scored(best: Plan, search: Search, plans: int) -> tuple[Tables, Score]:
+    """On a small sample, or on a larger one if that leaves the cost imprecise."""
+    tables = search.samples.tables(_REPLICATES, 512)
+    cost, error = mean_and_error((found := score(best, tables)).totals)
+    if error > _AIM * cost and not search.deadline.passed(FULL_SAMPLE):
+        tables = search.samples.tables(_REPLICATES * (2 if plans * 2**15 < _SCORING_NUMBERS else 1), 2048)
+        found = score(best, tables)
+    return tables, found
+
+
+def _nothing(regimes: Regimes) -> Plan:
+    plan = None
+    for year in reversed(range(regimes.horizon)):
+        plan = Plan(regimes.start, year, NO_METHOD, [Branch((), NO_WORK, regimes.start, plan)])
+    assert plan is not None
+    return plan
+
+
+def _outcome(found: Score, words: Description) -> dict[str, Any]:
+    cost, error = mean_and_error(found.totals)
+    parts, failures = found.costs.sum(axis=1).mean(axis=1), np.r_[np.zeros_like(found.failures[:1]), found.failures]
+    cumulative = failures.cumsum(axis=0)
+    standing = np.maximum(1 - (cumulative - failures).mean(axis=1), TINY)
+    return {
+        "expected_cost": cost,
+        "std_error": error,
+        "inspections": parts[INSPECTIONS],
+        "works": parts[WORKS],
+        "risk": parts[RISK],
+        "annual_pf": np.minimum(failures.mean(axis=1) / standing, 1).tolist(),  # rounding, where next to none stand
+        "cumulative_pf": np.minimum(cumulative.mean(axis=1), 1).tolist(),
+        "cumulative_pf_std_error": standard_error(cumulative.T).tolist(),
+        "calendar": words.calendar(),
+    }
+
+
+def _optimal(found: Score, words: Description, checked: Audit) -> result.Optimal:
+    outcome, (findings, steps, left_out) = _outcome(found, words), words.steps()
+    now = result.Visit(year=0, inspection=None, work=None)
+    if findings and findings[0].year == 0:
+        now = result.Visit(
+            year=0,
+            inspection=findings[0].inspection,
+            work=None if findings[0].inspection else findings[0].responses[0].work,
+        )
+    years = [
+        result.YearlyCost(year=year, inspections=inspections, works=works, risk=risk)
+        for year, (inspections, works, risk) in enumerate(found.costs.mean(axis=2).T.tolist())
+    ]
+    return result.Optimal(
+        **outcome,
+        now=now,
+        findings=findings,
+        steps=steps,
+        steps_left_out=left_out,
+        largest_annual_pf=checked.largest[0],
+        largest_annual_pf_std_error=checked.largest[1],
+        years=years,
+    )
+
+
+def _cheaper(limit: float | None, *rules: result.Practice | None) -> list[str]:
+    """Why a rule that costs less was not taken."""
+    return [
+        f"The best {'fixed interval' if rule.interval else 'threshold rule'} costs less, but some of its findings "
+        f"leave a yearly pf of {rule.largest_annual_pf:.3g}, over the threshold. A cheaper policy than this may exist."
+        for rule in rules
+        if limit and rule and rule.saving < -2 * rule.saving_std_error and (rule.largest_annual_pf or 0) > limit
+    ]
+
+
+def _check(checked: Audit) -> result.ThresholdCheck:
+    return result.ThresholdCheck(
+        verdict=checked.verdict, chance_over=checked.chance_over, first_year_over=checked.first_over()
+    )
+
+
+def _not_kept(checked: Audit, limit: float | None) -> list[str]:
+    if not limit or checked.verdict == "kept":
+        return []
+    largest, error = checked.largest
+    return [
+        f"The policy {'does not' if checked.verdict == 'passed' else 'may not'} keep the threshold of {limit:.3g}. On "
+        f"a fresh sample, the chance of meeting a yearly pf over it is about {checked.chance_over:.2g}, from year "
+        f"{checked.first_over()} on. The worst is {largest:.3g}, with a standard error of {error:.2g}. Run the job "
+        "again after each inspection, with the finding as an observation."
+    ]
+
+
+def _rough(scored: Score) -> list[str]:
+    cost, error = mean_and_error(scored.totals)
+    if error <= _ROUGH * cost:
+        return []
+    return [f"The cost has a standard error of {error / cost:.0%}, so the policy and its figures are in doubt."]
+
+
+def _simplified(regimes: Regimes) -> list[str]:
+    """Where the model that was solved may not be the one that was meant."""
+    warnings = []
+    if regimes.is_cut and regimes.most_repairs < MOST_REPAIRS:
+        warnings.append(
+            f"The policy repairs one structure at most {regimes.most_repairs} time{'s' * (regimes.most_repairs > 1)}, "
+            "since more were too many to follow. The lower bound allows any number."
+        )
+    is_said = any(each.startswith(_NO_YEARLY) for each in regimes.warnings)
+    if not is_said and not regimes.new.yearly(regimes.new.roots):
+        warnings.append(f'{_NO_YEARLY}, so every load keeps its first value. Mark one that varies "yearly": true.')
+    return warnings

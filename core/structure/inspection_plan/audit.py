@@ -1,0 +1,98 @@
+"""Follows a policy's histories on a sample, to find how far and how often they pass the threshold."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from spanplan.core.common.arrays import Floats
+from spanplan.core.structure.inspection_plan.histories import Breadth, Histories, Risk, pooled
+from spanplan.core.structure.inspection_plan.policy import NO_METHOD, Plan
+from spanplan.core.structure.inspection_plan.regimes import Regime
+from spanplan.core.structure.inspection_plan.result import Verdict
+from spanplan.core.structure.inspection_plan.tables import Tables
+
+RARE = 1e-6
+"""A history that stands for less chance than this is not followed, since the sample does not tell its pf."""
+ROUNDING = 1e-4
+"""The share by which single precision may put a pf over the threshold."""
+_IMPRECISE = 1.1  # times the threshold, beyond which a pf is in doubt even if its error reaches below
+_THOROUGH, _QUICK = Breadth(RARE, 10, 60), Breadth(RARE, 1 / RARE, 0)  # with a threshold, and with none
+
+
+@dataclass
+class Audit:
+    limit: float
+    largest_pf: list[float] = field(default_factory=list)
+    """For each year."""
+    errors: list[float] = field(default_factory=list)
+    """The standard errors of `largest_pf`."""
+    chance_over: float = 0.0
+    """Of ever meeting a history whose pf is estimated to be over the threshold."""
+    is_passed: bool = False
+    """Whether some pf is over the threshold by more than two of its standard errors."""
+
+    @property
+    def largest(self) -> tuple[float, float]:
+        """The largest pf of all years, and its standard error."""
+        return max(zip(self.largest_pf, self.errors, strict=True))
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.is_passed:
+            return "passed"
+        return "in_doubt" if self.largest[0] > _IMPRECISE * self.limit else "kept"
+
+    def first_over(self) -> int | None:
+        return next((year for year, pf in enumerate(self.largest_pf) if pf > self.limit), None)
+
+    def add(self, histories: Histories, risk: Risk) -> Histories | None:
+        """Takes in one year of some histories, and returns them with any that pass marked. None if all are rare."""
+        checked = histories.shares * risk.reach > RARE
+        if not checked.any():
+            return None
+        pf = np.where(checked, risk.pf, 0)
+        worst = pf.argmax()
+        if pf[worst] > self.largest_pf[-1]:
+            self.largest_pf[-1], self.errors[-1] = float(pf[worst]), float(risk.error()[worst])
+        if pf[worst] <= self.limit:
+            return histories
+        self.is_passed |= bool((pf - 2 * risk.error() > self.limit).any())
+        over = pf > self.limit
+        self.chance_over += float((histories.unpassed * risk.reach)[over].sum())
+        return replace(histories, unpassed=np.where(over, 0, histories.unpassed))
+
+
+def audit(first: Plan, tables: Tables, rng: np.random.Generator) -> Audit:
+    """Where histories meet at an inspection, it goes on with the riskiest and with a random choice of the others."""
+    regimes, limit = tables.regimes, tables.regimes.request.optional_threshold
+    found = Audit((limit or 1.0) * (1 + ROUNDING))
+    layer = {first: [Histories.new(tables, first.regime)]}
+    for year in range(regimes.horizon):
+        found.largest_pf.append(0.0)
+        found.errors.append(0.0)
+        worked: list[tuple[Regime, Plan | None, Histories]] = []
+        renewed: dict[tuple[Regime, Plan | None], Floats] = defaultdict(lambda: np.zeros(2))
+        for plan, groups in layer.items():
+            if plan.method != NO_METHOD:
+                outlooks = [(each, each.outlook(tables, plan.regime, year)) for each in groups]
+                groups = [pooled(outlooks, _THOROUGH if limit else _QUICK, rng)]
+            for branch in plan.branches:
+                seen = groups
+                if plan.method != NO_METHOD:
+                    chances = tables.findings(plan.regime, year, plan.method)[1]
+                    seen = [groups[0].after(chances[finding]) for finding in branch.findings]
+                for each in seen:
+                    if regimes.renews(branch.work):
+                        reach = each.beliefs @ each.since
+                        renewed[branch.regime, branch.following] += each.shares @ reach, each.unpassed @ reach
+                    else:
+                        worked.append((branch.regime, branch.following, each))
+        worked += [(*key, Histories.new(tables, key[0], *shares)) for key, shares in renewed.items()]
+        layer = defaultdict(list)
+        for regime, following, histories in worked:
+            pf = tables.pf(regime, year)
+            marked = found.add(histories, histories.risk(pf, tables.replicates))
+            if marked is not None and following is not None:
+                layer[following].append(marked.after(1 - pf))
+    return found

@@ -1,0 +1,125 @@
+"""Puts a policy into words: its calendar, and the steps that findings lead to."""
+
+from itertools import groupby
+
+from spanplan.core.structure.inspection_plan.policy import NO_METHOD, Branch, Plan, Score
+from spanplan.core.structure.inspection_plan.practice import by_alarm
+from spanplan.core.structure.inspection_plan.readings import joined
+from spanplan.core.structure.inspection_plan.regimes import NO_WORK
+from spanplan.core.structure.inspection_plan.result import Response, Step, Visit
+from spanplan.core.structure.inspection_plan.tables import Tables
+
+_MOST_STEPS = 3000
+
+
+def merged(first: Plan) -> Plan:
+    """The same policy, with equal plans made one, and without the inspections that change nothing."""
+    layers = [[first]]
+    while following := list(
+        dict.fromkeys(each.following for plan in layers[-1] for each in plan.branches if each.following)
+    ):
+        layers.append(following)
+    same: dict[Plan | None, Plan | None] = {None: None}
+    for layer in reversed(layers):
+        kinds: dict[object, Plan] = {}
+        for plan in layer:
+            groups: dict[Branch, tuple[int, ...]] = {}
+            for branch in plan.branches:
+                key = branch._replace(findings=(), following=same[branch.following])
+                groups[key] = tuple(sorted(groups.get(key, ()) + branch.findings))
+            branches = sorted(
+                (key._replace(findings=found) for key, found in groups.items()), key=lambda each: each.findings
+            )
+            own = Plan(
+                plan.regime, plan.year, *((plan.method, branches) if len(groups) > 1 else (NO_METHOD, list(groups)))
+            )
+            same[plan] = kinds.setdefault((own.regime, own.method, *own.branches), own)
+    return same[first] or first
+
+
+class Description:
+    def __init__(self, first: Plan, tables: Tables, score: Score) -> None:
+        self._first, self._tables, self._reached = first, tables, score.reached
+        self._acting: dict[Plan | None, Plan | None] = {None: None}
+
+    def _next(self, plan: Plan | None) -> Plan | None:
+        """The first plan from this one on that does something."""
+        passed = []
+        while plan not in self._acting and plan is not None and not plan.acts:
+            passed.append(plan)
+            plan = plan.branches[0].following
+        found = self._acting.get(plan, plan)
+        self._acting |= dict.fromkeys(passed, found)
+        return found
+
+    def _branches(self, plan: Plan) -> list[tuple[Branch, float]]:
+        """From the least alarming, each with its chance."""
+        pairs = list(zip(plan.branches, self._reached.get(plan, [0.0] * len(plan.branches)), strict=True))
+        if plan.method == NO_METHOD:
+            return pairs
+        order = by_alarm(self._tables, plan.regime, plan.year, plan.method)
+        return sorted(pairs, key=lambda pair: min(map(order.index, pair[0].findings)))
+
+    def _quiet_path(self) -> list[Plan]:
+        path, plan = [], self._next(self._first)
+        while plan is not None:
+            path.append(plan)
+            plan = self._next(self._branches(plan)[0][0].following)
+        return path
+
+    def calendar(self) -> list[Visit]:
+        return [
+            Visit(year=plan.year, inspection=self._method(plan), work=self._work(self._branches(plan)[0][0]))
+            for plan in self._quiet_path()
+        ]
+
+    def steps(self) -> tuple[list[Step], list[Step], int]:
+        """Those of the calendar, the likeliest of all, and how many are left out."""
+        quiet = self._quiet_path()
+        acting = [plan for plan in self._reached if plan.acts]
+        kept = {*quiet, *sorted(acting, key=lambda plan: -sum(self._reached[plan]))[:_MOST_STEPS]}
+        ids: dict[Plan, int] = {}
+        for plan in [*quiet, *acting]:
+            ids.setdefault(plan, len(ids) + 1)
+        steps = {plan: self._step(plan, ids) for plan in list(ids) if plan in kept}
+        return [steps[plan] for plan in quiet], list(steps.values()), len(ids) - len(steps)
+
+    def _step(self, plan: Plan, ids: dict[Plan, int]) -> Step:
+        branches = self._branches(plan)
+        total = sum(chance for _, chance in branches)
+        responses = [
+            Response(
+                finding=" or ".join(self.findings(plan, branch)),
+                probability=chance / total if total else 0,
+                work=self._work(branch),
+                next_step=ids.setdefault(following, len(ids) + 1) if following else None,
+                next_year=following.year if following else None,
+            )
+            for branch, chance in branches
+            for following in [self._next(branch.following)]
+        ]
+        return Step(id=ids[plan], year=plan.year, inspection=self._method(plan), probability=total, responses=responses)
+
+    def findings(self, plan: Plan, branch: Branch) -> list[str]:
+        if plan.method == NO_METHOD:
+            return []
+        names = self._tables.findings(plan.regime, plan.year, plan.method)[0]
+        if self._tables.methods[plan.method].type == "inspection":
+            return [names[each] for each in branch.findings]
+        runs = [
+            [each for _, each in run] for _, run in groupby(enumerate(branch.findings), lambda pair: pair[1] - pair[0])
+        ]
+        return [joined(names[run[0]], names[run[-1]]) for run in runs]
+
+    def first_alarm(self) -> list[str]:
+        """The findings that lead to a work at the first inspection."""
+        for plan in self._quiet_path():
+            if plan.method != NO_METHOD:
+                return [name for each in plan.branches if each.work != NO_WORK for name in self.findings(plan, each)]
+        return []
+
+    def _method(self, plan: Plan) -> str | None:
+        return None if plan.method == NO_METHOD else self._tables.methods[plan.method].id
+
+    def _work(self, branch: Branch) -> str | None:
+        return None if branch.work == NO_WORK else self._tables.regimes.works[branch.work].id

@@ -1,0 +1,174 @@
+"""What works have made of the structure. A regime is all that is known of it for certain: its formulas and its age."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spanplan.core.common.deadline import Deadline
+from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.expressions import parse
+from spanplan.core.probability.ageing.annual import AnnualFailure
+from spanplan.core.probability.ageing.timeline import Timeline, kept_age_warning
+from spanplan.core.probability.model.actions import Replacement
+from spanplan.core.probability.model.graph import Draw
+from spanplan.core.probability.model.structure import Structure
+from spanplan.core.probability.updating.history import history_of
+from spanplan.core.structure.inspection_plan.request import InspectionInput, Work
+
+NO_WORK = -1
+MOST_REPAIRS = 6  # of one structure that change more than its age
+_MOST_NODES = 12_000  # pairs of a regime and a year, beyond which fewer repairs are followed
+_NODE_LIMIT = 250_000
+_TYPICAL_YEARS = 4
+
+
+class Regime(NamedTuple):
+    version: int
+    """Its formulas, as a place in `Regimes.versions`."""
+    born: float
+    """The year in which its age was 0."""
+    renewed: bool
+    """Whether its variables have been drawn afresh, so that the observations no longer bear on them."""
+
+
+@dataclass(frozen=True)
+class _Version:
+    structure: Structure
+    repairs: int
+
+
+class Regimes:
+    """All that the works can lead to. It gives the structure more coordinates, so it comes before any sampling."""
+
+    def __init__(self, request: InspectionInput, deadline: Deadline | None = None) -> None:
+        self.request, self.works, self.horizon = request, request.works, request.horizon
+        self.new = Structure.of(request.structure)
+        self._versions = [_Version(self.new, 0)]
+        self._numbers = {tuple(self.new.names.values()): 0}
+        self._own: dict[tuple[str, int], dict[str, Draw]] = {}
+        self._after: dict[tuple[Regime, int, int], Regime | None] = {}
+        self._changed: dict[object, int] = {}
+        self._new_ages: dict[tuple[int, str, float], float] = {}
+        self._by_age_alone = {
+            work.id for work in self.works if [*work.changes] == ["age"] and "t" not in parse(work.changes["age"]).names
+        }
+        """Works whose effect is the same in any year, and so is worked out once for each age."""
+        history = history_of(Timeline.of(self.new, request.age), request.observations, request.actions, deadline)
+        present, self.observed = history.present, history.observed
+        self.start = Regime(self._number(present.structure, 0), min(present.born.values()), renewed=False)
+        kept_age = [each for each in self.works if isinstance(each, Replacement) and present.keeps_age(each.changes)]
+        warnings = [*self.new.warnings, *history.warnings, *(kept_age_warning(each.id) for each in kept_age)]
+        self.warnings = list(dict.fromkeys(warnings))
+        self._annual: dict[int, AnnualFailure] = {}
+        self.most_repairs = 1
+        self.by_year = [] if self._first_works_are_too_many() else self._reachable(_NODE_LIMIT)
+        if not self.by_year:
+            raise InvalidRequest(
+                f"{len(self.works)} works over {self.horizon} years can leave the structure in too many states to "
+                "follow. Shorten the horizon, or offer fewer repairs whose effect depends on their year.",
+                "horizon",
+            )
+        while self.is_cut and self.most_repairs < MOST_REPAIRS:
+            self.most_repairs += 1
+            if not (deeper := self._reachable(_MOST_NODES)):
+                self.most_repairs -= 1
+                self._reachable(_NODE_LIMIT)
+                break
+            self.by_year = deeper
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether some repair is barred only because the structure has had `most_repairs`."""
+        return None in self._after.values()
+
+    def structure(self, regime: Regime) -> Structure:
+        return self._versions[regime.version].structure
+
+    def at(self, regime: Regime, year: float) -> Structure:
+        return self._timeline(regime).at(year)
+
+    def annual(self, regime: Regime) -> AnnualFailure:
+        """Gives each point's chance of failing in a year, at any age."""
+        if regime.version not in self._annual:
+            years = np.linspace(1, self.horizon, _TYPICAL_YEARS)
+            columns = {"t": np.r_[years, years[::-1]], "age": np.r_[years - self.start.born, years]}
+            self._annual[regime.version] = found = AnnualFailure(self.structure(regime), columns)
+            self.warnings += [each for each in found.warnings if each not in self.warnings]
+        return self._annual[regime.version]
+
+    def renews(self, work: int) -> bool:
+        return work != NO_WORK and not self.works[work].changes
+
+    def after(self, regime: Regime, work: int, year: int) -> Regime | None:
+        """None if the repair is one too many to follow."""
+        return regime if work == NO_WORK else self._after[regime, work, year]
+
+    def _first_works_are_too_many(self) -> bool:
+        """Whether the present structure's first work alone leads to too many states, which is quick to count."""
+        if len(self.works) * self.horizon * (self.horizon + 1) / 2 <= _NODE_LIMIT:
+            return False
+        found, nodes = set[Regime | None](), 0
+        for year in range(self.horizon):
+            found |= {self._worked(self.start, work, year) for work in self.works} - {None}
+            if nodes + len(found) * (self.horizon - year) > _NODE_LIMIT:
+                return True
+            nodes += len(found)
+        return False
+
+    def _reachable(self, most: int) -> list[list[Regime]]:
+        """The regimes that each year's work can leave, or nothing if they are too many."""
+        self._after, found, by_year = {}, {self.start: None}, []
+        for year in range(self.horizon):
+            for regime in list(found):
+                for index, work in enumerate(self.works):
+                    after = self._after[regime, index, year] = self._worked(regime, work, year)
+                    found |= {after: None} if after else {}
+            by_year.append(list(found))
+            if sum(map(len, by_year)) + len(found) * (self.horizon - 1 - year) > most:  # none is ever left behind
+                return []
+        return by_year
+
+    def _timeline(self, regime: Regime) -> Timeline:
+        return Timeline.of(self.structure(regime), -regime.born)
+
+    def _worked(self, regime: Regime, work: Work, year: float) -> Regime | None:
+        if not work.changes:
+            return Regime(0, year, renewed=True)
+        if work.id not in self._by_age_alone or regime.born % 1:
+            return self._changed_by(regime, work, year)
+        if (key := (regime.version, work.id, year - regime.born)) not in self._new_ages:
+            self._new_ages[key] = year - (self._changed_by(regime, work, year) or regime).born
+        return Regime(regime.version, year - self._new_ages[key], regime.renewed)
+
+    def _changed_by(self, regime: Regime, work: Work, year: float) -> Regime | None:
+        try:
+            timeline, repairs = self._timeline(regime), self._versions[regime.version].repairs
+            born = self._born_after(timeline, work, year)
+            if not (changes := timeline.without_age(work.changes)):
+                return regime._replace(born=born)
+            if (key := (regime.version, work.id, *timeline.times_taken(changes, year).values())) not in self._changed:
+                if repairs > self.most_repairs:
+                    return None
+                if (work.id, repairs) not in self._own:
+                    self._own[work.id, repairs] = self.new.new_variables(work.variables)
+                changed = timeline.after(changes, self._own[work.id, repairs], year)
+                self._changed[key] = self._number(changed.structure, repairs + 1)
+        except InvalidRequest as error:
+            raise error.under("actions", self.request.actions.index(work)) from None
+        version = self._changed[key]
+        return None if self._versions[version].repairs > self.most_repairs else Regime(version, born, regime.renewed)
+
+    def _number(self, structure: Structure, repairs: int) -> int:
+        """The version that has these formulas."""
+        number = self._numbers.setdefault(tuple(structure.names.values()), len(self._versions))
+        if number == len(self._versions):
+            self._versions.append(_Version(structure, repairs))
+        return number
+
+    @staticmethod
+    def _born_after(timeline: Timeline, work: Work, year: float) -> float:
+        """Ages differ by whole years, so that works in different years can lead to one regime."""
+        before = min(timeline.born.values())
+        born = timeline.born_after(work.changes["age"], year, before) if "age" in work.changes else before
+        return born if (born - before) % 1 == 0 else year - round(year - born)

@@ -1,0 +1,207 @@
+"""The cheapest policy that keeps a threshold: fitted on one sample, mended on a second, audited on a third."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+from spanplan.core.common.arrays import Singles
+from spanplan.core.structure.inspection_plan.aiming import missed_failures
+from spanplan.core.structure.inspection_plan.audit import Audit, audit
+from spanplan.core.structure.inspection_plan.beliefs import Beliefs, gather, joined_by
+from spanplan.core.structure.inspection_plan.description import merged
+from spanplan.core.structure.inspection_plan.mending import Mending
+from spanplan.core.structure.inspection_plan.offenders import offenders
+from spanplan.core.structure.inspection_plan.plans import Options
+from spanplan.core.structure.inspection_plan.policy import Plan, score
+from spanplan.core.structure.inspection_plan.regimes import Regime
+from spanplan.core.structure.inspection_plan.sampling import Aim
+from spanplan.core.structure.inspection_plan.search import Policies, Search, beliefs_a_year, usual_rules
+from spanplan.core.structure.inspection_plan.stopping import (
+    FULL_SAMPLE,
+    MENDING,
+    PILOT,
+    SWEEPS,
+    OutOfTime,
+    Tick,
+    never_stop,
+    part_of,
+)
+from spanplan.core.structure.inspection_plan.tables import Tables
+from spanplan.core.structure.inspection_plan.value_iteration import sweep_back
+
+_MARGIN = 2.0  # standard errors by which a mended pf must lie under the threshold
+_REPLICATES = 16
+_LARGE, _SMALL = 1024, 256  # points in each replicate of the samples that mend and audit
+_MOST_BELIEFS = 400  # in a year
+_FURTHER_SWEEPS = 4
+_DEAR = 1.01  # a mending that raises the cost by more than this factor makes the next sweep aim lower
+_LOWER = 0.9
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    first: Plan
+    fitting: Tables
+    options: list[dict[Regime, Options]]
+    """Of the sweep, for mending to choose from."""
+    methods: Sequence[int]
+
+
+@dataclass(frozen=True)
+class _Held:
+    """A mended policy."""
+
+    fitted: _Fitted
+    excess: float
+    """The largest pf that could not be mended, over the threshold, or 1."""
+    cost: float
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.excess, float(f"{self.cost:.5g}")
+
+
+@dataclass(frozen=True)
+class Audited:
+    policies: Policies
+    fresh: Tables
+    """A sample that played no part in making the best policy."""
+    audit: Audit
+    is_incurable: bool
+    """Whether all three samples find the best policy over the threshold."""
+
+
+class ThresholdSearch:
+    """Making one fits a pilot policy, and draws the samples that fit and mend. `limit` is the threshold."""
+
+    def __init__(self, search: Search, limit: float) -> None:
+        self._search, self._limit = search, limit
+        self._regimes = regimes = search.regimes
+        # With no yearly variable a point fails in one year or not at all, so more of them are needed.
+        size = search.size if regimes.new.yearly(regimes.new.roots) else 2 * search.size
+        self._fitting = search.samples.tables(1, size)
+        self._beliefs = min(beliefs_a_year(self._fitting), _MOST_BELIEFS)
+        self._unmended = self._pilot()
+        aim = _aim_at(self._unmended.first, self._fitting) if self._unmended else None
+        if aim and not search.deadline.passed(PILOT):
+            self._fitting = search.samples.tables(1, size, aim)
+        self._large = self._sample(aim, PILOT)
+
+    def run(self) -> Audited:
+        """Raises no error if nothing holds the threshold: the audit then says so."""
+        search, methods = self._search, range(len(self._fitting.methods))
+        sweeps = 1 + self._regimes.most_repairs // 2
+        held = self._improved([], sweeps, search.stage(0.15, 0.2, "planning works alone", SWEEPS))
+        works_alone = _best(held)
+        if methods:
+            held += self._with_inspections(methods)
+        rules = usual_rules(search, self._fitting)
+        mending = search.stage(0.8, 0.8, "mending the policy", MENDING)
+        with suppress(OutOfTime):
+            for rule in filter(None, rules):
+                if self._may_beat(rule.first, held):
+                    fitted = replace(held[-1].fitted, first=merged(rule.first))
+                    held.append(self._mended(fitted, self._large, _MARGIN, mending))
+        best = _best(held)
+        search.context.progress(0.8, "checking the threshold on a fresh sample")
+        fresh, found = self._audited(best)
+        with suppress(OutOfTime):
+            if found.verdict != "kept" and best.excess <= 1:
+                # The first mending left its margin, so only what this sample puts over the threshold is changed.
+                best = self._mended(best.fitted, fresh, 0, mending)
+                fresh, found = self._audited(best)
+        first = best.fitted.first
+        policies = Policies(first, works_alone.fitted.first if works_alone.excess <= 1 else None, *rules, self._fitting)
+        is_incurable = (
+            best.excess > 1 and found.verdict == "passed" and bool(offenders(first, self._fitting, self._limit))
+        )
+        return Audited(policies, fresh, found, is_incurable)
+
+    def _with_inspections(self, methods: Sequence[int]) -> list[_Held]:
+        """If time runs out before any policy is mended, the latest is given a little longer."""
+        search = self._search
+        held = self._improved(methods, search.sweeps, search.stage(0.2, 0.7, "improving the policy", SWEEPS))
+        if not held and self._unmended:
+            with suppress(OutOfTime):
+                tick = search.stage(0.7, 0.7, "mending the policy", MENDING)
+                held.append(self._mended(self._unmended, self._large, _MARGIN, tick))
+        return held
+
+    def _pilot(self) -> _Fitted | None:
+        """A rough policy, to show which failures get past the inspections."""
+        tables, tick = self._fitting, self._search.stage(0.05, 0.1, "fitting a first policy", SWEEPS)
+        with suppress(OutOfTime):
+            if methods := range(len(tables.methods)):
+                beliefs = gather(tables, methods, None, self._beliefs // 2, self._search.rng, part_of(tick, 0, 0.3))
+                first, options = sweep_back(tables, methods, beliefs, self._limit, part_of(tick, 0.3, 1))
+                return _Fitted(merged(first), tables, options, methods)
+        return None
+
+    def _sample(self, aim: Aim | None, share: float) -> Tables:
+        """One lasting variable needs few points, and a job that has used `share` of its time gets few."""
+        is_small = self._regimes.new.dimension <= 2 or self._search.deadline.passed(share)
+        return self._search.samples.tables(_REPLICATES, _SMALL if is_small else _LARGE, aim)
+
+    def _improved(self, methods: Sequence[int], sweeps: int, tick: Tick) -> list[_Held]:
+        """The mended policy of each sweep that might be the best, in the time that there is.
+
+        Beliefs that led a policy over the threshold join every later sweep. Mending looks only a year ahead, so where
+        it proves dear the next sweep aims lower, and a few more sweeps are allowed.
+        """
+        tables, aim, most = self._fitting, self._limit, sweeps + _FURTHER_SWEEPS
+        held: list[_Held] = []
+        beliefs: Beliefs = []
+        offending: list[tuple[Plan, Singles]] = []
+        options = None
+        with suppress(OutOfTime):
+            for sweep in range(most):
+                own = part_of(tick, sweep / most, (sweep + 1) / most) if methods or sweep else never_stop
+                if sweep < sweeps:
+                    last = options and [dict(each) for each in options]
+                    beliefs = gather(tables, methods, last, self._beliefs, self._search.rng, part_of(own, 0, 0.2))
+                first, options = sweep_back(tables, methods, joined_by(beliefs, offending), aim, part_of(own, 0.2, 0.6))
+                found = offenders(first, tables, aim)
+                offending += found
+                fitted = _Fitted(merged(first), tables, options, methods)
+                if methods:
+                    self._unmended = fitted
+                    if found and not sweep:
+                        continue
+                is_dear = False
+                if self._may_beat(fitted.first, held):
+                    mended = self._mended(fitted, self._large, _MARGIN, part_of(own, 0.6, 1))
+                    is_dear = mended.excess > 1 or mended.cost > _DEAR * self._cost(fitted.first)
+                    held = [_best([*held, mended])]
+                if not is_dear and sweep >= sweeps - 1:
+                    break
+                if is_dear and (sweep >= 2 or not found):
+                    aim *= _LOWER
+        return held
+
+    def _may_beat(self, first: Plan, held: list[_Held]) -> bool:
+        """Mending seldom makes a policy cheaper."""
+        return not held or (1.0, self._cost(first)) < _best(held).rank
+
+    def _cost(self, first: Plan) -> float:
+        return float(score(first, self._large).totals.mean())
+
+    def _mended(self, fitted: _Fitted, tables: Tables, margin: float, tick: Tick) -> _Held:
+        mending = Mending(tables, fitted.fitting, fitted.options, fitted.methods, margin)
+        mended = mending.of(fitted.first, self._search.rng, tick)
+        first = merged(mended.first)
+        return _Held(replace(fitted, first=first), mended.excess, self._cost(first))
+
+    def _audited(self, held: _Held) -> tuple[Tables, Audit]:
+        first = held.fitted.first
+        fresh = self._sample(_aim_at(first, self._fitting), FULL_SAMPLE)
+        return fresh, audit(first, fresh, self._search.rng)
+
+
+def _aim_at(first: Plan, tables: Tables) -> Aim:
+    return partial(missed_failures, first, score(first, tables))
+
+
+def _best(held: Sequence[_Held]) -> _Held:
+    """The cheapest that holds the threshold, and the first of equals. If none does, the nearest."""
+    return min(held, key=lambda each: each.rank)

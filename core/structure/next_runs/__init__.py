@@ -1,0 +1,1 @@
+"""The `next-runs` job: which runs of a solver to make next."""

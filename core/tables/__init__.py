@@ -1,1 +1,0 @@
-"""Reads tables and documents as people really save them."""

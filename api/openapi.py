@@ -111,7 +111,7 @@ def _schemas() -> dict[str, Any]:
             ]
         },
     }
-    return plainly_named(schemas, [kind.package for kind in KINDS.values()])
+    return plainly_named(schemas, [kind.package.rpartition(".")[2] for kind in KINDS.values()])
 
 
 def _object(properties: dict[str, Any], *required: str) -> dict[str, Any]:

@@ -8,6 +8,8 @@ from typing import Any
 Schema = dict[str, Any]
 
 _REFERENCE = re.compile(r'(?<="#/components/schemas/)[^"]+')
+_RELEASED_PREFIXES = {"action_plan": "planning", "inspection_plan": "inspection", "next_runs": "surrogates"}
+"""Generated clients have types that were named after these packages' earlier names."""
 
 
 def restated(schemas: dict[str, Schema]) -> dict[str, Schema]:
@@ -39,14 +41,21 @@ def plainly_named(schemas: dict[str, Schema], packages: Sequence[str]) -> dict[s
 
     The one outside `packages`, or else in the earliest of them, stays `Step`. The other becomes `NetworkStep`.
     """
-    paths = {name: name.removeprefix("spanplan__core__").split("__") for name in schemas if "__" in name}
+    paths = {name: _path(name) for name in schemas if "__" in name}
     names: dict[str, str] = {}
     for name in sorted(paths, key=lambda name: packages.index(paths[name][0]) if paths[name][0] in packages else -1):
         path = paths[name]
-        choices = map(_class_name, (path[-1], f"{path[0]} {path[-1]}", " ".join(path)))
+        prefix = _RELEASED_PREFIXES.get(path[0], path[0])
+        choices = map(_class_name, (path[-1], f"{prefix} {path[-1]}", " ".join(path)))
         names[name] = next((each for each in choices if each not in {*schemas, *names.values()}), name)
     text = _REFERENCE.sub(lambda found: names.get(found[0], found[0]), json.dumps(schemas))
     return {names.get(name, name): schema for name, schema in json.loads(text).items()}
+
+
+def _path(name: str) -> list[str]:
+    """A model's package, module and class, from the name that pydantic gives it."""
+    parts = name.removeprefix("spanplan__core__").split("__")
+    return parts[1:] if parts[0] in ("structure", "stock") else parts
 
 
 def _class_name(words: str) -> str:

@@ -18,12 +18,12 @@ import numpy as np
 from benchmarks import Options, Row, best_time
 from spanplan.core.common.context import Context
 from spanplan.core.inputs.inventory.reading import read_stock
-from spanplan.core.inputs.inventory.request import StockInput
 from spanplan.core.inputs.inventory.stock import Stock
 from spanplan.core.inputs.maps.matching import match_inventory
 from spanplan.core.inputs.maps.matching_geometry import Geometry
 from spanplan.core.inputs.maps.reading import read_map
 from spanplan.core.inputs.maps.road_map import NO_BRIDGE, RoadMap, Way
+from spanplan.core.stock.deterioration.request import StockInput
 
 _PLACES = {"Baltimore": ("baltimore.osm.pbf", "MD22.txt"), "Omaha": ("omaha.osm", "omaha_infobridge.csv")}
 _NEAREST_M = 30

@@ -101,7 +101,7 @@ def run_job(job: Job, context: Context | None = None) -> Result:
 def _analysis(job: Job) -> Callable[[Any, Context], Result]:
     """The kind's own, with the fitting and checking of any surrogates around it."""
     users = dict(parts_of(job.input, lambda part: getattr(getattr(part, "structure", None), "surrogates", None)))
-    if not users or job.kind.package in ("surrogates", "portfolio"):  # the second runs its plans as jobs
+    if not users or job.kind.name in ("next-runs", "portfolio"):  # the second runs its plans as jobs
         return job.kind.analyse
     from spanplan.core.probability.surrogates.use import with_surrogates  # slow to import
 

@@ -20,6 +20,7 @@ class Kind:
     name: str
     question: str
     package: str
+    """Under `spanplan.core`."""
     request_class: str
     result_class: str
 
@@ -42,26 +43,52 @@ class Kind:
 KINDS = {
     kind.name: kind
     for kind in (
-        Kind("action-plan", "What to do about a deficient bridge", "planning", "PlanInput", "PlanResult"),
-        Kind("portfolio", "Which works a yearly budget should buy", "portfolio", "PortfolioInput", "PortfolioResult"),
-        Kind("forecast", "How a stock's condition ratings will fall", "forecast", "ForecastInput", "ForecastResult"),
-        Kind("network", "Where a budget does most good on a road network", "network", "NetworkInput", "NetworkResult"),
+        Kind("action-plan", "What to do about a deficient bridge", "structure.action_plan", "PlanInput", "PlanResult"),
+        Kind(
+            "portfolio",
+            "Which works a yearly budget should buy",
+            "stock.portfolio",
+            "PortfolioInput",
+            "PortfolioResult",
+        ),
+        Kind(
+            "forecast", "How a stock's condition ratings will fall", "stock.forecast", "ForecastInput", "ForecastResult"
+        ),
+        Kind(
+            "network",
+            "Where a budget does most good on a road network",
+            "stock.network",
+            "NetworkInput",
+            "NetworkResult",
+        ),
         Kind(
             "inspection-plan",
             "When to inspect, and when to repair",
-            "inspection",
+            "structure.inspection_plan",
             "InspectionInput",
             "InspectionResult",
         ),
-        Kind("reliability", "How likely failure is", "reliability", "ReliabilityInput", "ReliabilityResult"),
-        Kind("next-runs", "Which solver runs to make next", "surrogates", "NextRunsInput", "NextRunsResult"),
-        Kind("decision", "What an action or a measurement is worth", "decision", "DecisionInput", "DecisionResult"),
-        Kind("bounds", "What imprecise inputs leave open", "bounds", "BoundsInput", "BoundsResult"),
-        Kind("lifecycle", "Which works keep a bridge admissible", "lifecycle", "LifecycleInput", "LifecycleResult"),
+        Kind("reliability", "How likely failure is", "structure.reliability", "ReliabilityInput", "ReliabilityResult"),
+        Kind("next-runs", "Which solver runs to make next", "structure.next_runs", "NextRunsInput", "NextRunsResult"),
+        Kind(
+            "decision",
+            "What an action or a measurement is worth",
+            "structure.decision",
+            "DecisionInput",
+            "DecisionResult",
+        ),
+        Kind("bounds", "What imprecise inputs leave open", "structure.bounds", "BoundsInput", "BoundsResult"),
+        Kind(
+            "lifecycle",
+            "Which works keep a bridge admissible",
+            "structure.lifecycle",
+            "LifecycleInput",
+            "LifecycleResult",
+        ),
         Kind(
             "monitoring",
             "What logger data say",
-            "monitoring",
+            "structure.monitoring",
             "MonitoringInput",
             "MonitoringResult",
         ),

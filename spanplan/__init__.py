@@ -5,6 +5,7 @@ first used, so that no command waits for libraries that it does not need.
 """
 
 import os
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING
 if os.path.isfile(os.path.join(__path__[0], "core")):
     __path__.append(os.path.dirname(__path__[0]))
 
+from spanplan.aliases import AliasImporter
 from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
 from spanplan.core.common.version import VERSION
 
@@ -31,6 +33,9 @@ __all__ = [
     "run_until_settled",
 ]
 __version__ = VERSION
+
+# First in line, since an upgraded clone may still hold the old folders, with nothing but caches in them.
+sys.meta_path.insert(0, AliasImporter())
 
 _HOMES = {
     "Client": "client",

@@ -93,10 +93,11 @@ def _cached(function: Function, fastmath: bool | set[str], **options: bool) -> F
 
 
 def _package_of(function: Callable[..., Any]) -> Path:
-    """The folder directly under `core` that holds the function."""
-    inside = function.__module__.removeprefix(f"{__package__}.").split(".")
+    """The folder whose routines the function may call: its kind's or its reader's, or all of `probability`."""
     folder = Path(function.__code__.co_filename).parent
-    return folder.parents[len(inside) - 3] if len(inside) > 2 else folder
+    names = function.__module__.removeprefix("spanplan.core.").split(".")[:-1]
+    depth = 1 if names[:1] == ["probability"] else 2
+    return folder.parents[len(names) - depth - 1] if len(names) > depth else folder
 
 
 @cache

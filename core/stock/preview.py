@@ -16,12 +16,12 @@ from spanplan.core.common.schema import Figures, Model
 from spanplan.core.common.validation import validate
 from spanplan.core.inputs.inventory.columns import CODED_LABELS, FLAGS
 from spanplan.core.inputs.inventory.reading import narrowed, read_whole_stock
-from spanplan.core.inputs.inventory.request import StockInput
+from spanplan.core.inputs.inventory.request import InventoryInput
 from spanplan.core.inputs.inventory.result import InventorySummary
 from spanplan.core.inputs.inventory.scale import cell_key
 from spanplan.core.inputs.inventory.stock import Stock
-from spanplan.core.stock.portfolio.items import PriceLevel
 from spanplan.core.stock.works.defaults import default_loss, default_works
+from spanplan.core.stock.works.request import PriceLevel
 
 _MOST_CHOICES = 100
 _MOST_PROBLEMS = 100
@@ -52,13 +52,13 @@ class InventoryPreview(Figures):
     default_yearly_loss: str | None
 
 
-def stock_fields(request: Mapping[str, Any], limits: Limits) -> StockInput:
+def stock_fields(request: Mapping[str, Any], limits: Limits) -> InventoryInput:
     """The fields of a job's input that say which bridges it is about. The others may have faults."""
     names = ("inventory", "scale", "where", "as_of")
-    return validate(StockInput, {name: request[name] for name in names if name in request}, limits)
+    return validate(InventoryInput, {name: request[name] for name in names if name in request}, limits)
 
 
-def preview_inventory(request: StockInput, price_level: Any, context: Context) -> InventoryPreview:
+def preview_inventory(request: InventoryInput, price_level: Any, context: Context) -> InventoryPreview:
     """Reads the inventory as a job would. `price_level` is the request's own, or None."""
     context = replace(context, accounts=[])
     whole = read_whole_stock(request, context)

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
-from spanplan.core.kinds import KINDS
-
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -129,7 +127,7 @@ class Section:
 
 
 class View(Protocol):
-    """What the module `spanplan.reports.<package>` gives for its kind. `given` is the request's `input`."""
+    """What the module `spanplan.reports.<kind>` gives for its kind. `given` is the request's `input`."""
 
     def answer(self, given: Data, result: Data) -> list[str]:
         """Sentences in plain words, of which the first can stand alone."""
@@ -141,7 +139,7 @@ class View(Protocol):
 
 
 def view_of(kind: str) -> View:
-    return cast(View, import_module(f"spanplan.reports.{KINDS[kind].package}"))
+    return cast(View, import_module(f"spanplan.reports.{kind.replace('-', '_')}"))
 
 
 def paragraphs(sentences: Sequence[str]) -> list[str]:

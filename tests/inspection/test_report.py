@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from spanplan.reports.inspection import answer
+from spanplan.reports.inspection_plan import answer
 from spanplan.reports.inspection_steps import step_tables
 
 GIVEN = {

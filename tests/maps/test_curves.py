@@ -10,7 +10,7 @@ from scipy.linalg import expm
 from spanplan.core.common.context import Context
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.inventory.reading import read_stock
-from spanplan.core.inputs.inventory.request import StockInput
+from spanplan.core.stock.deterioration.request import StockInput
 from spanplan.core.stock.network.rated_curves import failure_curves
 
 PARTS = ("deck", "superstructure", "substructure", "culvert")

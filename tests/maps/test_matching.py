@@ -8,13 +8,13 @@ import pytest
 from spanplan.core.common.context import Context
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.inventory.reading import read_stock
-from spanplan.core.inputs.inventory.request import StockInput
 from spanplan.core.inputs.maps.geometry import METRES_PER_DEGREE, lengths
 from spanplan.core.inputs.maps.matching import match_inventory
 from spanplan.core.inputs.maps.matching_overrides import read_overrides
 from spanplan.core.inputs.maps.reading import read_map
 from spanplan.core.inputs.maps.road_names import ALIKE, SAME, likeness, road_name
 from spanplan.core.inputs.tables.options import TableFile
+from spanplan.core.stock.deterioration.request import StockInput
 from tests.stock.inventories import NBI_ROW
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from spanplan.core.common.context import Context
-from spanplan.core.inputs.inventory.request import StockInput
 from spanplan.core.inputs.inventory.result import InventorySummary
 from spanplan.core.inputs.inventory.scale import Scale
 from spanplan.core.inputs.inventory.stock import History, Stock
 from spanplan.core.stock.deterioration.estimation import deterioration_of
+from spanplan.core.stock.deterioration.request import StockInput
 
 YEARS = np.array([4, 8, 12, 10, 15, 12, 10, 10, 10.0])
 

@@ -11,8 +11,8 @@ from spanplan.core.common.context import Context
 from spanplan.core.common.limits import Limits
 from spanplan.core.common.validation import validate
 from spanplan.core.inputs.inventory.reading import read_stock
-from spanplan.core.inputs.inventory.request import StockInput
 from spanplan.core.jobs import result_data
+from spanplan.core.stock.deterioration.request import StockInput
 
 NBI_ROW = {
     "STATE_CODE_001": "10",

@@ -6,7 +6,7 @@ import pytest
 from spanplan.core.common.context import Context
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.inventory.reading import read_stock
-from spanplan.core.inputs.inventory.request import StockInput
+from spanplan.core.stock.deterioration.request import StockInput
 
 BRIDGES = "id,deck,detour_km\n0012,5,3\n0013,6,4\nx,7,5\n"
 HEADER = "id,detour_km,only_way\n"

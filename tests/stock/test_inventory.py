@@ -11,7 +11,7 @@ from spanplan.core.common.schema import file_refs
 from spanplan.core.common.validation import validate
 from spanplan.core.inputs.inventory.dates import is_day_first, year_of
 from spanplan.core.inputs.inventory.describe import describe_upload
-from spanplan.core.inputs.inventory.request import StockInput
+from spanplan.core.stock.deterioration.request import StockInput
 from tests.stock.inventories import nbi, nbi_line, ratings, read, read_rows, resaved, warned
 
 CULVERT = {"i058": "N", "i059": "n", "i060": "N", "i062": "4", "i052": "0"}

@@ -14,7 +14,7 @@ from spanplan.core.common.limits import Limits
 from spanplan.core.common.validation import validate
 from spanplan.core.inputs.inventory.describe import describe_upload
 from spanplan.core.inputs.inventory.reading import read_stock
-from spanplan.core.inputs.inventory.request import StockInput
+from spanplan.core.stock.deterioration.request import StockInput
 from tests.stock.inventories import nbi, nbi_line, ratings, read, resaved, warned
 
 FOOT = 0.3048

@@ -9,7 +9,7 @@ from spanplan.core.inputs.inventory.assembly import assemble
 from spanplan.core.inputs.inventory.detours import read_detours, with_detours
 from spanplan.core.inputs.inventory.headers import find_header
 from spanplan.core.inputs.inventory.picking import dated, picked
-from spanplan.core.inputs.inventory.request import InventoryFile, StockInput
+from spanplan.core.inputs.inventory.request import InventoryFile, InventoryInput
 from spanplan.core.inputs.inventory.rows import inline_rows, json_rows, table_rows
 from spanplan.core.inputs.inventory.scale import Scale
 from spanplan.core.inputs.inventory.sources import Source, forget_superseded
@@ -20,7 +20,7 @@ from spanplan.core.inputs.tables.records import Records
 from spanplan.core.inputs.tables.table import open_tables, the_one_table
 
 
-def read_stock(request: StockInput, context: Context, named: Container[str] | None = None) -> Stock:
+def read_stock(request: InventoryInput, context: Context, named: Container[str] | None = None) -> Stock:
     """The bridges that the request picks from its inventory. Each file's account goes to the context.
 
     `named` holds the columns that expressions name. By default they are those of the request's own.
@@ -28,7 +28,7 @@ def read_stock(request: StockInput, context: Context, named: Container[str] | No
     return narrowed(read_whole_stock(request, context, named), request)
 
 
-def read_whole_stock(request: StockInput, context: Context, named: Container[str] | None = None) -> Stock:
+def read_whole_stock(request: InventoryInput, context: Context, named: Container[str] | None = None) -> Stock:
     """As `read_stock`, but with every bridge of the inventory, and ratings that are not yet dated."""
     inventory, scale, most = request.inventory, request.scale, context.limits.inventory_bridges
     named = request.column_names if named is None else named
@@ -46,7 +46,7 @@ def read_whole_stock(request: StockInput, context: Context, named: Container[str
     return stock
 
 
-def narrowed(stock: Stock, request: StockInput) -> Stock:
+def narrowed(stock: Stock, request: InventoryInput) -> Stock:
     """The bridges that the request's `where` picks, with their ratings dated from its `as_of`."""
     if request.where is not None:
         stock = picked(stock, parse(request.where))

@@ -3,7 +3,7 @@
 import re
 from datetime import date
 from math import isnan
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar
 
 from pydantic import (
     BaseModel,
@@ -18,6 +18,7 @@ from pydantic import (
 from spanplan.core.common.errors import InvalidRequest, suggest
 from spanplan.core.common.expressions import NAME
 from spanplan.core.common.limits import limits_of
+from spanplan.core.common.parameters import Parameter
 from spanplan.core.common.schema import Count, Id, Number, Priced
 from spanplan.core.common.validation import validate
 from spanplan.core.inputs.inventory.columns import MEASURES, usual_headers
@@ -27,8 +28,6 @@ from spanplan.core.inputs.tables.headers import letters_of
 from spanplan.core.inputs.tables.ids import key_of
 from spanplan.core.inputs.tables.options import TableFile
 from spanplan.core.inputs.tables.units import unit_named
-from spanplan.core.probability.model.variables import Parameter
-from spanplan.core.stock.deterioration.rates import ComponentDeterioration
 
 _MOST_FILES = 200
 _MOST_COLUMNS = 250
@@ -133,7 +132,7 @@ def names_in(*values: object) -> set[str]:
     return names
 
 
-class StockInput(Priced):
+class InventoryInput(Priced):
     inventory: Inventory
     """A file, a list of files, or rows. The latest gives the present stock, and all give its history."""
     where: Parameter | None = None
@@ -141,12 +140,9 @@ class StockInput(Priced):
     as_of: AsOf | None = None
     """The date of year 0, to which each rating is aged from its inspection. Without it, ratings count as current."""
     scale: Scale = Scale()
-    deterioration: dict[str, ComponentDeterioration] | None = None
-    """By component. Without it, it is fitted to the history."""
-    model: Literal["auto", "markov"] = "auto"
-    """How it is fitted."""
+    _name_no_column: ClassVar[tuple[str, ...]] = ("currency", "inventory", "as_of", "scale", "deterioration", "model")
 
     @property
     def column_names(self) -> set[str]:
         """Includes every column that the request's expressions name."""
-        return names_in(*(value for name, value in self if name == "where" or name not in StockInput.model_fields))
+        return names_in(*(value for name, value in self if name not in self._name_no_column))

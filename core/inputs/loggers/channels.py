@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass, replace
 
 from spanplan.core.common.errors import InvalidRequest, suggest
-from spanplan.core.inputs.loggers.range_marks import range_end
 from spanplan.core.inputs.tables.cells import kind_of, name_key, quoted, tidy
 from spanplan.core.inputs.tables.encodings import CODE_PAGES
 from spanplan.core.inputs.tables.headers import bare_key, columns_named
 from spanplan.core.inputs.tables.layout import Layout, find_layout, is_unit_row
 from spanplan.core.inputs.tables.options import ChannelOptions
+from spanplan.core.inputs.tables.range_marks import range_end
 from spanplan.core.inputs.tables.table import NotHere, Table, the_one_table
 
 _MOST_LISTED = 100

@@ -11,9 +11,9 @@ from itertools import takewhile
 
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.loggers.channels import Channel, match_name
-from spanplan.core.inputs.loggers.range_marks import range_end
 from spanplan.core.inputs.tables.cells import is_no_value, kind_of, name_key, quoted, split_unit, tidy
 from spanplan.core.inputs.tables.layout import is_unit_row, labview_units, units_of
+from spanplan.core.inputs.tables.range_marks import range_end
 from spanplan.core.inputs.tables.table import Block, Row, occurrences
 
 _SPARE_LINES = 20  # by which a later header may be longer than the first, on either side of its names

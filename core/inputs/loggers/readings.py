@@ -15,12 +15,12 @@ from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.loggers.channels import Channel, find_channel
 from spanplan.core.inputs.loggers.losses import NO_READING
 from spanplan.core.inputs.loggers.picking import narrowed, picks_of
-from spanplan.core.inputs.loggers.range_marks import RangeMarks
 from spanplan.core.inputs.loggers.repeats import open_ledger
 from spanplan.core.inputs.loggers.roles import row_rules
 from spanplan.core.inputs.loggers.series import Series
 from spanplan.core.inputs.tables.cells import quoted, to_number
 from spanplan.core.inputs.tables.options import ChannelOptions
+from spanplan.core.inputs.tables.range_marks import RangeMarks
 from spanplan.core.inputs.tables.table import Table
 
 # Loggers write these for "no reading". The first kind is a reading only if others lie on both sides of it. The second

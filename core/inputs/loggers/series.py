@@ -6,7 +6,6 @@ import numpy as np
 
 from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.inputs.loggers.losses import COPY, Losses
-from spanplan.core.inputs.loggers.range_marks import RangeMarks
 from spanplan.core.inputs.loggers.repeats import Ledger
 from spanplan.core.inputs.loggers.roles import RowRules
 from spanplan.core.inputs.loggers.sensors import (
@@ -16,6 +15,7 @@ from spanplan.core.inputs.loggers.sensors import (
     require_one_sensor_at_a_time,
 )
 from spanplan.core.inputs.loggers.values import Chunk, stream_values
+from spanplan.core.inputs.tables.range_marks import RangeMarks
 
 
 class Series:

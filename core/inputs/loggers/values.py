@@ -21,7 +21,6 @@ from spanplan.core.inputs.loggers.fingerprints import Keys, combined, keys_of_ce
 from spanplan.core.inputs.loggers.joins import joined_blocks
 from spanplan.core.inputs.loggers.losses import FOOTER, NOT_PICKED, Losses
 from spanplan.core.inputs.loggers.picking import Pick, is_picked, picks_of
-from spanplan.core.inputs.loggers.range_marks import RangeMarks
 from spanplan.core.inputs.loggers.roles import RowRules, restarts_clock
 from spanplan.core.inputs.loggers.row_lengths import RowLengths
 from spanplan.core.inputs.tables.cells import (
@@ -35,6 +34,7 @@ from spanplan.core.inputs.tables.cells import (
     to_number,
 )
 from spanplan.core.inputs.tables.layout import is_summary, too_many_cells
+from spanplan.core.inputs.tables.range_marks import RangeMarks
 from spanplan.core.inputs.tables.table import Block, Row
 
 _MOST_FOOTER_ROWS = 20

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Protocol
 from pydantic import Discriminator, Field, Tag, WithJsonSchema
 
 from spanplan.core.common.limits import limited
+from spanplan.core.common.parameters import Parameter
 from spanplan.core.common.schema import Id
 from spanplan.core.inputs.tables.options import TableFile
-from spanplan.core.probability.model.variables import Parameter
 
 Sets = Annotated[dict[str, Parameter], Field(min_length=1, max_length=8)]
 

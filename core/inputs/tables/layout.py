@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import pairwise, takewhile
 
 from spanplan.core.common.errors import InvalidRequest
-from spanplan.core.inputs.loggers.range_marks import range_end
 from spanplan.core.inputs.tables.cells import Kind, is_spreadsheet_error, kind_of, split_unit, to_number
+from spanplan.core.inputs.tables.range_marks import range_end
 from spanplan.core.inputs.tables.scripts import is_comment, spaced_cells, without_mark
 from spanplan.core.inputs.tables.table import NotHere, Row, Table
 

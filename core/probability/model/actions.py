@@ -8,10 +8,11 @@ from pydantic import Field, ValidationInfo, model_validator
 from spanplan.core.common.errors import InvalidRequest, located, suggest
 from spanplan.core.common.expressions import parse
 from spanplan.core.common.limits import limited
+from spanplan.core.common.parameters import Name, Parameter
 from spanplan.core.common.schema import Count, Id, Model, Number, Positive, Threshold, require_unique
 from spanplan.core.probability.model.fields import StructureFields, check_names, in_dependency_order
 from spanplan.core.probability.model.spec import StructureSpec
-from spanplan.core.probability.model.variables import DistributionSpec, Name, Parameter
+from spanplan.core.probability.model.variables import DistributionSpec
 
 
 class Action(Model):

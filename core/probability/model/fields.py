@@ -11,9 +11,10 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from spanplan.core.common.errors import InvalidRequest, Location, suggest
 from spanplan.core.common.expressions import FUNCTIONS, Expression, is_condition, parse
 from spanplan.core.common.limits import Limits, limited, limits_of
+from spanplan.core.common.parameters import Constant, Formula, Name, Parameter
 from spanplan.core.common.schema import ID_PATTERN, Count, Id, Model
 from spanplan.core.probability.model.surrogates import SurrogateSpec
-from spanplan.core.probability.model.variables import Constant, DistributionSpec, Formula, Name, Parameter
+from spanplan.core.probability.model.variables import DistributionSpec
 
 
 class CorrelationSpec(Model):

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from spanplan.core.common.errors import InvalidRequest, suggest
 from spanplan.core.common.expressions import parse
 from spanplan.core.common.limits import limited
+from spanplan.core.common.parameters import Parameter
 from spanplan.core.common.schema import Count, Flag, Id, Model, Number, Positive
 from spanplan.core.probability.model.actions import (
     AnyAction,
@@ -20,7 +21,7 @@ from spanplan.core.probability.model.actions import (
     check_error,
 )
 from spanplan.core.probability.model.fields import StructureFields, check_names
-from spanplan.core.probability.model.variables import DistributionSpec, Parameter
+from spanplan.core.probability.model.variables import DistributionSpec
 
 Reading = Annotated[Number, Field(ge=-1e60, le=1e60)]
 DIFFERING_EXACT_READINGS = "These are readings of one true value, so they cannot differ without an error. Add one."

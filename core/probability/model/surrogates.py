@@ -9,9 +9,9 @@ from pydantic import Discriminator, Field, PrivateAttr, Tag, model_validator
 from spanplan.core.common.errors import InvalidRequest, suggest
 from spanplan.core.common.expressions import Expression
 from spanplan.core.common.limits import limited
+from spanplan.core.common.parameters import Name
 from spanplan.core.common.schema import Figures, Flag, Model, Number
 from spanplan.core.inputs.tables.options import TableFile
-from spanplan.core.probability.model.variables import Name
 
 CONVERGED = "converged"
 """The optional column in which a solver says whether a run's result counts."""

@@ -1,15 +1,16 @@
-"""Names, formulas and random variables as a request describes them."""
+"""A random variable as a request describes it."""
 
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from spanplan.core.common.errors import InvalidRequest
-from spanplan.core.common.expressions import NAME, RESERVED, Expression, parse
-from spanplan.core.common.limits import limited, limits_of
-from spanplan.core.common.schema import Flag, Model, Number, Probability
+from spanplan.core.common.expressions import Expression, parse
+from spanplan.core.common.limits import limited
+from spanplan.core.common.parameters import Constant, Parameter, no_interval
+from spanplan.core.common.schema import Flag, Model, Probability
 
 # The distributions are imported where they are used, so that a job with no structure never loads SciPy.
 if TYPE_CHECKING:
@@ -20,19 +21,6 @@ SCALARS = (
     "n", "trials", "p", "probability", "rate",
 )  # fmt: skip
 _LISTS = ("values", "probabilities")
-
-
-def _parses(text: str, info: ValidationInfo) -> str:
-    parse(text, limits_of(info).expression_depth)
-    return text
-
-
-def _is_name(name: str) -> str:
-    if not NAME.fullmatch(name):
-        raise ValueError("A name has only letters, digits and underscores, and does not start with a digit.")
-    if name in RESERVED:
-        raise ValueError(f"'{name}' is part of the expression language. Choose another name.")
-    return name
 
 
 def _takes(dist: str) -> str:
@@ -47,16 +35,6 @@ def _takes(dist: str) -> str:
     return f"{dist} takes {'; or '.join(words)}"
 
 
-def _no_interval(value: Any) -> Any:
-    if isinstance(value, list):
-        raise ValueError("An interval can only be used in a job of the kind 'bounds'. Give one number.")
-    return value
-
-
-Name = Annotated[str, Field(max_length=200), AfterValidator(_is_name)]
-Formula = Annotated[str, AfterValidator(_parses), limited("expression_length")]
-Parameter = Annotated[Number | Formula, BeforeValidator(_no_interval)]
-Constant = Annotated[Number, BeforeValidator(_no_interval)]
 FamilyName = Literal[
     "normal", "lognormal", "gumbel", "gumbel_min", "frechet", "weibull", "gamma",
     "exponential", "uniform", "triangular", "beta", "student_t", "gev", "pareto", "discrete", "binomial", "poisson",
@@ -101,7 +79,7 @@ class DistributionSpec(Model):
     values: Annotated[list[Constant], Field(min_length=1), limited("expressions")] | None = None
     """The values of a `discrete` variable."""
     probabilities: (
-        Annotated[list[Annotated[Probability, BeforeValidator(_no_interval)]], limited("expressions")] | None
+        Annotated[list[Annotated[Probability, BeforeValidator(no_interval)]], limited("expressions")] | None
     ) = None
     """One for each of `values`; they sum to 1."""
     truncate: tuple[Constant | None, Constant | None] | None = None

@@ -8,7 +8,6 @@ from spanplan.core.common.arrays import Bools, Floats
 from spanplan.core.common.context import Context
 from spanplan.core.common.deadline import Deadline
 from spanplan.core.common.errors import InvalidRequest, suggest
-from spanplan.core.inputs.inventory.request import StockInput
 from spanplan.core.inputs.inventory.scale import Scale
 from spanplan.core.inputs.inventory.stock import Stock
 from spanplan.core.stock.deterioration.covariates import POWER_LAWS, material_code, present_factors
@@ -17,6 +16,7 @@ from spanplan.core.stock.deterioration.fitting import maximum_likelihood
 from spanplan.core.stock.deterioration.holdout import validate
 from spanplan.core.stock.deterioration.rate_errors import RateErrors
 from spanplan.core.stock.deterioration.rates import ComponentDeterioration, DeteriorationFigures, Validation
+from spanplan.core.stock.deterioration.request import StockInput
 from spanplan.core.stock.deterioration.selection import LEAST_BRIDGES, Fitted, Readings, fit_auto
 
 _FEW_FALLS = 5  # with fewer, a mean stay is not known to within a factor of 2.5

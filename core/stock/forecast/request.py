@@ -4,7 +4,7 @@ from typing import Annotated
 
 from spanplan.core.common.limits import limited
 from spanplan.core.common.schema import Count, TimeLimit
-from spanplan.core.inputs.inventory.request import StockInput
+from spanplan.core.stock.deterioration.request import StockInput
 
 
 class ForecastInput(StockInput):

@@ -8,9 +8,9 @@ from pydantic import Field, model_validator
 
 from spanplan.core.common.errors import InvalidRequest, Location
 from spanplan.core.common.limits import limited
+from spanplan.core.common.parameters import Formula, Parameter
 from spanplan.core.common.schema import Id, Model, Number, Probability, Whole, require_unique
 from spanplan.core.inputs.maps.request import Sets
-from spanplan.core.probability.model.variables import Formula, Parameter
 from spanplan.core.structure.lifecycle.request import LifecycleInput
 
 Money = Annotated[Number, Field(ge=0, le=1e100)]

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from spanplan.core.common.context import Context
 from spanplan.core.common.errors import InvalidRequest
-from spanplan.core.inputs.inventory.request import StockInput
 from spanplan.core.inputs.inventory.stock import Stock
+from spanplan.core.stock.deterioration.request import StockInput
 from spanplan.core.stock.network.bridges import Bridge, BridgeIntervention, horizon_of
 from spanplan.core.stock.network.request import NetworkInput
 

@@ -11,10 +11,10 @@ from spanplan.core.common.context import Context
 from spanplan.core.common.errors import InvalidRequest, Location, suggest
 from spanplan.core.common.expressions import Expression, parse
 from spanplan.core.inputs.inventory.formulas import LOWEST, Formulas
-from spanplan.core.inputs.inventory.request import StockInput
 from spanplan.core.inputs.inventory.stock import ABSENT, Stock
 from spanplan.core.inputs.maps.request import Offer
 from spanplan.core.stock.deterioration.estimation import deterioration_of
+from spanplan.core.stock.deterioration.request import StockInput
 from spanplan.core.stock.network.mean_pf import Start, mean_pf
 from spanplan.core.stock.works.defaults import YEARLY_PF, default_warning, default_works
 

@@ -13,11 +13,12 @@ from spanplan.core.inputs.inventory.formulas import Formulas
 from spanplan.core.inputs.inventory.stock import Stock
 from spanplan.core.stock.portfolio.assessments import plan_steps, step_options
 from spanplan.core.stock.portfolio.commitments import Commitments
-from spanplan.core.stock.portfolio.items import INSPECTION, PlanSteps, Work
+from spanplan.core.stock.portfolio.items import INSPECTION, PlanSteps
 from spanplan.core.stock.portfolio.optimiser.model import STAGE, FlagAxis, FundRule, Option, Outcome, StockModel
 from spanplan.core.stock.portfolio.request import PortfolioInput, require_known_works
 from spanplan.core.stock.portfolio.result import AssumedInspection, AssumedOutcome, AssumedWork, Assumptions
 from spanplan.core.stock.works import defaults
+from spanplan.core.stock.works.request import Work
 
 _DOLLARS = ("usd", "$", "us$", "us dollars", "dollars")
 _JUST_SEEN = (

@@ -6,51 +6,15 @@ from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, WrapVa
 
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.common.limits import limits_of
-from spanplan.core.common.schema import Count, Flag, Id, Model, NonNegative, Number, Positive, Probability, Whole
+from spanplan.core.common.parameters import Parameter
+from spanplan.core.common.schema import Flag, Id, Model, NonNegative, Number, Positive, Probability, Whole
 from spanplan.core.common.validation import validate
-from spanplan.core.probability.model.variables import Parameter
 from spanplan.core.structure.action_plan.request import PlanInput
 
 Money = Annotated[NonNegative, Field(le=1e18)]
-PriceLevel = Annotated[Number, Field(ge=0.001, le=1e6)]
 Yearly = Money | Annotated[list[Money], Field(min_length=1, max_length=1000)]
 INSPECTION = "inspection"
 """The id of the work that only looks."""
-CHANCE_TOLERANCE = 1e-6
-"""Within which a work's outcomes must add up to 1."""
-
-
-class WorkOutcome(Model):
-    chance: Parameter
-    sets: dict[str, Parameter] = Field(default_factory=dict)
-    """On top of the work's own."""
-
-
-class Work(Model):
-    id: Id
-    cost: Parameter
-    """The whole, in today's money."""
-    when: Parameter = 1
-    """The work is allowed where this is true."""
-    sets: dict[str, Parameter] = Field(default_factory=dict)
-    """The rating of each component, and the value of each flag, afterwards. The others keep theirs."""
-    outcomes: Annotated[list[WorkOutcome], Field(max_length=8)] = Field(default_factory=list)
-    """What may come of it, as of a load test. Their chances add up to 1."""
-    paid_over: Annotated[Count, Field(le=15)] = 1
-    """Equal yearly instalments. It acts in the year of the last, and the bridge gets no other work meanwhile."""
-    lead_years: Whole = 0
-    """It cannot start before that year, unless it is committed."""
-
-    @model_validator(mode="after")
-    def _does_something(self) -> Self:
-        if not self.sets and not any(each.sets for each in self.outcomes):
-            raise InvalidRequest('Give at least one rating or flag that it leaves, such as {"deck": 8}.', "sets")
-        chances = [each.chance for each in self.outcomes if not isinstance(each.chance, str)]
-        are_known = chances and len(chances) == len(self.outcomes)
-        if are_known and (min(chances) < 0 or abs(sum(chances) - 1) > CHANCE_TOLERANCE):
-            cure = "Give chances from 0 to 1 that add up to 1. An outcome that changes nothing needs no `sets`."
-            raise InvalidRequest(f"The chances add up to {sum(chances):g}. {cure}", "outcomes")
-        return self
 
 
 class Fund(Model):

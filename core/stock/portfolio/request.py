@@ -7,10 +7,10 @@ from pydantic import Field, ValidationInfo, model_validator
 from spanplan.core.common.errors import InvalidRequest, Location, Problem, suggest
 from spanplan.core.common.expressions import CONNECTIVES, RESERVED
 from spanplan.core.common.limits import limited, limits_of
+from spanplan.core.common.parameters import Parameter
 from spanplan.core.common.schema import Count, NonNegative, Number, Probability, TimeLimit, Whole, require_unique
-from spanplan.core.inputs.inventory.request import StockInput
 from spanplan.core.inputs.inventory.scale import NBI_COMPONENTS, ComponentName
-from spanplan.core.probability.model.variables import Parameter
+from spanplan.core.stock.deterioration.request import StockInput
 from spanplan.core.stock.portfolio.items import (
     INSPECTION,
     BridgeAssessment,
@@ -18,13 +18,12 @@ from spanplan.core.stock.portfolio.items import (
     Exclusion,
     Fund,
     InspectionRules,
-    PriceLevel,
     StateFlag,
     Target,
-    Work,
     Yearly,
 )
 from spanplan.core.stock.works.defaults import DEFAULT_WORK_IDS
+from spanplan.core.stock.works.request import PriceLevel, Work
 
 _FIRST_CALENDAR_YEAR = 1900
 

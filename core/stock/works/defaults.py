@@ -7,7 +7,7 @@ about $2,300 a square metre, and 68% of that for rehabilitation. The rest is ass
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.inventory.scale import NBI_COMPONENTS
 from spanplan.core.inputs.inventory.stock import Stock
-from spanplan.core.stock.portfolio.items import Work
+from spanplan.core.stock.works.request import Work
 
 _SPANS = ("deck", "superstructure", "substructure")
 _REPLACEMENT, _CULVERT = 2300, 1400  # a square metre

@@ -8,12 +8,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, Valida
 from spanplan.core.common.errors import InvalidRequest, Location, Problem
 from spanplan.core.common.expressions import parse
 from spanplan.core.common.limits import Limits, limited, limits_of
+from spanplan.core.common.parameters import Formula, Name
 from spanplan.core.common.schema import Flag, Id, Model, Number, OptionalThreshold, Priced, Probability, TimeLimit
 from spanplan.core.common.validation import validate
 from spanplan.core.probability.model.fields import SystemSpec, Units
 from spanplan.core.probability.model.spec import StructureSpec
 from spanplan.core.probability.model.surrogates import SurrogateSpec
-from spanplan.core.probability.model.variables import DistributionSpec, FamilyName, Formula, Name
+from spanplan.core.probability.model.variables import DistributionSpec, FamilyName
 from spanplan.core.structure.bounds.members import (
     Members,
     central_values,

@@ -7,12 +7,12 @@ from pydantic import Field, model_validator
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.common.expressions import parse
 from spanplan.core.common.limits import limited
+from spanplan.core.common.parameters import Parameter
 from spanplan.core.common.schema import Count, Number, OptionalThreshold, Priced, TimeLimit
 from spanplan.core.probability.model.actions import AnyAction, LoadTest, Replacement, RiskAcceptance, check_actions
 from spanplan.core.probability.model.assessed import Assessed
 from spanplan.core.probability.model.fields import check_names
 from spanplan.core.probability.model.observations import check_observations
-from spanplan.core.probability.model.variables import Parameter
 
 DO_NOTHING = "do_nothing"
 

@@ -9,11 +9,12 @@ from pydantic import BeforeValidator, Field, model_validator
 from spanplan.core.common.errors import InvalidRequest, suggest
 from spanplan.core.common.expressions import parse
 from spanplan.core.common.limits import limited
+from spanplan.core.common.parameters import Name, Parameter
 from spanplan.core.common.schema import Count, Id, Model, NonNegative, Priced, Threshold, TimeLimit, require_unique
 from spanplan.core.probability.model.fields import SystemSpec, check_names, in_dependency_order
 from spanplan.core.probability.model.observations import Observations, check_observations
 from spanplan.core.probability.model.spec import AgeingStructure, StructureSpec
-from spanplan.core.probability.model.variables import DistributionSpec, Name, Parameter
+from spanplan.core.probability.model.variables import DistributionSpec
 from spanplan.core.structure.lifecycle.components import Component
 
 DEFAULT_USES = 5

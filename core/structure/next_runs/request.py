@@ -6,10 +6,11 @@ from pydantic import Field, model_validator
 
 from spanplan.core.common.errors import InvalidRequest, suggest
 from spanplan.core.common.limits import limited
+from spanplan.core.common.parameters import Name
 from spanplan.core.common.schema import Count, Number, Priced, TimeLimit
 from spanplan.core.probability.model.observations import Observations, check_observations
 from spanplan.core.probability.model.spec import StructureSpec
-from spanplan.core.probability.model.variables import DistributionSpec, Name
+from spanplan.core.probability.model.variables import DistributionSpec
 
 
 class NextRunsInput(Priced):

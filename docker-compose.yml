@@ -1,4 +1,4 @@
-# docs/connect.md has the commands that start this. Put any SPANPLAN_* setting in .env.
+# docs/integrator/connect.md has the commands that start this. Put any SPANPLAN_* setting in .env.
 name: spanplan
 
 x-spanplan: &spanplan

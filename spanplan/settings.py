@@ -1,4 +1,4 @@
-"""What an operator can set, each as a `SPANPLAN_*` variable. docs/operations.md explains them."""
+"""What an operator can set, each as a `SPANPLAN_*` variable. docs/integrator/operations.md explains them."""
 
 import os
 import re

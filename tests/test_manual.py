@@ -52,7 +52,7 @@ def test_every_equation_is_cited_in_the_code(page):
 
 def follow_the_tutorial(folder, url):
     """Saves its files and runs its commands. Gives the jobs' ids, and what the last command printed."""
-    page = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8").replace("http://127.0.0.1:8000", url)
+    page = (ROOT / "docs/start/tutorial.md").read_text(encoding="utf-8").replace("http://127.0.0.1:8000", url)
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     settings = environment(SPANPLAN_URL=url, PATH=path, no_proxy="127.0.0.1")
     ids, files = {}, {}

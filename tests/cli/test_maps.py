@@ -19,7 +19,7 @@ from spanplan.core.inputs.maps.describe import map_format
 from spanplan.core.jobs import result_data
 from spanplan.examples import example, example_files
 
-MANUAL = (Path(__file__).parents[2] / "docs/maps.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs/manager/maps.md").read_text(encoding="utf-8")
 LEAST, OVERRULE = map(json.loads, re.findall(r"```json\n(.*?)```", MANUAL, re.DOTALL))
 COMMANDS = [line for block in re.findall(r"```sh\n(.*?)```", MANUAL, re.DOTALL) for line in block.splitlines()]
 OSM = b'<?xml version="1.0"?>\n<!-- synthetic -->\n<osm version="0.6"></osm>'

@@ -10,7 +10,7 @@ import httpx
 
 from tests.service.servers import eventually, free_port, self_signed
 
-MANUAL = (Path(__file__).parents[2] / "docs/operations.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/integrator/operations.md").read_text()
 
 
 @contextmanager

@@ -225,7 +225,7 @@ def test_openapi_names_every_kind_that_can_be_continued():
 @pytest.mark.slow
 def test_the_page_connect_your_system_works_as_written(mode, needs, deploy, tmp_path):
     needs("jq")
-    service, page = deploy(mode, with_drill=False), (ROOT / "docs/connect.md").read_text()
+    service, page = deploy(mode, with_drill=False), (ROOT / "docs/integrator/connect.md").read_text()
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     stand_in = 'docker() { if [ "$2" = run ]; then shift 5; "$@"; fi; }'  # the service is already up
     shell, (python,) = (

@@ -49,7 +49,7 @@ def marked_encoding(head: bytes) -> str | None:
 def guess_code_page(head: bytes) -> str | None:
     """None for UTF-8. Western, unless whole words lie outside ASCII and are all common letters of another script.
 
-    charset-normalizer misreads more files of numbers under a short heading: see docs/benchmarks.md.
+    charset-normalizer misreads more files of numbers under a short heading: see docs/theory/benchmarks.md.
     """
     text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(head)
     if not re.search("[\udc80-\udcff]", text):

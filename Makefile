@@ -4,7 +4,7 @@ PYTEST := $(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 LOWEST := build/lowest
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: demo test slow lint lint-page install bench crosscheck clients image soak lock lowest
+.PHONY: demo test slow lint lint-page docs install bench crosscheck clients image soak lock lowest
 
 demo: .venv/.runtime
 	$(BIN)/spanplan demo
@@ -30,6 +30,11 @@ lint-page: .venv/.dev node_modules/.package-lock.json
 install: .venv/.runtime
 	$(BIN)/spanplan prepare
 
+# Writes docs/reference again, and builds the manual in build/site. A broken link fails it.
+docs: .venv/.dev
+	$(BIN)/python -m manual.reference
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict --quiet
+
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
@@ -49,8 +54,8 @@ soak: .venv/.runtime
 
 # Needs uv. Keeps the pinned versions that still fit pyproject.toml.
 lock:
-	$(COMPILE) --extra dev --extra bench -o requirements/bench.txt
-	$(COMPILE) --extra dev -c requirements/bench.txt -o requirements/dev.txt
+	$(COMPILE) --extra dev --extra docs --extra bench -o requirements/bench.txt
+	$(COMPILE) --extra dev --extra docs -c requirements/bench.txt -o requirements/dev.txt
 	$(COMPILE) -c requirements/bench.txt -o requirements/runtime.txt
 
 # The demo, with each direct dependency at the lowest version that pyproject.toml allows.

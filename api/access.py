@@ -25,11 +25,13 @@ class Tenant:
 
 
 def key_of(request: Request) -> str | None:
+    """The API key in the request's `Authorization: Bearer` or `X-API-Key` header, or None."""
     scheme, _, credentials = request.headers.get("authorization", "").partition(" ")
     return (credentials if scheme.lower() == "bearer" else request.headers.get("x-api-key", "")).strip() or None
 
 
 async def authenticate(request: Request) -> Tenant:
+    """The tenant that the request's key belongs to. It refuses an unknown key, or a method beyond its scope."""
     backend, key = backend_of(request), key_of(request)
     holder = await backend.read(keys.holder_of, backend.database, key)
     if holder is None:
@@ -49,6 +51,7 @@ Caller = Annotated[Tenant, Depends(authenticate)]
 
 
 def is_loopback(host: str) -> bool:
+    """Whether a host name or an IP address means this machine."""
     try:
         address = ip_address(host)
     except ValueError:

@@ -43,6 +43,7 @@ def routed_app() -> FastAPI:
 
 
 def create_app(backend: Backend) -> FastAPI:
+    """The whole API, on the database and the workers that `backend` leads to."""
     app = routed_app()
     app.state.backend = backend
     app.state.traffic = Traffic()

@@ -49,9 +49,11 @@ class Backend:
         database.watchers.append(self._on_end)
 
     async def read(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Calls `work`, a query, on a thread. Unavailable if it takes longer than the database's timeout."""
         return await self._in_time(self._readers, lambda: work(*args, **kwargs), 1)
 
     async def write(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """As `read`, for a brief change. It has threads of its own, so a stalled write holds up no poll."""
         return await self._in_time(self._writers, lambda: work(*args, **kwargs), 1)
 
     async def write_much(self, size: float, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
@@ -90,6 +92,7 @@ class Backend:
 
     @property
     def waiting(self) -> int:
+        """How many requests are being held for a `Prefer: wait`."""
         return sum(map(len, list(self._waiters.values())))
 
     def begin_closing(self) -> None:
@@ -117,5 +120,6 @@ class Backend:
 
 
 def backend_of(request: Request) -> Backend:
+    """The backend of the app that is serving this request."""
     backend: Backend = request.app.state.backend
     return backend

@@ -41,6 +41,7 @@ PREFER = {
 
 
 def schema(name: str) -> dict[str, str]:
+    """A reference to the OpenAPI schema of this name."""
     return {"$ref": f"#/components/schemas/{name}"}
 
 
@@ -57,10 +58,12 @@ def takes(name: str) -> dict[str, Any]:
 
 
 def retry_after(state: JobState | BatchState) -> dict[str, str]:
+    """The header that tells a client when to poll an unfinished job or batch again."""
     return {} if state.finished else {"Retry-After": "1"}
 
 
 def answer(document: BaseModel, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    """A response with `document` as its JSON body."""
     return Response(document.model_dump_json(), status, headers, "application/json")
 
 

@@ -31,6 +31,7 @@ class Traffic:
         )
 
     def count(self, method: str, route: str, status: int, seconds: float) -> None:
+        """Records one answered request, by its route's pattern and the seconds that it took."""
         method = method if method in _METHODS else "other"  # a caller must not be able to add labels
         self._answered.labels(method, route, status).inc()
         self._seconds.labels(method, route).observe(seconds)
@@ -64,4 +65,5 @@ def _gauge(name: str, meaning: str, value: float) -> Metric:
 
 
 def exposition(traffic: Traffic, readiness: Readiness, census: Census | None, waiting: int) -> bytes:
+    """All metrics in Prometheus's text format. `census` is None while the database is away."""
     return generate_latest(_Snapshot(readiness, census, waiting)) + generate_latest(traffic.registry)

@@ -29,6 +29,7 @@ _OPEN_PATHS = (
 
 
 def document(app: FastAPI) -> dict[str, Any]:
+    """The OpenAPI document of the app's routes, kinds and webhooks."""
     api = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
     api["components"]["schemas"] = restated(api["components"]["schemas"] | _schemas())
     api["components"]["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}

@@ -47,16 +47,19 @@ _REFUSALS: dict[type[Exception], tuple[int, str, dict[str, str]]] = {
 
 
 def problem(status: int, code: str, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    """A refusal with this HTTP status, a `code` for programs and a `detail` for people."""
     return _response(ProblemDocument.of(code, detail, status=status, request_id=logs.request_id.get()), headers)
 
 
 def unavailable(error: Unavailable) -> Response:
+    """Logs why the database did not answer, and gives the 503 that asks the caller to try again."""
     logs.log("database unavailable", logging.WARNING, reason=str(error))
     detail = "The database is not answering. Try again shortly; an Idempotency-Key makes that safe."
     return problem(503, "unavailable", detail, {"Retry-After": "5"})
 
 
 def handle_errors(app: FastAPI) -> None:
+    """Has the app answer every known error with a problem document."""
     for error in (*_REFUSALS, InvalidRequest, RequestValidationError, Unavailable, HTTPException, ClientDisconnect):
         app.add_exception_handler(error, _explain)
 

@@ -21,6 +21,7 @@ class CannotListen(Exception):
 
 
 def listen(settings: Settings, database: Database) -> socket.socket:
+    """The socket that the API will serve on. Until there is a key, it refuses any address but loopback."""
     host, port = settings.host, settings.port
     if not is_loopback(host) and not keys.any_made(database):
         raise CannotListen(
@@ -38,6 +39,7 @@ def listen(settings: Settings, database: Database) -> socket.socket:
 
 
 def url_of(listener: socket.socket) -> str:
+    """The `http://` address of a listening socket."""
     host, port = listener.getsockname()[:2]
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
@@ -65,6 +67,7 @@ class Server(uvicorn.Server):
         logging.getLogger("uvicorn.error").addFilter(_is_not_about_upgrades)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """Answers the clients that wait, and then stops."""
         self._backend.begin_closing()
         await super().shutdown(sockets)
         if cut_short := set(self.server_state.tasks):  # each still has its 503 to send

@@ -63,6 +63,7 @@ def mount_assets(app: FastAPI) -> None:
 
 @router.get("/", include_in_schema=False)
 async def page(request: Request) -> Response:
+    """The workspace's one HTML page."""
     response = await _assets.get_response("index.html", request.scope)
     response.headers["Content-Security-Policy"] = PAGE_POLICY
     return response

@@ -83,10 +83,12 @@ async def received(
 
 
 def is_yaml(request: Request) -> bool:
+    """Whether the request says that its body is YAML."""
     return "yaml" in request.headers.get("content-type", "").lower()
 
 
 def dispatched(caller: Tenant, receipt: Receipt, event: str, **facts: Any) -> Receipt:
+    """Calls workers to the jobs of a receipt and logs `event`, unless it was a retry. It gives the receipt back."""
     if not receipt.repeated:
         caller.backend.dispatch(receipt.job_ids)
         logs.log(event, tenant=caller.name, **facts)
@@ -129,6 +131,7 @@ def _is_one_observation(data: Any) -> bool:
 
 
 def new_job(data: Any, settings: Settings) -> NewJob:
+    """Checks one job's data against the service's limits, and gives it in the form that the store takes."""
     webhook_url = None
     if isinstance(data, dict):
         # The stored request is left without it, so that it also runs on the command line.

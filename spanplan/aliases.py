@@ -34,14 +34,16 @@ class AliasImporter:
     """A finder and loader for `sys.meta_path`. An old module passes on whatever is asked of it to today's."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        """Claims the old names, and leaves all others to Python."""
         if name not in MODULES:
             return None
         return ModuleSpec(name, self, is_package=f"{name}.request" in MODULES)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
-        return None
+        """Leaves it to Python to make the empty module."""
 
     def exec_module(self, module: ModuleType) -> None:
+        """Imports today's module, and makes the old one forward to it."""
         home = import_module(MODULES[module.__name__])
 
         def forward(name: str) -> Any:

@@ -29,6 +29,7 @@ class Chore:
         self._thread.join(1)
 
     def wake(self) -> None:
+        """Ends the present pause, so that the next round starts at once."""
         self._woken.set()
 
     def _repeat(self) -> None:

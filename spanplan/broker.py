@@ -100,6 +100,7 @@ class Dispatcher:
         self._pool.disconnect(inuse_connections=False)
 
     def dispatch(self, job_ids: Sequence[str]) -> None:
+        """Has a thread call workers to these jobs, so that a slow broker delays no submission."""
         self._unsent.extend(job_ids[:MOST_MESSAGES])
         self._publisher.wake()
 

@@ -39,6 +39,7 @@ from spanplan.tls import trusted_authorities
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 StateT = TypeVar("StateT", JobState, BatchState)
+PageT = TypeVar("PageT", JobList, BatchList)
 JobRef = JobState | str
 BatchRef = BatchState | str
 
@@ -68,9 +69,12 @@ class JobFailed(ServiceError):
 
 
 class Client:
-    """Calls are retried for `retry_seconds` while the service is away or full. A retry never makes a second job.
+    """Calls a spanplan service. Wherever a job or a batch is expected, its id will do.
 
-    `url` and `api_key` default to SPANPLAN_URL and SPANPLAN_API_KEY.
+    `url` and `api_key` default to SPANPLAN_URL and SPANPLAN_API_KEY. `timeout` is the seconds that one answer may take.
+    A lost connection, 429, 502, 503 and 504 are retried for `retry_seconds`, and a retry never makes a second job.
+    It trusts the system's certificate authorities and Mozilla's, or only those of SSL_CERT_FILE and SSL_CERT_DIR if
+    either is set. A refusal, or a service that stays away, raises ServiceError.
     """
 
     def __init__(
@@ -103,16 +107,20 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Closes its connections. A `with` block does so too."""
         self._http.close()
 
     def run(self, request: Mapping[str, Any], *, timeout: float | None = None) -> dict[str, Any]:
-        """Submits a job, waits for it and gives its result."""
+        """Submits a job, waits for it and gives its result. After `timeout` seconds it raises TimeoutError."""
         deadline = time.monotonic() + (inf if timeout is None else timeout)
         job = self.submit(request, wait=int(min(_LONGEST_HOLD, inf if timeout is None else timeout)))
         return self.result(self.wait(job, timeout=deadline - time.monotonic()))
 
     def submit(self, request: Mapping[str, Any], *, idempotency_key: str | None = None, wait: int = 0) -> JobState:
-        """Give your own `idempotency_key` to be safe across restarts of your program too."""
+        """Queues a job, and gives its state after waiting up to `wait` seconds for it to end.
+
+        Give your own `idempotency_key` to be safe across restarts of your program too.
+        """
         return self._post(JobState, "/v1/jobs", dict(request), idempotency_key, wait)
 
     def observe(
@@ -130,6 +138,7 @@ class Client:
         return self._post(JobState, f"{_job_path(job)}/observations", body, idempotency_key)
 
     def job(self, job: JobRef) -> JobState:
+        """The job's state now."""
         return _parsed(JobState, self._call("GET", _job_path(job)))
 
     def wait(
@@ -148,16 +157,12 @@ class Client:
         asset_id: str | None = None,
         batch_id: str | None = None,
         parent_id: str | None = None,
+        search: str | None = None,
     ) -> Iterator[JobState]:
-        """All that match, newest first."""
+        """Every job that matches, newest first. `search` is any part of its `asset_id` or `metadata`."""
         query = {"status": status, "kind": kind, "asset_id": asset_id, "batch_id": batch_id, "parent_id": parent_id}
-        while True:
-            given = {name: value for name, value in query.items() if value is not None}
-            page = _parsed(JobList, self._call("GET", "/v1/jobs", params=given | {"limit": 200}))
-            yield from page.jobs
-            if page.next_cursor is None:
-                return
-            query["cursor"] = page.next_cursor
+        given = {name: value for name, value in (query | {"search": search}).items() if value is not None}
+        return (job for page in self._pages(JobList, "/v1/jobs", given) for job in page.jobs)
 
     def history(self, job: JobRef) -> list[HistoryLink]:
         """The jobs that this one continues, from the first on, each with the observations that it added."""
@@ -179,17 +184,19 @@ class Client:
         return answer.json() if model is None else model.model_validate_json(answer.content)
 
     def request(self, job: JobRef) -> dict[str, Any]:
+        """The request that the job runs, with any observations that were added."""
         return dict(self._call("GET", f"{_job_path(job)}/request").json())
 
     def report(self, job: JobRef) -> str:
-        """A self-contained HTML page."""
+        """The job's report, as a self-contained HTML page."""
         return self._outcome(job, "report").text
 
     def tables(self, job: JobRef) -> list[str]:
+        """The names of the result's tables."""
         return [table.name for table in _parsed(TableList, self._outcome(job, "tables")).tables]
 
     def table(self, job: JobRef, name: str) -> str:
-        """As CSV."""
+        """One of the result's tables, as CSV text."""
         return self._outcome(job, f"tables/{quote(name, safe='')}.csv").text
 
     def workbook(self, job: JobRef) -> bytes:
@@ -206,9 +213,11 @@ class Client:
         return _parsed(Comparison, self._call("GET", f"{_job_path(job)}/compare", params=query))
 
     def cancel(self, job: JobRef) -> JobState:
+        """Stops a job, and gives its state. One that has already succeeded or failed is refused."""
         return _parsed(JobState, self._call("POST", f"{_job_path(job)}/cancel"))
 
     def delete(self, job: JobRef) -> None:
+        """Stops a job, and removes it with its request and result."""
         self._call("DELETE", _job_path(job))
 
     def upload(self, path: str | os.PathLike[str], *, name: str | None = None) -> StoredFile:
@@ -230,6 +239,7 @@ class Client:
         return with_file_ids(json.loads(json.dumps(dict(request), default=_plain)), Path(folder), upload)
 
     def delete_file(self, file: StoredFile | str) -> None:
+        """Removes an upload. One that an unfinished job reads is refused."""
         self._call("DELETE", _path("files", file))
 
     def submit_batch(
@@ -239,6 +249,7 @@ class Client:
         idempotency_key: str | None = None,
         webhook_url: str | None = None,
     ) -> AcceptedBatch:
+        """Queues all these jobs, or none. `webhook_url` is called once, when the last has ended."""
         return self._post_batch({"jobs": [dict(each) for each in requests]}, idempotency_key, webhook_url)
 
     def submit_table(
@@ -253,6 +264,7 @@ class Client:
         """One job for each row, from a job in which `{"$column": "strength"}` stands for the row's cell.
 
         `rows` are dicts, a pandas data frame, the path of a table to upload, an upload, or `{"file_id", "sheet", ...}`.
+        With your own `idempotency_key`, pass an upload, since a path is uploaded afresh.
         """
         given: Any = self.upload(rows) if isinstance(rows, str | os.PathLike) else rows
         if isinstance(given, StoredFile):
@@ -264,29 +276,34 @@ class Client:
         return self._post_batch(body, idempotency_key, webhook_url)
 
     def summary(self, batch: BatchRef) -> str:
-        """As CSV: a row for each job in the order given, with its status and headline figures."""
+        """CSV text with a row for each job of the batch, in the order given, with its status and headline figures."""
         return self._call("GET", f"{_path('batches', batch)}/tables/summary.csv").text
 
     def batches(self) -> Iterator[BatchState]:
-        """All of them, newest first."""
-        query: dict[str, Any] = {"limit": 200}
-        while True:
-            page = _parsed(BatchList, self._call("GET", "/v1/batches", params=query))
-            yield from page.batches
-            if page.next_cursor is None:
-                return
-            query["cursor"] = page.next_cursor
+        """Every batch, newest first."""
+        return (batch for page in self._pages(BatchList, "/v1/batches", {}) for batch in page.batches)
 
     def batch(self, batch: BatchRef) -> BatchState:
+        """The batch's state now, with its jobs counted by status."""
         return _parsed(BatchState, self._call("GET", _path("batches", batch)))
 
     def wait_batch(
         self, batch: BatchRef, *, timeout: float | None = None, progress: Callable[[BatchState], object] | None = None
     ) -> BatchState:
+        """As `wait`, until every job of the batch has ended."""
         return self._wait(BatchState, _path("batches", batch), timeout, progress)
 
     def cancel_batch(self, batch: BatchRef) -> BatchState:
+        """Cancels the batch's unfinished jobs, and gives its state."""
         return _parsed(BatchState, self._call("POST", f"{_path('batches', batch)}/cancel"))
+
+    def _pages(self, model: type[PageT], path: str, query: dict[str, Any]) -> Iterator[PageT]:
+        while True:
+            page = _parsed(model, self._call("GET", path, params=query | {"limit": 200}))
+            yield page
+            if page.next_cursor is None:
+                return
+            query["cursor"] = page.next_cursor
 
     def _post_batch(self, body: dict[str, Any], key: str | None, webhook_url: str | None) -> AcceptedBatch:
         return self._post(

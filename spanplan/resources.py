@@ -40,11 +40,13 @@ class Failure(Resource):
 
     @classmethod
     def of(cls, code: str, detail: str, **more: Any) -> Self:
+        """A failure with this code and message. `more` gives its other fields."""
         title = code.replace("_", " ").capitalize()
         return cls(type=f"urn:spanplan:problem:{code}", code=code, title=title, detail=_printable(detail), **more)
 
     @classmethod
     def of_invalid(cls, error: InvalidRequest, **more: Any) -> Self:
+        """The failure of a bad request, with each of its faults in `errors`."""
         errors = [
             FieldProblem(field=_printable(p.field), pointer=_printable(p.pointer), message=_printable(p.message))
             for p in error.problems
@@ -131,6 +133,7 @@ class JobState(Resource):
 
     @property
     def finished(self) -> bool:
+        """Whether it has succeeded, failed or been cancelled."""
         return self.status not in UNFINISHED
 
 
@@ -204,6 +207,7 @@ class BatchState(Resource):
 
     @property
     def finished(self) -> bool:
+        """Whether all its jobs have ended."""
         return self.status not in UNFINISHED
 
 

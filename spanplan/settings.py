@@ -1,4 +1,4 @@
-"""What an operator can set, each as a `SPANPLAN_*` variable. docs/integrator/operations.md explains them."""
+"""What an operator can set, each as a `SPANPLAN_*` variable."""
 
 import os
 import re
@@ -34,44 +34,81 @@ class Settings(BaseSettings):
     )
 
     host: str = "127.0.0.1"
+    """Where the API listens. Any address but loopback needs a key to exist."""
     port: int = Field(default=8000, ge=0, le=65535)
+    """The API's port. With 0, a free one is chosen."""
     data_dir: Path = Path("spanplan-data")
+    """The folder of the SQLite database, on a local disk."""
     database_url: str | None = Field(default=None, repr=False)
+    """`postgresql://...` or `sqlite:///...`. Of several hosts, as in `postgresql://user@one:5432,two:5432/name`, the
+    primary is used. A socket is `postgresql://user@%2Fvar%2Frun%2Fpostgresql/name`."""
     database_timeout_seconds: PositiveFloat = 10
+    """How long a request waits for the database before a 503. A large write gets twelve times that."""
     broker_url: str | None = Field(default=None, repr=False)
+    """`redis://user:password@host:6379/0`, or `rediss://...` for TLS. Without it, the API runs the jobs itself."""
     queue: str = "spanplan"
+    """The queue's name. Deployments that share a Redis each need their own."""
     open_metrics: bool = False
+    """Serve `/metrics` without a key, to whoever can reach the API."""
 
     workers: int | None = Field(default=None, ge=0, le=1024)
+    """Jobs that a process runs at once. By default one a core, as memory allows, and for `serve` at most 4."""
     job_threads: PositiveInt | None = None
+    """Threads for one job. By default its share of the cores, or 1 while other jobs wait. No result depends on it."""
     warm_up: bool = True
+    """Load every kind at start, so that no job waits for it."""
     portable_kernels: bool = False
+    """Compile kernels that serve any x86-64 processor with AVX2, and not only this model. The image sets it."""
     short_job_seconds: float = Field(default=10, ge=0)
+    """The processor time for which a queued job is tried beside long ones. 0 turns that off."""
     lease_seconds: PositiveFloat = 30
+    """How long a silent worker keeps its jobs."""
     sweep_seconds: PositiveFloat = 2
+    """The time between searches for expired leases, and for jobs that no worker was called to."""
     shutdown_seconds: float = Field(default=8, ge=0)
+    """The time that running jobs get to finish. Keep it below the supervisor's own."""
     retention_days: PositiveFloat | None = None
+    """Then ended jobs and events are deleted, and files of that age that no job names. By default nothing is."""
 
     max_attempts: PositiveInt = 3
+    """How many attempts at a job may end in a fault before it fails, with the last fault's code."""
     max_job_seconds: PositiveFloat = 3600
+    """One attempt's time. Beyond it the job fails with `time_limit`."""
     max_job_memory_mb: PositiveInt = Field(default_factory=lambda: memory_that_fits_mb(4096))
+    """A job's resident memory, libraries included, read 20 times a second. Beyond it the job fails with
+    `memory_limit`. The default is 4,096, or less in a small container."""
     max_body_mb: PositiveFloat = 16
+    """A job's body. A larger one gets 413."""
     max_batch_mb: PositiveFloat = 64
+    """A batch's body, and the jobs that its table makes. More gets 413."""
     max_file_mb: PositiveFloat = 512
+    """One upload, and the files of one preview together. More gets 413."""
     max_stored_files_mb: PositiveFloat = 20_480
+    """A tenant's uploads together. More gets 413."""
     max_json_depth: int = Field(default=64, ge=1, le=200)
+    """Nesting in a body. More gets 422."""
     max_batch_jobs: PositiveInt = 10_000
+    """Jobs in a batch. More get 422."""
     max_queued_jobs: PositiveInt = 100_000
+    """A tenant's queued jobs. More get 429."""
     max_wait_seconds: PositiveInt = 120
+    """The longest `Prefer: wait`. A longer one is answered then."""
     limit: Limits = Limits()
 
     webhook_hosts: Annotated[tuple[str, ...], NoDecode] = ()
+    """Exact hosts, separated by commas. Without `:port`, only the scheme's own port is allowed. Any tenant may name
+    any of them. With none, webhooks are off."""
     webhook_secret: SecretStr | None = None
+    """At least 24 random characters. Each tenant's secret is derived from it."""
     webhook_attempts: PositiveInt = 21
+    """With the default pauses, the attempts span three to four days."""
     webhook_retry_seconds: PositiveFloat = 5
+    """The first pause. Each is three times the last, up to six hours, plus up to a fifth at random."""
 
     log_format: Literal["json", "text"] | None = None
+    """By default `text` on a terminal, and else `json`."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    """The least severe lines that are logged."""
 
     @field_validator("port", mode="before")
     @classmethod

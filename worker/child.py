@@ -118,6 +118,7 @@ def _private_streams() -> tuple[IO[bytes], IO[bytes]]:
 
 
 def main() -> None:
+    """Runs the jobs that come on standard input, one at a time, until the worker closes it."""
     # A signal to the whole group is the worker's to act on: it lets the job finish, or hands it back.
     for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):
         signal.signal(getattr(signal, name, signal.SIGINT), signal.SIG_IGN)

@@ -64,10 +64,12 @@ class Failed:
 
     @classmethod
     def out_of_memory(cls, error: OutOfMemory, may_retry: bool = False) -> "Failed":
+        """The failure of a job that is too large, with the inputs that drive its size."""
         return cls(Failure.of("memory_limit", str(error), errors=Failure.of_invalid(error).errors), may_retry)
 
 
 def send(stream: IO[bytes], message: Order | Stop | Started | Computing | Step | Done | Failed) -> None:
+    """Writes one message to the other process at once."""
     stream.write(pickle.dumps(message))
     stream.flush()
 

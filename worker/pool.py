@@ -76,6 +76,7 @@ class Pool:
             return self._stop_by
 
     def wake(self, *_: object) -> None:
+        """Has one more idle slot look for a job."""
         with self._changed:
             self._calls = min(self._calls + 1, len(self._slots))
             self._changed.notify_all()

@@ -122,6 +122,7 @@ class Runner:
         return self._child
 
     def close(self) -> None:
+        """Kills the child, if there is one."""
         child, self._child = self._child, None
         if child is not None:
             child.kill()

@@ -21,6 +21,7 @@ _JOB_INDEXES = {
 
 
 def upgrade() -> None:
+    """Makes the first tables."""
     op.create_table(
         "api_keys",
         sa.Column("id", sa.Text, primary_key=True),

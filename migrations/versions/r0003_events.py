@@ -18,6 +18,7 @@ _DELETED = "AFTER DELETE ON jobs FOR EACH ROW"
 
 
 def upgrade() -> None:
+    """Adds the feed of events, and what else this revision records."""
     op.add_column("api_keys", sa.Column("scope", sa.Text, nullable=False, server_default="all"))
     op.add_column("jobs", sa.Column("holder", sa.Text))
     op.add_column("jobs", sa.Column("trials", sa.Integer, nullable=False, server_default="0"))

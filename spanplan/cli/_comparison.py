@@ -16,6 +16,7 @@ _MOST_ROWS = 25
 
 
 def print_comparison(a: str, b: str, comparison: Comparison) -> None:
+    """Prints the summary, tables and warnings of a comparison between the programmes named `a` and `b`."""
     # The width is fixed, since a figure that is cut to fit a narrow window reads as another.
     console = Console(highlight=False, width=_WIDTH)
     console.print(_text(f"A is {a}\nB is {b}", "dim"))

@@ -22,6 +22,7 @@ _FILE_NAMES = {"--report": "report.html", "--geojson": "map.geojson", "--workboo
 
 
 def output_parameters(command: Command) -> Command:
+    """Adds to a command the options that say where its result goes."""
     for parameter in (
         click.option(
             "--workbook",
@@ -48,6 +49,7 @@ def output_parameters(command: Command) -> Command:
 
 
 def geojson_option(command: Command) -> Command:
+    """Adds `--geojson` to a command."""
     return click.option(
         "--geojson",
         type=click.Path(dir_okay=False, writable=True, path_type=Path),
@@ -57,6 +59,7 @@ def geojson_option(command: Command) -> Command:
 
 
 def job_parameters(command: Command) -> Command:
+    """Adds to a command the request's file and all the options for its outputs."""
     file = click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path))
     return file(output_parameters(geojson_option(command)))
 
@@ -114,6 +117,7 @@ class Outputs:
             self.check(*_named_files(request, folder))
 
     def check_kind(self, request: Any) -> None:
+        """Refuses `--geojson`, before anything is run, for a request that has no bridges to place."""
         match request:
             case {"kind": "portfolio"} | {"input": {"network": {"roads": dict()}}}:
                 pass
@@ -123,6 +127,7 @@ class Outputs:
 
 
 def read_request(file: Path) -> Any:
+    """The data of a JSON or YAML request, from a file or, for `-`, from standard input."""
     from spanplan.core.inputs.documents.loading import load_document, load_file
     from spanplan.core.inputs.maps.describe import map_format
 
@@ -139,12 +144,14 @@ def read_request(file: Path) -> Any:
 
 
 def stop(message: object, code: int) -> NoReturn:
+    """Prints a message to standard error, and exits with `code`."""
     click.echo(printable(str(message)), err=True)
     raise SystemExit(code)
 
 
 @contextmanager
 def exit_codes() -> Iterator[None]:
+    """Turns a bad request, a failed analysis or Ctrl-C into its message and exit code."""
     try:
         yield
     except MemoryError as error:

@@ -48,6 +48,7 @@ def load_settings(**options: Any) -> "Settings":
 
 @contextmanager
 def migrated_database(settings: "Settings") -> Iterator["Database"]:
+    """The database of the settings, with its schema brought up to date. A fault names the setting to mend."""
     from sqlalchemy.exc import ArgumentError, DBAPIError
 
     from spanplan.store.database import Database

@@ -12,6 +12,7 @@ from spanplan.core.common.errors import InvalidRequest, Problem
 
 
 def stock_parameters(command: Command) -> Command:
+    """Adds to a command the inventory's files and the options that `portfolio` and `forecast` share."""
     existing = click.Path(exists=True, dir_okay=False, path_type=Path)
     command = output_parameters(command)
     for parameter in (

@@ -30,11 +30,13 @@ def run(file: Path, **options: Any) -> None:
 
 
 def run_here(request: Any, folder: Path, outputs: Outputs) -> None:
+    """Runs a request in this process and writes its outputs. Its paths are relative to `folder`."""
     outputs.check_data(request, folder)
     deliver(request, folder, result_here(request, folder), outputs)
 
 
 def result_here(request: Any, folder: Path) -> dict[str, Any]:
+    """Runs a request in this process, with a progress bar, and gives the result as JSON data."""
     from spanplan.core.jobs import result_data
     from spanplan.local import run_data
 

@@ -15,6 +15,7 @@ _SERVER = re.compile(r"\[?(.*?)\]?(?::([0-9]+))?")
 
 
 def database_url(settings: Settings) -> URL:
+    """The SQLAlchemy URL of the settings' database. By default it is a SQLite file in the data folder."""
     if settings.database_url is None:
         settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
         return URL.create("sqlite", database=str(settings.data_dir.resolve() / "spanplan.sqlite3"))

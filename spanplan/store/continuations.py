@@ -27,6 +27,7 @@ class Family:
 
 
 def family_of(database: Database, tenant: str, job_id: str) -> Family:
+    """A tenant's job with all the jobs that continue it, at any remove."""
     tree = select(jobs.c.id).filter_by(id=job_id, tenant=tenant).cte(recursive=True)
     tree = tree.union_all(select(lineage.c.job_id).where(lineage.c.parent_id == tree.c.id))
     rows = database.read(

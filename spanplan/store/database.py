@@ -52,6 +52,7 @@ def _sqlite_now(*_: Any, **__: Any) -> str:
 
 
 def new_id() -> str:
+    """A random id of 32 hexadecimal digits, for a job, a batch or a file."""
     return uuid4().hex
 
 
@@ -62,6 +63,7 @@ class Within:
     connection: Connection
 
     def read(self, statement: Executable, values: Mapping[str, Any] | None = None) -> Sequence[Record]:
+        """The rows of a statement, with `values` for its parameters."""
         return self.connection.execute(statement, values).all()
 
 
@@ -86,6 +88,7 @@ class Database:
         return self.url.set(drivername=self.url.get_backend_name(), query={}).render_as_string()
 
     def close(self) -> None:
+        """Closes every pooled connection."""
         self._statements.dispose()
         self._transactions.dispose()
 
@@ -134,6 +137,7 @@ class Database:
             time.sleep(_SECONDS_BETWEEN_PIECES)
 
     def tell_watchers(self, *ids: str | None) -> None:
+        """Wakes whoever waits on these jobs, batches or tenants. None is passed over."""
         for each in filter(None, ids):
             for watcher in self.watchers:
                 watcher(each)

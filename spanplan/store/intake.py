@@ -92,6 +92,7 @@ _INSERT = insert(jobs).values(
 
 
 def tenant_lock(tenant: str) -> str:
+    """The name of the lock that makes one tenant's submissions and uploads take turns."""
     return f"tenant {tenant}"
 
 

@@ -32,6 +32,7 @@ _HOLDER = TENANT_OF_KEY.add_columns(api_keys.c.scope, func.coalesce(func.nullif(
 
 
 def digest(key: str) -> str:
+    """The SHA-256 of a key, which is all that is stored of it."""
     return sha256(key.encode()).hexdigest()
 
 
@@ -57,6 +58,7 @@ def revoke(database: Database, key_id: str) -> bool:
 
 
 def listed(database: Database) -> Sequence[Record]:
+    """Every key's row, oldest first, revoked ones included."""
     return database.read(select(api_keys).order_by(api_keys.c.created_at))
 
 
@@ -69,4 +71,5 @@ def holder_of(database: Database, key: str | None) -> Holder | None:
 
 
 def any_made(database: Database) -> bool:
+    """Whether a key has ever been made, after which every call needs one."""
     return not database.read(TENANT_WITHOUT_KEY)

@@ -23,6 +23,7 @@ class Delivery:
 
     @property
     def about(self) -> str:
+        """`job` or `batch`."""
         return "job" if isinstance(self.subject, JobState) else "batch"
 
 
@@ -45,6 +46,7 @@ def take(database: Database, seconds: float) -> Delivery | None:
 
 
 def record(database: Database, delivery: Delivery, status: str, retry_seconds: float = 0) -> None:
+    """Stores how an attempt ended, unless a later one has begun. A `pending` one is due after `retry_seconds`."""
     due_at = Now() + retry_seconds if status == "pending" else None
     table = jobs if isinstance(delivery.subject, JobState) else batches
     same_attempt = update(table).filter_by(id=delivery.subject.id, webhook_attempts=delivery.attempt)

@@ -48,6 +48,7 @@ def states(tenant: str) -> Select[*tuple[Any, ...]]:
 
 
 def state_of(row: Record) -> JobState:
+    """The job of a row of `states`, with its links."""
     job = row._mapping
     path = f"/v1/jobs/{job['id']}"
     links = {name: f"{path}/{name}" for name in ("request", "result", "report", "tables", "cancel", "history")}
@@ -82,6 +83,7 @@ def _webhook(row: Record) -> WebhookState | None:
 
 
 def job(database: Reader, tenant: str, job_id: str) -> JobState:
+    """The state of one of a tenant's jobs, or NotFound."""
     return state_of(_one(database.read(_JOB, {"job": job_id, "tenant": tenant}), "job"))
 
 
@@ -119,6 +121,7 @@ def listed(
 
 
 def request(database: Database, tenant: str, job_id: str) -> str:
+    """The job's request as JSON text."""
     return str(_one(database.read(_REQUEST, {"job": job_id, "tenant": tenant}), "job").document)
 
 
@@ -135,6 +138,7 @@ def result(database: Database, tenant: str, job_id: str) -> tuple[str, str]:
 
 
 def batch(database: Reader, tenant: str, batch_id: str) -> BatchState:
+    """The state of one of a tenant's batches, with its jobs counted by status."""
     row = _one(database.read(select(batches).filter_by(id=batch_id, tenant=tenant)), "batch")
     return _batch_state(row, _counts(database, batch_id=batch_id))
 
@@ -142,6 +146,7 @@ def batch(database: Reader, tenant: str, batch_id: str) -> BatchState:
 def listed_batches(
     database: Database, tenant: str, before: str | None, size: int
 ) -> tuple[list[BatchState], str | None]:
+    """Up to `size` batches older than the cursor `before`, newest first, and the cursor for the next page."""
     rows, cursor = page(database, select(batches).filter_by(tenant=tenant), before, size)
     counted = select(jobs.c.batch_id, jobs.c.status, func.count()).group_by(jobs.c.batch_id, jobs.c.status)
     counts = defaultdict[str, dict[Status, int]](lambda: dict.fromkeys(get_args(Status), 0))
@@ -187,6 +192,7 @@ def batch_has_ended(database: Database, batch_id: str) -> bool:
 
 
 def has_jobs(database: Database, tenant: str) -> bool:
+    """Whether any job of this tenant is stored."""
     return bool(database.read(select(exists().where(jobs.c.tenant == tenant)))[0][0])
 
 
@@ -196,6 +202,7 @@ def request_to_run(database: Database, job_id: str) -> Record:
 
 
 def next_in_turn(database: Database, most: int) -> list[str]:
+    """The ids of up to `most` queued jobs, in the order in which they would be claimed."""
     first = select(jobs.c.id).where(_queued).order_by(jobs.c.turn, jobs.c.seq).limit(most)
     return [row.id for row in database.read(first)]
 
@@ -210,6 +217,7 @@ class Census:
 
 
 def census(database: Database) -> Census:
+    """What the metrics say of the queue and the webhooks."""
     age = select(Now() - func.min(jobs.c.created_at)).where(_queued).scalar_subquery()
     due = select(func.count()).where(jobs.c.webhook_due_at.is_not(None)).scalar_subquery()
     batches_due = select(func.count()).where(batches.c.webhook_due_at.is_not(None), BATCH_HAS_ENDED).scalar_subquery()

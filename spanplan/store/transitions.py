@@ -88,13 +88,14 @@ def renew(database: Database, claim: Claim, lease_seconds: float, fraction: floa
 
 
 def succeed(database: Database, claim: Claim, result: str) -> bool:
+    """Stores the result, which is JSON text. False if this attempt is no longer the job's current one."""
     return bool(_end(database, _success(database.is_postgresql), _naming(claim) | {"result": result, "fraction": 1}))
 
 
 def fail(database: Database, claim: Claim, failure: Failure, *conditions: ColumnElement[bool]) -> bool:
-    failed = (
-        _ending("failed").where(_current, *conditions).values(error=json.dumps(failure.model_dump()))
-    )  # ASCII, which any database holds
+    """Ends the job as failed. False if this attempt is no longer current, or one of `conditions` does not hold."""
+    error = json.dumps(failure.model_dump())  # ASCII, which any database holds
+    failed = _ending("failed").where(_current, *conditions).values(error=error)
     return bool(_end(database, _announced(failed, database.is_postgresql), _naming(claim)))
 
 
@@ -136,11 +137,13 @@ def cancel(database: Database, tenant: str, *, job_id: str | None = None, batch_
 
 
 def remove(database: Database, tenant: str, job_id: str) -> None:
+    """Deletes a tenant's job, which also stops it, or raises NotFound."""
     if not _end(database, _announced(delete(jobs).filter_by(id=job_id, tenant=tenant), database.is_postgresql), {}):
         raise NotFound("job")
 
 
 def remove_batch(database: Database, tenant: str, batch_id: str) -> None:
+    """Cancels a tenant's batch with no webhook, and deletes it and its jobs a few at a time."""
     database.write(update(batches).filter_by(id=batch_id, tenant=tenant).values(webhook_due_at=None))
     cancel(database, tenant, batch_id=batch_id)
     some = select(jobs.c.seq).where(jobs.c.batch_id == batch_id, jobs.c.tenant == tenant).limit(_DELETED_AT_ONCE)

@@ -13,16 +13,19 @@ _alive = workers.c.alive_until > Now()
 
 
 def report_alive(database: Database, worker_id: str, slots: int, seconds: float) -> None:
+    """Records that a worker can run `slots` jobs at once. The report lapses after `seconds`."""
     insert = postgresql.insert(workers) if database.is_postgresql else sqlite.insert(workers)
     alive = {"slots": slots, "alive_until": Now() + seconds}
     database.write(insert.values(id=worker_id, **alive).on_conflict_do_update(index_elements=["id"], set_=alive))
 
 
 def report_gone(database: Database, worker_id: str) -> None:
+    """Withdraws the report of a worker that is stopping."""
     database.write(delete(workers).filter_by(id=worker_id))
 
 
 def forget_dead_workers(database: Database) -> None:
+    """Deletes the reports that have lapsed."""
     database.write(delete(workers).where(workers.c.alive_until < Now()))
 
 
@@ -33,6 +36,7 @@ def is_alive(database: Database, host: str) -> bool:
 
 
 def live_slots(database: Database) -> int:
+    """How many jobs the live workers can run at once."""
     return int(database.read(select(func.sum(workers.c.slots)).where(_alive))[0][0] or 0)
 
 

@@ -71,17 +71,20 @@ def _copy_in(database: Database, file_id: str, path: Path) -> None:
 
 
 def find(database: Database, tenant: str, file_id: str) -> StoredFile:
+    """One of a tenant's complete uploads, or NotFound."""
     if rows := database.read(_COMPLETE.filter_by(id=file_id, tenant=tenant)):
         return _stored(rows[0])
     raise NotFound("file")
 
 
 def listed(database: Database, tenant: str, before: str | None, size: int) -> tuple[list[StoredFile], str | None]:
+    """Up to `size` uploads older than the cursor `before`, newest first, and the cursor for the next page."""
     rows, cursor = page(database, _COMPLETE.filter_by(tenant=tenant), before, size)
     return [_stored(row) for row in rows], cursor
 
 
 def remove(database: Database, tenant: str, file_id: str) -> None:
+    """Deletes a tenant's upload. Conflict while an unfinished job reads it."""
     find(database, tenant, file_id)
     needed = exists().where(job_files.c.file_id == file_id, job_files.c.job_id == jobs.c.id)
     with database.transaction(tenant_lock(tenant)) as connection:
@@ -116,6 +119,7 @@ def _delete_in_pieces(database: Database, file_id: str) -> None:
 
 
 def used_by(database: Database, job_id: str) -> Sequence[Record]:
+    """The `id`, `name` and `size` in bytes of each upload that a job reads."""
     uses = job_files.c.file_id == files.c.id
     return database.read(select(files.c.id, files.c.name, files.c.size).where(uses, job_files.c.job_id == job_id))
 

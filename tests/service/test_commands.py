@@ -71,7 +71,7 @@ def test_every_limit_is_a_setting(monkeypatch):
 
 
 def test_the_manual_states_every_setting():
-    manual = (Path(__file__).parents[2] / "docs/integrator/operations.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/settings.md").read_text(encoding="utf-8")
     assert [name for name in variable_names() if f"`{name}`" not in manual] == []
 
 

@@ -46,7 +46,7 @@ _GENERATED = "<!-- Generated from the code by `make docs`. Edit the docstrings, 
 def pages() -> dict[str, str]:
     """The Markdown of each page, by its file's name."""
     found = {**_schema_pages(), "settings": _settings(), "commands": _commands(), "python": _python()}
-    return {f"{name}.md": "\n\n".join([_GENERATED, *blocks]) + "\n" for name, blocks in found.items()}
+    return {f"{name}.md": "\n\n".join([title, _GENERATED, *rest]) + "\n" for name, (title, *rest) in found.items()}
 
 
 def _schema_pages() -> dict[str, list[str]]:
@@ -71,7 +71,7 @@ def _schema_pages() -> dict[str, list[str]]:
 
     written = {
         name: [
-            f"# `{name}`",
+            f"# {name}",
             f"{kind.question}. The request below is the job's `input`.",
             *both(name, requests[name], results[name]),
         ]

@@ -32,6 +32,7 @@ ROOT = Path(__file__).parents[1]
 
 DOCS = ROOT / "docs"
 WRITTEN = sorted(page for page in DOCS.rglob("*.md") if page.parent.name != "reference")
+WORKED = list(examples.SHOWN.finditer(examples.PAGE.read_text("utf-8")))
 RUN_ELSEWHERE = ("tutorial.md", "connect.md")  # each has a test that follows it step by step
 
 
@@ -108,9 +109,7 @@ def test_the_readmes_commands_run_on_the_files_that_ship(reader, text):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "shown", list(examples.SHOWN.finditer(examples.PAGE.read_text("utf-8"))), ids=itemgetter("name")
-)
+@pytest.mark.parametrize("shown", WORKED, ids=itemgetter("name"))
 def test_a_worked_example_gives_the_answer_that_its_page_shows(shown):
     """Another processor may move a sampled figure within its error, so errors are left out and figures need be near."""
 
@@ -148,7 +147,7 @@ def test_the_public_probability_names_work_together():
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in WRITTEN if "$$" in page.read_text("utf-8")], ids=lambda page: page.stem
+    "page", [page for page in WRITTEN if "\\tag" in page.read_text("utf-8")], ids=lambda page: page.stem
 )
 def test_every_equation_is_cited_in_the_code(page):
     source = " ".join(path.read_text(encoding="utf-8") for path in (ROOT / "core").rglob("*.py"))

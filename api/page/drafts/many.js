@@ -54,7 +54,7 @@ export async function manyPane(draft, view, signal) {
   const columns = [...new Set(file?.channels ?? [])];
   const places = placesOf(draft);
   const columnOf = (/** @type {Place} */ place) => {
-    const kept = notes.columns?.[place.pointer];
+    const kept = notes.columns?.[place.name];
     return kept === "" || (kept && columns.includes(kept)) ? kept : namesake(place, columns);
   };
   const idColumn = () => {
@@ -79,7 +79,7 @@ export async function manyPane(draft, view, signal) {
   function columnList(place) {
     const same = place.at(MARK).text ? "choose a column" : "the same for all";
     const list = choice([["", same], ...columns], columnOf(place), (column) => {
-      draft.note({ columns: { ...notes.columns, [place.pointer]: column } });
+      draft.note({ columns: { ...notes.columns, [place.name]: column } });
       sayUnused();
     });
     return Object.assign(list, { ariaLabel: `Column for ${place.name}` });

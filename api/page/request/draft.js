@@ -14,7 +14,7 @@ const MOST_UNTOUCHED = 10; // kept for the Back button
  * @typedef {object} Notes
  * @property {string} [example] the one that it began as
  * @property {Record<string, string>} [fileNames] by the id of each upload
- * @property {Record<string, string>} [columns] for many bridges, the column that fills each place, by its pointer
+ * @property {Record<string, string>} [columns] for many bridges, the column that fills each place, by its name
  * @property {string} [table] the id of the upload that has those columns
  * @property {Record<string, string>} [tableOptions]
  * @property {string} [idColumn]
@@ -104,7 +104,7 @@ export class Draft extends EventTarget {
     this.notes.savedAt = Date.now();
     if (inBrowser.keep(SHELF + this.id, { text: this.text, notes: this.notes })) {
       unsaved.delete(this);
-    } else if (!unsaved.has(this)) {
+    } else if (!unsaved.has(this) && !this.notes.isUntouched) {
       unsaved.add(this);
       notify("The browser has no room to keep this draft. Run it, or save its text as a file, before you leave.");
     }

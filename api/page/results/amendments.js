@@ -42,8 +42,12 @@ export async function amendments(job, result, signal) {
     const now = new Set(entries().map((each) => key(String(each.parent?.key), JSON.parse(flat(each.value)))));
     const changes =
       [...now].filter((each) => !before.has(each)).length + [...before].filter((each) => !now.has(each)).length;
-    count.textContent = `${counted(changes, "change")}, not yet in these figures`;
-    element.hidden = changes === 0;
+    const rest = (/** @type {object} */ input) =>
+      JSON.stringify({ ...input, committed: undefined, excluded: undefined });
+    const isEdited = rest(original) !== rest(JSON.parse(flat(draft.input.value)));
+    const edits = isEdited ? " and your other edits of the request" : "";
+    count.textContent = `${counted(changes, "change")}${edits}, not yet in these figures`;
+    element.hidden = changes === 0 && !isEdited;
     fill(faults);
   }
 

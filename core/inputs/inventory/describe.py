@@ -6,15 +6,15 @@ from pathlib import Path
 from spanplan.core.common.accounts import FileAccount
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.common.limits import Limits
-from spanplan.core.inputs.inventory.assembly import assemble
 from spanplan.core.inputs.inventory.headers import Header, find_header
-from spanplan.core.inputs.inventory.picking import dated
+from spanplan.core.inputs.inventory.merging import assemble
+from spanplan.core.inputs.inventory.records import read_survey
 from spanplan.core.inputs.inventory.result import InventoryDescription
 from spanplan.core.inputs.inventory.rows import Rows, json_rows, table_rows
 from spanplan.core.inputs.inventory.scale import Scale
+from spanplan.core.inputs.inventory.selection import dated
 from spanplan.core.inputs.inventory.sources import Source
 from spanplan.core.inputs.inventory.submittal import is_submittal
-from spanplan.core.inputs.inventory.survey import read_survey
 from spanplan.core.inputs.tables.describe import FileDescription, describe_tables
 from spanplan.core.inputs.tables.options import TableOptions
 from spanplan.core.inputs.tables.table import NotHere, Table, open_tables

@@ -5,17 +5,17 @@ from collections.abc import Container
 from spanplan.core.common.context import Context
 from spanplan.core.common.errors import InvalidRequest, located
 from spanplan.core.common.expressions import parse
-from spanplan.core.inputs.inventory.assembly import assemble
 from spanplan.core.inputs.inventory.detours import read_detours, with_detours
 from spanplan.core.inputs.inventory.headers import find_header
-from spanplan.core.inputs.inventory.picking import dated, picked
+from spanplan.core.inputs.inventory.merging import assemble
+from spanplan.core.inputs.inventory.records import read_survey
 from spanplan.core.inputs.inventory.request import InventoryFile, InventoryInput
 from spanplan.core.inputs.inventory.rows import inline_rows, json_rows, table_rows
 from spanplan.core.inputs.inventory.scale import Scale
+from spanplan.core.inputs.inventory.selection import dated, picked
 from spanplan.core.inputs.inventory.sources import Source, forget_superseded
 from spanplan.core.inputs.inventory.stock import Stock
 from spanplan.core.inputs.inventory.submittal import is_submittal
-from spanplan.core.inputs.inventory.survey import read_survey
 from spanplan.core.inputs.tables.records import Records
 from spanplan.core.inputs.tables.table import open_tables, the_one_table
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from spanplan.core.common.arrays import Ints
 from spanplan.core.common.errors import InvalidRequest
-from spanplan.core.inputs.inventory.register import Listing, list_bridges
-from spanplan.core.inputs.inventory.survey import Survey
+from spanplan.core.inputs.inventory.id_matching import Listing, list_bridges
+from spanplan.core.inputs.inventory.records import Survey
 from spanplan.core.inputs.tables.cells import quoted
 
 HISTORY_COLUMNS = ("built", "reconstructed", "material", "traffic")

@@ -13,9 +13,9 @@ from spanplan.core.common.arrays import Floats
 from spanplan.core.common.context import Progress
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.loggers.channels import Channel, find_channel
+from spanplan.core.inputs.loggers.duplicates import open_ledger
 from spanplan.core.inputs.loggers.losses import NO_READING
-from spanplan.core.inputs.loggers.picking import narrowed, picks_of
-from spanplan.core.inputs.loggers.repeats import open_ledger
+from spanplan.core.inputs.loggers.pick_rows import narrowed, picks_of
 from spanplan.core.inputs.loggers.roles import row_rules
 from spanplan.core.inputs.loggers.series import Series
 from spanplan.core.inputs.tables.cells import quoted, to_number

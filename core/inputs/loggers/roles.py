@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from spanplan.core.inputs.loggers.channels import Channel
-from spanplan.core.inputs.loggers.picking import picks_of
+from spanplan.core.inputs.loggers.pick_rows import picks_of
 from spanplan.core.inputs.tables.cells import kind_of, name_key, split_unit, to_number
 from spanplan.core.inputs.tables.layout import is_summary
 from spanplan.core.inputs.tables.options import ChannelOptions

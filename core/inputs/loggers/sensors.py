@@ -9,8 +9,8 @@ import numpy as np
 from spanplan.core.common.arrays import Ints
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.loggers.channels import Channel
+from spanplan.core.inputs.loggers.duplicates import Ledger
 from spanplan.core.inputs.loggers.fingerprints import Keys
-from spanplan.core.inputs.loggers.repeats import Ledger
 from spanplan.core.inputs.loggers.roles import MOST_ARRAYS, Label, year_column
 from spanplan.core.inputs.tables.cells import name_key, quoted, tidy
 from spanplan.core.inputs.tables.table import Row

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from spanplan.core.common.arrays import Bools, Floats, Ints
+from spanplan.core.inputs.loggers.duplicates import Ledger
 from spanplan.core.inputs.loggers.losses import COPY, Losses
-from spanplan.core.inputs.loggers.repeats import Ledger
 from spanplan.core.inputs.loggers.roles import RowRules
 from spanplan.core.inputs.loggers.sensors import (
     LabelTally,

@@ -20,7 +20,7 @@ from spanplan.core.inputs.loggers.channels import Channel
 from spanplan.core.inputs.loggers.fingerprints import Keys, combined, keys_of_cells, keys_of_text
 from spanplan.core.inputs.loggers.joins import joined_blocks
 from spanplan.core.inputs.loggers.losses import FOOTER, NOT_PICKED, Losses
-from spanplan.core.inputs.loggers.picking import Pick, is_picked, picks_of
+from spanplan.core.inputs.loggers.pick_rows import Pick, is_picked, picks_of
 from spanplan.core.inputs.loggers.roles import RowRules, restarts_clock
 from spanplan.core.inputs.loggers.row_lengths import RowLengths
 from spanplan.core.inputs.tables.cells import (

@@ -8,7 +8,7 @@ import numpy as np
 from spanplan.core.common.arrays import Ints
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.inventory.ratings import BLANK
-from spanplan.core.inputs.inventory.survey import Survey
+from spanplan.core.inputs.inventory.records import Survey
 from spanplan.core.inputs.tables.cells import quoted
 from spanplan.core.inputs.tables.ids import is_rounded, key_of, other_keys
 

@@ -8,9 +8,9 @@ import numpy as np
 from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.inventory.columns import FLAGS, LABELS, NUMBERS
+from spanplan.core.inputs.inventory.id_matching import Listing, Register
 from spanplan.core.inputs.inventory.nbi import FIRST_OWN_MATERIAL
 from spanplan.core.inputs.inventory.ratings import BLANK, UNREADABLE
-from spanplan.core.inputs.inventory.register import Listing, Register
 from spanplan.core.inputs.inventory.request import too_many_bridges
 from spanplan.core.inputs.inventory.rows import DAMAGED
 from spanplan.core.inputs.inventory.scale import Scale

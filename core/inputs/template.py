@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 Checked = TypeVar("Checked")
 Cells = Mapping[str, Any]
+Check = Callable[[Any], object]
 
 MARK = "$column"
 _MOST_PROBLEMS = 20
@@ -23,17 +24,23 @@ _NAMED_BY_THE_CALLER = ("constants", "definitions", "changes", "during", "outcom
 
 @dataclass(frozen=True)
 class Rows:
+    """The rows of a batch, each as its cells by the column's name."""
+
     cells: Sequence[Cells]
     numbers: Sequence[int] | None = None
     """Where each stands in its file. None for rows that the request itself holds."""
     warnings: Sequence[str] = ()
 
     def name(self, index: int) -> str:
+        """What messages call the row with this index, such as `row 3`."""
         return f"row {index + 1 if self.numbers is None else self.numbers[index]}"
 
 
 class Template:
-    """Faults are located at `template` or at `rows`."""
+    """A `job` with marks for cells. Each row's `id_column` becomes its `asset_id`.
+
+    Faults are located at `template` or at `rows`.
+    """
 
     def __init__(self, job: Any, id_column: str = "id") -> None:
         if not isinstance(job, dict):
@@ -47,7 +54,7 @@ class Template:
         self.columns = list(dict.fromkeys([id_column, *self._places.values()]))
 
     def read(self, path: Path, options: "TableOptions | None", most_rows: int) -> Rows:
-        """The template's columns from a CSV, TSV or xlsx file."""
+        """The template's columns from the CSV, TSV or xlsx file at `path`, which may have up to `most_rows` rows."""
         from spanplan.core.inputs.tables.records import Column, read_records  # slow to import
 
         figures = {column for place, column in self._places.items() if not _is_label(place)} - {self.id_column}
@@ -57,9 +64,14 @@ class Template:
         return Rows(found.rows, found.row_numbers, found.warnings)
 
     def jobs(self, rows: Rows, check: Callable[[Any], Checked]) -> list[Checked]:
-        """What `check` makes of each row's job. InvalidRequest names the first faults, each by its row and column."""
+        """What `check` returns for each row's job. `check` raises InvalidRequest for a job that it refuses.
+
+        The first faults are then raised together, each with its row and column.
+        """
         self._require_cells(rows)
-        checked, refused, sound = [], dict[int, tuple[Problem, ...]](), None
+        checked = []
+        refused: dict[int, tuple[Problem, ...]] = {}
+        sound = None  # the cells of a row that passes
         for index, cells in enumerate(rows.cells):
             try:
                 checked.append(check(self.filled(cells)))
@@ -78,16 +90,11 @@ class Template:
         if own:
             raise InvalidRequest.of(own).under("template")
         faults = [(index, problem) for index, problems in refused.items() for problem in problems][:_MOST_PROBLEMS]
-        raise InvalidRequest.of(
-            [
-                self._fault(
-                    rows, index, self._culprits(problem, rows.cells[index], sound, check), f"template.{problem}"
-                )
-                for index, problem in faults
-            ]
-        )
+        raise InvalidRequest.of([self._blame(rows, index, problem, sound, check) for index, problem in faults])
 
     def filled(self, cells: Cells) -> Any:
+        """The job with each mark replaced by its cell. `cells` has one row's, by the column's name."""
+
         def fill(part: Any) -> Any:
             if isinstance(part, dict):
                 return cells[part[MARK]] if MARK in part else {name: fill(item) for name, item in part.items()}
@@ -97,7 +104,8 @@ class Template:
         return job | {"asset_id": _as_id(job["asset_id"])}
 
     def _require_cells(self, rows: Rows) -> None:
-        problems, first_with = [], dict[Any, int]()
+        problems = []
+        first_with: dict[str, int] = {}
         for column in self.columns:
             if not any(column in cells for cells in rows.cells):
                 cure = "Add it, or name another as id_column." if column == self.id_column else "Add it."
@@ -123,22 +131,23 @@ class Template:
         shared = (column for place, column in self._places.items() if place[: len(location)] == location[: len(place)])
         return list(dict.fromkeys(shared))
 
-    def _culprits(
-        self, problem: Problem, cells: Cells, sound: Cells | None, check: Callable[[Any], object]
-    ) -> list[str]:
-        """A cell can do harm far from its place, as a constant does in a cost. So each is tried in a sound row."""
+    def _blame(self, rows: Rows, index: int, problem: Problem, sound: Cells | None, check: Check) -> Problem:
+        """A fault in the job of row `index`, with the columns that cause it.
+
+        A cell can do harm far from its place, as a constant does in a cost. So each is tried in the `sound` row.
+        """
         location = problem.location
 
         def spoils(row: Cells, column: str) -> bool:
-            return any(each.location == location for each in self._problems({**row, column: cells[column]}, check))
+            trial = {**row, column: rows.cells[index][column]}
+            return any(each.location == problem.location for each in self._problems(trial, check))
 
-        if sound and (found := [column for column in self.columns if spoils(sound, column)]):
-            return found
+        culprits = [column for column in self.columns if sound and spoils(sound, column)]
         while location and not self._filling(location):
             location = location[:-1]
-        return self._filling(location)
+        return self._fault(rows, index, culprits or self._filling(location), f"template.{problem}")
 
-    def _problems(self, cells: Cells, check: Callable[[Any], object]) -> tuple[Problem, ...]:
+    def _problems(self, cells: Cells, check: Check) -> tuple[Problem, ...]:
         try:
             check(self.filled(cells))
         except InvalidRequest as error:
@@ -148,9 +157,11 @@ class Template:
     def _fault(self, rows: Rows, index: int, columns: list[str], message: str) -> Problem:
         name = _as_id(rows.cells[index].get(self.id_column))
         row = rows.name(index).capitalize() + (f" ({name[:60]!r})" if name and isinstance(name, str) else "")
-        named = f"column{'s' * (len(columns) > 1)} {', '.join(map(repr, columns))}"
-        place: Location = () if rows.numbers is not None else (index, *columns) if len(columns) == 1 else (index,)
-        return Problem(("rows", *place), f"{row}, {named}: {message}")
+        noun = "columns" if len(columns) > 1 else "column"
+        place: Location = ()
+        if rows.numbers is None:  # the rows stand in the request, so the fault has a place there
+            place = (index, *columns) if len(columns) == 1 else (index,)
+        return Problem(("rows", *place), f"{row}, {noun} {', '.join(map(repr, columns))}: {message}")
 
 
 def _marks(part: Any, place: Location) -> Iterator[tuple[Location, str]]:

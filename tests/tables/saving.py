@@ -8,7 +8,8 @@ import openpyxl
 
 from spanplan.core.common.validation import validate
 from spanplan.core.inputs.loggers.readings import read_channel
-from spanplan.core.inputs.tables.options import ChannelOptions
+from spanplan.core.inputs.tables.describe import describe_tables
+from spanplan.core.inputs.tables.options import ChannelOptions, TableOptions
 from spanplan.core.inputs.tables.table import open_tables
 
 
@@ -49,3 +50,8 @@ def saved(workbook):
 
 def synthetic_strains(count, seed=0):
     return np.random.default_rng(seed).normal(20, 90, count).round(2).tolist()
+
+
+def describe_file(path):
+    with open_tables(path, TableOptions()) as tables:
+        return describe_tables(tables)

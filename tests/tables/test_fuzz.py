@@ -11,10 +11,9 @@ import pytest
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.documents.loading import load_document
 from spanplan.core.inputs.tables import workbooks
-from spanplan.core.inputs.tables.describe import describe_file
 from spanplan.core.inputs.tables.records import read_records
 from tests.tables import test_documents, test_readings, test_records
-from tests.tables.saving import as_workbook, read
+from tests.tables.saving import as_workbook, describe_file, read
 
 ROUNDS = int(os.environ.get("SPANPLAN_FUZZ_ROUNDS", "1"))
 PIECES = [

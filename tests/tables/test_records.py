@@ -2,10 +2,9 @@ import openpyxl
 import pytest
 
 from spanplan.core.common.errors import InvalidRequest
-from spanplan.core.inputs.tables.describe import describe_file
 from spanplan.core.inputs.tables.options import TableOptions
 from spanplan.core.inputs.tables.records import Column, read_records
-from tests.tables.saving import as_text, as_workbook, saved
+from tests.tables.saving import as_text, as_workbook, describe_file, saved
 
 COLUMNS = [
     Column("from", aliases=("start",)),

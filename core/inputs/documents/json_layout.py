@@ -30,7 +30,7 @@ class Doubt(NamedTuple):
 
 
 @dataclass
-class Layout:
+class BracketLayout:
     open: list[Bracket] = field(default_factory=list)
     """The outermost first."""
     doubts: list[Doubt] = field(default_factory=list)
@@ -40,9 +40,12 @@ class Layout:
     is_indented: bool = False
 
 
-def layout_of(text: str, end: int) -> Layout:
-    """`text` is sound JSON as far as `end`, and its lines end in line feeds."""
-    layout, indent, line_start = Layout(), 0, 0
+def layout_of(text: str, end: int) -> BracketLayout:
+    """The brackets that are open at the offset `end`, and the places where the indentation disagrees with them.
+
+    `text` must be valid JSON as far as `end`, and its lines must end in line feeds.
+    """
+    layout, indent, line_start = BracketLayout(), 0, 0
     closed: Doubt | None = None  # the latest bracket that this line closes and an earlier one opened
     for mark in _MARK.finditer(text, 0, end):
         sign = text[mark.start()]
@@ -66,7 +69,7 @@ def layout_of(text: str, end: int) -> Layout:
     return layout
 
 
-def _check_line(layout: Layout, closed: Doubt | None, start: int, depth: int) -> None:
+def _check_line(layout: BracketLayout, closed: Doubt | None, start: int, depth: int) -> None:
     """`depth` is the line's indentation, and one more if it starts with a closer, which is still inside its bracket."""
     if closed and depth > closed.bracket.indent:
         layout.doubts.append(closed)

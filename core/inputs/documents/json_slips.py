@@ -12,7 +12,7 @@ from typing import NamedTuple
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.common.number_slips import number_cure
 from spanplan.core.inputs.documents.json_layout import CLOSERS, Bracket, layout_of
-from spanplan.core.inputs.documents.positions import fault_at
+from spanplan.core.inputs.documents.positions import fault_at, with_line_feeds
 
 _SPACE = " \t\n"
 _SPACES = re.compile(r"[ \t\n]*+")
@@ -42,17 +42,16 @@ class _Repair(NamedTuple):
 
 
 def syntax_fault(text: str, error: json.JSONDecodeError) -> InvalidRequest:
-    """The place of the slip and its cure, in a time that is linear in the text."""
-    stop = len(_with_line_feeds(text[: error.pos]))
-    text = _with_line_feeds(text)
+    """The refusal for the parser's `error` in `text`, which gives the place of the slip and its cure.
+
+    The time that this takes is linear in the length of the text.
+    """
+    stop = len(with_line_feeds(text[: error.pos]))
+    text = with_line_feeds(text)
     if "trailing comma" in error.msg:  # from Python 3.13 the parser stops at the comma, not after it
         stop = _next_sign(text, stop + 1)
     at, advice = _Fault(text, stop, error.msg).diagnosis()
     return fault_at(text, at, f"This is not valid JSON. {advice}")
-
-
-def _with_line_feeds(text: str) -> str:
-    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _next_sign(text: str, at: int) -> int:
@@ -82,7 +81,8 @@ class _Fault:
                 return self.stop, cure
         repairs = chain(numbers, self._marks(), self._quotes(), self._by_indentation(), self._brackets(), self._words())
         # At the end of the text, one of several missing brackets is worth naming, though the parser gets no further.
-        best, furthest = None, self.stop if self.sign else self.stop - 1
+        furthest = self.stop if self.sign else self.stop - 1
+        best = None
         for repair in islice(repairs, max(_FEWEST_TRIALS, _TRIED_CHARACTERS // len(self.text))):
             if (reach := self._reach(repair)) > furthest:
                 best, furthest = repair, reach
@@ -96,10 +96,8 @@ class _Fault:
             json.loads(self.text[: repair.at] + repair.inserted + self.text[repair.at + repair.removed :])
         except json.JSONDecodeError as error:
             reach = error.pos - len(repair.inserted) + repair.removed
-            only_skips = (
-                not repair.inserted and repair.at == self.stop and reach <= _next_sign(self.text, self.stop + 1)
-            )
-            return self.stop if only_skips else reach
+            only_removes = not repair.inserted and repair.at == self.stop
+            return self.stop if only_removes and reach <= _next_sign(self.text, self.stop + 1) else reach
         except (ValueError, RecursionError):  # a later fault of another kind
             return len(self.text)
         return len(self.text) + 1

@@ -18,16 +18,19 @@ _LARGEST = 1.7976931348623157e308
 
 
 def load_document(raw: bytes, *, yaml: bool = False, max_depth: int = 64) -> Any:
-    """The request as dicts with text keys, lists, text, finite numbers, booleans and None.
+    """The request in the bytes `raw` as dicts with text keys, lists, text, finite numbers, booleans and None.
 
-    Accents are composed (NFC), so names that look alike are alike. Any fault is an InvalidRequest that gives its
-    line and column.
+    It is JSON unless `yaml` is set, and may be nested `max_depth` levels deep. Accents are composed (NFC), so names
+    that look alike are alike. Any fault is an InvalidRequest that gives its line and column.
     """
     return _parse(_decode(raw), yaml, max_depth)
 
 
 def load_file(path: Path, *, max_depth: int = 64) -> Any:
-    """A request file. One not named .json, .yaml or .yml is JSON if it opens with a bracket, and else YAML."""
+    """The request in a file, as `load_document` gives it.
+
+    A file that is not named .json, .yaml or .yml is JSON if it opens with a bracket, and else YAML.
+    """
     try:
         text = _decode(path.read_bytes())
     except OSError as error:

@@ -67,9 +67,8 @@ class _Builder:
 
     def _alias(self, event: Any, level: int) -> _Node:
         if event.anchor not in self.anchors:
-            raise _fault(
-                event, f"No anchor &{event.anchor[:60]} is complete before this. Define it, or quote the text."
-            )
+            name = event.anchor[:60]
+            raise _fault(event, f"No anchor &{name} is complete before this. Define it, or quote the text.")
         node = self.anchors[event.anchor]
         self.repeated += node.size
         if self.repeated > _MOST_REPEATED:
@@ -117,6 +116,11 @@ class _Builder:
 
 
 def parse_yaml(text: str, max_depth: int) -> Any:
+    """The one YAML document in `text` as JSON data, nested at most `max_depth` levels deep.
+
+    Only plain decimal numbers, true, false and null are converted, and all else is text. Raises InvalidRequest with the
+    line and column of any fault.
+    """
     if "\xa0" in text:
         text = _PASTED_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
     if control := re.search("[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]", text):

@@ -3,21 +3,9 @@
 from spanplan.core.inputs.tables.units import FRACTION, KILOMETRE, METRE, SQUARE_METRE, VEHICLES, Dimension, Unit
 
 FLAGS = ("nhs", "closed", "posted", "scour_critical", "off_system")
-NUMBERS = (
-    "area",
-    "length",
-    "width",
-    "traffic",
-    "truck_traffic",
-    "truck_share",
-    "detour_km",
-    "built",
-    "reconstructed",
-    "material",
-    "longitude",
-    "latitude",
-    *FLAGS,
-)
+SIZES = ("area", "length", "width")
+_TRAFFIC = ("traffic", "truck_traffic", "truck_share", "detour_km")
+NUMBERS = (*SIZES, *_TRAFFIC, "built", "reconstructed", "material", "longitude", "latitude", *FLAGS)
 LABELS = ("name", "owner", "district", "county", "carries", "crosses", "route")
 CODED_LABELS = ("owner", "district", "county")
 """These are numbers too, where their cells are codes."""
@@ -72,7 +60,10 @@ _OF_A_RATING = ("rating", "condition", "cond", "conditionrating", "condrating", 
 
 
 def usual_headers(name: str, is_rating: bool) -> list[str]:
-    """The headers that mean this column, likeliest first, in lower case and with only their letters and digits."""
+    """The headers that mean our column `name`, likeliest first, in lower case and with only letters and digits.
+
+    If it `is_rating`, they include forms such as `deckcondition`.
+    """
     stems = ["".join(filter(str.isalnum, each.lower())) for each in (name, *_HEADERS.get(name, "").split(", ")) if each]
     if not is_rating:
         return stems

@@ -23,7 +23,10 @@ _FIRST_YEAR = 1970  # that two digits stand for; US inspections began in 1971
 
 
 def is_day_first(cells: Iterable[str]) -> bool | None:
-    """Whether a column has 31/12/2020 or 12/31/2020. None if it could be either, and that matters."""
+    """Whether a column's dates are written as 31/12/2020, and not 12/31/2020.
+
+    None if they could be either, and that matters. Dates with points are then taken to have the day first.
+    """
     dates = [found for cell in cells if (found := _DAY_AND_MONTH.fullmatch(cell))]
     lead = sum((int(found[1]) > 12) - (int(found[3]) > 12) for found in dates)
     if lead or all(int(found[1]) == int(found[3]) for found in dates):
@@ -32,7 +35,10 @@ def is_day_first(cells: Iterable[str]) -> bool | None:
 
 
 def year_of(cell: str, day_first: bool) -> float:
-    """NaN for what is no date. A month alone stands for its middle."""
+    """The date in a cell as a calendar year with its fraction, or NaN if it is no date from 1900 to 2200.
+
+    A day or a month stands for its middle, and a bare year for its start. `day_first` says how to read 01/02/2020.
+    """
     if _ROUNDED_COUNT.fullmatch(cell):  # milliseconds that a spreadsheet has cut to six digits, which is to two months
         cell = f"{float(cell.replace(',', '.')):.0f}"
     try:
@@ -43,15 +49,14 @@ def year_of(cell: str, day_first: bool) -> float:
 
 
 def is_placeholder(years: Floats) -> Bools:
-    """Whether each is a date that databases write for an unknown one: the start of 1970, or any up to 1904."""
+    """Whether each of the `years` is a date that databases write for none: the start of 1970, or any up to 1904."""
     return np.asarray((years < 1904.01) | (np.abs(years - 1970) < 1 / 365) & (years != 1970))
 
 
 def _parse(text: str, day_first: bool) -> float:
     if count := _SINCE_1970.fullmatch(text):
         is_seconds = len(count[1].lstrip("-")) <= 10
-        day = _UNIX_EPOCH + timedelta(seconds=int(count[1]) // (1 if is_seconds else 1000))
-        return _year(str(day.year), day.month, day.day)
+        return _midday(_UNIX_EPOCH + timedelta(seconds=int(count[1]) // (1 if is_seconds else 1000)))
     if number := re.fullmatch(r"([0-9]{3,8})(?:[.,]([0-9]+))?", text):
         return _from_number(number[1], float(f"0.{number[2] or 0}"))
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[0-9])(st|nd|rd|th)\b", "", text))
@@ -70,8 +75,7 @@ def _from_number(digits: str, fraction: float) -> float:
     if len(digits) <= 4:  # a year, or item 90's MMYY, which may have lost its leading zero
         return int(digits) + fraction if int(digits) >= 1900 else _year(digits[-2:], int(digits[:-2]))
     if len(digits) == 5:
-        day = _SPREADSHEET_EPOCH + timedelta(int(digits))
-        return _year(str(day.year), day.month, day.day)
+        return _midday(_SPREADSHEET_EPOCH + timedelta(int(digits)))
     if len(digits) != 7 and digits[:2] in ("19", "20"):
         return _year(digits[:4], int(digits[4:6]), int(digits[6:]) if digits[6:] else None)
     return _year(digits[-4:], int(digits[:-6]), int(digits[-6:-4]))
@@ -79,5 +83,9 @@ def _from_number(digits: str, fraction: float) -> float:
 
 def _year(digits: str, month: int, day: int | None = None) -> float:
     year = int(digits) if len(digits) != 2 else _FIRST_YEAR + (int(digits) - _FIRST_YEAR) % 100
-    start = date(year, month, 1 if day is None else day)
-    return year + ((month - 0.5) / 12 if day is None else (start.timetuple().tm_yday - 0.5) / (365 + isleap(year)))
+    start = date(year, month, 1 if day is None else day)  # raises ValueError for a date that does not exist
+    return year + (month - 0.5) / 12 if day is None else _midday(start)
+
+
+def _midday(day: date) -> float:
+    return day.year + (day.timetuple().tm_yday - 0.5) / (366 if isleap(day.year) else 365)

@@ -7,12 +7,12 @@ from spanplan.core.common.accounts import FileAccount
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.common.limits import Limits
 from spanplan.core.inputs.inventory.headers import Header, find_header
-from spanplan.core.inputs.inventory.merging import assemble
-from spanplan.core.inputs.inventory.records import read_survey
+from spanplan.core.inputs.inventory.merging import merge_files
+from spanplan.core.inputs.inventory.records import parse_records
 from spanplan.core.inputs.inventory.result import InventoryDescription
-from spanplan.core.inputs.inventory.rows import Rows, json_rows, table_rows
+from spanplan.core.inputs.inventory.rows import InventoryRows, json_rows, table_rows
 from spanplan.core.inputs.inventory.scale import Scale
-from spanplan.core.inputs.inventory.selection import dated
+from spanplan.core.inputs.inventory.selection import with_rating_ages
 from spanplan.core.inputs.inventory.sources import Source
 from spanplan.core.inputs.inventory.submittal import is_submittal
 from spanplan.core.inputs.tables.describe import FileDescription, describe_tables
@@ -24,12 +24,17 @@ _MOST_PROBLEMS = 100
 
 class UploadDescription(FileDescription):
     inventory: InventoryDescription | None = None
+    """Null unless the file can be read as an inventory with no options. One that needs `columns` or `units` is stored
+    all the same."""
     account: FileAccount | None = None
-    """Of an inventory, as a job that gives no options would have it."""
+    """What was read from an inventory, as a job that gives no options would report it."""
 
 
 def describe_upload(path: Path, limits: Limits) -> UploadDescription:
-    """Raises InvalidRequest for a file that is no table. What stops it being read as an inventory is a warning."""
+    """The columns of the file at `path`, and if it is an inventory within the `limits`, a summary of its bridges.
+
+    Raises InvalidRequest for a file that is no table. What only stops it being read as an inventory is a warning.
+    """
     most = limits.inventory_bridges
     if is_submittal(path):
         bare = FileDescription(format="json", channels=[], columns=[], encoding=None, delimiter=None, warnings=[])
@@ -38,7 +43,7 @@ def describe_upload(path: Path, limits: Limits) -> UploadDescription:
         return _with_inventory(describe_tables(tables), path, lambda: _rows(tables, most), most)
 
 
-def _rows(tables: list[Table], most: int) -> Rows | None:
+def _rows(tables: list[Table], most: int) -> InventoryRows | None:
     found = [(table, header) for table in tables if (header := _header(table))]
     if len(found) > 1:
         raise InvalidRequest("Several sheets have ids and ratings. Give sheet.")
@@ -52,12 +57,14 @@ def _header(table: Table) -> Header | None:
         return None
 
 
-def _with_inventory(file: FileDescription, path: Path, read: Callable[[], Rows | None], most: int) -> UploadDescription:
+def _with_inventory(
+    file: FileDescription, path: Path, read: Callable[[], InventoryRows | None], most: int
+) -> UploadDescription:
     try:
         if (rows := read()) is None:
             return UploadDescription(**dict(file))
-        source = Source.of(read_survey(rows, Scale()), path.name)
-        stock = dated(assemble([source], Scale(), most), None)
+        source = Source.of(parse_records(rows, Scale()), path.name)
+        stock = with_rating_ages(merge_files([source], Scale(), most), None)
     except InvalidRequest as fault:
         warnings = [*file.warnings, f"It looks like an inventory of bridges, but: {fault.problems[0].message}"]
         return UploadDescription(**dict(file) | {"warnings": warnings})
@@ -71,5 +78,5 @@ def _with_inventory(file: FileDescription, path: Path, read: Callable[[], Rows |
         rows_left_out=len(stock.summary.problems),
         warnings=warnings,
     )
-    account = source.survey.account.model_copy(update={"name": path.name})
+    account = source.records.account.model_copy(update={"name": path.name})
     return UploadDescription(**dict(file), inventory=inventory, account=account)

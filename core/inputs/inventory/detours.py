@@ -21,7 +21,7 @@ _HEADER = frozenset(map(name_key, ("id", "detour_km", "only_way")))
 
 
 def read_detours(file: InventoryFile, context: Context) -> Records | None:
-    """None if the file is some other table."""
+    """The rows of a table of detours, or None if the `file` is some other table."""
     path = context.locate(file)
     with open_tables(path, file) as tables:
         if not any(_HEADER.issubset(map(name_key, row.cells)) for table in tables for row in table.head[:20]):
@@ -31,10 +31,10 @@ def read_detours(file: InventoryFile, context: Context) -> Records | None:
 
 
 def with_detours(stock: Stock, table: Records) -> Stock:
-    """The bridges that the table names take its `detour_km`, and the others keep their own.
+    """The stock with the `detour_km` that the `table` gives for the bridges that it names.
 
-    A detour `at_edge` is only an upper bound, so there a shorter one in the inventory stands. So does any
-    where the cell is empty.
+    A detour that is `at_edge` of the map is only an upper bound, so a shorter one in the inventory is kept. So is the
+    inventory's where the table's cell is empty.
     """
     before = stock.columns.get("detour_km", np.full(len(stock.ids), nan))
     taken, strangers = _by_bridge(stock.ids, table)

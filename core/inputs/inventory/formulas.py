@@ -16,6 +16,8 @@ LOWEST = "lowest"
 
 
 class Formulas:
+    """The columns of a stock that a request's expressions name, ready for those to be evaluated."""
+
     def __init__(
         self,
         stock: Stock,
@@ -23,22 +25,23 @@ class Formulas:
         fills_gaps: bool = True,
         flags: Mapping[str, Floats] | None = None,
     ) -> None:
-        """Refuses a name that the inventory lacks. `expressions` are by their place in the request.
+        """Refuses any name that the stock lacks. `expressions` are keyed by their place in the request.
 
-        A bridge that lacks a value gets the median, with a warning, or else NaN. `flags` are the parts of a bridge's
-        state beside its ratings, with their values today.
+        A bridge that lacks a value gets the median, with a warning, if `fills_gaps` is set, and else NaN. `flags` are
+        the parts of a bridge's state beside its ratings, with their values today: each (bridges,).
         """
-        self.stock, self._fills_gaps, self.flags = stock, fills_gaps, flags or {}
+        self.stock, self._fills_gaps = stock, fills_gaps
+        self.flags = flags or {}
         self.warnings: list[str] = []
         self._ratings = (*stock.scale.components, LOWEST, *self.flags)
         self._columns: dict[str, Floats] = {}
         for location, expression in expressions.items():
             for name in expression.names:
                 if name not in self._ratings and name not in self._columns:
-                    compared = text_comparison(name)
-                    self._columns[name] = (
-                        self._compared(*compared, location) if compared else self._column(name, location)
-                    )
+                    if compared := text_comparison(name):
+                        self._columns[name] = self._compared(*compared, location)
+                    else:
+                        self._columns[name] = self._column(name, location)
 
     def _column(self, name: str, location: Location) -> Floats:
         values = self.stock.columns.get(name)
@@ -67,9 +70,8 @@ class Formulas:
         """1 where the comparison holds. Case, spacing and the zeros before a number do not count."""
         labels = self.stock.labels | {"id": self.stock.ids}
         if name not in labels:
-            cure = (
-                "Compare it with a number." if name in (*self._ratings, *self.stock.columns) else suggest(name, labels)
-            )
+            is_numeric = name in (*self._ratings, *self.stock.columns)
+            cure = "Compare it with a number." if is_numeric else suggest(name, labels)
             raise InvalidRequest(f"The inventory has no text under '{name}'. {cure}", *location)
         key, cells = cell_key(text), dict.fromkeys(labels[name])
         alike = {cell for cell in cells if cell_key(cell) == key}
@@ -83,13 +85,19 @@ class Formulas:
         return np.asarray(matches == is_equal, dtype=float)
 
     def ratings(self, components: tuple[str, ...], levels: Ints) -> dict[str, Floats]:
-        """Each rating by name, in the states whose `levels` are (states, components). Other components read as best."""
+        """Each rating by name, (states,), in the states whose `levels` of these `components` are (states, components).
+
+        The scale's other components have the best rating, and `lowest` is the worst of those given.
+        """
         scale = self.stock.scale
         by_name = dict.fromkeys(scale.components, np.zeros(len(levels))) | dict(zip(components, levels.T, strict=True))
         return {name: scale.rating(level * 1.0) for name, level in (by_name | {LOWEST: levels.max(axis=1)}).items()}
 
     def classes(self, ratings: Mapping[str, Floats], *expressions: Expression) -> tuple[dict[str, Floats], Ints]:
-        """The ratings of one state from each class that the expressions can tell apart, and each state's class."""
+        """Groups the states, given by their `ratings`, into the classes that the `expressions` can tell apart.
+
+        Returns the ratings of the first state of each class, and each state's class: (states,).
+        """
         code = np.zeros(len(ratings[LOWEST]))
         for name in {name for each in expressions for name in each.names} & ratings.keys():
             code = code * 128 + ratings[name]
@@ -99,7 +107,10 @@ class Formulas:
         return {name: values[first] for name, values in ratings.items()}, classes
 
     def table(self, expression: Expression, ratings: Mapping[str, Floats], bridges: Ints) -> Floats:
-        """The expression's value: (states, bridges)."""
+        """The expression's value, (states, bridges), in the states with these `ratings` and for these `bridges`.
+
+        Each rating is (states,), and `bridges` are indexes into the stock.
+        """
         values = {
             name: ratings[name][:, None] if name in ratings else self._columns[name][bridges]
             for name in expression.names
@@ -109,7 +120,10 @@ class Formulas:
     def today(
         self, expression: Expression, bridges: Ints, operations: Mapping[str, Callable[..., Any]] = OPERATIONS
     ) -> Floats:
-        """The expression's value at each bridge's present ratings."""
+        """The expression's value at the present ratings of the `bridges`, which are indexes into the stock.
+
+        `operations` are the functions that its operators stand for.
+        """
         ratings = self.ratings(self.stock.components, np.maximum(self.stock.levels[bridges], 0))
         ratings |= {name: own[bridges] for name, own in self.flags.items()}
         values = {name: ratings[name] if name in ratings else self._columns[name][bridges] for name in expression.names}
@@ -118,7 +132,11 @@ class Formulas:
     def require(
         self, valid: np.ndarray, values: Floats, ratings: Mapping[str, Floats], bridges: Ints, cure: str, at: Location
     ) -> None:
-        """Names the first bridge and state of a `table` whose value is not valid."""
+        """Raises InvalidRequest for the first state and bridge that is not `valid`: (states, bridges).
+
+        `values` came from `table` with these `ratings` and `bridges`. The message ends with `cure`, and `at` is the
+        expression's place in the request.
+        """
         if not valid.all():
             state, bridge = np.argwhere(~valid)[0]
             rated = ", ".join(

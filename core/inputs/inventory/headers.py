@@ -1,7 +1,7 @@
 """Tells an inventory's format from its header, and which column holds what."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from spanplan.core.common.errors import InvalidRequest, suggest
@@ -12,7 +12,7 @@ from spanplan.core.inputs.inventory.result import InventoryFormat
 from spanplan.core.inputs.inventory.scale import Scale
 from spanplan.core.inputs.tables.cells import is_spreadsheet_error, quoted, split_unit, spreadsheet_fault
 from spanplan.core.inputs.tables.headers import columns_named, letters_of, misspellings
-from spanplan.core.inputs.tables.merges import head_with_merged_names
+from spanplan.core.inputs.tables.layout import header_candidates
 from spanplan.core.inputs.tables.table import NotHere, Row, Table
 from spanplan.core.inputs.tables.units import unit_named, unit_text
 
@@ -33,6 +33,8 @@ _HINTS = {
 
 @dataclass(frozen=True)
 class Header:
+    """An inventory's row of names, and what each column holds. Columns count from 0."""
+
     row: Row
     format: InventoryFormat
     places: dict[str, int]
@@ -45,18 +47,25 @@ class Header:
     """Those of our names whose column is the format's own, with its codes and units."""
     notes: list[str]
 
+    @property
+    def codes(self) -> dict[str, Callable[[str], float]]:
+        """For each of our names that the file's format gives in codes, the function that reads a cell."""
+        return snbi.CODES if self.format == "snbi" else nbi.CODES
+
 
 def find_header(table: Table, columns: Mapping[str, str], scale: Scale, header_row: int | None) -> Header:
-    rows = [row for row in head_with_merged_names(table) if header_row in (None, row.number)][:100]
-    if not rows:
-        raise NotHere(f"{table.place(header_row or 1)} is blank. Give the row that names the columns.", "header_row")
-    if national := next((each for each in rows if len(_items(each)[1]) > 1), None):
+    """Finds the table's row of names and reads it with `read_header`. `header_row`, from 1, overrules the search.
+
+    It is the first row with the items of a US format, or else the one with most of the names that are looked for.
+    """
+    rows = header_candidates(table, header_row)[:100]
+    if national := next((each for each in rows if _count_items(each) > 1), None):
         return read_header(national, columns, scale)
     wanted = {*usual_headers("id", False), *map(letters_of, columns.values())}
     wanted.update(each for name in scale.components for each in usual_headers(name, True))
 
     def matches(row: Row) -> int:
-        return len(set(map(letters_of, row.cells)) & wanted) + len(_items(row)[1])
+        return len(set(map(letters_of, row.cells)) & wanted) + _count_items(row)
 
     row = max(rows, key=matches)
     widest = max(rows[:20], key=lambda row: sum(map(bool, row.cells)))
@@ -64,7 +73,11 @@ def find_header(table: Table, columns: Mapping[str, str], scale: Scale, header_r
 
 
 def read_header(row: Row, columns: Mapping[str, str], scale: Scale) -> Header:
-    """Raises NotHere if the row names no id or no rating."""
+    """Tells the format from a `row` of names, and finds the columns of our names and of the `scale`'s components.
+
+    `columns` is the request's map from our names to the file's headers. It overrules the format's own items, and those
+    overrule the usual headers. Raises NotHere if the row names no id or no rating.
+    """
     layout, items = _items(row)
     places = {name: _mapped(row, name, header) for name, header in columns.items()}
     own = {name: place for name, place in _own_places(layout, items).items() if name in (*OWN_NAMES, *scale.components)}
@@ -120,6 +133,11 @@ def _items(row: Row) -> tuple[InventoryFormat, dict[str, int]]:
     return ("snbi", tags) if is_snbi else ("table", {})
 
 
+def _count_items(row: Row) -> int:
+    _, items = _items(row)
+    return len(items)
+
+
 def _own_places(layout: InventoryFormat, items: dict[str, int]) -> dict[str, int]:
     if layout != "snbi":
         return {name: items[item] for name, item in nbi.ITEMS.items() if item in items}
@@ -155,7 +173,7 @@ def _mapped(row: Row, name: str, header: str) -> int:
 
 
 def _require_id_and_rating(row: Row, places: dict[str, int], scale: Scale) -> None:
-    names = ", ".join(quoted(cell) for cell in row.cells[:30] if cell)
+    names = row.listed()
     if "id" not in places and re.match("[0-9]{2}", row.cell(0)) and len("".join(row.cells)) > 200:
         raise NotHere("The file has no header. Of FHWA's files, take the delimited one, whose first line has names.")
     if "id" not in places:
@@ -173,6 +191,5 @@ def _require_id_and_rating(row: Row, places: dict[str, int], scale: Scale) -> No
 
 
 def _misspelt(row: Row, places: dict[str, int], scale: Scale) -> list[str]:
-    unused = [cell for place, cell in enumerate(row.cells) if place not in places.values()]
     missing = [name for name in (*scale.components, "area", "inspected", "traffic") if name not in places]
-    return misspellings(missing, unused, _HINTS)
+    return misspellings(missing, row.cells, places.values(), _HINTS)

@@ -8,7 +8,7 @@ import numpy as np
 from spanplan.core.common.arrays import Ints
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.inventory.ratings import BLANK
-from spanplan.core.inputs.inventory.records import Survey
+from spanplan.core.inputs.inventory.records import InventoryRecords
 from spanplan.core.inputs.tables.cells import quoted
 from spanplan.core.inputs.tables.ids import is_rounded, key_of, other_keys
 
@@ -17,8 +17,8 @@ Key = tuple[str, str]
 
 
 @dataclass(frozen=True)
-class Listing:
-    """A bridge in one file."""
+class ListedBridge:
+    """A bridge as one file lists it."""
 
     state: str
     id: str
@@ -29,57 +29,61 @@ class Listing:
     previous_id: str = ""
 
 
-def list_bridges(survey: Survey) -> list[Listing]:
-    """In the order of the file. Rows that repeat another join the survey's problems."""
+Times = list[tuple[float, float]]
+"""For each row, the year that it is labelled with and the year of its inspection. Either is 0 where it is unknown."""
+
+
+def list_bridges(records: InventoryRecords) -> list[ListedBridge]:
+    """Groups a file's rows into bridges, in the file's order. Rows that repeat another are added to its problems."""
     groups: dict[Key, list[int]] = defaultdict(list)
-    for row, (state, name) in enumerate(zip(survey.states, survey.ids, strict=True)):
+    for row, (state, name) in enumerate(zip(records.states, records.ids, strict=True)):
         groups[state, key_of(name)].append(row)
-    times = list(zip(*np.nan_to_num([survey.recorded, survey.inspected]).tolist(), strict=True))
+    times = list(zip(*np.nan_to_num([records.recorded, records.inspected]).tolist(), strict=True))
     listings, rounded, shared = [], [], []
     for (state, _), rows in groups.items():
-        name = survey.ids[rows[0]]
+        name = records.ids[rows[0]]
         if is_rounded(name):
             rounded += rows
-            _require_one_row_each(survey, rows, times)
+            _require_one_row_each(records, rows, times)
             bridges = [[row] for row in rows]
         else:
-            bridges = [rows] if len(rows) == 1 else _tell_apart(survey, rows, times)
-        spellings = Counter(survey.ids[each[0]] for each in bridges)
+            bridges = [rows] if len(rows) == 1 else _tell_apart(records, rows, times)
+        spellings = Counter(records.ids[each[0]] for each in bridges)
         for each in bridges:
-            each = each if len(each) == 1 else _without_repeats(survey, each, times)
-            name = survey.ids[each[-1]]
+            each = each if len(each) == 1 else _without_repeats(records, each, times)
+            name = records.ids[each[-1]]
             if is_twin := spellings[name] > 1:
                 shared += [] if is_rounded(name) else [name]
-                name = f"{name} (line {survey.lines[each[-1]]})"
-            previous = survey.previous_ids[each[-1]] if survey.previous_ids else ""
-            listings.append(Listing(state, name, each, not is_twin and not is_rounded(name), previous))
+                name = f"{name} (line {records.lines[each[-1]]})"
+            previous = records.previous_ids[each[-1]] if records.previous_ids else ""
+            listings.append(ListedBridge(state, name, each, not is_twin and not is_rounded(name), previous))
     if rounded:
-        survey.notes.append(
-            f"A spreadsheet has rounded long ids to the like of {quoted(survey.ids[rounded[0]])}: {len(rounded):,}. "
+        records.notes.append(
+            f"A spreadsheet has rounded long ids to the like of {quoted(records.ids[rounded[0]])}: {len(rounded):,}. "
             "Each such row is kept as a bridge, with its line added to the id where it repeats, but cannot be matched "
             "with other years. Use the file as it was before the spreadsheet saved it."
         )
     if shared:
-        survey.notes.append(
+        records.notes.append(
             f"Bridges that share an id, such as {quoted(shared[0])}, but differ in length or year built: "
             f"{len(shared):,}. Each is kept, with its line added to the id, but is not matched with other years."
         )
     return sorted(listings, key=lambda listing: min(listing.rows))
 
 
-def _require_one_row_each(survey: Survey, rows: list[int], times: list[tuple[float, float]]) -> None:
-    if len({times[row] if survey.format == "table" else times[row][0] for row in rows}) > 1:
+def _require_one_row_each(records: InventoryRecords, rows: list[int], times: Times) -> None:
+    if len({times[row] if records.format == "table" else times[row][0] for row in rows}) > 1:
         raise InvalidRequest(
-            f"A spreadsheet has rounded the id on line {survey.lines[rows[0]]} to {quoted(survey.ids[rows[0]])}, so "
+            f"A spreadsheet has rounded the id on line {records.lines[rows[0]]} to {quoted(records.ids[rows[0]])}, so "
             "one bridge's inspections cannot be told from another's. Export the file again with the ids as text."
         )
 
 
-def _tell_apart(survey: Survey, rows: list[int], times: list[tuple[float, float]]) -> list[list[int]]:
+def _tell_apart(records: InventoryRecords, rows: list[int], times: Times) -> list[list[int]]:
     """Rows under one key are several bridges if, at one time, they are padded differently or are other structures."""
-    national = survey.format != "table"
-    sizes = [survey.columns[name] for name in ("length", "built") if national and name in survey.columns]
-    marks = {row: (survey.ids[row], *(str(values[row]) for values in sizes)) for row in rows}
+    national = records.format != "table"
+    sizes = [records.columns[name] for name in ("length", "built") if national and name in records.columns]
+    marks = {row: (records.ids[row], *(str(values[row]) for values in sizes)) for row in rows}
     moments = {row: times[row][0] if national else times[row] for row in rows}
     if len({(moments[row], marks[row]) for row in rows}) == len(set(moments.values())):
         return [rows]
@@ -89,38 +93,38 @@ def _tell_apart(survey: Survey, rows: list[int], times: list[tuple[float, float]
     return list(bridges.values())
 
 
-def _without_repeats(survey: Survey, rows: list[int], times: list[tuple[float, float]]) -> list[int]:
+def _without_repeats(records: InventoryRecords, rows: list[int], times: Times) -> list[int]:
     """One row for each time. Rows of one time that rate different components are merged into the first."""
     kept: dict[tuple[float, float], int] = {}
     is_dated = any(times[row][1] for row in rows) and len({times[row][0] for row in rows}) == 1
     for row in rows:
         if is_dated and not times[row][1]:
             reason = "It has no date, so it cannot be placed among the bridge's other rows. Give it one."
-            survey.leave_out(row, "no date", reason)
+            records.leave_out(row, "no date", reason)
         elif (first := kept.setdefault(times[row], row)) != row:
-            _merge(survey, first, row)
+            _merge(records, first, row)
     return [kept[time] for time in sorted(kept)]
 
 
-def _merge(survey: Survey, first: int, row: int) -> None:
-    earlier, later, line = survey.levels[first], survey.levels[row], survey.lines[first]
+def _merge(records: InventoryRecords, first: int, row: int) -> None:
+    earlier, later, line = records.levels[first], records.levels[row], records.lines[first]
     if (earlier == later).all():
-        survey.leave_out(row, "a repeat", f"It repeats the id and the ratings of line {line}, which is used.")
+        records.leave_out(row, "a repeat", f"It repeats the id and the ratings of line {line}, which is used.")
     elif ((earlier == later) | (earlier <= BLANK) | (later <= BLANK)).all():
-        survey.levels[first] = np.where((earlier == BLANK) | (later > BLANK), later, earlier)
-        for values in survey.columns.values():
+        records.levels[first] = np.where((earlier == BLANK) | (later > BLANK), later, earlier)
+        for values in records.columns.values():
             values[first] = values[row] if np.isnan(values[first]) else values[first]
     else:
         reason = (
             f"It has the id of line {line}, which is used, but other ratings. Give each bridge its own id, or each "
             "inspection its own date in 'inspected'."
         )
-        survey.leave_out(row, "another row's id and date", reason)
+        records.leave_out(row, "another row's id and date", reason)
 
 
 @dataclass
-class Register:
-    """Numbers the bridges as it meets them."""
+class IdMatcher:
+    """Gives each bridge one number across all files. `size` is how many bridges it has met."""
 
     size: int = 0
     _numbers: dict[Key, dict[str, int]] = field(default_factory=dict)
@@ -128,8 +132,12 @@ class Register:
     _renumbered: dict[Key, set[int]] = field(default_factory=dict)
     """By the key of the id that they had before."""
 
-    def enter(self, listings: list[Listing]) -> Ints:
-        """The number of each of one file's bridges. Files come latest first."""
+    def match(self, listings: list[ListedBridge]) -> Ints:
+        """The number of each of one file's bridges: (listings,). Call it for each file, the latest first.
+
+        A bridge is matched by a later file's `previous_id`, then by its id without padding, and then by other spellings
+        of its id. One with no match gets a new number.
+        """
         keys = [(each.state, key_of(each.id)) for each in listings]
         counts = Counter(keys)
         numbers = self._by_previous_ids(listings, keys, counts)
@@ -151,7 +159,7 @@ class Register:
                 self._renumbered.setdefault((listing.state, key_of(listing.previous_id)), set()).add(number)
         return numbers
 
-    def _by_previous_ids(self, listings: list[Listing], keys: list[Key], counts: Counter[Key]) -> Ints:
+    def _by_previous_ids(self, listings: list[ListedBridge], keys: list[Key], counts: Counter[Key]) -> Ints:
         """The numbers of the bridges that a later file has renumbered, and -1 for the others.
 
         An id that a later bridge bears may have been given out again, so it yields to the bridge that had it before,
@@ -168,7 +176,7 @@ class Register:
         own = {number for key in keys for number in self._numbers.get(key, {}).values() if key not in self._renumbered}
         return np.where(np.isin(numbers, list(own)), -1, numbers)
 
-    def _match_other_spellings(self, listings: list[Listing], numbers: Ints) -> None:
+    def _match_other_spellings(self, listings: list[ListedBridge], numbers: Ints) -> None:
         """Pairs the ids that are left over on both sides, where each has only one candidate."""
         taken = set(numbers.tolist())
         by_key: dict[Key, set[int]] = defaultdict(set)

@@ -8,16 +8,16 @@ import numpy as np
 from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.inventory.columns import FLAGS, LABELS, NUMBERS
-from spanplan.core.inputs.inventory.id_matching import Listing, Register
+from spanplan.core.inputs.inventory.id_matching import IdMatcher, ListedBridge
 from spanplan.core.inputs.inventory.nbi import FIRST_OWN_MATERIAL
 from spanplan.core.inputs.inventory.ratings import BLANK, UNREADABLE
 from spanplan.core.inputs.inventory.request import too_many_bridges
 from spanplan.core.inputs.inventory.rows import DAMAGED
 from spanplan.core.inputs.inventory.scale import Scale
-from spanplan.core.inputs.inventory.sources import HISTORY_COLUMNS, Source, present_listings, settle_states
+from spanplan.core.inputs.inventory.sources import HISTORY_COLUMNS, Source, assign_states, present_listings
 from spanplan.core.inputs.inventory.stock import ABSENT, Stock
 from spanplan.core.inputs.inventory.summary import summarise
-from spanplan.core.inputs.inventory.timeline import Timeline, unrate_zeros
+from spanplan.core.inputs.inventory.timeline import Timeline, clear_unrated_zeros
 from spanplan.core.inputs.tables.cells import quoted
 from spanplan.core.inputs.tables.ids import key_of, restored
 
@@ -27,17 +27,22 @@ Part = tuple[Source, Ints]
 """A file, and those of its listings that are in the present stock."""
 
 
-def assemble(sources: list[Source], scale: Scale, most: int) -> Stock:
-    settle_states(sources)
-    register = Register()
+def merge_files(sources: list[Source], scale: Scale, most: int) -> Stock:
+    """The stock that the files in `sources` describe, with its history. It may have up to `most` bridges.
+
+    Bridges are matched from file to file, and each takes its latest readable ratings on the `scale`. Rows that cannot
+    be used are added to their source's problems.
+    """
+    assign_states(sources)
+    matcher = IdMatcher()
     latest_first = sorted(sources, key=lambda source: source.recency, reverse=True)
-    numbers = [register.enter(source.listings) for source in latest_first]
+    numbers = [matcher.match(source.listings) for source in latest_first]
     timeline = Timeline.of(latest_first[::-1], numbers[::-1])
-    unrate_zeros(timeline, scale)
-    levels, entries = timeline.standing(scale)
+    clear_unrated_zeros(timeline, scale)
+    levels, entries = timeline.present_levels(scale)
     is_rated = _list_unrated(timeline, levels)
     parts, kept = _present(latest_first, numbers, is_rated, most)
-    renumbered = np.argsort(np.concatenate([kept, np.setdiff1d(np.arange(register.size), kept)]))
+    renumbered = np.argsort(np.concatenate([kept, np.setdiff1d(np.arange(matcher.size), kept)]))
 
     warnings: list[str] = []
     ids = _unique_ids([source.listings[each] for source, chosen in parts for each in chosen], warnings)
@@ -48,7 +53,7 @@ def assemble(sources: list[Source], scale: Scale, most: int) -> Stock:
     levels, entries = levels[kept][:, rated], entries[kept][:, rated]
     _note_older_ratings(timeline, levels, entries, ids, warnings)
     _note_rows(parts, sources)
-    summary, notes = summarise(sources, [source for source, _ in parts], levels, columns["area"], scale)
+    summary, warnings = summarise(sources, [source for source, _ in parts], levels, columns["area"], scale, warnings)
     return Stock(
         ids=ids,
         scale=scale,
@@ -59,7 +64,7 @@ def assemble(sources: list[Source], scale: Scale, most: int) -> Stock:
         year=max((source.year for source, _ in parts if source.year is not None), default=None),
         history=timeline.history(renumbered, rated),
         summary=summary,
-        warnings=list(dict.fromkeys([*notes.first, *warnings, *notes.of_files])),
+        warnings=warnings,
         materials=_materials(sources),
         has_areas=has_areas,
         rated_at=np.where(levels == ABSENT, nan, timeline.time[entries]),
@@ -67,7 +72,7 @@ def assemble(sources: list[Source], scale: Scale, most: int) -> Stock:
 
 
 def _list_unrated(timeline: Timeline, levels: Ints) -> Bools:
-    """Which bridges have ratings that stand. The rows that say a bridge has none join the problems.
+    """Which bridges have usable present ratings. Rows that rate nothing are added to their file's problems.
 
     A row that is only blank is one in which the bridge was not inspected, and is no fault if another row rates it.
     """
@@ -75,7 +80,7 @@ def _list_unrated(timeline: Timeline, levels: Ints) -> Bools:
     is_blank = (timeline.levels == BLANK).all(axis=1)
     is_faulty = (timeline.levels < 0).all(axis=1) & ~(is_blank & has_rating[timeline.bridge])
     for entry in np.flatnonzero(is_faulty).tolist():
-        rated = ", ".join(timeline.sources[timeline.source[entry]].survey.rated)
+        rated = ", ".join(timeline.sources[timeline.source[entry]].records.rated)
         timeline.leave_out(entry, "no rating", f"It has no rating ({rated}).")
     return np.asarray(has_rating & (levels != UNREADABLE).all(axis=1))
 
@@ -99,31 +104,32 @@ def _present(latest_first: list[Source], numbers: list[Ints], is_rated: Bools, m
 
 def _may_end_damaged(source: Source) -> Bools:
     """In a long table, the listings whose latest row may be one that lost or gained fields, and so its date."""
-    survey, found = source.survey, np.zeros(len(source.listings), dtype=bool)
+    records = source.records
+    found = np.zeros(len(source.listings), dtype=bool)
     damaged: dict[str, list[int]] = {}
-    for problem in survey.problems:
+    for problem in records.problems:
         if problem.cause == DAMAGED and problem.id:
             damaged.setdefault(key_of(restored(problem.id)), []).append(problem.line)
-    if not damaged or survey.format != "table" or source.year is None:
+    if not damaged or records.format != "table" or source.year is None:
         return found
-    spans = [survey.lines[each.rows[-1]] - survey.lines[each.rows[0]] for each in source.listings]
+    spans = [records.lines[each.rows[-1]] - records.lines[each.rows[0]] for each in source.listings]
     direction = np.sign(np.sign(spans).sum())  # in which the table runs from earlier to later
     for index, listing in enumerate(source.listings if any(spans) else ()):
-        latest = survey.lines[listing.rows[-1]]
+        latest = records.lines[listing.rows[-1]]
         found[index] = any((line - latest) * direction >= 0 for line in damaged.get(key_of(listing.id), ()))
     return found
 
 
 def _say_left_out(source: Source, unusable: Ints) -> None:
-    """Where earlier rows of the file rate the bridge, it would seem that they stand in for the latest."""
+    """Warns of `unusable` bridges that have earlier rows, since those might be thought to stand in for the latest."""
     if several := [source.listings[each].id for each in unusable if len(source.listings[each].rows) > 1]:
-        source.survey.notes.append(
+        source.records.notes.append(
             f"Bridges whose latest rating is missing or cannot be read are left out, since an earlier one may be too "
             f"good: {len(several):,}, such as {quoted(several[0])}."
         )
 
 
-def _unique_ids(listings: list[Listing], warnings: list[str]) -> list[str]:
+def _unique_ids(listings: list[ListedBridge], warnings: list[str]) -> list[str]:
     counts = Counter(listing.id for listing in listings)
     names = [f"{each.state}-{each.id}" if counts[each.id] > 1 and each.state else each.id for each in listings]
     if shared := [name for name, each in zip(names, listings, strict=True) if name != each.id]:
@@ -141,27 +147,30 @@ def _unique_ids(listings: list[Listing], warnings: list[str]) -> list[str]:
 
 def _latest_values(parts: list[Part]) -> tuple[dict[str, Floats], dict[str, list[str]]]:
     """The columns and labels of each bridge's latest row. A blank is filled from its earlier rows."""
-    size, start = sum(len(chosen) for _, chosen in parts), 0
+    size = sum(len(chosen) for _, chosen in parts)
+    start = 0
     columns: dict[str, Floats] = {}
     labels: dict[str, list[str]] = {}
     for source, chosen in parts:
-        survey, rows = source.survey, [source.listings[each].rows for each in chosen]
-        flat, ends = np.array([row for each in rows for row in each]), np.cumsum([len(each) for each in rows])
-        starts, span = np.append(0, ends[:-1]), slice(start, start + len(rows))
-        is_long, places = len(flat) > len(rows), flat.tolist()
-        for name in list(survey.columns):
-            values = (survey.columns[name] if name in HISTORY_COLUMNS else survey.columns.pop(name))[flat]
+        records = source.records
+        rows = [source.listings[each].rows for each in chosen]
+        flat = np.array([row for each in rows for row in each])
+        starts = np.cumsum([0, *map(len, rows[:-1])])  # of each bridge's rows within `flat`
+        span = slice(start, start + len(rows))
+        is_long = len(flat) > len(rows)
+        for name in list(records.columns):
+            values = (records.columns[name] if name in HISTORY_COLUMNS else records.columns.pop(name))[flat]
             if is_long:
                 last = np.maximum.reduceat(np.where(np.isnan(values), -1, np.arange(len(flat))), starts)
                 values = np.where(last < 0, nan, values[last])
-            if name == "reconstructed" or (name in FLAGS and survey.format != "table"):
+            if name == "reconstructed" or (name in FLAGS and records.format != "table"):
                 values = np.nan_to_num(values)
             columns.setdefault(name, np.full(size, nan))[span] = values
-        for name, texts in survey.labels.items():
+        for name, texts in records.labels.items():
             if is_long:
                 latest = [next(filter(None, (texts[row] for row in reversed(each))), "") for each in rows]
             else:
-                latest = [texts[row] for row in places]
+                latest = [texts[row] for (row,) in rows]
             labels.setdefault(name, [""] * size)[span] = latest
         start = span.stop
     ours = {name: columns[name] for name in NUMBERS if name in columns}
@@ -169,13 +178,14 @@ def _latest_values(parts: list[Part]) -> tuple[dict[str, Floats], dict[str, list
 
 
 def _areas(given: Floats | None, names: list[str], warnings: list[str]) -> Floats:
-    if given is None or (unknown := np.isnan(given)).all():
+    if given is None:
         warnings.append("The inventory gives no 'area', so each bridge counts as 1 square metre in shares and costs.")
         return np.ones(len(names))
+    unknown = np.isnan(given)
     if not unknown.any():
         return given
     usual = float(np.median(given[~unknown]))
-    doubt = " Shares of area and costs are in doubt." * bool(unknown.mean() > _DOUBTFUL_SHARE)
+    doubt = " Shares of area and costs are in doubt." if unknown.mean() > _DOUBTFUL_SHARE else ""
     warnings.append(
         f"Bridges whose area is missing or 0 are given the median, {usual:,.0f} square metres: {unknown.sum():,}, "
         f"such as {quoted(names[unknown.argmax()])}.{doubt}"
@@ -185,15 +195,15 @@ def _areas(given: Floats | None, names: list[str], warnings: list[str]) -> Float
 
 def _materials(sources: list[Source]) -> dict[float, str]:
     names: dict[float, str] = {}
-    for survey in (source.survey for source in sources if "material" in source.survey.labels):
-        codes = survey.columns["material"]
+    for records in (source.records for source in sources if "material" in source.records.labels):
+        codes = records.columns["material"]
         for row in np.flatnonzero(codes >= FIRST_OWN_MATERIAL).tolist():
-            names.setdefault(float(codes[row]), survey.labels["material"][row][:200])
+            names.setdefault(float(codes[row]), records.labels["material"][row][:200])
     return names
 
 
 def _note_older_ratings(timeline: Timeline, levels: Ints, entries: Ints, ids: list[str], warnings: list[str]) -> None:
-    """Of the bridges that keep a rating from before their latest row."""
+    """Warns of the bridges that keep a rating from before their latest row."""
     last = np.flatnonzero(np.diff(timeline.bridge, append=-1))[timeline.bridge[entries.max(axis=1)]]
     if (older := ((entries < last[:, None]) & (levels != ABSENT)).any(axis=1)).any():
         warnings.append(
@@ -203,13 +213,12 @@ def _note_older_ratings(timeline: Timeline, levels: Ints, entries: Ints, ids: li
 
 
 def _note_rows(parts: list[Part], sources: list[Source]) -> None:
-    """Of bridges that have several rows in one file, and of rows that the history cannot place."""
+    """Notes the bridges that have several rows in one file, and the rows that the history cannot date."""
     for source, chosen in parts:
         several = sum(len(source.listings[each].rows) > 1 for each in chosen)
         if 0 < 2 * several < len(chosen):
-            source.survey.notes.append(
-                f"Bridges with several rows take their present ratings from the latest: {several:,}."
-            )
-    for survey in (source.survey for source in sources if len(sources) > 1 and source.year is not None):
-        if undated := np.count_nonzero(np.isnan(survey.time) & (survey.levels >= 0).any(axis=1)):
-            survey.notes.append(f"Rows with no date add nothing to the history: {undated:,}. Give the file's year.")
+            note = f"Bridges with several rows take their present ratings from the latest: {several:,}."
+            source.records.notes.append(note)
+    for records in (source.records for source in sources if len(sources) > 1 and source.year is not None):
+        if undated := np.count_nonzero(np.isnan(records.time) & (records.levels >= 0).any(axis=1)):
+            records.notes.append(f"Rows with no date add nothing to the history: {undated:,}. Give the file's year.")

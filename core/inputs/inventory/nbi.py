@@ -46,21 +46,16 @@ NO_DETOUR_KM = 199
 """What item 19 holds for a very long detour, or none."""
 
 RATING_WORDS = {
-    word: rating
-    for rating, word in enumerate(
-        (
-            "failed",
-            "imminent failure",
-            "critical",
-            "serious",
-            "poor",
-            "fair",
-            "satisfactory",
-            "good",
-            "very good",
-            "excellent",
-        )
-    )
+    "failed": 0,
+    "imminent failure": 1,
+    "critical": 2,
+    "serious": 3,
+    "poor": 4,
+    "fair": 5,
+    "satisfactory": 6,
+    "good": 7,
+    "very good": 8,
+    "excellent": 9,
 }
 OWNERS = {
     1: "State highway agency",
@@ -142,14 +137,17 @@ _LEAST_STRAY_DEGREES = 1.5
 
 
 def state_of(cell: str) -> str:
-    """The two-digit FIPS code, from a code or a name. A third digit is FHWA's region."""
+    """A state's two-digit FIPS code, from a cell with its code or name. A third digit is FHWA's region.
+
+    Any other text is returned in capitals.
+    """
     if code := re.fullmatch(r"([0-9]{1,2})[0-9]?(?:\.0+| ?- .*)?", cell):
         return code[1].zfill(2)
     return f"{_STATE_CODES[cell.lower()]:02}" if cell.lower() in _STATE_CODES else cell.upper()
 
 
 def material_of(words: str) -> float:
-    """Item 43A's code. Any other text gets a code of its own, which is the same in every file."""
+    """Item 43A's code for a material in `words`. Other text gets a code of its own, which is the same in every file."""
     words = " ".join(words.casefold().split())
     code = next((code for pattern, code in _MATERIALS if re.search(rf"\b({pattern})", words)), None)
     if code is None:
@@ -189,14 +187,15 @@ CODES: dict[str, Callable[[str], float]] = {
 
 
 def is_route_under(record_type: str) -> bool:
-    """Item 5A is 1 for the route on a bridge, and 2 or a letter for one that passes under it."""
+    """Whether item 5A says that a record is of a route under a bridge: 2 or a letter, where 1 is the route on it."""
     return bool(re.fullmatch(r"2(\.0+)?|[a-z]|.*\bunder\b.*", record_type.strip("' ").lower()))
 
 
 def in_tenths_of_minutes(longitude: Floats, latitude: Floats, state: Ints) -> Bools:
-    """The rows whose last four digits are tenths of a minute and three zeros, where seconds should be.
+    """Which rows have tenths of a minute and three zeros in the last four digits, where seconds should be.
 
-    That shows in a state's rows that end in 000: under it, half have 70, 80 or 90 "seconds" in a coordinate.
+    The arguments are those of `position`. This shows in a state's rows that end in 000: if they are written so, about
+    half have 70, 80 or 90 "seconds" in a coordinate.
     """
     given = np.abs([longitude, latitude])
     round_rows = ((given % 1000 == 0) & (given > 1e6) & (given // 1e4 % 100 < 60)).all(axis=0)
@@ -206,7 +205,11 @@ def in_tenths_of_minutes(longitude: Floats, latitude: Floats, state: Ints) -> Bo
 
 
 def position(longitude: Floats, latitude: Floats, states: list[str], state: Ints) -> tuple[Floats, Floats]:
-    """Signed degrees from items 17 and 16, or NaN. `state` is each row's index into `states`."""
+    """Each row's longitude and latitude in signed degrees. NaN if impossible, or far from the rest of its state.
+
+    `longitude` and `latitude` are items 17 and 16 as numbers, with the digits DDDMMSSss: degrees, minutes, seconds and
+    hundredths. `state` is each row's index into `states`, which are FIPS codes.
+    """
     given = np.abs([longitude, latitude])
     minutes, seconds = given // 1e4 % 100, given % 1e4 / 100
     seconds = np.where(in_tenths_of_minutes(longitude, latitude, state), seconds * 0.6, seconds)

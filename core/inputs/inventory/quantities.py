@@ -9,9 +9,9 @@ from spanplan.core.common.accounts import UsedColumn
 from spanplan.core.common.arrays import Bools, Floats
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.inventory import nbi, snbi
-from spanplan.core.inputs.inventory.columns import CODED_LABELS, FLAGS, LABELS, MEASURES, NUMBERS
+from spanplan.core.inputs.inventory.columns import CODED_LABELS, FLAGS, LABELS, MEASURES, NUMBERS, SIZES
 from spanplan.core.inputs.inventory.dates import is_day_first, is_placeholder, year_of
-from spanplan.core.inputs.inventory.rows import Column, Rows
+from spanplan.core.inputs.inventory.rows import InventoryRows, TextColumn
 from spanplan.core.inputs.tables.cells import is_no_value, is_spreadsheet_error, quoted, to_number
 from spanplan.core.inputs.tables.units import FOOT, PERCENT, Unit, split_cell, unit_named, unit_text
 
@@ -30,20 +30,28 @@ _MARKS |= dict.fromkeys(("n", "f", "nein", "falsch", "non", "faux", "open"), 0.0
 
 
 def is_blank(cell: str) -> bool:
+    """Whether the cell gives no value. A spreadsheet's error is not blank, since a value should be there."""
     return is_no_value(cell) and not is_spreadsheet_error(cell)
 
 
 class Quantities:
-    def __init__(self, rows: Rows, used: Bools, units: Mapping[str, str]) -> None:
-        """Only the `used` rows count in what is noted. `units` are those that the request gives, by our names."""
-        self.rows, self.used, self.places, self._given_units = rows, used, rows.header.places, units
+    """Reads the numeric columns of one file, and adds what it had to assume to the notes of its `rows`."""
+
+    def __init__(self, rows: InventoryRows, used: Bools, units: Mapping[str, str]) -> None:
+        """Only the `used` rows, (rows,), count in the notes. `units` are those that the request gives, by our names."""
+        self.rows, self.used, self._given_units = rows, used, units
+        self.places = rows.header.places
         self.national = rows.header.format != "table"
-        self._codes = snbi.CODES if rows.header.format == "snbi" else nbi.CODES
+        self._codes = rows.header.codes
         self._units: dict[str, Unit] = {}
         """Of the columns read so far whose unit is known, and not only taken to be ours."""
 
     def columns(self, states: list[str]) -> dict[str, Floats]:
-        """Those of our own names that the table has. `area` is NaN where it is not known."""
+        """The file's numeric columns that have one of our names: each (rows,), in our units, and NaN where unknown.
+
+        `area` and `truck_share` are worked out from others if need be. `states` has each row's FIPS code, which US
+        coordinates are read by.
+        """
         columns = {name: self.named(name) for name in NUMBERS if name in self.places}
         if {"length", "width"} <= columns.keys():
             columns["area"] = self._area(columns)
@@ -54,22 +62,19 @@ class Quantities:
                 share = columns["truck_traffic"] / columns["traffic"]
             columns["truck_share"] = np.where(share <= 1, share, nan)
         if {"longitude", "latitude"} <= columns.keys():
-            columns["longitude"], columns["latitude"] = self._position(
-                columns["longitude"], columns["latitude"], states
-            )
+            columns |= self._position(columns["longitude"], columns["latitude"], states)
         return columns
 
     def further(self) -> dict[str, Floats]:
-        """The other columns in which most cells are numbers."""
+        """The file's other columns in which most filled cells are numbers, by their name in an expression."""
         columns = {}
         codes = {name: self.places[name] for name in CODED_LABELS if name in self.places}
         if "owner" in self.rows.header.coded:
             columns["owner"] = self.rows.columns[codes.pop("owner")].numbers(self._codes["owner"])
         for name, place in (self.rows.header.further | codes).items():
             column = _without_its_unit(self.rows.columns[place])
-            if not any(
-                cell[-1:].isdigit() or cell.lower() in _FLAGS or to_number(cell, ".") for cell in column.cells[:200]
-            ):
+            sample = column.cells[:200]
+            if not any(cell[-1:].isdigit() or cell.lower() in _FLAGS or to_number(cell, ".") for cell in sample):
                 continue
             try:
                 values = self._numbers(place, column)
@@ -82,6 +87,7 @@ class Quantities:
         return columns
 
     def named(self, name: str) -> Floats:
+        """The column with our name `name`, in our unit: (rows,). Unreadable and impossible values are NaN."""
         place = self.places[name]
         column = self.rows.columns[place]
         if name in self.rows.header.coded and name in self._codes:
@@ -105,28 +111,28 @@ class Quantities:
         return values
 
     def inspected(self, built: Floats | None) -> Floats:
-        """The year of each row's inspection, with its fraction. NaN where unknown."""
+        """The calendar year of each row's inspection, with its fraction.
+
+        It is NaN where the date is unreadable, stands for none, or lies before the row's year in `built`.
+        """
         place = self.places["inspected"]
-        column, header = self.rows.columns[place], quoted(self.rows.header.row.cell(place))
+        column = self.rows.columns[place]
         day_first = is_day_first(column.cells)
         if day_first is None and not self.national:
             self.rows.notes.append(
-                f"The dates in column {header} could have the day or the month "
+                f"The dates in column {self._heading(place)} could have the day or the month "
                 "first, and are read with the month first. If that is wrong, write them as 2020-12-31."
             )
         years = column.numbers(lambda cell: year_of(cell, bool(day_first)))
         self._note_unread(place, np.isnan(years), "Dates")
         impossible = is_placeholder(years) | (years < (0 if built is None else built))
-        if (noted := impossible & self.used).any():
-            first = int(noted.argmax())
-            self.rows.notes.append(
-                f"Dates in column {header} that stand for none, or lie before the bridge was built, are taken as "
-                f"unknown: {noted.sum():,}, such as {quoted(column.cell(first))} on line {self.rows.lines[first]}."
-            )
+        self._note_unknown(
+            "Dates", place, impossible & self.used, "stand for none, or lie before the bridge was built,"
+        )
         return np.where(impossible, nan, years)
 
     def use_of(self, name: str) -> UsedColumn:
-        """For the file's account, once the column has been read."""
+        """The header and unit of our column `name`, for the file's account. The column must have been read."""
         header = self.rows.header.row.cell(self.places[name]) or self.rows.header.row.cell(self.places["carries"])
         if name not in MEASURES:
             return UsedColumn(header=header, read_as=name)
@@ -148,31 +154,30 @@ class Quantities:
     def _require_agreeing_units(self, stated: Floats, product: Floats) -> None:
         """Where only some of length, width and area name a unit, the others may well share it."""
         both = (stated > 0) & (product > 0)
-        silent = [name for name in ("area", "length", "width") if name in self.places and name not in self._units]
-        foreign = [
-            name for name in ("area", "length", "width") if self._units.get(name) not in (None, MEASURES[name][1])
-        ]
+        silent = [name for name in SIZES if name in self.places and name not in self._units]
+        foreign = [name for name in SIZES if self._units.get(name) not in (None, MEASURES[name][1])]
         if not silent or not foreign or (both.any() and 0.5 < np.median(stated[both] / product[both]) < 2):
             return
         if "area" in silent or (product[~(stated > 0)] > 0).any():
-            headers = (quoted(self.rows.header.row.cell(self.places[name])) for name in (foreign[0], silent[0]))
+            with_unit, without = (self._heading(self.places[name]) for name in (foreign[0], silent[0]))
             raise InvalidRequest(
-                f"The column {next(headers)} is in {self._units[foreign[0]].name}, but {next(headers)} names no unit. "
+                f"The column {with_unit} is in {self._units[foreign[0]].name}, but {without} names no unit. "
                 f'Add it to the header, or give the file\'s units, such as {{"{silent[0]}": "{FOOT.name}"}}.',
                 "units",
             )
 
     def _measures(self, name: str, place: int) -> Floats:
         """In our unit. A cell's own unit overrules the column's."""
-        column, (dimension, ours) = self.rows.columns[place], MEASURES[name]
+        column = self.rows.columns[place]
+        dimension, ours = MEASURES[name]
         unit = self._unit(name, place)
         numbers, texts = zip(*map(split_cell, column.cells), strict=True)
         own = {text: unit_named(text, dimension, unit or ours) for text in set(texts) - {""}}
-        values = self._numbers(place, Column(list(numbers), column.codes))
+        values = self._numbers(place, TextColumn(list(numbers), column.codes))
         if name == "truck_share" and not own:
             return self._share(column, values, unit)
         if own:
-            unit = self._unit_of_cells(name, Column(list(texts), column.codes), values, own, unit)
+            unit = self._unit_of_cells(name, TextColumn(list(texts), column.codes), values, own, unit)
         if unit:
             self._units[name] = unit
         sizes = {text: each.size if each else nan for text, each in own.items()} | {"": (unit or ours).size}
@@ -182,8 +187,9 @@ class Quantities:
         return np.asarray(converted)
 
     def _unit(self, name: str, place: int) -> Unit | None:
-        """As the request gives it, or a row of units, the header or the format."""
-        header, (dimension, ours) = self.rows.header, MEASURES[name]
+        """The column's unit from the first that gives one: the request, a row of units, the header or the format."""
+        header = self.rows.header
+        dimension, ours = MEASURES[name]
         usual = None
         if name in header.coded and header.format == "snbi":
             usual = snbi.UNITS.get(name)
@@ -199,14 +205,14 @@ class Quantities:
 
     def _unknown_unit(self, name: str, text: str) -> InvalidRequest:
         return InvalidRequest(
-            f"The column {quoted(self.rows.header.row.cell(self.places[name]))} has the unit {quoted(text)}, which is "
+            f"The column {self._heading(self.places[name])} has the unit {quoted(text)}, which is "
             f"not known for '{name}'. Convert it, or say what it means in the file's units, such as {{\"{name}\": "
             f'"{MEASURES[name][1].name}"}}.',
             "units",
         )
 
     def _unit_of_cells(
-        self, name: str, texts: Column, values: Floats, own: dict[str, Unit | None], unit: Unit | None
+        self, name: str, texts: TextColumn, values: Floats, own: dict[str, Unit | None], unit: Unit | None
     ) -> Unit | None:
         """The unit of the cells that name none. An odd remark is left to be unreadable, but not a column of them."""
         unknown = texts.where(lambda text: bool(text) and own[text] is None)
@@ -226,19 +232,19 @@ class Quantities:
         return min(foreign)
 
     def _flags(self, name: str, place: int) -> Floats:
-        """In a column that never says no, a blank does."""
+        """A column of yes and no as 1 and 0. If no cell says no, a blank means no."""
         column = self.rows.columns[place]
         marks = _MARKS | {name: 1.0, f"not {name}": 0.0, f"non-{name}": 0.0}
         values = self._numbers(place, column)
         values = np.where(np.isnan(values), column.numbers(lambda cell: marks.get(cell.lower(), nan)), values)
         if (values > 1).any():
             self.rows.notes.append(
-                f"The column {quoted(self.rows.header.row.cell(place))} holds other numbers than 0 and 1. As a "
+                f"The column {self._heading(place)} holds other numbers than 0 and 1. As a "
                 f"condition, '{name}' is true for all but 0."
             )
         return values if (values == 0).any() else np.where(column.where(is_blank), 0, values)
 
-    def _numbers(self, place: int, column: Column) -> Floats:
+    def _numbers(self, place: int, column: TextColumn) -> Floats:
         decimal, table = ".", self.rows.table
         if table is not None:
             heading = self.rows.header.row.cell(place)
@@ -255,7 +261,7 @@ class Quantities:
         texts = {self.places.get(name) for name in ("id", "inspected", *LABELS)}
         return (cell for place, each in self.rows.columns.items() if place not in texts for cell in each.cells[:500])
 
-    def _share(self, column: Column, values: Floats, unit: Unit | None) -> Floats:
+    def _share(self, column: TextColumn, values: Floats, unit: Unit | None) -> Floats:
         bare = ~column.where(lambda cell: cell.endswith("%"))
         if unit is None and 2 * np.count_nonzero(values[bare] > 1) > np.count_nonzero(values[bare] > 0):
             self.rows.notes.append("Most values of 'truck_share' are over 1, so all are read as percentages.")
@@ -264,7 +270,7 @@ class Quantities:
             self._units["truck_share"] = PERCENT
         return np.where(bare, values / 100, values) if unit == PERCENT else values
 
-    def _position(self, longitude: Floats, latitude: Floats, states: list[str]) -> tuple[Floats, Floats]:
+    def _position(self, longitude: Floats, latitude: Floats, states: list[str]) -> dict[str, Floats]:
         if self.rows.header.format in ("nbi", "infobridge"):
             codes, state = np.unique(states, return_inverse=True)
             if (tenths := nbi.in_tenths_of_minutes(longitude, latitude, state) & self.used).any():
@@ -279,24 +285,30 @@ class Quantities:
                 f"Rows with no usable longitude and latitude are kept, but have no place on a map: {lost.sum():,}, "
                 f"from line {self.rows.lines[lost.argmax()]}."
             )
-        return np.where(known, longitude, nan), np.where(known, latitude, nan)
+        return {"longitude": np.where(known, longitude, nan), "latitude": np.where(known, latitude, nan)}
+
+    def _heading(self, place: int) -> str:
+        return quoted(self.rows.header.row.cell(place))
 
     def _note_unread(self, place: int, unknown: Bools, what: str) -> None:
-        column = self.rows.columns[place]
-        if unknown.any() and (unread := unknown & self.used & ~column.where(is_blank)).any():
-            first = int(unread.argmax())
+        if unknown.any():
+            unread = unknown & self.used & ~self.rows.columns[place].where(is_blank)
+            self._note_unknown(what, place, unread, "are unreadable or impossible")
+
+    def _note_unknown(self, what: str, place: int, rows: Bools, why: str) -> None:
+        if rows.any():
+            first = int(rows.argmax())
             self.rows.notes.append(
-                f"{what} in column {quoted(self.rows.header.row.cell(place))} that are unreadable or impossible are "
-                f"taken as unknown: {unread.sum():,}, such as {quoted(column.cell(first))} on line "
-                f"{self.rows.lines[first]}."
+                f"{what} in column {self._heading(place)} that {why} are taken as unknown: {rows.sum():,}, such as "
+                f"{quoted(self.rows.columns[place].cell(first))} on line {self.rows.lines[first]}."
             )
 
 
-def _without_its_unit(column: Column) -> Column:
+def _without_its_unit(column: TextColumn) -> TextColumn:
     """The numbers alone, if every cell that is filled has the same unit after a blank, as in `13.5 km`."""
     first = next(filter(None, column.cells), "")
     if not (unit := split_cell(first)[1]) or not first.endswith(f" {unit}") or len(unit) > 6:
         return column
     if not all(cell.endswith(f" {unit}") or is_no_value(cell) for cell in column.cells):
         return column
-    return Column([cell.removesuffix(f" {unit}") for cell in column.cells], column.codes)
+    return TextColumn([cell.removesuffix(f" {unit}") for cell in column.cells], column.codes)

@@ -10,7 +10,7 @@ import numpy as np
 from spanplan.core.common.arrays import Ints
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.inventory.nbi import RATING_WORDS
-from spanplan.core.inputs.inventory.rows import Column
+from spanplan.core.inputs.inventory.rows import TextColumn
 from spanplan.core.inputs.inventory.scale import Scale, cell_key
 from spanplan.core.inputs.inventory.stock import ABSENT
 from spanplan.core.inputs.tables.cells import quoted
@@ -34,8 +34,8 @@ class RatingReader:
     guessed: dict[str, int] = field(default_factory=dict)
     """The cells that were read as the rating that they hold, though they hold more or are Roman."""
 
-    def levels(self, column: Column) -> Ints:
-        """Each row's level, or ABSENT, BLANK or UNREADABLE."""
+    def levels(self, column: TextColumn) -> Ints:
+        """The level of each row's rating in the `column`, or ABSENT, BLANK or UNREADABLE: (rows,)."""
         texts = [unicodedata.normalize("NFKC", cell).lower().strip("'") for cell in column.cells]
         rows = np.bincount(column.codes, minlength=len(texts))
         romans = sum(count for text, count in zip(texts, rows, strict=True) if _roman(text))
@@ -77,7 +77,7 @@ class RatingReader:
         return int(self.scale.level(rating)) if is_on_scale else UNREADABLE
 
     def cure(self, component: str) -> str:
-        """What to write in place of an unreadable rating."""
+        """The advice, for a message, on what to write in place of an unreadable rating of this `component`."""
         if self.scale.classes:
             return "No class in scale.classes has it. Add it to one, or mend the cell."
         return (
@@ -87,6 +87,7 @@ class RatingReader:
 
     @property
     def notes(self) -> list[str]:
+        """The warning about ratings that were guessed from Roman numerals or from numbers with a letter, if any."""
         if not self.guessed:
             return []
         read = ", ".join(f"{quoted(cell)} as {rating}" for cell, rating in sorted(self.guessed.items())[:8])

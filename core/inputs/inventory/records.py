@@ -18,7 +18,7 @@ from spanplan.core.inputs.inventory.quantities import Quantities, is_blank
 from spanplan.core.inputs.inventory.ratings import BLANK, UNREADABLE, RatingReader
 from spanplan.core.inputs.inventory.request import InventoryFile
 from spanplan.core.inputs.inventory.result import InventoryFormat, RowProblem
-from spanplan.core.inputs.inventory.rows import Rows
+from spanplan.core.inputs.inventory.rows import InventoryRows
 from spanplan.core.inputs.inventory.scale import Scale
 from spanplan.core.inputs.tables import ids
 from spanplan.core.inputs.tables.cells import is_spreadsheet_error, quoted, split_unit
@@ -30,7 +30,7 @@ _UNDER = "a route under a bridge"
 
 
 @dataclass
-class Survey:
+class InventoryRecords:
     format: InventoryFormat
     lines: list[int]
     states: list[str]
@@ -41,6 +41,7 @@ class Survey:
     levels: Ints
     """(rows, the scale's components): a level, or ABSENT, BLANK or UNREADABLE."""
     inspected: Floats
+    """The calendar year of the row's inspection, with its fraction."""
     recorded: Floats
     """The year that the row or its file is labelled with. Both times are NaN where there is none."""
     columns: dict[str, Floats]
@@ -50,30 +51,42 @@ class Survey:
     rated: list[str]
     """The components that it has a column for."""
     opening_account: FileAccount
-    """As if it had no problems."""
+    """The file's account before the rows in `problems` are taken off."""
 
     @property
     def time(self) -> Floats:
+        """Each row's calendar year: that of its inspection, or else the one that it is labelled with, or NaN."""
         return np.where(np.isnan(self.inspected), self.recorded, self.inspected)
 
     def leave_out(self, row: int, cause: str, reason: str) -> None:
+        """Lists the row with this index as unusable. `cause` is `reason` in a few words, which like rows share."""
         self.problems.append(RowProblem(line=self.lines[row], id=self.ids[row], reason=reason, cause=cause))
 
-    def settle_problems(self) -> None:
-        """Puts them in order, and keeps the first that was found in each line."""
+    def sort_problems(self) -> None:
+        """Sorts the problems by line, and keeps only the first that was found in each."""
         by_line = {problem.line: problem for problem in reversed(self.problems)}
         self.problems = [by_line[line] for line in sorted(by_line)]
 
     @property
     def account(self) -> FileAccount:
-        opening, lost = self.opening_account, LostRows.by_reason((each.cause, each.line) for each in self.problems)
+        """The file's account, with the rows in `problems` counted as lost."""
+        opening = self.opening_account
+        lost = LostRows.by_reason((each.cause, each.line) for each in self.problems)
         kept = opening.rows_kept - len(self.problems)
         return opening.model_copy(update={"rows_kept": kept, "rows_lost": lost + opening.rows_lost})
 
 
-def read_survey(rows: Rows, scale: Scale, file: InventoryFile | None = None, named: Container[str] = ()) -> Survey:
-    """`named` holds the further columns that expressions name. Those are listed as used, and kept as text too."""
-    places, size, year = rows.header.places, len(rows.lines), file and file.year
+def parse_records(
+    rows: InventoryRows, scale: Scale, file: InventoryFile | None = None, named: Container[str] = ()
+) -> InventoryRecords:
+    """Reads one file's `rows` of text as ids, levels on the `scale`, dates and quantities in our units.
+
+    `file` gives the request's year and units for it. `named` holds the further columns that expressions name, which are
+    listed as used and kept as text too. Raises InvalidRequest if no row can be used.
+    """
+    places = rows.header.places
+    size = len(rows.lines)
+    year = file.year if file else None
     all_rows = size + len(rows.problems)
     names = rows.columns[places["id"]].texts(ids.restored) if size else []
     kept = _identified(rows, names)
@@ -90,25 +103,26 @@ def read_survey(rows: Rows, scale: Scale, file: InventoryFile | None = None, nam
     has_years = "year" in places and (year is None or len(set(names)) < size)
     recorded = quantities.named("year") if has_years else np.full(size, nan)
     labels = _labels(rows, named)
-    table, texts = rows.table, [text for each in labels.values() for text in each]
+    table = rows.table
+    texts = [text for each in labels.values() for text in each]
     rows.notes += ids.damage_notes(rows.columns[places["id"]].cells, table.code_page if table else None, texts)
     previous = rows.columns[places["previous_id"]].texts(_previous_id) if "previous_id" in places else None
     read = [quantities.use_of(name) for name in places if has_years or name != "year"]
-    return Survey(
-        rows.header.format,
-        list(compress(rows.lines, kept)),
-        list(compress(states, kept)),
-        list(compress(names, kept)),
-        previous and list(compress(previous, kept)),
-        levels[kept],
-        inspected[kept],
-        np.where(np.isnan(recorded), year or nan, recorded)[kept],
-        {name: columns.pop(name)[kept] for name in list(columns)},
-        {name: list(compress(texts, kept)) for name, texts in labels.items()},
-        rows.problems,
-        [*rows.header.notes, *rows.notes, *(table.notes if table else [])],
-        rated,
-        _account(rows, read, named, all_rows),
+    return InventoryRecords(
+        format=rows.header.format,
+        lines=list(compress(rows.lines, kept)),
+        states=list(compress(states, kept)),
+        ids=list(compress(names, kept)),
+        previous_ids=previous and list(compress(previous, kept)),
+        levels=levels[kept],
+        inspected=inspected[kept],
+        recorded=np.where(np.isnan(recorded), year or nan, recorded)[kept],
+        columns={name: columns.pop(name)[kept] for name in list(columns)},
+        labels={name: list(compress(texts, kept)) for name, texts in labels.items()},
+        problems=rows.problems,
+        notes=[*rows.header.notes, *rows.notes, *(table.notes if table else [])],
+        rated=rated,
+        opening_account=_account(rows, read, named, all_rows),
     )
 
 
@@ -116,7 +130,7 @@ def _previous_id(cell: str) -> str:
     return "" if is_blank(cell) or not cell.strip("0.") or cell == "N" else ids.restored(cell)
 
 
-def _identified(rows: Rows, names: list[str]) -> Bools:
+def _identified(rows: InventoryRows, names: list[str]) -> Bools:
     """Which rows have an id. The others join the problems."""
     kept = np.ones(len(names), dtype=bool)
     for row, name in enumerate(names):
@@ -128,34 +142,27 @@ def _identified(rows: Rows, names: list[str]) -> Bools:
         else:
             continue
         kept[row] = False
-        rows.problems.append(
-            RowProblem(line=rows.lines[row], id=name[:_LONGEST_ID] or None, reason=reason, cause=cause)
-        )
+        rows.leave_out(rows.lines[row], name[:_LONGEST_ID] or None, cause, reason)
     return kept
 
 
-def _levels(rows: Rows, names: list[str], scale: Scale) -> Ints:
+def _levels(rows: InventoryRows, names: list[str], scale: Scale) -> Ints:
     """Of every row. Those with a rating that cannot be read join the problems."""
-    places, reader = rows.header.places, RatingReader(scale, rows.header.format != "table")
+    places = rows.header.places
+    reader = RatingReader(scale, rows.header.format != "table")
     levels = np.full((len(names), len(scale.components)), BLANK)
     for index, component in enumerate(scale.components):
         if component in places and names:
             column = rows.columns[places[component]]
             levels[:, index] = reader.levels(column)
-            rows.problems += [
-                RowProblem(
-                    line=rows.lines[row],
-                    id=names[row][:_LONGEST_ID],
-                    reason=f"Its {component} rating is {quoted(column.cell(row))}. {reader.cure(component)}",
-                    cause="a rating that cannot be read",
-                )
-                for row in np.flatnonzero(levels[:, index] == UNREADABLE).tolist()
-            ]
+            for row in np.flatnonzero(levels[:, index] == UNREADABLE).tolist():
+                reason = f"Its {component} rating is {quoted(column.cell(row))}. {reader.cure(component)}"
+                rows.leave_out(rows.lines[row], names[row][:_LONGEST_ID], "a rating that cannot be read", reason)
     rows.notes += reader.notes
     return levels
 
 
-def _nothing_usable(rows: Rows, rated: list[str]) -> InvalidRequest:
+def _nothing_usable(rows: InventoryRows, rated: list[str]) -> InvalidRequest:
     if rows.problems:
         first = min(rows.problems, key=lambda problem: problem.line)
         return InvalidRequest(f"No row can be used. Line {first.line}: {first.reason}")
@@ -164,15 +171,15 @@ def _nothing_usable(rows: Rows, rated: list[str]) -> InvalidRequest:
     return InvalidRequest(" ".join(["There are no bridges under the header. Add them.", *rows.notes]))
 
 
-def _labels(rows: Rows, named: Container[str]) -> dict[str, list[str]]:
+def _labels(rows: InventoryRows, named: Container[str]) -> dict[str, list[str]]:
     header = rows.header
-    codes = snbi.CODES if header.format == "snbi" else nbi.CODES
 
     def label(name: str, cell: str) -> str:
         if is_blank(cell):
             return ""
         if name in header.coded and name in ("owner", "material"):
-            code = codes[name](cell) if name in codes else float(cell) if cell.isdecimal() else nan
+            number = float(cell) if cell.isdecimal() else nan
+            code = header.codes[name](cell) if name in header.codes else number
             return cell if isnan(code) else (nbi.OWNERS if name == "owner" else nbi.MATERIALS).get(int(code), cell)
         if name in header.coded and name == "route":
             return cell.lstrip("0")
@@ -187,7 +194,7 @@ def _labels(rows: Rows, named: Container[str]) -> dict[str, list[str]]:
     return labels
 
 
-def _account(rows: Rows, read: list[UsedColumn], named: Container[str], all_rows: int) -> FileAccount:
+def _account(rows: InventoryRows, read: list[UsedColumn], named: Container[str], all_rows: int) -> FileAccount:
     header, cells = rows.header, rows.header.row.cells
     further = {name: place for name, place in header.further.items() if name in named}
     read += [

@@ -15,7 +15,7 @@ from pydantic import (
     field_validator,
 )
 
-from spanplan.core.common.errors import InvalidRequest, suggest
+from spanplan.core.common.errors import InvalidRequest, located, suggest
 from spanplan.core.common.expressions import NAME
 from spanplan.core.common.limits import limits_of
 from spanplan.core.common.parameters import Parameter
@@ -37,7 +37,8 @@ class InventoryFile(TableFile):
     """A National Bridge Inventory file, an SNBI submittal, an InfoBridge export, or an agency's own table."""
 
     columns: dict[Id, Id] = Field(default_factory=dict)
-    """The file's own header for each of our names, such as `{"id": "BIN"}`."""
+    """The file's own header for each of our names, such as `{"id": "BIN"}`. A name that is not one of ours gives that
+    column a name for expressions."""
     year: Annotated[Count, Field(ge=1900, le=2200)] | None = None
     """The year of a file that has no dates."""
     units: dict[Id, Id] = Field(default_factory=dict)
@@ -55,6 +56,7 @@ class InventoryFile(TableFile):
 
 
 def too_many_bridges(most: int) -> InvalidRequest:
+    """The refusal of an inventory that has more bridges than the limit `most`."""
     return InvalidRequest(
         f"The inventory has more bridges than the 'inventory_bridges' limit of {most:,}. Split it by state or "
         "district, or have the limit raised."
@@ -76,12 +78,10 @@ def _file_or_rows(value: Any, _: ValidatorFunctionWrapHandler, info: ValidationI
         raise InvalidRequest(f"Give at most {_MOST_FILES} files. Leave out the oldest.")
     items = []
     for index, item in enumerate(value):
-        try:
+        with located(index):
             if not isinstance(item, dict | InventoryFile):
                 raise InvalidRequest('Give an object: a file such as {"path": "DE22.txt"}, or a row of named values.')
             items.append(validate(InventoryFile, item) if are_files else _row(item))
-        except InvalidRequest as error:
-            raise error.under(index) from None
     if not are_files and len({name for row in value for name in row}) > _MOST_COLUMNS:
         raise InvalidRequest(f"The rows have over {_MOST_COLUMNS} different names. Keep those that you need.")
     if not are_files and len(value) > (most := limits_of(info).inventory_bridges):
@@ -134,15 +134,19 @@ def names_in(*values: object) -> set[str]:
 
 class InventoryInput(Priced):
     inventory: Inventory
-    """A file, a list of files, or rows. The latest gives the present stock, and all give its history."""
+    """A file, a list of up to 200 files in any order, or rows. The latest gives the present stock, and all give its
+    history."""
     where: Parameter | None = None
-    """Picks the bridges, such as `owner == 1 and not closed`. Deterioration is still fitted to all."""
+    """Picks the bridges, such as `owner == 1 and not closed`. Deterioration is still fitted to all. A bridge that
+    lacks a value which decides the matter is not picked, with a warning."""
     as_of: AsOf | None = None
-    """The date of year 0, to which each rating is aged from its inspection. Without it, ratings count as current."""
+    """The date of year 0, such as `2026-01-31`, to which each rating is aged from its inspection. A bare year stands
+    for its start, and the date may not precede the latest inspection. Without it, ratings count as current."""
     scale: Scale = Scale()
+    """The scale of the ratings and the components that are rated. The default is the US scale, from 9 (new) to 0."""
     _name_no_column: ClassVar[tuple[str, ...]] = ("currency", "inventory", "as_of", "scale", "deterioration", "model")
 
     @property
     def column_names(self) -> set[str]:
-        """Includes every column that the request's expressions name."""
+        """Every word in the parts of the request that may hold expressions, and so each column that those name."""
         return names_in(*(value for name, value in self if name not in self._name_no_column))

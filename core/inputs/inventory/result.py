@@ -14,16 +14,22 @@ class RowProblem(Figures):
     """As an editor or a spreadsheet counts them, from 1."""
     id: str | None = None
     reason: str
+    """Why the row was left out, and what to do about it."""
     cause: str = ""
     """The reason in a few words, which rows of one kind share."""
     file_name: str | None = None
+    """Null for rows that stand in the request."""
 
 
 class InventorySummary(Figures):
     bridges: int
+    """In the present stock."""
     good: int
+    """How many bridges are good, by the rating of their worst component."""
     fair: int
+    """How many are fair."""
     poor: int
+    """How many are poor."""
     area: float
     """Of all decks, in square metres."""
     problems: list[RowProblem]
@@ -44,11 +50,14 @@ class InventoryDescription(InventorySummary):
     components: list[str]
     """Those that some bridge has."""
     rows_left_out: int
+    """How many rows cannot be used."""
     warnings: list[str]
     """What had to be assumed."""
 
 
 class AreaShares(Figures):
+    """The fractions of the deck area that belong to good, fair and poor bridges in one year."""
+
     year: int
     good_area_share: float
     fair_area_share: float

@@ -23,7 +23,7 @@ from spanplan.core.inputs.inventory.submittal import read_submittal
 from spanplan.core.inputs.tables.cells import tidy
 from spanplan.core.inputs.tables.ids import unquoted
 from spanplan.core.inputs.tables.layout import is_unit_row
-from spanplan.core.inputs.tables.merges import fill_merged_cells, require_one_column_each
+from spanplan.core.inputs.tables.merges import resolve_merged_cells
 from spanplan.core.inputs.tables.table import Row, Table
 
 DAMAGED = "lost or gained fields"
@@ -34,33 +34,39 @@ _TEXT_IN_QUOTES = re.compile(r"(?:^|,)('.*?'(?=,|$)|[^,]*)")
 
 
 @dataclass(frozen=True)
-class Column:
-    """Each different cell is held, and later parsed, once."""
+class TextColumn:
+    """One column's text. Each different cell is held, and later parsed, only once."""
 
     cells: list[str]
     codes: Ints
     """Each row's index into `cells`."""
 
     def numbers(self, parse: Callable[[str], float]) -> Floats:
+        """The number that `parse` makes of each row's cell: (rows,)."""
         return np.array([parse(cell) for cell in self.cells], dtype=float)[self.codes]
 
     def texts(self, parse: Callable[[str], str] = str) -> list[str]:
+        """The text that `parse` makes of each row's cell."""
         return list(map([parse(cell) for cell in self.cells].__getitem__, self.codes.tolist()))
 
     def where(self, test: Callable[[str], bool]) -> Bools:
+        """Whether each row's cell passes the `test`: (rows,)."""
         return np.array([test(cell) for cell in self.cells], dtype=bool)[self.codes]
 
     def cell(self, row: int) -> str:
+        """The text of one row, counted from 0 among those that were gathered."""
         return self.cells[int(self.codes[row])]
 
 
 @dataclass
-class Rows:
+class InventoryRows:
+    """One file's undamaged rows as text: the line of each, and the columns by their place from 0."""
+
     header: Header
     table: Table | None
     """None for rows that stand in the request."""
     lines: list[int] = field(default_factory=list)
-    columns: dict[int, Column] = field(default_factory=dict)
+    columns: dict[int, TextColumn] = field(default_factory=dict)
     units: list[str] = field(default_factory=list)
     """From a row of units under the header."""
     problems: list[RowProblem] = field(default_factory=list)
@@ -72,43 +78,56 @@ class Rows:
     implied: list[str] = field(default_factory=list)
     """The tags that a submittal lacks, and that are read as blank."""
 
+    def leave_out(self, line: int, name: str | None, cause: str, reason: str) -> None:
+        """Lists the row on this line, with the id `name`, as unusable. `cause` is `reason` in a few words."""
+        self.problems.append(RowProblem(line=line, id=name, reason=reason, cause=cause))
 
-def inline_rows(records: Sequence[Mapping[str, float | str | None]], scale: Scale, most: int) -> Rows:
+
+def inline_rows(records: Sequence[Mapping[str, float | str | None]], scale: Scale, most: int) -> InventoryRows:
+    """Gathers the rows that stand in a request, `records`, as if they were a table's lines from 1.
+
+    `scale` names the components, and `most` is the limit on bridges.
+    """
     names = list(dict.fromkeys(name for record in records for name in record))
-    rows = Rows(read_header(Row(0, [tidy(name) for name in names]), {}, scale), None)
+    rows = InventoryRows(read_header(Row(0, [tidy(name) for name in names]), {}, scale), None)
 
     def text(value: float | str | None) -> str:
-        return "" if value is None else value if isinstance(value, str) else str(+value).removesuffix(".0")
+        if isinstance(value, str):
+            return value
+        return "" if value is None else str(+value).removesuffix(".0")
 
     cells = (Row(line, [text(record.get(name)) for name in names]) for line, record in enumerate(records, 1))
     _gather(rows, cells, most)
     return rows
 
 
-def json_rows(path: Path, columns: Mapping[str, str], scale: Scale, most: int) -> Rows:
-    """Of an SNBI submittal."""
+def json_rows(path: Path, columns: Mapping[str, str], scale: Scale, most: int) -> InventoryRows:
+    """Gathers the rows of the SNBI submittal at `path`.
+
+    `columns` and `scale` are as in `read_header`, and `most` is the limit on bridges.
+    """
     tags, records, unread = read_submittal(path, most + 1)
     # A submittal leaves out a posting, a scour or a reconstruction that no bridge has.
     implied = [tag for tag in ("BPS01", "BAP03", "BW02") if tag not in tags]
     tags += implied
-    rows = Rows(read_header(Row(0, tags), columns, scale), None, unread=unread, implied=implied)
+    rows = InventoryRows(read_header(Row(0, tags), columns, scale), None, unread=unread, implied=implied)
     _gather(rows, (Row(line, [record.get(tag, "") for tag in tags]) for line, record in records), most)
     return rows
 
 
-def table_rows(table: Table, header: Header, most: int) -> Rows:
-    rows = Rows(header, table)
+def table_rows(table: Table, header: Header, most: int) -> InventoryRows:
+    """Gathers the table's rows under its `header`, and lists the damaged ones. `most` is the limit on bridges."""
+    rows = InventoryRows(header, table)
     below: Iterable[Row] = islice(_split(table, header), 1, None)
     if table.merged:
         below = list(below)
         used = {place: header.row.cell(place) for place in header.places.values()}
-        require_one_column_each(table, header.row, below, used)
-        fill_merged_cells(table, below, used)
-    _gather(rows, _sound(rows, table, below), most)
+        resolve_merged_cells(table, header.row, below, used)
+    _gather(rows, _undamaged(rows, table, below), most)
     return rows
 
 
-def _gather(rows: Rows, source: Iterator[Row], most: int) -> None:
+def _gather(rows: InventoryRows, source: Iterator[Row], most: int) -> None:
     if rows.header.format == "snbi":
         source = _one_row_each(rows, source)
     header = rows.header
@@ -127,10 +146,10 @@ def _gather(rows: Rows, source: Iterator[Row], most: int) -> None:
             raise InvalidRequest(f"The table is too large from line {batch[0].number:,} on. Give a file for each year.")
     for place in places:
         tidied = [unquoted(tidy(cell)) for cell in indexes.pop(place)]
-        rows.columns[place] = Column(tidied, np.asarray(codes.pop(place)))
+        rows.columns[place] = TextColumn(tidied, np.asarray(codes.pop(place)))
 
 
-def _one_row_each(rows: Rows, source: Iterator[Row]) -> Iterator[Row]:
+def _one_row_each(rows: InventoryRows, source: Iterator[Row]) -> Iterator[Row]:
     """An SNBI table may have a row for each feature of a bridge. What it crosses gets a column after the last."""
     places, width = rows.header.places, rows.header.row.width
     lasting = ("state", "id", "year", "length", "built", *NBI_COMPONENTS)
@@ -146,9 +165,11 @@ def _split(table: Table, header: Header) -> Iterator[Row]:
         if header.format != "nbi" and not is_quoted:
             yield from table.split(block)
             continue
-        lines, index = block.text.split("\n")[:-1], 0
+        lines = block.text.split("\n")[:-1]
+        index = 0
         while index < len(lines):
-            cells, used = _infobridge_cells(lines[index], table.delimiter) if is_quoted else [], 1
+            cells = _infobridge_cells(lines[index], table.delimiter) if is_quoted else []
+            used = 1
             if len(cells) != header.row.width:
                 cells, used = _nbi_cells(lines[index : index + _MOST_LINES], table.delimiter, header.row.width)
             yield Row(block.first_row + index, cells)
@@ -173,22 +194,23 @@ def _nbi_cells(lines: list[str], delimiter: str, width: int) -> tuple[list[str],
     if '"' in lines[0] and sum(map(len, lines)) < csv.field_size_limit():
         reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
         parsed = next(reader)
-        if len(parsed) >= width if reader.line_num == 1 else len(parsed) == width > len(cells):
+        if reader.line_num > 1 and len(parsed) == width > len(cells):
+            return parsed, reader.line_num
+        if reader.line_num == 1 and len(parsed) >= width:
             cells = parsed
-            if reader.line_num > 1:
-                return cells, reader.line_num
     if len(cells) > width and delimiter == "," and len(lines[0]) < 5_000:
         joined = _TEXT_IN_QUOTES.findall(lines[0])
         return joined if len(joined) == width else cells, 1
     return cells, 1
 
 
-def _sound(rows: Rows, table: Table, below: Iterable[Row]) -> Iterator[Row]:
+def _undamaged(rows: InventoryRows, table: Table, below: Iterable[Row]) -> Iterator[Row]:
     """The rows that describe a bridge and whose cells stand under their names, each as wide as the header."""
     header, width = rows.header, rows.header.row.width
     id_place, record_type = header.places["id"], header.places.get("record_type")
     is_shifted = _shift_test(table, header)
-    short, first = [], True
+    short = []
+    first = True
     for row in below:
         cells, label = row.cells, tidy(row.cell(id_place))
         if not label and not tidy("".join(cells)):
@@ -203,19 +225,18 @@ def _sound(rows: Rows, table: Table, below: Iterable[Row]) -> Iterator[Row]:
             rows.under.append(row.number)
             continue
         if len(cells) > width and table.sheet is None and "".join(cells[len(header.row.cells) :]).strip():
-            fault = (
-                f"It has {row.width} fields where the header has {width}. Put text that holds a separator in quotes."
-            )
+            cure = "Put text that holds a separator in quotes."
+            fault = f"It has {row.width} fields where the header has {width}. {cure}"
         elif len(cells) < width and header.format != "table":
             fault = f"It has only {len(cells)} of the header's {width} fields. Export it again."
         elif is_shifted(row):
             fault = "It has lost or gained fields, so its values stand under the wrong names. Export it again."
         if fault:
-            name = unquoted(label)[:200] or None
-            rows.problems.append(RowProblem(line=row.number, id=name, reason=fault, cause=DAMAGED))
+            rows.leave_out(row.number, unquoted(label)[:200] or None, DAMAGED, fault)
             continue
         if len(cells) < width:
-            short += [row.number] * (len(cells) > 1)
+            if len(cells) > 1:
+                short.append(row.number)
             cells += [""] * (width - len(cells))
         yield row
     if under := len(rows.under):

@@ -13,6 +13,8 @@ from spanplan.core.inputs.tables.cells import name_key, quoted, to_number
 
 NBI_COMPONENTS = ("deck", "superstructure", "substructure", "culvert")
 GOOD, FAIR, POOR = range(3)
+CONDITIONS = ("good", "fair", "poor")
+"""The names of GOOD, FAIR and POOR."""
 
 Rating = Annotated[Whole, Field(le=100)]
 ComponentName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$", max_length=60)]
@@ -20,7 +22,7 @@ _MOST_LEVELS = 12
 
 
 def cell_key(cell: str | float) -> str | float:
-    """What two spellings of a rating share: its value if it is a number, under either decimal mark."""
+    """A key that two spellings of a rating share: its value if it is a number under either mark, or its `name_key`."""
     if not isinstance(cell, str):
         return cell
     number = to_number(cell.strip().replace(",", "."), ".") if not cell.endswith(("%", "-")) else None
@@ -39,10 +41,11 @@ class RatingClass(Model):
 
     @cached_property
     def keys(self) -> set[str | float]:
+        """The `cell_key` of each of the class's values, or of its label if it has neither values nor a range."""
         return set(map(cell_key, self.values if self.values or self.range else [self.label]))
 
     def has(self, key: str | float) -> bool:
-        """`key` is a cell's `cell_key`."""
+        """Whether a cell with this `cell_key` is one of the class's values, or lies in its range."""
         if self.range and not isinstance(key, str) and min(self.range) <= key <= max(self.range):
             return True
         return key in self.keys
@@ -52,19 +55,21 @@ class Scale(Model):
     """Ratings are whole numbers. The default is the US scale, from 9 (new) to 0."""
 
     best: Rating = 9
+    """The rating of a new component."""
     worst: Rating = 0
-    """It may be the larger number, as on a scale from 1 (best) to 5."""
+    """The rating at the other end. It may be the larger number, as from 1 (best) to 5. A scale has 2 to 12 ratings."""
     good: Rating = 7
     """A bridge is good if its worst rating is this or better."""
     poor: Rating = 4
-    """It is poor if its worst rating is this or worse."""
+    """A bridge is poor if its worst rating is this or worse."""
     components: Annotated[list[ComponentName], Field(min_length=1, max_length=8)] = Field(list(NBI_COMPONENTS))
     """The columns that hold ratings."""
     classes: list[RatingClass] | None = None
     """One for each rating, from `best` to `worst`, for grades that are not those whole numbers. If `best` and `worst`
     are left out, the classes count from 1."""
     not_rated: Annotated[list[Number | Id], Field(max_length=50)] | None = None
-    """Cells that mean, as a blank does, that the component was not rated that time, such as `[0]`."""
+    """Cells that mean, as a blank does, that the component was not rated that time, such as `[0]`. Without it, a 0
+    between two sound ratings, as in 7, 0, 7, is taken so. Give `[]` if 0 is always a rating."""
 
     @model_validator(mode="before")
     @classmethod
@@ -108,31 +113,36 @@ class Scale(Model):
 
     @property
     def is_us(self) -> bool:
-        """Whether it runs from 9 to 0."""
+        """Whether the scale runs from 9 to 0, as the US one does."""
         return (self.best, self.worst) == (9, 0)
 
     @cached_property
     def unrated_cells(self) -> set[str | float]:
+        """The `cell_key` of each cell in `not_rated`."""
         return set(map(cell_key, self.not_rated or []))
 
     def classes_of(self, cell: str) -> list[int]:
         """The levels whose classes have this cell. A label that is no number stands for its class too."""
-        key, classes = cell_key(cell), list(enumerate(self.classes or []))
+        key = cell_key(cell)
+        classes = list(enumerate(self.classes or []))
         by_label = [level for level, each in classes if isinstance(key, str) and cell_key(each.label) == key]
         return [level for level, each in classes if each.has(key)] or by_label
 
     def label(self, level: int) -> str:
+        """What reports call a level: its class's label, or else its rating."""
         return self.classes[level].label if self.classes else str(self.rating(level))
 
     @property
     def levels(self) -> int:
+        """The number of ratings on the scale."""
         return abs(self.best - self.worst) + 1
 
     def level(self, rating: Any) -> Any:
-        """Of a number or an array."""
+        """The number of steps by which a rating lies below the best. It may be a number or an array."""
         return rating - self.best if self.worst > self.best else self.best - rating
 
     def rating(self, level: Any) -> Any:
+        """The rating that lies `level` steps below the best. It may be a number or an array."""
         return self.best + level if self.worst > self.best else self.best - level
 
     def condition(self, level: Any) -> Any:

@@ -33,12 +33,17 @@ def _settled_by(value: bool, operation: str) -> Any:
 _WITH_UNKNOWNS = {**OPERATIONS, "and": _settled_by(False, "and"), "or": _settled_by(True, "or")}
 
 
-def picked(stock: Stock, where: Expression) -> Stock:
-    """The bridges for which `where` is true today. The history keeps all, the others under later numbers."""
+def select_bridges(stock: Stock, where: Expression) -> Stock:
+    """The stock of those bridges for which `where` is true today.
+
+    The history keeps every bridge, and numbers the others after those that are picked.
+    """
     formulas = Formulas(stock, {("where",): where}, fills_gaps=False)
     values = formulas.today(where, np.arange(len(stock.ids)), _WITH_UNKNOWNS)
-    unknown, warnings = np.isnan(values), [*stock.warnings, *formulas.warnings]
-    if not (chosen := ~unknown & (values != 0)).any():
+    warnings = [*stock.warnings, *formulas.warnings]
+    unknown = np.isnan(values)
+    chosen = ~unknown & (values != 0)
+    if not chosen.any():
         cure = " ".join(formulas.warnings) or "Check its columns and their units."
         raise InvalidRequest(f"It is true for none of the {len(stock.ids):,} bridges. {cure}", "where")
     if unknown.any():
@@ -46,7 +51,8 @@ def picked(stock: Stock, where: Expression) -> Stock:
             f"Bridges that lack a value that `where` needs are not picked: {unknown.sum():,}, such as "
             f"{quoted(stock.ids[unknown.argmax()])}."
         )
-    levels, columns = stock.levels[chosen], {name: own[chosen] for name, own in stock.columns.items()}
+    levels = stock.levels[chosen]
+    columns = {name: own[chosen] for name, own in stock.columns.items()}
     rated = np.flatnonzero((levels != ABSENT).any(axis=0))
     summary = counts(levels, columns["area"], stock.scale) | {"bridges_read": len(stock.ids)}
     return replace(
@@ -73,14 +79,20 @@ def _renumbered(history: History, chosen: Bools, components: np.ndarray) -> Hist
     return History(bridge[order], history.time[order], history.levels[order][:, components], columns, before)
 
 
-def dated(stock: Stock, as_of: str | None) -> Stock:
-    """With the years from each rating's inspection to `as_of`, or else with a warning if some ratings are old."""
+def with_rating_ages(stock: Stock, as_of: str | None) -> Stock:
+    """The stock with `elapsed`, the years from each rating's inspection to the date `as_of`.
+
+    Without a date, ratings count as current, and old ones get a warning. Raises InvalidRequest if a bridge was
+    inspected after `as_of`.
+    """
     rated_at = stock.rated_at
     if rated_at is None or np.isnan(rated_at).all():
         undated = "The inventory has no dates, so its ratings are not aged to `as_of`. Give its year or 'inspected'."
         return stock if as_of is None else replace(stock, warnings=[*stock.warnings, undated])
-    latest, warnings = float(np.nanmax(rated_at)), list(stock.warnings)
-    if (gone := (rated_at < latest - _GONE_YEARS).any(axis=1) & ~(rated_at >= latest - _GONE_YEARS).any(axis=1)).any():
+    warnings = list(stock.warnings)
+    latest = float(np.nanmax(rated_at))
+    gone = np.fmax.reduce(rated_at, axis=1) < latest - _GONE_YEARS
+    if gone.any():
         warnings.append(
             f"Bridges last inspected over {_GONE_YEARS} years before the others are counted too: {gone.sum():,}, such "
             f"as {quoted(stock.ids[gone.argmax()])}. Remove any that no longer stand."

@@ -75,13 +75,13 @@ Record = dict[str, str]
 
 
 def tag_of(header: str) -> str | None:
-    """`BC01` for `BC01`, `B.C.01` or `B.C.01 Deck Condition Rating`."""
+    """The SNBI tag in a header, or None: `BC01` for `BC01`, `B.C.01` or `B.C.01 Deck Condition Rating`."""
     found = _TAG.search(header[:200].upper())
     return f"B{found[1]}{found[2]}" if found else None
 
 
 def place_of(tag: str, places: Mapping[str, int]) -> int | None:
-    """The tag's column, or else that of the tag that can stand in for it."""
+    """The tag's column among `places`, or else that of the tag that can stand in for it, or None."""
     return places.get(tag, places.get(_STAND_INS.get(tag, tag)))
 
 

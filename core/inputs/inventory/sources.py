@@ -7,8 +7,8 @@ import numpy as np
 
 from spanplan.core.common.arrays import Ints
 from spanplan.core.common.errors import InvalidRequest
-from spanplan.core.inputs.inventory.id_matching import Listing, list_bridges
-from spanplan.core.inputs.inventory.records import Survey
+from spanplan.core.inputs.inventory.id_matching import ListedBridge, list_bridges
+from spanplan.core.inputs.inventory.records import InventoryRecords
 from spanplan.core.inputs.tables.cells import quoted
 
 HISTORY_COLUMNS = ("built", "reconstructed", "material", "traffic")
@@ -19,10 +19,14 @@ _STRAY_YEARS = {"nbi": 5, "snbi": 5, "infobridge": 5, "table": 20}
 
 @dataclass
 class Source:
-    survey: Survey
-    listings: list[Listing]
+    """One file of an inventory, with its rows grouped into bridges and its place in time."""
+
+    records: InventoryRecords
+    listings: list[ListedBridge]
     file: int | None
+    """Its index in the request's list of files."""
     year: float | None
+    """The latest calendar year that its rows are labelled with, or else that of its latest inspection."""
     is_labelled: bool
     """Whether the year was given, and is not only that of the latest inspection."""
     states: set[str]
@@ -30,40 +34,51 @@ class Source:
     """The file's own."""
 
     @classmethod
-    def of(cls, survey: Survey, name: str | None = None, file: int | None = None) -> "Source":
-        recorded, dates = (times[~np.isnan(times)] for times in (survey.recorded, survey.inspected))
-        latest = np.quantile(dates, 0.9) + _STRAY_YEARS[survey.format] if len(dates) >= 20 else nan
-        if (stray := survey.inspected > latest).any():
-            survey.notes.append(
+    def of(cls, records: InventoryRecords, name: str | None = None, file: int | None = None) -> "Source":
+        """Groups the `records` into bridges and dates the file. `name` is its own, and `file` its index in the request.
+
+        Inspection dates that lie years after the others are first made unknown, in `records` itself.
+        """
+        recorded, dates = (times[~np.isnan(times)] for times in (records.recorded, records.inspected))
+        latest = np.quantile(dates, 0.9) + _STRAY_YEARS[records.format] if len(dates) >= 20 else nan
+        if (stray := records.inspected > latest).any():
+            records.notes.append(
                 f"Inspection dates that lie years after the others are taken as unknown: {stray.sum():,}, from line "
-                f"{survey.lines[stray.argmax()]}."
+                f"{records.lines[stray.argmax()]}."
             )
-            survey.inspected[stray] = nan
-        times = recorded if len(recorded) else survey.inspected[~np.isnan(survey.inspected)]
+            records.inspected[stray] = nan
+        times = recorded if len(recorded) else records.inspected[~np.isnan(records.inspected)]
         year = float(times.max()) if len(times) else None
-        return cls(survey, list_bridges(survey), file, year, len(recorded) > 0, set(survey.states), name)
+        return cls(records, list_bridges(records), file, year, len(recorded) > 0, set(records.states), name)
 
     @property
     def recency(self) -> tuple[int, float, int]:
-        dates = self.survey.time[~np.isnan(self.survey.time)]
+        """A key that sorts files from the earliest: by year, then by their rows' mean date, then as they are listed."""
+        dates = self.records.time[~np.isnan(self.records.time)]
         return floor(self.year or 0), float(dates.mean()) if len(dates) else 0.0, self.file or 0
 
     def is_beside(self, later: "Source") -> bool:
-        """Whether the two are near enough in time to be parts of one stock, such as its districts."""
+        """Whether this file and a `later` one are near enough in time to be parts of one stock, such as districts."""
         return floor(later.year or 0) - floor(self.year or 0) <= (0 if self.is_labelled and later.is_labelled else 1)
 
 
 def forget_superseded(sources: list[Source]) -> None:
-    """Frees the columns that only the present stock needs, so that many years cost little more memory than one."""
+    """Frees the columns that only the present stock needs, in each of the `sources` that a later one replaces.
+
+    Many years then cost little more memory than one.
+    """
     for source in sources:
         if any(source.states <= later.states and not source.is_beside(later) for later in sources):
-            columns = source.survey.columns
-            source.survey.columns = {name: columns[name] for name in HISTORY_COLUMNS if name in columns}
-            source.survey.labels = {name: own for name, own in source.survey.labels.items() if name == "material"}
+            columns = source.records.columns
+            source.records.columns = {name: columns[name] for name in HISTORY_COLUMNS if name in columns}
+            source.records.labels = {name: own for name, own in source.records.labels.items() if name == "material"}
 
 
-def settle_states(sources: list[Source]) -> None:
-    """An agency's own table belongs to the one state that the other files name. Files of one state need years."""
+def assign_states(sources: list[Source]) -> None:
+    """Gives the `sources` that name no state the one that the others name, if they name only one.
+
+    Raises InvalidRequest for a file that shares a state with another and has neither dates nor a year.
+    """
     if len(named := {state for source in sources for state in source.states} - {""}) == 1:
         (state,) = named
         for source in sources:
@@ -72,15 +87,16 @@ def settle_states(sources: list[Source]) -> None:
                 source.states = named
     for source in sources:
         if source.year is None and any(other is not source and other.states & source.states for other in sources):
-            raise InvalidRequest(
-                "The file has no inspection dates, so it cannot be placed among the others. Give its year.",
-                source.file or 0,
-                "year",
-            )
+            fault = "The file has no inspection dates, so it cannot be placed among the others. Give its year."
+            raise InvalidRequest(fault, source.file or 0, "year")
 
 
 def present_listings(latest_first: list[Source], numbers: list[Ints]) -> list[Ints]:
-    """Of each file, the listings that are in the present stock."""
+    """For each file, the indexes of its listings that are in the present stock.
+
+    `numbers` has each file's bridge numbers from `IdMatcher`. Those of each state's latest file are present, and so are
+    those of a file of about the same time that lists other bridges.
+    """
     latest: dict[str, Source] = {}
     met: set[int] = set()
     present = []
@@ -89,21 +105,22 @@ def present_listings(latest_first: list[Source], numbers: list[Ints]) -> list[In
         is_new = np.array([number not in met for number in own.tolist()])
         chosen = np.zeros(len(own), dtype=bool)
         for state in sorted(source.states):
-            here, newest = states == state, latest.setdefault(state, source)
+            here = states == state
+            newest = latest.setdefault(state, source)
             shares_ids = 2 * (here & ~is_new).sum() >= min(here.sum(), len(newest.listings))
             if newest is source or (source.is_beside(newest) and not shares_ids and not _is_renamed(source, newest)):
                 chosen |= here & is_new
                 if newest is not source:
-                    source.survey.notes.append(
+                    source.records.notes.append(
                         f"It lists other bridges than {newest.name}, at about the same time, so both are "
                         "read as parts of the present stock."
                     )
         met.update(own.tolist())
         if (gone := np.flatnonzero(is_new & ~chosen)).size:
-            renumbered = " If they were renumbered, their history is cut there: give the later file 'previous_id'."
-            source.survey.notes.append(
+            cure = " If they were renumbered, their history is cut there: give the later file 'previous_id'."
+            source.records.notes.append(
                 f"{len(gone):,} of its {len(own):,} bridges, such as {quoted(source.listings[gone[0]].id)}, have no "
-                f"usable row in a later file, and count only as history.{renumbered * (4 * len(gone) > len(own))}"
+                f"usable row in a later file, and count only as history.{cure if 4 * len(gone) > len(own) else ''}"
             )
         present.append(np.flatnonzero(chosen))
     return present
@@ -113,11 +130,11 @@ def _is_renamed(source: Source, later: Source) -> bool:
     """Whether two files that share few ids may yet list the same bridges."""
     if any(2 * sum(listing.is_traceable for listing in each.listings) < len(each.listings) for each in (source, later)):
         return True
-    names = [name for name in _LASTING if name in source.survey.columns and name in later.survey.columns]
+    names = [name for name in _LASTING if name in source.records.columns and name in later.records.columns]
     if len(names) < 2:
         return False
     before, after = (
-        set(zip(*(each.survey.columns[name].round(3).tolist() for name in names), strict=True))
+        set(zip(*(each.records.columns[name].round(3).tolist() for name in names), strict=True))
         for each in (source, later)
     )
     return 2 * len(before & after) > min(len(before), len(after))

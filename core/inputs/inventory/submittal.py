@@ -19,6 +19,7 @@ _MOST_TAGS = 250
 
 
 def is_submittal(path: Path) -> bool:
+    """Whether the file opens as a JSON array of objects and has the SNBI's tag for a bridge's id near its start."""
     try:
         with path.open("rb") as file:
             text = _decoded(file.read(_HEAD))
@@ -32,11 +33,12 @@ def _decoded(raw: bytes) -> str:
 
 
 def read_submittal(path: Path, most: int) -> tuple[list[str], list[tuple[int, Record]], list[str]]:
-    """The tags, the rows, and the names of the lists that are not read. It stops after `most` bridges.
+    """The submittal's tags, its rows, and the names of the lists that are not read. It stops after `most` bridges.
 
-    A bridge has as many rows as its longest list has entries, all with the number of the line on which it starts.
+    A bridge has as many rows as its longest list has entries, each with the number of the line on which it starts.
     """
-    tags, unread, tables = dict[str, None](), dict[str, None](), []
+    tags, unread = dict[str, None](), dict[str, None]()  # as ordered sets
+    tables = []
     for count, (line, bridge) in enumerate(_bridges(_decoded(path.read_bytes()))):
         if count == most:
             break
@@ -48,9 +50,8 @@ def read_submittal(path: Path, most: int) -> tuple[list[str], list[tuple[int, Re
             tags |= dict.fromkeys(record)
             tables.append((line, record))
         if len(tags) > _MOST_TAGS:
-            raise InvalidRequest(
-                f"The bridges have over {_MOST_TAGS} different tags by line {line}. Keep the SNBI's own."
-            )
+            fault = f"The bridges have over {_MOST_TAGS} different tags by line {line}."
+            raise InvalidRequest(f"{fault} Keep the SNBI's own.")
     return list(tags), tables, list(unread)
 
 
@@ -58,18 +59,19 @@ def _bridges(text: str) -> Iterator[tuple[int, dict[str, Any]]]:
     """One at a time, so that their lists of elements never fill the memory. On one long line they count from 1."""
     opening = _OPENING.match(text)
     assert opening is not None
-    decoder, place, counted, line, last = json.JSONDecoder(strict=False), opening.end(), 0, 1, 0
+    decoder = json.JSONDecoder(strict=False)
+    place, counted = opening.end(), 0  # offsets: of the next bridge, and up to which lines are counted
+    line, last = 1, 0
     while True:
-        line, counted = line + text.count("\n", counted, place), place
+        line += text.count("\n", counted, place)
+        counted = place
         last = max(line, last + 1)
         try:
             bridge, place = decoder.raw_decode(text, place)
         except (ValueError, RecursionError) as error:
-            where = (
-                f"line {error.lineno}, column {error.colno}"
-                if isinstance(error, json.JSONDecodeError)
-                else f"line {line}"
-            )
+            where = f"line {line}"
+            if isinstance(error, json.JSONDecodeError):
+                where = f"line {error.lineno}, column {error.colno}"
             raise InvalidRequest(f"The submittal is not valid JSON at {where}. Export it again.") from None
         if not isinstance(bridge, dict):
             raise InvalidRequest(f"Line {line} of the submittal holds something that is no bridge. Remove it.")

@@ -22,43 +22,45 @@ class Timeline:
     sources: list[Source]
     source: Ints
     row: Ints
-    """Its place in its source's survey."""
+    """Its place in its source's records."""
     bridge: Ints
     """Every number from 0 occurs."""
     time: Floats
     levels: Ints
-    """(rows, the scale's components), as in a survey."""
+    """(rows, the scale's components), as in InventoryRecords."""
     columns: dict[str, Floats]
 
     @classmethod
     def of(cls, earliest_first: list[Source], numbers: list[Ints]) -> "Timeline":
-        """`numbers` are those of each source's listings."""
+        """Joins the rows of the files. `numbers` has each file's bridge numbers from `IdMatcher`, in the same order."""
         rows = [np.array([row for listing in each.listings for row in listing.rows]) for each in earliest_first]
         sizes = [[len(listing.rows) for listing in each.listings] for each in earliest_first]
         bridge = np.concatenate([np.repeat(own, size) for own, size in zip(numbers, sizes, strict=True)])
-        order, surveys = np.argsort(bridge, kind="stable"), [each.survey for each in earliest_first]
+        order = np.argsort(bridge, kind="stable")
+        files = [each.records for each in earliest_first]
 
         def joined(parts: list[np.ndarray]) -> np.ndarray:
             return np.asarray(np.concatenate([part[own] for part, own in zip(parts, rows, strict=True)])[order])
 
         columns = {
-            name: joined([each.columns.get(name, np.full(len(each.ids), nan)) for each in surveys])
+            name: joined([each.columns.get(name, np.full(len(each.ids), nan)) for each in files])
             for name in HISTORY_COLUMNS
-            if any(name in each.columns for each in surveys)
+            if any(name in each.columns for each in files)
         }
         source = np.repeat(np.arange(len(rows)), list(map(len, rows)))[order]
-        time, levels = joined([each.time for each in surveys]), joined([each.levels for each in surveys])
+        time, levels = joined([each.time for each in files]), joined([each.levels for each in files])
         return cls(earliest_first, source, np.concatenate(rows)[order], bridge[order], time, levels, columns)
 
     def leave_out(self, entry: int, cause: str, reason: str) -> None:
-        self.sources[self.source[entry]].survey.leave_out(int(self.row[entry]), cause, reason)
+        """Lists the row of this `entry` among its file's problems, as `InventoryRecords.leave_out` does."""
+        self.sources[self.source[entry]].records.leave_out(int(self.row[entry]), cause, reason)
 
     def latest(self, among: Bools) -> Ints:
-        """Each bridge's last entry among these, or -1."""
+        """Each bridge's last entry of those that `among` (entries,) marks, or -1 if it has none: (bridges,)."""
         starts = np.flatnonzero(np.diff(self.bridge, prepend=-1))
         return np.asarray(np.maximum.reduceat(np.where(among, np.arange(len(among)), -1), starts))
 
-    def standing(self, scale: Scale) -> tuple[Ints, Ints]:
+    def present_levels(self, scale: Scale) -> tuple[Ints, Ints]:
         """Each bridge's present levels, and the entries that they come from: both (bridges, components).
 
         A blank keeps the last rating, unless the structure that had it has since been replaced.
@@ -80,8 +82,12 @@ class Timeline:
         return np.where(is_replaced & (entries < newest), ABSENT, levels), entries
 
     def history(self, renumbered: Ints, components: Ints) -> History:
-        """The dated rows that rate something and are readable throughout. An inspection that is repeated comes once."""
-        bridge, levels = renumbered[self.bridge], np.maximum(self.levels[:, components], ABSENT)
+        """The dated rows that rate something and are readable throughout, with a repeated inspection given once.
+
+        `renumbered` has each bridge's number in the stock, and `components` the indexes of those to keep.
+        """
+        bridge = renumbered[self.bridge]
+        levels = np.maximum(self.levels[:, components], ABSENT)
         usable = ~np.isnan(self.time) & (levels != ABSENT).any(axis=1) & (self.levels != UNREADABLE).all(axis=1)
         order = np.lexsort((self.time, bridge))
         order = order[usable[order]]
@@ -94,22 +100,25 @@ class Timeline:
         starts = np.flatnonzero(np.diff(run, prepend=-1))
         if not len(order):
             return History(order, self.time[order], levels[order], dict.fromkeys(self.columns, self.time[order]))
-        kept, merged = np.maximum.reduceat(order, starts), levels[order[starts]]
+        kept = np.maximum.reduceat(order, starts)
+        merged = levels[order[starts]]
         for index, own in enumerate(self.levels[:, components].T):
             latest = np.maximum.reduceat(np.where(own[order] == BLANK, -1, order), starts)
             merged[:, index] = np.where(latest < 0, ABSENT, levels[latest, index])
         return History(bridge[kept], self.time[kept], merged, {name: own[kept] for name, own in self.columns.items()})
 
 
-def unrate_zeros(timeline: Timeline, scale: Scale) -> None:
-    """Takes out each 0 that stands for "not rated", as in 7, 0, 7, unless the request says which cells do.
+def clear_unrated_zeros(timeline: Timeline, scale: Scale) -> None:
+    """Blanks each 0 in the `timeline` that stands for "not rated", as in 7, 0, 7, unless the `scale` says which do.
 
-    A table that writes 0 so leaves its other zeros in doubt. One that ends a bridge's history is then unreadable.
+    An agency's table that writes 0 so leaves its other zeros in doubt. One that ends a bridge's history is then
+    unreadable.
     """
     if scale.worst != 0 or scale.classes or scale.not_rated is not None:
         return
-    is_own_table = np.array([each.survey.format == "table" for each in timeline.sources])[timeline.source]
-    built, zero = timeline.columns.get("built", np.zeros(len(timeline.time))), scale.level(0)
+    is_own_table = np.array([each.records.format == "table" for each in timeline.sources])[timeline.source]
+    built = timeline.columns.get("built", np.zeros(len(timeline.time)))
+    zero = scale.level(0)
     between, others = [], []
     for index, levels in enumerate(timeline.levels.T):
         zeros, rated = np.flatnonzero(levels == zero), np.flatnonzero((levels >= 0) & (levels != zero))
@@ -137,8 +146,9 @@ def unrate_zeros(timeline: Timeline, scale: Scale) -> None:
         timeline.levels[entry, index] = BLANK if is_followed else UNREADABLE
         if not is_followed or (timeline.levels[entry] < 0).all():
             timeline.leave_out(entry, "0 for 'not rated'", reason.format(scale.components[index]))
-    survey, row = timeline.sources[timeline.source[between[0][0]]].survey, timeline.row[between[0][0]]
-    survey.notes.append(
+    first, _ = between[0]
+    records = timeline.sources[timeline.source[first]].records
+    records.notes.append(
         f"Ratings of 0 between two sound ones, as in 7, 0, 7, are taken to mean 'not rated': {len(between):,}, such as "
-        f"that on line {survey.lines[row]}. If 0 is always a rating, give scale.not_rated: []."
+        f"that on line {records.lines[timeline.row[first]]}. If 0 is always a rating, give scale.not_rated: []."
     )

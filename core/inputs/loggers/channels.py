@@ -17,6 +17,8 @@ _MOST_LISTED = 100
 
 @dataclass(frozen=True)
 class Channel:
+    """One column of a logger's record, with the layout of the file that it is in."""
+
     table: Table
     layout: Layout
     column: int
@@ -24,14 +26,17 @@ class Channel:
 
     @property
     def name(self) -> str:
+        """The channel's header, or `column 3` and the like if it has none."""
         return self.layout.names[self.column][:200] or f"column {self.column + 1}"
 
     @property
     def unit(self) -> str | None:
+        """The unit that the file gives for the channel, if any."""
         return self.layout.units[self.column][:200] or None
 
 
 def find_channel(tables: list[Table], options: ChannelOptions) -> Channel:
+    """The column that `options.channel` names or numbers, in the only one of the `tables` that has it."""
     wanted = f"the channel {quoted(str(options.channel))}"
     channel = the_one_table(tables, lambda table: _in_any_code_page(table, options), wanted)
     if options.first_row is None:
@@ -104,6 +109,7 @@ def _short_name(name: str) -> str:
 
 
 def match_name(wanted: str, names: list[str]) -> int | None:
+    """The index of the one of the `names` that `wanted` means, or None. Raises InvalidRequest if several fit."""
     wanted = tidy(wanted)
     columns = columns_named(names, wanted, _short_name)
     if len(columns) > 1:

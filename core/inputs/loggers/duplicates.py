@@ -14,16 +14,7 @@ import numpy as np
 
 from spanplan.core.common.arrays import Bools, Floats
 from spanplan.core.inputs.loggers import fingerprints
-from spanplan.core.inputs.loggers.fingerprints import (
-    Keys,
-    combined,
-    count_distinct,
-    has_copies,
-    keys_of_cells,
-    mark_copies,
-    scrambled,
-    stored_keys,
-)
+from spanplan.core.inputs.loggers.fingerprints import Keys, combined, keys_of_cells, mark_copies, scrambled, stored_keys
 
 _RUN = 32  # rows; a power of two
 _FEWEST_CHANGES = 12  # of the reading within such a run, since quiet stretches are all alike
@@ -31,7 +22,7 @@ _FEW_CLASHES = 0.05  # of the times, such as the hour that comes twice in autumn
 
 
 @dataclass
-class Ledger:
+class RowKeys:
     """The time, the reading and the labels of each row, in temporary files."""
 
     stack: ExitStack
@@ -42,6 +33,10 @@ class Ledger:
     _counts: dict[tuple[IO[bytes], ...], int] = field(default_factory=dict)
 
     def add(self, times: Keys, values: Floats, words: dict[int, str], labels: list[Keys]) -> None:
+        """Stores the next rows: the keys of their `times`, their `values`, and the keys of each label, all (rows,).
+
+        `words` has the text of each cell that is no number, by its index in `values`.
+        """
         readings = (values + 0.0).view(np.uint64)  # -0 is 0
         if words:
             readings[list(words)] = keys_of_cells(list(words.values()))
@@ -53,23 +48,26 @@ class Ledger:
         self.rows += len(times)
 
     def distinct_times(self, labels: Sequence[int] = ()) -> int:
-        """How many different times there are, or pairs of a time and these labels."""
+        """How many different times there are, or combinations of a time and the `labels` with these indexes."""
         return self._count((*(self.labels[index] for index in labels), self.times))
 
     def distinct_readings(self, labels: Sequence[int]) -> int:
-        """The same, where rows with other readings differ too."""
+        """How many different combinations there are of a time, a reading and the `labels` with these indexes."""
         return self._count((self.readings, *(self.labels[index] for index in labels), self.times))
 
     def _count(self, files: tuple[IO[bytes], ...]) -> int:
         if files not in self._counts:
-            self._counts[files] = count_distinct(lambda start: self._keys(files, start), self.rows)
+            self._counts[files] = fingerprints.count_distinct(lambda start: self._keys(files, start), self.rows)
         return self._counts[files]
 
     def _keys(self, files: Sequence[IO[bytes]], start: int, more: int = 0) -> Keys:
         return combined(*(stored_keys(file, start, start + fingerprints.BATCH + more) for file in files))
 
     def copies(self, labels: Sequence[int]) -> tuple[Bools | None, int]:
-        """Which rows are copies, if any are, and how many others have an earlier row's time and reading."""
+        """Which rows are copies, or None if none is, and how many others have an earlier row's time and reading.
+
+        Rows that differ in one of the `labels`, which are given by index, are never copies of each other.
+        """
         if self.distinct_times() in (1, self.rows):  # a clock that never moves is none
             return None, 0
         if not (alike := self.rows - self.distinct_readings(labels)):
@@ -101,7 +99,7 @@ class Ledger:
                 runs[: len(keys)] = np.where(changes[_RUN - 1 :] - changes[: 1 - _RUN] >= _FEWEST_CHANGES, keys, 0)
             return runs
 
-        if not has_copies(runs_from, self.rows):
+        if not fingerprints.has_copies(runs_from, self.rows):
             return
         starts_copy = self._flags()
         mark_copies(runs_from, starts_copy)
@@ -112,7 +110,8 @@ class Ledger:
 
 
 @contextmanager
-def open_ledger(labels: int) -> Iterator[Ledger]:
+def open_row_keys(labels: int) -> Iterator[RowKeys]:
+    """An empty store for rows with this number of `labels`. Its files are deleted after the `with` block."""
     with ExitStack() as stack:
         times, readings, *others = (stack.enter_context(TemporaryFile()) for _ in range(2 + labels))
-        yield Ledger(stack, times, readings, others)
+        yield RowKeys(stack, times, readings, others)

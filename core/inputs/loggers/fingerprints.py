@@ -1,4 +1,4 @@
-"""Stands a 64-bit number for each cell of a long record, and finds equal ones on disk, in constant memory."""
+"""Hashes each cell of a long record to a 64-bit key, and finds equal keys on disk, in constant memory."""
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
@@ -30,19 +30,23 @@ def scrambled(keys: Keys) -> Keys:
 
 
 def combined(first: Keys, *others: Keys) -> Keys:
-    """A key for each row of several columns."""
+    """One key for each row, from the keys of several columns: all (rows,). The order of the columns matters."""
     for keys in others:
         first = scrambled(first) + keys
     return first
 
 
 def keys_of_cells(cells: list[str]) -> Keys:
+    """The key of each cell, as `keys_of_text` gives it."""
     encoded = [cell.encode("utf-8", "replace") for cell in cells]
     return keys_of_text(b"".join(encoded), np.cumsum([0, *map(len, encoded)]))
 
 
 def keys_of_text(text: bytes, offsets: Ints) -> Keys:
-    """The keys of the cells that lie between the offsets, without the spaces and quotes around them."""
+    """The key of each cell in `text`, without the spaces and quotes around it.
+
+    Cell i lies between the byte `offsets` i and i + 1, as in an Arrow array.
+    """
     padded = text + bytes(_LONGEST_CELL + 8)
     starts, ends = offsets[:-1], offsets[1:]
     if any(byte in text for byte in _PADDING):
@@ -70,18 +74,19 @@ def _trimmed(text: NDArray[np.uint8], starts: Ints, ends: Ints) -> tuple[Ints, I
 
 
 def stored_keys(file: IO[bytes], start: int, end: int) -> Keys:
+    """The keys of the rows from `start` to just before `end`, from a `file` of keys. Fewer if it ends sooner."""
     file.seek(8 * start)
     return np.frombuffer(file.read(8 * (end - start)), np.uint64)
 
 
 def count_distinct(keys_from: Callable[[int], Keys], rows: int) -> int:
-    """How many different keys there are. `keys_from` gives those of the BATCH of rows from a start."""
+    """How many different keys the `rows` have. `keys_from` gives the keys of BATCH rows from a given start."""
     batches = ([_distinct(keys_from(start))] for start in range(0, rows, BATCH))
     return sum(len(_distinct(keys)) for [keys] in _by_key(batches, rows, 1))
 
 
 def has_copies(keys_from: Callable[[int], Keys], rows: int) -> bool:
-    """Whether `mark_copies` would mark any row, which is much quicker to tell."""
+    """Whether `mark_copies` would mark any row, which is much quicker to tell. The arguments are `count_distinct`'s."""
     filled = 0
 
     def counted(start: int) -> Keys:
@@ -103,7 +108,10 @@ def _distinct(keys: Keys) -> Keys:
 
 
 def mark_copies(keys_from: Callable[[int], Keys], is_copy: Bools) -> None:
-    """Marks each row whose key an earlier row has. A key of 0 equals no other."""
+    """Sets `is_copy` (rows,) for each row whose key an earlier row has. A key of 0 equals no other.
+
+    `keys_from` gives the keys of BATCH rows from a given start.
+    """
 
     def firsts(keys: Keys, rows: Keys) -> list[Keys]:
         is_copy[rows[keys != 0]] = True

@@ -1,4 +1,4 @@
-"""Parts a record into the files that were joined end to end to make it.
+"""Splits a record into the files that were joined end to end to make it.
 
 A later file shows by its row of names. Its header may differ from the first in dates, serial numbers and length, and
 its columns may be in another order, so the channel is found again by name.
@@ -20,7 +20,7 @@ _SPARE_LINES = 20  # by which a later header may be longer than the first, on ei
 
 
 def joined_blocks(channel: Channel) -> Iterator[tuple[Channel, Block]]:
-    """The rows of data, each block with the channel as its own file lays it out. Headers are left out."""
+    """The record's data in blocks without headers, each with the `channel` as that block's own file lays it out."""
     layout = channel.layout
     if layout.header_row is None or kind_of(layout.names[channel.column]) != "text":
         yield from ((channel, block) for block in channel.table.blocks(layout.first_row))
@@ -126,8 +126,9 @@ class _Joiner:
         return sure + len(list(takewhile(lambda line: not self._is_data(self._cells(line), column), lines[sure:])))
 
     def _join(self, top: int, start: int, bottom: int) -> Iterator[tuple[Channel, Block]]:
-        before, (names, *after) = self.text[top:start].split("\n")[:-1], self.text[start:bottom].split("\n")[:-1]
-        before.append(names)
+        """Passes over the header whose names begin at the offset `start`. It lies between `top` and `bottom`."""
+        names, *after = self.text[start:bottom].split("\n")[:-1]
+        before = [*self.text[top:start].split("\n")[:-1], names]
         glued = 0
         for index in range(len(before) - 1, -1, -1):
             if len(parts := self.glued.split(before[index], 1)) > 1:
@@ -137,7 +138,8 @@ class _Joiner:
         above = self._header_lines(before[::-1], -1, self.channel.column)
         yield from self._emit(self.text[:top] + "".join(f"{line}\n" for line in before[: len(before) - above]))
         self.row += above - glued
-        column = self._column(cells := self._cells(names))
+        cells = self._cells(names)
+        column = self._column(cells)
         below = self._header_lines(after, 1, column)
         header = [Row(self.row + at, self._cells(line)) for at, line in enumerate([names, *after[:below]])]
         self.row += 1 + below
@@ -147,8 +149,8 @@ class _Joiner:
         details = [Row(0, self._cells(line)) for line in before[len(before) - above :]]
         units = labview_units(cells, details) or units_of(cells, header[1] if below else None)
         layout = replace(self.first.layout, names=cells, units=units, first_row=self.row, sample=sample)
-        layout = replace(layout, above=[*details, *header])
-        self.channel = Channel(self.table, replace(layout, kinds=["number"] * len(cells)), column)
+        layout = replace(layout, above=[*details, *header], kinds=["number"] * len(cells))
+        self.channel = Channel(self.table, layout, column)
         self._require_same_unit(header[0].number)
         self.text = "".join(f"{line}\n" for line in after[below:]) + self.text[bottom:]
 

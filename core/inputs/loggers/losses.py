@@ -16,14 +16,19 @@ FOOTER = "text or statistics below the data"
 
 
 @dataclass
-class Losses:
+class RowLosses:
     by_reason: dict[str, LostRows] = field(default_factory=dict)
 
     def add(self, reason: str, numbers: Sequence[int] | Ints) -> None:
+        """Counts the rows with these `numbers`, from 1, as lost for this `reason`.
+
+        Only the first few numbers are kept.
+        """
         if len(numbers):
             earlier = self.by_reason.get(reason) or LostRows(reason=reason, rows=0)
             lines = sorted([*earlier.lines, *map(int, numbers[:_MOST_LINES])])[:_MOST_LINES]
             self.by_reason[reason] = LostRows(reason=reason, rows=earlier.rows + len(numbers), lines=lines)
 
     def commonest_first(self) -> list[LostRows]:
+        """The lost rows for a file's account, with the commonest reason first."""
         return sorted(self.by_reason.values(), key=lambda lost: -lost.rows)

@@ -14,11 +14,14 @@ _MOST_LISTED = 20
 
 @dataclass(frozen=True)
 class Pick:
+    """One condition of a request's `pick_rows`, with its column found in the file."""
+
     column: int
     """From 0."""
     equals: str | float
 
     def takes(self, cell: str) -> bool:
+        """Whether a cell of the pick's column holds the value that is asked for."""
         cell = tidy(cell)
         if isinstance(self.equals, str):
             return cell == tidy(self.equals)
@@ -27,7 +30,7 @@ class Pick:
 
 
 def picks_of(channel: Channel, options: ChannelOptions) -> list[Pick]:
-    """The request's picks, with their columns as this file has them."""
+    """The conditions in `options.pick_rows`, with their columns as the channel's file has them."""
     asked = options.pick_rows
     if asked is None or asked == "all":
         return []
@@ -55,14 +58,20 @@ def _column(channel: Channel, pick: RowPick) -> int:
 
 
 def is_picked(row: Row, picks: list[Pick]) -> bool:
+    """Whether the row meets every one of the `picks`."""
     return all(pick.takes(row.cell(pick.column)) for pick in picks)
 
 
-def narrowed(channel: Channel, picks: list[Pick]) -> Channel:
-    """The channel as the picked rows lay it out. Other rows may have other columns, and other ways with numbers."""
+def with_picked_rows(channel: Channel, picks: list[Pick]) -> Channel:
+    """The channel with a layout that is judged from the picked rows alone.
+
+    Other rows may have other columns, or write their numbers in another way. Raises InvalidRequest if no row meets the
+    `picks`.
+    """
     if not picks:
         return channel
-    layout, sample = channel.layout, list[Row]()
+    layout = channel.layout
+    sample: list[Row] = []
     seen: dict[str, None] = {}
     for block in channel.table.blocks(layout.first_row):
         for row in channel.table.split(block):
@@ -76,9 +85,8 @@ def narrowed(channel: Channel, picks: list[Pick]) -> Channel:
         wanted = " with ".join(
             quoted(each.equals) if isinstance(each.equals, str) else f"{each.equals:.15g}" for each in picks
         )
-        raise InvalidRequest(
-            f"No row has {wanted}. Give one that the rows have, such as: {', '.join(seen)}.", "pick_rows"
-        )
+        cure = f"Give one that the rows have, such as: {', '.join(seen)}."
+        raise InvalidRequest(f"No row has {wanted}. {cure}", "pick_rows")
     if layout.header_row is None:
         width = max(row.width for row in sample)
         if channel.column >= width:

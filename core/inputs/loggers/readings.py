@@ -13,9 +13,9 @@ from spanplan.core.common.arrays import Floats
 from spanplan.core.common.context import Progress
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.loggers.channels import Channel, find_channel
-from spanplan.core.inputs.loggers.duplicates import open_ledger
+from spanplan.core.inputs.loggers.duplicates import open_row_keys
 from spanplan.core.inputs.loggers.losses import NO_READING
-from spanplan.core.inputs.loggers.pick_rows import narrowed, picks_of
+from spanplan.core.inputs.loggers.pick_rows import picks_of, with_picked_rows
 from spanplan.core.inputs.loggers.roles import row_rules
 from spanplan.core.inputs.loggers.series import Series
 from spanplan.core.inputs.tables.cells import quoted, to_number
@@ -38,6 +38,8 @@ _MOST_SPELLINGS = 4
 
 
 class Consumer(Protocol):
+    """Takes a channel's readings block by block, such as to find their peaks."""
+
     def add(self, values: Floats) -> None:
         """Takes the next valid readings, never none. A load beyond the range is among them as an infinity."""
 
@@ -46,7 +48,9 @@ ConsumerT = TypeVar("ConsumerT", bound=Consumer)
 
 
 @dataclass
-class Tally:
+class ReadingTally:
+    """The count and range of a channel's valid readings, and the counts of rows that were skipped."""
+
     rows: int = 0
     skipped: int = 0
     low: float = inf
@@ -56,6 +60,7 @@ class Tally:
     """Whether no reading is below the one before, as in a column of times."""
 
     def add(self, values: Floats) -> None:
+        """Counts the next valid readings, of which there must be at least one."""
         self.rising = self.rising and bool(values[0] >= self.high and np.all(values[1:] >= values[:-1]))
         self.rows += len(values)
         self.low, self.high = min(self.low, float(values.min())), max(self.high, float(values.max()))
@@ -64,7 +69,7 @@ class Tally:
 @dataclass(frozen=True)
 class ChannelReadings(Generic[ConsumerT]):
     channel: Channel
-    tally: Tally
+    tally: ReadingTally
     consumer: ConsumerT
     warnings: list[str]
     range_marks: RangeMarks
@@ -87,13 +92,14 @@ def read_channel(
     for table in tables:
         table.notes.clear()
     channel = find_channel(tables, options)
-    channel = narrowed(channel, picks_of(channel, options))
+    channel = with_picked_rows(channel, picks_of(channel, options))
     rules = row_rules(channel, options)
     marks = [*_USUAL_MARKS, *_POSSIBLE_MARKS] if options.no_value is None else _numbers(options.no_value)
     marks = [mark for mark in marks if mark not in _numbers(options.over_range)]
-    with open_ledger(len(rules.labels)) as ledger:
-        series = Series(rules, ledger)
-        tally, found = _scan(series, load_sign, marks, consumer := new_consumer(), progress)
+    with open_row_keys(len(rules.labels)) as row_keys:
+        series = Series(rules, row_keys)
+        consumer = new_consumer()
+        tally, found = _scan(series, load_sign, marks, consumer, progress)
         has_copies = series.review()
         real = [mark for mark in tally.marks if options.no_value is None and _is_a_reading(mark, tally)]
         notes = [
@@ -103,7 +109,8 @@ def read_channel(
             if mark in _USUAL_MARKS or (tally.marks[mark] > 1 and not tally.low < mark < tally.high)
         ]
         if real or has_copies:
-            marks, consumer = [mark for mark in marks if mark not in real], new_consumer()
+            marks = [mark for mark in marks if mark not in real]
+            consumer = new_consumer()
             tally, found = _scan(series, load_sign, marks, consumer, lambda _, stage: progress(1, stage))
         channel.table.notes.extend([*notes, *series.warnings()])
     if not tally.rows:
@@ -119,7 +126,7 @@ def read_channel(
 
 
 def listed(marks: Counter[str]) -> str:
-    """Such as `3 rows hold 'INF' or 'OVER'`."""
+    """Words for a count of `marks` by their spelling, such as `3 rows hold 'INF' or 'OVER'`."""
     spellings = " or ".join(quoted(mark) for mark, _ in marks.most_common(_MOST_SPELLINGS))
     more = " or the like" if len(marks) > _MOST_SPELLINGS else ""
     return f"{marks.total():,} {'row holds' if marks.total() == 1 else 'rows hold'} {spellings}{more}"
@@ -155,10 +162,11 @@ def _account(series: Series, rows_kept: int) -> FileAccount:
 
 def _scan(
     series: Series, sign: int, marks: list[float], consumer: Consumer, progress: Progress
-) -> tuple[Tally, RangeMarks]:
+) -> tuple[ReadingTally, RangeMarks]:
     channel, options = series.rules.channel, series.rules.options
     gaps, loads = _numbers(options.no_value), _numbers(options.over_range)
-    tally, found = Tally(), RangeMarks(sign, _words(options.no_value), _words(options.over_range))
+    tally = ReadingTally()
+    found = RangeMarks(sign, _words(options.no_value), _words(options.over_range))
     smallest_mark = min(map(abs, [*marks, *loads, _OVERFLOW]))
     for values, numbers, fraction in series.values(found):
         size = np.abs(values)
@@ -194,12 +202,12 @@ def _is_an_overload(mark: float, sign: int) -> bool:
     return sign * mark > 0 and mark != _SCPI_NAN and (mark > 0 or mark in _LOWEST_OF_A_FORMAT or mark <= -_OVERFLOW)
 
 
-def _is_a_reading(mark: float, others: Tally) -> bool:
+def _is_a_reading(mark: float, others: ReadingTally) -> bool:
     margin = 0 if mark in _USUAL_MARKS else others.high - others.low
     return others.rows > 0 and others.low - margin <= mark <= others.high + margin
 
 
-def _dead(channel: Channel, tally: Tally, found: RangeMarks) -> str:
+def _dead(channel: Channel, tally: ReadingTally, found: RangeMarks) -> str:
     name = quoted(channel.name)
     if not tally.skipped:
         return f"The channel {name} has no rows of data. Export the record again, or give first_row."

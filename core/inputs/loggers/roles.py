@@ -56,7 +56,7 @@ class RowRules:
     labels: list[Label]
 
     def column_in(self, part: Channel, column: int) -> int | None:
-        """Where a file that is joined on has one of the first file's columns."""
+        """The place, in the joined file `part`, of the first file's `column`. None if that file lacks it."""
         name, names = self.channel.layout.names[column], part.layout.names
         if names[column : column + 1] == [name]:
             return column
@@ -67,7 +67,7 @@ class RowRules:
 
 
 def row_rules(channel: Channel, options: ChannelOptions) -> RowRules:
-    """Finds the record's clock and labels from its first rows."""
+    """Finds the record's clock and labels from its first rows, among the columns that `options` do not pick by."""
     sample = data_sample(channel)
     picked = [pick.column for pick in picks_of(channel, options)]
     clock = [column for column in _clock_columns(channel, sample) if column not in picked]
@@ -75,9 +75,10 @@ def row_rules(channel: Channel, options: ChannelOptions) -> RowRules:
 
 
 def restarts_clock(rules: RowRules, earlier: Channel, later: Channel) -> bool:
-    """Whether a joined file starts over from the same time, under a header that shows another test or program.
+    """Whether the `later` of two joined files starts at the same time as the `earlier`, under another header.
 
-    Its times then prove no repeat. The table gets a note if its first rows are the earlier file's all the same.
+    Such a header shows another test or program, so equal times prove no repeat. The table gets a note if the two files'
+    first rows are the same nonetheless.
     """
     first = rules.channel.layout
     before, after = data_sample(earlier), data_sample(later)
@@ -100,7 +101,7 @@ def restarts_clock(rules: RowRules, earlier: Channel, later: Channel) -> bool:
 
 
 def data_sample(channel: Channel) -> list[Row]:
-    """The first rows, without remarks, totals and later headers."""
+    """The first rows of the channel's data, without remarks, totals and later headers."""
     sample = [row for row in channel.layout.sample if not is_comment(row.cell(0))]
     rows = [row for row in sample if kind_of(row.cell(channel.column)) != "text"]
     return [row for row in rows if not is_summary(row.cells)] or rows
@@ -150,7 +151,10 @@ def _runs_one_way(values: list[float]) -> bool:
 
 
 def year_column(channel: Channel, sample: list[Row]) -> int | None:
-    """Campbell's older loggers write the year, the day and the hour with its minute as whole numbers."""
+    """The column, among the first three of the `sample` rows, that holds a year. None if there is none.
+
+    Campbell's older loggers write the year, the day and the hour with its minute as whole numbers.
+    """
     for column in range(min(3, channel.column - 1)):
         years = {row.cell(column) for row in sample}
         if 0 < len(years) < 4 and all(re.fullmatch("(19|20)[0-9]{2}", year) for year in years):
@@ -188,11 +192,8 @@ def _label_columns(channel: Channel, sample: list[Row], taken: list[int]) -> lis
         is_id = is_whole and len(values) <= MOST_ARRAYS and all(len(value) < 5 for value in values)
         is_array_id = opens_bare_rows and is_id and max(map(int, values)) <= _LARGEST_ARRAY_ID
         labels.append(Label(column, names_sensors, kind == "text", is_array_id))
-    labels.sort(
-        key=lambda label: (
-            not label.names_sensors,
-            _key(channel, label.column).startswith(("unit", "einh")),
-            not label.is_text,
-        )
-    )
-    return labels[:_MOST_LABELS]
+
+    def rank(label: Label) -> tuple[bool, bool, bool]:
+        return not label.names_sensors, _key(channel, label.column).startswith(("unit", "einh")), not label.is_text
+
+    return sorted(labels, key=rank)[:_MOST_LABELS]

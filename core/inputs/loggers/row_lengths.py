@@ -4,7 +4,7 @@ import re
 
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.loggers.channels import Channel
-from spanplan.core.inputs.loggers.losses import TOO_SHORT, Losses
+from spanplan.core.inputs.loggers.losses import TOO_SHORT, RowLosses
 from spanplan.core.inputs.loggers.roles import RowRules, data_sample
 from spanplan.core.inputs.loggers.sensors import mixed_arrays
 from spanplan.core.inputs.tables.cells import kind_of, quoted, tidy
@@ -18,9 +18,13 @@ _CURE = (
 
 
 class RowLengths:
-    """For one of the files that make up a record."""
+    """Checks the length of each row in one of the files that make up a record.
 
-    def __init__(self, channel: Channel, rules: RowRules, losses: Losses, decimal: str) -> None:
+    A short row whose values may have moved is held back. It is left out if it is the file's last, as after a power cut,
+    and refused if more data follow.
+    """
+
+    def __init__(self, channel: Channel, rules: RowRules, losses: RowLosses, decimal: str) -> None:
         self._channel, self._asked, self._losses = channel, rules.options.short_rows, losses
         names = channel.layout.names
         sample = rules.sample if names == rules.channel.layout.names else data_sample(channel)
@@ -36,26 +40,27 @@ class RowLengths:
             self.require_same_array(row)
 
     def require_same_array(self, row: Row) -> None:
+        """Refuses a row whose length and first field show that it is of another of Campbell's mixed arrays."""
         if self._has_arrays and self._first and len(row.cells) != len(self._first.cells) and row.width > 1:
             array = tidy(row.cell(0))
             if array.isdigit() and array != self._first.cell(0):
                 raise mixed_arrays(self._channel, self._first, row)
 
     def data_follow(self) -> None:
-        """Refuses a short row that was held back, since only a file's last can have been cut off."""
+        """Says that more data have come. This refuses any short row that was held back."""
         self._ends_in_reading = None
         if self._cut:
             raise InvalidRequest(f"{too_few_cells(self._channel.table, self._cut, self.length)} {_CURE}", "short_rows")
 
     def require_whole(self, row: Row) -> None:
-        """For a row with a word in place of its reading: a lost field is the likelier cause."""
+        """Refuses a short row that has a word in place of its reading, since a lost field is the likelier cause."""
         is_text = self._channel.table.sheet is None
         opens_like_data = self._first and kind_of(tidy(row.cell(0))) == kind_of(self._first.cell(0)) != "text"
         if is_text and opens_like_data and self._whole.is_short(row):
             raise InvalidRequest(f"{too_few_cells(self._channel.table, row, self.length)} Mend the row.")
 
     def admits(self, row: Row) -> bool:
-        """Whether the channel's cell of a row of data is to be read."""
+        """Whether the reading in this row of data may be used. Call it for each row in turn."""
         self.data_follow()
         if len(row.cells) == self.length or self._channel.table.sheet is not None or self._asked == "keep":
             return True
@@ -91,6 +96,7 @@ class RowLengths:
             )
 
     def finish(self) -> None:
+        """At the end of the file, notes a last row that was cut short, and named columns that no row reaches."""
         table, names = self._channel.table, self._channel.layout.names
         if self._cut:
             self._losses.add(TOO_SHORT, [self._cut.number])

@@ -9,7 +9,7 @@ import numpy as np
 from spanplan.core.common.arrays import Ints
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.loggers.channels import Channel
-from spanplan.core.inputs.loggers.duplicates import Ledger
+from spanplan.core.inputs.loggers.duplicates import RowKeys
 from spanplan.core.inputs.loggers.fingerprints import Keys
 from spanplan.core.inputs.loggers.roles import MOST_ARRAYS, Label, year_column
 from spanplan.core.inputs.tables.cells import name_key, quoted, tidy
@@ -37,6 +37,7 @@ class LabelTally:
     _last: int = 0
 
     def add(self, keys: Keys, numbers: Ints) -> None:
+        """Counts the next rows, from the `keys` of their cells in this column and their row `numbers`: both (rows,)."""
         if not keys.all():
             keys, numbers = keys[keys != 0], numbers[keys != 0]
         if not len(keys) or len(self.rows) > _MOST_SENSORS:
@@ -57,7 +58,7 @@ class LabelTally:
 
     @property
     def comes_back(self) -> bool:
-        """Whether a value returns after another, as a day or a count does not."""
+        """Whether a value returns after another, as a sensor's name does but a day or a count does not."""
         return self.changes > len(self.rows)
 
 
@@ -67,38 +68,45 @@ def _is_periodic(keys: Keys) -> bool:
 
 
 def require_one_sensor(channel: Channel, sample: list[Row], tallies: list[LabelTally]) -> None:
-    """Judged by the labels alone, from the rows so far."""
+    """Refuses the channel if the labels that the `tallies` have counted so far show several sensors or arrays.
+
+    `sample` holds the record's first rows.
+    """
     for tally in tallies:
         label = tally.label
         if len(tally.rows) < 2:
             continue
         if label.is_array_id and len(tally.rows) <= MOST_ARRAYS:
             if tally.comes_back or year_column(channel, sample) == 1:
-                raise mixed_arrays(channel, *(_row(channel, number) for number in tally.first_rows))
+                raise mixed_arrays(channel, *_first_rows(channel, tally))
         elif label.names_sensors or (label.is_text and tally.takes_turns and not _holds_remarks(channel, label)):
             raise _several_sensors(channel, tally)
 
 
-def require_one_sensor_at_a_time(channel: Channel, tallies: list[LabelTally], ledger: Ledger) -> None:
-    """Rows that share their times, and differ in a label, are of several sensors whatever the label is called."""
+def require_one_sensor_at_a_time(channel: Channel, tallies: list[LabelTally], row_keys: RowKeys) -> None:
+    """Refuses the channel if rows share their times and one of the labels tells them apart.
+
+    They are then of several sensors, whatever the label is called. `tallies` and `row_keys` must cover the whole
+    record.
+    """
     varied = [index for index, tally in enumerate(tallies) if 1 < len(tally.rows) <= _MOST_SENSORS]
-    if not varied or ledger.distinct_times() == ledger.rows:
+    if not varied or row_keys.distinct_times() == row_keys.rows:
         return
-    parted = ledger.distinct_times(varied)
-    shared = parted - ledger.distinct_times()
+    parted = row_keys.distinct_times(varied)
+    shared = parted - row_keys.distinct_times()
     # With a coarse clock, a flag parts some rows too, but leaves many with one time and other readings.
-    if not shared or ledger.distinct_readings(varied) - parted > 0.02 * shared:
+    if not shared or row_keys.distinct_readings(varied) - parted > 0.02 * shared:
         return
-    tally = tallies[max(varied, key=lambda index: ledger.distinct_times([index]))]
-    others = (tally.rows.total() - max(tally.rows.values())) * parted / ledger.rows
+    tally = tallies[max(varied, key=lambda index: row_keys.distinct_times([index]))]
+    others = (tally.rows.total() - max(tally.rows.values())) * parted / row_keys.rows
     if 2 * shared >= others:
         if tally.label.is_array_id:
-            raise mixed_arrays(channel, *(_row(channel, number) for number in tally.first_rows))
+            raise mixed_arrays(channel, *_first_rows(channel, tally))
         raise _several_sensors(channel, tally)
 
 
 def label_warnings(channel: Channel, tallies: list[LabelTally]) -> list[str]:
-    """For columns that change, though nothing shows that they name sensors."""
+    """A warning for each label in `tallies` that changes, though nothing shows that it names sensors."""
     return [
         f"The column {_name(channel, tally.label.column)} changes in row {tally.first_rows[1]}, and all rows are read "
         "as one series. If it tells sensors apart, every figure is in doubt: give pick_rows. If not, give "
@@ -111,6 +119,7 @@ def label_warnings(channel: Channel, tallies: list[LabelTally]) -> list[str]:
 
 
 def mixed_arrays(channel: Channel, first: Row, other: Row) -> InvalidRequest:
+    """The refusal of a record in which the rows `first` and `other` are of different Campbell arrays."""
     return InvalidRequest(
         f"The rows seem to be of several tables, as Campbell's mixed arrays are: row {first.number} starts with "
         f"{tidy(first.cell(0))} and has {first.width} values, but row {other.number} starts with {tidy(other.cell(0))} "
@@ -122,7 +131,7 @@ def mixed_arrays(channel: Channel, first: Row, other: Row) -> InvalidRequest:
 
 def _several_sensors(channel: Channel, tally: LabelTally) -> InvalidRequest:
     column = tally.label.column
-    first, other = (_row(channel, number) for number in tally.first_rows)
+    first, other = _first_rows(channel, tally)
     name = channel.layout.names[column]
     return InvalidRequest(
         f"{quoted(channel.name)} holds the readings of several sensors, which the column {_name(channel, column)} "
@@ -141,5 +150,5 @@ def _name(channel: Channel, column: int) -> str:
     return quoted(name) if (name := channel.layout.names[column]) else str(column + 1)
 
 
-def _row(channel: Channel, number: int) -> Row:
-    return next(channel.table.rows(number))
+def _first_rows(channel: Channel, tally: LabelTally) -> list[Row]:
+    return [next(channel.table.rows(number)) for number in tally.first_rows]

@@ -5,15 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from spanplan.core.common.arrays import Bools, Floats, Ints
-from spanplan.core.inputs.loggers.duplicates import Ledger
-from spanplan.core.inputs.loggers.losses import COPY, Losses
+from spanplan.core.inputs.loggers import sensors
+from spanplan.core.inputs.loggers.duplicates import RowKeys
+from spanplan.core.inputs.loggers.losses import COPY, RowLosses
 from spanplan.core.inputs.loggers.roles import RowRules
-from spanplan.core.inputs.loggers.sensors import (
-    LabelTally,
-    label_warnings,
-    require_one_sensor,
-    require_one_sensor_at_a_time,
-)
 from spanplan.core.inputs.loggers.values import Chunk, stream_values
 from spanplan.core.inputs.tables.range_marks import RangeMarks
 
@@ -21,10 +16,10 @@ from spanplan.core.inputs.tables.range_marks import RangeMarks
 class Series:
     """Read `values` to the end, then `review` them. If that finds copies, read `values` again to leave them out."""
 
-    def __init__(self, rules: RowRules, ledger: Ledger) -> None:
-        self.rules, self.losses = rules, Losses()
-        self._ledger = ledger
-        self._tallies = [LabelTally(label) for label in rules.labels]
+    def __init__(self, rules: RowRules, row_keys: RowKeys) -> None:
+        self.rules, self.losses = rules, RowLosses()
+        self._row_keys = row_keys
+        self._tallies = [sensors.LabelTally(label) for label in rules.labels]
         self._is_one_sensor = rules.options.pick_rows == "all"
         self._is_reviewed = False
         self._is_copy: Bools | None = None
@@ -35,7 +30,8 @@ class Series:
 
         A row with no reading is NaN, and one that `marks` takes as a load beyond the range is infinite.
         """
-        self.losses, start = Losses(), 0
+        self.losses = RowLosses()
+        start = 0
         for chunk in stream_values(self.rules, marks, self.losses):
             if not self._is_reviewed:
                 self._enter(chunk)
@@ -54,23 +50,24 @@ class Series:
         for tally, keys in zip(self._tallies, chunk.labels, strict=True):
             tally.add(keys, chunk.numbers)
         if not self._is_one_sensor:
-            require_one_sensor(self.rules.channel, self.rules.sample, self._tallies)
+            sensors.require_one_sensor(self.rules.channel, self.rules.sample, self._tallies)
         if chunk.times is not None:
-            self._ledger.add(chunk.times, chunk.values, chunk.words, chunk.labels)
+            self._row_keys.add(chunk.times, chunk.values, chunk.words, chunk.labels)
 
     def review(self) -> bool:
         """Refuses the rows of several sensors, and says whether any rows are copies."""
         self._is_reviewed = True
-        if not self._ledger.rows:
+        if not self._row_keys.rows:
             return False
         if not self._is_one_sensor:
-            require_one_sensor_at_a_time(self.rules.channel, self._tallies, self._ledger)
+            sensors.require_one_sensor_at_a_time(self.rules.channel, self._tallies, self._row_keys)
         varied = [index for index, tally in enumerate(self._tallies) if len(tally.rows) > 1]
-        self._is_copy, self._alike = self._ledger.copies(varied)
+        self._is_copy, self._alike = self._row_keys.copies(varied)
         return self._is_copy is not None
 
     def warnings(self) -> list[str]:
-        warnings = [] if self._is_one_sensor else label_warnings(self.rules.channel, self._tallies)
+        """The warnings about labels that change and rows that come twice, once the values have been read."""
+        warnings = [] if self._is_one_sensor else sensors.label_warnings(self.rules.channel, self._tallies)
         if copies := self.losses.by_reason.get(COPY):
             rows = "1 row comes" if copies.rows == 1 else f"{copies.rows:,} rows come"
             warnings.append(

@@ -19,7 +19,7 @@ from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.loggers.channels import Channel
 from spanplan.core.inputs.loggers.fingerprints import Keys, combined, keys_of_cells, keys_of_text
 from spanplan.core.inputs.loggers.joins import joined_blocks
-from spanplan.core.inputs.loggers.losses import FOOTER, NOT_PICKED, Losses
+from spanplan.core.inputs.loggers.losses import FOOTER, NOT_PICKED, RowLosses
 from spanplan.core.inputs.loggers.pick_rows import Pick, is_picked, picks_of
 from spanplan.core.inputs.loggers.roles import RowRules, restarts_clock
 from spanplan.core.inputs.loggers.row_lengths import RowLengths
@@ -58,15 +58,16 @@ class Chunk(NamedTuple):
     """How much of the file has been read."""
 
 
-def stream_values(rules: RowRules, marks: RangeMarks, losses: Losses) -> Iterator[Chunk]:
-    """The picked rows of the rules' channel, in order. Rows that give no value at all are counted in `losses`."""
+def stream_values(rules: RowRules, marks: RangeMarks, losses: RowLosses) -> Iterator[Chunk]:
+    """The picked rows of the rules' channel in order, as a chunk for each block of the file.
+
+    `marks` says which words may stand among the readings. Rows that give no value at all are counted in `losses`.
+    """
     parser = _NumberParser(rules.channel, rules, marks, losses)
     for part, block in joined_blocks(rules.channel):
         if part is not parser.channel:
             parser.finish()
-            restarts = parser.restarts
-            if restarts_clock(rules, parser.channel, part):
-                restarts += 1
+            restarts = parser.restarts + 1 if restarts_clock(rules, parser.channel, part) else parser.restarts
             parser = _NumberParser(part, rules, marks, losses, parser.decimal, parser.any_number, restarts)
         yield parser.with_arrow(block) or parser.cell_by_cell(block)
     parser.finish()
@@ -77,7 +78,7 @@ class _NumberParser:
     channel: Channel
     rules: RowRules
     marks: RangeMarks
-    losses: Losses
+    losses: RowLosses
     decimal: str | None = None
     any_number: bool = False
     restarts: int = 0
@@ -157,9 +158,8 @@ class _NumberParser:
             words = parse({wanted: pa.string()}).column(wanted).combine_chunks().filter(numbers.is_null()).to_pylist()
             rows[self._blank_lines(block, np.flatnonzero(odd), words)] = 0
         if self._picks:
-            picked = np.logical_and.reduce(
-                [_picked(pick, cells[pick.column], keys[pick.column]) for pick in self._picks]
-            )
+            by_pick = [_picked(pick, cells[pick.column], keys[pick.column]) for pick in self._picks]
+            picked = np.logical_and.reduce(by_pick)
             self.losses.add(NOT_PICKED, rows[~picked & (rows > 0)])
             words = list(compress(words, picked[odd]))
             values, rows, odd = values[picked], rows[picked], odd[picked]
@@ -234,7 +234,8 @@ class _NumberParser:
                     words[len(values)] = cell
                 values.append(nan if value is None else value)
                 read.append(row)
-                self.blanks, self.any_number = 0, self.any_number or value is not None
+                self.blanks = 0
+                self.any_number |= value is not None
                 self.unlabelled = [] if label or value is None else [*self.unlabelled[-1:], row.number]
         columns = [each for each in (*self._clock, *self._labels) if each is not None]
         keys = {each: keys_of_cells([row.cell(each) for row in read]) for each in columns}
@@ -268,9 +269,8 @@ class _NumberParser:
         if not self.footer:
             return
         row = self.footer[0]
-        if not self.any_number or (
-            kind_of(tidy(row.cell(self.channel.column))) == "number" and not is_summary(row.cells)
-        ):
+        holds_number = kind_of(tidy(row.cell(self.channel.column))) == "number"
+        if not self.any_number or (holds_number and not is_summary(row.cells)):
             raise self._not_a_number()
         self.losses.add(FOOTER, [each.number for each in self.footer])
         shown = quoted(" ".join(filter(None, map(tidy, row.cells))))

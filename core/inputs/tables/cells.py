@@ -65,20 +65,23 @@ def tidy(cell: str) -> str:
 
 
 def name_key(name: str) -> str:
-    """What two spellings of a name share when they differ only in case, spacing, underscores or width."""
+    """A key that two spellings of a name share if they differ only in case, spacing, underscores or letter width."""
     spaced = " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
     # A gap between digits stays, since SG1_1 is not SG_11.
     return re.sub(r"(?<!\d) | (?!\d)", "", spaced).lstrip("#")
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """`strain (um/m)` as `strain` and `um/m`."""
+    """Splits a header into its name and the unit in its brackets, which may be empty: `strain` and `um/m`."""
     parts = _UNIT_SUFFIX.fullmatch(name[:300].replace("\uff08", "(").replace("\uff09", ")"))
     return (parts[1], parts[2]) if parts else (name, "")
 
 
 def to_number(cell: str, decimal: str) -> float | None:
-    """A tidy cell's value under this decimal mark, or None if it is not a number."""
+    """The value of a tidied cell, or None if it is no number. `decimal` is the decimal mark, "." or ",".
+
+    Separators of thousands and currency signs are allowed. `(2.5)` and `2.5-` are negative, and `5%` is 0.05.
+    """
     if _NUMBER[decimal].fullmatch(cell):
         return float(cell.translate(_TO_PLAIN[decimal]))
     if _FORTRAN_EXPONENT.fullmatch(cell):
@@ -87,7 +90,8 @@ def to_number(cell: str, decimal: str) -> float | None:
         # Not NFKC, which would read 10 with a superscript 3 as 103.
         cell = "".join(chr(ord(each) - 0xFEE0) if "\uff01" <= each <= "\uff5e" else each for each in cell)
         cell = cell.replace("\u2212", "-").replace("\u2013", "-")
-    sign, percent = "", cell.endswith("%")
+    sign = ""
+    percent = cell.endswith("%")
     cell = cell.removesuffix("%").strip(_CURRENCY)
     if cell.startswith("(") and cell.endswith(")"):
         sign, cell = "-", cell[1:-1]
@@ -100,16 +104,17 @@ def to_number(cell: str, decimal: str) -> float | None:
 
 
 def is_no_value(cell: str) -> bool:
+    """Whether a tidied cell is empty, or holds a word for no value such as `NaN`, or a spreadsheet's error."""
     return not cell or cell.lower() in NO_VALUE_WORDS or is_spreadsheet_error(cell)
 
 
 def is_spreadsheet_error(cell: str) -> bool:
-    """Whether a value should be here but is unknown: an error such as `#N/A`, or a formula that was not calculated."""
+    """Whether the cell holds an error such as `#N/A`, or a formula that was not calculated."""
     return bool(_SPREADSHEET_ERROR.fullmatch(cell) or _FORMULA.fullmatch(cell))
 
 
 def spreadsheet_fault(cell: str) -> str:
-    """What such a cell holds and the cure, to follow its place in a message."""
+    """The end of a message about a cell with a spreadsheet's error: what it holds, and how to mend it."""
     if cell == UNSAVED_FORMULA or cell.startswith("="):
         return (
             "holds a formula with no saved value. Open the file in a spreadsheet program, recalculate it and save it, "
@@ -121,7 +126,7 @@ def spreadsheet_fault(cell: str) -> str:
 
 
 def cell_name(row: int, column: int) -> str:
-    """Such as `C2`, from a row counted from 1 and a column counted from 0."""
+    """A spreadsheet's name for a cell, such as `C2`. `row` counts from 1 and `column` from 0."""
     letters = ""
     while column >= 0:
         letters, column = chr(ord("A") + column % 26) + letters, column // 26 - 1
@@ -129,6 +134,7 @@ def cell_name(row: int, column: int) -> str:
 
 
 def kind_of(cell: str) -> Kind:
+    """What a tidied cell holds. It is a number if it reads as one under either decimal mark."""
     if is_no_value(cell):
         return "no value" if cell else "empty"
     if to_number(cell, ".") is not None or to_number(cell, ",") is not None:
@@ -137,14 +143,19 @@ def kind_of(cell: str) -> Kind:
 
 
 def proven_decimal(cells: Iterable[str]) -> str | None:
-    """The decimal mark shown by most of the cells that only one mark can read, such as `0,5` or `1,234.5`."""
+    """The decimal mark that the cells prove, or None if they prove neither.
+
+    Each cell that only one mark can read, such as `0,5` or `1,234.5`, is a vote for that mark.
+    """
     lead = 0
     for cell in cells:
         if "." in cell or "," in cell:
             lead += (to_number(cell, ".") is not None) - (to_number(cell, ",") is not None)
             if abs(lead) > 20:
                 break
-    return None if lead == 0 else "." if lead > 0 else ","
+    if lead == 0:
+        return None
+    return "." if lead > 0 else ","
 
 
 def reads_both_ways(cell: str) -> bool:
@@ -154,5 +165,5 @@ def reads_both_ways(cell: str) -> bool:
 
 
 def quoted(cell: str) -> str:
-    """The cell for a message."""
+    """The cell in quotes for a message, cut to 60 characters."""
     return repr(cell if len(cell) <= 60 else cell[:57] + "...")

@@ -18,7 +18,11 @@ class Delimiter:
 
 
 def find_delimiter(lines: list[str], decimal: str | None) -> Delimiter:
-    """Judged on the later of the lines, since titles and logger headers follow no rule. One column gives a tab."""
+    """The delimiter of a text file, from its first `lines` and the `decimal` mark if the request gives one.
+
+    Only the later half of the lines is judged, since titles and logger headers follow no rule. A file of one column
+    gets a tab.
+    """
     if lines and (declared := re.fullmatch(r'"?sep=([,;\t|])"?\s*', lines[0], re.IGNORECASE)):
         return Delimiter(declared[1])
     text = _QUOTED.sub("x", "\n".join(lines)).replace(",\t", ",").replace(";\t", ";")

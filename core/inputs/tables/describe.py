@@ -1,18 +1,16 @@
 """Says what a data file holds, from its first rows."""
 
-from pathlib import Path
 from typing import Literal
 
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.common.schema import Figures
 from spanplan.core.inputs.tables.layout import find_layout
-from spanplan.core.inputs.tables.options import TableOptions
-from spanplan.core.inputs.tables.table import Table, open_tables
+from spanplan.core.inputs.tables.table import Table
 
 
 class ColumnDescription(Figures):
     column: int
-    """Its number, from 1, which a request may give in place of the name."""
+    """The column's number, from 1, which a request may give in place of the name."""
     name: str | None
     """As the header gives it."""
     unit: str | None
@@ -31,20 +29,18 @@ class FileDescription(Figures):
     columns: list[ColumnDescription]
     """More about each channel."""
     encoding: str | None
-    """Of a text file."""
+    """The encoding that a text file is read in. Null for other formats."""
     delimiter: str | None
-    """Of a text file."""
+    """What separates a text file's columns. Null for other formats."""
     warnings: list[str]
     """What is ambiguous, and which option of a request settles it."""
 
 
-def describe_file(path: Path) -> FileDescription:
-    """Raises InvalidRequest for a file that is no table. What an option could settle is only a warning."""
-    with open_tables(path, TableOptions()) as tables:
-        return describe_tables(tables)
-
-
 def describe_tables(tables: list[Table]) -> FileDescription:
+    """The columns of a text file's one table, or of a workbook's sheets, judged from their first rows.
+
+    Raises InvalidRequest if they hold no values. What an option of a request could settle is only a warning.
+    """
     columns: list[ColumnDescription] = []
     warnings: list[str] = []
     if not any(table.head for table in tables):

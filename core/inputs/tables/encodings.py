@@ -40,15 +40,16 @@ codecs.register_error(STRAY_BYTES, _as_western)
 
 
 def marked_encoding(head: bytes) -> str | None:
-    """The Unicode encoding that the bytes themselves declare, if any."""
+    """The Unicode encoding that a file's first bytes show by a byte-order mark or by their zeros, or None."""
     marked = (name for mark, name in _MARKS if head.startswith(mark))
     unmarked = (name for pattern, name in _ZEROS if re.match(pattern, head))
     return next(marked, None) or next(unmarked, None)
 
 
 def guess_code_page(head: bytes) -> str | None:
-    """None for UTF-8. Western, unless whole words lie outside ASCII and are all common letters of another script.
+    """The Windows code page of a file that starts with the bytes `head`, or None if they are valid UTF-8.
 
+    The guess is Western, unless whole words lie outside ASCII and are all common letters of another script.
     charset-normalizer misreads more files of numbers under a short heading: see docs/theory/benchmarks.md.
     """
     text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(head)

@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
 from spanplan.core.inputs.tables.cells import name_key, quoted, split_unit
 
 
 def bare_key(header: str) -> str:
-    """The key of a header without the unit in its brackets."""
+    """The `name_key` of a header without the unit in its brackets."""
     return name_key(split_unit(header)[0])
 
 
@@ -21,7 +21,10 @@ def letters_of(header: str) -> str:
 
 
 def columns_named(headers: Sequence[str], name: str, loosest: Callable[[str], str] = bare_key) -> list[int]:
-    """The places of the headers that fit the name best: exactly, or else by key, or else by their `loosest` key."""
+    """The places, from 0, of the `headers` that fit `name` best.
+
+    An exact match is tried first, then one by `name_key`, and then one by the key that `loosest` makes of a header.
+    """
     key = name_key(name)
     for wanted, spell in ((name, str), (key, name_key), (key, loosest)):
         if places := [place for place, header in enumerate(headers) if header and spell(header) == wanted]:
@@ -29,9 +32,14 @@ def columns_named(headers: Sequence[str], name: str, loosest: Callable[[str], st
     return []
 
 
-def misspellings(missing: Iterable[str], unused: Sequence[str], hints: Mapping[str, str] | None = None) -> list[str]:
-    """A note for each missing name that an unused header may mean: one spelt nearly so, or that fits its hint."""
-    by_key = {bare_key(header)[:60]: header for header in unused if header}
+def misspellings(
+    missing: Iterable[str], headers: Sequence[str], used: Container[int], hints: Mapping[str, str] | None = None
+) -> list[str]:
+    """A warning for each `missing` column that one of the `headers` may stand for, unless its place is in `used`.
+
+    A header may stand for a name if it is spelt nearly alike, or matches the name's regular expression in `hints`.
+    """
+    by_key = {bare_key(header)[:60]: header for place, header in enumerate(headers) if header and place not in used}
     notes = []
     for name in missing:
         near = get_close_matches(name_key(name), by_key, 1, 0.75)

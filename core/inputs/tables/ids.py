@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from itertools import chain
 
 from spanplan.core.common.errors import InvalidRequest, suggest
 from spanplan.core.inputs.tables.cells import quoted
@@ -19,25 +20,17 @@ _FIRST_ROUNDED_POWER = 11  # a spreadsheet shows whole numbers in full up to 11 
 
 
 def unquoted(cell: str) -> str:
-    """Without one pair of single quotes, which FHWA puts around text and does not escape within it."""
+    """The cell without the pair of single quotes that FHWA puts around text, and does not escape within it."""
     return cell[1:-1].strip() if len(cell) > 1 and cell[0] == cell[-1] == "'" else cell
 
 
 def is_rounded(name: str) -> bool:
-    """Whether it is a long number whose last digits a spreadsheet has dropped, as in `1.23E+14`."""
+    """Whether the id is a long number whose last digits a spreadsheet has dropped, as in `1.23E+14`."""
     return "+" in name and bool((found := _REWRITTEN.fullmatch(name)) and int(found[3]) >= _FIRST_ROUNDED_POWER)
 
 
-def is_rewritten(cell: str) -> bool:
-    return bool(_REWRITTEN.fullmatch(cell)) and not is_rounded(cell)
-
-
-def is_like_a_date(name: str) -> bool:
-    return bool(_LIKE_A_DATE.fullmatch(name))
-
-
 def restored(cell: str) -> str:
-    """The id as it was typed: `2E5` for `2.00E+05`, and `17` for `17.0`."""
+    """The id as it was typed before a program took it for a number: `2E5` for `2.00E+05`, and `17` for `17.0`."""
     name = cell.strip("' ")
     if (found := _REWRITTEN.fullmatch(name)) and not is_rounded(name):
         if not (found[2] or "").strip("0"):
@@ -47,12 +40,12 @@ def restored(cell: str) -> str:
 
 
 def key_of(name: str) -> str:
-    """What is left without the padding in front."""
+    """The id without the zeros and blanks in front, which differ from one year's file to the next."""
     return name.lstrip("0 ") or "0"
 
 
 def other_keys(name: str) -> set[str]:
-    """The keys that the id has once it is padded behind with zeros, taken for a number, or typed in another case."""
+    """The other keys that the id may have: once padded behind with zeros, taken for a number, or put in capitals."""
     keys = {key_of(name.ljust(_ID_WIDTH, "0")), key_of(name.upper()), key_of(name.replace(" ", "0"))}
     if _LIKE_A_POWER.fullmatch(name.upper()):
         keys.add(f"{Decimal(name):f}")
@@ -60,22 +53,29 @@ def other_keys(name: str) -> set[str]:
 
 
 def damage_notes(cells: Sequence[str], code_page: str | None, texts: Sequence[str] = ()) -> list[str]:
-    """What to say of ids that a spreadsheet has rewritten, and of letters in them or in `texts` that are a guess."""
+    """Warnings about an inventory's ids, `cells`, that a spreadsheet has taken for numbers or dates.
+
+    If the file's `code_page` was guessed, there is also one for letters in the ids or in `texts` that depend on the
+    guess.
+    """
     cure = "Export the file again, or open it with the id column formatted as text."
     notes = []
-    if rewritten := next(filter(is_rewritten, cells), None):
+    if rewritten := next((cell for cell in cells if _REWRITTEN.fullmatch(cell) and not is_rounded(cell)), None):
         notes.append(
             f"A spreadsheet has taken some ids for numbers: {quoted(rewritten)} is read as "
             f"{quoted(restored(rewritten))}. If that is wrong: {cure}"
         )
-    if dated := next(filter(is_like_a_date, cells), None):
+    if dated := next(filter(_LIKE_A_DATE.fullmatch, cells), None):
         notes.append(f"A spreadsheet seems to have taken some ids for dates, such as {quoted(dated)}. {cure}")
-    return notes + _guessed_letters([*cells, *texts] if code_page else [], code_page)
+    return notes + _guessed_letters(chain(cells, texts), code_page)
 
 
-def mended(cells: Sequence[str], code_page: str | None) -> tuple[dict[str, str], list[str]]:
-    """For ids that are matched as they are written, as a network's are: those that a data frame has given a `.0`,
-    each without it, and what to say of that and of other damage."""
+def clean_ids(cells: Sequence[str], code_page: str | None) -> tuple[dict[str, str], list[str]]:
+    """The replacement for each id that a data frame has given a `.0`, and warnings about damaged ids.
+
+    This is for ids that are matched exactly as they are written, as a network's are. `cells` are the table's different
+    ids, and `code_page` is its encoding if that was guessed.
+    """
     notes, whole = [], {}
     pointed = [each for each in cells if re.fullmatch(r"[0-9]+\.[0-9]+", each)]
     if pointed and all(each.endswith(".0") for each in pointed):
@@ -92,7 +92,7 @@ def mended(cells: Sequence[str], code_page: str | None) -> tuple[dict[str, str],
     return whole, notes + _guessed_letters(cells, code_page)
 
 
-def _guessed_letters(texts: Sequence[str], code_page: str | None) -> list[str]:
+def _guessed_letters(texts: Iterable[str], code_page: str | None) -> list[str]:
     if not code_page or not (foreign := next((text for text in texts if not text.isascii()), None)):
         return []
     return [f"The file is not Unicode and is read as {code_page}. If {quoted(foreign)} looks wrong, give encoding."]
@@ -102,13 +102,14 @@ class IdIndex:
     """Finds the bridge that a request or another table means, though its id has lost or gained padding."""
 
     def __init__(self, ids: Sequence[str]) -> None:
-        self._ids, self._exact = ids, {name: place for place, name in enumerate(ids)}
+        self._ids = ids
+        self._exact = {name: place for place, name in enumerate(ids)}
         self._unpadded = defaultdict(list)
         for place, name in enumerate(ids):
             self._unpadded[key_of(name)].append(place)
 
     def find(self, name: str) -> int | None:
-        """The id's place, or None. Raises InvalidRequest if it could be several."""
+        """The index of the bridge called `name`, or None. Raises InvalidRequest if it could be several."""
         for spelling in (name, restored(name)):
             if spelling in self._exact:
                 return self._exact[spelling]
@@ -119,7 +120,7 @@ class IdIndex:
         return found[0] if found else None
 
     def require(self, name: str) -> int:
-        """The id's place. Raises InvalidRequest if it could be several, or none."""
+        """The index of the bridge called `name`. Raises InvalidRequest if it could be several, or none."""
         if (place := self.find(name)) is not None:
             return place
         cure = "A spreadsheet has rounded it. Open the file with the id column formatted as text."

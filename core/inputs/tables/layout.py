@@ -7,9 +7,10 @@ from itertools import pairwise, takewhile
 
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.tables.cells import Kind, is_spreadsheet_error, kind_of, split_unit, to_number
+from spanplan.core.inputs.tables.merges import head_with_merged_names
 from spanplan.core.inputs.tables.range_marks import range_end
 from spanplan.core.inputs.tables.scripts import is_comment, spaced_cells, without_mark
-from spanplan.core.inputs.tables.table import NotHere, Row, Table
+from spanplan.core.inputs.tables.table import NotHere, Row, Table, usual_width
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|units?:?|ts|rn|.{0,6}[/\xb0\xb2\xb3\u2103].{0,8}|[$\u20ac\xa3]|[km]?(eur|usd|gbp|aud)"
@@ -27,6 +28,8 @@ _LONGEST_FALSE_START = 10  # rows of numbers that may still belong to a header
 
 @dataclass(frozen=True)
 class Layout:
+    """Where a table's names and data stand. Rows count from 1."""
+
     names: list[str]
     """One for each column; empty where it has none."""
     units: list[str]
@@ -40,19 +43,31 @@ class Layout:
 
 
 def is_unit_row(cells: list[str]) -> bool:
+    """Whether most of a row's filled cells are units, and none is a number or a time."""
     filled = [cell for cell in cells if cell]
-    mostly_units = 2 * sum(bool(_UNIT.fullmatch(cell)) and not is_spreadsheet_error(cell) for cell in filled) > len(
-        filled
-    )
-    return mostly_units and not any(kind_of(cell) in ("number", "time") for cell in filled)
+    units = sum(bool(_UNIT.fullmatch(cell)) and not is_spreadsheet_error(cell) for cell in filled)
+    return 2 * units > len(filled) and not any(kind_of(cell) in ("number", "time") for cell in filled)
 
 
 def is_summary(cells: list[str]) -> bool:
-    """Whether the row is labelled as a total or the like."""
+    """Whether a row's first filled cell labels it as a total, a mean or the like."""
     return bool(_SUMMARY.fullmatch(next(filter(None, map(str.strip, cells)), "")))
 
 
+def header_candidates(table: Table, header_row: int | None) -> list[Row]:
+    """The rows that may hold the names: `header_row`, counted from 1, or else the table's first rows."""
+    if rows := [row for row in head_with_merged_names(table) if header_row in (None, row.number)]:
+        return rows
+    raise NotHere(f"{table.place(header_row or 1)} is blank. Give the row that names the columns.", "header_row")
+
+
 def find_layout(table: Table, header_row: int | None = None, first_row: int | None = None) -> Layout:
+    """Finds the table's names, units and data. `header_row` and `first_row`, from 1, overrule the search.
+
+    What each column holds is judged well below any header. The data start at the first row that fits those kinds, and
+    the names are in the row above it that has the most words. Raises NotHere if the table is empty or its names do not
+    line up with its values.
+    """
     rows = table.head
     if not rows:
         raise NotHere("The table is empty. Export it again.")
@@ -67,7 +82,7 @@ def find_layout(table: Table, header_row: int | None = None, first_row: int | No
         first_row = _first_data_row(table, candidates, kinds, header_row)
     above = [row for row in rows if row.number < first_row]
     sample = rows[len(above) :]
-    width = Counter(row.width for row in sample).most_common(1)[0][0] if sample else 0
+    width = usual_width(sample)
     if header_row is None:
         header = _header(above, sample, width)
     elif not (header := next((row for row in above if row.number == header_row), None)):
@@ -76,8 +91,8 @@ def find_layout(table: Table, header_row: int | None = None, first_row: int | No
         header = fitted_names(header, sample)
         if table.delimiter == " " and header.width > max((row.width for row in sample), default=header.width):
             raise NotHere(too_many_names(table, header, width))
-    if header is not None and header.width < width and header_row is None:
-        header = _checked_short_header(table, header, sample, width)
+        if header.width < width and header_row is None:
+            header = _checked_short_header(table, header, sample, width)
     width = max(width, header.width if header else max((row.width for row in sample), default=0))
     names = [header.cell(column) if header else "" for column in range(width)]
     below = next((row for row in above if header and row.number > header.number), None)
@@ -110,16 +125,16 @@ def _first_labview_segment(rows: list[Row]) -> list[Row]:
 
 
 def labview_units(names: list[str], above: list[Row]) -> list[str]:
-    """The units in a LabVIEW segment's header. Empty for any other header."""
+    """The unit of each of the `names`, from the rows `above` a LabVIEW segment. Empty for any other header."""
     row = next((row for row in above if row.cell(0) == "Y_Unit_Label"), None)
     return ["", *map(row.cell, range(1, len(names)))] if row else []
 
 
 def fitted_names(header: Row, data: list[Row]) -> Row:
-    """A row of names without its comment mark, and parted as the data are if a script wrote it otherwise."""
+    """The `header` without its comment mark, and split anew if a script separated it otherwise than the `data`."""
     first, *others = header.cells[: header.width] or [""]
     names = [without_mark(first), *others]
-    width = Counter(row.width for row in data).most_common(1)[0][0] if data else len(names)
+    width = usual_width(data) if data else len(names)
     if len(names) != width:
         counts_rows = all(row.cell(0).isdigit() for row in data[:3]) and _ascends(data, 0)
         readings = [
@@ -143,7 +158,7 @@ def _with_bare_units(words: list[str]) -> list[str]:
 
 
 def units_of(names: list[str], below: Row | None) -> list[str]:
-    """From the row below the names if it holds units, and otherwise from brackets in the names."""
+    """The unit of each name: from the row `below` the names if that holds units, and else from its brackets."""
     if below and is_unit_row(below.cells):
         return [below.cell(column).strip("()[]") for column in range(len(names))]
     return [split_unit(name)[1] for name in names]
@@ -168,8 +183,8 @@ def _first_data_row(table: Table, rows: list[Row], kinds: list[Kind], header_row
     if not typed:
         if header_row is not None:
             return header_row + 1
-        widths = Counter(row.width for row in rows)
-        return next(row.number for row in rows if row.width >= widths.most_common(1)[0][0]) + 1
+        width = usual_width(rows)
+        return next(row.number for row in rows if row.width >= width) + 1
 
     has_clock = kinds[0] == "time" or (kinds[0] == "number" and _ascends(rows, 0))
 
@@ -223,7 +238,8 @@ def _header(above: list[Row], sample: list[Row], width: int) -> Row | None:
     for index, row in enumerate(above):
         names = {cell for cell in row.cells if cell and kind_of(cell) != "time" and not cell.endswith(":")}
         under_names = index > 0 and above[index - 1].width >= row.width and above[index - 1].number == row.number - 1
-        if 2 * len(names) > width - (row.width >= width) and not (under_names and is_unit_row(row.cells)):
+        enough = width if row.width >= width else width + 1  # half the columns need names, and more if the row is short
+        if 2 * len(names) >= enough and not (under_names and is_unit_row(row.cells)):
             over_units = index + 1 < len(above) and is_unit_row(above[index + 1].cells)
             words = sum(kind_of(name) == "text" for name in names)
             ranks[index] = (min(words, width), over_units, index)
@@ -241,6 +257,7 @@ def _checked_short_header(table: Table, header: Row, sample: list[Row], width: i
 
 
 def too_many_names(table: Table, header: Row, width: int) -> str:
+    """The message for a `header`, split at spaces, that has more names than the rows' `width` in values."""
     return (
         f"{table.place(header.number)} has {header.width} names between spaces, but the rows have {width} values. "
         "Put a name that holds a space in quotes and a unit in brackets, or save the file with commas."
@@ -248,6 +265,7 @@ def too_many_names(table: Table, header: Row, width: int) -> str:
 
 
 def too_many_cells(table: Table, row: Row, width: int) -> str:
+    """The message for a `row` that has more values than the table's `width` in columns."""
     cure = "Mend the row."
     if table.delimiter == ",":
         cure = "If a number or a name holds a comma, put it in quotes, or save the file with semicolons."

@@ -10,7 +10,7 @@ from spanplan.core.inputs.tables.table import Row, Table
 
 
 def head_with_merged_names(table: Table) -> list[Row]:
-    """The first rows. In a header of two rows, a name that is merged down over both is given to the lower too."""
+    """The table's first rows, with a name that is merged down a header of several rows repeated in each."""
     if not table.merged:
         return table.head
     rows = [Row(row.number, list(row.cells)) for row in table.head]
@@ -22,7 +22,17 @@ def head_with_merged_names(table: Table) -> list[Row]:
     return rows
 
 
-def require_one_column_each(table: Table, header: Row, rows: list[Row], used: dict[int, str]) -> None:
+def resolve_merged_cells(table: Table, header: Row, rows: list[Row], used: dict[int, str]) -> None:
+    """Gives each of `rows`, in place, the value of any cell that is merged down over it.
+
+    `used` has the name of each column that is read, by its place from 0. Raises InvalidRequest where a merge across
+    columns would hide a value or put it under the wrong name.
+    """
+    _require_one_column_each(table, header, rows, used)
+    _fill(table, rows, used)
+
+
+def _require_one_column_each(table: Table, header: Row, rows: list[Row], used: dict[int, str]) -> None:
     """Raises InvalidRequest where the name of a column that is read is merged across another that holds values."""
     for cells in table.merged:
         if cells.top < header.number <= cells.bottom + 1 and cells.left in used:
@@ -35,7 +45,7 @@ def require_one_column_each(table: Table, header: Row, rows: list[Row], used: di
 
 
 def _spanned(rows: list[Row], cells: CellRange) -> list[Row]:
-    """Empty if the first is not among `rows`."""
+    """Those of the `rows` that the merged `cells` span. Empty if their top row is not among them."""
     first, last = (bisect_right(rows, each, key=attrgetter("number")) for each in (cells.top, cells.bottom + 1))
     return rows[first:last] if first < last and rows[first].number == cells.top + 1 else []
 
@@ -44,24 +54,17 @@ def _name(cells: CellRange) -> str:
     return f"{cell_name(cells.top + 1, cells.left)}:{cell_name(cells.bottom + 1, cells.right)}"
 
 
-def fill_merged_cells(table: Table, rows: list[Row], used: dict[int, str]) -> None:
-    """Changes `rows` in place. `used` has the header of each column that is read.
-
-    Raises InvalidRequest for a cell that is merged into such a column from another, or that hides another value.
-    """
+def _fill(table: Table, rows: list[Row], used: dict[int, str]) -> None:
     for cells in table.merged:
         if not (spanned := _spanned(rows, cells)):  # it belongs to the header, or to a row that is left out
             continue
-        left, right, value, name = cells.left, cells.right, spanned[0].cell(cells.left), _name(cells)
-        for column in (each for each in used if left <= each <= right):
+        value = spanned[0].cell(cells.left)
+        for column in (each for each in used if cells.left <= each <= cells.right):
             for row in spanned:
-                if (value and column != left) or row.cell(column) not in ("", value):
-                    raise InvalidRequest(
-                        f"{table.cell_place(row.number, column, used[column])} is part of the merged cells {name}. "
-                        "Unmerge them, and give each its own value."
-                    )
+                if (value and column != cells.left) or row.cell(column) not in ("", value):
+                    fault = f"is part of the merged cells {_name(cells)}. Unmerge them, and give each its own value."
+                    raise InvalidRequest(f"{table.cell_place(row.number, column, used[column])} {fault}")
                 row.cells[column] = value
-        if value and left in used and len(spanned) > 1:
-            table.notes.append(
-                f"Cells of the column {quoted(used[left])} are merged. Each row that they span is given their value."
-            )
+        if value and cells.left in used and len(spanned) > 1:
+            name = quoted(used[cells.left])
+            table.notes.append(f"Cells of the column {name} are merged. Each row that they span is given their value.")

@@ -57,17 +57,22 @@ class RangeMarks:
         self._loads = {tidy(word).lower() for word in self.over_range}
 
     def is_gap(self, cell: str) -> bool:
+        """Whether the request lists the cell's word in `no_value`."""
         return cell.lower() in self._gaps
 
     def is_mark(self, cell: str) -> bool:
+        """Whether the cell may mark a reading beyond the range, by custom or by the request's `over_range`."""
         return cell.lower() in self._loads or (range_end(cell) is not None and not is_spreadsheet_error(cell))
 
     def knows(self, cell: str) -> bool:
-        """Whether a cell that is no number may stand among the readings."""
+        """Whether a cell that is no number may stand among the readings, as a gap or a mark."""
         return is_no_value(cell) or self.is_gap(cell) or self.is_mark(cell)
 
     def value_of(self, cell: str, decimal: str) -> float:
-        """Counts such a cell. It is infinite for a load beyond the range, and otherwise NaN."""
+        """The value of a cell that is no number: infinite for a load beyond the range, and otherwise NaN.
+
+        A mark is also counted, in `censored` or `doubtful`. `decimal` is the decimal mark for the x of `>x`.
+        """
         if not cell or self.is_gap(cell) or not self.is_mark(cell):
             return nan
         loaded = ("either", "high" if self.sign > 0 else "low")

@@ -19,12 +19,15 @@ def is_comment(cell: str) -> bool:
 
 
 def without_mark(name: str) -> str:
-    """`# fc` or `%fc` as `fc`."""
+    """The name without the comment mark before it: `fc` for `# fc` or `%fc`."""
     return _OPENING_MARK.sub("", name)
 
 
 def with_exponent_letters(cells: list[str], rows: Iterable[list[str]]) -> list[str]:
-    """Fortran writes 1.5E-100 as `1.5-100`. In a table whose rows have no other exponent, that may be a range."""
+    """A column's `cells` with the E that Fortran drops from long exponents: `1.5E-100` for `1.5-100`.
+
+    They are left alone if the table's `rows` have no other exponent, since such a cell may then be a range.
+    """
     if not any(map(_BARE_EXPONENT.fullmatch, cells)):
         return cells
     if not any(_EXPONENT.fullmatch(cell) for row in rows for cell in row):
@@ -33,7 +36,7 @@ def with_exponent_letters(cells: list[str], rows: Iterable[list[str]]) -> list[s
 
 
 def spaced_cells(words: list[str]) -> list[str]:
-    """The cells of a line that was split at spaces. A comment mark, or a unit in brackets, is no cell of its own."""
+    """Joins the `words` of a line into cells. A comment mark, or a unit in brackets, is no cell of its own."""
     cells: list[str] = []
     closing = ""
     for word in words:

@@ -29,7 +29,10 @@ class _Holds:
 
 
 class WholeRows:
-    """What the whole rows among a table's first look like."""
+    """What a table's whole rows look like, judged by a `sample` of its first rows.
+
+    `columns` is the number of names in its header, and `decimal` is its decimal mark.
+    """
 
     def __init__(self, sample: list[Row], columns: int, decimal: str) -> None:
         self._sample, self._decimal = sample, decimal
@@ -46,6 +49,7 @@ class WholeRows:
         self._holds: dict[int, _Holds] = {}
 
     def is_short(self, row: Row) -> bool:
+        """Whether the row has fewer cells than a whole one, and lacks more than those that are always empty."""
         return len(row.cells) < self.length and row.width < self.width
 
     def is_in_place(self, row: Row, column: int) -> bool:
@@ -106,6 +110,7 @@ def _ends_in_a_number(row: Row) -> bool:
 
 
 def too_few_cells(table: Table, row: Row, length: int) -> str:
+    """The message for a `row` that has fewer cells than the `length` of a whole one."""
     return (
         f"{table.place(row.number)} has {len(row.cells)} values, but a whole row has {length}. If it lost a field, the "
         "values after that stand under the wrong names."

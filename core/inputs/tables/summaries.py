@@ -37,7 +37,11 @@ class Summaries(NamedTuple):
 
 
 def find_summaries(rows: list[Row], inputs: list[int], result: int, skipped: set[int], decimal: str) -> Summaries:
-    """The rows that are statistics of the runs. No label is looked for in the `skipped` columns."""
+    """Those of the `rows` that are statistics of a solver's runs, and not runs themselves.
+
+    `inputs` and `result` are the places of the runs' numbers, from 0, and `decimal` is their decimal mark. No label is
+    looked for in the `skipped` columns.
+    """
     places = [*inputs, result]
     labels = {row.number: _label(row, skipped | {result}, inputs) for row in rows}
     labelled = {number: found for number, label in labels.items() if (found := _LABEL.fullmatch(label))}
@@ -80,7 +84,7 @@ def _shape(label: str) -> str:
 
 
 def _unlabelled_end(runs: list[Row], places: list[int], decimal: str) -> tuple[int, list[Row]]:
-    """Where the last rows start that are all statistics of those above, and any that only may be."""
+    """The index from which the last rows are all statistics of those above, and any rows that only may be."""
     values = _numbers(runs, places, decimal)
     for end in range(max(_FEWEST_RUNS, len(runs) - _LONGEST_SUMMARY), len(runs)):
         statistics = _statistics(values[:end])

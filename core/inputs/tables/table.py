@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -28,7 +29,7 @@ from spanplan.core.inputs.tables.delimiters import find_delimiter
 from spanplan.core.inputs.tables.encodings import STRAY_BYTES, guess_code_page, marked_encoding
 from spanplan.core.inputs.tables.options import TableOptions
 from spanplan.core.inputs.tables.scripts import spaced_cells
-from spanplan.core.inputs.tables.workbooks import is_workbook, unpack_sheets
+from spanplan.core.inputs.tables.workbooks import Sheet, is_workbook, unpack_sheets
 
 Found = TypeVar("Found")
 
@@ -52,15 +53,27 @@ class Row(NamedTuple):
     cells: list[str]
 
     def cell(self, column: int) -> str:
+        """The text in a column, counted from 0. It is empty beyond the row's end."""
         return self.cells[column] if column < len(self.cells) else ""
 
     @property
     def width(self) -> int:
-        """Columns up to the last that holds something."""
+        """The number of columns up to the last that holds something."""
         return next((index for index in range(len(self.cells), 0, -1) if self.cells[index - 1]), 0)
+
+    def listed(self) -> str:
+        """The first cells in quotes, for a message that shows what a header has."""
+        return ", ".join(quoted(cell) for cell in self.cells[:30] if cell)
+
+
+def usual_width(rows: list[Row]) -> int:
+    """The commonest `width` of the rows, or 0 if there are none."""
+    return Counter(row.width for row in rows).most_common(1)[0][0] if rows else 0
 
 
 class Block(NamedTuple):
+    """About a million characters of a file, from the row `first_row` on."""
+
     first_row: int
     text: str
     """Whole lines, each ending in a line feed."""
@@ -76,6 +89,8 @@ def occurrences(text: str, character: str) -> int:
 
 @dataclass(frozen=True)
 class Table:
+    """A text file, or one sheet of a workbook that has been written out as text. Its rows are read on demand."""
+
     path: Path
     encoding: str
     delimiter: str
@@ -94,14 +109,18 @@ class Table:
     """A workbook's merged cells. Only the first of each range holds the value."""
 
     def place(self, row: int) -> str:
+        """Names a row, counted from 1, for a message. In a workbook it names the sheet too."""
         return f"Row {row}" if self.sheet is None else f"Sheet {quoted(self.sheet)}, row {row}"
 
     def cell_place(self, row: int, column: int, name: str) -> str:
+        """Names a cell for a message, from its `row` (from 1), its `column` (from 0) and the column's `name`."""
         cell = "" if self.sheet is None else f" (cell {cell_name(row, column)})"
         return f"{self.place(row)}, column {quoted(name)}{cell}"
 
     def blocks(self, first_row: int = 1) -> Iterator[Block]:
-        size, row = self.path.stat().st_size, 1
+        """The text from `first_row` on, counted from 1, in blocks of whole lines without stray control characters."""
+        size = self.path.stat().st_size
+        row = 1
         with self.path.open("rb") as raw, TextIOWrapper(raw, self.encoding, STRAY_BYTES, self.newline) as file:
             while row < first_row and (line := file.readline(BLOCK)):
                 row += line.endswith("\n")
@@ -112,7 +131,8 @@ class Table:
                 text += rest
                 if '"' in text and occurrences(text, '"') % 2:  # finish a quoted cell that runs over several lines
                     for _ in range(20):
-                        text += (line := file.readline(BLOCK))
+                        line = file.readline(BLOCK)
+                        text += line
                         if line.count('"') % 2:
                             break
                 # A logger that loses power leaves NULs, and DOS ended its files with Ctrl-Z. Each of
@@ -126,7 +146,7 @@ class Table:
                 row += lines
 
     def split(self, block: Block) -> Iterator[Row]:
-        """The block's rows, with cells not yet tidied."""
+        """Splits the block into rows, whose cells are not yet tidied. Refuses a quote that is never closed."""
         lines = block.text.split("\n")[:-1]
         spaced = self.delimiter == " "
         reader = csv.reader(
@@ -144,10 +164,8 @@ class Table:
                 yield Row(block.first_row + start, spaced_cells(cells) if is_marked else cells)
                 start = reader.line_num
         except csv.Error:
-            place = self.place(block.first_row + start)
-            raise InvalidRequest(
-                f'{place} opens a quote (") that it does not close, or is too long. Mend it.'
-            ) from None
+            fault = 'opens a quote (") that it does not close, or is too long. Mend it.'
+            raise InvalidRequest(f"{self.place(block.first_row + start)} {fault}") from None
 
     def _swallows_a_row(self, opening: str, following: str) -> bool:
         separators = opening.count(self.delimiter)
@@ -156,6 +174,7 @@ class Table:
         return following.count('"') % 2 == 0 and following.count(self.delimiter) >= separators
 
     def rows(self, first_row: int = 1) -> Iterator[Row]:
+        """The rows from `first_row` on, counted from 1, with tidied cells. Blank rows are included."""
         for block in self.blocks(first_row):
             for number, cells in self.split(block):
                 yield Row(number, [tidy(cell) for cell in cells])
@@ -174,11 +193,17 @@ class Table:
         return rows
 
     def require_certain(self) -> None:
+        """Raises InvalidRequest if the file could as well be read with another delimiter."""
         if self.doubt:
             raise InvalidRequest(self.doubt, "delimiter")
 
     def decimal_mark(self, name: str, column: list[str], others: Iterable[str]) -> str | None:
-        """The decimal mark of a column's cells, judged by the other cells if need be. None if no cell has a mark."""
+        """The decimal mark of the cells in `column`, whose header is `name`. None if it makes no difference.
+
+        The cells themselves decide if they can, and then the table's `others`. If every mark has three digits after it,
+        as in `1.200`, it means decimals where that is usual beside this delimiter. Otherwise ten or more values that
+        all have it are read as decimals with a warning, and anything else is refused.
+        """
         if mark := self.decimal or proven_decimal(column):
             return mark
         doubtful = [cell for cell in column if reads_both_ways(cell)]
@@ -204,7 +229,10 @@ class Table:
 
 @contextmanager
 def open_tables(path: Path, options: TableOptions) -> Iterator[list[Table]]:
-    """The one table of a text file, or the sheets of a workbook. The content tells which, never the name."""
+    """The one table of the text file at `path`, or the sheets of a workbook, read with the request's `options`.
+
+    The content tells which it is, never the name. A workbook's rows can be read only within the `with` block.
+    """
     try:
         with path.open("rb") as file:
             head = file.read(BLOCK)
@@ -218,24 +246,24 @@ def open_tables(path: Path, options: TableOptions) -> Iterator[list[Table]]:
             raise InvalidRequest(f"The file is a workbook, which needs no {name}. Remove it.", name)
     with TemporaryDirectory(prefix="spanplan-", ignore_cleanup_errors=True) as folder:
         sheets = unpack_sheets(path, Path(folder), options.decimal or ".")
-        if options.sheet is None:
-            chosen = [each for each in sheets if not each.hidden] or sheets
-        elif not (chosen := [each for each in sheets if name_key(each.name) == name_key(options.sheet)]):
-            known = suggest(options.sheet, (each.name for each in sheets))
-            raise InvalidRequest(f"The workbook has no sheet {quoted(options.sheet)} with cells. {known}", "sheet")
-        if not chosen:
+        yield [_sheet_table(sheet, Path(folder), options.decimal) for sheet in _chosen_sheets(sheets, options.sheet)]
+
+
+def _chosen_sheets(sheets: list[Sheet], name: str | None) -> list[Sheet]:
+    """The sheet that the request names, or else all that are visible."""
+    if name is None:
+        if not sheets:
             raise InvalidRequest("The workbook is empty. Save it again with its data.")
-        yield [
-            Table(
-                Path(folder, each.file),
-                "utf-8",
-                "\t",
-                options.decimal or ("." if each.fractions else None),
-                each.name,
-                merged=each.merged,
-            )
-            for each in [each for each in chosen if each.name == options.sheet] or chosen
-        ]
+        return [each for each in sheets if not each.hidden] or sheets
+    if alike := [each for each in sheets if name_key(each.name) == name_key(name)]:
+        return [each for each in alike if each.name == name] or alike
+    known = suggest(name, (each.name for each in sheets))
+    raise InvalidRequest(f"The workbook has no sheet {quoted(name)} with cells. {known}", "sheet")
+
+
+def _sheet_table(sheet: Sheet, folder: Path, decimal: str | None) -> Table:
+    decimal = decimal or ("." if sheet.fractions else None)
+    return Table(folder / sheet.file, "utf-8", "\t", decimal, sheet.name, merged=sheet.merged)
 
 
 def _text_table(path: Path, head: bytes, options: TableOptions) -> Table:
@@ -268,7 +296,10 @@ class NotHere(InvalidRequest):
 
 
 def the_one_table(tables: list[Table], find: Callable[[Table], Found], wanted: str) -> Found:
-    """What `find` gives for the only table on which it does not raise NotHere."""
+    """What `find` gives for the only one of the `tables` on which it does not raise NotHere.
+
+    Raises InvalidRequest if there is none, or several. `wanted` says in that message what was looked for.
+    """
     found: list[tuple[Table, Found]] = []
     misses: list[NotHere] = []
     for table in tables:

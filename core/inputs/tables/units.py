@@ -72,7 +72,10 @@ _LONGEST = 60
 
 
 def unit_named(text: str, dimension: Dimension, usual: Unit) -> Unit | None:
-    """The unit that the whole text names, such as `1000 sq. ft.`, or None. `usual` is what `thousands` counts."""
+    """The unit of this `dimension` that the whole `text` names, such as `1000 sq. ft.`, or None.
+
+    A text that names only a multiple, such as `thousands`, is a multiple of the `usual` unit.
+    """
     text = {"'": "ft", '"': "inch", "in": "inch", "in.": "inch"}.get(text.strip().lower(), text)
     spelling = unicodedata.normalize("NFKC", text.replace("10\xb3", "1000").replace("10^3", "1000")).casefold()
     spelling = re.sub(r"[\W_]", "", spelling.translate(_SIGNS))
@@ -92,9 +95,10 @@ def known_units(dimension: Dimension) -> list[str]:
 
 
 def unit_text(header: str, dimension: Dimension) -> str:
-    """What a header says of its unit: the part in brackets, or else the longest run of words that is a unit.
+    """The part of a header that gives its unit of this `dimension`, or empty text.
 
-    A year or an item's number in brackets is no unit. The text in brackets may be one that is not known.
+    That is the part in brackets, even if it is no known unit, or else the longest run of words that is a unit. A year
+    or an item's number in brackets is no unit.
     """
     stem, bracketed = split_unit(header)
     is_remark = re.fullmatch(r"(?i)(item ?)?(?!10*$|0+$)[0-9]+[a-e]?|b\.?[a-z]+\.?[0-9]+", bracketed)
@@ -110,13 +114,13 @@ def unit_text(header: str, dimension: Dimension) -> str:
 
 
 def _says_something(text: str, dimension: Dimension) -> bool | None:
-    """False for words such as `total`, and None for those that are not known."""
+    """True if the text names a unit or a multiple, False for words such as `total`, and None if it is not known."""
     nothing = Unit("", 1)
     unit = unit_named(text, dimension, nothing)
     return None if unit is None else unit is not nothing
 
 
 def split_cell(cell: str) -> tuple[str, str]:
-    """`13.5 km` as `13.5` and `km`. Any other cell is left whole."""
+    """Splits a cell such as `13.5 km` into its number and its unit. Any other is left whole, with an empty unit."""
     found = _NUMBER_AND_UNIT.fullmatch(cell)
     return (found[1], found[2]) if found and not re.fullmatch(r"[eE][-+]?[0-9]+", found[2]) else (cell, "")

@@ -95,15 +95,8 @@ def _convert(path: Path, folder: Path, decimal: str, room: int) -> None:
             fractions = _write_sheet(sheet, marks, target, decimal, room)
             room -= target.stat().st_size
             hidden = entry.visible != SheetVisibleEnum.Visible
-            sheets.append(
-                {
-                    "name": entry.name,
-                    "file": target.name,
-                    "hidden": hidden,
-                    "fractions": fractions,
-                    "merged": marks.merged,
-                }
-            )
+            facts = {"hidden": hidden, "fractions": fractions, "merged": marks.merged}
+            sheets.append({"name": entry.name, "file": target.name, **facts})
         del sheet
     (folder / "sheets.json").write_text(json.dumps(sheets), encoding="utf-8")
 

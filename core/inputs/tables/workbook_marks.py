@@ -33,7 +33,7 @@ _CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:
 
 @dataclass
 class Marks:
-    """Of one sheet. A cell is (row, column), both from 0."""
+    """What calamine does not report of one sheet. A cell is (row, column), both from 0."""
 
     shown: dict[tuple[int, int], str] = field(default_factory=dict)
     """What stands in a cell in place of calamine's value."""
@@ -42,12 +42,13 @@ class Marks:
     merged: list[CellRange] = field(default_factory=list)
 
     def show(self, cells: CellRange, text: str) -> None:
+        """Puts `text` in every cell of the range, in place of calamine's value."""
         places = product(range(cells.top, cells.bottom + 1), range(cells.left, cells.right + 1))
         self.shown.update(dict.fromkeys(places, text))
 
 
 def find_marks(path: Path, sheets: list[str]) -> dict[str, Marks]:
-    """By the name of the sheet. `sheets` has every name, in the workbook's order."""
+    """The marks of each sheet of the workbook at `path`, by name. `sheets` has every name, in the workbook's order."""
     with path.open("rb") as file:
         if file.read(2) != b"PK":
             return dict(zip(sheets, _xls_marks(path), strict=True))
@@ -187,18 +188,23 @@ def _xlsb_sheet(sheet: bytes) -> Marks:
 
 
 def _xlsb_records(data: bytes) -> Iterator[tuple[int, bytes]]:
-    """Each starts with its kind and its length, in seven bits a byte."""
+    """The kind and the content of each record. Each starts with its kind and its length, in seven bits a byte."""
     at = 0
     while at < len(data):
-        head = [0, 0]
-        for place, most_bytes in enumerate((2, 4)):
-            for shift in range(0, 7 * most_bytes, 7):
-                head[place] |= (data[at] & 0x7F) << shift
-                at += 1
-                if data[at - 1] < 0x80:
-                    break
-        yield head[0], data[at : at + head[1]]
-        at += head[1]
+        kind, at = _varint(data, at, most_bytes=2)
+        size, at = _varint(data, at, most_bytes=4)
+        yield kind, data[at : at + size]
+        at += size
+
+
+def _varint(data: bytes, start: int, most_bytes: int) -> tuple[int, int]:
+    """The number that is written from `start` on, and the offset after it."""
+    value = 0
+    for at in range(start, start + most_bytes):
+        value |= (data[at] & 0x7F) << 7 * (at - start)
+        if data[at] < 0x80:
+            break
+    return value, at + 1
 
 
 def _xls_marks(path: Path) -> list[Marks]:
@@ -233,7 +239,10 @@ def _xls_sheet(stream: bytes, start: int, calculated: bool) -> Marks:
 
 
 def _xls_records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:
-    """Those of the sheet that starts here, or of the workbook itself, without those of charts within it."""
+    """The kind and the content of each record of the sheet, or the workbook, that starts `at` this offset.
+
+    Those of charts within it are left out.
+    """
     depth = 0
     while at + 4 <= len(stream):
         kind, size = struct.unpack_from("<HH", stream, at)
@@ -267,7 +276,7 @@ def _ods_marks(content: IO[bytes]) -> dict[str, Marks]:
 
 
 def _ods_shown(cell: ElementTree.Element) -> str:
-    """Empty where calamine's own value will do."""
+    """The text to put in the cell's place. It is empty where calamine's own value will do."""
     paragraphs = cell.findall(f"{_TEXT}p")
     text = " ".join(" ".join("".join(each.itertext()) for each in paragraphs).split())
     kind, has_formula = cell.get(f"{_OFFICE}value-type"), f"{_TABLE}formula" in cell.attrib

@@ -35,11 +35,16 @@ class Sheet:
 
 
 def is_workbook(head: bytes) -> bool:
+    """Whether a file's first bytes are those of a ZIP archive or a compound file, as every workbook's are."""
     return head.startswith((_ZIP, _COMPOUND_FILE))
 
 
 def unpack_sheets(path: Path, folder: Path, decimal: str) -> list[Sheet]:
-    """Writes each sheet that has cells into the folder."""
+    """Writes each sheet that has cells, of the workbook at `path`, into `folder` as tab-separated text.
+
+    Numbers get the `decimal` mark. A child process with limited memory and time does the work. Raises InvalidRequest
+    for a workbook that is damaged, locked or too large.
+    """
     if _declared_size(path) > _MOST_UNPACKED:
         raise InvalidRequest(_TOO_LARGE)
     # -P keeps this folder's modules from shadowing the standard library's.

@@ -12,22 +12,27 @@ MOST_IGNORED = 300
 
 
 class UsedColumn(Figures):
+    """A column of a data file that was read."""
+
     header: str
-    """As the file has it. For a map, the tag or property."""
+    """The column's header as the file has it. For a map, the tag or property."""
     read_as: str
-    """Our name for what it holds."""
+    """The name by which spanplan knows what the column holds."""
     unit: str | None = None
     """The unit that its values were taken to have."""
     converted_to: str | None = None
-    """Our unit, if that is another."""
+    """The unit that its values were converted to, if they were."""
 
 
 class LostRows(Figures):
+    """The rows of a data file that were left out for one reason."""
+
     reason: str
     """A few words that fit all of them, such as `no rating`."""
     rows: int
+    """How many rows were left out."""
     lines: list[int] = Field(default_factory=list)
-    """Where the first few stand, counted from 1."""
+    """The line numbers of the first five, counted from 1."""
 
     @classmethod
     def by_reason(cls, losses: Iterable[tuple[str, int]]) -> list["LostRows"]:
@@ -40,15 +45,18 @@ class LostRows(Figures):
 
 
 class FileAccount(Figures):
+    """What was read from one data file, and what was not."""
+
     name: str | None = None
-    """The file's own. Null for rows that stand in the request."""
+    """The file's name. Null for rows that stand in the request."""
     field: str | None = None
     """Where the request's input names it, such as `inventory[1]`."""
     format: str
     """Such as `table`, `nbi`, `snbi`, `logger` or `geojson`."""
     columns_used: list[UsedColumn]
     columns_ignored: list[str]
+    """The headers of the columns that were not read."""
     rows_kept: int
-    """For a map, ways or lines."""
+    """The number of rows that were used. For a map, the number of ways or lines."""
     rows_lost: list[LostRows]
-    """By reason. Titles, headers and blank lines are not counted."""
+    """The rows that were left out, by reason. Titles, headers and blank lines are not counted."""

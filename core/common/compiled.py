@@ -1,4 +1,9 @@
-"""The one way that kernels are compiled."""
+"""The decorators that compile numerical functions with Numba.
+
+A *kernel* is called from Python, and is cached on disk. A *routine* is called only by the kernels of its own package,
+and is compiled as part of them. The `simd_` forms let the compiler reorder sums, so their last digits may depend on the
+processor. The `bare_` forms may not allocate arrays.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -21,13 +26,14 @@ _VECTORISING = {"reassoc", "contract", "nsz"}
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
-    """Speaks up for the outermost kernel only. Numba compiles under one lock, so the count needs none."""
+    """Calls `on_compiling` for the outermost kernel only. Numba compiles under a lock, so the count needs none."""
 
     _depth = 0
 
     def on_start(self, _: object) -> None:
-        for announce in [] if self._depth else list(on_compiling):
-            announce()
+        if not self._depth:
+            for announce in list(on_compiling):
+                announce()
         self._depth += 1
 
     def on_end(self, _: object) -> None:
@@ -43,6 +49,7 @@ def kernel(function: Function) -> Function:
 
 
 def simd_kernel(function: Function) -> Function:
+    """A `kernel` whose sums may be reordered into vector lanes, and which may divide by way of a reciprocal."""
     return _cached(function, fastmath={*_VECTORISING, "arcp"})
 
 
@@ -57,6 +64,7 @@ def routine(function: Function) -> Function:
 
 
 def simd_routine(function: Function) -> Function:
+    """A `routine` whose sums may be reordered into vector lanes."""
     return _linked(function, fastmath=_VECTORISING)
 
 
@@ -102,9 +110,5 @@ def _package_of(function: Callable[..., Any]) -> Path:
 
 @cache
 def _checksum(package: Path) -> int:
-    return crc32(
-        b"".join(
-            path.read_bytes()
-            for path in [Path(__file__), Path(__file__).with_name("linking.py"), *sorted(package.rglob("*.py"))]
-        )
-    )
+    sources = [Path(__file__), Path(__file__).with_name("linking.py"), *sorted(package.rglob("*.py"))]
+    return crc32(b"".join(path.read_bytes() for path in sources))

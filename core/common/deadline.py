@@ -14,7 +14,7 @@ _withheld = ContextVar("withheld", default=0.0)
 
 @contextmanager
 def withholding(seconds: float) -> Iterator[None]:
-    """Each deadline that is set inside has this much less time, since other work of the same job takes it."""
+    """Takes `seconds` off each Deadline that is made inside, to leave time for other work of the same job."""
     token = _withheld.set(_withheld.get() + seconds)
     try:
         yield
@@ -23,12 +23,15 @@ def withholding(seconds: float) -> Iterator[None]:
 
 
 class OutOfTime(Exception):
-    """Ends a stage that is of no use half done. Its caller has a quicker way."""
+    """Ends a stage that is of no use half done. The caller catches it and falls back on a quicker method."""
 
 
 class Deadline:
+    """A limit of `seconds` of wall-clock time, counted from when it is made. With None it never passes."""
+
     def __init__(self, seconds: float | None = None) -> None:
-        self.seconds, self._start = seconds or math.inf, time.monotonic()
+        self.seconds = seconds or math.inf
+        self._start = time.monotonic()
         self._allowed = self.seconds - _withheld.get()
         self._whole: Deadline | None = None
         self.cut_short = False
@@ -36,11 +39,14 @@ class Deadline:
 
     @property
     def elapsed(self) -> float:
-        """In seconds."""
+        """The seconds since the deadline was made."""
         return time.monotonic() - self._start
 
     def passed(self, share: float = 1.0) -> bool:
-        """Whether this share of the time is used. Ask only where the answer would stop some work."""
+        """Whether `share` of the allowed time, from 0 to 1, has been used.
+
+        A yes sets `cut_short`, which puts a warning in the result. So ask only where a yes would stop some work.
+        """
         beat()
         late = self.elapsed > share * self._allowed
         stage: Deadline | None = self
@@ -49,23 +55,27 @@ class Deadline:
         return late
 
     def enforce(self) -> None:
-        """Raises OutOfTime once it has passed."""
+        """Raises OutOfTime if the deadline has passed."""
         if self.passed():
             raise OutOfTime
 
     def part(self, share: float, least: float = 0.0) -> "Deadline":
-        """The deadline of an early stage, which is to end by this share of the time. A cut of it is a cut of this.
+        """The deadline of an early stage, which must end when `share` of the allowed time has been used.
 
-        If the stages before it overran, it still gets the share `least` from now.
+        If the stages before it overran, it still gets the share `least`, counted from now. When the stage is cut short,
+        so is this deadline.
         """
-        stage, end = (
-            copy(self),
-            max(share * self._allowed, self.elapsed + least * self._allowed if least else -math.inf),
-        )
-        stage._allowed, stage._whole, stage.cut_short = end, self, False
+        stage = copy(self)
+        stage._whole = self
+        stage.cut_short = False
+        stage._allowed = share * self._allowed
+        if least:
+            stage._allowed = max(stage._allowed, self.elapsed + least * self._allowed)
         return stage
 
     @property
     def warnings(self) -> list[str]:
+        """The warning for the result if any stage was cut short, or else an empty list."""
         cause = f"The time_limit of {self.seconds:g} s cut the work short."
-        return [f"{cause} This is the best answer so far, with its own errors. Raise it to do better."] * self.cut_short
+        advice = "This is the best answer so far, with its own errors. Raise it to do better."
+        return [f"{cause} {advice}"] if self.cut_short else []

@@ -23,7 +23,11 @@ class DiagramLevel(NamedTuple):
 
 
 def fill_values(upward: Iterable[DiagramLevel], value: Floats, fails: Floats, survives: Floats) -> None:
-    """Shannon's decomposition, V(n) = p V(failed) + q V(working), from the terminals in `value` (N4; Rauzy, 1993)."""
+    """Fills `value` (nodes, columns) with each node's probability, given those of the terminal nodes.
+
+    This is Shannon's decomposition, V(n) = p V(failed) + q V(working) (N4; Rauzy, 1993). `upward` lists the levels from
+    the terminals to the roots. `fails` and `survives` hold p and q, as (variables, columns).
+    """
     for variable, nodes, failed, working in upward:
         value[nodes] = fails[variable] * value[failed] + survives[variable] * value[working]
 
@@ -31,9 +35,11 @@ def fill_values(upward: Iterable[DiagramLevel], value: Floats, fails: Floats, su
 def adjoints(
     downward: Iterable[DiagramLevel], adjoint: Floats, fails: Floats, survives: Floats
 ) -> Iterator[tuple[DiagramLevel, Floats]]:
-    """Each level with A(n), the probability of reaching its nodes from the roots' weights in `adjoint` (N5).
+    """Yields each level of `downward`, roots first, with A(n): the probability of reaching its nodes (N5).
 
-    A node passes p A(n) to its failed successor and q A(n) to its working one: reverse-mode differentiation of N4.
+    `adjoint` (nodes, columns) starts with the roots' weights, and is filled in place. A node passes p A(n) to its
+    failed successor and q A(n) to its working one, with p and q from `fails` and `survives` (variables, columns). That
+    is reverse-mode differentiation of N4.
     """
     for level in downward:
         here = adjoint[level.nodes]

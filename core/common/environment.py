@@ -1,21 +1,10 @@
-"""What a child process is told of its parent's environment, which may hold passwords."""
+"""Filters the environment that a child process inherits, since the parent's may hold passwords."""
 
 import os
 
 _NAMES = {
-    *(
-        "PATH",
-        "HOME",
-        "LANG",
-        "LANGUAGE",
-        "TZ",
-        "TMPDIR",
-        "TEMP",
-        "TMP",
-        "XDG_CACHE_HOME",
-        "VIRTUAL_ENV",
-        "CONDA_PREFIX",
-    ),
+    *("PATH", "HOME", "LANG", "LANGUAGE", "TZ"),
+    *("TMPDIR", "TEMP", "TMP", "XDG_CACHE_HOME", "VIRTUAL_ENV", "CONDA_PREFIX"),
     *("LD_LIBRARY_PATH", "LD_PRELOAD", "DYLD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH", "GLIBC_TUNABLES"),
     *("PYTHONPATH", "PYTHONHOME", "PYTHONUSERBASE", "PYTHONNOUSERSITE", "PYTHONUTF8", "PYTHONIOENCODING"),
     *("PYTHONDONTWRITEBYTECODE", "PYTHONPYCACHEPREFIX", "PYTHONFAULTHANDLER", "PYTHONWARNINGS", "PYTHONHASHSEED"),

@@ -16,6 +16,7 @@ class Problem:
     """One fault in a request: where it is, and a message that says how to mend it."""
 
     location: Location
+    """The keys and list indices that lead to the faulty field, such as `("actions", 1, "cost")`."""
     message: str
 
     @property
@@ -33,10 +34,13 @@ class Problem:
 
 
 class InvalidRequest(ValueError):
-    """The request must be changed.
+    """The request has faults, and cannot be run until it is changed.
 
-    A validator raises it with a location relative to its own model. An analysis raises it with a location relative
-    to `input`.
+    `problems` lists them. Each has the `field` at fault and a `message` that says how to mend it, and `str(error)`
+    prints one to a line.
+
+    To raise it, give the message and then the location: `InvalidRequest("Add it.", "actions", 1, "cost")`. A validator
+    locates a fault relative to its own model, and an analysis relative to `input`.
     """
 
     def __init__(self, message: str, *location: str | int) -> None:
@@ -45,6 +49,7 @@ class InvalidRequest(ValueError):
 
     @classmethod
     def of(cls, problems: Sequence[Problem]) -> "InvalidRequest":
+        """One error that reports all the `problems`, of which there must be at least one."""
         error = cls(problems[0].message, *problems[0].location)
         error.problems = tuple(problems)
         return error
@@ -59,7 +64,7 @@ class InvalidRequest(ValueError):
 
 @contextmanager
 def located(*location: str | int) -> Iterator[None]:
-    """Puts the faults found within under `location`."""
+    """Puts `location` in front of the location of any InvalidRequest that is raised inside."""
     try:
         yield
     except InvalidRequest as error:
@@ -67,11 +72,15 @@ def located(*location: str | int) -> Iterator[None]:
 
 
 class AnalysisFailed(Exception):
-    """The request was well formed, but computing showed that it has no answer to be trusted."""
+    """The request was well formed, but computing showed that it has no answer to be trusted.
+
+    For example, a limit state is NaN for values that occur, or FORM finds no design point. The message gives the cause.
+    An answer that is only less precise than was asked for is returned instead, with `warnings`.
+    """
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence to follow "unknown name": the nearest known one, or else the list."""
+    """A sentence to follow "Unknown name": the one of `known` that is nearest to `name`, or else a list of them."""
     names = list(known)
     if nearest := _nearest(name[:200].lower(), tuple(names)):
         return f"Did you mean '{nearest}'?"

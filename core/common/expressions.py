@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from itertools import pairwise
@@ -117,14 +117,17 @@ Program = tuple[Instruction, ...]
 
 
 def text_comparison(name: str) -> tuple[str, bool, str] | None:
-    """The column, whether it is to be equal, and the text, of a name such as `district == "North"`."""
+    """Splits a `name` such as `district == "North"` into the column, whether the test is `==`, and the text.
+
+    Gives None for an ordinary name.
+    """
     if not (found := _COMPARED.fullmatch(name)):
         return None
     return found[1] or found[6], "==" in (found[2], found[5]), (found[3] or found[4])[1:-1]
 
 
 def is_condition(program: Program) -> bool:
-    """Whether its value is a truth: 1 or 0."""
+    """Whether the program's last operation is a comparison or a connective, so that its value is 1 or 0."""
     return program[-1].kind == "apply" and program[-1].value in (*COMPARISONS, *CONNECTIVES)
 
 
@@ -142,6 +145,8 @@ def operations_of(program: Program) -> list[tuple[str, list[Program]]]:
 
 @dataclass(frozen=True)
 class Expression:
+    """A parsed formula: its text, its postfix program, and the names that it uses in order of first use."""
+
     text: str
     program: Program
     names: tuple[str, ...]
@@ -151,15 +156,19 @@ class Expression:
 
     @property
     def has_condition(self) -> bool:
-        """Whether it may jump: at a comparison, a connective or a rounding."""
+        """Whether it has a comparison, a connective or a rounding, at which its value may jump."""
         return any(step.kind == "apply" and step.value in JUMPS for step in self.program)
 
     def part(self, program: Program) -> "Expression":
-        """An expression made from pieces of this one."""
+        """The expression for a `program` made from pieces of this one. It keeps this one's text."""
         return Expression(self.text, program, tuple(dict.fromkeys(s.value for s in program if s.kind == "name")))
 
     def evaluate(self, values: Mapping[str, Any], operations: Mapping[str, Callable[..., Any]] = OPERATIONS) -> Any:
-        """The value, broadcast over arrays. Another table of operations gives another arithmetic, such as intervals."""
+        """The value for the given `values` of its names, which are numbers or arrays that broadcast together.
+
+        An undefined operation gives NaN, with no warning. Another table of `operations` gives another arithmetic, such
+        as that of intervals.
+        """
         with np.errstate(all="ignore"):
             return self.run(values, operations)
 
@@ -178,7 +187,10 @@ class Expression:
 
 
 def parse(source: str | float, max_depth: int | None = None) -> Expression:
-    """The expression, or InvalidRequest with the place of the fault. A number is an expression too."""
+    """Parses a text or a number, or raises InvalidRequest with the character at fault.
+
+    `max_depth` caps how deeply brackets, signs and powers may nest.
+    """
     if not isinstance(source, str):
         if 0 < source < math.inf:
             return Expression(repr(float(source)), (Instruction("number", float(source)),), ())
@@ -225,25 +237,27 @@ class _Token(NamedTuple):
     column: int
 
 
+def _tokens(text: str) -> Iterator[_Token]:
+    """Typeset operators become plain ones, except within a name, which may hold a text in quotes."""
+    for found in _TOKEN.finditer(text.translate(_TYPESET)):
+        word = text[found.start() : found.end()] if found.lastgroup == "name" else found[0]
+        yield _Token(str(found.lastgroup), word, found.start() + 1)
+
+
 class _Parser:
     """Recursive descent, with Python's precedence."""
 
     def __init__(self, text: str, max_depth: int) -> None:
-        matches = _TOKEN.finditer(text.translate(_TYPESET))
-        self._tokens = (
-            _Token(
-                str(each.lastgroup),
-                (text if each.lastgroup == "name" else each.string)[each.start() : each.end()],
-                each.start() + 1,
-            )
-            for each in matches
-        )
-        self._text, self._end = text, _Token("end", "", len(text) + 1)
-        self._depth, self._max_depth = 0, max_depth
+        self._text = text
+        self._tokens = _tokens(text)
+        self._end = _Token("end", "", len(text) + 1)
+        self._depth = 0
+        self._max_depth = max_depth
         self.token, self._following = next(self._tokens, self._end), next(self._tokens, self._end)
         self.program: list[Instruction] = []
 
     def fault(self, expected: str) -> InvalidRequest:
+        """The error for finding the present token where the `expected` thing should stand."""
         if expected != _FINITE and (slip := _number_slip(self._text, self.token.column - 1)):
             return InvalidRequest(slip)
         found = "the end" if self.token.kind == "end" else repr(self.token.text[:40])
@@ -362,8 +376,9 @@ class _Parser:
             raise InvalidRequest("not(a) > b can be read in two ways. Write not(a > b), or (not a) > b.")
         least, most = FUNCTIONS[name]
         if not least <= count <= most:
-            wanted = f"{least} or more arguments" if most > least else f"{least} argument{'s' * (least > 1)}"
-            raise InvalidRequest(f"{name} takes {wanted}, not {count}.")
+            wanted = f"{least} or more" if most > least else least
+            noun = "argument" if most == 1 else "arguments"
+            raise InvalidRequest(f"{name} takes {wanted} {noun}, not {count}.")
         self.program.append(Instruction("apply", name, count))
 
     def _table(self) -> tuple[float, ...]:

@@ -1,8 +1,15 @@
-"""Where compiled kernels are kept.
+"""Keeps compiled kernels on disk, in place of Numba's `cache=True`.
 
-The folders are Numba's: `NUMBA_CACHE_DIR`, beside the source, then the user's own cache. Numba by itself takes the
-first that it can write, and fails if there is none. Here a read-only folder is loaded from too, and none is needed.
-Loading a kernel runs its code, so a folder that other users could write is passed over.
+The folders are Numba's: `NUMBA_CACHE_DIR`, beside the source, then the user's own cache. Numba's own cache falls short
+in four ways:
+
+- It uses only a folder that it can write, so it compiles again what a read-only image already holds.
+- It fails on import if no folder can be written.
+- It fails at every start once a cached file is cut short.
+- It loads from a folder that other users can write, although loading a kernel runs its code.
+
+`NUMBA_CACHE_LOCATOR_CLASSES` does not serve: it picks one folder for both loading and saving. So this module builds on
+Numba's private cache classes, and tests/test_containers.py shows whether a new Numba still fits them.
 """
 
 import os
@@ -48,6 +55,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         return own[:1], prepared
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """The kernel compiled for `signature`, from the first folder that holds a safe copy, or else None."""
         own, prepared = self._stores
         context.refresh()
         for store in own + prepared:
@@ -57,7 +65,9 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        for store in self._stores[0]:
+        """Saves the kernel `compiled` for `signature` in the writable folder, or warns once that it cannot."""
+        own, _ = self._stores
+        for store in own:
             with suppress(OSError):  # a full disk must not fail the job
                 for file in _files(store):
                     if not _is_safe(file):

@@ -12,33 +12,49 @@ _FIRST_HEAD = 50
 
 @dataclass(frozen=True)
 class Limits:
+    """The largest sizes that a request may have. Each is a count, and each can be raised or lowered.
+
+    A request that is over a limit is refused with the limit's name, so that a slip or a hostile caller cannot tie up a
+    worker. `Limits(variables=2_000)` changes one limit and keeps the other defaults.
+    """
+
     variables: int = 500
-    expressions: int = 2_000  # constants, definitions, limit states, components or cut sets, each
+    """Random variables in a structure, or in one action."""
+    expressions: int = 2_000
+    """Constants, definitions, limit states, components or cut sets, each counted by itself."""
     expression_length: int = 50_000
+    """Characters in one expression."""
     expression_depth: int = 100
+    """Levels of nesting in one expression."""
     actions: int = 20
     observations: int = 1_000
-    readings: int = 100_000  # in one observation
+    readings: int = 100_000
+    """Readings in one observation."""
     surrogates: int = 20
-    runs: int = 2_000  # of one surrogate
+    runs: int = 2_000
+    """Solver runs of one surrogate."""
     bridges: int = 5_000
     links: int = 20_000
     map_segments: int = 3_000_000
     inventory_bridges: int = 100_000
-    interventions: int = 500  # for one bridge
-    budgets: int = 100  # also scenarios, trips and tranches, each
+    interventions: int = 500
+    """Interventions for one bridge."""
+    budgets: int = 100
+    """Budgets, scenarios, trips or tranches, each counted by itself."""
     years: int = 300
+    """Years in a horizon or a reference period."""
     samples: int = 100_000_000
+    """Samples for one figure."""
     peaks: int = 1_000_000
 
 
 def limits_of(info: ValidationInfo) -> Limits:
-    """The limits that this validation runs under."""
+    """The Limits that were passed to pydantic as the context of this validation, or else the defaults."""
     return info.context if isinstance(info.context, Limits) else Limits()
 
 
 def limited(name: str) -> WrapValidator:
-    """Annotates a field whose length, or whose value if it is a number, the named limit caps."""
+    """An annotation that caps a field's length, or its value if it is a number, at the limit called `name`."""
 
     def check(value: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
         size = len(value) if isinstance(value, Sized) else value

@@ -30,13 +30,18 @@ class _KernelCode(JITCodeLibrary):  # type: ignore[misc]
 
 
 class RoutineCompiler(Compiler):  # type: ignore[misc]
+    """Numba's compiler, with a code library that leaves the optimising to the kernels that call the routine."""
+
     code: type[JITCodeLibrary] = _RoutineCode
 
     def compile_extra(self, function: Any) -> Any:
+        """Compiles `function` as Numba does, but into a library of the class `code`."""
         self.state.library = self.code(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
 class KernelCompiler(RoutineCompiler):
+    """Numba's compiler, with a code library that optimises the kernel together with its routines."""
+
     code = _KernelCode

@@ -40,24 +40,27 @@ class OutOfMemory(InvalidRequest, MemoryError):
 
 
 def machine_memory() -> float:
-    """In bytes: all that this machine or container has."""
+    """The bytes of memory and swap that this machine has, or its container's quota if that is less."""
     return min(quota().memory_bytes, psutil.virtual_memory().total + psutil.swap_memory().total)
 
 
 def require_memory(needed: float, allowed: float | None, request: Model) -> None:
-    """Raises OutOfMemory unless `needed` bytes, the least that the work can take, fit. None allows the machine's."""
+    """Raises OutOfMemory if the work needs more bytes than are `allowed`, and names what makes `request` large.
+
+    `needed` is the least that the work can take. With `allowed` None, it may have all of the machine's memory.
+    """
     if needed > (allowed := allowed or machine_memory()):
         cause = f"It would need at least {needed / _MB:,.0f} MB of memory, and may have {allowed / _MB:,.0f} MB."
         raise too_large(cause, size_drivers(request))
 
 
 def too_large(cause: str, drivers: Problem) -> OutOfMemory:
-    """The refusal: its cause, then what `size_drivers` found."""
+    """The error that gives the `cause`, followed by the `drivers` that `size_drivers` found."""
     return OutOfMemory(f"{cause} {drivers.message}", *drivers.location)
 
 
 def size_drivers(request: Model) -> Problem:
-    """The inputs that are largest against an ordinary job's, located at the first of them."""
+    """Names up to three inputs that are largest against an ordinary job's, and is located at the first."""
     found: list[tuple[float, Location, str]] = []
     for location, ordinary in _ORDINARY.items():
         part: Any = request

@@ -1,4 +1,4 @@
-"""The cure for a number that is written as in prose. It only advises: no such text is ever read as a number."""
+"""Advice for a number that is written as in prose. It only advises: no such text is ever read as a number."""
 
 import re
 from decimal import Decimal
@@ -22,9 +22,9 @@ _UNGROUPED = re.compile(r"[0-9]*[.,]?[0-9]*")
 
 
 def number_cure(text: str) -> str | None:
-    """How to write `1,500`, `$6M`, `3%` and the like. None if the text is no attempt at one number.
+    """A sentence on how to write a `text` such as `1,500`, `$6M` or `3%` as a number.
 
-    A sound number gets the cure of losing its quotes.
+    Gives None if the text is not an attempt at one number. For a sound number, the advice is to drop its quotes.
     """
     plain = " ".join(text[: _LONGEST + 1].translate(_MINUS_SIGNS).split())
     found = _WRITTEN.fullmatch(plain) if len(text) <= _LONGEST else None

@@ -23,6 +23,7 @@ def _is_name(name: str) -> str:
 
 
 def no_interval(value: Any) -> Any:
+    """Refuses a list where one number is wanted, since only a `bounds` job takes intervals."""
     if isinstance(value, list):
         raise ValueError("An interval can only be used in a job of the kind 'bounds'. Give one number.")
     return value

@@ -9,7 +9,10 @@ _FEW_ROWS = 150  # up to here, comparing every pair of rows is quicker than rank
 
 
 def rounded(values: Floats) -> Ints:
-    """Whole numbers in the order of these non-negative ones, equal where they agree to about twelve digits."""
+    """Maps non-negative `values` to integers in the same order, so that rounding error seldom breaks a tie.
+
+    The last 12 bits of each are rounded away, which leaves about twelve digits.
+    """
     return (np.ascontiguousarray(values).view(np.int64) + (1 << 11)) >> 12
 
 
@@ -29,7 +32,8 @@ def non_dominated(table: Floats | Ints, tolerance: float = 0.0) -> Bools:
     ranks = []
     for column in np.flatnonzero(np.ptp(table, axis=0) > 0):
         values, rank = np.unique(table[:, column], return_inverse=True)
-        ranks.append((rank, (values.searchsorted(values * (1 + tolerance), "right") - 1)[rank] if tolerance else rank))
+        highest_equal = (values.searchsorted(values * (1 + tolerance), "right") - 1)[rank] if tolerance else rank
+        ranks.append((rank, highest_equal))
     return _by_bitmaps(ranks, len(table))
 
 

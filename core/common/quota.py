@@ -14,7 +14,7 @@ _SLOT_MB = 1024  # a warm child's libraries, and room for an ordinary job
 
 @dataclass(frozen=True)
 class Quota:
-    """Each is infinite where there is no limit."""
+    """The cores and bytes that a process may use. Each is infinite where there is no limit."""
 
     cores: float = inf
     memory_bytes: float = inf
@@ -22,7 +22,10 @@ class Quota:
 
 @cache
 def quota(root: Path = Path("/")) -> Quota:
-    """The tightest limits on the process's own group and those above it, in cgroup v2 or v1."""
+    """The tightest limits on the process's own group and those above it, in cgroup v2 or v1.
+
+    `root` is the folder that holds `proc` and `sys`.
+    """
     cores, memory = [inf], [inf]
     for group in _groups(root, "cpu"):
         given = _numbers(group / "cpu.max") or _numbers(group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us")
@@ -34,12 +37,15 @@ def quota(root: Path = Path("/")) -> Quota:
 
 
 def slots_that_fit(wanted: int) -> int:
-    """How many of so many jobs at once the memory has room for."""
+    """How many of the `wanted` jobs can run at once within the memory quota. It is at least 1."""
     return max(1, int(min(wanted, _memory_for_jobs_mb() / _SLOT_MB)))
 
 
 def memory_that_fits_mb(wanted: int) -> int:
-    """A job's limit, low enough that it is stopped with a reason before the system kills the container."""
+    """A job's `wanted` memory limit in MB, lowered to fit the quota.
+
+    The job is then stopped with a reason before the system kills the whole container.
+    """
     return int(min(wanted, _memory_for_jobs_mb()))
 
 

@@ -38,11 +38,12 @@ Id = Annotated[
 
 
 def beta_of(pf: float) -> float | None:
-    """The reliability index; None where it is infinite, since JSON has no infinity."""
+    """The reliability index -Phi^-1(pf). It is None where `pf` is 0 or 1, since JSON has no infinity."""
     return 0.0 - NormalDist().inv_cdf(pf) if 0 < pf < 1 else None
 
 
 def pf_of(beta: float) -> float:
+    """The failure probability Phi(-beta) for the reliability index `beta`."""
     return 0.5 * erfc(beta / sqrt(2))
 
 
@@ -87,7 +88,10 @@ TargetBeta = Annotated[Number, Field(ge=-8, le=37)]
 
 
 def resolve_threshold(pf: float | None, beta: float | None, prefix: str = "") -> float | None:
-    """The admissible failure probability from whichever of its two spellings was given."""
+    """The admissible failure probability, from `pf` or from the target `beta`. None if neither is given.
+
+    Raises InvalidRequest if both are. `prefix` is what the request puts before the two fields' names.
+    """
     if pf is not None and beta is not None:
         raise InvalidRequest(f"Give {prefix}admissible_pf or {prefix}target_beta, not both.", f"{prefix}target_beta")
     return pf if beta is None else pf_of(beta)
@@ -106,6 +110,7 @@ class OptionalThreshold(Model):
 
     @property
     def optional_threshold(self) -> float | None:
+        """The admissible failure probability, from either field. None if neither is given."""
         return resolve_threshold(self.admissible_pf, self.target_beta)
 
 
@@ -145,7 +150,10 @@ def file_refs(value: object, *location: str | int) -> Iterator[tuple[Location, F
 
 
 def parts_of(value: object, wanted: Callable[[object], object], *location: str | int) -> Iterator[tuple[Location, Any]]:
-    """The outermost models of a parsed request that are wanted, with their locations."""
+    """Yields the location and value of each outermost model in `value` for which `wanted` is true.
+
+    `value` is a parsed request, or the part of one at `location`.
+    """
     if isinstance(value, BaseModel):
         if wanted(value):
             yield location, value
@@ -161,7 +169,7 @@ def parts_of(value: object, wanted: Callable[[object], object], *location: str |
 
 
 def require_unique(ids: list[str], field: str) -> None:
-    """Refuses a list of items, at `field`, in which an id comes twice."""
+    """Refuses the request's list at `field` if any of its items' `ids` comes twice."""
     seen = set()
     for index, each in enumerate(ids):
         if each in seen:

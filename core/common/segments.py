@@ -7,7 +7,10 @@ import numpy as np
 from spanplan.core.common.arrays import Floats, Ints
 
 Strength = Callable[[Floats, Ints], Floats]
-"""From each run's gain over a neighbour's choice (replicates, runs), and its first bin. Above 1 keeps the run."""
+"""Scores each run of bins. A run that scores above 1 is kept.
+
+It takes what each run saves over taking a neighbour's choice (replicates, runs), and each run's first bin.
+"""
 
 
 def best_runs(costs: Floats, strength: Strength) -> tuple[Ints, Ints]:

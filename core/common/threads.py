@@ -17,12 +17,16 @@ Answer = TypeVar("Answer")
 
 @dataclass(frozen=True)
 class Threads:
-    """A task's answer must not depend on which thread runs it, or when."""
+    """`count` threads: the caller's own and those of `helpers`."""
 
     count: int = 1
     helpers: ThreadPoolExecutor | None = None
 
     def map(self, work: Callable[[Task], Answer], tasks: Sequence[Task]) -> list[Answer]:
+        """The answers of `work` for each of `tasks`, in their order.
+
+        An answer must not depend on which thread computes it, or when.
+        """
         answers: dict[int, Answer] = {}
         waiting = iter(range(len(tasks)))
 
@@ -45,6 +49,7 @@ ONE_THREAD = Threads()
 
 @contextmanager
 def threads_for(count: int) -> Iterator[Threads]:
+    """Gives `count` threads, the caller's included, and ends the others on leaving."""
     if count < 2:
         yield ONE_THREAD
         return
@@ -53,6 +58,6 @@ def threads_for(count: int) -> Iterator[Threads]:
 
 
 def usable_cores() -> int:
-    """Those that this process may run on, up to its container's quota."""
+    """The number of cores that this process may run on, up to its container's quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return ceil(min(cores, quota().cores))

@@ -1,5 +1,6 @@
 """Turns pydantic's findings into problems that name the field and the cure."""
 
+import json
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -27,7 +28,7 @@ _EXPECTED = {
 
 
 def validate(model: type[ModelT], data: Any, limits: Limits | None = None) -> ModelT:
-    """The data as a model, or InvalidRequest with every fault found."""
+    """Parses `data` as a `model` under the `limits`, or raises InvalidRequest with up to 20 of its faults."""
     try:
         return model.model_validate(data, context=limits)
     except ValidationError as error:
@@ -101,5 +102,5 @@ def _explain(error: ErrorDetails, location: Location) -> Problem:
 def _show(value: Any) -> str:
     if isinstance(value, dict | list):
         return "an object" if isinstance(value, dict) else "a list"
-    text = "null" if value is None else str(value).lower() if isinstance(value, bool) else repr(value)
+    text = json.dumps(value) if value is None or isinstance(value, bool) else repr(value)
     return text if len(text) <= 60 else text[:57] + "..."

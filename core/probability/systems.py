@@ -1,7 +1,7 @@
 """Exact probabilities for a system of independent components that fails when all of any one cut set fail.
 
-The cut sets become a binary decision diagram once (Rauzy, 1993), which `core.diagrams` evaluates. Equations are those
-of docs/theory/networks.md.
+The cut sets become a binary decision diagram once (Rauzy, 1993), which core/common/diagrams.py evaluates. Equations
+are those of docs/theory/networks.md.
 """
 
 from collections import Counter, defaultdict
@@ -28,12 +28,12 @@ _BLOCK = 1 << 21  # node values held at once
 
 
 def system_pf(cut_sets: CutSets, pf: ArrayLike) -> Floats:
-    """The system's failure probability (N4): `pf` of shape (components, ...) gives shape (...)."""
+    """The system's failure probability (N4), of shape (...), from its components' `pf` (components, ...)."""
     return np.asarray(_evaluate(_failure_diagram(_key(cut_sets)), pf)[0])
 
 
 def birnbaum(cut_sets: CutSets, pf: ArrayLike) -> Floats:
-    """The derivative of the system's failure probability by each component's, in the shape of `pf` (N23).
+    """Birnbaum's importance (N23): the derivative of the system's pf by each of `pf` (components, ...), in that shape.
 
     It equals the derivative of the system's reliability by the component's. It is summed as the probability that
     the component is critical, because a difference of two failure probabilities would lose a small one.
@@ -43,14 +43,13 @@ def birnbaum(cut_sets: CutSets, pf: ArrayLike) -> Floats:
     diagram, critical = _failure_diagram(key), _critical_diagram(key)
     columns = pf.reshape(len(pf), -1)
     slopes = np.zeros_like(columns)
-    width = max(1, _BLOCK // diagram.size)
-    for start in range(0, columns.shape[1], width):
-        block = columns[:, start : start + width]
+    for part in _blocks(diagram, columns.shape[1]):
+        block = columns[:, part]
         decides = _evaluate(critical, block)  # one row for each node of `diagram`
         reach = np.zeros_like(decides)
         reach[diagram.roots[0]] = 1
         for level, here in adjoints(diagram.levels, reach, block, 1 - block):
-            slopes[level.variable, start : start + width] = (here * decides[level.nodes]).sum(axis=0)
+            slopes[level.variable, part] = (here * decides[level.nodes]).sum(axis=0)
     return slopes.reshape(pf.shape)
 
 
@@ -75,18 +74,23 @@ def _key(cut_sets: CutSets) -> _Key:
     return tuple(tuple(map(int, each)) for each in cut_sets)
 
 
+def _blocks(diagram: _CutSetDiagram, columns: int) -> list[slice]:
+    """Splits so many columns into runs whose node values can be held at once."""
+    width = max(1, _BLOCK // diagram.size)
+    return [slice(start, start + width) for start in range(0, columns, width)]
+
+
 def _evaluate(diagram: _CutSetDiagram, pf: ArrayLike) -> Floats:
     """The probability of reaching the failed end from each root, shape (roots, ...)."""
     pf = np.asarray(pf, dtype=np.float64)
     columns = pf.reshape(len(pf), -1)
     result = np.empty((len(diagram.roots), columns.shape[1]))
-    width = max(1, _BLOCK // diagram.size)
-    for start in range(0, columns.shape[1], width):
-        block = columns[:, start : start + width]
+    for part in _blocks(diagram, columns.shape[1]):
+        block = columns[:, part]
         value = np.empty((diagram.size, block.shape[1]))
         value[_STANDS], value[_FAILS] = 0, 1
         fill_values(reversed(diagram.levels), value, block, 1 - block)
-        result[:, start : start + width] = value[diagram.roots]
+        result[:, part] = value[diagram.roots]
     return np.minimum(result, 1).reshape(len(diagram.roots), *pf.shape[1:])
 
 

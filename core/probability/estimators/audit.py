@@ -21,8 +21,13 @@ _DISTANCES = 2.0 ** np.arange(-24, 1.1)  # at which a region's extent is probed,
 
 
 def uncovered_failures(event: Event, mixture: Mixture | None, rng: np.random.Generator, size: int) -> Floats:
-    """The failing points (dimension, n) of a plain sample that the mixture would seldom draw."""
-    step, found = max(1024, _BLOCK // event.dimension), []
+    """The failures (dimension, n) among `size` plain points that `mixture` would draw under a third as often.
+
+    With no mixture, they are all the failures. A large sample is first sifted with quantiles from linear tables, which
+    move a normal score by about 1e-6, and its failures are then checked exactly. The estimate of pf uses no such table.
+    """
+    step = max(1024, _BLOCK // event.dimension)
+    found = []
     sieve = replace(event, members=event.screening()) if event.screening and size >= _WORTH_TABLES else event
     for start in range(0, size, step):
         u = plain_normals(rng, event.dimension, min(step, size - start))
@@ -36,7 +41,10 @@ def uncovered_failures(event: Event, mixture: Mixture | None, rng: np.random.Gen
 
 
 def mixture_around(event: Event, failures: Floats) -> Mixture:
-    """At some failing points: a unit normal, and one as thin as the event is along its thinnest coordinate."""
+    """A mixture that covers the first few `failures` (dimension, n).
+
+    Each gets a unit normal, and a normal that is as thin as the event is along its thinnest coordinate.
+    """
     seeds = failures[:, :_MOST_SEEDS]
     extents = np.empty((2, *seeds.shape))  # how far the point can move down and up each coordinate and still fail
     for axis in range(event.dimension):
@@ -44,7 +52,8 @@ def mixture_around(event: Event, failures: Floats) -> Mixture:
         trials[axis] += np.r_[-_DISTANCES, _DISTANCES]
         fails = ~(event.margin(trials) > 0).reshape(-1, 2, len(_DISTANCES))
         extents[:, axis] = _DISTANCES[np.minimum(np.cumprod(fails, axis=2).sum(axis=2), len(_DISTANCES) - 1)].T
-    widths, seed = extents.sum(axis=0), np.arange(seeds.shape[1])
+    widths = extents.sum(axis=0)
+    seed = np.arange(seeds.shape[1])
     thinnest = widths.argmin(axis=0)
     rows, means = np.zeros((len(seed), 1, event.dimension)), seeds.T.copy()
     rows[seed, 0, thinnest] = 2 / widths[thinnest, seed]

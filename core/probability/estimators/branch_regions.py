@@ -1,4 +1,10 @@
-"""Failure regions on each branch of a model (R13), to find a rare class, a thin band or the far side of a jump."""
+"""Failure regions on each branch of a model, to find a rare class, a thin band or the far side of a jump.
+
+Such a region shows no slope from outside, so an ordinary design-point search misses it. The model is smooth on a branch
+(see model/switches.py), so a search that is held on the branch finds it. `mode_search` does that, and fits a normal
+there. The same search, held in one variable's tail, finds *ridges*: failures that a normal at the design point would
+draw too seldom. Without them the standard error comes out too small.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -40,17 +46,17 @@ class Region:
 
     @classmethod
     def at(cls, cut_set: int, design_point: Floats) -> "Region":
-        return cls(
-            cut_set, design_point, {}, np.empty((0, len(design_point))), 0.5 * float(design_point @ design_point)
-        )
+        """The region around an ordinary `design_point` (dimension,) of the cut set with the index `cut_set`."""
+        no_rows = np.empty((0, len(design_point)))
+        return cls(cut_set, design_point, {}, no_rows, 0.5 * float(design_point @ design_point))
 
     def holds(self, u: Floats) -> bool:
-        """The point is close to the region's likeliest point, or lies in one of its narrow cells."""
+        """Whether `u` (dimension,) is close to the region's likeliest point, or lies in one of its narrow cells."""
         return bool(np.linalg.norm(u - self.u) < 0.5 or (np.abs(self.rows @ (u - self.u)) < 2).any())
 
 
 def branch_regions(event: Event) -> list[Region]:
-    """A constrained design-point search for each cut set on each branch. The distinct ends, likeliest first."""
+    """The distinct regions, likeliest first, from a design-point search for each cut set on each branch."""
     if not (cells := event.cells()):
         return []
     branches = branches_of(cells, max(_MOST_SEARCHES // len(event.cut_sets), _LEAST_BRANCHES))
@@ -67,15 +73,14 @@ def branch_regions(event: Event) -> list[Region]:
 
 
 def _is_duplicate(event: Event, region: Region, other: Region) -> bool:
-    """The other differs only in nearby classes that make no difference to the margin."""
+    """Whether `other` differs from `region` only in nearby classes that make no difference to the margin."""
     apart = np.abs(region.u - other.u) > 1e-3
     if region.cut_set != other.cut_set or apart.sum() > 3 or np.linalg.norm(region.u - other.u) > 1.5:
         return False
     if region.rows.shape != other.rows.shape or not np.allclose(region.rows, other.rows, rtol=0.01):
         return False
-    probes = (
-        np.random.default_rng(0).standard_normal((event.dimension, 8)) * ~(apart | region.rows.any(axis=0))[:, None]
-    )
+    is_free = ~(apart | region.rows.any(axis=0))
+    probes = np.random.default_rng(0).standard_normal((event.dimension, 8)) * is_free[:, None]
     centres = np.c_[region.u, np.where(apart, other.u, region.u)]
     margins = event.members(centres[:, :, None] + 2 * probes[:, None])
     return bool(np.array_equal(margins[:, 0], margins[:, 1]))
@@ -108,14 +113,18 @@ def ridge_regions(event: Event, known: Sequence[Region]) -> list[Region]:
 
 
 def suggests_ridge(event: Event, known: Sequence[Region]) -> bool:
-    """Whether a ridge shows without a search: with one variable put in its tail, and the others drawn inwards."""
+    """Whether a quick probe shows a ridge beside the `known` regions, which are listed likeliest first.
+
+    The probe puts one variable in its tail, scales the others, and looks for failure.
+    """
     axes = np.arange(event.dimension if event.dimension <= _MOST_RIDGE_AXES else 0)
     for region in known[:_MOST_RIDGE_BASES]:
         u = region.u[:, None, None, None]
         probes = np.tile(u * _INWARDS, (1, len(axes), 2, 1))  # (dimension, axis, side, scale)
         probes[axes, axes, 0] = np.maximum(_TAIL, region.u[axes] + 2)[:, None]
         probes[axes, axes, 1] = np.minimum(-_TAIL, region.u[axes] - 2)[:, None]
-        rise, plane = 0.5 * np.square(probes).sum(axis=0) - region.energy, 0.5 * np.square(probes - u).sum(axis=0)
+        rise = 0.5 * np.square(probes).sum(axis=0) - region.energy
+        plane = 0.5 * np.square(probes - u).sum(axis=0)
         if (event.cut_margins(probes)[region.cut_set][rise < _RIDGE_RISE * plane] <= 0).any():
             return True
     return False
@@ -125,7 +134,9 @@ def _constrained_modes(event: Event, searches: list[tuple[int, Branch, Floats]])
     """From a cut set, a branch and a start for each search: the distinct ends, likeliest first."""
     if not searches:
         return []
-    cut, width = np.array([each[0] for each in searches]), max(map(len, event.cut_sets))
+    cut_sets, branches, starts = zip(*searches, strict=True)
+    cut = np.array(cut_sets)
+    width = max(map(len, event.cut_sets))
     members = np.array([each + each[:1] * (width - len(each)) for each in event.cut_sets])[cut]
     present = np.arange(width) < np.array([len(each) for each in event.cut_sets])[cut, None]
 
@@ -133,22 +144,25 @@ def _constrained_modes(event: Event, searches: list[tuple[int, Branch, Floats]])
         values = event.members(probes)[members[going].T, np.arange(len(going))]
         return np.where(present[going].T[:, :, None], values, -1.0)
 
-    starts, limits = np.array([each[2] for each in searches]), _limits(event, [each[1] for each in searches])
+    limits = _limits(event, branches)
     frozen = np.zeros(len(cut), dtype=bool)
-    found = find_modes(margins, starts, np.arange(event.dimension), Windows.none(len(cut)), limits, frozen)
+    found = find_modes(margins, np.array(starts), np.arange(event.dimension), Windows.none(len(cut)), limits, frozen)
     regions = []
     for index in np.unique(cut).tolist():
         own = np.flatnonzero(cut == index)
         for at in own[distinct_modes(found[own], 1, _WITHIN, 2 * _MOST_REGIONS)[:, 0]]:
             if np.isfinite(found.energy[at]):
                 rows = found.rows[at][found.rows[at].any(axis=1)]
-                regions.append(Region(index, found.mean[at], searches[at][1], rows, found.energy[at]))
+                regions.append(Region(index, found.mean[at], branches[at], rows, found.energy[at]))
     regions.sort(key=lambda each: each.energy)
     return [each for each in regions[: 3 * _MOST_REGIONS] if each.energy < regions[0].energy + _WITHIN]
 
 
 def most_varied(regions: Sequence[Region], most: int) -> list[Region]:
-    """The likeliest regions, except that the first to name a cell comes before any that only recombines cells."""
+    """Up to `most` of the regions, likeliest first.
+
+    The first region to have a cell comes before any that only combines the cells of likelier ones.
+    """
     named: set[object] = set()
     novel: list[Region] = []
     rest: list[Region] = []
@@ -159,8 +173,8 @@ def most_varied(regions: Sequence[Region], most: int) -> list[Region]:
     return [*novel, *rest][:most]
 
 
-def _limits(event: Event, branches: list[Branch]) -> CellLimits:
-    """On the event's own coordinates."""
+def _limits(event: Event, branches: Sequence[Branch]) -> CellLimits:
+    """The limits of the branches' cells, with switches that take points on the event's own coordinates."""
 
     def restricted(switch: Switch) -> Switch:
         return replace(switch, value=lambda u, shared: switch.value(event.whole(u), shared))

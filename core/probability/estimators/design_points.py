@@ -1,4 +1,9 @@
-"""Design points (R5), the points of a failure surface nearest the origin, by many HL-RF searches at once."""
+"""Design points (R5), the points of a failure surface nearest the origin, by many HL-RF searches at once.
+
+The normal density falls with the distance from the origin, so a design point is the likeliest way to fail. The HL-RF
+iteration linearises the limit state and moves to the nearest point of that plane. It is local and needs a slope, so
+`exploration` runs it from many starts, and it may not converge at a kink or a jump.
+"""
 
 from dataclasses import dataclass
 
@@ -19,12 +24,15 @@ _STEP_LENGTHS = np.array([1.0, 0.7, 0.5, 0.35, 0.2, 0.1, 0.04, 0.01, 0.001, 0.0]
 
 @dataclass(frozen=True)
 class DesignPoints:
+    """The ends `u` of some searches, with the index of each one's cut set and whether it converged."""
+
     u: Floats  # (points, dimension)
     cut_set: Ints
     converged: Bools
 
     @classmethod
     def none(cls, dimension: int) -> "DesignPoints":
+        """An empty set of points with `dimension` coordinates."""
         return cls(np.empty((0, dimension)), np.empty(0, dtype=np.int64), np.empty(0, dtype=bool))
 
     def __getitem__(self, which: Ints | Bools) -> "DesignPoints":
@@ -35,33 +43,37 @@ class DesignPoints:
 
     @property
     def distance(self) -> Floats:
+        """Each point's distance from the origin, which is its first-order reliability index without the sign."""
         return np.asarray(np.sqrt(np.square(self.u).sum(axis=1)))
 
 
 def search(
-    event: Event,
-    starts: Floats,
-    cut_set: Ints,
-    tolerance: float = 1e-3,
-    steps: int = 25,
-    known: DesignPoints | None = None,
+    event: Event, starts: Floats, cut_set: Ints, tolerance: float, steps: int, known: DesignPoints | None = None
 ) -> DesignPoints:
-    """Iterates u <- (grad g . u - g) grad g / |grad g|^2 (R6; Hasofer and Lind, 1974; Rackwitz and Fiessler, 1978).
+    """Searches from each of `starts` (points, dimension) for a design point of its `cut_set` (points,).
 
-    A line search guards the steps far from the solution, and secants speed them near it. A cut set's members are
-    inequalities. A lone one is an equation, so that its surface is found from either side. With `known`, a search
-    that comes close to a converged point of its cut set, among those or among its fellows, ends there.
+    It iterates u <- (grad g . u - g) grad g / |grad g|^2 (R6; Hasofer and Lind, 1974; Rackwitz and Fiessler, 1978) for
+    at most `steps` steps. A search has converged when it is within `tolerance` standard deviations of the surface and
+    its step is under ten times that. A line search guards the steps far from the solution, and secants speed them near
+    it.
+
+    A cut set's members are inequalities. A lone one is an equation, so that its surface is found from either side. With
+    `known`, a search ends once it comes close to a converged point of its cut set, whether a known one or a new one.
     """
     width = max(map(len, event.cut_sets))
     members = np.array([cut + (-1,) * (width - len(cut)) for cut in event.cut_sets])[cut_set]
-    u, converged, going = starts.copy(), np.zeros(len(starts), dtype=bool), np.arange(len(starts))
+    u = starts.copy()
+    converged = np.zeros(len(starts), dtype=bool)
+    going = np.arange(len(starts))
     here, former = starts, None
     with np.errstate(all="ignore"):
         for count in range(steps):
             step = _HlrfStep(event, members[going], here)
             done = step.valid & (step.length < 10 * tolerance) & (step.violation < tolerance)
-            converged[going], moving = done, step.valid & ~done
-            move, near = step.move, done if count else step.length < _SHORT_MOVE
+            converged[going] = done
+            moving = step.valid & ~done
+            move = step.move
+            near = done if count else step.length < _SHORT_MOVE
             if former and count < _SECANT_STEPS:
                 move, near = step.by_secant(*former)
             if (far := moving & ~near).any():
@@ -90,7 +102,8 @@ def _joined(known: DesignPoints, searches: DesignPoints, going: Ints) -> Bools:
     close &= known.converged & (searches.cut_set[going, None] == known.cut_set)
     joined = close.any(axis=1) & ~searches.converged[going]
     if joined.any():
-        searches.u[going[joined]], searches.converged[going[joined]] = known.u[close[joined].argmax(axis=1)], True
+        searches.u[going[joined]] = known.u[close[joined].argmax(axis=1)]
+        searches.converged[going[joined]] = True
     return np.asarray(joined)
 
 
@@ -108,7 +121,8 @@ class _HlrfStep:
         if not usable.all():
             rows[~usable], offsets[~usable], slope[~usable] = 0, 0, np.inf
         limits = np.einsum("pkd,pd->pk", rows, here) - offsets
-        self._slope, self._equal = slope, present & (present.sum(axis=1, keepdims=True) == 1)
+        self._slope = slope
+        self._equal = present & (present.sum(axis=1, keepdims=True) == 1)
         if members.shape[1] == 1:
             target, self._multiplier = rows[:, 0] * limits, np.abs(limits[:, 0])
             self.valid, self.violation = usable[:, 0], np.abs(offsets[:, 0])
@@ -160,7 +174,7 @@ def _slid_to_jumps(event: Event, u: Floats) -> Floats:
 
 
 def distinct(points: DesignPoints, apart: float, most: int) -> DesignPoints:
-    """The nearest points first, leaving out any within `apart` of one already taken."""
+    """Up to `most` of the points, nearest first, leaving out any within the distance `apart` of one already taken."""
     waiting = np.argsort(points.distance + 0.01 * ~points.converged, kind="stable")
     taken: list[int] = []
     while len(waiting) and len(taken) < most:

@@ -1,7 +1,7 @@
 """Finds an event's failure regions, and builds the importance-sampling density (R8) that covers them.
 
 Four searches are combined, since each can miss a region: sampling with inflated spreads, which uses only the sign of
-the margin; design-point searches (R6); subset simulation (R12); and a search on each branch of the model (R13). A plain
+the margin; design-point searches (R6); subset simulation (R12); and a search on each branch of the model. A plain
 sample then checks the result (R14). The constants here decide the variance of the estimate, and not its mean.
 """
 
@@ -57,6 +57,8 @@ _MOST_COMPONENTS = 16
 
 @dataclass(frozen=True)
 class Regions:
+    """What exploration found of an event, and a density that covers it."""
+
     mixture: Mixture
     """Samples the event. It is not defensive: blend it with the prior."""
     design_points: DesignPoints
@@ -69,12 +71,12 @@ class Regions:
 
     @property
     def rough(self) -> bool:
-        """The event is rare and the design points do not describe it, so the mixture needs adapting."""
+        """Whether the event is rare and the design points do not describe it, so that the mixture needs adapting."""
         return not self.common and not (len(self.design_points.u) and self.design_points.converged.all())
 
 
 def find_regions(event: Event, rng: np.random.Generator, audit: int = AUDIT, ridges: Ridges = False) -> Regions | None:
-    """None if no point of the event can be found. A NaN margin counts as in the event.
+    """The event's failure regions, or None if no point of it can be found. A NaN margin counts as in the event.
 
     `audit` is the size of the plain sample that checks the outcome. Ridges are always sought in a model that
     branches, and in any model with `ridges`, which a sample that evidence will reweight needs. With "if suggested",
@@ -98,7 +100,8 @@ def find_regions(event: Event, rng: np.random.Generator, audit: int = AUDIT, rid
     if found and by_branch:
         found = _with_pilot_shares(event, found, rng)
     for _ in range(_MOST_AUDITS):
-        if not (missed := uncovered_failures(event, found, rng, audit)).size:
+        missed = uncovered_failures(event, found, rng, audit)
+        if not missed.size:
             break
         added = mixture_around(event, missed)
         found = _with_pilot_shares(event, Mixture.blend([(1.0, added), (1.0, found)]) if found else added, rng)
@@ -115,7 +118,8 @@ def _widened(rng: np.random.Generator, dimension: int, spreads: Sequence[float],
 def _with_pilot_shares(event: Event, mixture: Mixture, rng: np.random.Generator) -> Mixture:
     """With each component's share moved towards its share of the failures in a pilot sample."""
     u = mixture.sample(rng, 2 * _SAMPLE)
-    if not (u := u[:, ~(event.margin(u) > 0)]).size:
+    u = u[:, ~(event.margin(u) > 0)]
+    if not u.size:
         return mixture
     log_weights = mixture.log_weights(u)
     return mixture.with_refitted_shares(u, np.exp(log_weights - log_weights.max()), kept=0.5)
@@ -140,17 +144,17 @@ def _black_box_search(event: Event, rng: np.random.Generator, failures: Floats) 
         return points, None
     if dimension <= FEW_DIMENSIONS or len(points.u) > 2 * dimension:
         reach = points.distance[0] if len(points.u) else 3.0
-        parts.append(
-            (
-                0.1 if len(points.u) <= 2 * dimension + 2 else 1.0,
-                Mixture.around_origin(dimension, float(np.sqrt(1 + reach**2 / dimension))),
-            )
-        )
+        share = 0.1 if len(points.u) <= 2 * dimension + 2 else 1.0
+        parts.append((share, Mixture.around_origin(dimension, float(np.sqrt(1 + reach**2 / dimension)))))
     return points, Mixture.blend(parts)
 
 
 def adapted(event: Event, mixture: Mixture, rng: np.random.Generator, rounds: int = 5) -> Mixture:
-    """The mixture after the cross-entropy method (R10), blended with the old one and unit normals for the tails."""
+    """Improves `mixture` as a sampling density for the event, by up to `rounds` rounds of the cross-entropy method.
+
+    Each round samples the mixture and refits it to the weighted failures. A fit to few points comes out too narrow, so
+    the weights are tempered, and the fit is blended with unit normals and a fifth of the first mixture.
+    """
     size = _SAMPLE * (2 if event.dimension <= 20 else 4)
     best, best_size, current = mixture, 0.0, mixture
     for _ in range(rounds + 1):
@@ -168,8 +172,7 @@ def adapted(event: Event, mixture: Mixture, rng: np.random.Generator, rounds: in
             break
         while effective_size(weights) < min(_LEAST_EFFECTIVE, len(weights) / 2):
             weights = np.sqrt(weights) + 1e-300
-        fitted = current.refitted(u, weights).refitted(u, weights)
-        fitted = fitted.largest(_MOST_COMPONENTS)
+        fitted = current.refitted(u, weights).refitted(u, weights).largest(_MOST_COMPONENTS)
         current = Mixture.blend([(0.6, fitted), (0.2, Mixture.at(fitted.means, fitted.shares)), (0.2, mixture)])
     return best
 
@@ -192,7 +195,10 @@ def _failing_seeds(event: Event, rng: np.random.Generator, failures: Floats | No
 
 
 def find_design_points(event: Event, rng: np.random.Generator, failures: Floats | None = None) -> DesignPoints:
-    """The distinct local solutions of (R5), by searches from the origin and from failing points, nearest first."""
+    """The distinct local solutions of (R5), nearest first, by searches from the origin and from failing points.
+
+    `failures` (dimension, n) are points that are known to fail. Without them, a widened sample is drawn to find some.
+    """
     dimension = event.dimension
     seeds, seed_cuts = _failing_seeds(event, rng, failures)
     cuts = np.arange(min(len(event.cut_sets), _MOST_POINTS))
@@ -207,12 +213,14 @@ def find_design_points(event: Event, rng: np.random.Generator, failures: Floats 
         merged = distinct(points + _usable(event, ends, seeds[chosen]), _SAME_POINT, _MOST_POINTS)
         if len(merged.u):
             merged = merged[merged.distance**2 < merged.distance[0] ** 2 + _NEGLIGIBLE]
-        grown, points = len(merged.u) > len(points.u), merged
+        grown = len(merged.u) > len(points.u)
+        points = merged
         fresh = np.asarray(~(seeds @ points.u.T > _COVERED * points.distance**2).any(axis=1))
         fresh[chosen] = False
         if dimension <= FEW_DIMENSIONS and len(points.u):
             fresh &= np.einsum("nd,nd->n", seeds, seeds) < points.distance[0] ** 2 + 24 + 4 * dimension
-        seeds, seed_cuts, starts, cuts = seeds[fresh], seed_cuts[fresh], starts[:0], cuts[:0]
+        seeds, seed_cuts = seeds[fresh], seed_cuts[fresh]
+        starts, cuts = starts[:0], cuts[:0]
         batch = min(2 * batch, _MOST_SEEDS)
         if not grown or not len(seeds):
             break
@@ -224,7 +232,8 @@ def _spread_out(seeds: Floats, most: int) -> list[int]:
     directions = seeds / np.sqrt(np.einsum("nd,nd->n", seeds, seeds))[:, None]
     free = np.ones(len(seeds), dtype=bool)
     chosen: list[int] = []
-    while len(chosen) < most and len(seeds) and free[first := int(free.argmax())]:
+    while len(chosen) < most and free.any():
+        first = int(free.argmax())
         chosen.append(first)
         free &= directions @ directions[first] < _SAME_DIRECTION
     return chosen
@@ -238,9 +247,8 @@ def _usable(event: Event, ends: DesignPoints, seeds: Floats) -> DesignPoints:
         good |= ~(event.margin(1.05 * u.T) > 0)
         lost = np.flatnonzero(~ends.converged[first:])
         if len(lost):
-            u[first + lost] = _pulled_inwards(
-                event, np.where(good[first + lost, None], 1.05 * u[first + lost], seeds[lost])
-            )
+            failing = np.where(good[first + lost, None], 1.05 * u[first + lost], seeds[lost])
+            u[first + lost] = _pulled_inwards(event, failing)
             good[first:] = True
     ends = DesignPoints(u, ends.cut_set, ends.converged)
     return ends[good & (ends.distance < _FARTHEST)]

@@ -20,7 +20,10 @@ def has_tables(structure: Structure) -> bool:
 
 
 def table_warnings(structure: Structure, failures: Mixture | None, rng: np.random.Generator) -> list[str]:
-    """`failures` samples the failure regions, on all the structure's coordinates."""
+    """A warning for each `interp` table that is read outside its range in more than 2% of the failures.
+
+    `failures` samples the failure regions, on all the structure's coordinates. It is None if none were found.
+    """
     if not has_tables(structure):
         return []
     if failures is None:

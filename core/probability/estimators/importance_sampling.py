@@ -1,4 +1,11 @@
-"""The failure probability of an event by importance sampling. Equations are those of docs/theory/reliability.md."""
+"""The failure probability of an event by importance sampling.
+
+Plain sampling needs some 1 / pf points to see one failure. Importance sampling draws its points from a density q that
+favours failure, and weights each by phi / q, its true density over the one it was drawn from. The weighted share of
+failures is unbiased for any q that covers the event (R7), and precise if q is close to it. Here q is the mixture that
+`exploration` builds, and the points are Sobol points in independent replicates, whose spread gives the standard error.
+Equations are those of docs/theory/reliability.md.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -30,19 +37,28 @@ SLIGHT_MISS = 2.0  # a standard error within this many times its target could ch
 
 @dataclass(frozen=True)
 class Estimate:
+    """An estimate of a failure probability, with its sampling error. Read `warnings` before relying on it."""
+
     pf: float
+    """The probability of the event."""
     std_error: float
+    """The standard error of `pf`. The true value lies within two of them about 95% of the time."""
     samples: int
+    """The points behind `pf`, not counting those spent on finding the failure regions."""
     warnings: tuple[str, ...] = ()
+    """Sentences on anything that puts `pf` in doubt."""
     converged: bool = True
+    """The target precision was met, and no check put the estimate in doubt."""
     regions: Regions | None = None
+    """The failure regions that were found, for a later estimate to reuse."""
     centre: Floats | None = None
-    """The mean of the failing points."""
+    """The weighted mean (dimension,) of the failing points, in standard normal space."""
     missed_pf_bound: float | None = None
     """With 95% confidence, the failure regions that exploration missed hold less than this."""
 
     @property
     def cov(self) -> float | None:
+        """The coefficient of variation: the standard error over `pf`. None if `pf` is 0."""
         return self.std_error / self.pf if self.pf else None
 
 
@@ -55,10 +71,21 @@ def estimate_pf(
     ridges: Ridges = False,
     deadline: Deadline | None = None,
 ) -> Estimate:
-    """Finds the failure regions, then estimates pf by (R7) from new points. Raises AnalysisFailed for NaN.
+    """The probability of `event`, by importance sampling around its failure regions. This is the method `auto`.
 
-    `audit` is the size of the plain sample that checks the exploration. By default it is larger if the model branches.
-    Once the `deadline` has passed, sampling stops after the batch in hand. The caller adds the deadline's warning.
+    It first searches for the regions, and then estimates pf by (R7) from new points. So the searches decide the
+    variance of the estimate, and not its mean. Above a pf of 0.99 it estimates the probability of survival instead.
+
+        estimate = estimate_pf(Event.of(structure), np.random.default_rng(0), target_cov=0.01)
+
+    Sampling stops when the standard error is at most `target_cov` times pf, or at about `most_samples` points, or after
+    the batch in hand once the `deadline` has passed. The caller adds the deadline's warning.
+
+    `audit` is the size of the plain sample that checks for missed regions, and so sets `missed_pf_bound` (R14). The
+    default is 8,192 points, or 131,072 if the model branches. `ridges` says whether to search each variable's tail in a
+    smooth model too: see `find_regions`.
+
+    If no failure is found, pf is 0 with a warning. Raises AnalysisFailed if a margin is NaN for values that occur.
     """
     if not event.dimension:
         margin = event.margin(np.empty((0, 1)))[0]
@@ -69,13 +96,13 @@ def estimate_pf(
     regions = find_regions(event, rng, audit, ridges)
     if regions is None:
         return Estimate(0.0, 0.0, 0, (_not_found("failure", "0"),), missed_pf_bound=3 / audit)
-    estimate = _with_bound(sample_regions(event, regions, rng, target_cov, most_samples, deadline), regions, audit)
+    estimate = _with_bound(_sample_regions(event, regions, rng, target_cov, most_samples, deadline), regions, audit)
     if estimate.pf < _NEARLY_CERTAIN:
         return estimate
     survival = event.complement()
     if (safe := find_regions(survival, rng)) is None:
         return replace(estimate, pf=1.0, std_error=0.0, warnings=(_not_found("survival", "1"),))
-    rare = sample_regions(survival, safe, rng, target_cov, most_samples, deadline)
+    rare = _sample_regions(survival, safe, rng, target_cov, most_samples, deadline)
     return replace(rare, pf=1 - rare.pf, regions=regions, centre=estimate.centre, missed_pf_bound=0.0)
 
 
@@ -93,31 +120,24 @@ def _with_bound(estimate: Estimate, regions: Regions, audit: int) -> Estimate:
     return estimate
 
 
-def sample_regions(
-    event: Event,
-    regions: Regions,
-    rng: np.random.Generator,
-    target_cov: float,
-    most_samples: int,
-    deadline: Deadline | None = None,
+def _sample_regions(
+    event: Event, regions: Regions, rng: np.random.Generator, target_cov: float, most: int, deadline: Deadline | None
 ) -> Estimate:
-    """Samples the regions, and adapts the mixture first if a short run shows that it is poor."""
+    """Samples the regions with about `most` points at most, and adapts the mixture if a short run shows it is poor."""
     prior = Mixture.around_origin(event.dimension, 1)
     if regions.common:
-        return replace(
-            importance_sample(event, prior, rng, target_cov, most_samples, deadline=deadline), regions=regions
-        )
-    trial = min(most_samples, _PILOT)
+        estimate = importance_sample(event, prior, rng, target_cov, most, deadline=deadline)
+        return replace(estimate, regions=regions)
+    trial = min(most, _PILOT)
     least = _BRANCHED_SIZE if regions.by_branch else 0
-    estimate = importance_sample(
-        event, defensive(regions.mixture).aligned(), rng, target_cov, trial, True, least, deadline
-    )
+    mixture = defensive(regions.mixture).aligned()
+    estimate = importance_sample(event, mixture, rng, target_cov, trial, give_up=True, least=least, deadline=deadline)
     for _ in range(_ADAPTATIONS):
         if estimate.converged or (estimate.pf and deadline and deadline.passed()):
             break
         regions = replace(regions, mixture=adapted(event, regions.mixture, rng))
         mixture = defensive(regions.mixture).aligned()
-        estimate = importance_sample(event, mixture, rng, target_cov, most_samples // 2, least=least, deadline=deadline)
+        estimate = importance_sample(event, mixture, rng, target_cov, most // 2, least=least, deadline=deadline)
     return replace(estimate, regions=regions)
 
 
@@ -132,9 +152,12 @@ class _RunningSums:
 
     def __init__(self, event: Event, mixture: Mixture) -> None:
         self.event, self.mixture = event, mixture
-        self.sums, self.moment = np.zeros(REPLICATES), np.zeros(event.dimension)
-        self.count, self.largest = 0, 0.0
-        self.undefined_sum, self.undefined_weight, self.undefined_point = 0.0, 0.0, np.zeros(event.dimension)
+        self.sums = np.zeros(REPLICATES)
+        self.moment = np.zeros(event.dimension)  # the weighted sum of the failing points
+        self.count = 0  # points in each replicate
+        self.largest = 0.0  # the largest weight of a failing point
+        self.undefined_sum = 0.0  # of the weights of points whose margin is NaN
+        self.undefined_weight, self.undefined_point = 0.0, np.zeros(event.dimension)  # the heaviest of those
 
     def add(self, uniform: Floats) -> None:
         """`uniform` has the shape (1 + dimension, replicates, n)."""
@@ -205,10 +228,8 @@ def importance_sample(
         goal = min(2 * goal, most)
     samples = running.count * REPLICATES
     if not running.pf:
-        missed = (
-            f"None of {samples:,} samples failed. pf is given as 0, but it is too small for this method to measure."
-        )
-        return Estimate(0.0, 0.0, samples, (missed,), converged=False)
+        missed = "pf is given as 0, but it is too small for this method to measure."
+        return Estimate(0.0, 0.0, samples, (f"None of {samples:,} samples failed. {missed}",), converged=False)
     if late:
         warnings += cut_short(running.steady)
     elif not converged:
@@ -225,7 +246,10 @@ def _first_size(target_cov: float, least: int) -> int:
 
 
 def imprecise(cov: float, target_cov: float, samples: int, steady: bool = True) -> tuple[str, ...]:
-    """The warning, if any, for an estimate that did not converge."""
+    """The warning for an estimate that reached only `cov` in so many `samples`, or none if the miss is slight.
+
+    An estimate that is not `steady` rests on a few heavy points, and always gets a warning.
+    """
     opening = f"The estimate did not converge in {samples:,} samples: its cov is {cov:.2g}"
     if not steady:
         return (f"{opening}, and it is in doubt, since it rests on few samples. It may be too small.",)
@@ -233,7 +257,7 @@ def imprecise(cov: float, target_cov: float, samples: int, steady: bool = True) 
 
 
 def cut_short(steady: bool) -> tuple[str, ...]:
-    """The warning, if any, for an estimate that a deadline stopped. Its standard error tells the rest."""
+    """The warning for an estimate that a deadline stopped, unless it is `steady` and so has a sound standard error."""
     return () if steady else ("The time_limit left pf resting on few samples, so it is in doubt. It may be too small.",)
 
 

@@ -53,6 +53,7 @@ def least_norm(rows: Floats, limits: Floats, slack: Floats, equal: Bools) -> tup
         enforce = ~release & (excess.max(axis=1) > 1e-9)
         active[going[release], pulling[release].argmin(axis=1)] = False
         active[going[enforce], excess[enforce].argmax(axis=1)] = True
-        if not len(going := going[release | enforce]):
+        going = going[release | enforce]
+        if not len(going):
             break
     return -(multipliers[:, None, :] @ rows)[:, 0], multipliers

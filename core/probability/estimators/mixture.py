@@ -1,4 +1,4 @@
-"""Gaussian mixtures as importance-sampling densities (R8), and their fit to a weighted sample (R10)."""
+"""Gaussian mixtures as importance-sampling densities (R8), and their fit to a weighted sample."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -20,6 +20,8 @@ _SIGNIFICANT = 3.5  # standard errors, which noise alone seldom reaches even amo
 
 @dataclass(frozen=True)
 class Mixture:
+    """A mixture of normal densities in standard normal space. The components' `shares` sum to 1."""
+
     shares: Floats
     means: Floats  # (components, dimension)
     factors: tuple[Floats | None, ...]
@@ -27,18 +29,25 @@ class Mixture:
 
     @classmethod
     def at(cls, means: Floats, shares: Floats | None = None) -> "Mixture":
-        """Unit normals."""
+        """Unit normals at `means` (components, dimension), in proportion to `shares` or else in equal shares."""
         shares = np.ones(len(means)) if shares is None else shares
         return cls(shares / shares.sum(), means, (None,) * len(means))
 
     @classmethod
     def around_origin(cls, dimension: int, *spreads: float) -> "Mixture":
+        """Equal shares of normals at the origin, one for each standard deviation in `spreads`.
+
+        With the one spread 1, it is the prior.
+        """
         factors = tuple(None if spread == 1 else np.full(dimension, spread) for spread in spreads)
         return cls(np.full(len(spreads), 1 / len(spreads)), np.zeros((len(spreads), dimension)), factors)
 
     @classmethod
     def confined(cls, means: Floats, rows: Iterable[Floats], shares: Floats) -> "Mixture":
-        """Normals with the precision matrices I + J'J, from each one's rows J: (components, rows, dimension)."""
+        """Normals at `means` (components, dimension), in proportion to `shares`, that are thin across some directions.
+
+        Each has the precision matrix I + J'J, where J (rows, dimension) is its entry in `rows`.
+        """
         factors: list[Floats | None] = []
         for own in rows:
             if np.count_nonzero(own, axis=1).max(initial=0) <= 1:
@@ -50,6 +59,7 @@ class Mixture:
 
     @classmethod
     def blend(cls, parts: Iterable[tuple[float, "Mixture"]]) -> "Mixture":
+        """One mixture from pairs of a share and a mixture. The shares need not sum to 1."""
         kept = [(share, part) for share, part in parts if share > 0 and len(part.shares)]
         shares = np.concatenate([share * part.shares for share, part in kept])
         factors = tuple(factor for _, part in kept for factor in part.factors)
@@ -62,7 +72,7 @@ class Mixture:
         return np.array([each if each is not None and each.ndim == 1 else ones for each in self.factors])
 
     def embedded(self, axes: list[int], dimension: int) -> "Mixture":
-        """The mixture on more coordinates, which are standard normal."""
+        """The mixture on the coordinates `axes` of a space of `dimension`, whose others are standard normal."""
         means = np.zeros((len(self.shares), dimension))
         means[:, axes] = self.means
         factors: list[Floats | None] = []
@@ -75,7 +85,7 @@ class Mixture:
         return Mixture(self.shares, means, tuple(factors))
 
     def flattened(self, axis: int) -> "Mixture":
-        """The mixture with one coordinate standard normal, and the others as they were."""
+        """The mixture with the coordinate `axis` standard normal, and the others as they were."""
         kept = [each for each in range(self.means.shape[1]) if each != axis]
 
         def marginal(factor: Floats | None) -> Floats | None:
@@ -88,12 +98,17 @@ class Mixture:
         return rest.embedded(kept, self.means.shape[1])
 
     def largest(self, most: int) -> "Mixture":
+        """The mixture of only the `most` components with the largest shares."""
         kept = np.argsort(-self.shares, kind="stable")[:most]
         shares = self.shares[kept]
         return Mixture(shares / shares.sum(), self.means[kept], tuple(self.factors[index] for index in kept))
 
     def aligned(self, ahead: Floats | None = None) -> "Mixture":
-        """The same mixture, arranged to get the most from quasi-random points."""
+        """The same mixture, with each component turned to get the most from Sobol points.
+
+        `ahead` (dimension,) is the direction of failure for a component at the origin. The default is the mixture's
+        mean.
+        """
         return _Aligned(self.shares, self.means, self.factors, self.shares @ self.means if ahead is None else ahead)
 
     def draw(self, uniform: Floats) -> Floats:
@@ -101,10 +116,14 @@ class Mixture:
         return self.place(uniform[0], normal_scores(uniform[1:]))
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """Draws `count` random points (dimension, count), stratified over the components and in their order."""
         return self.place((np.arange(count) + rng.random()) / count, rng.standard_normal((self.means.shape[1], count)))
 
     def place(self, pick: Floats, u: Floats) -> Floats:
-        """Moves standard normal points, in place, to the components that the uniforms `pick` choose."""
+        """Moves standard normal points `u` (dimension, n), in place, to the components that `pick` (n,) chooses.
+
+        `pick` is uniform from 0 to 1.
+        """
         component = np.searchsorted(np.cumsum(self.shares)[:-1], pick)
         if (self._spreads != 1).any():
             u *= self._spreads.T.take(component, axis=1)
@@ -117,7 +136,7 @@ class Mixture:
         return u
 
     def log_terms(self, u: Floats) -> Floats:
-        """log(share_k q_k(u) / phi(u)) for each component k of (R8): (components, n)."""
+        """log(share_k q_k(u) / phi(u)) for each component k of (R8) at `u` (dimension, n), as (components, n)."""
         spreads = self._spreads
         narrow = np.flatnonzero(spreads.min(axis=1, initial=1) < _NARROW)
         if len(narrow):
@@ -139,17 +158,31 @@ class Mixture:
         return terms
 
     def log_weights(self, u: Floats) -> Floats:
-        """The log importance weights of (R7): log(phi(u) / q(u))."""
+        """The log importance weights log(phi(u) / q(u)) of (R7) at the points `u` (dimension, n)."""
         return -log_sum_exp(self.log_terms(u))
 
     def with_refitted_shares(self, u: Floats, weights: Floats, kept: float) -> "Mixture":
-        """The same components, each with its share of a weighted sample, and the fraction `kept` of its old share."""
+        """The same components, with shares moved towards those of the sample `u` (dimension, n) with `weights` (n,).
+
+        The old shares count for the fraction `kept`.
+        """
         terms = self.log_terms(u)
         shares = np.exp(terms - log_sum_exp(terms)) @ weights
         return Mixture(kept * self.shares + (1 - kept) * shares / shares.sum(), self.means, self.factors)
 
     def refitted(self, u: Floats, weights: Floats) -> "Mixture":
-        """The cross-entropy update (R10): one step of weighted expectation-maximisation (Kurtz and Song, 2013)."""
+        """The mixture refitted to failing points `u` (dimension, n) with the importance `weights` w (n,).
+
+        This is the cross-entropy update: one step of weighted expectation-maximisation (Kurtz and Song, 2013). With
+        r_ik the share of component k in the density at point i,
+
+            share_k = sum_i w_i r_ik / sum_i w_i
+            mean_k = sum_i w_i r_ik u_i / sum_i w_i r_ik
+            covariance_k = sum_i w_i r_ik (u_i - mean_k) (u_i - mean_k)' / sum_i w_i r_ik
+
+        Full covariances are widened a little. Above 12 dimensions, or from few points, only variances are fitted, and
+        are shrunk towards their common value.
+        """
         terms = self.log_terms(u)
         responsibilities = np.exp(terms - log_sum_exp(terms)) * (weights / weights.sum())
         shares = responsibilities.sum(axis=1)
@@ -180,7 +213,7 @@ class _Aligned(Mixture):
 
 
 def log_sum_exp(terms: Floats) -> Floats:
-    """Over the first axis, whose largest term must be finite."""
+    """log(sum(exp(terms))) over the first axis, to single precision. The largest term must be finite."""
     top = terms.max(axis=0)
     # Single precision is ample for a weight. The floor keeps the exponential off its slow path for underflow.
     below = np.subtract(terms, top, out=np.empty(terms.shape, dtype=np.float32), casting="same_kind")
@@ -188,22 +221,22 @@ def log_sum_exp(terms: Floats) -> Floats:
 
 
 def effective_size(weights: Floats) -> float:
-    """The effective sample size (sum w)^2 / sum w^2 (R11; Kish, 1965)."""
+    """The effective sample size (sum w)^2 / sum w^2 of the `weights` (n,) (Kish, 1965)."""
     return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
 
 
 def _fit(u: Floats, weights: Floats, former_mean: Floats) -> tuple[Floats, Floats | None]:
     """A normal for one component. What the sample is too small to tell stays as in a unit normal."""
-    dimension, size = len(u), effective_size(weights)
+    dimension = len(u)
+    size = effective_size(weights)
     mean = u @ weights
     if size < _LEAST_EFFECTIVE:
         return mean if dimension <= _MOST_FOR_FULL_COVARIANCE else former_mean, None
     offset = u - mean[:, None]
     if dimension <= _MOST_FOR_FULL_COVARIANCE and size > 4 * dimension:
         covariance = (offset * weights) @ offset.T
-        return mean, _INFLATION * np.linalg.cholesky(
-            covariance + np.eye(dimension) * (1e-12 * covariance.trace() + 1e-20)
-        )
+        jitter = np.eye(dimension) * (1e-12 * covariance.trace() + 1e-20)
+        return mean, _INFLATION * np.linalg.cholesky(covariance + jitter)
     # In many dimensions the noise of each coordinate adds up, so only what stands out from the others is kept.
     variance = np.square(offset) @ weights
     mean = _shrunk(mean, np.sqrt(variance / size))

@@ -1,8 +1,14 @@
-"""The mode of standard normal space under constraints, and the Laplace approximation around it (R13).
+"""The likeliest point of standard normal space under constraints, and the Laplace approximation around it.
 
-Each step linearises the constraints and solves the least-norm problem (R6): Gauss-Newton for readings, and HL-RF for
-limit states. The normals are only ever sampled from, with importance weights, so they need to be close and not exact.
-Their precision matrix is I + J'J, and is never formed.
+The constraints are readings, margins that must fail, and the cells a <= s(u) <= b of a branch's switches. Each step
+linearises them and solves the least-norm problem (R6): Gauss-Newton for readings, and HL-RF for limit states. Without
+readings, the mode, its covariance and its *energy* are
+
+    u* = argmin |u| subject to the constraints,   Sigma = (I + J'J)^-1,   E = |u*|^2 / 2 - log det(Sigma) / 2
+
+J has a row for each narrow cell: the switch's gradient over 0.45 of the cell's width. A reading adds a row too: its
+gradient over its error. E is roughly minus the log probability of the region. The normals are only ever sampled from,
+with importance weights, so they need to be close and not exact. Their precision matrix is never formed.
 """
 
 from collections.abc import Callable, Sequence
@@ -44,6 +50,7 @@ class Windows:
 
     @classmethod
     def none(cls, count: int) -> "Windows":
+        """The windows of `count` points that have no readings."""
         return cls(np.empty((count, 0)), np.empty((count, 0)), np.empty((count, 0)), np.empty(0))
 
 
@@ -61,12 +68,13 @@ class Normals:
 
     @classmethod
     def joined(cls, parts: Sequence["Normals"]) -> "Normals":
+        """All the `parts` as one, in their order. Those with fewer rows are padded with rows of zeros."""
         rows = max(part.rows.shape[1] for part in parts)
         parts = [replace(p, rows=np.pad(p.rows, ((0, 0), (0, rows - p.rows.shape[1]), (0, 0)))) for p in parts]
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
     def flattened(self, axis: int) -> "Normals":
-        """With one coordinate, on which no reading depends, standard normal."""
+        """The normals with the coordinate `axis` standard normal. No reading may depend on it."""
         kept = np.arange(self.mean.shape[1]) != axis
         return replace(self, mean=self.mean * kept, rows=self.rows * ~(self.rows[:, :, [axis]] != 0))
 
@@ -75,9 +83,12 @@ class Normals:
 
 
 def entered(limits: CellLimits, start: Floats, axes: Ints) -> Floats:
-    """The points (points, dimension), moved into their cells by the shortest way."""
-    u, (low, high) = start.copy(), limits.inner(limits.narrow)
-    for _ in range(0 if not limits.slots else 2 if limits.linear.all() else 6):
+    """The points `start` (points, dimension), moved along `axes` into their cells by the shortest way."""
+    u = start.copy()
+    if not limits.slots:
+        return u
+    low, high = limits.inner(limits.narrow)
+    for _ in range(2 if limits.linear.all() else 6):
         values, gradients = (np.nan_to_num(each, posinf=0, neginf=0) for each in linearise(limits.values, u, axes))
         miss = np.clip(values, low, high) - values
         if not miss.any():
@@ -91,10 +102,11 @@ def entered(limits: CellLimits, start: Floats, axes: Ints) -> Floats:
 def find_modes(
     constraints: Constraints, start: Floats, axes: Ints, windows: Windows, limits: CellLimits, free: Bools
 ) -> Normals:
-    """Searches from each start (points, dimension), inside its branch, over the coordinates `axes`.
+    """The mode that a search reaches from each `start` (points, dimension), with the normal around it.
 
-    A coordinate with no slope may sit beyond a jump, which a move towards the origin would undo. It moves only for
-    the points that are `free`.
+    Each search moves on the coordinates `axes`, fits its readings to their `windows`, and stays within the `limits` of
+    its branch. A coordinate with no slope may sit beyond a jump, which a move towards the origin would undo. So it
+    moves only for the points that are `free` (points,).
     """
     search = _ModeSearch(constraints, entered(limits, start, axes), axes, windows, limits)
     going = np.arange(len(start) if len(axes) else 0)
@@ -102,7 +114,8 @@ def find_modes(
     for step in range(_STEPS):
         is_late = step >= _STEPS // 2
         is_stuck = is_late and counts[-_PATIENCE] == len(going) <= len(start) // 2
-        if is_stuck or len(going) <= is_late * len(start) // _STRAGGLERS:
+        stragglers = len(start) // _STRAGGLERS if is_late else 0
+        if is_stuck or len(going) <= stragglers:
             break
         going = going[search.step(going, free[going])]
         counts.append(len(going))
@@ -117,7 +130,8 @@ class _ModeSearch:
         self._values, self._spreads = windows.centre.copy(), windows.spread.copy()
         self._rows = np.zeros((count, self._readings + limits.slots, u.shape[1]))
         self._violation, self._strain = np.zeros(count), np.zeros(count)  # of the hard margins, and of the slack ones
-        self._former, self._reach = np.zeros(u.shape), np.full(count, _LONGEST_MOVE)
+        self._former = np.zeros(u.shape)
+        self._reach = np.full(count, _LONGEST_MOVE)
         self._difference = min(1e-6, float((limits.high - limits.low).min(initial=1)) / 4)
 
     def step(self, going: Ints, free: Bools) -> Bools:
@@ -134,7 +148,9 @@ class _ModeSearch:
         offset, slope = _error_map(self._errors[going], spread, half)
         goal, slack, equal = np.zeros(value.shape), np.zeros(value.shape), np.zeros(value.shape, dtype=bool)
         goal[:, :read] = self._windows.centre[going] - offset + slope * self._errors[going]
-        slack[:, :read], equal[:, :read], equal[:, value.shape[1] - limits.slots :] = slope, True, narrow
+        slack[:, :read] = slope
+        equal[:, :read] = True
+        equal[:, value.shape[1] - limits.slots :] = narrow
         soft = read + np.flatnonzero(self._windows.slacks)
         slack[:, soft] = self._windows.slacks[soft - read]
         norm = np.sqrt(np.einsum("bkd,bkd->bk", gradient, gradient) + slack**2) + 1e-300
@@ -147,9 +163,11 @@ class _ModeSearch:
         former = self._former[going]
         turned = np.einsum("bd,bd->b", move, former) < -0.5 * length * np.linalg.norm(former, axis=1)
         self._reach[going[turned]] = np.minimum(self._reach[going], np.linalg.norm(former, axis=1))[turned] / 2
-        shortened = np.minimum(length, np.maximum(self._reach[going], _SETTLED / 2 + _LONGEST_MOVE * (not bounded)))
+        least_reach = _SETTLED / 2 if bounded else _SETTLED / 2 + _LONGEST_MOVE
+        shortened = np.minimum(length, np.maximum(self._reach[going], least_reach))
         move *= (np.minimum(shortened, _LONGEST_MOVE) / (length + 1e-300))[:, None]
-        self._former[going], swinging = move, turned & (shortened < _SETTLED) & (length > _SETTLED)
+        self._former[going] = move
+        swinging = turned & (shortened < _SETTLED) & (length > _SETTLED)
         shift = np.clip(-(multipliers * slack / norm)[:, :read] - self._errors[going], -1, 1) * (half > 0)
         self._errors[going] += _DAMPING * shift
         self._u[going] = here + move
@@ -168,9 +186,8 @@ class _ModeSearch:
             outside = ~narrow & ((reached < limits.low) | (reached > limits.high))
             unsettled |= (outside.any(axis=1) | (value[:, -limits.slots :].max(axis=1) > 0.04)) & (length > 0.01)
         # A search that would have to go this far, or to break its constraints, is of no use.
-        hopeless = (np.abs(self._u[going]).max(axis=1) > _FARTHEST) | (
-            (length < _SETTLED) & (self._violation[going] > _INFEASIBLE)
-        )
+        hopeless = np.abs(self._u[going]).max(axis=1) > _FARTHEST
+        hopeless |= (length < _SETTLED) & (self._violation[going] > _INFEASIBLE)
         return np.asarray(unsettled & ~hopeless & ~(swinging & (sharpness < 1 / _SETTLED)))
 
     def _with_cells(self, value: Floats, gradient: Floats, going: Ints) -> tuple[Floats, Floats, Bools]:
@@ -180,7 +197,9 @@ class _ModeSearch:
         """
         limits, read = self._limits[going], self._readings
         switch, slopes = linearise(limits.values, self._u[going], self._axes)
-        slopes, narrow, width = np.nan_to_num(slopes, posinf=0, neginf=0), limits.narrow, limits.high - limits.low
+        slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
+        narrow = limits.narrow
+        width = limits.high - limits.low
         if read and narrow.any():
             rows = np.nan_to_num(gradient[:, :read], posinf=0, neginf=0) / self._windows.spread[going][:, :, None]
             overlap = rows @ slopes.transpose(0, 2, 1)
@@ -211,8 +230,9 @@ def _error_map(score: Floats, spread: Floats, half: Floats) -> tuple[Floats, Flo
     with np.errstate(all="ignore"):
         share = np.sin(np.pi / 2 * np.minimum(spread / half, 3**-0.5) ** 2)
     k = np.sqrt(share / (1 - share))
-    bounded = half * (2 * ndtr(k * score) - 1), 2 * half * k * np.exp(normal_log_density(k * score))
-    return np.where(half > 0, bounded[0], spread * score), np.where(half > 0, bounded[1] + 0.02 * spread, spread)
+    error = half * (2 * ndtr(k * score) - 1)
+    slope = 2 * half * k * np.exp(normal_log_density(k * score))
+    return np.where(half > 0, error, spread * score), np.where(half > 0, slope + 0.02 * spread, spread)
 
 
 def distinct_modes(found: Normals, count: int, within: float, most: int, floor: Floats | float = 0.0) -> Ints:

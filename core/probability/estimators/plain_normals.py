@@ -1,4 +1,8 @@
-"""Independent standard normal points for the samples that only search, at a third of the usual cost."""
+"""Independent standard normal points for the samples that only search.
+
+NumPy's `standard_normal` takes about four times as long for each number. That is lost in the time of a small job, but
+changing the generator would change every seeded result.
+"""
 
 import numpy as np
 
@@ -6,7 +10,7 @@ from spanplan.core.common.arrays import Floats
 
 
 def plain_normals(rng: np.random.Generator, dimension: int, count: int) -> Floats:
-    """(dimension, count), as sqrt(-2 log a) times the cosine and the sine of 2 pi b, for uniform a and b.
+    """Points (dimension, count), as sqrt(-2 log a) times the cosine and the sine of 2 pi b, for uniform a and b.
 
     This is the Box-Muller transform in single precision. No score exceeds 6.8, which leaves out 1e-11.
     """

@@ -14,11 +14,15 @@ _MOST_NUMBERS = 2**25  # drawn for one estimate: a second or two
 
 
 def rough_pf(event: Event, rng: np.random.Generator) -> Estimate:
+    """The event's probability to a coefficient of variation of 3%, with the regions that `refined` reuses."""
     return estimate_pf(event, rng, ROUGH_COV, _most_samples(event) // 4, AUDIT)
 
 
 def refined(event: Event, rough: Estimate, rng: np.random.Generator, target_cov: float) -> Estimate:
-    """The estimate again, from fresh points, unless it is well within the target already."""
+    """Estimates the event's probability again to `target_cov`, from new points in the regions of `rough`.
+
+    If `rough` found no region, or its error is already within half the target, it is returned as it is.
+    """
     if rough.regions is None or rough.std_error <= target_cov / 2 * rough.pf:
         return rough
     mixture = defensive(rough.regions.mixture).aligned(rough.centre)

@@ -1,4 +1,9 @@
-"""Sobol points with random digital shifts. Each shift is an independent replicate, and their spread gives (R9)."""
+"""Randomised quasi-Monte Carlo: Sobol points with random digital shifts (L'Ecuyer and Lemieux, 2002).
+
+Sobol points fill the unit cube more evenly than random ones, so a mean over them converges faster, but they give no
+error of their own. A digital shift XORs every point with the same random bits. That makes each point uniform and keeps
+the set even. Each shift is an independent replicate, and their spread gives the standard error (R9).
+"""
 
 from functools import lru_cache
 
@@ -31,7 +36,10 @@ def random_shifts(rng: np.random.Generator, dimension: int, replicates: int) -> 
 
 
 def uniforms(shifts: Bits, stop: int, start: int = 0) -> Floats:
-    """Points `start` to `stop` of each replicate, of shape (dimension, replicates, stop - start), inside (0, 1)."""
+    """Points `start` to `stop` under each of `shifts` (dimension, replicates), strictly between 0 and 1.
+
+    Their shape is (dimension, replicates, stop - start).
+    """
     net = _net(len(shifts), max(LONGEST_NET if stop > 2**11 else 2**11, 1 << (stop - 1).bit_length()))
     points = (net[:, None, start:stop] ^ shifts[:, :, None]) + 0.5
     points *= 2.0**-32
@@ -39,7 +47,10 @@ def uniforms(shifts: Bits, stop: int, start: int = 0) -> Floats:
 
 
 def normal_scores(uniform: Floats) -> Floats:
-    """The inverse normal distribution: from a table, to 3e-6, and exactly in the tails where it curves too fast."""
+    """Phi^-1 of each `uniform`: from a table, to 3e-6, and exactly in the tails where it curves too fast.
+
+    SciPy's `ndtri` alone takes over three times as long, and would change the last digits of every seeded result.
+    """
     position = uniform * _CELLS
     cell = position.astype(np.int64)
     position -= cell
@@ -51,22 +62,26 @@ def normal_scores(uniform: Floats) -> Floats:
 
 
 def standard_error(replicates: Floats) -> Floats:
-    """Of the mean of m replicates, along the first axis: s / sqrt(m) * sqrt((m - 1) / (m - 3)) (R9).
+    """The standard error of the mean of m `replicates`, along the first axis (R9).
 
-    The last factor is the standard deviation of Student's t, so that two standard errors cover about 95%.
+    It is s / sqrt(m) * sqrt((m - 1) / (m - 3)), for their sample standard deviation s. The last factor is the standard
+    deviation of Student's t, so that two standard errors cover about 95%.
     """
     count = len(replicates)
     return np.asarray(np.std(replicates, axis=0) / np.sqrt(max(count - 3, 1)))
 
 
 def mean_and_error(replicates: Floats) -> tuple[float, float]:
-    """Replicates that differ only by rounding give an exact figure, with an error of 0."""
+    """The mean of `replicates` (m,) and its standard error, which is 0 if they differ only by rounding."""
     mean, error = float(replicates.mean()), float(standard_error(replicates))
     return (float(f"{mean:.13g}"), 0.0) if error <= 1e-13 * abs(mean) else (mean, error)
 
 
 def ratio_and_error(above: Floats, below: Floats) -> tuple[float, float]:
-    """The ratio of two sums over the replicates, and its standard error by the delta method."""
+    """sum(above) / sum(below) over the replicates (m,), and its standard error by the delta method.
+
+    Both are 0 if all of `below` is.
+    """
     if not below.any():
         return 0.0, 0.0
     ratio = float(above.sum() / below.sum())

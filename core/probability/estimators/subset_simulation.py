@@ -1,4 +1,10 @@
-"""Subset simulation (Au and Beck, 2001), with the adaptive conditional sampling of Papaioannou et al. (2015)."""
+"""Subset simulation (Au and Beck, 2001), with the adaptive conditional sampling of Papaioannou et al. (2015).
+
+A small probability is written as a product of larger conditional ones. Each level keeps the tenth of the points with
+the lowest margins, and Markov chains refill it with the proposal u' = sqrt(1 - s^2) u + s xi, for a standard normal xi.
+That proposal leaves the prior unchanged, so a move is accepted whenever it stays within the level. The method needs no
+slope, but its chains can be led away from the main failure region, or stall on a plateau.
+"""
 
 from dataclasses import dataclass
 
@@ -15,6 +21,8 @@ _ACCEPTANCE = 0.44  # the rate that the stride is steered to, as there
 
 @dataclass(frozen=True)
 class SubsetRun:
+    """One run's estimate, the failing points of its last level, and about how many margins it evaluated."""
+
     pf: float
     """0 if the levels stalled before failure."""
     failures: Floats  # (dimension, n)
@@ -34,7 +42,8 @@ def subset_run(event: Event, rng: np.random.Generator, size: int) -> SubsetRun:
     chains = size // _CHAIN
     u = rng.standard_normal((event.dimension, chains * _CHAIN))
     values = margin(u)
-    probability, stride = 1.0, _FIRST_STRIDE
+    probability = 1.0
+    stride = _FIRST_STRIDE
     for levels in range(1, _MOST_LEVELS + 1):
         level = max(float(np.partition(values, chains - 1)[chains - 1]), 0.0)
         inside = values <= level

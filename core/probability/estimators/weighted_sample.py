@@ -18,7 +18,7 @@ _NEGLIGIBLE_VALUE = 1e-9  # the probability up to which an undefined cost or qua
 
 
 def tolerable_undefined(pf: float) -> float:
-    """The probability up to which a NaN margin is counted as failure, since either way the answer is the same."""
+    """The probability up to which a NaN margin is counted as failure, since that hardly changes `pf`."""
     return max(1e-15, min(1e-6, 1e-3 * pf))
 
 
@@ -35,7 +35,10 @@ class WeightedSample:
     def of(
         cls, mixture: Mixture, rng: np.random.Generator, replicates: int, size: int, ahead: Floats | None = None
     ) -> "WeightedSample":
-        """Quasi-random points from a mixture, weighted to the prior. Each replicate's weights sum to about 1."""
+        """`replicates` sets of `size` Sobol points from `mixture`, weighted to the prior.
+
+        Each replicate's weights sum to about 1. `ahead` is the direction of failure, as for `Mixture.aligned`.
+        """
         if not (dimension := mixture.means.shape[1]):
             return cls(np.zeros((0, replicates, size)), np.full((replicates, size), -np.log(size)))
         uniform = uniforms(random_shifts(rng, dimension + 1, replicates), size)
@@ -46,27 +49,36 @@ class WeightedSample:
 
     @cached_property
     def weights(self) -> Floats:
+        """The importance weights (replicates, n)."""
         return np.asarray(np.exp(self.log_weights))
 
     @property
     def flat_u(self) -> Floats:
-        """(dimension, points), replicate after replicate."""
+        """The points as (dimension, replicates * n), replicate after replicate."""
         return self.u.reshape(len(self.u), self.log_weights.size)
 
     @property
     def flat_weights(self) -> Floats:
+        """The weights (replicates * n,), in the order of `flat_u`."""
         return self.weights.ravel()
 
     @cached_property
     def points(self) -> Points:
+        """The points on `graph`. They remember each quantity that is evaluated on them."""
         return Points(self.graph, self.u)
 
     def sums(self, values: Floats | Bools) -> Floats:
-        """Each replicate's sum of weights times values: the estimator (R7) of a probability or a mean."""
+        """Each replicate's sum of weights times `values`, of which each point has one.
+
+        That is the estimator (R7) of a probability or a mean.
+        """
         return np.asarray((self.weights * values.reshape(self.weights.shape)).sum(axis=1))
 
     def by_block(self, quantity: Callable[[Points], Floats]) -> Floats:
-        """A quantity at every point, worked out in blocks that fit the cache. Only the variables are kept."""
+        """The values (replicates, n) of `quantity`, worked out in blocks of points that fit the cache.
+
+        The blocks remember their variables for the next call, and forget all else.
+        """
         values = []
         for block in self._blocks:
             values.append(quantity(block))
@@ -78,7 +90,10 @@ class WeightedSample:
         return [self.points.subset(slice(at, at + BLOCK)) for at in range(0, self.log_weights.size, BLOCK)]
 
     def fails(self, structure: Structure) -> Bools:
-        """Raises AnalysisFailed if the margin is NaN with more than a tolerable probability."""
+        """Whether the structure's system fails at each point (replicates, n).
+
+        A NaN margin counts as failure, but raises AnalysisFailed if it is likelier than `tolerable_undefined`.
+        """
         margin = self.by_block(structure.margin)
         fails, undefined = ~(margin > 0), np.isnan(margin)
         if undefined.any() and self._share(undefined) > tolerable_undefined(self._share(fails)):
@@ -86,7 +101,10 @@ class WeightedSample:
         return fails
 
     def finite(self, node: int, what: str) -> Floats:
-        """A quantity at the points. Raises AnalysisFailed, calling it `what`, if it is NaN where that matters."""
+        """The values (replicates, n) of the graph's `node`, with 0 for any that is not finite.
+
+        If those have a probability above 1e-9, it raises AnalysisFailed, whose message calls the quantity `what`.
+        """
         values = self.points[node]
         if not (undefined := ~np.isfinite(values)).any():
             return values

@@ -35,15 +35,21 @@ class QuantityRange(Figures):
 
 
 class VariableShape(QuantityRange):
+    """A variable's quantiles, and the points from which to draw its distribution."""
+
     values: list[float]
-    """In rising order."""
+    """Values of the variable, in rising order."""
     heights: list[float]
     """The density at each value or, if `discrete`, its probability."""
     discrete: bool
+    """The variable takes only separate values."""
 
 
 class StructurePreview(Figures):
-    """This year's, before any observation. What needs a surrogate or an unknown age, or is not finite, is left out."""
+    """This year's range of each quantity of a structure, before any observation.
+
+    A quantity is left out if it is not finite, or needs a surrogate or an age that is not given.
+    """
 
     variables: dict[str, VariableShape]
     definitions: dict[str, QuantityRange]
@@ -53,7 +59,10 @@ class StructurePreview(Figures):
 
 
 def preview_structure(request: Mapping[str, Any], limits: Limits) -> StructurePreview:
-    """Describes the `structure` of a job's input, which may have faults elsewhere, from a Latin hypercube sample."""
+    """Describes the `structure` in a job's input, `request`, from a Latin hypercube sample.
+
+    The input may have faults elsewhere. A faulty structure, or one that is over the `limits`, raises InvalidRequest.
+    """
     age = request.get("age")
     spec = validate(Assessed, {"structure": request.get("structure"), "age": age or 0}, limits).structure
     structure = Structure.of(spec)

@@ -58,7 +58,7 @@ def test_parameters_broadcast(dist):
     k = count.from_normal(z)
     assert np.array_equal(k, twin.ppf(ndtr(z)))
     assert count.cdf(k + 0.5) == pytest.approx(twin.cdf(k), rel=1e-9, abs=0)
-    assert count.sf(k) == pytest.approx(twin.sf(k), rel=1e-9, abs=0)
+    assert ndtr(-count.to_normal(k)) == pytest.approx(twin.sf(k), rel=1e-9, abs=0)
     far = count.from_normal(30.0)
     assert (count.to_normal(far - 1) < 30).all()
     assert (count.to_normal(far) >= 30).all()

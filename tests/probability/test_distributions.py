@@ -1,8 +1,12 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.optimize import brentq
+from scipy.special import ndtr
 
 from spanplan.core.probability.model.distributions import Continuous, Discrete, moments
 from spanplan.core.probability.model.families import FAMILIES
@@ -17,6 +21,10 @@ def member(dist, mean, cov, truncate=None, form=0):
     given |= {"location": mean, "scale": cov * mean, "shape": shape, "df": shape}
     given |= {"log_mean": np.log(mean), "log_std": cov}
     return Continuous(dist, {name: given[name] for name in FAMILIES[dist][form].parameters}, truncate)
+
+
+def exceedance(variable, x):
+    return ndtr(-variable.to_normal(x))
 
 
 @pytest.mark.parametrize(("dist", "form"), FORMS)
@@ -56,7 +64,7 @@ def test_both_tails_hold_to_1e_minus_30(dist, twin):
         z = stats.norm.isf(chance)
         assert twin.cdf(variable.from_normal(-z)) == pytest.approx(chance, rel=1e-6, abs=0)
         assert twin.sf(variable.from_normal(z)) == pytest.approx(chance, rel=1e-6, abs=0)
-        assert variable.sf(twin.isf(chance)) == pytest.approx(chance, rel=1e-6, abs=0)
+        assert exceedance(variable, twin.isf(chance)) == pytest.approx(chance, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +110,7 @@ def test_native_parameters_are_those_of_scipy(dist, parameters, twin):
     assert np.exp(variable.log_density(x)) == pytest.approx(twin.pdf(x))
     for chance in (1e-15, 1e-30, 1e-100, 1e-200, 1e-299):
         for sign, end, ours, theirs in zip(
-            (-1, 1), twin.support(), (variable.cdf, variable.sf), (twin.cdf, twin.sf), strict=True
+            (-1, 1), twin.support(), (variable.cdf, partial(exceedance, variable)), (twin.cdf, twin.sf), strict=True
         ):
             if end == 0 or np.isinf(end):  # next to any other end, a float cannot hold the distance from it
                 value = variable.from_normal(sign * stats.norm.isf(chance))
@@ -151,10 +159,15 @@ def test_truncation_far_in_a_tail(low, high):
     assert variable.from_normal(z) == pytest.approx(twin.ppf(stats.norm.cdf(z)))
 
 
+def weibull_with_moments(mean, std):
+    shape = brentq(lambda k: stats.weibull_min.std(k) / stats.weibull_min.mean(k) - std / mean, 1, 100)
+    return stats.weibull_min(shape, scale=mean / stats.weibull_min.mean(shape))
+
+
 def test_parameters_may_differ_by_sample():
     variable = Continuous("weibull", {"mean": np.array([10.0, 20.0, -1.0]), "std": np.array([1.0, 0.0, 1.0])})
     first, constant, invalid = variable.from_normal(np.ones(3))
-    assert first == pytest.approx(member("weibull", 10, 0.1).from_normal(1.0))
+    assert first == pytest.approx(weibull_with_moments(10, 1).ppf(ndtr(1)))
     assert constant == 20
     assert np.isnan(invalid)
 
@@ -162,4 +175,4 @@ def test_parameters_may_differ_by_sample():
 def test_discrete_values_are_sorted_and_merged():
     variable = Discrete([5, 1, 5, 9, 7], [0.25, 0.5, 0.25 - 1e-12, 1e-12, 0])
     assert variable.from_normal(np.array([-1, 1, 7.0, 7.1])).tolist() == [1, 5, 5, 9]
-    assert variable.sf(5) == pytest.approx(1e-12, rel=1e-9, abs=0)
+    assert exceedance(variable, 5) == pytest.approx(1e-12, rel=1e-9, abs=0)

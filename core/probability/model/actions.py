@@ -10,13 +10,16 @@ from spanplan.core.common.expressions import parse
 from spanplan.core.common.limits import limited
 from spanplan.core.common.parameters import Name, Parameter
 from spanplan.core.common.schema import Count, Id, Model, Number, Positive, Threshold, require_unique
-from spanplan.core.probability.model.fields import StructureFields, check_names, in_dependency_order
+from spanplan.core.probability.model.fields import StructureFields, check_names, in_dependency_order, not_a_name
 from spanplan.core.probability.model.spec import StructureSpec
 from spanplan.core.probability.model.variables import DistributionSpec
 
 
 class Action(Model):
+    """What every action has: a name, a cost, and its place among the other actions."""
+
     id: Id
+    """The action's name, by which observations, other actions and the result refer to it."""
     cost: Parameter
     """In your own unit. It may be an expression of the constants or, in a `decision` job, of any name."""
     requires: Annotated[list[Id], limited("actions")] = Field(default_factory=list)
@@ -36,9 +39,9 @@ class Measurement(Action):
 
     type: Literal["measurement", "calibration", "model_refinement"]
     quantity: Parameter
-    """An expression of the structure's names."""
+    """What is read, as an expression of the structure's names."""
     error: DistributionSpec
-    """A continuous distribution, whose parameters may use constants."""
+    """The error of one reading: a continuous distribution, whose parameters may use constants."""
     error_mode: Literal["additive", "multiplicative"] = "additive"
     """The reading is the quantity plus the error, or times the error."""
     repeats: Annotated[Count, Field(le=100)] = 1
@@ -117,7 +120,7 @@ AnyAction = Annotated[
 
 
 def priced(actions: list[ActionT], info: ValidationInfo) -> list[ActionT]:
-    """Validates a field of actions that follows `structure`: each cost becomes a number."""
+    """The `actions` with each cost as a number. It validates a field that follows `structure` in its model."""
     structure: StructureFields | None = info.data.get("structure")
     if structure is None:  # it was refused, and that is the fault to report
         return actions
@@ -131,7 +134,7 @@ def priced(actions: list[ActionT], info: ValidationInfo) -> list[ActionT]:
 
 
 def _price(text: str, structure: StructureFields) -> float:
-    """From the constants as the request gives them, and the definitions that use nothing else."""
+    """The value of the cost `text`, which may use the constants and the definitions that use nothing else."""
     check_names(formula := parse(text), structure.names)
     values: dict[str, float] = dict(structure.constants)
     needs_more = not set(formula.names) <= values.keys()
@@ -143,23 +146,25 @@ def _price(text: str, structure: StructureFields) -> float:
         raise InvalidRequest(
             f"Here a cost may use only constants, and '{uncertain[0]}' is none. Use its expected value."
         )
-    if not 0 <= (cost := float(formula.evaluate(values))) < 1e100:
+    cost = float(formula.evaluate(values))
+    if not 0 <= cost < 1e100:
         raise InvalidRequest(f"It comes to {cost:g}. A cost must not be negative, and must be below 1e100.")
     return cost
 
 
 def check_actions(actions: Sequence[AnyAction], structure: StructureSpec, further: Collection[str] = ()) -> None:
-    """Refuses names that mean nothing. `further` are names beyond the structure's. Errors are located at `actions`."""
+    """Refuses actions that share an id, use an unknown name or do not fit the structure.
+
+    `further` are names that they may use beyond the structure's. Errors are located relative to the job's input.
+    """
     if not structure.variables:
         raise InvalidRequest(
             "Nothing here is uncertain. Give the structure at least one variable.", "structure", "variables"
         )
     require_unique([action.id for action in actions], "actions")
     for index, action in enumerate(actions):
-        try:
+        with located("actions", index):
             _check_action(action, structure, [*structure.names, *further])
-        except InvalidRequest as error:
-            raise error.under("actions", index) from None
 
 
 def _check_action(action: AnyAction, structure: StructureSpec, names: list[str]) -> None:
@@ -167,8 +172,6 @@ def _check_action(action: AnyAction, structure: StructureSpec, names: list[str])
         check_names(parse(action.quantity), names, "quantity")
         check_error(action.error, action.error_mode == "multiplicative", structure, may_vary=False)
     elif isinstance(action, Inspection):
-        for finding, chance in action.outcomes.items():
-            check_names(parse(chance), structure.names, "outcomes", finding)
         _check_outcomes(action, structure)
     elif isinstance(action, LoadTest):
         _check_test(action, structure)
@@ -182,37 +185,41 @@ def _check_action(action: AnyAction, structure: StructureSpec, names: list[str])
         for name, text in action.changes.items():
             if name not in names:
                 cure = "Put its expression in definitions." if name in structure.limit_states else suggest(name, names)
-                raise InvalidRequest(
-                    f"'{name[:60]}' is not a variable, constant or definition. {cure}", "changes", name
-                )
+                raise not_a_name(name, cure, "changes", name)
             check_names(parse(text), [*names, *action.variables], "changes", name)
         names = [*names, *action.variables]
     check_names(parse(action.cost), names, "cost")
 
 
 def _check_test(action: LoadTest, structure: StructureSpec) -> None:
-    if action.load not in (loads := [*structure.variables, *structure.definitions, *structure.surrogates]):
-        raise InvalidRequest(
-            f"'{action.load[:60]}' is not a variable or a definition. {suggest(action.load, loads)}", "load"
-        )
+    loads = [*structure.variables, *structure.definitions, *structure.surrogates]
+    if action.load not in loads:
+        message = f"'{action.load[:60]}' is not a variable or a definition. {suggest(action.load, loads)}"
+        raise InvalidRequest(message, "load")
     for name, text in action.during.items():
         if name not in structure.names:
-            message = f"'{name[:60]}' is not a variable, constant or definition. {suggest(name, structure.names)}"
-            raise InvalidRequest(message, "during", name)
+            raise not_a_name(name, suggest(name, structure.names), "during", name)
         if name == action.load:
             raise InvalidRequest("The proof load takes the place of this name. Remove it.", "during", name)
         check_names(parse(text), structure.names, "during", name)
 
 
 def _check_outcomes(action: Inspection, spec: StructureSpec) -> None:
-    from spanplan.core.probability.model.findings import check_outcomes  # loads SciPy
+    from spanplan.core.probability.model.findings import check_outcomes_on  # loads SciPy
+    from spanplan.core.probability.model.structure import Structure
 
+    for finding, chance in action.outcomes.items():
+        check_names(parse(chance), spec.names, "outcomes", finding)
     if not spec.supplied:
-        check_outcomes(action.outcomes, spec)
+        check_outcomes_on(Structure.of(spec), action.outcomes)
 
 
 def check_error(error: DistributionSpec, multiplicative: bool, structure: StructureFields, may_vary: bool) -> None:
-    """`may_vary` lets its parameters use variables. Errors are located at `error`."""
+    """Refuses a measurement `error` that is discrete, uses an unknown name or defines no distribution.
+
+    A `multiplicative` one must also be mostly positive. Its parameters may use variables only if it `may_vary`. Faults
+    are located at `error`.
+    """
     if error.is_discrete:
         raise InvalidRequest("An error must be continuous. Put a discrete variable in the quantity.", "error", "dist")
     for parameter, formula in error.formulas.items():
@@ -226,9 +233,7 @@ def check_error(error: DistributionSpec, multiplicative: bool, structure: Struct
             )
     if any(name not in structure.constants for name in error.names):
         return
-    try:
+    with located("error"):
         distribution = error.checked(structure.constants)
-    except InvalidRequest as fault:
-        raise fault.under("error") from None
     if multiplicative and not distribution.from_normal(-1.0) > 0:
         raise InvalidRequest("A multiplicative error is a factor on the quantity. Give it a mean near 1.", "error")

@@ -7,6 +7,7 @@ from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, field_
 from spanplan.core.common.errors import InvalidRequest, suggest
 from spanplan.core.common.limits import limited
 from spanplan.core.common.schema import Count, Id, Model, NonNegative
+from spanplan.core.probability.model.fields import not_a_name
 from spanplan.core.probability.model.observations import Observations
 from spanplan.core.probability.model.spec import AgeingStructure, StructureSpec
 
@@ -30,7 +31,7 @@ class Assessed(Model):
     age: Age | None = None
     """Years since it was built. Expressions may then use `age`, and `t`, the year counted from now."""
     ages: Annotated[dict[Id, Age], limited("expressions")] = Field(default_factory=dict)
-    """In place of `age`: that of each limit state."""
+    """In place of `age`: the age in years of each limit state, by its name."""
     reference_period: Annotated[Count, limited("years")] | None = None
     """`pf` is the chance of failing within so many years from now. The default is 1. Expressions may then use `t`."""
     structure: StructureSpec
@@ -43,9 +44,9 @@ class Assessed(Model):
         """The time fields say which of `t` and `age` are supplied. A name that the structure defines stays its own."""
         # A field that was refused is missing here. It counts as given, so that its fault is the only one reported.
         aged = info.data.get("age", 0) is not None or info.data.get("ages", True)
-        clocks = ["t", "age"] if aged else ["t"] if info.data.get("reference_period", 1) else []
-        if not clocks or not isinstance(data, dict):
+        if not (aged or info.data.get("reference_period", 1)) or not isinstance(data, dict):
             return plain(data)
+        clocks = ["t", "age"] if aged else ["t"]
         tables = [data.get(each) for each in ("variables", "constants", "definitions", "surrogates")]
         free = tuple(name for name in clocks if not any(isinstance(each, dict) and name in each for each in tables))
         return _BY_CLOCKS[free].model_validate(data, context=info.context) if free else plain(data)
@@ -55,8 +56,7 @@ class Assessed(Model):
         if self.age is not None and self.ages:
             raise InvalidRequest("Give age for the whole structure or ages by limit state, not both.", "ages")
         for name in self.ages:
-            if name not in (known := self.structure.limit_states):
-                raise InvalidRequest(f"There is no limit state '{name}'. {suggest(name, known)}", "ages", name)
+            self.structure.check_limit_state(name, "ages", name)
         if self.age is not None or self.ages.keys() == self.structure.limit_states.keys():
             oldest = max(self.ages.values(), default=self.age or 0.0)
             for index, each in enumerate(self.observations):
@@ -69,11 +69,12 @@ class Assessed(Model):
 
     @property
     def years(self) -> int:
-        """The reference period."""
+        """The length of the reference period in years, which is 1 if none is given."""
         return self.reference_period or 1
 
     @property
     def present_ages(self) -> dict[str, float] | float:
+        """The age in years of each limit state, or else of the whole structure. It is 0 if none is given."""
         return self.ages or self.age or 0.0
 
 
@@ -81,5 +82,4 @@ def check_rated_load(name: str | None, structure: StructureSpec) -> None:
     """Refuses a `rated_load` that is not a name of the structure."""
     loads = [each for each in structure.names if each not in structure.supplied]
     if name is not None and name not in loads:
-        message = f"'{name[:60]}' is not a variable, constant or definition. {suggest(name, loads)}"
-        raise InvalidRequest(message, "rated_load")
+        raise not_a_name(name, suggest(name, loads), "rated_load")

@@ -58,7 +58,10 @@ def within(first: Branch, second: Branch) -> Branch:
 
 
 def with_shoulders(branch: Branch) -> list[Branch]:
-    """The branch, and the same on the slopes of its thin bands. A structure may survive a test only there."""
+    """The branch, and copies with each thin band shifted onto its slopes.
+
+    A structure may survive a load test on a band's slopes, although it fails at the peak.
+    """
     bands = {switch: cell for switch, cell in branch.items() if cell[1] - cell[0] < NARROW and not switch.discrete}
     return [branch] + [
         {**branch, switch: (low + shift * (high - low), high + shift * (high - low))}
@@ -76,7 +79,11 @@ def _surprisal(switch: Switch, cell: Cell) -> float:
 
 @dataclass(frozen=True)
 class CellLimits:
-    """A branch for each of some points, as arrays (points, slots). An idle slot has no finite end."""
+    """The cells that some searches must stay in, with one branch for each search's point.
+
+    `switch`, `low` and `high` have the shape (points, slots). A slot holds one cell of the branch: its switch's index
+    in `switches`, and its two ends. A slot that a branch does not need has no finite end.
+    """
 
     switches: tuple[Switch, ...]
     branch: Ints  # (points,): the place of each point's branch in the list that was given
@@ -86,12 +93,14 @@ class CellLimits:
 
     @classmethod
     def of(cls, branches: Sequence[Branch]) -> "CellLimits":
+        """The limits with one point for each of `branches`."""
         switches = tuple(dict.fromkeys(switch for branch in branches for switch in branch))
         shape = len(branches), max(map(len, branches), default=0)
         index, low, high = np.zeros(shape, dtype=np.int64), np.full(shape, -np.inf), np.full(shape, np.inf)
         for row, branch in enumerate(branches):
             for slot, (switch, cell) in enumerate(branch.items()):
-                index[row, slot], (low[row, slot], high[row, slot]) = switches.index(switch), cell
+                index[row, slot] = switches.index(switch)
+                low[row, slot], high[row, slot] = cell
         return cls(switches, np.arange(len(branches)), index, low, high)
 
     def __getitem__(self, points: Ints) -> "CellLimits":
@@ -99,15 +108,18 @@ class CellLimits:
 
     @property
     def slots(self) -> int:
+        """The most cells that any of the branches has."""
         return int(self.switch.shape[1])
 
     @property
     def narrow(self) -> Bools:
+        """Whether each cell (points, slots) is thin enough to need a normal of its own width."""
         widest = [_NARROW_CLASS if each.count and not each.linear else NARROW for each in self.switches]
         return np.asarray(self.high - self.low < np.array(widest)[self.switch])
 
     @property
     def linear(self) -> Bools:
+        """Whether each cell's switch (points, slots) is one variable's normal score."""
         return np.array([each.linear for each in self.switches], dtype=bool)[self.switch]
 
     def values(self, u: Floats) -> Floats:

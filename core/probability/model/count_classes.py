@@ -22,15 +22,18 @@ _FIRST_COUNTS, _SPACED_COUNTS = 48, 96  # at which the scale of an uncertain cou
 
 @dataclass(frozen=True)
 class CountClasses:
+    """Where each value of a count ends on a scale of normal scores."""
+
     counts: Floats
     steps: Floats
     """For each of `counts`, the place on the scale at which it is exceeded. Both rise."""
 
     @classmethod
     def over(cls, count: Count, weights: Floats) -> "CountClasses":
-        """For a count whose parameters have the shape (n, 1), with the weights (n,) of those values."""
+        """The classes of a count over n values of its parameters, of shape (n, 1), that have the `weights` (n,)."""
         reached = count.from_normal(np.array([-_REACH, -3, 0, 3, _REACH]))
-        if not len(reached := reached[np.isfinite(reached)]):
+        reached = reached[np.isfinite(reached)]
+        if not len(reached):
             return cls(np.empty(0), np.empty(0))
         spaced = np.quantile(reached, np.linspace(0, 1, _SPACED_COUNTS), method="nearest")
         counts = np.union1d(reached.min() + np.arange(_FIRST_COUNTS), spaced)
@@ -41,7 +44,11 @@ class CountClasses:
         return cls(counts[kept], steps[kept])
 
     def levels(self, near: Iterable[float] = ()) -> list[float]:
-        """The steps that divide the scale into cells. The classes `near` some places on it are never joined."""
+        """The steps that divide the scale into cells.
+
+        Classes that are narrower than 0.15, or more than 5 from the median, are joined into cells at least 0.5 wide.
+        Those `near` the given places on the scale are never joined.
+        """
         steps = self.steps[np.abs(self.steps) < _REACH]
         wide = np.diff(steps, prepend=-np.inf, append=np.inf) >= _LEAST_ALONE
         kept = (wide[:-1] | wide[1:]) & (np.abs(steps) < _ALONE_WITHIN)

@@ -22,7 +22,7 @@ _WHOLE = 1e-9  # how far rounding may leave a computed n from a whole number
 
 @dataclass(frozen=True)
 class CountFamily:
-    """Each map takes the parameters last, in their order."""
+    """The functions that define a family of counts. Each takes the parameters last, in the order of `spellings`."""
 
     spellings: Mapping[str, str]
     """For each parameter, its other name."""
@@ -73,7 +73,10 @@ COUNTS = {
 
 
 class Count:
-    """Parameters may be arrays, one entry for each sample; where they leave their domain, values are NaN."""
+    """A `binomial` or `poisson` variable, by the family's name `dist` and its `parameters`.
+
+    Parameters may be arrays, with one entry for each sample. Where they leave their domain, values are NaN.
+    """
 
     def __init__(self, dist: str, parameters: Mapping[str, Any]) -> None:
         self.dist, self._family = dist, COUNTS[dist]
@@ -90,6 +93,7 @@ class Count:
 
     @property
     def is_constant(self) -> bool:
+        """Whether the count can take only one value, for every entry of its parameters."""
         least, greatest = self._family.support(*self._parameters)
         return bool(np.all(self._valid & (least == greatest)))
 
@@ -119,19 +123,19 @@ class Count:
         """The score below which the count is at most `x`."""
         k, *parameters = np.broadcast_arrays(np.floor(np.asarray(x, dtype=float)), *self._parameters)
         least, greatest = self._family.support(*parameters)
-        scores, inside = np.where(k < least, -np.inf, np.inf), (k >= least) & (k < greatest)
+        scores = np.where(k < least, -np.inf, np.inf)
+        inside = (k >= least) & (k < greatest)
         arguments = np.array([each[inside] for each in (k, *parameters)])
         above = self._family.above(*arguments)
-        within, lower = -sp.ndtri(above), above > 0.5
+        within = -sp.ndtri(above)
+        lower = above > 0.5
         within[lower] = sp.ndtri(self._family.at_most(*arguments[:, lower]))
         scores[inside] = within
         return np.where(self._valid & ~np.isnan(k), scores, np.nan)
 
     def cdf(self, x: Any) -> Floats:
+        """The probability that the count is at most `x`."""
         return np.asarray(sp.ndtr(self.to_normal(x)))
-
-    def sf(self, x: Any) -> Floats:
-        return np.asarray(sp.ndtr(-self.to_normal(x)))
 
     def table(self) -> tuple[Floats, Floats]:
         """The values of a count that `fits_a_table`, and their probabilities."""
@@ -145,7 +149,8 @@ def _quantiles(family: CountFamily, z: Floats, parameters: Floats) -> Floats:
     """For scores (n,) and parameters (parameters, n). A search from a first guess doubles its stride, then bisects."""
     least, greatest = family.support(*parameters)
     too_few, enough = least - 1, greatest.copy()  # the count lies above the first, and is at most the second
-    trial, tail = _cornish_fisher(z, *family.cumulants(*parameters)), sp.ndtr(-np.abs(z))
+    trial = _cornish_fisher(z, *family.cumulants(*parameters))
+    tail = sp.ndtr(-np.abs(z))
     going, stride = np.flatnonzero(least < greatest), 1.0
     while len(going):
         k = np.clip(trial[going], too_few[going] + 1, enough[going] - 1)

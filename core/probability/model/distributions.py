@@ -1,4 +1,8 @@
-"""One random variable: a family with its parameters, perhaps truncated, a list of values, or a count."""
+"""One random variable: a family with its parameters, perhaps truncated, a list of values, or a count.
+
+Each is a rising map `from_normal` from a standard normal score to a value, with its inverse `to_normal`. Unlike
+probabilities, scores keep their digits in both tails: the chance of exceeding x is Phi(-to_normal(x)).
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
@@ -19,7 +23,10 @@ COSTLY = ("gamma", "beta", "student_t")  # their quantiles are found by iteratio
 
 
 class Continuous:
-    """Parameters may be arrays, one entry for each sample; where they leave their domain, values are NaN."""
+    """A variable of the family `dist` with the given `parameters`, cut to the range `truncate` if that is given.
+
+    Parameters may be arrays, with one entry for each sample. Where they leave their domain, values are NaN.
+    """
 
     def __init__(self, dist: str, parameters: Mapping[str, Any], truncate: Truncation | None = None) -> None:
         self.dist, self.truncate = dist, truncate
@@ -43,11 +50,12 @@ class Continuous:
 
     @property
     def is_constant(self) -> bool:
+        """Whether the variable has no spread, for every entry of its parameters."""
         return not self._plain and bool(np.all(self._flat))
 
     @property
     def batch(self) -> Family | None:
-        """What variables must share for `joint_quantiles`. None for one that needs its own treatment."""
+        """The family by which to group it for `joint_quantiles`, or None if it must be evaluated by itself."""
         return self._family if self._plain and self.dist not in COSTLY else None
 
     @property
@@ -71,7 +79,7 @@ class Continuous:
             raise InvalidRequest("These parameters are too extreme to compute with. Check their units.")
 
     def from_normal(self, z: Any) -> Floats:
-        """The value at a standard normal score."""
+        """The value F^-1(Phi(z)) at each standard normal score `z`."""
         if self.dist in COSTLY and np.ndim(z) > 1 and z.size and not any(map(np.ndim, self.parameters.values())):
             # Finite differences and line searches repeat a score many times in a row.
             flat = z.ravel()
@@ -107,6 +115,7 @@ class Continuous:
         return np.where(self._flat, np.where(x >= self._point, np.inf, -np.inf), z)
 
     def log_density(self, x: Any) -> Floats:
+        """The log of the probability density at `x`, which is -inf outside the support."""
         with np.errstate(all="ignore"):
             density = self._family.log_density(np.asarray(x, dtype=float), *self._native)
         if self.truncate is not None:
@@ -121,10 +130,8 @@ class Continuous:
             return np.asarray(self._family.log_cdf(x, *self._native))
 
     def cdf(self, x: Any) -> Floats:
+        """The probability that the variable is at most `x`."""
         return np.asarray(sp.ndtr(self.to_normal(x)))
-
-    def sf(self, x: Any) -> Floats:
-        return np.asarray(sp.ndtr(-self.to_normal(x)))
 
 
 def joint_quantiles(batch: Sequence[Continuous]) -> Callable[[Floats], Floats]:
@@ -137,6 +144,11 @@ def joint_quantiles(batch: Sequence[Continuous]) -> Callable[[Floats], Floats]:
 
 
 class Discrete:
+    """A variable that takes one of `values`, with the given `probabilities`.
+
+    The values are sorted, equal ones are merged, and those with no probability are dropped.
+    """
+
     def __init__(self, values: Sequence[float] | Floats, probabilities: Sequence[float] | Floats) -> None:
         distinct, index = np.unique(np.asarray(values, dtype=float), return_inverse=True)
         mass = np.bincount(index, probabilities)
@@ -147,9 +159,11 @@ class Discrete:
 
     @property
     def is_constant(self) -> bool:
+        """Whether the variable has only one possible value."""
         return len(self.values) == 1
 
     def from_normal(self, z: Any) -> Floats:
+        """The value at each standard normal score `z`, which rises at each of `steps`."""
         return np.asarray(self.values[np.searchsorted(self.steps, z)])
 
     def to_normal(self, x: Any) -> Floats:
@@ -157,10 +171,8 @@ class Discrete:
         return np.asarray(np.r_[-np.inf, self.steps, np.inf][np.searchsorted(self.values, x, side="right")])
 
     def cdf(self, x: Any) -> Floats:
+        """The probability that the variable is at most `x`."""
         return np.asarray(sp.ndtr(self.to_normal(x)))
-
-    def sf(self, x: Any) -> Floats:
-        return np.asarray(sp.ndtr(-self.to_normal(x)))
 
 
 Distribution = Continuous | Discrete | Count
@@ -180,7 +192,10 @@ def _listed_count(dist: str, parameters: tuple[tuple[str, float], ...]) -> Discr
 
 
 def normal_grid(points: int = 4001, reach: float = 14.0) -> tuple[Floats, Floats]:
-    """Scores and weights that integrate over a standard normal, kinks and steps included."""
+    """Evenly spaced scores, so many `points` from -`reach` to `reach`, and their weights in a standard normal.
+
+    Unlike a Gauss rule, they integrate a function with kinks and steps well.
+    """
     z = np.linspace(-reach, reach, points)
     weights = np.exp(-0.5 * z * z)
     return z, weights / weights.sum()
@@ -211,7 +226,10 @@ def log_normal_mass(low: Any, high: Any) -> Any:
 
 
 def truncated_score(z: Any, low: Any, high: Any, log_mass: Any) -> Any:
-    """The parent's score for the score `z` of the truncated variable."""
+    """The score in the uncut distribution, for the score `z` of the truncated variable.
+
+    `low` and `high` are the scores of the cuts, and `log_mass` is the log of the probability between them.
+    """
     below = np.logaddexp(sp.log_ndtr(low), sp.log_ndtr(z) + log_mass)
     above = np.logaddexp(sp.log_ndtr(-high), sp.log_ndtr(-z) + log_mass)
     return np.where(below < above, 1, -1) * sp.ndtri_exp(np.minimum(below, above))

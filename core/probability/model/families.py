@@ -32,6 +32,8 @@ def _no_spread(p: Mapping[str, Any]) -> tuple[Any, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Family:
+    """One way to give a family of continuous distributions: its parameters, their valid domain, and its maps."""
+
     parameters: tuple[str, ...]
     domain: tuple[Rule, ...]
     native: Map  # the parameters as given -> the ones that the three maps take
@@ -45,10 +47,12 @@ class Family:
 
     @property
     def required(self) -> tuple[str, ...]:
+        """The parameters that a request must give."""
         return tuple(name for name in self.parameters if name not in self.optional)
 
 
 def normal_log_density(z: Any) -> Any:
+    """log phi(z), the log of the standard normal density."""
     return -0.5 * z * z - 0.5 * np.log(2 * np.pi)
 
 
@@ -435,5 +439,5 @@ FAMILIES: dict[str, tuple[Family, ...]] = {
 
 @cache
 def family_of(dist: str, given: frozenset[str]) -> Family:
-    """The entry that takes the most of the given parameters; of equals, the one that lacks the fewest."""
+    """The entry for `dist` that takes the most of the `given` parameters, and then lacks the fewest."""
     return min(FAMILIES[dist], key=lambda each: (len(given - {*each.parameters}), len({*each.required} - given)))

@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from spanplan.core.common.errors import InvalidRequest, Location, suggest
+from spanplan.core.common.errors import InvalidRequest, Location, located, suggest
 from spanplan.core.common.expressions import FUNCTIONS, Expression, is_condition, parse
 from spanplan.core.common.limits import Limits, limited, limits_of
 from spanplan.core.common.parameters import Constant, Formula, Name, Parameter
@@ -18,10 +18,16 @@ from spanplan.core.probability.model.variables import DistributionSpec
 
 
 class CorrelationSpec(Model):
+    """The correlation of two variables."""
+
     between: tuple[str, str]
-    """Two variables."""
+    """The names of two variables that have fixed parameters, and are both lasting or both yearly."""
     rho: Annotated[Constant, Field(ge=-1, le=1)]
-    """The Pearson correlation of the physical variables."""
+    """The Pearson correlation of the physical variables.
+
+    Each must have a finite variance. Unless it is truncated, a `student_t` has none with `df` up to 2, a `frechet` with
+    `shape` up to 2, and a `gev` or `pareto` with `shape` from 0.5.
+    """
 
 
 Unit = Annotated[str, Field(min_length=1, max_length=40, pattern=ID_PATTERN)]
@@ -35,7 +41,11 @@ class SystemSpec(Model):
     cut_sets: Annotated[list[CutSet], Field(min_length=1), limited("expressions")] | None = None
     """The system fails when every member of any one cut set fails."""
     at_least: Count | None = None
-    """The system fails when any so many of the limit states, or components, do."""
+    """The system fails when any so many of the limit states, or components, do.
+
+    Each combination counts as a cut set towards the `expressions` limit. Its default of 2,000 allows any 3 of 23, or
+    any 6 of 13.
+    """
 
     _most_cut_sets: int = PrivateAttr(Limits.expressions)
 
@@ -78,12 +88,18 @@ class SystemSpec(Model):
 
 
 def check_names(formula: Expression, known: Collection[str], *location: str | int) -> None:
+    """Refuses the field at `location` if its `formula` uses a name that is not among `known`."""
     for name in formula.names:
         if name not in known:
             hint = f"For the function, write {name}(...)." if name in FUNCTIONS else suggest(name, known)
             if name in ("age", "t"):
                 hint += " If it is a time in years, give the job an age."
             raise InvalidRequest(f"Unknown name '{name[:60]}'. {hint}", *location)
+
+
+def not_a_name(name: str, cure: str, *location: str | int) -> InvalidRequest:
+    """The error for a field at `location` that should hold one of the structure's names. It ends with `cure`."""
+    return InvalidRequest(f"'{name[:60]}' is not a variable, constant or definition. {cure}", *location)
 
 
 class StructureFields(Model):
@@ -93,7 +109,9 @@ class StructureFields(Model):
     supplied: ClassVar[tuple[str, ...]] = ()
 
     variables: Annotated[dict[Name, DistributionSpec], limited("variables")]
+    """The random variables, by name."""
     constants: Annotated[dict[Name, Constant], limited("expressions")] = Field(default_factory=dict)
+    """Named numbers, which any expression may use."""
     correlations: Annotated[list[CorrelationSpec], limited("expressions")] = Field(default_factory=list)
     """Pairs that are not listed are uncorrelated. The joint distribution is Nataf's."""
     definitions: Annotated[dict[Name, Parameter], limited("expressions")] = Field(default_factory=dict)
@@ -101,9 +119,9 @@ class StructureFields(Model):
     surrogates: Annotated[dict[Name, SurrogateSpec], limited("surrogates")] = Field(default_factory=dict)
     """Responses of a solver, each from a table of its runs. They are names like the definitions."""
     limit_states: Annotated[dict[Id, Formula], Field(min_length=1), limited("expressions")]
-    """Each fails at or below zero."""
+    """The margin of each way of failing, as an expression such as `R - S`. Each fails at or below zero."""
     system: SystemSpec | None = None
-    """Without it, the limit states are in series."""
+    """Which limit states must fail together to fail the structure. Without it, any one of them does."""
     units: Units = Field(default_factory=dict)
     """The unit of any name or limit state, as text for reports. Nothing is converted."""
 
@@ -120,10 +138,8 @@ class StructureFields(Model):
         for name, surrogate in self.surrogates.items():
             for index, each in enumerate(surrogate.inputs):
                 check_names(parse(each), known, "surrogates", name, "inputs", index)
-            try:
+            with located("surrogates", name):
                 surrogate.check_rows(name)
-            except InvalidRequest as error:
-                raise error.under("surrogates", name) from None
         for name, text in self.limit_states.items():
             if is_condition(parse(text).program):
                 message = "A limit state is a margin that fails at or below zero, not a comparison. Write 'R - S'."
@@ -163,6 +179,11 @@ class StructureFields(Model):
                     *where,
                 )
 
+    def check_limit_state(self, name: str, *location: str | int) -> None:
+        """Refuses the field at `location` unless `name` is one of the limit states."""
+        if name not in self.limit_states:
+            raise InvalidRequest(f"There is no limit state '{name}'. {suggest(name, self.limit_states)}", *location)
+
     @property
     def names(self) -> list[str]:
         """Everything that an expression may use."""
@@ -181,6 +202,7 @@ class StructureFields(Model):
 
     @property
     def cut_sets(self) -> list[list[str]]:
+        """The names of the limit states in each cut set. Without `system`, each is a cut set by itself."""
         names = self.limit_states
         return self.system.cut_sets_among(names) if self.system else [[name] for name in names]
 

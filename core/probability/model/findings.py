@@ -6,7 +6,6 @@ import numpy as np
 
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.probability.model.distributions import Discrete
-from spanplan.core.probability.model.fields import StructureFields
 from spanplan.core.probability.model.graph import Draw
 from spanplan.core.probability.model.structure import Structure, values_at
 
@@ -15,12 +14,8 @@ _COUNT_SCORES = np.linspace(-6, 6, 121)  # a count may have no last class, so it
 _ROUNDING = 1e-6  # as for the probabilities of a discrete variable
 
 
-def check_outcomes(outcomes: Mapping[str, str | float], spec: StructureFields) -> None:
-    check_outcomes_on(Structure.of(spec), outcomes)
-
-
 def check_outcomes_on(structure: Structure, outcomes: Mapping[str, str | float]) -> None:
-    """Refuses chances of findings that are no probabilities, or do not sum to 1."""
+    """Refuses an inspection's `outcomes` unless each expression is a probability and they sum to 1."""
     nodes = {finding: structure.quantity(chance) for finding, chance in outcomes.items()}
     for finding, node in nodes.items():
         check_probability(structure, [node], "outcomes", finding)
@@ -28,7 +23,10 @@ def check_outcomes_on(structure: Structure, outcomes: Mapping[str, str | float])
 
 
 def check_probability(structure: Structure, nodes: Sequence[int], *location: str | int, whole: bool = False) -> None:
-    """Refuses nodes whose sum leaves the range from 0 to 1 or, with `whole`, is not 1."""
+    """Refuses the field at `location` if the sum of `nodes` leaves the range 0 to 1 or, with `whole`, is not 1.
+
+    The sum is tried at 512 points, which take in the rare classes of the discrete variables.
+    """
     graph = structure.graph
     if any(graph.nodes[node].rule is None and graph.nodes[node].inputs for node in graph.ancestry(nodes)):
         return  # a surrogate that is not fitted yet: the job checks again once it is
@@ -46,11 +44,8 @@ def check_probability(structure: Structure, nodes: Sequence[int], *location: str
     wrong = np.flatnonzero(~((total >= (1 if whole else 0) - _ROUNDING) & (total <= 1 + _ROUNDING)))
     if len(wrong):
         shown = values_at(nodes, points, (int(wrong[0]),))
-        found = f"{np.asarray(total)[wrong[0]]:.6g}{' where ' * bool(shown)}{shown}"
+        found = f"{np.asarray(total)[wrong[0]]:.6g}" + (f" where {shown}" if shown else "")
+        message = f"A probability must lie between 0 and 1, but this is {found}. Limit it, as in min(1, max(0, ...))."
         if whole:
             message = f"The probabilities must sum to 1, but they sum to {found}. Make the last 1 minus the others."
-        else:
-            message = (
-                f"A probability must lie between 0 and 1, but this is {found}. Limit it, as in min(1, max(0, ...))."
-            )
         raise InvalidRequest(message, *location)

@@ -26,13 +26,15 @@ class Draw:
 
     spec: DistributionSpec
     loadings: tuple[tuple[int, float], ...]
+    """The coordinates that the score is a sum of, each with its weight: a row of L in (R3)."""
 
     @cached_property
     def is_alone(self) -> bool:
-        """Its score is one coordinate."""
+        """Whether its score is simply one coordinate."""
         return len(self.loadings) == 1 and self.loadings[0][1] == 1
 
     def score(self, u: Floats) -> Floats:
+        """The variable's normal score (...) at the points `u` (dimension, ...)."""
         if self.is_alone:
             return np.asarray(u[self.loadings[0][0]])
         return np.asarray(sum(weight * u[axis] for axis, weight in self.loadings))
@@ -40,6 +42,8 @@ class Draw:
 
 @dataclass(frozen=True)
 class Node:
+    """One quantity: a formula, a random variable or a supplied value. `inputs` has the node of each name it uses."""
+
     name: str
     rule: Expression | Draw | None  # None: the caller supplies the value
     inputs: tuple[tuple[str, int], ...] = ()
@@ -55,6 +59,8 @@ class _Batch(NamedTuple):
 
 
 class Graph:
+    """The nodes of a model, each known by its index in `nodes`. The *roots* of a query are the nodes asked about."""
+
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self.fixed: dict[int, Any] = {}
@@ -68,6 +74,11 @@ class Graph:
         self._batches: dict[tuple[int, ...], list[_Batch]] = {}
 
     def add(self, node: Node) -> int:
+        """The index of `node`, which is added unless an equal one is there already.
+
+        If its inputs are all fixed, its value or distribution is worked out now. Parameters that define no distribution
+        raise InvalidRequest.
+        """
         if node in self._index:
             return self._index[node]
         index = len(self.nodes)
@@ -96,9 +107,11 @@ class Graph:
         return self._orders[key]
 
     def variables(self, roots: Iterable[int]) -> list[int]:
+        """The nodes of the random variables that the roots depend on, inputs first."""
         return [index for index in self.ancestry(roots) if isinstance(self.nodes[index].rule, Draw)]
 
     def batches(self, roots: tuple[int, ...]) -> list[_Batch]:
+        """The uncorrelated variables under the roots that can be evaluated as one array, grouped by family."""
         if roots not in self._batches:
             families: dict[object, list[tuple[int, int, Continuous]]] = {}
             for index in self.ancestry(roots):
@@ -127,7 +140,10 @@ class Graph:
         return next(index for index, node in enumerate(self.nodes) if node.name == name)
 
     def substitute(self, roots: Iterable[int], replacements: Mapping[int, int]) -> dict[int, int]:
-        """What each root becomes when some nodes are replaced."""
+        """Maps each root and its ancestors to the node that it becomes under `replacements`, from old node to new.
+
+        A settled node stays as it is.
+        """
         becomes = dict(replacements)
         for index in self.ancestry(roots):
             node = self.nodes[index]
@@ -172,7 +188,10 @@ class Points:
         return self._coordinates()
 
     def supply(self, **values: Any) -> "Points":
-        """Sets supplied names, and forgets only what depends on them."""
+        """Sets the `values` of supplied names such as `age`, and returns these points.
+
+        Only the nodes that depend on a supplied name are evaluated again.
+        """
         self._supplied.update(values)
         for index in self._varying:
             del self._values[index]
@@ -180,7 +199,10 @@ class Points:
         return self
 
     def subset(self, chosen: Bools | slice) -> "Points":
-        """Some of the points, flattened, with what is known of them."""
+        """The points `chosen` by a flat mask or a slice, flattened, with the values that are already known at them.
+
+        Supplied values are not carried over.
+        """
         size, whole = math.prod(self.shape), self._coordinates
         count = len(range(size)[chosen]) if isinstance(chosen, slice) else np.count_nonzero(chosen)
         part = Points(self.graph, np.empty((0, count)), self._operations)
@@ -196,12 +218,13 @@ class Points:
         self._varying.clear()
 
     def __getitem__(self, root: int) -> Floats:
+        """The values of the node `root` at every point."""
         if root not in self._values:
             self.compute((root,))
         value = np.asarray(self._values[root])
-        return (
-            value if value.shape == self.shape else np.broadcast_to(value, np.broadcast_shapes(value.shape, self.shape))
-        )
+        if value.shape == self.shape:
+            return value
+        return np.broadcast_to(value, np.broadcast_shapes(value.shape, self.shape))
 
     def compute(self, roots: tuple[int, ...]) -> "Points":
         """Evaluates several nodes, which on few points is quicker than asking for them in turn."""

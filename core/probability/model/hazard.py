@@ -14,12 +14,12 @@ _WORTH_A_TABLE = 1500  # points from which the table is the quicker
 
 
 def hazard(z: Any) -> Any:
-    """-log(1 - Phi(z))."""
+    """The cumulative hazard -log(1 - Phi(z)) at the normal score `z`."""
     return -sp.log_ndtr(-z)
 
 
 def log_hazard(z: Any) -> Any:
-    """Its logarithm. Many scores are read from a table, which agrees to 1e-13 and takes half the time."""
+    """The log of `hazard`. Many scores are read from a table, which agrees to 1e-13 and takes half the time."""
     if np.size(z) < _WORTH_A_TABLE:
         return np.log(hazard(z))
     position = z * _CELLS
@@ -40,6 +40,7 @@ def _cubics() -> tuple[Floats, ...]:
     """Each cell's cubic through the values and slopes at its ends, highest power first."""
     z = np.arange(-_REACH * _CELLS, _REACH * _CELLS + 1) / _CELLS
     hazards = hazard(z)
-    values, slopes = np.log(hazards), np.exp(hazards - z * z / 2) / (np.sqrt(2 * np.pi) * hazards * _CELLS)
+    values = np.log(hazards)
+    slopes = np.exp(hazards - z * z / 2) / (np.sqrt(2 * np.pi) * hazards * _CELLS)
     rise, left, right = np.diff(values), slopes[:-1], slopes[1:]
     return left + right - 2 * rise, 3 * rise - 2 * left - right, left, values[:-1]

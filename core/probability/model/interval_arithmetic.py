@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.special import digamma
 
-from spanplan.core.common.expressions import CONNECTIVES, OPERATIONS
+from spanplan.core.common.expressions import COMPARISONS, CONNECTIVES, OPERATIONS
 
 Pair = tuple[Any, Any]
 """The low and the high end, each a number or an array."""
@@ -42,6 +42,7 @@ class Span:
 
 
 def ends(value: Any) -> Pair:
+    """The low and the high end of a Span. For a precise value, both are that value."""
     return (value.low, value.high) if isinstance(value, Span) else (value, value)
 
 
@@ -63,6 +64,7 @@ def gradient(result: Span, leaves: Sequence[Span]) -> list[Pair]:
 
 
 def plus(a: Pair, b: Pair) -> Pair:
+    """The range of a + b."""
     return a[0] + b[0], a[1] + b[1]
 
 
@@ -71,6 +73,7 @@ def _minus(a: Pair, b: Pair) -> Pair:
 
 
 def times(a: Pair, b: Pair) -> Pair:
+    """The range of a * b. Zero times an infinite end counts as zero."""
     if a is _ONE or b is _ONE:
         return b if a is _ONE else a
     products = [np.multiply(x, y) for x in _distinct(a) for y in _distinct(b)]
@@ -85,6 +88,7 @@ def _distinct(a: Pair) -> tuple[Any, ...]:
 
 
 def hull(values: Sequence[Any]) -> Pair:
+    """The least and the greatest of some `values`, element by element."""
     return reduce(np.minimum, values), reduce(np.maximum, values)
 
 
@@ -93,11 +97,13 @@ def _either(condition: Any, a: Pair, b: Pair) -> Pair:
 
 
 def reciprocal(a: Pair) -> Pair:
+    """The range of 1 / a, which is unbounded on each side from which `a` reaches zero."""
     low, high = a
     if low is high:
-        return (inverse := np.divide(1.0, low)), inverse
-    pole = (low < 0) & (high >= 0), (low <= 0) & (high > 0)
-    return np.where(pole[0], -np.inf, np.divide(1.0, high)), np.where(pole[1], np.inf, np.divide(1.0, low))
+        inverse = np.divide(1.0, low)
+        return inverse, inverse
+    least = np.where((low < 0) & (high >= 0), -np.inf, np.divide(1.0, high))
+    return least, np.where((low <= 0) & (high > 0), np.inf, np.divide(1.0, low))
 
 
 def _non_negative(a: Pair) -> Pair:
@@ -198,7 +204,8 @@ def _normal_quantile(a: Pair) -> tuple[Pair, Slopes]:
 def _gamma(a: Pair) -> tuple[Pair, Slopes]:
     """Between two poles it has one extreme, where the digamma function, its logarithmic slope, rises through 0."""
     low, high = a[0] + 0.0, a[1]  # -0.0 would be on the wrong side of the pole
-    pole, turn = (low < 0) & (np.ceil(low) <= high), np.clip(_GAMMA_LEAST_AT, low, high)
+    pole = (low < 0) & (np.ceil(low) <= high)
+    turn = np.clip(_GAMMA_LEAST_AT, low, high)
     if np.any(high < 0):
         left, right = low, high
         for _ in range(_BISECTIONS):
@@ -219,12 +226,12 @@ def _rounding(function: np.ufunc) -> Callable[[Pair], tuple[Pair, Slopes]]:
 
 def _least(*values: Pair) -> tuple[Pair, Slopes]:
     low, high = (reduce(np.minimum, each) for each in zip(*values, strict=True))
-    return (low, high), lambda: _shares([each[0] <= high for each in values])
+    return (low, high), lambda: _shares([own_low <= high for own_low, _ in values])
 
 
 def _greatest(*values: Pair) -> tuple[Pair, Slopes]:
     low, high = (reduce(np.maximum, each) for each in zip(*values, strict=True))
-    return (low, high), lambda: _shares([each[1] >= low for each in values])
+    return (low, high), lambda: _shares([own_high >= low for _, own_high in values])
 
 
 def _shares(may_govern: list[Any]) -> list[Pair]:
@@ -332,7 +339,7 @@ _RULES: Mapping[str, Callable[..., tuple[Pair, Slopes]]] = {
     "/": _divide,
     "**": _power,
     "neg": lambda a: ((-a[1], -a[0]), lambda: [_MINUS_ONE]),
-    **{symbol: _comparison(symbol) for symbol in ("<", "<=", ">", ">=", "==", "!=")},
+    **{symbol: _comparison(symbol) for symbol in COMPARISONS},
     **{name: _connective(name) for name in CONNECTIVES},
     "abs": _abs,
     "sqrt": _sqrt,

@@ -4,6 +4,8 @@ from spanplan.core.common.schema import Figures
 
 
 class VariableSummary(Figures):
+    """A variable's mean, its standard deviation, and its 5% and 95% quantiles, in its own unit."""
+
     mean: float
     std: float
     p05: float
@@ -11,6 +13,8 @@ class VariableSummary(Figures):
 
 
 class VariableUpdate(Figures):
+    """A variable before the observations and after them."""
+
     before: VariableSummary
     after: VariableSummary
 
@@ -29,9 +33,9 @@ class Learning(Figures):
     """What was believed before the observations and after them, of the structure as it stands now."""
 
     prior_pf: float
-    """Without any observation."""
+    """The failure probability without any observation."""
     prior_std_error: float
     steps: list[EvidenceStep]
-    """In the order given. The last holds the result's own `pf`."""
+    """The failure probability after each step of the evidence, in order. The last is the result's own `pf`."""
     variables: dict[str, VariableUpdate]
-    """Those that the evidence bears on, the most changed first."""
+    """The variables that the evidence bears on, the most changed first."""

@@ -1,6 +1,12 @@
 """The Nataf model (R3): the correlation of normal scores that gives the variables their Pearson correlation.
 
-See Liu and Der Kiureghian (1986), and docs/theory/reliability.md for the equations.
+A request gives the correlation rho of two variables, and the model needs the correlation r of their scores (Liu and Der
+Kiureghian, 1986). Expand each standardised variable in the orthonormal Hermite polynomials h_k of its score, with the
+coefficients a_k and b_k. By Mehler's formula E[h_k(Z1) h_l(Z2)] is r^k if k = l and 0 otherwise, so
+
+    rho = sum over k >= 1 of a_k b_k r^k
+
+The sum rises with r. It is cut at 128 terms and solved by Newton's method.
 """
 
 from functools import cache, lru_cache
@@ -23,7 +29,7 @@ _GRID_POWERS = np.vander(_GRID, _TERMS + 1, increasing=True)[:, 1:]
 
 @lru_cache(maxsize=256)
 def hermite_coefficients(distribution: Distribution) -> Floats:
-    """a_k = E[X He_k(Z)] / (std(X) sqrt(k!)) of (R4), for k from 1, where Z is the normal score of X.
+    """a_k = E[X h_k(Z)] / std(X) for k from 1 to 128, where Z is the normal score of the variable X.
 
     They are NaN if X has no finite variance.
     """
@@ -59,7 +65,10 @@ def _quadrature() -> tuple[Floats, Floats, Floats]:
 
 
 def score_correlation(first: Floats, second: Floats, rho: float) -> float:
-    """Solves Mehler's series rho = sum of a_k b_k r^k (R4) for the scores' correlation r. It rises with r."""
+    """The correlation r of two normal scores that gives their variables the Pearson correlation `rho`.
+
+    `first` and `second` are the variables' `hermite_coefficients`. Raises InvalidRequest if no r gives `rho`.
+    """
     for which, coefficients in (("first", first), ("second", second)):
         if np.isnan(coefficients).any():
             raise InvalidRequest(
@@ -82,7 +91,10 @@ def score_correlation(first: Floats, second: Floats, rho: float) -> float:
 
 
 def correlation_factor(matrix: Floats) -> Floats:
-    """The lower Cholesky factor. A perfectly correlated variable gets a column of zeros."""
+    """The lower Cholesky factor of a correlation `matrix`. A perfectly correlated variable gets a column of zeros.
+
+    Raises InvalidRequest if the matrix is not positive semidefinite.
+    """
     factor = np.zeros_like(matrix)
     for column in range(len(matrix)):
         rest = matrix[column:, column] - factor[column:, :column] @ factor[column, :column]

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from spanplan.core.common.errors import InvalidRequest, suggest
+from spanplan.core.common.errors import InvalidRequest, located, suggest
 from spanplan.core.common.expressions import parse
 from spanplan.core.common.limits import limited
 from spanplan.core.common.parameters import Parameter
@@ -83,10 +83,11 @@ class Observation(Model):
     source: Id | None = None
     """For the record: who or what saw it."""
     note: Annotated[str, Field(max_length=2000)] | None = None
-    """For the record."""
+    """For the record: any remark. It changes no figure."""
 
     @property
     def readings(self) -> list[float]:
+        """The readings as a list, whether given as `value` or `values`. It is empty if there are none."""
         return self.values or ([] if self.value is None else [self.value])
 
     @property
@@ -144,10 +145,10 @@ def check_observations(
     works = {each.id for each in actions if isinstance(each, Works | Replacement)}
     has_dated_works = any(each.action in works and each.year is not None for each in observations)
     for index, observation in enumerate(observations):
-        try:
+        with located("observations", index):
             action = _action_of(observation, actions)
             if repeatable or has_dated_works:
-                _check_years(observation, action, observations[:index], actions)
+                _check_years(observation, observations[:index], works)
             if not repeatable:
                 _check_order(observation, action, done)
             if action is None:
@@ -155,8 +156,6 @@ def check_observations(
             else:
                 _check_result(observation, action)
                 done.append((observation, action))
-        except InvalidRequest as error:
-            raise error.under("observations", index) from None
 
 
 def _action_of(observation: Observation, actions: Sequence[AnyAction]) -> AnyAction | None:
@@ -174,16 +173,16 @@ def _check_order(observation: Observation, action: AnyAction | None, done: list[
             raise InvalidRequest("It is already observed. For a second time, add an action with another id.", *field)
         if isinstance(earlier, Replacement) and not earlier.changes:
             raise InvalidRequest(f"'{earlier.id}' replaced the structure. Describe the new one in a new job.", *field)
-    if done and done[-1][0].survived is False and not isinstance(action, Replacement):
-        raise InvalidRequest(f"The structure broke in '{done[-1][1].id}'. Only a replacement can follow.", *field)
+    if done and not isinstance(action, Replacement):
+        last, test = done[-1]
+        if last.survived is False:
+            raise InvalidRequest(f"The structure broke in '{test.id}'. Only a replacement can follow.", *field)
 
 
-def _check_years(
-    observation: Observation, action: AnyAction | None, earlier: Sequence[Observation], actions: Sequence[AnyAction]
-) -> None:
-    """Each observation is of the structure that the works listed before it have left."""
-    works = {each.id for each in actions if isinstance(each, Works | Replacement)}
-    year, is_work = observation.year or 0, action is not None and action.id in works
+def _check_years(observation: Observation, earlier: Sequence[Observation], works: set[str]) -> None:
+    """Refuses years out of order, since each observation is of the structure that the `works` before it have left."""
+    year = observation.year or 0
+    is_work = observation.action in works
     start = year - (observation.survived_years or 0)
     for other in earlier:
         if (other.action in works and start < (other.year or 0)) or (is_work and year < (other.year or 0)):
@@ -197,20 +196,15 @@ def _check_years(
 def _check_names(observation: Observation, structure: StructureFields) -> None:
     for field in ("quantity", "probability"):
         if (formula := getattr(observation, field)) is not None:
-            try:
-                expression = parse(formula)
-            except InvalidRequest as error:
-                raise error.under(field) from None
-            check_names(expression, structure.names, field)
+            with located(field):
+                check_names(parse(formula), structure.names)
     differ = observation.error is None and len(set(observation.readings)) > 1
     if differ and not structure.uses_yearly(observation.quantity or 0):
         raise InvalidRequest(DIFFERING_EXACT_READINGS, "error")
     if observation.error is not None:
         check_error(observation.error, observation.error_mode == "multiplicative", structure, may_vary=True)
-    if (name := observation.limit_state) is not None and name not in structure.limit_states:
-        raise InvalidRequest(
-            f"There is no limit state '{name}'. {suggest(name, structure.limit_states)}", "limit_state"
-        )
+    if observation.limit_state is not None:
+        structure.check_limit_state(observation.limit_state, "limit_state")
 
 
 def _check_result(observation: Observation, action: AnyAction) -> None:

@@ -1,4 +1,7 @@
-"""A table of a solver's runs as a name of a structure, and what a result says of it. `core/surrogates` fits it."""
+"""A table of a solver's runs as a name of a structure, and what a result says of it.
+
+core/probability/surrogates fits it.
+"""
 
 import re
 from math import isfinite
@@ -48,14 +51,15 @@ class SurrogateSpec(Model):
 
     @property
     def formula(self) -> Expression | None:
-        """None until the job has fitted it."""
+        """The fitted response as an expression of `inputs`. It is None until the job has fitted it."""
         return self._formula
 
     def take(self, formula: Expression) -> None:
+        """Stores the fitted `formula`, which every Structure built from this spec then uses."""
         self._formula = formula
 
     def check_rows(self, own_name: str) -> None:
-        """Refuses inline runs that lack a column or a number."""
+        """Refuses inline runs that lack a column or a number. `own_name` is the column of the response."""
         rows = [] if isinstance(self.runs, TableFile) else self.runs
         columns = dict.fromkeys(column for row in rows for column in row)
         for name in (*self.inputs, own_name) if rows else ():
@@ -73,6 +77,7 @@ class SurrogateSpec(Model):
 
 
 def is_number(cell: object) -> bool:
+    """Whether a run's `cell` holds a finite number, and not text, a truth value or nothing."""
     return isinstance(cell, float) and isfinite(cell)
 
 
@@ -82,6 +87,7 @@ class SurrogateFigures(Figures):
     runs: int
     """The distinct runs with a result."""
     failed_runs: int
+    """The number of runs without a result."""
     cv_error: float
     """The root mean square error, in the response's unit, when each run is predicted from the others."""
     cv_share: float
@@ -98,9 +104,10 @@ class SurrogateCheck(Figures):
     """What the runs leave unknown about one state of the structure."""
 
     state: str
+    """The state of the structure that was checked, in words."""
     pf: float
     pf_interval: tuple[float, float]
-    """A 95% range."""
+    """A 95% range of `pf`, for what the runs leave unknown."""
 
 
 class SurrogateUse(Figures):

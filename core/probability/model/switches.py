@@ -2,8 +2,10 @@
 
 A *switch* is a quantity whose value selects a piece of the model: the score of a discrete variable, or the argument of
 a condition, `abs`, `min`, `max`, `floor`, `ceil` or `interp`. Its *cells* are the ranges between the values at which
-the piece changes. A thin band, such as exp(-((x - 7) / 0.01)^2), is a cell too. So is each
-class of a count, or a run of them where they are many. See docs/theory/reliability.md.
+the piece changes. In `where(D > 3, 0.5 * R, R) - S`, the switch is the score of D, and its two cells meet where D is 3.
+
+A thin band, such as exp(-((x - 7) / 0.01)^2), is a cell too. So is each class of a count, or a run of them where they
+are many. A *branch* (branches.py) chooses a cell for some switches. These three words are this project's own.
 """
 
 from collections import defaultdict
@@ -50,9 +52,11 @@ _SIGMOIDS = ("erf", "erfc", "Phi", "tanh", "atan")  # steepest at 0; two of them
 
 @dataclass(frozen=True)
 class Switch:
+    """A quantity whose value selects a piece of the model. Two switches with the same `key` are the same."""
+
     key: Hashable
     value: Callable[[Floats, Shared], Floats] = field(compare=False)
-    """Of points (dimension, ...), scaled so that its slope in standard normal space is about 1."""
+    """Its value at points (dimension, ...), scaled so that its slope in standard normal space is about 1."""
     linear: bool = field(compare=False)
     """It is one variable's normal score."""
     discrete: bool = field(compare=False, default=False)
@@ -76,9 +80,13 @@ class _Argument(NamedTuple):
 
 
 def cells_of(graph: Graph, dimension: int, roots: Iterable[int], supplied: Mapping[str, Any] | None = None) -> Cells:
-    """The switches that the roots depend on, each with its cells."""
+    """The switches that the nodes `roots` depend on, each with its cells. The answer is remembered on the graph.
+
+    `dimension` is the structure's number of coordinates, and `supplied` has the values of names such as `age`.
+    """
     roots, supplied = tuple(roots), supplied or {}
-    if (key := (roots, dimension, *supplied.items())) not in graph.surveys:
+    key = (roots, dimension, *supplied.items())
+    if key not in graph.surveys:
         graph.surveys[key] = _SwitchFinder(graph, dimension, roots, supplied).cells()
     found: Cells = graph.surveys[key]
     return found
@@ -152,7 +160,8 @@ class _SwitchFinder:
         draw = node.rule
         assert isinstance(draw, Draw)
         if isinstance(marginal, Discrete):
-            classes, switch = CountClasses(marginal.values[:-1], marginal.steps), _score_of(draw, discrete=True)
+            classes = CountClasses(marginal.values[:-1], marginal.steps)
+            switch = _score_of(draw, discrete=True)
             zeros = self._zeros(arguments, np.zeros(self._dimension), self._direction(draw))[0] if arguments else ()
             return {replace(switch, count=(index, classes)): _between(classes.levels(zeros))}
 
@@ -188,7 +197,8 @@ class _SwitchFinder:
         with np.errstate(all="ignore"):
             gradients = (values[:, 1:] - values[:, :1]) / _STEP
             slopes = np.linalg.norm(gradients, axis=1)
-        if not len(usable := np.flatnonzero((slopes > 0) & (slopes < np.inf))):
+        usable = np.flatnonzero((slopes > 0) & (slopes < np.inf))
+        if not len(usable):
             return {}
         start, slope = starts[:, usable[0]], slopes[usable[0]]
         direction = gradients[usable[0]] / slope
@@ -196,7 +206,7 @@ class _SwitchFinder:
         if len(zeros):
             around = self._values([argument], _on_line(start, direction, zeros + np.array([-_STEP, _STEP])))[0]
             slope = abs(around[1] - around[0]) / (2 * _STEP) or slope
-        cells = _between([0.0] * argument.divides)
+        cells = _between([0.0] if argument.divides else [])
         cells += [(low - zeros[0], high - zeros[0]) for low, high in self._bands(start, direction, zeros)]
         key = (argument.node, argument.formula.program, *self._supplied.values())
         median = float(np.nan_to_num(values[0, 0] / slope, posinf=0, neginf=0))
@@ -225,7 +235,8 @@ class _SwitchFinder:
         """Around each zero, the width at half height of the narrowest peak in any intermediate value, if it is thin."""
         if not len(zeros):
             return
-        places, steps = zeros[:, None] + _OFFSETS, []
+        places = zeros[:, None] + _OFFSETS
+        steps = []
 
         def recording(operation: Callable[..., Any]) -> Callable[..., Any]:
             def apply(*operands: Any) -> Any:
@@ -309,5 +320,6 @@ def _critical(operation: str, operands: list[Program]) -> list[tuple[Program, bo
         return [(operands[0], False)]
     if operation == "*":  # a square that is written out, such as -0.5 * d * d
         short, long = sorted(operands, key=len)
-        return [(short, False)] * any(long[at : at + len(short)] == short for at in range(len(long)))
+        if any(long[at : at + len(short)] == short for at in range(len(long))):
+            return [(short, False)]
     return []

@@ -54,15 +54,14 @@ def interpolating(graph: Graph, roots: Iterable[int]) -> Graph:
     view = copy(graph)
     view.marginals = dict(graph.marginals)
     for node in graph.variables(roots):
-        if isinstance(each := graph.marginals.get(node), Continuous) and (
-            each.truncate or each.dist not in ("normal", "lognormal")
-        ):
-            view.marginals[node] = _Interpolated(each)
+        exact = graph.marginals.get(node)
+        if isinstance(exact, Continuous) and (exact.truncate or exact.dist not in ("normal", "lognormal")):
+            view.marginals[node] = _Interpolated(exact)
     return view
 
 
 def quickened(distribution: Continuous) -> Continuous:
-    """The same distribution, for one that is evaluated on many samples."""
+    """The distribution with its quantiles read from a table, if they are costly. Its parameters must be numbers."""
     if distribution.dist not in COSTLY or distribution.is_constant:
         return distribution
     parameters = tuple((name, float(value)) for name, value in distribution.parameters.items())
@@ -72,13 +71,12 @@ def quickened(distribution: Continuous) -> Continuous:
 @lru_cache(maxsize=256)
 def _tabulated(dist: str, parameters: tuple[tuple[str, float], ...], truncate: Truncation | None) -> Continuous:
     exact = Continuous(dist, dict(parameters), truncate)
-    return (
-        _Tabulated(dist, dict(parameters), truncate) if np.isfinite(exact.from_normal(SCORES[[0, -1]])).all() else exact
-    )
+    has_finite_ends = np.isfinite(exact.from_normal(SCORES[[0, -1]])).all()
+    return _Tabulated(dist, dict(parameters), truncate) if has_finite_ends else exact
 
 
 def with_quick_marginals(structure: Structure) -> Structure:
-    """Changes the structure's graph in place."""
+    """The same structure, after making each continuous variable of its graph `quickened` in place."""
     marginals = structure.graph.marginals
     marginals.update({node: quickened(each) for node, each in marginals.items() if isinstance(each, Continuous)})
     return structure

@@ -47,27 +47,42 @@ class DistributionSpec(Model):
     dist: FamilyName
     """The family. `gumbel` is for largest values, `gumbel_min` for smallest. `pareto` is the generalised one."""
     mean: Parameter | None = None
+    """The mean of the variable itself, also for a `lognormal`."""
     std: Parameter | None = None
-    """The standard deviation. Zero makes a constant."""
+    """The standard deviation of the variable itself. Zero makes a constant, and its `mean` may then be 0."""
     cov: Parameter | None = None
     """The coefficient of variation, in place of `std`."""
     lower: Parameter | None = None
+    """The least value of a `uniform`, `triangular` or `beta` variable."""
     mode: Parameter | None = None
+    """The likeliest value of a `triangular` variable."""
     upper: Parameter | None = None
+    """The greatest value of a `uniform`, `triangular` or `beta` variable."""
     location: Parameter | None = None
-    """With `scale`, in place of the moments: the variable is location + scale * a standard one."""
+    """With `scale`, in place of the moments: the variable is location + scale * a standard one.
+
+    It is 0 if left out, except that `normal`, `gumbel`, `gumbel_min` and `gev` need it. A `lognormal`, `frechet`,
+    `weibull`, `gamma` or `exponential` variable starts there, or at zero if it is given by its moments.
+    """
     scale: Parameter | None = None
-    """Zero makes a constant."""
+    """The factor on the family's standard variable, and never a rate. Zero makes a constant."""
     shape: Parameter | None = None
-    """For `gev` and `pareto`, positive is a heavy upper tail. For `student_t` it is the same as `df`."""
+    """The shape parameter, which for `student_t` is the same as `df`.
+
+    For `gev` and `pareto`, positive is a heavy upper tail, negative ends at location - scale / shape, and it must be
+    below 0.5 if moments are given. A `gamma` with a shape of 0 is a constant.
+    """
     df: Parameter | None = None
-    """The degrees of freedom of a `student_t` variable."""
+    """The degrees of freedom of a `student_t` variable. They must be above 2 if moments are given."""
     log_mean: Parameter | None = None
     """The mean of the natural logarithm of a `lognormal` variable."""
     log_std: Parameter | None = None
-    """The standard deviation of that logarithm."""
+    """The standard deviation of that logarithm. Zero makes a constant."""
     n: Parameter | None = None
-    """The number of trials of a `binomial` count, such as the tendons that could be broken."""
+    """The whole number of trials of a `binomial` count, such as the tendons that could be broken.
+
+    A fixed `n`, or a fixed `mean` of a `poisson` count, may be at most 10,000,000.
+    """
     trials: Parameter | None = None
     """The same as `n`."""
     p: Parameter | None = None
@@ -154,10 +169,12 @@ class DistributionSpec(Model):
 
     @property
     def is_count(self) -> bool:
+        """Whether it is a `binomial` or a `poisson` variable."""
         return self.dist in ("binomial", "poisson")
 
     @property
     def formulas(self) -> dict[str, Expression]:
+        """Each single-valued parameter that is given, parsed as an expression, by its name."""
         return {name: parse(value) for name in SCALARS if (value := getattr(self, name)) is not None}
 
     @property
@@ -177,7 +194,7 @@ class DistributionSpec(Model):
         return Continuous(self.dist, self.parameters(values or {}), self.truncate)
 
     def parameters(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """Those that are given, at the values (numbers or arrays) of `names`."""
+        """The single-valued parameters that are given, evaluated at the `values` (numbers or arrays) of `names`."""
         given = ((name, value) for name in SCALARS if (value := getattr(self, name)) is not None)
         return {name: parse(value).evaluate(values) if isinstance(value, str) else value for name, value in given}
 

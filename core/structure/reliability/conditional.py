@@ -22,11 +22,16 @@ _SAMPLE = 4, 4096  # replicates and points, which give each importance factor to
 def conditional_figures(
     assessment: Assessment, posterior: Posterior, timeline: Timeline, target_cov: float, most_samples: int
 ) -> tuple[FailureFigures, Estimate]:
-    """Of one system of the structure's limit states."""
+    """The figures of the system in `timeline` over the reference period, and the estimate of pf behind them.
+
+    Sampling stops at a coefficient of variation of `target_cov`, or after `most_samples`. The one design point is that
+    of the cut set and year that are likeliest to fail.
+    """
     estimate = posterior.pf(assessment.failure(timeline), target_cov, most_samples=most_samples)
     found = governing(posterior, timeline, assessment.years)
     structure = found.structure if found else timeline.at(assessment.years - 1)
-    factors, points = _factors(structure, posterior.sampler_for(structure).sample(posterior.rng, *_SAMPLE)), []
+    factors = _factors(structure, posterior.sampler_for(structure).sample(posterior.rng, *_SAMPLE))
+    points = []
     if found and (beta := beta_of(found.pf)) is not None:
         cut_set = list(structure.cut_sets[found.cut_set])
         points = [
@@ -46,7 +51,7 @@ def conditional_figures(
 
 
 def _factors(structure: Structure, sample: WeightedSample) -> dict[str, float]:
-    """From how far the failing points lie from the rest on each coordinate, in posterior standard deviations."""
+    """Importance factors from the shift of the failing points' mean, in posterior standard deviations."""
     event, weights = Event.of(structure), sample.flat_weights
     u, failing = sample.flat_u[event.axes], weights * sample.fails(structure).ravel()
     shift = np.zeros(len(u))

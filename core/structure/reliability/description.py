@@ -17,7 +17,10 @@ _NEGLIGIBLE = 14  # in squared distance beyond the nearest point: exp(-7) of its
 
 
 def describe_points(structure: Structure, event: Event, points: DesignPoints) -> list[DesignPoint]:
-    """The design points that hold more than about a thousandth of what the nearest does."""
+    """The design `points` of the structure's `event`, nearest first, in the structure's own variables.
+
+    At most 12 are listed, and none with less than about a thousandth of the nearest one's probability.
+    """
     if not len(points.u):
         return []
     points = points[np.flatnonzero(points.distance**2 < points.distance[0] ** 2 + _NEGLIGIBLE)[:_MOST_LISTED]]
@@ -42,9 +45,11 @@ def describe_points(structure: Structure, event: Event, points: DesignPoints) ->
 
 
 def narrow_heading(estimate: Estimate, points: DesignPoints) -> Floats | None:
-    """If most failures lie in a rare class or a thin band, which no design point describes: a direction for them.
+    """The direction (dimension,) for importance factors if most failures lie in a rare class or a thin band.
 
-    Across the cell it has the length of the reliability index of the cell's own probability.
+    No design point describes such a region. The direction is its likeliest point, with the component across the cell
+    set to the reliability index of the cell's own probability. It is None if `estimate` found no such region, or if the
+    design `points` elsewhere explain over half of pf.
     """
     regions = estimate.regions.by_branch if estimate.regions else ()
     if (region := next((each for each in regions if each.rows.any()), None)) is None:
@@ -54,16 +59,18 @@ def narrow_heading(estimate: Estimate, points: DesignPoints) -> Floats | None:
         return None
     heading = region.u.copy()
     for row in region.rows[region.rows.any(axis=1)]:
-        normal = row / (sharpness := np.linalg.norm(row))
+        sharpness = np.linalg.norm(row)
+        normal = row / sharpness
         along = heading @ normal
         heading += normal * (-ndtri(min(np.exp(-0.5 * along**2) / sharpness, 0.3)) - along)
     return heading
 
 
 def factors_along(structure: Structure, event: Event, direction: Floats) -> dict[str, float]:
-    """The importance factors gamma_i^2, where gamma is L^-T alpha, normalised (R17; Der Kiureghian, 2005).
+    """Each variable's importance factor gamma_i^2, for a `direction` alpha on the event's coordinates.
 
-    It is the slope along each variable's own normal score. Unlike alpha, it does not depend on the variables' order.
+    gamma is L^-T alpha, normalised (R17; Der Kiureghian, 2005): the slope along each variable's own normal score.
+    Unlike alpha, it does not depend on the order of correlated variables.
     """
     slopes = embed(direction, event.axes, structure.dimension)
     rules = [structure.graph.nodes[structure.names[name]].rule for name in structure.axes]
@@ -79,7 +86,7 @@ def factors_along(structure: Structure, event: Event, direction: Floats) -> dict
 
 
 def mean_factors(points: list[DesignPoint]) -> dict[str, float]:
-    """Over several design points, each by its first-order probability."""
+    """The mean of the design points' importance factors, weighted by each point's Phi(-beta)."""
     weights = log_ndtr([-point.beta for point in points])
     weights = np.exp(weights - weights.max())
     table = np.array([list(point.importance_factors.values()) for point in points])

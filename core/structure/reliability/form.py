@@ -1,4 +1,9 @@
-"""The first- and second-order reliability methods, FORM and SORM. See docs/theory/reliability.md."""
+"""The first- and second-order reliability methods, FORM and SORM.
+
+FORM replaces each limit state by its tangent plane at the design point, where failure is likeliest. The probability
+beyond a plane at the distance beta from the origin is Phi(-beta). SORM corrects that for the curvature of the surface.
+Neither knows its own error, so the job checks both against sampling. See docs/theory/reliability.md.
+"""
 
 import numpy as np
 from scipy.linalg import null_space
@@ -17,12 +22,15 @@ _CURVATURE_STEP = 1e-3  # a second difference divides rounding error by the squa
 
 
 def form(event: Event, points: DesignPoints, rng: np.random.Generator) -> Estimate:
-    """pf = Phi(-beta) for one limit state, and the probability of the tangent planes for a system (R15)."""
+    """pf = Phi(-beta) for one limit state, and the probability beyond the tangent planes for a system (R15).
+
+    `points` are the event's design points, nearest first. Raises AnalysisFailed if there is none.
+    """
     return _tangent_plane_pf(event, points, rng, second_order=False)
 
 
 def sorm(event: Event, points: DesignPoints, rng: np.random.Generator) -> Estimate:
-    """FORM, with the beta of each limit state that is a cut set by itself corrected for curvature (R16)."""
+    """As `form`, but each limit state that is a cut set by itself has its beta corrected for curvature (R16)."""
     return _tangent_plane_pf(event, points, rng, second_order=True)
 
 

@@ -17,13 +17,19 @@ class ReliabilityInput(Priced, Assessed, OptionalThreshold):
     """How likely a structure is to fail. `admissible_pf` serves only to rate a load."""
 
     rated_load: str | None = None
-    """A load. `rating_factor` is then the largest factor on it, from now on, at which `pf` is admissible."""
+    """The name of a load to rate against `admissible_pf` or `target_beta`. It needs the method `auto`.
+
+    `rating_factor` is then the largest factor on it, from now on, at which `pf` is admissible.
+    """
     method: Method = "auto"
-    """`auto` needs no tuning. A named method is checked against it, and a disagreement is reported."""
+    """`auto` needs no tuning. A named method is checked against it, and cannot take observations."""
     target_cov: Annotated[Number, Field(ge=1e-4, le=0.5)] = 0.02
-    """Sampling goes on until the standard error is at most this share of `pf`."""
+    """Sampling goes on until the standard error is at most this share of `pf`. Not for `form` or `sorm`."""
     max_samples: Annotated[Count, Field(ge=10_000), limited("samples")] | None = None
-    """The most samples for one figure. The default is 8 million."""
+    """The most samples for one figure. Not for `form` or `sorm`.
+
+    The default is 8 million, or 2 million given observations.
+    """
     time_limit: TimeLimit | None = None
     """Seconds after which to give the best answer so far. A result that it cut short says so."""
 

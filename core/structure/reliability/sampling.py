@@ -1,4 +1,8 @@
-"""The sampling methods that a caller can name."""
+"""The sampling methods that a request can name in place of `auto`.
+
+Each samples until the standard error is `target_cov` times pf, or it has used `most_samples`, or the `deadline` has
+passed.
+"""
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -23,9 +27,8 @@ def monte_carlo(
     event: Event, rng: np.random.Generator, target_cov: float, most_samples: int, deadline: Deadline
 ) -> Estimate:
     """pf = the share of points that fail: (R7) with the prior as the sampling density."""
-    return importance_sample(
-        event, Mixture.around_origin(event.dimension, 1), rng, target_cov, most_samples, deadline=deadline
-    )
+    prior = Mixture.around_origin(event.dimension, 1)
+    return importance_sample(event, prior, rng, target_cov, most_samples, deadline=deadline)
 
 
 def around_design_points(
@@ -42,9 +45,8 @@ def around_design_points(
     if event.margin(np.zeros((event.dimension, 1)))[0] <= 0:
         return monte_carlo(event, rng, target_cov, most_samples, deadline)
     shares = np.exp(log_ndtr(-points.distance) - log_ndtr(-points.distance.min())) + _LEAST_SHARE
-    return importance_sample(
-        event, defensive(Mixture.at(points.u, shares)), rng, target_cov, most_samples, deadline=deadline
-    )
+    mixture = defensive(Mixture.at(points.u, shares))
+    return importance_sample(event, mixture, rng, target_cov, most_samples, deadline=deadline)
 
 
 def subset_simulation(
@@ -54,7 +56,9 @@ def subset_simulation(
     size = int(np.clip(most_samples // (_PLANNED_LEVELS * _LEAST_RUNS), *_LEVEL_SIZES))
     runs: list[float] = []
     samples, converged = 0, False
-    while not converged and (len(runs) < 2 or (samples < most_samples and not (any(runs) and deadline.passed()))):
+    while not converged:
+        if len(runs) >= 2 and (samples >= most_samples or (any(runs) and deadline.passed())):
+            break
         run = subset_run(event, rng, size)
         runs.append(run.pf)
         samples += run.evaluations

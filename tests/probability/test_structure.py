@@ -28,7 +28,7 @@ def test_nataf_matches_the_lognormal_closed_form(rho):
     loadings = np.linalg.solve(np.c_[u.T, np.ones(3)], b)[:2]
     expected = np.log1p(rho * 0.3 * 0.4) / np.sqrt(np.log1p(0.09) * np.log1p(0.16))
     assert loadings[0] / np.linalg.norm(loadings) == pytest.approx(expected, abs=1e-9)
-    assert len(set(a)) == 3
+    assert a == pytest.approx(np.log(10) - np.log1p(0.09) / 2 + np.sqrt(np.log1p(0.09)) * u[0])
 
 
 @pytest.mark.parametrize(

@@ -6,14 +6,9 @@ import numpy as np
 import pytest
 
 from spanplan.core.common import deadline
-from spanplan.core.structure.inspection_plan import (
-    histories,
-    lower_bound,
-    mending,
-    plans,
-    threshold_search,
-    value_iteration,
-)
+from spanplan.core.structure.inspection_plan import alpha_vectors as plans
+from spanplan.core.structure.inspection_plan import correction as mending
+from spanplan.core.structure.inspection_plan import histories, lower_bound, threshold_search, value_iteration
 from spanplan.reports.summary import headline
 from tests.inspection.histories import STRUCTURE, exposure
 from tests.inspection.induction import Member

@@ -12,9 +12,9 @@ from spanplan.core.common.limits import Limits
 from spanplan.core.common.pareto import non_dominated
 from spanplan.core.common.validation import validate
 from spanplan.core.structure.lifecycle import analysis, strategies
-from spanplan.core.structure.lifecycle.ageing import independent_ageing
 from spanplan.core.structure.lifecycle.analysis import NoStrategy, analyse
 from spanplan.core.structure.lifecycle.request import LifecycleInput
+from spanplan.core.structure.lifecycle.state_risk import independent_ageing
 from spanplan.core.structure.lifecycle.states import distinct
 from tests.lifecycle.enumeration import all_strategies, undominated, works_of
 

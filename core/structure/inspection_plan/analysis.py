@@ -14,6 +14,7 @@ from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.structure.inspection_plan import result
 from spanplan.core.structure.inspection_plan.audit import Audit, audit
 from spanplan.core.structure.inspection_plan.description import Description
+from spanplan.core.structure.inspection_plan.heuristics import Rule
 from spanplan.core.structure.inspection_plan.lower_bound import lower_bounds
 from spanplan.core.structure.inspection_plan.policy import (
     INSPECTIONS,
@@ -25,14 +26,13 @@ from spanplan.core.structure.inspection_plan.policy import (
     Score,
     score,
 )
-from spanplan.core.structure.inspection_plan.practice import Rule
-from spanplan.core.structure.inspection_plan.regimes import MOST_REPAIRS, NO_WORK, Regimes
 from spanplan.core.structure.inspection_plan.request import InspectionInput
 from spanplan.core.structure.inspection_plan.sampling import Samples
 from spanplan.core.structure.inspection_plan.search import Search, cheapest_policies
 from spanplan.core.structure.inspection_plan.stopping import FULL_SAMPLE, MENDING
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables
 from spanplan.core.structure.inspection_plan.threshold_search import ThresholdSearch
+from spanplan.core.structure.inspection_plan.transitions import MOST_REPAIRS, NO_WORK, Regimes
 
 _METHOD = (
     "Point-based value iteration on a weighted sample of the lasting variables, with the yearly ones integrated out; "

@@ -8,9 +8,9 @@ import numpy as np
 from spanplan.core.common.arrays import Floats
 from spanplan.core.structure.inspection_plan.histories import Breadth, Histories, Risk, pooled
 from spanplan.core.structure.inspection_plan.policy import NO_METHOD, Plan
-from spanplan.core.structure.inspection_plan.regimes import Regime
 from spanplan.core.structure.inspection_plan.result import Verdict
 from spanplan.core.structure.inspection_plan.tables import Tables
+from spanplan.core.structure.inspection_plan.transitions import Regime
 
 RARE = 1e-6
 """A history that stands for less chance than this is not followed, since the sample does not tell its pf."""

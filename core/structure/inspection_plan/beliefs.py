@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanplan.core.common.arrays import Floats, Singles
-from spanplan.core.structure.inspection_plan.plans import Options
+from spanplan.core.structure.inspection_plan.alpha_vectors import Options
 from spanplan.core.structure.inspection_plan.policy import NO_METHOD, Plan
-from spanplan.core.structure.inspection_plan.regimes import NO_WORK, Regime
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables, flushed
+from spanplan.core.structure.inspection_plan.transitions import NO_WORK, Regime
 
 Beliefs = list[dict[Regime, Singles]]
 """At the start of each year, for each regime: (beliefs, points), each of which sums to 1."""

@@ -2,12 +2,12 @@
 
 from itertools import groupby
 
+from spanplan.core.structure.inspection_plan.heuristics import by_alarm
 from spanplan.core.structure.inspection_plan.policy import NO_METHOD, Branch, Plan, Score
-from spanplan.core.structure.inspection_plan.practice import by_alarm
 from spanplan.core.structure.inspection_plan.readings import joined
-from spanplan.core.structure.inspection_plan.regimes import NO_WORK
 from spanplan.core.structure.inspection_plan.result import Response, Step, Visit
 from spanplan.core.structure.inspection_plan.tables import Tables
+from spanplan.core.structure.inspection_plan.transitions import NO_WORK
 
 _MOST_STEPS = 3000
 

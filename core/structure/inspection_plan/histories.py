@@ -8,8 +8,8 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats, Ints, Singles
 from spanplan.core.probability.estimators.sobol import standard_error
-from spanplan.core.structure.inspection_plan.regimes import Regime
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables, flushed
+from spanplan.core.structure.inspection_plan.transitions import Regime
 
 _YEARS_AHEAD = (0, 3, 10)  # in which a history's risk is compared with the others'
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats, Ints, Singles
 from spanplan.core.probability.estimators.sobol import standard_error
-from spanplan.core.structure.inspection_plan.regimes import Regime
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables, flushed
+from spanplan.core.structure.inspection_plan.transitions import Regime
 
 _MOST_NUMBERS = 2e8  # histories times points, over all lives and years
 _MOST_IN_ONE_LIFE = 1.6e8

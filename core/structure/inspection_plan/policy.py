@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spanplan.core.common.arrays import Floats, Singles
-from spanplan.core.structure.inspection_plan.regimes import NO_WORK, Regime
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables
+from spanplan.core.structure.inspection_plan.transitions import NO_WORK, Regime
 
 NO_METHOD = -1
 INSPECTIONS, WORKS, RISK = range(3)

@@ -15,8 +15,8 @@ from spanplan.core.probability.updating.laplace import Target
 from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.probability.updating.sampler import Sampler
 from spanplan.core.structure.inspection_plan.readings import Ranges
-from spanplan.core.structure.inspection_plan.regimes import Regime, Regimes
 from spanplan.core.structure.inspection_plan.tables import Tables
+from spanplan.core.structure.inspection_plan.transitions import Regime, Regimes
 
 _MILESTONES = (0, 0.07, 0.17, 0.35, 0.6, 1)  # shares of the horizon at whose failures the sample is aimed
 _WIDENED = (1.0, 1.7)

@@ -11,9 +11,8 @@ from spanplan.core.common.context import Context
 from spanplan.core.common.deadline import Deadline
 from spanplan.core.structure.inspection_plan.beliefs import gather
 from spanplan.core.structure.inspection_plan.description import merged
+from spanplan.core.structure.inspection_plan.heuristics import Practice, Rule
 from spanplan.core.structure.inspection_plan.policy import Plan, score
-from spanplan.core.structure.inspection_plan.practice import Practice, Rule
-from spanplan.core.structure.inspection_plan.regimes import NO_WORK, Regime, Regimes
 from spanplan.core.structure.inspection_plan.sampling import Samples
 from spanplan.core.structure.inspection_plan.stopping import (
     RULES,
@@ -25,6 +24,7 @@ from spanplan.core.structure.inspection_plan.stopping import (
     stopping,
 )
 from spanplan.core.structure.inspection_plan.tables import Tables
+from spanplan.core.structure.inspection_plan.transitions import NO_WORK, Regime, Regimes
 from spanplan.core.structure.inspection_plan.value_iteration import sweep_back
 
 _SWEEPS = 4

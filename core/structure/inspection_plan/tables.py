@@ -13,7 +13,7 @@ from spanplan.core.probability.model.actions import Inspection
 from spanplan.core.probability.model.graph import Points
 from spanplan.core.probability.model.structure import values_at
 from spanplan.core.structure.inspection_plan.readings import Ranges
-from spanplan.core.structure.inspection_plan.regimes import Regime, Regimes
+from spanplan.core.structure.inspection_plan.transitions import Regime, Regimes
 
 _KEPT_NUMBERS = 2**26
 _ROUNDING = 1e-6

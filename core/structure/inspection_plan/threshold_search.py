@@ -6,15 +6,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from spanplan.core.common.arrays import Singles
-from spanplan.core.structure.inspection_plan.aiming import missed_failures
+from spanplan.core.structure.inspection_plan.alpha_vectors import Options
 from spanplan.core.structure.inspection_plan.audit import Audit, audit
 from spanplan.core.structure.inspection_plan.beliefs import Beliefs, gather, joined_by
+from spanplan.core.structure.inspection_plan.correction import Mending
 from spanplan.core.structure.inspection_plan.description import merged
-from spanplan.core.structure.inspection_plan.mending import Mending
-from spanplan.core.structure.inspection_plan.offenders import offenders
-from spanplan.core.structure.inspection_plan.plans import Options
+from spanplan.core.structure.inspection_plan.missed_failures import missed_failures
 from spanplan.core.structure.inspection_plan.policy import Plan, score
-from spanplan.core.structure.inspection_plan.regimes import Regime
 from spanplan.core.structure.inspection_plan.sampling import Aim
 from spanplan.core.structure.inspection_plan.search import Policies, Search, beliefs_a_year, usual_rules
 from spanplan.core.structure.inspection_plan.stopping import (
@@ -28,7 +26,9 @@ from spanplan.core.structure.inspection_plan.stopping import (
     part_of,
 )
 from spanplan.core.structure.inspection_plan.tables import Tables
+from spanplan.core.structure.inspection_plan.transitions import Regime
 from spanplan.core.structure.inspection_plan.value_iteration import sweep_back
+from spanplan.core.structure.inspection_plan.violations import offenders
 
 _MARGIN = 2.0  # standard errors by which a mended pf must lie under the threshold
 _REPLICATES = 16

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from spanplan.core.common.arrays import Singles
+from spanplan.core.structure.inspection_plan.alpha_vectors import CHECKS, Options, Plans
 from spanplan.core.structure.inspection_plan.beliefs import Beliefs
-from spanplan.core.structure.inspection_plan.plans import CHECKS, Options, Plans
 from spanplan.core.structure.inspection_plan.policy import Branch, Plan
-from spanplan.core.structure.inspection_plan.regimes import NO_WORK, Regime
 from spanplan.core.structure.inspection_plan.tables import Tables, flushed
+from spanplan.core.structure.inspection_plan.transitions import NO_WORK, Regime
 
 
 def sweep_back(

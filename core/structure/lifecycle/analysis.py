@@ -12,7 +12,6 @@ from spanplan.core.common.context import Context
 from spanplan.core.common.deadline import Deadline
 from spanplan.core.common.errors import AnalysisFailed
 from spanplan.core.common.schema import beta_of
-from spanplan.core.structure.lifecycle.ageing import Ageing, independent_ageing
 from spanplan.core.structure.lifecycle.diagnostics import criterion_warnings, dead_end, search_warnings
 from spanplan.core.structure.lifecycle.histories import search_histories
 from spanplan.core.structure.lifecycle.request import LifecycleInput
@@ -25,6 +24,7 @@ from spanplan.core.structure.lifecycle.result import (
     StrategySearch,
     Unmaintained,
 )
+from spanplan.core.structure.lifecycle.state_risk import Ageing, independent_ageing
 from spanplan.core.structure.lifecycle.states import (
     NO_WORKS,
     RenewalGraph,

@@ -12,8 +12,8 @@ import numpy as np
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.probability.estimators.sobol import standard_error
 from spanplan.core.structure.lifecycle.conditions import AgeingModel, Condition
-from spanplan.core.structure.lifecycle.populations import Population, Year
 from spanplan.core.structure.lifecycle.states import Visits
+from spanplan.core.structure.lifecycle.survival import Population, Year
 
 
 class Passage(NamedTuple):

@@ -20,14 +20,14 @@ from spanplan.core.probability.model.learning import Learning
 from spanplan.core.probability.updating.history import history_of
 from spanplan.core.probability.updating.learning import ending_at, learning_of
 from spanplan.core.probability.updating.posterior import Posterior
-from spanplan.core.structure.lifecycle.ageing import Ageing
 from spanplan.core.structure.lifecycle.conditions import AgeingModel, Condition
 from spanplan.core.structure.lifecycle.failing_points import FailingPoints
 from spanplan.core.structure.lifecycle.first_passage import FirstPassage
-from spanplan.core.structure.lifecycle.populations import ByChance, Certain, Population
 from spanplan.core.structure.lifecycle.proposals import REPLICATES, anchors_of, posterior_proposal, prior_proposal
 from spanplan.core.structure.lifecycle.request import LifecycleInput
+from spanplan.core.structure.lifecycle.state_risk import Ageing
 from spanplan.core.structure.lifecycle.states import NEVER, Visits
+from spanplan.core.structure.lifecycle.survival import ByChance, Certain, Population
 from spanplan.core.structure.lifecycle.versions import ORIGINAL
 
 _MOST_NUMBERS = 2**23  # points times coordinates, in any one sample

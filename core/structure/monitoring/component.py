@@ -10,7 +10,6 @@ from spanplan.core.common.deadline import Deadline
 from spanplan.core.common.errors import AnalysisFailed
 from spanplan.core.common.schema import beta_of
 from spanplan.core.structure.monitoring.censoring import CensoredSample, Peaks, censor_below
-from spanplan.core.structure.monitoring.doubt import ENDS, cautious_fit, load_bands
 from spanplan.core.structure.monitoring.failure import pf_at, pf_extreme, zeta_of
 from spanplan.core.structure.monitoring.fits import FAMILIES, Fit, NoFit, fit_family
 from spanplan.core.structure.monitoring.goodness import goodness_of_fit
@@ -25,6 +24,7 @@ from spanplan.core.structure.monitoring.result import (
     TailCandidate,
     UpperTail,
 )
+from spanplan.core.structure.monitoring.tail_uncertainty import ENDS, cautious_fit, load_bands
 from spanplan.core.structure.monitoring.tails import (
     Tail,
     agrees_with_tail,

@@ -8,12 +8,12 @@ from math import floor, log
 import numpy as np
 
 from spanplan.core.common.arrays import Singles
+from spanplan.core.structure.inspection_plan.alpha_vectors import Options
 from spanplan.core.structure.inspection_plan.audit import RARE, ROUNDING
 from spanplan.core.structure.inspection_plan.histories import Breadth, Histories, pooled
-from spanplan.core.structure.inspection_plan.plans import Options
 from spanplan.core.structure.inspection_plan.policy import NO_METHOD, Branch, Plan
-from spanplan.core.structure.inspection_plan.regimes import NO_WORK, Regime
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables, flushed
+from spanplan.core.structure.inspection_plan.transitions import NO_WORK, Regime
 
 _RARE = RARE / 10  # so that what the audit follows has been followed here
 _BREADTH = Breadth(_RARE, 10, 60)

@@ -7,8 +7,8 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats, Ints, Singles
 from spanplan.core.structure.inspection_plan.policy import NO_METHOD, Branch, Plan
-from spanplan.core.structure.inspection_plan.regimes import Regime
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables, flushed
+from spanplan.core.structure.inspection_plan.transitions import Regime
 
 CHECKS = 4
 """The histories of a plan whose failure probability is watched."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from spanplan.core.common.arrays import Singles
 from spanplan.core.structure.inspection_plan.policy import NO_METHOD, Branch, Plan
-from spanplan.core.structure.inspection_plan.regimes import NO_WORK, Regime
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables
+from spanplan.core.structure.inspection_plan.transitions import NO_WORK, Regime
 
 _LIMITS = 24  # tried between the least and the largest yearly pf with nothing done
 _NEGLIGIBLE = 1e-13  # the chance of a history that is no longer inspected

@@ -6,8 +6,8 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats, Singles
 from spanplan.core.structure.inspection_plan.policy import Plan, Score, seen
-from spanplan.core.structure.inspection_plan.regimes import Regime
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables, flushed
+from spanplan.core.structure.inspection_plan.transitions import Regime
 
 _MOST_PLANS = 12  # followed in each year, the likeliest
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from spanplan.core.structure.monitoring import critical_values
 from spanplan.core.structure.monitoring.censoring import Peaks, censor_below
-from spanplan.core.structure.monitoring.fits import Fit, NoFit, fit_family
+from spanplan.core.structure.monitoring.fits import FittedLaw, NoFit, fit_family
 from spanplan.core.structure.monitoring.goodness import edf_statistics
 from spanplan.core.structure.monitoring.likelihood import fit_censored
 from spanplan.core.structure.monitoring.request import PeakFamily
@@ -32,7 +32,7 @@ CRITICAL_VALUES: dict[str, dict[float, dict[int, tuple[float, float, float]]]] =
 
 
 def simulate(family: PeakFamily, shape: float, count: int, samples: int) -> tuple[float, ...]:
-    parent, rng, found = Fit(family, 0, 1, shape, 0), np.random.default_rng(count), []
+    parent, rng, found = FittedLaw(family, 0, 1, shape, 0), np.random.default_rng(count), []
     for _ in range(samples):
         peaks = np.sort(parent.quantile(np.log(rng.random(count))))
         with suppress(NoFit):

@@ -6,9 +6,14 @@ import numpy as np
 import pytest
 
 from spanplan.core.common import deadline
-from spanplan.core.structure.inspection_plan import alpha_vectors as plans
-from spanplan.core.structure.inspection_plan import correction as mending
-from spanplan.core.structure.inspection_plan import histories, lower_bound, threshold_search, value_iteration
+from spanplan.core.structure.inspection_plan import (
+    alpha_vectors,
+    correction,
+    histories,
+    lower_bound,
+    threshold_search,
+    value_iteration,
+)
 from spanplan.reports.summary import headline
 from tests.inspection.histories import STRUCTURE, exposure
 from tests.inspection.induction import Member
@@ -28,8 +33,8 @@ def _less_work(monkeypatch):
 @pytest.fixture
 def _poor_fit(monkeypatch):
     """Plans watch only the coming year, so that a fitted policy passes the threshold, as on a long horizon."""
-    monkeypatch.setattr(plans, "_most_telling", lambda *_: [0])
-    monkeypatch.setattr(plans, "CHECKS", 1)
+    monkeypatch.setattr(alpha_vectors, "_most_telling", lambda *_: [0])
+    monkeypatch.setattr(alpha_vectors, "CHECKS", 1)
     monkeypatch.setattr(value_iteration, "CHECKS", 1)
     monkeypatch.setattr(threshold_search, "_FURTHER_SWEEPS", 0)
 
@@ -39,7 +44,7 @@ def words(given, result):
 
 
 @pytest.mark.usefixtures("_poor_fit")
-def test_a_mended_policy_keeps_the_threshold_in_every_history():
+def test_a_corrected_policy_keeps_the_threshold_in_every_history():
     given = GIVEN | {"actions": [GAUGE, RENEW], "horizon": 7}
     result = run("inspection-plan", **given)
     best = result.optimal
@@ -54,7 +59,7 @@ def test_a_mended_policy_keeps_the_threshold_in_every_history():
 
 @pytest.mark.usefixtures("_poor_fit")
 def test_a_policy_that_passes_the_threshold_says_so_first_and_how_often(monkeypatch):
-    monkeypatch.setattr(mending.Mending, "of", lambda self, first, *_: mending.Mended(first, 1.0))
+    monkeypatch.setattr(correction.Correction, "of", lambda self, first, *_: correction.CorrectedPolicy(first, 1.0))
     result = run("inspection-plan", **GIVEN)
     best, check = result.optimal, result.threshold_check
     largest, over = exposure(best.steps, chances_of, 8, LIMIT)

@@ -14,7 +14,7 @@ from spanplan.core.common.validation import validate
 from spanplan.core.structure.lifecycle import analysis, strategies
 from spanplan.core.structure.lifecycle.analysis import NoStrategy, analyse
 from spanplan.core.structure.lifecycle.request import LifecycleInput
-from spanplan.core.structure.lifecycle.state_risk import independent_ageing
+from spanplan.core.structure.lifecycle.state_risk import independent_risk
 from spanplan.core.structure.lifecycle.states import distinct
 from tests.lifecycle.enumeration import all_strategies, undominated, works_of
 
@@ -108,7 +108,7 @@ def test_when_histories_are_too_many_to_follow_the_listed_are_still_undominated(
 
 
 def test_when_states_are_too_many_the_floor_holds_and_proves_the_cheapest(monkeypatch):
-    monkeypatch.setattr(analysis, "independent_ageing", lambda each: replace(independent_ageing(each), most_states=19))
+    monkeypatch.setattr(analysis, "independent_risk", lambda each: replace(independent_risk(each), most_states=19))
     proofs = 0
     for seed in range(24):
         cheapest = enumerated(seed)[0][0]

@@ -4,9 +4,9 @@ from scipy import integrate, special, stats
 
 from spanplan.core.probability.model.variables import DistributionSpec
 from spanplan.core.structure.monitoring.failure import pf_at, pf_extreme
-from spanplan.core.structure.monitoring.fits import Fit
+from spanplan.core.structure.monitoring.fits import FittedLaw
 
-GUMBEL = Fit("gumbel", 50, 4, None, 0)
+GUMBEL = FittedLaw("gumbel", 50, 4, None, 0)
 COUNTS = np.array([2, 365, 1e4, 1e8])
 
 
@@ -37,11 +37,11 @@ def test_bounded_and_stepped_limits():
     ("fit", "parent"),
     [
         (GUMBEL, stats.gumbel_r(50, 4)),
-        (Fit("gev", 50, 4, 0.2, 0), stats.genextreme(-0.2, 50, 4)),
-        (Fit("gev", 50, 4, -0.2, 0), stats.genextreme(0.2, 50, 4)),
-        (Fit("lognormal", 4, 0.1, None, 0), stats.lognorm(0.1, scale=np.exp(4))),
-        (Fit("weibull", 0, 50, 3, 0), stats.weibull_min(3, scale=50)),
-        (Fit("normal", 50, 7, None, 0), stats.norm(50, 7)),
+        (FittedLaw("gev", 50, 4, 0.2, 0), stats.genextreme(-0.2, 50, 4)),
+        (FittedLaw("gev", 50, 4, -0.2, 0), stats.genextreme(0.2, 50, 4)),
+        (FittedLaw("lognormal", 4, 0.1, None, 0), stats.lognorm(0.1, scale=np.exp(4))),
+        (FittedLaw("weibull", 0, 50, 3, 0), stats.weibull_min(3, scale=50)),
+        (FittedLaw("normal", 50, 7, None, 0), stats.norm(50, 7)),
     ],
 )
 def test_a_fixed_limit_is_exceeded_by_any_of_n_peaks(fit, parent):

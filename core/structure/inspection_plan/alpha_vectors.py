@@ -1,4 +1,4 @@
-"""Plans with their value vectors, and the choice among them at a belief."""
+"""AlphaVectors with their value vectors, and the choice among them at a belief."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spanplan.core.common.arrays import Floats, Ints, Singles
-from spanplan.core.structure.inspection_plan.policy import NO_METHOD, Branch, Plan
+from spanplan.core.structure.inspection_plan.policy import NO_METHOD, PlanBranch, PlanNode
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables, flushed
-from spanplan.core.structure.inspection_plan.transitions import Regime
+from spanplan.core.structure.inspection_plan.transitions import ObservableState
 
 CHECKS = 4
 """The histories of a plan whose failure probability is watched."""
@@ -16,10 +16,10 @@ _BARRED = 1e30  # the cost of a plan that is over the threshold, times how far o
 
 
 @dataclass(frozen=True)
-class Plans:
-    """For one regime, from the start of one year."""
+class AlphaVectors:
+    """For one state, from the start of one year."""
 
-    plans: Sequence[Plan | None]
+    plans: Sequence[PlanNode | None]
     values: Singles
     """The expected cost from then on, at each point: (plans, points)."""
     checks: Singles
@@ -27,7 +27,7 @@ class Plans:
 
 
 @dataclass(frozen=True)
-class Choice:
+class Backup:
     method: Ints
     """For each belief, 0 for no inspection, or else 1 more than the method's place among those on offer."""
     options: list[Ints]
@@ -36,18 +36,18 @@ class Choice:
 
 @dataclass(frozen=True)
 class Options:
-    """What can be done in one regime and year once any finding is known: a work or none, then a plan."""
+    """What can be done in one state and year once any finding is known: a work or none, then a plan."""
 
-    regime: Regime
+    state: ObservableState
     year: int
     works: Ints
-    branches: list[Branch]
+    branches: list[PlanBranch]
     values: Singles
     checks: Singles
     limit: float | None
     """The threshold that is aimed at, which may be below the request's."""
 
-    def choose(self, tables: Tables, methods: Sequence[int], beliefs: Singles) -> Choice:
+    def choose(self, tables: Tables, methods: Sequence[int], beliefs: Singles) -> Backup:
         """The backup (I5), among the options that hold the threshold (I6). If none does, the one that is least over."""
         limit, count = self.limit, len(self.values)
         vectors = np.concatenate([self.values, self.checks.reshape(-1, tables.size)]) if limit else self.values
@@ -56,7 +56,7 @@ class Options:
             if method == NO_METHOD:
                 sums = (beliefs @ vectors.T)[:, None]
             else:
-                chances = tables.findings(self.regime, self.year, method)[1]
+                chances = tables.findings(self.state, self.year, method)[1]
                 sums = ((beliefs[:, None] * chances).reshape(-1, tables.size) @ vectors.T).reshape(
                     len(beliefs), len(chances), -1
                 )
@@ -69,7 +69,7 @@ class Options:
             # A dearer inspection must gain more than rounding could.
             fee = 0 if method == NO_METHOD else float(tables.methods[method].cost) + 1e-6 * least.sum(axis=1)
             totals.append(np.where(least.max(axis=1) >= _BARRED, least.max(axis=1), least.sum(axis=1)) + fee)
-        return Choice(np.argmin(totals, axis=0), options)
+        return Backup(np.argmin(totals, axis=0), options)
 
     def appraised(self, masses: Singles) -> tuple[Floats, Floats]:
         """Each option's cost at each mass, and its largest watched pf over the threshold, or 1: (masses, options)."""
@@ -83,7 +83,7 @@ class Options:
             self, works=self.works[kept], branches=branches, values=self.values[kept], checks=self.checks[kept]
         )
 
-    def backed_up(self, tables: Tables, methods: Sequence[int], beliefs: Singles, also: Sequence[int]) -> Plans:
+    def backed_up(self, tables: Tables, methods: Sequence[int], beliefs: Singles, also: Sequence[int]) -> AlphaVectors:
         """The best plan at each belief, after those that take the options `also` with no inspection."""
         choice = self.choose(tables, methods, beliefs)
         best = [(place, tuple(choice.options[place][at].tolist())) for at, place in enumerate(choice.method.tolist())]
@@ -92,7 +92,7 @@ class Options:
         checks = np.empty((len(wanted), min(self.checks.shape[1], CHECKS), 2, tables.size), dtype=np.float32)
         for row, (place, chosen) in enumerate(wanted):
             if not place:
-                plans.append(Plan(self.regime, self.year, NO_METHOD, [self.branches[chosen[0]]]))
+                plans.append(PlanNode(self.state, self.year, NO_METHOD, [self.branches[chosen[0]]]))
                 values[row], watched = self.values[chosen[0]], self.checks[chosen[0]]
             else:
                 method, distinct = methods[place - 1], list(dict.fromkeys(chosen))
@@ -100,15 +100,15 @@ class Options:
                 branches = [
                     self.branches[each]._replace(findings=group) for each, group in zip(distinct, groups, strict=True)
                 ]
-                plans.append(Plan(self.regime, self.year, method, branches))
-                chances = tables.findings(self.regime, self.year, method)[1]
+                plans.append(PlanNode(self.state, self.year, method, branches))
+                chances = tables.findings(self.state, self.year, method)[1]
                 values[row] = float(tables.methods[method].cost) + np.einsum(
                     "fp,fp->p", chances, self.values[list(chosen)]
                 )
                 watched = (self.checks[list(chosen)] * chances[:, None, None]).reshape(-1, 2, tables.size)
             if checks.size:
                 checks[row] = flushed(watched[_most_telling(watched, beliefs, self.limit or 1)])
-        return Plans(plans, values, checks)
+        return AlphaVectors(plans, values, checks)
 
 
 def _most_telling(watched: Singles, beliefs: Singles, limit: float) -> list[int]:

@@ -14,25 +14,25 @@ from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.structure.inspection_plan import result
 from spanplan.core.structure.inspection_plan.audit import Audit, audit
 from spanplan.core.structure.inspection_plan.description import Description
-from spanplan.core.structure.inspection_plan.heuristics import Rule
+from spanplan.core.structure.inspection_plan.heuristics import HeuristicRule
 from spanplan.core.structure.inspection_plan.lower_bound import lower_bounds
 from spanplan.core.structure.inspection_plan.policy import (
     INSPECTIONS,
     NO_METHOD,
     RISK,
     WORKS,
-    Branch,
-    Plan,
-    Score,
+    PlanBranch,
+    PlanNode,
+    PolicyScore,
     score,
 )
 from spanplan.core.structure.inspection_plan.request import InspectionInput
 from spanplan.core.structure.inspection_plan.sampling import Samples
 from spanplan.core.structure.inspection_plan.search import Search, cheapest_policies
-from spanplan.core.structure.inspection_plan.stopping import FULL_SAMPLE, MENDING
+from spanplan.core.structure.inspection_plan.stopping import CORRECTION, FULL_SAMPLE
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables
 from spanplan.core.structure.inspection_plan.threshold_search import ThresholdSearch
-from spanplan.core.structure.inspection_plan.transitions import MOST_REPAIRS, NO_WORK, Regimes
+from spanplan.core.structure.inspection_plan.transitions import MOST_REPAIRS, NO_WORK, TransitionModel
 
 _METHOD = (
     "Point-based value iteration on a weighted sample of the lasting variables, with the yearly ones integrated out; "
@@ -41,23 +41,27 @@ _METHOD = (
 _NO_YEARLY = "No variable is yearly"
 _REPLICATES = 8
 _SCORING_NUMBERS = 2**26  # plans times points
-_AIM, _ROUGH = 0.005, 0.03  # relative standard errors of the cost: one that needs no more points, and one in doubt
+_PRECISE, _ROUGH = 0.005, 0.03  # relative standard errors of the cost: one that needs no more points, and one in doubt
 
 
 def analyse(request: InspectionInput, context: Context) -> result.InspectionResult:
     context.progress(0, "finding the failure regions")
     deadline = Deadline(request.time_limit)
-    regimes, rng, limit = Regimes(request, deadline), np.random.default_rng(context.seed), request.optional_threshold
-    present = regimes.at(regimes.start, 1)
-    posterior = Posterior(present, [each.evidence for each in regimes.observed], rng, deadline)
-    learning, surprises = learning_of(present, regimes.observed, rng, posterior)
-    search = Search(regimes, Samples(regimes, posterior, rng), rng, context, deadline)
+    model, rng, limit = (
+        TransitionModel(request, deadline),
+        np.random.default_rng(context.seed),
+        request.optional_threshold,
+    )
+    present = model.at(model.start, 1)
+    posterior = Posterior(present, [each.evidence for each in model.observed], rng, deadline)
+    learning, surprises = learning_of(present, model.observed, rng, posterior)
+    search = Search(model, Samples(model, posterior, rng), rng, context, deadline)
     require_memory(search.least_bytes, context.memory_bytes, request)
     if limit:
         audited = ThresholdSearch(search, limit).run()
         policies, scoring, checked = audited.policies, audited.fresh, audited.audit
-        if audited.is_incurable and not deadline.cut_short:
-            raise _refusal(regimes, checked, limit)
+        if audited.is_infeasible and not deadline.cut_short:
+            raise _refusal(model, checked, limit)
         scored = score(policies.best, scoring)
     else:
         policies = cheapest_policies(search)
@@ -65,10 +69,10 @@ def analyse(request: InspectionInput, context: Context) -> result.InspectionResu
         scoring, scored = _scored(policies.best, search, len(score(policies.best, policies.fitting).reached))
         checked = audit(policies.best, scoring, rng.spawn(1)[0])
     context.progress(0.9, "finding the lower bound")
-    is_hurried = deadline.passed(MENDING)
+    is_hurried = deadline.passed(CORRECTION)
     bounds = lower_bounds(search.samples.tables(_REPLICATES, 128 if is_hurried else search.size // 2), is_hurried)
 
-    def beside(first: Plan, rule: Rule | None = None) -> result.Practice:
+    def beside(first: PlanNode, rule: HeuristicRule | None = None) -> result.Practice:
         own = score(first, scoring)
         saving, saving_error = mean_and_error(own.totals - scored.totals)
         words, named = Description(first, scoring, own), {}
@@ -89,12 +93,12 @@ def analyse(request: InspectionInput, context: Context) -> result.InspectionResu
     doubts = deadline.warnings or [*_rough(scored), *_cheaper(limit, fixed, threshold)]
     return result.InspectionResult(
         method=_METHOD,
-        warnings=[*_not_kept(checked, limit), *regimes.warnings, *surprises, *_simplified(regimes), *doubts],
+        warnings=[*_not_kept(checked, limit), *model.warnings, *surprises, *_simplified(model), *doubts],
         admissible_pf=limit,
         optimal=_optimal(scored, Description(policies.best, scoring, scored), checked),
         lower_bound=max(float(bounds.lower.mean() - 2 * standard_error(bounds.lower)), 0),
         perfect_information=float(bounds.perfect_information.mean()),
-        do_nothing=beside(_nothing(regimes)),
+        do_nothing=beside(_nothing(model)),
         without_information=policies.works_alone and beside(policies.works_alone),
         fixed_interval=fixed,
         threshold=threshold,
@@ -104,37 +108,37 @@ def analyse(request: InspectionInput, context: Context) -> result.InspectionResu
     )
 
 
-def _refusal(regimes: Regimes, found: Audit, limit: float) -> InvalidRequest:
-    year, works = found.first_over() or 0, regimes.works
+def _refusal(model: TransitionModel, found: Audit, limit: float) -> InvalidRequest:
+    year, works = found.first_over() or 0, model.works
     cure = "Add a replacement or a repair" if not works else "Add a work that leaves the structure stronger"
     shorter = f", shorten the horizon to {year}" * (year > 0)
     return InvalidRequest(
         f"No policy was found that holds the yearly pf to {limit:.3g}. The nearest passes it in year {year} (this "
         f"year is 0), with {found.largest_pf[year]:.3g}. {cure}{shorter}, or raise the threshold to "
         f"{1.05 * max(found.largest_pf):.2g}.",
-        "admissible_pf" if regimes.request.target_beta is None else "target_beta",
+        "admissible_pf" if model.request.target_beta is None else "target_beta",
     )
 
 
-def _scored(best: Plan, search: Search, plans: int) -> tuple[Tables, Score]:
+def _scored(best: PlanNode, search: Search, plans: int) -> tuple[Tables, PolicyScore]:
     """On a small sample, or on a larger one if that leaves the cost imprecise."""
     tables = search.samples.tables(_REPLICATES, 512)
     cost, error = mean_and_error((found := score(best, tables)).totals)
-    if error > _AIM * cost and not search.deadline.passed(FULL_SAMPLE):
+    if error > _PRECISE * cost and not search.deadline.passed(FULL_SAMPLE):
         tables = search.samples.tables(_REPLICATES * (2 if plans * 2**15 < _SCORING_NUMBERS else 1), 2048)
         found = score(best, tables)
     return tables, found
 
 
-def _nothing(regimes: Regimes) -> Plan:
+def _nothing(model: TransitionModel) -> PlanNode:
     plan = None
-    for year in reversed(range(regimes.horizon)):
-        plan = Plan(regimes.start, year, NO_METHOD, [Branch((), NO_WORK, regimes.start, plan)])
+    for year in reversed(range(model.horizon)):
+        plan = PlanNode(model.start, year, NO_METHOD, [PlanBranch((), NO_WORK, model.start, plan)])
     assert plan is not None
     return plan
 
 
-def _outcome(found: Score, words: Description) -> dict[str, Any]:
+def _outcome(found: PolicyScore, words: Description) -> dict[str, Any]:
     cost, error = mean_and_error(found.totals)
     parts, failures = found.costs.sum(axis=1).mean(axis=1), np.r_[np.zeros_like(found.failures[:1]), found.failures]
     cumulative = failures.cumsum(axis=0)
@@ -152,7 +156,7 @@ def _outcome(found: Score, words: Description) -> dict[str, Any]:
     }
 
 
-def _optimal(found: Score, words: Description, checked: Audit) -> result.Optimal:
+def _optimal(found: PolicyScore, words: Description, checked: Audit) -> result.Optimal:
     outcome, (findings, steps, left_out) = _outcome(found, words), words.steps()
     now = result.Visit(year=0, inspection=None, work=None)
     if findings and findings[0].year == 0:
@@ -205,22 +209,22 @@ def _not_kept(checked: Audit, limit: float | None) -> list[str]:
     ]
 
 
-def _rough(scored: Score) -> list[str]:
+def _rough(scored: PolicyScore) -> list[str]:
     cost, error = mean_and_error(scored.totals)
     if error <= _ROUGH * cost:
         return []
     return [f"The cost has a standard error of {error / cost:.0%}, so the policy and its figures are in doubt."]
 
 
-def _simplified(regimes: Regimes) -> list[str]:
+def _simplified(model: TransitionModel) -> list[str]:
     """Where the model that was solved may not be the one that was meant."""
     warnings = []
-    if regimes.is_cut and regimes.most_repairs < MOST_REPAIRS:
+    if model.is_cut and model.most_repairs < MOST_REPAIRS:
         warnings.append(
-            f"The policy repairs one structure at most {regimes.most_repairs} time{'s' * (regimes.most_repairs > 1)}, "
+            f"The policy repairs one structure at most {model.most_repairs} time{'s' * (model.most_repairs > 1)}, "
             "since more were too many to follow. The lower bound allows any number."
         )
-    is_said = any(each.startswith(_NO_YEARLY) for each in regimes.warnings)
-    if not is_said and not regimes.new.yearly(regimes.new.roots):
+    is_said = any(each.startswith(_NO_YEARLY) for each in model.warnings)
+    if not is_said and not model.new.yearly(model.new.roots):
         warnings.append(f'{_NO_YEARLY}, so every load keeps its first value. Mark one that varies "yearly": true.')
     return warnings

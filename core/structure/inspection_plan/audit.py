@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from spanplan.core.common.arrays import Floats
-from spanplan.core.structure.inspection_plan.histories import Breadth, Histories, Risk, pooled
-from spanplan.core.structure.inspection_plan.policy import NO_METHOD, Plan
+from spanplan.core.structure.inspection_plan.histories import Breadth, Histories, HistoryRisk, pooled
+from spanplan.core.structure.inspection_plan.policy import NO_METHOD, PlanNode
 from spanplan.core.structure.inspection_plan.result import Verdict
 from spanplan.core.structure.inspection_plan.tables import Tables
-from spanplan.core.structure.inspection_plan.transitions import Regime
+from spanplan.core.structure.inspection_plan.transitions import ObservableState
 
 RARE = 1e-6
 """A history that stands for less chance than this is not followed, since the sample does not tell its pf."""
@@ -46,7 +46,7 @@ class Audit:
     def first_over(self) -> int | None:
         return next((year for year, pf in enumerate(self.largest_pf) if pf > self.limit), None)
 
-    def add(self, histories: Histories, risk: Risk) -> Histories | None:
+    def add(self, histories: Histories, risk: HistoryRisk) -> Histories | None:
         """Takes in one year of some histories, and returns them with any that pass marked. None if all are rare."""
         checked = histories.shares * risk.reach > RARE
         if not checked.any():
@@ -63,35 +63,35 @@ class Audit:
         return replace(histories, unpassed=np.where(over, 0, histories.unpassed))
 
 
-def audit(first: Plan, tables: Tables, rng: np.random.Generator) -> Audit:
+def audit(first: PlanNode, tables: Tables, rng: np.random.Generator) -> Audit:
     """Where histories meet at an inspection, it goes on with the riskiest and with a random choice of the others."""
-    regimes, limit = tables.regimes, tables.regimes.request.optional_threshold
+    model, limit = tables.model, tables.model.request.optional_threshold
     found = Audit((limit or 1.0) * (1 + ROUNDING))
-    layer = {first: [Histories.new(tables, first.regime)]}
-    for year in range(regimes.horizon):
+    layer = {first: [Histories.new(tables, first.state)]}
+    for year in range(model.horizon):
         found.largest_pf.append(0.0)
         found.errors.append(0.0)
-        worked: list[tuple[Regime, Plan | None, Histories]] = []
-        renewed: dict[tuple[Regime, Plan | None], Floats] = defaultdict(lambda: np.zeros(2))
+        worked: list[tuple[ObservableState, PlanNode | None, Histories]] = []
+        renewed: dict[tuple[ObservableState, PlanNode | None], Floats] = defaultdict(lambda: np.zeros(2))
         for plan, groups in layer.items():
             if plan.method != NO_METHOD:
-                outlooks = [(each, each.outlook(tables, plan.regime, year)) for each in groups]
+                outlooks = [(each, each.outlook(tables, plan.state, year)) for each in groups]
                 groups = [pooled(outlooks, _THOROUGH if limit else _QUICK, rng)]
             for branch in plan.branches:
                 seen = groups
                 if plan.method != NO_METHOD:
-                    chances = tables.findings(plan.regime, year, plan.method)[1]
+                    chances = tables.findings(plan.state, year, plan.method)[1]
                     seen = [groups[0].after(chances[finding]) for finding in branch.findings]
                 for each in seen:
-                    if regimes.renews(branch.work):
+                    if model.renews(branch.work):
                         reach = each.beliefs @ each.since
-                        renewed[branch.regime, branch.following] += each.shares @ reach, each.unpassed @ reach
+                        renewed[branch.state, branch.following] += each.shares @ reach, each.unpassed @ reach
                     else:
-                        worked.append((branch.regime, branch.following, each))
+                        worked.append((branch.state, branch.following, each))
         worked += [(*key, Histories.new(tables, key[0], *shares)) for key, shares in renewed.items()]
         layer = defaultdict(list)
-        for regime, following, histories in worked:
-            pf = tables.pf(regime, year)
+        for state, following, histories in worked:
+            pf = tables.pf(state, year)
             marked = found.add(histories, histories.risk(pf, tables.replicates))
             if marked is not None and following is not None:
                 layer[following].append(marked.after(1 - pf))

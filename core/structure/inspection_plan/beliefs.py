@@ -8,16 +8,16 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats, Singles
 from spanplan.core.structure.inspection_plan.alpha_vectors import Options
-from spanplan.core.structure.inspection_plan.policy import NO_METHOD, Plan
+from spanplan.core.structure.inspection_plan.policy import NO_METHOD, PlanNode
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables, flushed
-from spanplan.core.structure.inspection_plan.transitions import NO_WORK, Regime
+from spanplan.core.structure.inspection_plan.transitions import NO_WORK, ObservableState
 
-Beliefs = list[dict[Regime, Singles]]
-"""At the start of each year, for each regime: (beliefs, points), each of which sums to 1."""
+Beliefs = list[dict[ObservableState, Singles]]
+"""At the start of each year, for each state: (beliefs, points), each of which sums to 1."""
 
 _STRAYING = 0.1  # the weight of another inspection than the policy's, or another work
 _FIRST_INSPECTIONS = 0.25, 0.03  # the chances of an inspection and of a work, before there is a policy
-_LEAST, _MOST = 3, 96  # beliefs of one regime in one year
+_LEAST, _MOST = 3, 96  # beliefs of one state in one year
 _FAVOUR_RARE = 0.5  # beliefs are drawn by their chance to this power, since rare findings decide much
 
 
@@ -33,44 +33,44 @@ class _Candidates:
 def gather(
     tables: Tables,
     methods: Sequence[int],
-    options: list[dict[Regime, Options]] | None,
+    options: list[dict[ObservableState, Options]] | None,
     count: int,
     rng: np.random.Generator,
     progress: Callable[[float], None],
 ) -> Beliefs:
     """About `count` beliefs for each year. `options` holds the last policy, and is emptied as it is used."""
-    regimes = tables.regimes
-    layer = {regimes.start: (tables.weights(regimes.start)[None], np.ones(1))}
+    model = tables.model
+    layer = {model.start: (tables.weights(model.start)[None], np.ones(1))}
     gathered = []
-    for year in range(regimes.horizon):
-        progress(year / regimes.horizon)
-        gathered.append({regime: beliefs for regime, (beliefs, _) in layer.items()})
-        if year == regimes.horizon - 1:
+    for year in range(model.horizon):
+        progress(year / model.horizon)
+        gathered.append({state: beliefs for state, (beliefs, _) in layer.items()})
+        if year == model.horizon - 1:
             break
-        candidates: dict[Regime, list[_Candidates]] = defaultdict(list)
-        for regime, (beliefs, weights) in layer.items():
-            known = options[year].pop(regime, None) if options else None
-            for after, some in _children(tables, methods, known, regime, year, beliefs, weights):
+        candidates: dict[ObservableState, list[_Candidates]] = defaultdict(list)
+        for state, (beliefs, weights) in layer.items():
+            known = options[year].pop(state, None) if options else None
+            for after, some in _children(tables, methods, known, state, year, beliefs, weights):
                 candidates[after].append(some)
         reach = {
-            regime: sum(float(each.weights.sum()) for each in own) ** _FAVOUR_RARE for regime, own in candidates.items()
+            state: sum(float(each.weights.sum()) for each in own) ** _FAVOUR_RARE for state, own in candidates.items()
         }
         share = count / (sum(reach.values()) or 1)
         drawn = {
-            regime: _draw(own, int(np.clip(share * reach[regime], _LEAST, _MOST)), tables.pf(regime, year), rng)
-            for regime, own in candidates.items()
-            if reach[regime]
+            state: _draw(own, int(np.clip(share * reach[state], _LEAST, _MOST)), tables.pf(state, year), rng)
+            for state, own in candidates.items()
+            if reach[state]
         }
-        likeliest = sorted(drawn, key=lambda regime: (-reach[regime], regime))[:count]
-        layer = {regime: drawn[regime] for regime in likeliest if len(drawn[regime][1])}
+        likeliest = sorted(drawn, key=lambda state: (-reach[state], state))[:count]
+        layer = {state: drawn[state] for state in likeliest if len(drawn[state][1])}
     return gathered
 
 
-def joined_by(beliefs: Beliefs, more: Sequence[tuple[Plan, Singles]]) -> Beliefs:
-    """A copy, with more beliefs in the years and regimes of some plans."""
+def joined_by(beliefs: Beliefs, more: Sequence[tuple[PlanNode, Singles]]) -> Beliefs:
+    """A copy, with more beliefs in the years and states of some plans."""
     layers = [dict(layer) for layer in beliefs]
     for plan, own in more:
-        layers[plan.year][plan.regime] = np.concatenate([layers[plan.year].get(plan.regime, own[:0]), own])
+        layers[plan.year][plan.state] = np.concatenate([layers[plan.year].get(plan.state, own[:0]), own])
     return layers
 
 
@@ -78,17 +78,17 @@ def _children(
     tables: Tables,
     methods: Sequence[int],
     options: Options | None,
-    regime: Regime,
+    state: ObservableState,
     year: int,
     beliefs: Singles,
     weights: Floats,
-) -> list[tuple[Regime, _Candidates]]:
-    regimes, sure = tables.regimes, np.ones((1, tables.size), dtype=np.float32)
-    works = {work: after for work in range(NO_WORK, len(regimes.works)) if (after := regimes.after(regime, work, year))}
+) -> list[tuple[ObservableState, _Candidates]]:
+    model, sure = tables.model, np.ones((1, tables.size), dtype=np.float32)
+    works = {work: after for work in range(NO_WORK, len(model.works)) if (after := model.after(state, work, year))}
     choice = options.choose(tables, methods, beliefs) if options else None
     children = []
     for place, method in enumerate([NO_METHOD, *methods]):
-        chances = sure if method == NO_METHOD else tables.findings(regime, year, method)[1]
+        chances = sure if method == NO_METHOD else tables.findings(state, year, method)[1]
         if choice is None:
             taken = np.full(len(beliefs), 1.0 if method == NO_METHOD else _FIRST_INSPECTIONS[0] / len(methods))
         else:
@@ -101,7 +101,7 @@ def _children(
                 done = np.where(
                     options.works[choice.options[place]] == work, 1, _STRAYING / (1 if work == NO_WORK else 10)
                 )
-            if regimes.renews(work):
+            if model.renews(work):
                 children.append(
                     (after, _Candidates(tables.weights(after)[None], sure, np.array([[(reach * done).sum()]])))
                 )

@@ -11,13 +11,13 @@ from spanplan.core.common.arrays import Singles
 from spanplan.core.structure.inspection_plan.alpha_vectors import Options
 from spanplan.core.structure.inspection_plan.audit import RARE, ROUNDING
 from spanplan.core.structure.inspection_plan.histories import Breadth, Histories, pooled
-from spanplan.core.structure.inspection_plan.policy import NO_METHOD, Branch, Plan
+from spanplan.core.structure.inspection_plan.policy import NO_METHOD, PlanBranch, PlanNode
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables, flushed
-from spanplan.core.structure.inspection_plan.transitions import NO_WORK, Regime
+from spanplan.core.structure.inspection_plan.transitions import NO_WORK, ObservableState
 
 _RARE = RARE / 10  # so that what the audit follows has been followed here
 _BREADTH = Breadth(_RARE, 10, 60)
-_RISK_CLASS = 2.0  # histories whose risks differ by more than this factor are mended apart
+_RISK_CLASS = 2.0  # histories whose risks differ by more than this factor are corrected apart
 _WITH_MARGIN, _WITHOUT_MARGIN = 0.0, 1.0  # how a pf holds the threshold; if it does not, its ratio to it
 
 
@@ -28,25 +28,25 @@ class _Group:
     histories: Histories
     mass: Singles
     """Their chance at each point of the fitting sample."""
-    sources: list[tuple[Plan, int]]
-    """The mended plans, and the branches of them, that lead here."""
+    sources: list[tuple[PlanNode, int]]
+    """The corrected plans, and the branches of them, that lead here."""
 
 
 @dataclass(frozen=True)
-class Mended:
-    first: Plan
+class CorrectedPolicy:
+    first: PlanNode
     excess: float
-    """The largest pf that nothing could mend, over the threshold. It is 1 if there is none."""
+    """The largest pf that nothing could correct, over the threshold. It is 1 if there is none."""
 
 
-class Mending:
+class Correction:
     """The large sample says what may be done, and the fitting sample which of that is cheapest."""
 
     def __init__(
         self,
         tables: Tables,
         fitting: Tables,
-        options: list[dict[Regime, Options]],
+        options: list[dict[ObservableState, Options]],
         methods: Sequence[int],
         margin: float,
     ) -> None:
@@ -55,33 +55,33 @@ class Mending:
         `margin` is the number of standard errors by which a pf should lie under the threshold.
         """
         self._tables, self._fitting, self._options, self._methods = tables, fitting, options, methods
-        self._regimes, self._margin = tables.regimes, margin
-        self._limit = (tables.regimes.request.optional_threshold or 1.0) * (1 + ROUNDING)
-        self._new_levels: dict[Regime, float] = {}
+        self._model, self._margin = tables.model, margin
+        self._limit = (tables.model.request.optional_threshold or 1.0) * (1 + ROUNDING)
+        self._new_levels: dict[ObservableState, float] = {}
 
-    def of(self, first: Plan, rng: np.random.Generator, progress: Callable[[float], None]) -> Mended:
-        """Builds the mended policy year by year. `first` is left as it is."""
-        start = Plan(first.regime, -1, NO_METHOD, [Branch((), NO_WORK, first.regime, first)])
-        whole = _Group(Histories.new(self._tables, first.regime), self._fitting.weights(first.regime), [(start, 0)])
+    def of(self, first: PlanNode, rng: np.random.Generator, progress: Callable[[float], None]) -> CorrectedPolicy:
+        """Builds the corrected policy year by year. `first` is left as it is."""
+        start = PlanNode(first.state, -1, NO_METHOD, [PlanBranch((), NO_WORK, first.state, first)])
+        whole = _Group(Histories.new(self._tables, first.state), self._fitting.weights(first.state), [(start, 0)])
         layer, excess = {first: [whole]}, 1.0
-        for year in range(self._regimes.horizon):
-            onward: list[tuple[Branch, _Group]] = []
+        for year in range(self._model.horizon):
+            onward: list[tuple[PlanBranch, _Group]] = []
             for plan, groups in layer.items():
                 for group in groups if plan.method == NO_METHOD else self._by_risk(plan, groups, rng):
-                    mended, levels = self._mended(plan, group)
+                    corrected, levels = self._corrected(plan, group)
                     for source, at in group.sources:
-                        source.branches[at] = source.branches[at]._replace(following=mended)
-                    onward += self._outcomes(mended, group, levels)
+                        source.branches[at] = source.branches[at]._replace(following=corrected)
+                    onward += self._outcomes(corrected, group, levels)
                     excess = max(excess, *(level or 0 for level in levels))
             layer = self._a_year_on(onward, year)
-            progress((year + 1) / self._regimes.horizon)
-        return Mended(start.branches[0].following or first, excess)
+            progress((year + 1) / self._model.horizon)
+        return CorrectedPolicy(start.branches[0].following or first, excess)
 
-    def _by_risk(self, plan: Plan, groups: list[_Group], rng: np.random.Generator) -> Iterator[_Group]:
+    def _by_risk(self, plan: PlanNode, groups: list[_Group], rng: np.random.Generator) -> Iterator[_Group]:
         """Pools groups of like risk only, so that a rare, risky history does not make a likely one pay for its cure."""
         classes = defaultdict(list)
         for group in groups:
-            reach, pf = outlook = group.histories.outlook(self._tables, plan.regime, plan.year)
+            reach, pf = outlook = group.histories.outlook(self._tables, plan.state, plan.year)
             riskiest = pf[1].max(where=group.histories.shares * reach > _RARE, initial=self._limit / 100)
             classes[floor(log(riskiest, _RISK_CLASS))].append((group, outlook))
         for alike in classes.values():
@@ -91,7 +91,7 @@ class Mending:
                 [source for group, _ in alike for source in group.sources],
             )
 
-    def _mended(self, plan: Plan, group: _Group) -> tuple[Plan, list[float | None]]:
+    def _corrected(self, plan: PlanNode, group: _Group) -> tuple[PlanNode, list[float | None]]:
         """This year's plan, with one branch for each finding, and the level at which each holds the threshold."""
         seen = self._seen(plan, plan.method, group.histories)
         branches = sorted(
@@ -99,7 +99,7 @@ class Mending:
             key=lambda branch: branch.findings,
         ) or list(plan.branches)
         levels = [self._level(each, branch, plan.year) for each, branch in zip(seen, branches, strict=True)]
-        kept = Plan(plan.regime, plan.year, plan.method, branches)
+        kept = PlanNode(plan.state, plan.year, plan.method, branches)
         if not any(levels) or (options := self._on_offer(plan)) is None:
             return kept, levels
         if plan.method != NO_METHOD:
@@ -110,30 +110,32 @@ class Mending:
                     branches[at], levels[at] = branch, level
             return kept, levels
         offers = []
-        for method in [NO_METHOD, *(self._methods if options.regime == plan.regime else [])]:
+        for method in [NO_METHOD, *(self._methods if options.state == plan.state else [])]:
             own, costs, chosen = zip(*self._choices(plan, method, group, options), strict=True)
             fee = 0 if method == NO_METHOD else float(self._tables.methods[method].cost)
-            offers.append((max(own), fee + sum(costs), Plan(plan.regime, plan.year, method, list(chosen)), list(own)))
+            offers.append(
+                (max(own), fee + sum(costs), PlanNode(plan.state, plan.year, method, list(chosen)), list(own))
+            )
         level, _, best, best_levels = min(offers, key=lambda offer: offer[:2])
         return (best, best_levels) if level < (levels[0] or 0) else (kept, levels)
 
-    def _on_offer(self, plan: Plan) -> Options | None:
-        """A regime that the sweep did not visit can still be renewed, which is the same from every regime."""
+    def _on_offer(self, plan: PlanNode) -> Options | None:
+        """A state that the sweep did not visit can still be renewed, which is the same from every state."""
         visited = self._options[plan.year]
-        if plan.regime in visited:
-            return visited[plan.regime]
+        if plan.state in visited:
+            return visited[plan.state]
         other = next(iter(visited.values()), None)
-        renewals = [at for at, work in enumerate(other.works) if self._regimes.renews(work)] if other else []
+        renewals = [at for at, work in enumerate(other.works) if self._model.renews(work)] if other else []
         return other.only(renewals) if other and renewals else None
 
     def _choices(
-        self, plan: Plan, method: int, group: _Group, options: Options, findings: list[int] | None = None
-    ) -> Iterator[tuple[float, float, Branch]]:
+        self, plan: PlanNode, method: int, group: _Group, options: Options, findings: list[int] | None = None
+    ) -> Iterator[tuple[float, float, PlanBranch]]:
         """After all or some findings, the cheapest option of those that hold best: its level, cost and branch."""
         total = float(group.mass.sum())
-        belief = group.mass / np.float32(total) if total > TINY else self._fitting.weights(plan.regime)
+        belief = group.mass / np.float32(total) if total > TINY else self._fitting.weights(plan.state)
         if method != NO_METHOD:
-            belief = belief * self._fitting.findings(plan.regime, plan.year, method)[1]
+            belief = belief * self._fitting.findings(plan.state, plan.year, method)[1]
         costs, over = options.appraised(flushed(np.atleast_2d(belief)))
         by_work = {branch.work: branch for branch in options.branches}
         seen = self._seen(plan, method, group.histories)
@@ -144,22 +146,22 @@ class Mending:
             branch = options.branches[best]._replace(findings=() if method == NO_METHOD else (at,))
             yield levels[best], float(costs[at, best]), branch
 
-    def _seen(self, plan: Plan, method: int, histories: Histories) -> list[Histories]:
+    def _seen(self, plan: PlanNode, method: int, histories: Histories) -> list[Histories]:
         if method == NO_METHOD:
             return [histories]
-        return [histories.after(each) for each in self._tables.findings(plan.regime, plan.year, method)[1]]
+        return [histories.after(each) for each in self._tables.findings(plan.state, plan.year, method)[1]]
 
-    def _level(self, histories: Histories, branch: Branch, year: int) -> float | None:
+    def _level(self, histories: Histories, branch: PlanBranch, year: int) -> float | None:
         """How the worst of the histories holds the threshold after a branch's work (I9). None if all are rare."""
-        if not self._regimes.renews(branch.work):
-            return self._worst(histories, branch.regime, year)
-        if branch.regime not in self._new_levels:
-            new = Histories.new(self._tables, branch.regime)
-            self._new_levels[branch.regime] = self._worst(new, branch.regime, year) or _WITH_MARGIN
-        return self._new_levels[branch.regime]
+        if not self._model.renews(branch.work):
+            return self._worst(histories, branch.state, year)
+        if branch.state not in self._new_levels:
+            new = Histories.new(self._tables, branch.state)
+            self._new_levels[branch.state] = self._worst(new, branch.state, year) or _WITH_MARGIN
+        return self._new_levels[branch.state]
 
-    def _worst(self, histories: Histories, regime: Regime, year: int) -> float | None:
-        risk = histories.risk(self._tables.pf(regime, year), self._tables.replicates)
+    def _worst(self, histories: Histories, state: ObservableState, year: int) -> float | None:
+        risk = histories.risk(self._tables.pf(state, year), self._tables.replicates)
         checked = histories.shares * risk.reach > _RARE
         if not checked.any():
             return None
@@ -167,33 +169,35 @@ class Mending:
             return _WITH_MARGIN
         return max(float(risk.pf[checked].max()) / self._limit, _WITHOUT_MARGIN)
 
-    def _outcomes(self, plan: Plan, group: _Group, levels: list[float | None]) -> Iterator[tuple[Branch, _Group]]:
+    def _outcomes(
+        self, plan: PlanNode, group: _Group, levels: list[float | None]
+    ) -> Iterator[tuple[PlanBranch, _Group]]:
         for at, seen in enumerate(self._seen(plan, plan.method, group.histories)):
             mass = group.mass
             if plan.method != NO_METHOD:
-                mass = mass * self._fitting.findings(plan.regime, plan.year, plan.method)[1][at]
+                mass = mass * self._fitting.findings(plan.state, plan.year, plan.method)[1][at]
             if levels[at] is not None:
                 yield plan.branches[at], _Group(seen, mass, [(plan, at)])
 
-    def _a_year_on(self, onward: list[tuple[Branch, _Group]], year: int) -> dict[Plan, list[_Group]]:
+    def _a_year_on(self, onward: list[tuple[PlanBranch, _Group]], year: int) -> dict[PlanNode, list[_Group]]:
         """Those that are renewed become one history."""
         worked, renewed = [], defaultdict(list)
         for branch, group in onward:
-            if self._regimes.renews(branch.work):
-                renewed[branch.regime, branch.following].append(group)
+            if self._model.renews(branch.work):
+                renewed[branch.state, branch.following].append(group)
             else:
-                worked.append((branch.regime, branch.following, group))
-        for (regime, following), groups in renewed.items():
+                worked.append((branch.state, branch.following, group))
+        for (state, following), groups in renewed.items():
             share = sum(
                 float(each.histories.shares @ (each.histories.beliefs @ each.histories.since)) for each in groups
             )
-            mass = self._fitting.weights(regime) * np.float32(share)
+            mass = self._fitting.weights(state) * np.float32(share)
             sources = [source for each in groups for source in each.sources]
-            worked.append((regime, following, _Group(Histories.new(self._tables, regime, share), mass, sources)))
+            worked.append((state, following, _Group(Histories.new(self._tables, state, share), mass, sources)))
         layer = defaultdict(list)
-        for regime, following, group in worked:
+        for state, following, group in worked:
             if following is not None:
-                histories = group.histories.after(1 - self._tables.pf(regime, year))
-                mass = flushed(group.mass * (1 - self._fitting.pf(regime, year)))
+                histories = group.histories.after(1 - self._tables.pf(state, year))
+                mass = flushed(group.mass * (1 - self._fitting.pf(state, year)))
                 layer[following].append(replace(group, histories=histories, mass=mass))
         return layer

@@ -3,7 +3,7 @@
 from itertools import groupby
 
 from spanplan.core.structure.inspection_plan.heuristics import by_alarm
-from spanplan.core.structure.inspection_plan.policy import NO_METHOD, Branch, Plan, Score
+from spanplan.core.structure.inspection_plan.policy import NO_METHOD, PlanBranch, PlanNode, PolicyScore
 from spanplan.core.structure.inspection_plan.readings import joined
 from spanplan.core.structure.inspection_plan.result import Response, Step, Visit
 from spanplan.core.structure.inspection_plan.tables import Tables
@@ -12,37 +12,37 @@ from spanplan.core.structure.inspection_plan.transitions import NO_WORK
 _MOST_STEPS = 3000
 
 
-def merged(first: Plan) -> Plan:
+def merged(first: PlanNode) -> PlanNode:
     """The same policy, with equal plans made one, and without the inspections that change nothing."""
     layers = [[first]]
     while following := list(
         dict.fromkeys(each.following for plan in layers[-1] for each in plan.branches if each.following)
     ):
         layers.append(following)
-    same: dict[Plan | None, Plan | None] = {None: None}
+    same: dict[PlanNode | None, PlanNode | None] = {None: None}
     for layer in reversed(layers):
-        kinds: dict[object, Plan] = {}
+        kinds: dict[object, PlanNode] = {}
         for plan in layer:
-            groups: dict[Branch, tuple[int, ...]] = {}
+            groups: dict[PlanBranch, tuple[int, ...]] = {}
             for branch in plan.branches:
                 key = branch._replace(findings=(), following=same[branch.following])
                 groups[key] = tuple(sorted(groups.get(key, ()) + branch.findings))
             branches = sorted(
                 (key._replace(findings=found) for key, found in groups.items()), key=lambda each: each.findings
             )
-            own = Plan(
-                plan.regime, plan.year, *((plan.method, branches) if len(groups) > 1 else (NO_METHOD, list(groups)))
+            own = PlanNode(
+                plan.state, plan.year, *((plan.method, branches) if len(groups) > 1 else (NO_METHOD, list(groups)))
             )
-            same[plan] = kinds.setdefault((own.regime, own.method, *own.branches), own)
+            same[plan] = kinds.setdefault((own.state, own.method, *own.branches), own)
     return same[first] or first
 
 
 class Description:
-    def __init__(self, first: Plan, tables: Tables, score: Score) -> None:
+    def __init__(self, first: PlanNode, tables: Tables, score: PolicyScore) -> None:
         self._first, self._tables, self._reached = first, tables, score.reached
-        self._acting: dict[Plan | None, Plan | None] = {None: None}
+        self._acting: dict[PlanNode | None, PlanNode | None] = {None: None}
 
-    def _next(self, plan: Plan | None) -> Plan | None:
+    def _next(self, plan: PlanNode | None) -> PlanNode | None:
         """The first plan from this one on that does something."""
         passed = []
         while plan not in self._acting and plan is not None and not plan.acts:
@@ -52,15 +52,15 @@ class Description:
         self._acting |= dict.fromkeys(passed, found)
         return found
 
-    def _branches(self, plan: Plan) -> list[tuple[Branch, float]]:
+    def _branches(self, plan: PlanNode) -> list[tuple[PlanBranch, float]]:
         """From the least alarming, each with its chance."""
         pairs = list(zip(plan.branches, self._reached.get(plan, [0.0] * len(plan.branches)), strict=True))
         if plan.method == NO_METHOD:
             return pairs
-        order = by_alarm(self._tables, plan.regime, plan.year, plan.method)
+        order = by_alarm(self._tables, plan.state, plan.year, plan.method)
         return sorted(pairs, key=lambda pair: min(map(order.index, pair[0].findings)))
 
-    def _quiet_path(self) -> list[Plan]:
+    def _quiet_path(self) -> list[PlanNode]:
         path, plan = [], self._next(self._first)
         while plan is not None:
             path.append(plan)
@@ -78,13 +78,13 @@ class Description:
         quiet = self._quiet_path()
         acting = [plan for plan in self._reached if plan.acts]
         kept = {*quiet, *sorted(acting, key=lambda plan: -sum(self._reached[plan]))[:_MOST_STEPS]}
-        ids: dict[Plan, int] = {}
+        ids: dict[PlanNode, int] = {}
         for plan in [*quiet, *acting]:
             ids.setdefault(plan, len(ids) + 1)
         steps = {plan: self._step(plan, ids) for plan in list(ids) if plan in kept}
         return [steps[plan] for plan in quiet], list(steps.values()), len(ids) - len(steps)
 
-    def _step(self, plan: Plan, ids: dict[Plan, int]) -> Step:
+    def _step(self, plan: PlanNode, ids: dict[PlanNode, int]) -> Step:
         branches = self._branches(plan)
         total = sum(chance for _, chance in branches)
         responses = [
@@ -100,10 +100,10 @@ class Description:
         ]
         return Step(id=ids[plan], year=plan.year, inspection=self._method(plan), probability=total, responses=responses)
 
-    def findings(self, plan: Plan, branch: Branch) -> list[str]:
+    def findings(self, plan: PlanNode, branch: PlanBranch) -> list[str]:
         if plan.method == NO_METHOD:
             return []
-        names = self._tables.findings(plan.regime, plan.year, plan.method)[0]
+        names = self._tables.findings(plan.state, plan.year, plan.method)[0]
         if self._tables.methods[plan.method].type == "inspection":
             return [names[each] for each in branch.findings]
         runs = [
@@ -118,8 +118,8 @@ class Description:
                 return [name for each in plan.branches if each.work != NO_WORK for name in self.findings(plan, each)]
         return []
 
-    def _method(self, plan: Plan) -> str | None:
+    def _method(self, plan: PlanNode) -> str | None:
         return None if plan.method == NO_METHOD else self._tables.methods[plan.method].id
 
-    def _work(self, branch: Branch) -> str | None:
-        return None if branch.work == NO_WORK else self._tables.regimes.works[branch.work].id
+    def _work(self, branch: PlanBranch) -> str | None:
+        return None if branch.work == NO_WORK else self._tables.model.works[branch.work].id

@@ -7,16 +7,16 @@ from itertools import product
 import numpy as np
 
 from spanplan.core.common.arrays import Singles
-from spanplan.core.structure.inspection_plan.policy import NO_METHOD, Branch, Plan
+from spanplan.core.structure.inspection_plan.policy import NO_METHOD, PlanBranch, PlanNode
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables
-from spanplan.core.structure.inspection_plan.transitions import NO_WORK, Regime
+from spanplan.core.structure.inspection_plan.transitions import NO_WORK, ObservableState
 
 _LIMITS = 24  # tried between the least and the largest yearly pf with nothing done
 _NEGLIGIBLE = 1e-13  # the chance of a history that is no longer inspected
 
 
 @dataclass(frozen=True)
-class Rule:
+class HeuristicRule:
     method: int
     work: int
     alarming: int
@@ -25,30 +25,30 @@ class Rule:
     pf_limit: float | None = None
 
 
-class Practice:
+class RuleSearch:
     def __init__(self, tables: Tables, tick: Callable[[float], None]) -> None:
         """`tick` is called before each rule is tried, and may end the search by raising."""
-        self._tables, self._regimes, self._tick = tables, tables.regimes, tick
-        self._orders: dict[tuple[Regime, int, int], list[int]] = {}
-        self._costs: dict[Rule, float] = {}
+        self._tables, self._model, self._tick = tables, tables.model, tick
+        self._orders: dict[tuple[ObservableState, int, int], list[int]] = {}
+        self._costs: dict[HeuristicRule, float] = {}
 
-    def best_interval(self) -> Rule | None:
-        years = range(1, self._regimes.horizon + 1)
-        return self._best([Rule(0, 0, 0, interval=each) for each in years])
+    def best_interval(self) -> HeuristicRule | None:
+        years = range(1, self._model.horizon + 1)
+        return self._best([HeuristicRule(0, 0, 0, interval=each) for each in years])
 
-    def best_threshold(self) -> Rule | None:
-        tables, start = self._tables, self._regimes.start
+    def best_threshold(self) -> HeuristicRule | None:
+        tables, start = self._tables, self._model.start
         mass, annual = tables.weights(start), []
-        for year in range(self._regimes.horizon):
+        for year in range(self._model.horizon):
             annual.append(float(mass @ tables.pf(start, year)) / max(float(mass.sum()), TINY))
             mass = mass * (1 - tables.pf(start, year))
-        top = self._regimes.request.optional_threshold or 1.1 * max(annual)
+        top = self._model.request.optional_threshold or 1.1 * max(annual)
         if not top:
             return None
         limits = np.geomspace(min(max(min(annual), 1e-4 * top), top / 30), top, _LIMITS)
-        return self._best([Rule(0, 0, 0, pf_limit=min(float(f"{each:.2g}"), top)) for each in limits])
+        return self._best([HeuristicRule(0, 0, 0, pf_limit=min(float(f"{each:.2g}"), top)) for each in limits])
 
-    def _best(self, timings: Sequence[Rule]) -> Rule | None:
+    def _best(self, timings: Sequence[HeuristicRule]) -> HeuristicRule | None:
         """For each method and work, the timing and the findings are searched in turn, first coarsely."""
         found = []
         coarse = (
@@ -59,10 +59,10 @@ class Practice:
             ).astype(int)
             - 1
         )
-        for method, work in product(range(len(self._tables.methods)), range(len(self._regimes.works))):
-            count = len(self._order(self._regimes.start, self._regimes.horizon // 2, method))
+        for method, work in product(range(len(self._tables.methods)), range(len(self._model.works))):
+            count = len(self._order(self._model.start, self._model.horizon // 2, method))
 
-            def rule(place: tuple[int, int]) -> Rule:
+            def rule(place: tuple[int, int]) -> HeuristicRule:
                 return replace(timings[place[0]], method=method, work=work, alarming=place[1])  # noqa: B023
 
             def cost(place: tuple[int, int]) -> float:
@@ -78,43 +78,43 @@ class Practice:
             found.append(rule(best))
         return min((each for each in found if self._cost(each) < np.inf), key=self._cost, default=None)
 
-    def _cost(self, rule: Rule) -> float:
+    def _cost(self, rule: HeuristicRule) -> float:
         if rule not in self._costs:
             self._tick(0)
             self._costs[rule] = self.follow(rule)[1]
         return self._costs[rule]
 
-    def _order(self, regime: Regime, year: int, method: int) -> list[int]:
+    def _order(self, state: ObservableState, year: int, method: int) -> list[int]:
         """The findings, from the most alarming to the least."""
-        if (regime, year, method) not in self._orders:
-            self._orders[regime, year, method] = by_alarm(self._tables, regime, year, method)[::-1]
-        return self._orders[regime, year, method]
+        if (state, year, method) not in self._orders:
+            self._orders[state, year, method] = by_alarm(self._tables, state, year, method)[::-1]
+        return self._orders[state, year, method]
 
-    def follow(self, rule: Rule) -> tuple[Plan, float]:
+    def follow(self, rule: HeuristicRule) -> tuple[PlanNode, float]:
         """The rule as a policy, and its cost, which is infinite if it breaks the threshold.
 
         It knows only the year of the last work, and that nothing alarming has been found since. It also does its work
         when the threshold would otherwise be broken.
         """
-        tables, regimes, request = self._tables, self._regimes, self._regimes.request
-        limit, first = request.optional_threshold or np.inf, Plan(regimes.start, 0, NO_METHOD, [])
-        layer, cost = {(regimes.start, -1): (first, tables.weights(regimes.start))}, 0.0
-        for year in range(regimes.horizon):
-            worked: dict[tuple[Regime, int], Singles] = {}
-            following: dict[tuple[Regime, int], Plan] = {}
+        tables, model, request = self._tables, self._model, self._model.request
+        limit, first = request.optional_threshold or np.inf, PlanNode(model.start, 0, NO_METHOD, [])
+        layer, cost = {(model.start, -1): (first, tables.weights(model.start))}, 0.0
+        for year in range(model.horizon):
+            worked: dict[tuple[ObservableState, int], Singles] = {}
+            following: dict[tuple[ObservableState, int], PlanNode] = {}
             spent = 0.0
-            for (regime, since), (plan, mass) in layer.items():
-                pf, total = tables.pf(regime, year), float(mass.sum())
+            for (state, since), (plan, mass) in layer.items():
+                pf, total = tables.pf(state, year), float(mass.sum())
                 if rule.interval:  # an old structure's first inspection is overdue
-                    due = (year - max(since, 0)) % rule.interval == 0 and (year > 0 or -regime.born >= rule.interval)
+                    due = (year - max(since, 0)) % rule.interval == 0 and (year > 0 or -state.born >= rule.interval)
                 else:
                     due = bool(mass @ pf > (rule.pf_limit or 0) * total)
                 parts: list[tuple[tuple[int, ...], Singles, bool]] = [((), mass, False)]
                 if due and total > _NEGLIGIBLE:
                     plan.method, spent = rule.method, spent + total * float(tables.methods[rule.method].cost)
                     order, chances = (
-                        self._order(regime, year, rule.method),
-                        tables.findings(regime, year, rule.method)[1],
+                        self._order(state, year, rule.method),
+                        tables.findings(state, year, rule.method)[1],
                     )
                     cut = min(rule.alarming, len(order) - 1)
                     groups = [(tuple(sorted(order[cut:])), False), (tuple(sorted(order[:cut])), True)]
@@ -122,18 +122,18 @@ class Practice:
                 for findings, part, alarm in parts:
                     chance = float(part.sum())
                     work = (
-                        self._work(rule, regime, year)
+                        self._work(rule, state, year)
                         if alarm or (limit < 1 and part @ pf > limit * chance)
                         else NO_WORK
                     )
-                    key = (regimes.after(regime, work, year) or regime, since if work == NO_WORK else year)
+                    key = (model.after(state, work, year) or state, since if work == NO_WORK else year)
                     if work != NO_WORK:
-                        spent += chance * float(regimes.works[work].cost)
-                        part = tables.weights(key[0]) * np.float32(chance) if regimes.renews(work) else part
+                        spent += chance * float(model.works[work].cost)
+                        part = tables.weights(key[0]) * np.float32(chance) if model.renews(work) else part
                     worked[key] = worked[key] + part if key in worked else part
-                    if year + 1 < regimes.horizon and key not in following:
-                        following[key] = Plan(key[0], year + 1, NO_METHOD, [])
-                    plan.branches.append(Branch(findings, work, key[0], following.get(key)))
+                    if year + 1 < model.horizon and key not in following:
+                        following[key] = PlanNode(key[0], year + 1, NO_METHOD, [])
+                    plan.branches.append(PlanBranch(findings, work, key[0], following.get(key)))
             layer = {}
             for key, mass in worked.items():
                 failing = mass * tables.pf(key[0], year)
@@ -146,21 +146,19 @@ class Practice:
             cost += spent / (1 + request.discount_rate) ** year
         return first, cost
 
-    def _work(self, rule: Rule, regime: Regime, year: int) -> int:
+    def _work(self, rule: HeuristicRule, state: ObservableState, year: int) -> int:
         """The rule's own, or the cheapest replacement once that repair has been done too often."""
-        regimes = self._regimes
-        if regimes.after(regime, rule.work, year):
+        model = self._model
+        if model.after(state, rule.work, year):
             return rule.work
-        renewals = filter(regimes.renews, range(len(regimes.works)))
-        return min(renewals, key=lambda work: float(regimes.works[work].cost), default=NO_WORK)
+        renewals = filter(model.renews, range(len(model.works)))
+        return min(renewals, key=lambda work: float(model.works[work].cost), default=NO_WORK)
 
 
-def by_alarm(tables: Tables, regime: Regime, year: int, method: int) -> list[int]:
+def by_alarm(tables: Tables, state: ObservableState, year: int, method: int) -> list[int]:
     """The findings in order of the risk that they would leave, were they the first thing seen."""
-    chances, last = tables.findings(regime, year, method)[1] * tables.weights(regime), tables.regimes.horizon - 1
-    risk = (
-        tables.pf(regime, year).astype(float) + tables.pf(regime, min(year + 5, last)) + 1e-3 * tables.pf(regime, last)
-    )
+    chances, last = tables.findings(state, year, method)[1] * tables.weights(state), tables.model.horizon - 1
+    risk = tables.pf(state, year).astype(float) + tables.pf(state, min(year + 5, last)) + 1e-3 * tables.pf(state, last)
     totals = chances.sum(axis=1)
     ranks = np.where(totals > TINY, chances @ risk / np.maximum(totals, TINY), np.inf)
     order: list[int] = np.argsort(ranks, kind="stable").tolist()

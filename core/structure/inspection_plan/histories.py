@@ -9,7 +9,7 @@ import numpy as np
 from spanplan.core.common.arrays import Floats, Ints, Singles
 from spanplan.core.probability.estimators.sobol import standard_error
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables, flushed
-from spanplan.core.structure.inspection_plan.transitions import Regime
+from spanplan.core.structure.inspection_plan.transitions import ObservableState
 
 _YEARS_AHEAD = (0, 3, 10)  # in which a history's risk is compared with the others'
 
@@ -26,7 +26,7 @@ class Breadth(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Risk:
+class HistoryRisk:
     """Of each history, in the coming year."""
 
     reach: Floats
@@ -55,26 +55,26 @@ class Histories:
     """The part of each share that has never been over the threshold."""
 
     @classmethod
-    def new(cls, tables: Tables, regime: Regime, share: float = 1.0, unpassed: float = 1.0) -> Self:
+    def new(cls, tables: Tables, state: ObservableState, share: float = 1.0, unpassed: float = 1.0) -> Self:
         """A structure of which nothing has been found yet."""
-        belief = tables.weights(regime)[None] / np.float32(tables.replicates)
+        belief = tables.weights(state)[None] / np.float32(tables.replicates)
         return cls(belief, np.ones(tables.size, np.float32), np.array([share]), np.array([share]), np.array([unpassed]))
 
     def after(self, likelihood: Singles) -> Self:
         """With one more finding or year survived, whose chance at each point is given."""
         return replace(self, since=flushed(self.since * likelihood))
 
-    def risk(self, pf: Singles, replicates: int) -> Risk:
+    def risk(self, pf: Singles, replicates: int) -> HistoryRisk:
         """The ratio estimate of (I8) from each point's `pf`."""
         vectors = np.array([self.since, flushed(self.since * pf)]).reshape(2, replicates, -1)
         beliefs = self.beliefs.reshape(len(self.beliefs), replicates, -1)
         standing, failing = (vectors.swapaxes(0, 1) @ beliefs.transpose(1, 2, 0)).swapaxes(0, 1).astype(float)
         reach = np.maximum(standing.sum(axis=0), TINY)
-        return Risk(reach, failing.sum(axis=0) / reach, standing, failing)
+        return HistoryRisk(reach, failing.sum(axis=0) / reach, standing, failing)
 
-    def outlook(self, tables: Tables, regime: Regime, year: int) -> tuple[Floats, Floats]:
+    def outlook(self, tables: Tables, state: ObservableState, year: int) -> tuple[Floats, Floats]:
         """Each history's reach, and its pf in some years to come were nothing done or learnt: (years, histories)."""
-        later = (tables.pf(regime, min(year + ahead, tables.regimes.horizon - 1)) for ahead in _YEARS_AHEAD)
+        later = (tables.pf(state, min(year + ahead, tables.model.horizon - 1)) for ahead in _YEARS_AHEAD)
         sums = (np.stack([self.since, *(flushed(self.since * pf) for pf in later)]) @ self.beliefs.T).astype(float)
         reach = np.maximum(sums[0], TINY)
         return reach, sums[1:] / reach

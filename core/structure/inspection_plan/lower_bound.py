@@ -8,7 +8,7 @@ import numpy as np
 from spanplan.core.common.arrays import Floats, Ints, Singles
 from spanplan.core.probability.estimators.sobol import standard_error
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables, flushed
-from spanplan.core.structure.inspection_plan.transitions import Regime
+from spanplan.core.structure.inspection_plan.transitions import ObservableState
 
 _MOST_NUMBERS = 2e8  # histories times points, over all lives and years
 _MOST_IN_ONE_LIFE = 1.6e8
@@ -28,27 +28,27 @@ def lower_bounds(tables: Tables, is_hurried: bool = False) -> Bounds:
     every lasting variable (I7). Until then the threshold holds; a repair too many to follow ends all costs.
     A hurried bound follows no real findings, and is weaker.
     """
-    regimes, horizon = tables.regimes, tables.regimes.horizon
-    renewals = [float(work.cost) for index, work in enumerate(regimes.works) if regimes.renews(index)]
+    model, horizon = tables.model, tables.model.horizon
+    renewals = [float(work.cost) for index, work in enumerate(model.works) if model.renews(index)]
     fee, depth = min(renewals, default=np.inf), 0 if is_hurried else _depth(tables, bool(renewals))
     # The costs of a structure that is new in each year, before the fee: told all for nothing, and told as above.
     free, bounded = np.full((2, horizon, tables.replicates), np.inf)
-    known: dict[tuple[Regime, int], Singles] = {}
+    known: dict[tuple[ObservableState, int], Singles] = {}
     told = _Informed(tables)
     for year in reversed(range(horizon)):
         told.age(year)
         if renewals:
-            new = Regime(0, year, renewed=True)
+            new = ObservableState(0, year, renewed=True)
             free[year] = _means(tables, tables.weights(new), told.worked[new][0])
             bounded[year] = _life(tables, new, year, depth, known, fee + bounded)
         told.decide(year, fee + np.array([free[year], bounded[year]]))
         known |= {
-            (regime, year): each
-            for regime, each in told.options.items()
-            if regime == regimes.start or (not regime.version and regime.renewed)
+            (state, year): each
+            for state, each in told.options.items()
+            if state == model.start or (not state.version and state.renewed)
         }
-    perfect = _means(tables, tables.weights(regimes.start), told.later[regimes.start][0])
-    return Bounds(perfect, _life(tables, regimes.start, 0, depth, known, fee + bounded))
+    perfect = _means(tables, tables.weights(model.start), told.later[model.start][0])
+    return Bounds(perfect, _life(tables, model.start, 0, depth, known, fee + bounded))
 
 
 class _Informed:
@@ -56,42 +56,42 @@ class _Informed:
 
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
-        self.later: dict[Regime, Singles] = {}
-        self.worked: dict[Regime, Singles] = {}
-        self.options: dict[Regime, Singles] = {}
+        self.later: dict[ObservableState, Singles] = {}
+        self.worked: dict[ObservableState, Singles] = {}
+        self.options: dict[ObservableState, Singles] = {}
         """Row 1's cost when told before the work, and when told only after a repair."""
 
     def age(self, year: int) -> None:
-        tables, request = self._tables, self._tables.regimes.request
+        tables, request = self._tables, self._tables.model.request
         nothing = np.zeros((2, tables.size), dtype=np.float32)
         self.worked = {}
-        for regime in tables.regimes.by_year[year]:
-            pf, later = tables.pf(regime, year), self.later.get(regime, nothing)
-            self.worked[regime] = flushed((pf * request.consequence + (1 - pf) * later) / (1 + request.discount_rate))
+        for state in tables.model.by_year[year]:
+            pf, later = tables.pf(state, year), self.later.get(state, nothing)
+            self.worked[state] = flushed((pf * request.consequence + (1 - pf) * later) / (1 + request.discount_rate))
 
     def decide(self, year: int, renewal: Floats) -> None:
-        regimes, size = self._tables.regimes, self._tables.size
+        model, size = self._tables.model, self._tables.size
         renewing = np.repeat(renewal, size // self._tables.replicates, axis=1).astype(np.float32)
         self.later, self.options = {}, {}
-        for regime in regimes.by_year[year - 1] if year else [regimes.start]:
+        for state in model.by_year[year - 1] if year else [model.start]:
             repairs = [
                 np.float32(work.cost)
                 + (
                     self.worked[after]
-                    if (after := regimes.after(regime, index, year))
+                    if (after := model.after(state, index, year))
                     else np.zeros((2, size), np.float32)
                 )
-                for index, work in enumerate(regimes.works)
-                if not regimes.renews(index)
+                for index, work in enumerate(model.works)
+                if not model.renews(index)
             ]
-            self.later[regime] = np.min([self.worked[regime], renewing, *repairs], axis=0)
-            self.options[regime] = np.array([self.later[regime][1], *(each[1] for each in repairs)])
+            self.later[state] = np.min([self.worked[state], renewing, *repairs], axis=0)
+            self.options[state] = np.array([self.later[state][1], *(each[1] for each in repairs)])
 
 
 def _depth(tables: Tables, renewable: bool) -> int:
     """As many real inspections as there is time for."""
     horizon, findings = (
-        tables.regimes.horizon,
+        tables.model.horizon,
         sum(len(each.outcomes) for each in tables.methods if each.type == "inspection"),
     )
     depth, numbers = 0, [0.0, 0.0]
@@ -123,25 +123,30 @@ class _Year:
 
 
 def _life(
-    tables: Tables, regime: Regime, first: int, depth: int, known: dict[tuple[Regime, int], Singles], renewal: Floats
+    tables: Tables,
+    state: ObservableState,
+    first: int,
+    depth: int,
+    known: dict[tuple[ObservableState, int], Singles],
+    renewal: Floats,
 ) -> Floats:
     """Backward induction over every history of one structure with at most `depth` inspections and no work."""
-    request = tables.regimes.request
+    request = tables.model.request
     real = [(index, float(each.cost)) for index, each in enumerate(tables.methods) if each.type == "inspection"]
     measuring = min((float(each.cost) for each in tables.methods if each.type != "inspection"), default=_NEVER)
     telling = min([measuring, *(cost for _, cost in real)])
-    masses, left, years = tables.weights(regime)[None], np.array([depth]), []
+    masses, left, years = tables.weights(state)[None], np.array([depth]), []
     for year in range(first, request.horizon):
-        is_new = regime.renewed and year == first  # its year's inspection and work are over
+        is_new = state.renewed and year == first  # its year's inspection and work are over
         count, inspected = len(masses), np.flatnonzero((left > 0) & (not is_new))
-        chances = [tables.findings(regime, year, method)[1] for method, _ in real if len(inspected)]
+        chances = [tables.findings(state, year, method)[1] for method, _ in real if len(inspected)]
         masses = np.concatenate(
             [masses, *((masses[inspected, None] * each).reshape(-1, tables.size) for each in chances)]
         )
-        alive, pf = _means(tables, masses, np.ones(tables.size, np.float32)), tables.pf(regime, year)
+        alive, pf = _means(tables, masses, np.ones(tables.size, np.float32)), tables.pf(state, year)
         told, worked = np.full_like(alive[:count], np.inf), np.full_like(alive, np.inf)
         if not is_new:
-            informed, *repaired = (_means(tables, masses, each) for each in known[regime, year])
+            informed, *repaired = (_means(tables, masses, each) for each in known[state, year])
             told = informed[:count] + alive[:count] * np.where(left > 0, measuring, telling)[:, None]
             worked = np.min([alive * np.minimum(renewal[year], _NEVER), *repaired], axis=0)
         risk = _risk(tables, alive, _means(tables, masses, pf))
@@ -162,7 +167,7 @@ def _life(
 
 def _risk(tables: Tables, alive: Floats, failing: Floats) -> Floats:
     """A history is barred only if all replicates together put it plainly over the threshold."""
-    request = tables.regimes.request
+    request = tables.model.request
     excess = failing - (request.optional_threshold or 1) * alive
     barred = excess.mean(axis=1) > 3 * standard_error(excess.T) + TINY + 1e-4 * failing.mean(axis=1)
     return np.where(barred[:, None], _NEVER, failing * request.consequence)

@@ -5,31 +5,31 @@ from collections import defaultdict
 import numpy as np
 
 from spanplan.core.common.arrays import Floats, Singles
-from spanplan.core.structure.inspection_plan.policy import Plan, Score, seen
+from spanplan.core.structure.inspection_plan.policy import PlanNode, PolicyScore, seen
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables, flushed
-from spanplan.core.structure.inspection_plan.transitions import Regime
+from spanplan.core.structure.inspection_plan.transitions import ObservableState
 
 _MOST_PLANS = 12  # followed in each year, the likeliest
 
 
-def missed_failures(first: Plan, scored: Score, tables: Tables, regime: Regime) -> Floats:
+def missed_failures(first: PlanNode, scored: PolicyScore, tables: Tables, state: ObservableState) -> Floats:
     """Each point's part in the failures that come near the threshold, over its weight (I10), to within a factor.
 
-    One life is followed: the present structure's, or that of a new one if `regime` is renewed. `scored` is the
+    One life is followed: the present structure's, or that of a new one if `state` is renewed. `scored` is the
     policy's score on any sample.
     """
-    regimes, weights = tables.regimes, tables.weights(regime) / np.float32(tables.replicates)
-    limit, parts = regimes.request.optional_threshold or 1.0, np.zeros(tables.size)
-    start = _chief_new_life(scored, tables) if regime.renewed else first
+    model, weights = tables.model, tables.weights(state) / np.float32(tables.replicates)
+    limit, parts = model.request.optional_threshold or 1.0, np.zeros(tables.size)
+    start = _chief_new_life(scored, tables) if state.renewed else first
     layer = {start: np.ones(tables.size, np.float32)} if start else {}
     while layer:
-        onward: dict[Plan, Singles] = {}
+        onward: dict[PlanNode, Singles] = {}
         for plan in sorted(layer, key=lambda each: -float(weights @ layer[each]))[:_MOST_PLANS]:
             for branch in plan.branches:
-                if regimes.renews(branch.work):
+                if model.renews(branch.work):
                     continue
                 standing = flushed(seen(tables, plan, branch, layer[plan]))
-                failing = standing * tables.pf(branch.regime, plan.year)
+                failing = standing * tables.pf(branch.state, plan.year)
                 chance, failure = float(weights @ standing), float(weights @ failing)
                 if failure > TINY:
                     parts += failing * (np.sqrt(chance) / max(failure, limit * chance))
@@ -39,11 +39,11 @@ def missed_failures(first: Plan, scored: Score, tables: Tables, regime: Regime) 
     return parts
 
 
-def _chief_new_life(scored: Score, tables: Tables) -> Plan | None:
+def _chief_new_life(scored: PolicyScore, tables: Tables) -> PlanNode | None:
     """The plan after a renewal that has the most years to come, times its chance."""
-    years: dict[Plan, float] = defaultdict(float)
+    years: dict[PlanNode, float] = defaultdict(float)
     for plan, chances in scored.reached.items():
         for branch, chance in zip(plan.branches, chances, strict=True):
-            if tables.regimes.renews(branch.work) and branch.following is not None:
-                years[branch.following] += np.sqrt(chance) * (tables.regimes.horizon - plan.year) ** 2
+            if tables.model.renews(branch.work) and branch.following is not None:
+                years[branch.following] += np.sqrt(chance) * (tables.model.horizon - plan.year) ** 2
     return max(years, key=years.__getitem__, default=None)

@@ -8,30 +8,30 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats, Singles
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables
-from spanplan.core.structure.inspection_plan.transitions import NO_WORK, Regime
+from spanplan.core.structure.inspection_plan.transitions import NO_WORK, ObservableState
 
 NO_METHOD = -1
 INSPECTIONS, WORKS, RISK = range(3)
 
 
-class Branch(NamedTuple):
+class PlanBranch(NamedTuple):
     findings: tuple[int, ...]
     """Empty if there was no inspection."""
     work: int
-    regime: Regime
+    state: ObservableState
     """As the work leaves it."""
-    following: "Plan | None"
+    following: "PlanNode | None"
     """The next year's, or None at the horizon."""
 
 
 @dataclass(eq=False, slots=True)
-class Plan:
+class PlanNode:
     """What is done in one year, and from then on. Many histories may lead to the same plan."""
 
-    regime: Regime
+    state: ObservableState
     year: int
     method: int
-    branches: list[Branch]
+    branches: list[PlanBranch]
 
     @property
     def acts(self) -> bool:
@@ -39,10 +39,10 @@ class Plan:
 
 
 @dataclass
-class Score:
+class PolicyScore:
     costs: Floats  # (parts, years, replicates)
     failures: Floats  # (years, replicates)
-    reached: dict[Plan, list[float]] = field(default_factory=dict)
+    reached: dict[PlanNode, list[float]] = field(default_factory=dict)
     """The chance of taking each branch."""
 
     @property
@@ -50,36 +50,40 @@ class Score:
         return np.asarray(self.costs.sum(axis=(0, 1)))
 
 
-def seen(tables: Tables, plan: Plan, branch: Branch, mass: Singles) -> Singles:
+def seen(tables: Tables, plan: PlanNode, branch: PlanBranch, mass: Singles) -> Singles:
     """The part of a mass (..., points) that takes the branch, before the work."""
     if plan.method == NO_METHOD:
         return mass
-    chances = tables.findings(plan.regime, plan.year, plan.method)[1]
+    chances = tables.findings(plan.state, plan.year, plan.method)[1]
     return np.asarray(
         mass
         * (chances[branch.findings[0]] if len(branch.findings) == 1 else chances[list(branch.findings)].sum(axis=0))
     )
 
 
-def score(first: Plan, tables: Tables) -> Score:
+def score(first: PlanNode, tables: Tables) -> PolicyScore:
     """Carries each point's probability through the graph (I4), and sums the costs (I1). No finding is sampled."""
-    regimes, request, shape = tables.regimes, tables.regimes.request, (tables.replicates, -1)
-    found = Score(np.zeros((3, request.horizon, tables.replicates)), np.zeros((request.horizon, tables.replicates)))
-    masses = {first: tables.weights(first.regime)}
+    model, request, shape = tables.model, tables.model.request, (tables.replicates, -1)
+    found = PolicyScore(
+        np.zeros((3, request.horizon, tables.replicates)), np.zeros((request.horizon, tables.replicates))
+    )
+    masses = {first: tables.weights(first.state)}
     for year in range(request.horizon):
-        worked: dict[tuple[Regime, Plan | None], Singles] = {}
-        renewed: dict[tuple[Regime, Plan | None], Floats] = defaultdict(lambda: np.zeros(tables.replicates))
+        worked: dict[tuple[ObservableState, PlanNode | None], Singles] = {}
+        renewed: dict[tuple[ObservableState, PlanNode | None], Floats] = defaultdict(
+            lambda: np.zeros(tables.replicates)
+        )
         for plan, mass in masses.items():
             found.reached[plan] = []
             for branch in plan.branches:
-                part, key = seen(tables, plan, branch, mass), (branch.regime, branch.following)
+                part, key = seen(tables, plan, branch, mass), (branch.state, branch.following)
                 chance = part.reshape(shape).sum(axis=1)
                 found.reached[plan].append(float(chance.mean()))
                 if plan.method != NO_METHOD:
                     found.costs[INSPECTIONS, year] += float(tables.methods[plan.method].cost) * chance
                 if branch.work != NO_WORK:
-                    found.costs[WORKS, year] += float(regimes.works[branch.work].cost) * chance
-                if regimes.renews(branch.work):
+                    found.costs[WORKS, year] += float(model.works[branch.work].cost) * chance
+                if model.renews(branch.work):
                     renewed[key] += chance
                 elif found.reached[plan][-1] > TINY:
                     worked[key] = worked[key] + part if key in worked else part
@@ -87,8 +91,8 @@ def score(first: Plan, tables: Tables) -> Score:
             fresh = (tables.weights(key[0]).reshape(shape) * chance[:, None]).astype(np.float32).ravel()
             worked[key] = worked.get(key, 0) + fresh
         masses = {}
-        for (regime, following), mass in worked.items():
-            failing = mass * tables.pf(regime, year)
+        for (state, following), mass in worked.items():
+            failing = mass * tables.pf(state, year)
             found.failures[year] += failing.reshape(shape).sum(axis=1)
             if following is not None:
                 left = mass - failing

@@ -16,38 +16,38 @@ from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.probability.updating.sampler import Sampler
 from spanplan.core.structure.inspection_plan.readings import Ranges
 from spanplan.core.structure.inspection_plan.tables import Tables
-from spanplan.core.structure.inspection_plan.transitions import Regime, Regimes
+from spanplan.core.structure.inspection_plan.transitions import ObservableState, TransitionModel
 
 _MILESTONES = (0, 0.07, 0.17, 0.35, 0.6, 1)  # shares of the horizon at whose failures the sample is aimed
 _WIDENED = (1.0, 1.7)
 _SURPLUS = 8  # the least number of points drawn for each that is kept
-_AIMED_POOL = 2**16  # the least number of points drawn for an aimed sample
-_AIM_COUNTS = 3  # times as much as all milestones together
+_IMPORTANCE_POOL = 2**16  # the least number of points drawn for an aimed sample
+_IMPORTANCE_COUNTS = 3  # times as much as all milestones together
 
-Aim = Callable[[Tables, Regime], Floats]
-"""How much each point of a sample matters to a structure that starts in a regime, whatever its weight."""
+ImportanceFunction = Callable[[Tables, ObservableState], Floats]
+"""How much each point of a sample matters to a structure that starts in a state, whatever its weight."""
 
 
 @dataclass(frozen=True)
 class _Source:
-    regime: Regime
+    state: ObservableState
     sampler: Sampler
 
 
 class Samples:
-    def __init__(self, regimes: Regimes, posterior: Posterior, rng: np.random.Generator) -> None:
-        self._regimes, self._rng, self._ranges = regimes, rng, Ranges()
-        self._years = sorted({ceil(share * (regimes.horizon - 1)) for share in _MILESTONES})
-        self._sources = [_Source(regimes.start, self._sampler(posterior, regimes.start))]
-        new = Regime(0, 0, renewed=True)
-        if any(map(regimes.renews, range(len(regimes.works)))) and (posterior.observed or regimes.start[:2] != new[:2]):
+    def __init__(self, model: TransitionModel, posterior: Posterior, rng: np.random.Generator) -> None:
+        self._model, self._rng, self._ranges = model, rng, Ranges()
+        self._years = sorted({ceil(share * (model.horizon - 1)) for share in _MILESTONES})
+        self._sources = [_Source(model.start, self._sampler(posterior, model.start))]
+        new = ObservableState(0, 0, renewed=True)
+        if any(map(model.renews, range(len(model.works)))) and (posterior.observed or model.start[:2] != new[:2]):
             self._sources.append(_Source(new, self._sampler(posterior.given([]), new)))
 
-    def _sampler(self, posterior: Posterior, regime: Regime) -> Sampler:
+    def _sampler(self, posterior: Posterior, state: ObservableState) -> Sampler:
         """Aimed at each milestone's failure, with the yearly variables held near their values at its design point."""
         targets, centres = [], []
         for year in self._years:
-            structure = self._regimes.at(regime, year + 1)
+            structure = self._model.at(state, year + 1)
             if not (axes := structure.yearly_axes(structure.roots)):
                 targets.append((1.0, Target(structure)))
             elif (found := posterior.regions(Target(structure))[0]) is not None:
@@ -56,7 +56,7 @@ class Samples:
                 centres.append((1.0, Mixture.at(lasting, found.shares)))
                 if posterior.observed and lasting.any():
                     targets.append((0.5, Target(_held(structure, found.means[found.shares.argmax()]))))
-        widened = Mixture.around_origin(self._regimes.new.dimension, *_WIDENED)
+        widened = Mixture.around_origin(self._model.new.dimension, *_WIDENED)
         if targets and not centres:
             return posterior.sampler(
                 [*targets, *targets],
@@ -66,27 +66,29 @@ class Samples:
             )
         return posterior.sampler(targets, also=Mixture.blend([(2.0, widened), *centres]))
 
-    def tables(self, replicates: int, size: int, aim: Aim | None = None) -> Tables:
+    def tables(self, replicates: int, size: int, aim: ImportanceFunction | None = None) -> Tables:
         """A fresh sample, with `size` points in each replicate. An `aim` draws more of them to where it is large."""
         drawn = [self._thinned(source, replicates, size, aim) for source in self._sources]
         (u, weights), (new_u, new_weights) = drawn[0], drawn[-1]
-        return Tables(self._regimes, (u, new_u), (weights, new_weights), int(self._rng.integers(2**32)), self._ranges)
+        return Tables(self._model, (u, new_u), (weights, new_weights), int(self._rng.integers(2**32)), self._ranges)
 
-    def _thinned(self, source: _Source, replicates: int, size: int, aim: Aim | None) -> tuple[Floats, Floats]:
+    def _thinned(
+        self, source: _Source, replicates: int, size: int, aim: ImportanceFunction | None
+    ) -> tuple[Floats, Floats]:
         """Points (dimension, points) that favour each milestone's failures (T8), and weights (replicates, n)."""
-        least = _AIMED_POOL if aim else 2 * LONGEST_NET
+        least = _IMPORTANCE_POOL if aim else 2 * LONGEST_NET
         sample = source.sampler.sample(self._rng, replicates, max(_SURPLUS * size, least // replicates))
         weights = sample.weights / sample.weights.sum(axis=1, keepdims=True)
         # A second array marks a renewed structure's points as its own, so readings have the ranges of the real sample.
         points = sample.flat_u
         both = points, points if len(self._sources) == 1 else points.view()
-        whole = Tables(self._regimes, both, (weights,) * 2, 0, self._ranges)
-        pf = np.array([whole.pf(source.regime, year) for year in self._years], dtype=float).reshape(-1, *weights.shape)
-        if aim and (aimed := aim(whole, source.regime).reshape(weights.shape)).any():
-            pf = np.array([*pf, *[aimed] * (_AIM_COUNTS * len(pf))])
-        structure, rank = self._regimes.structure(source.regime), None
+        whole = Tables(self._model, both, (weights,) * 2, 0, self._ranges)
+        pf = np.array([whole.pf(source.state, year) for year in self._years], dtype=float).reshape(-1, *weights.shape)
+        if aim and (aimed := aim(whole, source.state).reshape(weights.shape)).any():
+            pf = np.array([*pf, *[aimed] * (_IMPORTANCE_COUNTS * len(pf))])
+        structure, rank = self._model.structure(source.state), None
         if not structure.yearly(structure.roots):  # each point then fails in a definite year, which orders them
-            failed = [whole.pf(source.regime, year) > 0 for year in range(self._regimes.horizon)]
+            failed = [whole.pf(source.state, year) > 0 for year in range(self._model.horizon)]
             rank = np.sum(failed, axis=0).reshape(weights.shape)
         u, kept = thinned(sample.u, weights, pf, size, self._rng, rank)
         return u.reshape(len(u), -1), kept

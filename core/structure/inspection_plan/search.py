@@ -11,8 +11,8 @@ from spanplan.core.common.context import Context
 from spanplan.core.common.deadline import Deadline
 from spanplan.core.structure.inspection_plan.beliefs import gather
 from spanplan.core.structure.inspection_plan.description import merged
-from spanplan.core.structure.inspection_plan.heuristics import Practice, Rule
-from spanplan.core.structure.inspection_plan.policy import Plan, score
+from spanplan.core.structure.inspection_plan.heuristics import HeuristicRule, RuleSearch
+from spanplan.core.structure.inspection_plan.policy import PlanNode, score
 from spanplan.core.structure.inspection_plan.sampling import Samples
 from spanplan.core.structure.inspection_plan.stopping import (
     RULES,
@@ -24,21 +24,21 @@ from spanplan.core.structure.inspection_plan.stopping import (
     stopping,
 )
 from spanplan.core.structure.inspection_plan.tables import Tables
-from spanplan.core.structure.inspection_plan.transitions import NO_WORK, Regime, Regimes
+from spanplan.core.structure.inspection_plan.transitions import NO_WORK, ObservableState, TransitionModel
 from spanplan.core.structure.inspection_plan.value_iteration import sweep_back
 
 _SWEEPS = 4
-_MANY_NODES = 3000  # pairs of a regime and a year, beyond which the sample is smaller and there is one sweep fewer
+_MANY_NODES = 3000  # pairs of a state and a year, beyond which the sample is smaller and there is one sweep fewer
 _BELIEF_NUMBERS = 2**25  # beliefs times points, over all years
-_REGIMES_COUNTED = 4  # in each year, for the estimate of memory
-_SURELY_KEPT = 0.5  # of the regimes: the others may be too unlikely to get beliefs
+_STATES_COUNTED = 4  # in each year, for the estimate of memory
+_SURELY_KEPT = 0.5  # of the states: the others may be too unlikely to get beliefs
 
 
 @dataclass(frozen=True)
 class Search:
     """What a search works with."""
 
-    regimes: Regimes
+    model: TransitionModel
     samples: Samples
     rng: np.random.Generator
     context: Context
@@ -46,8 +46,8 @@ class Search:
 
     @property
     def nodes(self) -> int:
-        """Pairs of a regime and a year."""
-        return sum(map(len, self.regimes.by_year))
+        """Pairs of a state and a year."""
+        return sum(map(len, self.model.by_year))
 
     @property
     def size(self) -> int:
@@ -56,22 +56,22 @@ class Search:
 
     @property
     def least_bytes(self) -> float:
-        """A floor on memory. A sweep keeps, for each regime with beliefs, the values of each work now and each next."""
-        regimes = self.regimes
-        beliefs = _beliefs_a_year(regimes.horizon, self.size)
-        works = range(len(regimes.works))
+        """A floor on memory. A sweep keeps, for each state with beliefs, the values of each work now and each next."""
+        model = self.model
+        beliefs = _beliefs_a_year(model.horizon, self.size)
+        works = range(len(model.works))
 
-        def choices(regime: Regime, year: int) -> int:
-            return 1 + sum(regimes.after(regime, work, year) is not None for work in works if not regimes.renews(work))
+        def choices(state: ObservableState, year: int) -> int:
+            return 1 + sum(model.after(state, work, year) is not None for work in works if not model.renews(work))
 
-        def options(regime: Regime, year: int) -> int:
-            afters = (regimes.after(regime, work, year) for work in (NO_WORK, *works))
+        def options(state: ObservableState, year: int) -> int:
+            afters = (model.after(state, work, year) for work in (NO_WORK, *works))
             return sum(choices(after, year + 1) for after in afters if after)
 
         plans = sum(
             min(len(layer), beliefs)
-            * min(options(each, year) for each in layer[:: -max(1, len(layer) // _REGIMES_COUNTED)])
-            for year, layer in enumerate(regimes.by_year[:-2], 1)
+            * min(options(each, year) for each in layer[:: -max(1, len(layer) // _STATES_COUNTED)])
+            for year, layer in enumerate(model.by_year[:-2], 1)
         )
         return _SURELY_KEPT * plans * self.size * np.dtype(np.float32).itemsize
 
@@ -84,20 +84,20 @@ class Search:
         return stopping(self.context.stage(start, end, name), self.deadline, share)
 
 
-class Usual(NamedTuple):
+class RulePolicy(NamedTuple):
     """One of today's rules, and the policy that it comes to."""
 
-    rule: Rule
-    first: Plan
+    rule: HeuristicRule
+    first: PlanNode
 
 
 @dataclass(frozen=True)
 class Policies:
-    best: Plan
-    works_alone: Plan | None
+    best: PlanNode
+    works_alone: PlanNode | None
     """None if it does not hold the threshold."""
-    fixed_interval: Usual | None
-    threshold: Usual | None
+    fixed_interval: RulePolicy | None
+    threshold: RulePolicy | None
     fitting: Tables
 
 
@@ -105,37 +105,37 @@ def cheapest_policies(search: Search) -> Policies:
     """Value iteration with works alone and with inspections, then today's rules. The best is the cheapest of all."""
     fitting = search.samples.tables(1, search.size)
     tick = search.stage(0.05, 0.1, "planning works alone", SWEEPS)
-    works_alone = _cheapest(_swept(search, fitting, [], 1 + search.regimes.most_repairs // 2, tick), fitting)
+    works_alone = _cheapest(_swept(search, fitting, [], 1 + search.model.most_repairs // 2, tick), fitting)
     candidates = [works_alone]
     if methods := range(len(fitting.methods)):
         candidates += _swept(
             search, fitting, methods, search.sweeps, search.stage(0.1, 0.7, "improving the policy", SWEEPS)
         )
-    rules = usual_rules(search, fitting)
+    rules = heuristic_policies(search, fitting)
     best = _cheapest([*candidates, *(each.first for each in rules if each)], fitting)
     return Policies(best, works_alone, *rules, fitting)
 
 
-def usual_rules(search: Search, fitting: Tables) -> tuple[Usual | None, Usual | None]:
+def heuristic_policies(search: Search, fitting: Tables) -> tuple[RulePolicy | None, RulePolicy | None]:
     """The best fixed interval and the best threshold rule. One whose search is cut short is None."""
-    found: list[Usual | None] = [None, None]
-    practice = Practice(fitting, search.stage(0.7, 0.8, "trying fixed intervals and thresholds", RULES))
+    found: list[RulePolicy | None] = [None, None]
+    practice = RuleSearch(fitting, search.stage(0.7, 0.8, "trying fixed intervals and thresholds", RULES))
     with suppress(OutOfTime):
         for place, best in enumerate((practice.best_interval, practice.best_threshold)):
             if rule := best():
-                found[place] = Usual(rule, practice.follow(rule)[0])
+                found[place] = RulePolicy(rule, practice.follow(rule)[0])
     return found[0], found[1]
 
 
 def beliefs_a_year(tables: Tables) -> int:
-    return _beliefs_a_year(tables.regimes.horizon, tables.size)
+    return _beliefs_a_year(tables.model.horizon, tables.size)
 
 
 def _beliefs_a_year(horizon: int, points: int) -> int:
     return min(_BELIEF_NUMBERS // (horizon * points), 16 * horizon)
 
 
-def _swept(search: Search, tables: Tables, methods: Sequence[int], sweeps: int, tick: Tick) -> list[Plan]:
+def _swept(search: Search, tables: Tables, methods: Sequence[int], sweeps: int, tick: Tick) -> list[PlanNode]:
     """The first plan after each sweep that there is time for."""
     policies, options = [], None
     with suppress(OutOfTime):
@@ -147,6 +147,6 @@ def _swept(search: Search, tables: Tables, methods: Sequence[int], sweeps: int, 
     return policies
 
 
-def _cheapest(policies: Iterable[Plan], tables: Tables) -> Plan:
+def _cheapest(policies: Iterable[PlanNode], tables: Tables) -> PlanNode:
     """The first of equals."""
     return min(map(merged, policies), key=lambda first: float(f"{score(first, tables).totals[0]:.5g}"))

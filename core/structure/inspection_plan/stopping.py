@@ -7,8 +7,8 @@ from spanplan.core.common.deadline import Deadline
 Tick = Callable[[float], None]
 """Takes the fraction of a stage that is done. It may raise `OutOfTime`."""
 
-PILOT, SWEEPS, RULES, FULL_SAMPLE, MENDING = 0.25, 0.5, 0.6, 0.65, 0.75
-"""Shares of the time limit. Past `PILOT` the sample that mends is small, and past `FULL_SAMPLE` so is the one that
+PILOT, SWEEPS, RULES, FULL_SAMPLE, CORRECTION = 0.25, 0.5, 0.6, 0.65, 0.75
+"""Shares of the time limit. Past `PILOT` the sample that corrects is small, and past `FULL_SAMPLE` so is the one that
 scores. The others end their stages. Scoring is never left out."""
 
 

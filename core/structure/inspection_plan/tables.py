@@ -13,7 +13,7 @@ from spanplan.core.probability.model.actions import Inspection
 from spanplan.core.probability.model.graph import Points
 from spanplan.core.probability.model.structure import values_at
 from spanplan.core.structure.inspection_plan.readings import Ranges
-from spanplan.core.structure.inspection_plan.transitions import Regime, Regimes
+from spanplan.core.structure.inspection_plan.transitions import ObservableState, TransitionModel
 
 _KEPT_NUMBERS = 2**26
 _ROUNDING = 1e-6
@@ -29,65 +29,70 @@ class Tables:
     """The present structure and its successors each have a sample, of one size. Replicates lie one after another."""
 
     def __init__(
-        self, regimes: Regimes, u: tuple[Floats, Floats], weights: tuple[Floats, Floats], seed: int, ranges: Ranges
+        self,
+        model: TransitionModel,
+        u: tuple[Floats, Floats],
+        weights: tuple[Floats, Floats],
+        seed: int,
+        ranges: Ranges,
     ) -> None:
         """`weights` are (replicates, n), and each replicate's sum to 1."""
-        self.regimes, self.ranges, self.methods = regimes, ranges, regimes.request.methods
+        self.model, self.ranges, self.methods = model, ranges, model.request.methods
         self.replicates, self.size = len(weights[0]), weights[0].size
         self._u, self._weights, self._seed = u, [flushed(each.ravel()) for each in weights], seed
         self._shared = u[0] is u[1]
-        self._points = [regimes.new.at(u[0])] * 2 if self._shared else [regimes.new.at(each) for each in u]
+        self._points = [model.new.at(u[0])] * 2 if self._shared else [model.new.at(each) for each in u]
         self._kept: dict[Hashable, Any] = {}
-        self._asked: dict[tuple[Regime, int, int], Any] = {}  # the same tables, found more quickly
+        self._asked: dict[tuple[ObservableState, int, int], Any] = {}  # the same tables, found more quickly
         self._numbers = 0
         self._uses: dict[tuple[int, ...], tuple[bool, ...]] = {}
         self._nodes: dict[tuple[int, int], tuple[int, ...]] = {}
 
-    def weights(self, regime: Regime) -> Singles:
+    def weights(self, state: ObservableState) -> Singles:
         """Before anything is seen of it."""
-        return self._weights[regime.renewed]
+        return self._weights[state.renewed]
 
-    def pf(self, regime: Regime, year: int) -> Singles:
+    def pf(self, state: ObservableState, year: int) -> Singles:
         """Of failing at the end of the year, having stood until then."""
-        found: Singles | None = self._asked.get((regime, year, -1))
+        found: Singles | None = self._asked.get((state, year, -1))
         if found is None:
-            found = self._asked[regime, year, -1] = self._pf(regime, year)
+            found = self._asked[state, year, -1] = self._pf(state, year)
         return found
 
-    def findings(self, regime: Regime, year: int, method: int) -> tuple[list[str], Singles]:
+    def findings(self, state: ObservableState, year: int, method: int) -> tuple[list[str], Singles]:
         """Their names, and their chances at each point: (findings, points)."""
-        found: tuple[list[str], Singles] | None = self._asked.get((regime, year, method))
+        found: tuple[list[str], Singles] | None = self._asked.get((state, year, method))
         if found is None:
-            found = self._asked[regime, year, method] = self._findings(regime, year, method)
+            found = self._asked[state, year, method] = self._findings(state, year, method)
         return found
 
-    def _pf(self, regime: Regime, year: int) -> Singles:
-        structure = self.regimes.structure(regime)
+    def _pf(self, state: ObservableState, year: int) -> Singles:
+        structure = self.model.structure(state)
 
         def compute(rng: np.random.Generator) -> Singles:
-            weights, times = self.weights(regime).astype(float), {"t": year + 1, "age": year + 1 - regime.born}
-            pf, undefined = self.regimes.annual(regime).pf(self._points[regime.renewed], times)
+            weights, times = self.weights(state).astype(float), {"t": year + 1, "age": year + 1 - state.born}
+            pf, undefined = self.model.annual(state).pf(self._points[state.renewed], times)
             if weights @ undefined > tolerable_undefined(weights @ pf / self.replicates) * self.replicates:
                 raise AnalysisFailed(
-                    f"A limit state is not a number (NaN) at the age of {year + 1 - regime.born:g}, for values that "
+                    f"A limit state is not a number (NaN) at the age of {year + 1 - state.born:g}, for values that "
                     "occur. Look for a root, power or logarithm of a negative number, and truncate the variable or use "
                     "max(x, 0)."
                 )
             return flushed(pf)
 
-        found: Singles = self._table(regime, structure.roots, year + 1, -1, compute)
+        found: Singles = self._table(state, structure.roots, year + 1, -1, compute)
         return found
 
-    def _findings(self, regime: Regime, year: int, method: int) -> tuple[list[str], Singles]:
-        action, structure = self.methods[method], self.regimes.structure(regime)
-        if (regime.version, method) not in self._nodes:
+    def _findings(self, state: ObservableState, year: int, method: int) -> tuple[list[str], Singles]:
+        action, structure = self.methods[method], self.model.structure(state)
+        if (state.version, method) not in self._nodes:
             formulas = action.outcomes.values() if isinstance(action, Inspection) else [action.quantity]
-            self._nodes[regime.version, method] = tuple(map(structure.quantity, formulas))
-        nodes = self._nodes[regime.version, method]
+            self._nodes[state.version, method] = tuple(map(structure.quantity, formulas))
+        nodes = self._nodes[state.version, method]
 
         def compute(rng: np.random.Generator) -> tuple[list[str], Singles]:
-            points = self._in_year(regime, nodes, year, rng)
-            values, weights = np.array([points[node] for node in nodes]), self.weights(regime)
+            points = self._in_year(state, nodes, year, rng)
+            values, weights = np.array([points[node] for node in nodes]), self.weights(state)
             is_inspection = isinstance(action, Inspection)
             valid = np.isfinite(values).all(axis=0)
             if is_inspection:
@@ -100,46 +105,46 @@ class Tables:
                     else "It must be a number."
                 )
                 raise InvalidRequest(
-                    f"{fault} That fails at the age of {year - regime.born:g}{', where ' * bool(shown)}{shown}.",
+                    f"{fault} That fails at the age of {year - state.born:g}{', where ' * bool(shown)}{shown}.",
                     *(
                         "actions",
-                        self.regimes.request.actions.index(action),
+                        self.model.request.actions.index(action),
                         "outcomes" if is_inspection else "quantity",
                     ),
                 )
             if isinstance(action, Inspection):
                 return list(action.outcomes), flushed(np.where(valid, values, 1 / len(nodes)))
-            key = self._key(regime, nodes, year, method)
+            key = self._key(state, nodes, year, method)
             names, chances = self.ranges.of(
-                key, structure, action, np.where(valid, values[0], 0), weights, lambda: self._stakes(regime, year)
+                key, structure, action, np.where(valid, values[0], 0), weights, lambda: self._stakes(state, year)
             )
             return names, flushed(chances)
 
-        found: tuple[list[str], Singles] = self._table(regime, nodes, year, method, compute)
+        found: tuple[list[str], Singles] = self._table(state, nodes, year, method, compute)
         return found
 
-    def _in_year(self, regime: Regime, nodes: tuple[int, ...], year: int, rng: np.random.Generator) -> Points:
+    def _in_year(self, state: ObservableState, nodes: tuple[int, ...], year: int, rng: np.random.Generator) -> Points:
         """The points at a time, under a draw of their own if the nodes use a yearly variable."""
-        points = self._points[regime.renewed]
-        if axes := self.regimes.new.yearly_axes(nodes):
-            u = self._u[regime.renewed].copy()
+        points = self._points[state.renewed]
+        if axes := self.model.new.yearly_axes(nodes):
+            u = self._u[state.renewed].copy()
             u[axes] = rng.standard_normal((len(axes), self.size))
-            points = self.regimes.new.at(u)
-        return points.supply(t=year, age=year - regime.born)
+            points = self.model.new.at(u)
+        return points.supply(t=year, age=year - state.born)
 
-    def _stakes(self, regime: Regime, year: int) -> Floats:
+    def _stakes(self, state: ObservableState, year: int) -> Floats:
         """Where failure would come from, soon and by the horizon. A reading is told apart more finely there."""
         last, alive = (
-            self.regimes.horizon - 1,
-            self.weights(regime) * (1.0 - self.pf(regime, year - 1) if year > max(regime.born, 0) else 1.0),
+            self.model.horizon - 1,
+            self.weights(state) * (1.0 - self.pf(state, year - 1) if year > max(state.born, 0) else 1.0),
         )
-        failing = [alive * self.pf(regime, min(later, last)) for later in (year, year + 5, last)]
+        failing = [alive * self.pf(state, min(later, last)) for later in (year, year + 5, last)]
         return np.asarray(sum(each / max(each.sum(), TINY) for each in failing), dtype=float)
 
-    def _key(self, regime: Regime, nodes: tuple[int, ...], year: int, what: int) -> tuple[Any, ...]:
-        """Regimes and years that give the nodes the same times share a table."""
+    def _key(self, state: ObservableState, nodes: tuple[int, ...], year: int, what: int) -> tuple[Any, ...]:
+        """TransitionModel and years that give the nodes the same times share a table."""
         if nodes not in self._uses:
-            new = self.regimes.new
+            new = self.model.new
             used = new.graph.ancestry(nodes)
             self._uses[nodes] = (
                 new.names["t"] in used,
@@ -151,20 +156,20 @@ class Tables:
         return (
             nodes,
             what,
-            regime.renewed and not self._shared,
+            state.renewed and not self._shared,
             year if t or (drawn and what >= 0 and not age) else 0,
-            year - regime.born if age else 0,
+            year - state.born if age else 0,
         )
 
     def _table(
         self,
-        regime: Regime,
+        state: ObservableState,
         nodes: tuple[int, ...],
         year: int,
         what: int,
         compute: Callable[[np.random.Generator], Any],
     ) -> Any:
-        if (key := self._key(regime, nodes, year, what)) not in self._kept:
+        if (key := self._key(state, nodes, year, what)) not in self._kept:
             table = compute(np.random.default_rng([self._seed, crc32(repr([float(x) for x in key[1:]]).encode())]))
             self._numbers += _size(table)
             while self._numbers > _KEPT_NUMBERS and self._kept:

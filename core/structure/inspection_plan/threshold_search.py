@@ -1,4 +1,4 @@
-"""The cheapest policy that keeps a threshold: fitted on one sample, mended on a second, audited on a third."""
+"""The cheapest policy that keeps a threshold: fitted on one sample, corrected on a second, audited on a third."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,15 +9,15 @@ from spanplan.core.common.arrays import Singles
 from spanplan.core.structure.inspection_plan.alpha_vectors import Options
 from spanplan.core.structure.inspection_plan.audit import Audit, audit
 from spanplan.core.structure.inspection_plan.beliefs import Beliefs, gather, joined_by
-from spanplan.core.structure.inspection_plan.correction import Mending
+from spanplan.core.structure.inspection_plan.correction import Correction
 from spanplan.core.structure.inspection_plan.description import merged
 from spanplan.core.structure.inspection_plan.missed_failures import missed_failures
-from spanplan.core.structure.inspection_plan.policy import Plan, score
-from spanplan.core.structure.inspection_plan.sampling import Aim
-from spanplan.core.structure.inspection_plan.search import Policies, Search, beliefs_a_year, usual_rules
+from spanplan.core.structure.inspection_plan.policy import PlanNode, score
+from spanplan.core.structure.inspection_plan.sampling import ImportanceFunction
+from spanplan.core.structure.inspection_plan.search import Policies, Search, beliefs_a_year, heuristic_policies
 from spanplan.core.structure.inspection_plan.stopping import (
+    CORRECTION,
     FULL_SAMPLE,
-    MENDING,
     PILOT,
     SWEEPS,
     OutOfTime,
@@ -26,35 +26,35 @@ from spanplan.core.structure.inspection_plan.stopping import (
     part_of,
 )
 from spanplan.core.structure.inspection_plan.tables import Tables
-from spanplan.core.structure.inspection_plan.transitions import Regime
+from spanplan.core.structure.inspection_plan.transitions import ObservableState
 from spanplan.core.structure.inspection_plan.value_iteration import sweep_back
-from spanplan.core.structure.inspection_plan.violations import offenders
+from spanplan.core.structure.inspection_plan.violations import violating_beliefs
 
-_MARGIN = 2.0  # standard errors by which a mended pf must lie under the threshold
+_MARGIN = 2.0  # standard errors by which a corrected pf must lie under the threshold
 _REPLICATES = 16
-_LARGE, _SMALL = 1024, 256  # points in each replicate of the samples that mend and audit
+_LARGE, _SMALL = 1024, 256  # points in each replicate of the samples that correct and audit
 _MOST_BELIEFS = 400  # in a year
 _FURTHER_SWEEPS = 4
-_DEAR = 1.01  # a mending that raises the cost by more than this factor makes the next sweep aim lower
+_DEAR = 1.01  # a correction that raises the cost by more than this factor makes the next sweep aim lower
 _LOWER = 0.9
 
 
 @dataclass(frozen=True)
 class _Fitted:
-    first: Plan
+    first: PlanNode
     fitting: Tables
-    options: list[dict[Regime, Options]]
-    """Of the sweep, for mending to choose from."""
+    options: list[dict[ObservableState, Options]]
+    """Of the sweep, for correction to choose from."""
     methods: Sequence[int]
 
 
 @dataclass(frozen=True)
-class _Held:
-    """A mended policy."""
+class _Candidate:
+    """A corrected policy."""
 
     fitted: _Fitted
     excess: float
-    """The largest pf that could not be mended, over the threshold, or 1."""
+    """The largest pf that could not be corrected, over the threshold, or 1."""
     cost: float
 
     @property
@@ -68,22 +68,22 @@ class Audited:
     fresh: Tables
     """A sample that played no part in making the best policy."""
     audit: Audit
-    is_incurable: bool
+    is_infeasible: bool
     """Whether all three samples find the best policy over the threshold."""
 
 
 class ThresholdSearch:
-    """Making one fits a pilot policy, and draws the samples that fit and mend. `limit` is the threshold."""
+    """Making one fits a pilot policy, and draws the samples that fit and correct. `limit` is the threshold."""
 
     def __init__(self, search: Search, limit: float) -> None:
         self._search, self._limit = search, limit
-        self._regimes = regimes = search.regimes
+        self._model = model = search.model
         # With no yearly variable a point fails in one year or not at all, so more of them are needed.
-        size = search.size if regimes.new.yearly(regimes.new.roots) else 2 * search.size
+        size = search.size if model.new.yearly(model.new.roots) else 2 * search.size
         self._fitting = search.samples.tables(1, size)
         self._beliefs = min(beliefs_a_year(self._fitting), _MOST_BELIEFS)
-        self._unmended = self._pilot()
-        aim = _aim_at(self._unmended.first, self._fitting) if self._unmended else None
+        self._uncorrected = self._pilot()
+        aim = _importance_for(self._uncorrected.first, self._fitting) if self._uncorrected else None
         if aim and not search.deadline.passed(PILOT):
             self._fitting = search.samples.tables(1, size, aim)
         self._large = self._sample(aim, PILOT)
@@ -91,42 +91,42 @@ class ThresholdSearch:
     def run(self) -> Audited:
         """Raises no error if nothing holds the threshold: the audit then says so."""
         search, methods = self._search, range(len(self._fitting.methods))
-        sweeps = 1 + self._regimes.most_repairs // 2
-        held = self._improved([], sweeps, search.stage(0.15, 0.2, "planning works alone", SWEEPS))
-        works_alone = _best(held)
+        sweeps = 1 + self._model.most_repairs // 2
+        candidates = self._improved([], sweeps, search.stage(0.15, 0.2, "planning works alone", SWEEPS))
+        works_alone = _best(candidates)
         if methods:
-            held += self._with_inspections(methods)
-        rules = usual_rules(search, self._fitting)
-        mending = search.stage(0.8, 0.8, "mending the policy", MENDING)
+            candidates += self._with_inspections(methods)
+        rules = heuristic_policies(search, self._fitting)
+        correction = search.stage(0.8, 0.8, "mending the policy", CORRECTION)
         with suppress(OutOfTime):
             for rule in filter(None, rules):
-                if self._may_beat(rule.first, held):
-                    fitted = replace(held[-1].fitted, first=merged(rule.first))
-                    held.append(self._mended(fitted, self._large, _MARGIN, mending))
-        best = _best(held)
+                if self._may_beat(rule.first, candidates):
+                    fitted = replace(candidates[-1].fitted, first=merged(rule.first))
+                    candidates.append(self._corrected(fitted, self._large, _MARGIN, correction))
+        best = _best(candidates)
         search.context.progress(0.8, "checking the threshold on a fresh sample")
         fresh, found = self._audited(best)
         with suppress(OutOfTime):
             if found.verdict != "kept" and best.excess <= 1:
-                # The first mending left its margin, so only what this sample puts over the threshold is changed.
-                best = self._mended(best.fitted, fresh, 0, mending)
+                # The first correction left its margin, so only what this sample puts over the threshold is changed.
+                best = self._corrected(best.fitted, fresh, 0, correction)
                 fresh, found = self._audited(best)
         first = best.fitted.first
         policies = Policies(first, works_alone.fitted.first if works_alone.excess <= 1 else None, *rules, self._fitting)
-        is_incurable = (
-            best.excess > 1 and found.verdict == "passed" and bool(offenders(first, self._fitting, self._limit))
+        is_infeasible = (
+            best.excess > 1 and found.verdict == "passed" and bool(violating_beliefs(first, self._fitting, self._limit))
         )
-        return Audited(policies, fresh, found, is_incurable)
+        return Audited(policies, fresh, found, is_infeasible)
 
-    def _with_inspections(self, methods: Sequence[int]) -> list[_Held]:
-        """If time runs out before any policy is mended, the latest is given a little longer."""
+    def _with_inspections(self, methods: Sequence[int]) -> list[_Candidate]:
+        """If time runs out before any policy is corrected, the latest is given a little longer."""
         search = self._search
-        held = self._improved(methods, search.sweeps, search.stage(0.2, 0.7, "improving the policy", SWEEPS))
-        if not held and self._unmended:
+        candidates = self._improved(methods, search.sweeps, search.stage(0.2, 0.7, "improving the policy", SWEEPS))
+        if not candidates and self._uncorrected:
             with suppress(OutOfTime):
-                tick = search.stage(0.7, 0.7, "mending the policy", MENDING)
-                held.append(self._mended(self._unmended, self._large, _MARGIN, tick))
-        return held
+                tick = search.stage(0.7, 0.7, "mending the policy", CORRECTION)
+                candidates.append(self._corrected(self._uncorrected, self._large, _MARGIN, tick))
+        return candidates
 
     def _pilot(self) -> _Fitted | None:
         """A rough policy, to show which failures get past the inspections."""
@@ -138,21 +138,21 @@ class ThresholdSearch:
                 return _Fitted(merged(first), tables, options, methods)
         return None
 
-    def _sample(self, aim: Aim | None, share: float) -> Tables:
+    def _sample(self, aim: ImportanceFunction | None, share: float) -> Tables:
         """One lasting variable needs few points, and a job that has used `share` of its time gets few."""
-        is_small = self._regimes.new.dimension <= 2 or self._search.deadline.passed(share)
+        is_small = self._model.new.dimension <= 2 or self._search.deadline.passed(share)
         return self._search.samples.tables(_REPLICATES, _SMALL if is_small else _LARGE, aim)
 
-    def _improved(self, methods: Sequence[int], sweeps: int, tick: Tick) -> list[_Held]:
-        """The mended policy of each sweep that might be the best, in the time that there is.
+    def _improved(self, methods: Sequence[int], sweeps: int, tick: Tick) -> list[_Candidate]:
+        """The corrected policy of each sweep that might be the best, in the time that there is.
 
-        Beliefs that led a policy over the threshold join every later sweep. Mending looks only a year ahead, so where
+        Beliefs that led a policy over the threshold join every later sweep. Correction looks only a year ahead, so where
         it proves dear the next sweep aims lower, and a few more sweeps are allowed.
         """
         tables, aim, most = self._fitting, self._limit, sweeps + _FURTHER_SWEEPS
-        held: list[_Held] = []
+        candidates: list[_Candidate] = []
         beliefs: Beliefs = []
-        offending: list[tuple[Plan, Singles]] = []
+        violating: list[tuple[PlanNode, Singles]] = []
         options = None
         with suppress(OutOfTime):
             for sweep in range(most):
@@ -160,48 +160,48 @@ class ThresholdSearch:
                 if sweep < sweeps:
                     last = options and [dict(each) for each in options]
                     beliefs = gather(tables, methods, last, self._beliefs, self._search.rng, part_of(own, 0, 0.2))
-                first, options = sweep_back(tables, methods, joined_by(beliefs, offending), aim, part_of(own, 0.2, 0.6))
-                found = offenders(first, tables, aim)
-                offending += found
+                first, options = sweep_back(tables, methods, joined_by(beliefs, violating), aim, part_of(own, 0.2, 0.6))
+                found = violating_beliefs(first, tables, aim)
+                violating += found
                 fitted = _Fitted(merged(first), tables, options, methods)
                 if methods:
-                    self._unmended = fitted
+                    self._uncorrected = fitted
                     if found and not sweep:
                         continue
                 is_dear = False
-                if self._may_beat(fitted.first, held):
-                    mended = self._mended(fitted, self._large, _MARGIN, part_of(own, 0.6, 1))
-                    is_dear = mended.excess > 1 or mended.cost > _DEAR * self._cost(fitted.first)
-                    held = [_best([*held, mended])]
+                if self._may_beat(fitted.first, candidates):
+                    corrected = self._corrected(fitted, self._large, _MARGIN, part_of(own, 0.6, 1))
+                    is_dear = corrected.excess > 1 or corrected.cost > _DEAR * self._cost(fitted.first)
+                    candidates = [_best([*candidates, corrected])]
                 if not is_dear and sweep >= sweeps - 1:
                     break
                 if is_dear and (sweep >= 2 or not found):
                     aim *= _LOWER
-        return held
+        return candidates
 
-    def _may_beat(self, first: Plan, held: list[_Held]) -> bool:
-        """Mending seldom makes a policy cheaper."""
-        return not held or (1.0, self._cost(first)) < _best(held).rank
+    def _may_beat(self, first: PlanNode, candidates: list[_Candidate]) -> bool:
+        """Correction seldom makes a policy cheaper."""
+        return not candidates or (1.0, self._cost(first)) < _best(candidates).rank
 
-    def _cost(self, first: Plan) -> float:
+    def _cost(self, first: PlanNode) -> float:
         return float(score(first, self._large).totals.mean())
 
-    def _mended(self, fitted: _Fitted, tables: Tables, margin: float, tick: Tick) -> _Held:
-        mending = Mending(tables, fitted.fitting, fitted.options, fitted.methods, margin)
-        mended = mending.of(fitted.first, self._search.rng, tick)
-        first = merged(mended.first)
-        return _Held(replace(fitted, first=first), mended.excess, self._cost(first))
+    def _corrected(self, fitted: _Fitted, tables: Tables, margin: float, tick: Tick) -> _Candidate:
+        correction = Correction(tables, fitted.fitting, fitted.options, fitted.methods, margin)
+        corrected = correction.of(fitted.first, self._search.rng, tick)
+        first = merged(corrected.first)
+        return _Candidate(replace(fitted, first=first), corrected.excess, self._cost(first))
 
-    def _audited(self, held: _Held) -> tuple[Tables, Audit]:
-        first = held.fitted.first
-        fresh = self._sample(_aim_at(first, self._fitting), FULL_SAMPLE)
+    def _audited(self, candidates: _Candidate) -> tuple[Tables, Audit]:
+        first = candidates.fitted.first
+        fresh = self._sample(_importance_for(first, self._fitting), FULL_SAMPLE)
         return fresh, audit(first, fresh, self._search.rng)
 
 
-def _aim_at(first: Plan, tables: Tables) -> Aim:
+def _importance_for(first: PlanNode, tables: Tables) -> ImportanceFunction:
     return partial(missed_failures, first, score(first, tables))
 
 
-def _best(held: Sequence[_Held]) -> _Held:
+def _best(candidates: Sequence[_Candidate]) -> _Candidate:
     """The cheapest that holds the threshold, and the first of equals. If none does, the nearest."""
-    return min(held, key=lambda each: each.rank)
+    return min(candidates, key=lambda each: each.rank)

@@ -1,4 +1,4 @@
-"""What works have made of the structure. A regime is all that is known of it for certain: its formulas and its age."""
+"""What works have made of the structure. A state is all that is known of it for certain: its formulas and its age."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,14 +18,14 @@ from spanplan.core.structure.inspection_plan.request import InspectionInput, Wor
 
 NO_WORK = -1
 MOST_REPAIRS = 6  # of one structure that change more than its age
-_MOST_NODES = 12_000  # pairs of a regime and a year, beyond which fewer repairs are followed
+_MOST_NODES = 12_000  # pairs of a state and a year, beyond which fewer repairs are followed
 _NODE_LIMIT = 250_000
 _TYPICAL_YEARS = 4
 
 
-class Regime(NamedTuple):
+class ObservableState(NamedTuple):
     version: int
-    """Its formulas, as a place in `Regimes.versions`."""
+    """Its formulas, as a place in `TransitionModel.versions`."""
     born: float
     """The year in which its age was 0."""
     renewed: bool
@@ -38,7 +38,7 @@ class _Version:
     repairs: int
 
 
-class Regimes:
+class TransitionModel:
     """All that the works can lead to. It gives the structure more coordinates, so it comes before any sampling."""
 
     def __init__(self, request: InspectionInput, deadline: Deadline | None = None) -> None:
@@ -47,7 +47,7 @@ class Regimes:
         self._versions = [_Version(self.new, 0)]
         self._numbers = {tuple(self.new.names.values()): 0}
         self._own: dict[tuple[str, int], dict[str, Draw]] = {}
-        self._after: dict[tuple[Regime, int, int], Regime | None] = {}
+        self._after: dict[tuple[ObservableState, int, int], ObservableState | None] = {}
         self._changed: dict[object, int] = {}
         self._new_ages: dict[tuple[int, str, float], float] = {}
         self._by_age_alone = {
@@ -56,7 +56,7 @@ class Regimes:
         """Works whose effect is the same in any year, and so is worked out once for each age."""
         history = history_of(Timeline.of(self.new, request.age), request.observations, request.actions, deadline)
         present, self.observed = history.present, history.observed
-        self.start = Regime(self._number(present.structure, 0), min(present.born.values()), renewed=False)
+        self.start = ObservableState(self._number(present.structure, 0), min(present.born.values()), renewed=False)
         kept_age = [each for each in self.works if isinstance(each, Replacement) and present.keeps_age(each.changes)]
         warnings = [*self.new.warnings, *history.warnings, *(kept_age_warning(each.id) for each in kept_age)]
         self.warnings = list(dict.fromkeys(warnings))
@@ -82,33 +82,33 @@ class Regimes:
         """Whether some repair is barred only because the structure has had `most_repairs`."""
         return None in self._after.values()
 
-    def structure(self, regime: Regime) -> Structure:
-        return self._versions[regime.version].structure
+    def structure(self, state: ObservableState) -> Structure:
+        return self._versions[state.version].structure
 
-    def at(self, regime: Regime, year: float) -> Structure:
-        return self._timeline(regime).at(year)
+    def at(self, state: ObservableState, year: float) -> Structure:
+        return self._timeline(state).at(year)
 
-    def annual(self, regime: Regime) -> AnnualFailure:
+    def annual(self, state: ObservableState) -> AnnualFailure:
         """Gives each point's chance of failing in a year, at any age."""
-        if regime.version not in self._annual:
+        if state.version not in self._annual:
             years = np.linspace(1, self.horizon, _TYPICAL_YEARS)
             columns = {"t": np.r_[years, years[::-1]], "age": np.r_[years - self.start.born, years]}
-            self._annual[regime.version] = found = AnnualFailure(self.structure(regime), columns)
+            self._annual[state.version] = found = AnnualFailure(self.structure(state), columns)
             self.warnings += [each for each in found.warnings if each not in self.warnings]
-        return self._annual[regime.version]
+        return self._annual[state.version]
 
     def renews(self, work: int) -> bool:
         return work != NO_WORK and not self.works[work].changes
 
-    def after(self, regime: Regime, work: int, year: int) -> Regime | None:
+    def after(self, state: ObservableState, work: int, year: int) -> ObservableState | None:
         """None if the repair is one too many to follow."""
-        return regime if work == NO_WORK else self._after[regime, work, year]
+        return state if work == NO_WORK else self._after[state, work, year]
 
     def _first_works_are_too_many(self) -> bool:
         """Whether the present structure's first work alone leads to too many states, which is quick to count."""
         if len(self.works) * self.horizon * (self.horizon + 1) / 2 <= _NODE_LIMIT:
             return False
-        found, nodes = set[Regime | None](), 0
+        found, nodes = set[ObservableState | None](), 0
         for year in range(self.horizon):
             found |= {self._worked(self.start, work, year) for work in self.works} - {None}
             if nodes + len(found) * (self.horizon - year) > _NODE_LIMIT:
@@ -116,38 +116,38 @@ class Regimes:
             nodes += len(found)
         return False
 
-    def _reachable(self, most: int) -> list[list[Regime]]:
-        """The regimes that each year's work can leave, or nothing if they are too many."""
+    def _reachable(self, most: int) -> list[list[ObservableState]]:
+        """The states that each year's work can leave, or nothing if they are too many."""
         self._after, found, by_year = {}, {self.start: None}, []
         for year in range(self.horizon):
-            for regime in list(found):
+            for state in list(found):
                 for index, work in enumerate(self.works):
-                    after = self._after[regime, index, year] = self._worked(regime, work, year)
+                    after = self._after[state, index, year] = self._worked(state, work, year)
                     found |= {after: None} if after else {}
             by_year.append(list(found))
             if sum(map(len, by_year)) + len(found) * (self.horizon - 1 - year) > most:  # none is ever left behind
                 return []
         return by_year
 
-    def _timeline(self, regime: Regime) -> Timeline:
-        return Timeline.of(self.structure(regime), -regime.born)
+    def _timeline(self, state: ObservableState) -> Timeline:
+        return Timeline.of(self.structure(state), -state.born)
 
-    def _worked(self, regime: Regime, work: Work, year: float) -> Regime | None:
+    def _worked(self, state: ObservableState, work: Work, year: float) -> ObservableState | None:
         if not work.changes:
-            return Regime(0, year, renewed=True)
-        if work.id not in self._by_age_alone or regime.born % 1:
-            return self._changed_by(regime, work, year)
-        if (key := (regime.version, work.id, year - regime.born)) not in self._new_ages:
-            self._new_ages[key] = year - (self._changed_by(regime, work, year) or regime).born
-        return Regime(regime.version, year - self._new_ages[key], regime.renewed)
+            return ObservableState(0, year, renewed=True)
+        if work.id not in self._by_age_alone or state.born % 1:
+            return self._changed_by(state, work, year)
+        if (key := (state.version, work.id, year - state.born)) not in self._new_ages:
+            self._new_ages[key] = year - (self._changed_by(state, work, year) or state).born
+        return ObservableState(state.version, year - self._new_ages[key], state.renewed)
 
-    def _changed_by(self, regime: Regime, work: Work, year: float) -> Regime | None:
+    def _changed_by(self, state: ObservableState, work: Work, year: float) -> ObservableState | None:
         try:
-            timeline, repairs = self._timeline(regime), self._versions[regime.version].repairs
+            timeline, repairs = self._timeline(state), self._versions[state.version].repairs
             born = self._born_after(timeline, work, year)
             if not (changes := timeline.without_age(work.changes)):
-                return regime._replace(born=born)
-            if (key := (regime.version, work.id, *timeline.times_taken(changes, year).values())) not in self._changed:
+                return state._replace(born=born)
+            if (key := (state.version, work.id, *timeline.times_taken(changes, year).values())) not in self._changed:
                 if repairs > self.most_repairs:
                     return None
                 if (work.id, repairs) not in self._own:
@@ -157,7 +157,11 @@ class Regimes:
         except InvalidRequest as error:
             raise error.under("actions", self.request.actions.index(work)) from None
         version = self._changed[key]
-        return None if self._versions[version].repairs > self.most_repairs else Regime(version, born, regime.renewed)
+        return (
+            None
+            if self._versions[version].repairs > self.most_repairs
+            else ObservableState(version, born, state.renewed)
+        )
 
     def _number(self, structure: Structure, repairs: int) -> int:
         """The version that has these formulas."""
@@ -168,7 +172,7 @@ class Regimes:
 
     @staticmethod
     def _born_after(timeline: Timeline, work: Work, year: float) -> float:
-        """Ages differ by whole years, so that works in different years can lead to one regime."""
+        """Ages differ by whole years, so that works in different years can lead to one state."""
         before = min(timeline.born.values())
         born = timeline.born_after(work.changes["age"], year, before) if "age" in work.changes else before
         return born if (born - before) % 1 == 0 else year - round(year - born)

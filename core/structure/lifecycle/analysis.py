@@ -24,7 +24,7 @@ from spanplan.core.structure.lifecycle.result import (
     StrategySearch,
     Unmaintained,
 )
-from spanplan.core.structure.lifecycle.state_risk import Ageing, independent_ageing
+from spanplan.core.structure.lifecycle.state_risk import StateRisk, independent_risk
 from spanplan.core.structure.lifecycle.states import (
     NO_WORKS,
     RenewalGraph,
@@ -35,7 +35,7 @@ from spanplan.core.structure.lifecycle.states import (
     parts,
     relaxation_bound,
 )
-from spanplan.core.structure.lifecycle.strategies import Listing, Strategies, count_paths, list_strategies, merged
+from spanplan.core.structure.lifecycle.strategies import Strategies, StrategyList, count_paths, list_strategies, merged
 
 if TYPE_CHECKING:
     from spanplan.core.structure.lifecycle.first_passage import FirstPassage
@@ -63,7 +63,7 @@ class NoStrategy(AnalysisFailed):
 @dataclass(frozen=True)
 class _Found:
     graph: RenewalGraph
-    listing: Listing | None
+    listing: StrategyList | None
     visits: tuple[Visits, Visits]
     floor: float | None
     passage: "FirstPassage | None" = None
@@ -120,30 +120,30 @@ def analyse(request: LifecycleInput, context: Context) -> LifecycleResult:
     )
 
 
-def _ageing(request: LifecycleInput, context: Context, deadline: Deadline) -> Ageing:
+def _ageing(request: LifecycleInput, context: Context, deadline: Deadline) -> StateRisk:
     if request.structure is None:
-        return independent_ageing(request)
+        return independent_risk(request)
     from spanplan.core.structure.lifecycle.sampled import (
-        structure_ageing,  # brings in SciPy, which components do not need
+        sampled_risk,  # brings in SciPy, which components do not need
     )
 
-    return structure_ageing(request, context, deadline)
+    return sampled_risk(request, context, deadline)
 
 
-def _search_states(request: LifecycleInput, problem: RenewalProblem, ageing: Ageing, context: Context) -> _Found:
+def _search_states(request: LifecycleInput, problem: RenewalProblem, ageing: StateRisk, context: Context) -> _Found:
     graph, listing, visits = _search_until_stable(request, problem, ageing, context.within(0.3, 0.8))
     if graph.whole or listing is None:
         return _Found(graph, listing, visits, graph.least_cost)
     return _Found(graph, listing, visits, relaxation_bound(problem, graph.least_cost, context.within(0.8, 1).progress))
 
 
-def _search_tree(request: LifecycleInput, problem: RenewalProblem, ageing: Ageing, context: Context) -> _Found:
-    """Here `pf` decides nothing after year 0, so it is sharpened once, for the strategies that are listed."""
+def _search_tree(request: LifecycleInput, problem: RenewalProblem, ageing: StateRisk, context: Context) -> _Found:
+    """Here `pf` decides nothing after year 0, so it is refined once, for the strategies that are listed."""
     assert ageing.first_passage is not None
-    assert ageing.sharpen is not None
+    assert ageing.refine is not None
     present = [(year, problem.present) for year in range(problem.horizon + 1)]
     context.progress(0.3, "Estimating the unmaintained bridge")
-    ageing.sharpen(present, [])
+    ageing.refine(present, [])
     passage = ageing.first_passage(None)
     tree = search_histories(problem, passage, request.criterion, context.within(0.4, 0.9))
     if len(tree.graph.steps) < problem.horizon:
@@ -155,25 +155,25 @@ def _search_tree(request: LifecycleInput, problem: RenewalProblem, ageing: Agein
         graph = replace(graph, least_cost=tree.retimed.least_cost)
     options = listing.strategies.options
     visits = present + _decisions(problem, options[:1]), _decisions(problem, options[1:])
-    ageing.sharpen(*visits)
+    ageing.refine(*visits)
     return _Found(graph, listing, visits, tree.floor, passage, tree.early)
 
 
 def _search_until_stable(
-    request: LifecycleInput, problem: RenewalProblem, ageing: Ageing, context: Context
-) -> tuple[RenewalGraph, Listing | None, tuple[Visits, Visits]]:
+    request: LifecycleInput, problem: RenewalProblem, ageing: StateRisk, context: Context
+) -> tuple[RenewalGraph, StrategyList | None, tuple[Visits, Visits]]:
     """Searches again for as long as a closer look at the states that were used moves one across the threshold."""
     present = [(year, problem.present) for year in range(problem.horizon + 1)]
-    if ageing.sharpen:
+    if ageing.refine:
         context.progress(0, "Estimating the unmaintained bridge")
-        ageing.sharpen(present, [])
+        ageing.refine(present, [])
     for attempt in range(_MOST_SEARCHES):
         stage = context.within(1 - 0.5**attempt, 1 - 0.5 ** (attempt + 1))
         graph, listing = explore(problem, stage.progress), None
         if len(graph.steps) == problem.horizon:
             stage.progress(1, "Comparing strategies")
             listing = list_strategies(graph.steps, request.max_strategies)
-        if ageing.sharpen is None:
+        if ageing.refine is None:
             return graph, listing, (present, [])
         if listing is None:
             visits = present, _dead_end_states(problem, graph)
@@ -182,7 +182,7 @@ def _search_until_stable(
             # Works a year later would save a year's discount, so any within that of the best may truly be cheaper.
             near = min(_MOST_CONTENDERS, int((cost <= cost[0] * (1 + request.discount_rate)).sum()))
             visits = present + _decisions(problem, options[:near]), _decisions(problem, options[near:])
-        if attempt == _MOST_SEARCHES - 1 or not ageing.sharpen(*visits):
+        if attempt == _MOST_SEARCHES - 1 or not ageing.refine(*visits):
             break
     return graph, listing, visits
 
@@ -217,7 +217,7 @@ def _betas(pf: Floats) -> list[float | None]:
 
 
 def _curves(
-    problem: RenewalProblem, ageing: Ageing, passage: "FirstPassage | None", options: Ints
+    problem: RenewalProblem, ageing: StateRisk, passage: "FirstPassage | None", options: Ints
 ) -> list[dict[str, Any]]:
     """The fields of a BridgeCurve, for each row of options by year."""
     along = list(_states_along(problem, options))
@@ -253,7 +253,7 @@ def _strategies(
     return strategies
 
 
-def _search(graph: RenewalGraph, listing: Listing, floor: float | None) -> StrategySearch:
+def _search(graph: RenewalGraph, listing: StrategyList, floor: float | None) -> StrategySearch:
     undominated = listing.undominated if graph.whole else None
     return StrategySearch(
         states=1 + sum(len(step.pf) for step in graph.steps),

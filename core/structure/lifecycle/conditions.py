@@ -79,7 +79,7 @@ class AgeingModel:
             self._by_year[year, version] = self._in_year(year, version)
         return self._by_year[year, version]
 
-    def standing(self, condition: Condition) -> Structure:
+    def structure_in(self, condition: Condition) -> Structure:
         """With each limit state at its own age, and no name left to supply."""
         year, ages, version = condition
         self.in_year(year, version)  # names the option, if it is at fault

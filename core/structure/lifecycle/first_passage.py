@@ -13,10 +13,10 @@ from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.probability.estimators.sobol import standard_error
 from spanplan.core.structure.lifecycle.conditions import AgeingModel, Condition
 from spanplan.core.structure.lifecycle.states import Visits
-from spanplan.core.structure.lifecycle.survival import Population, Year
+from spanplan.core.structure.lifecycle.survival import Population, SurvivalYear
 
 
-class Passage(NamedTuple):
+class PassageCurves(NamedTuple):
     """The figures that follow a history, each of shape (strategies, years from 0)."""
 
     annual_pf: Floats
@@ -29,7 +29,7 @@ class Passage(NamedTuple):
 class Survivors:
     """What has failed in no year of a history, and the figures of its last year."""
 
-    year: Year
+    year: SurvivalYear
     annual_pf: float
     cumulative_pf: float
     annual_deviations: Floats
@@ -48,7 +48,7 @@ class FirstPassage:
     def start(self, present: Ints) -> Survivors:
         """Year 0 counts, and has no earlier year to survive: both figures are its pf."""
         (pf, error), everyone = self._now(), self._population.everyone()
-        year, none = self._population.outliving(everyone, self._model.conditions(0, present)[0]), everyone.failing
+        year, none = self._population.survive(everyone, self._model.conditions(0, present)[0]), everyone.failing
         return Survivors(year, pf, pf, none, none, error)
 
     def step(self, before: list[Survivors], year: int, states: Ints) -> list[Survivors]:
@@ -56,7 +56,7 @@ class FirstPassage:
         conditions = self._model.conditions(year, states)
         return [self._next(each, condition) for each, condition in zip(before, conditions, strict=True)]
 
-    def along(self, visits: Visits) -> Passage:
+    def along(self, visits: Visits) -> PassageCurves:
         """For the state of each strategy in each year from 0. Those that begin alike share that work."""
         present = visits[0][1]
         survivors, history = [self.start(present[:1])], np.zeros(len(present), dtype=np.int64)
@@ -66,11 +66,11 @@ class FirstPassage:
             rows, history = np.unique(np.column_stack([history, states]), axis=0, return_inverse=True)
             survivors = self.step([survivors[at] for at in rows[:, 0]], year, rows[:, 1:])
             figures.append(_figures(survivors)[history])
-        return Passage(*np.array(figures).T)
+        return PassageCurves(*np.array(figures).T)
 
     def _next(self, before: Survivors, condition: Condition) -> Survivors:
         """The hazard (L17), the product (L18), and their errors by the delta method."""
-        year = self._population.outliving(before.year, condition)
+        year = self._population.survive(before.year, condition)
         failing, at_risk = year.failing, year.failing + year.left
         if at_risk.any():
             hazard = float(failing.sum() / at_risk.sum())
@@ -89,7 +89,7 @@ class FirstPassage:
 
 
 def _figures(survivors: list[Survivors]) -> Floats:
-    """(histories, the fields of Passage)."""
+    """(histories, the fields of PassageCurves)."""
     sampled = standard_error(np.array([each.cumulative_deviations for each in survivors]).T)
     return np.column_stack(
         [

@@ -52,7 +52,7 @@ def prior_proposal(model: AgeingModel, rng: np.random.Generator, progress: Progr
 def posterior_proposal(model: AgeingModel, posterior: Posterior, progress: Progress) -> Proposal:
     """The weights hold the likelihood of the observations, eq. (L15)."""
     progress(0, "Finding where the structure fails, given the observations")
-    sampler = posterior.sampler([(1.0, Target(model.standing(each))) for each in anchors_of(model)])
+    sampler = posterior.sampler([(1.0, Target(model.structure_in(each))) for each in anchors_of(model)])
 
     def draw(size: int) -> WeightedSample:
         sample = sampler.sample(posterior.rng, REPLICATES, size)

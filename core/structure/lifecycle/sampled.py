@@ -25,9 +25,9 @@ from spanplan.core.structure.lifecycle.failing_points import FailingPoints
 from spanplan.core.structure.lifecycle.first_passage import FirstPassage
 from spanplan.core.structure.lifecycle.proposals import REPLICATES, anchors_of, posterior_proposal, prior_proposal
 from spanplan.core.structure.lifecycle.request import LifecycleInput
-from spanplan.core.structure.lifecycle.state_risk import Ageing
+from spanplan.core.structure.lifecycle.state_risk import StateRisk
 from spanplan.core.structure.lifecycle.states import NEVER, Visits
-from spanplan.core.structure.lifecycle.survival import ByChance, Certain, Population
+from spanplan.core.structure.lifecycle.survival import BinaryPopulation, FractionalPopulation, Population
 from spanplan.core.structure.lifecycle.versions import ORIGINAL
 
 _MOST_NUMBERS = 2**23  # points times coordinates, in any one sample
@@ -60,16 +60,16 @@ class _Known:
         return not self.is_own and not self.std_error < _GOOD_COV * self.pf
 
 
-def structure_ageing(request: LifecycleInput, context: Context, deadline: Deadline) -> Ageing:
+def sampled_risk(request: LifecycleInput, context: Context, deadline: Deadline) -> StateRisk:
     risk = _SampledRisk(request, context, deadline)
-    return Ageing(
+    return StateRisk(
         "Quasi-random importance sampling of the limit states together, refined near the threshold",
         lambda year, states: np.array([each.pf for each in risk.known(year, states)]),
         most_states=1_500,
         only_worsens=False,
         warnings=risk.warnings,
         std_error=lambda year, states: np.array([each.std_error for each in risk.known(year, states)]),
-        sharpen=risk.sharpen,
+        refine=risk.refine,
         versions=risk.model.versions,
         first_passage=risk.first_passage,
         learning=risk.learning,
@@ -91,7 +91,7 @@ class _SampledRisk:
         self._posterior: Posterior | None = None
         self._learning: Learning | None = None
         if observed:
-            now = model.standing(self._now)
+            now = model.structure_in(self._now)
             self._posterior = Posterior(now, history.evidence, self._rng, deadline)
             self._learning, warnings = learning_of(now, observed, self._rng, self._posterior)
             self._notes += warnings
@@ -131,11 +131,13 @@ class _SampledRisk:
         model, is_shared = self.model, REPLICATES * self._size(points) <= self._shared.sample.weights.size
         if not model.has_yearly:
             is_shared &= REPLICATES * self._size(points) == self._shared.sample.weights.size
-            return Certain(self._shared if is_shared else self._draw(points))
+            return BinaryPopulation(self._shared if is_shared else self._draw(points))
         sample = self._shared.sample if is_shared else self._proposal(self._size(points))
         at = model.structure.at(sample.flat_u)
         pf = np.array([model.annual_pf(at, each) for each in anchors_of(model)]).reshape(-1, *sample.weights.shape)
-        return ByChance(model, *thinned(sample.u, sample.weights, pf, points // (_THINNING * REPLICATES), self._rng))
+        return FractionalPopulation(
+            model, *thinned(sample.u, sample.weights, pf, points // (_THINNING * REPLICATES), self._rng)
+        )
 
     def learning(self) -> Learning | None:
         """Its last step is the unmaintained pf of year 0, and shows the same estimate of it."""
@@ -154,7 +156,7 @@ class _SampledRisk:
                 self._spent += self._estimate_alone(condition, _QUICK_COV)
         return self._known[condition]
 
-    def sharpen(self, vital: Visits, others: Visits) -> bool:
+    def refine(self, vital: Visits, others: Visits) -> bool:
         """Gives poorly known states estimates of their own. True if one changes sides of the threshold."""
         threshold, crossed = self._request.threshold, False
         for visits, effort in [(vital, _FINEST_COV), (others, _QUICK_COV)]:
@@ -232,7 +234,7 @@ class _SampledRisk:
         threshold, crossed = self._request.threshold, False
         for first in range(0, len(vague), _MOST_TOGETHER):
             some = vague[first : first + _MOST_TOGETHER]
-            estimates = self._posterior.pf_of_each(list(map(self.model.standing, some)), _GOOD_COV, _SHARED_AGAIN)
+            estimates = self._posterior.pf_of_each(list(map(self.model.structure_in, some)), _GOOD_COV, _SHARED_AGAIN)
             for condition, estimate in zip(some, estimates, strict=True):
                 before = self._known[condition]
                 if estimate.converged and estimate.pf:
@@ -251,7 +253,7 @@ class _SampledRisk:
                 assert estimate is not None
                 estimate = refined(event, estimate, self._rng, target_cov)
             else:
-                estimate = self._posterior.pf(self.model.standing(condition), target_cov)
+                estimate = self._posterior.pf(self.model.structure_in(condition), target_cov)
             samples += estimate.samples
             self._known[condition] = known = _Known(estimate.pf, estimate.std_error, finest_cov)
             if (

@@ -22,7 +22,7 @@ _MOST_NUMBERS = 20_000_000  # states times options times components, which bound
 
 
 @dataclass(frozen=True)
-class Ageing:
+class StateRisk:
     """What the search for strategies needs to know of either form of request."""
 
     method: str
@@ -32,7 +32,7 @@ class Ageing:
     warnings: Callable[[Visits, Visits], list[str]]
     """Takes the states that the unmaintained curve and the cheapest strategies rest on, and those of the others."""
     std_error: StatePf | None = None
-    sharpen: Callable[[Visits, Visits], bool] | None = None
+    refine: Callable[[Visits, Visits], bool] | None = None
     """Improves sampled figures, and tells whether any crossed the threshold."""
     components: dict[str, Floats] = field(default_factory=dict)
     versions: Versions | None = None
@@ -41,7 +41,7 @@ class Ageing:
     learning: Callable[[], Learning | None] = lambda: None
 
 
-def independent_ageing(request: LifecycleInput) -> Ageing:
+def independent_risk(request: LifecycleInput) -> StateRisk:
     """The system's pf from each component's at its age, exactly, eq. (L3)."""
     assert request.components is not None
     survivors = set(request.survivors)
@@ -61,7 +61,7 @@ def independent_ageing(request: LifecycleInput) -> Ageing:
         (older >= slack * younger).all()
         for older, younger in [(renewed[:, 1:], renewed[:, :-1]), (present[:, 1:], present[:, :-1]), (present, renewed)]
     )
-    return Ageing(
+    return StateRisk(
         "Exact probabilities for independent components",
         risk,
         min(_MOST_STATES, _MOST_NUMBERS // (len(part) * (1 + len(request.options)))),

@@ -25,7 +25,7 @@ class Strategies:
 
 
 @dataclass(frozen=True)
-class Listing:
+class StrategyList:
     strategies: Strategies
     """Cheapest first."""
     undominated: int | None
@@ -41,7 +41,7 @@ def count_paths(steps: list[Transitions]) -> float:
     return float(ways.sum())
 
 
-def list_strategies(steps: list[Transitions], most: int) -> Listing:
+def list_strategies(steps: list[Transitions], most: int) -> StrategyList:
     """At most `most` strategies, none beaten by another in cost and in every year, always with the cheapest."""
     found, cut_off = _label_setting(steps, max(_FEWEST_FOLLOWED, 2 * most))
     found = _undominated(found)
@@ -51,17 +51,17 @@ def list_strategies(steps: list[Transitions], most: int) -> Listing:
         found = _undominated(_join(certain, _weighted_sum_optima(steps, certain)))
     chosen = _thinned(found, most)
     missing_from = min(cut_off, np.delete(found.cost, chosen).min(initial=np.inf))
-    return Listing(
+    return StrategyList(
         found.take(chosen),
         len(found.cost) if cut_off == np.inf else None,
         float(missing_from) if missing_from < np.inf else None,
     )
 
 
-def merged(first: Listing, second: Listing, most: int) -> Listing:
+def merged(first: StrategyList, second: StrategyList, most: int) -> StrategyList:
     """The lists of two searches, neither of which was complete, as one."""
     found = _undominated(_join(first.strategies, second.strategies))
-    return Listing(found.take(_thinned(found, most)), None, None)
+    return StrategyList(found.take(_thinned(found, most)), None, None)
 
 
 def _cost_to_go(steps: list[Transitions], risk_weights: Floats) -> list[Floats]:

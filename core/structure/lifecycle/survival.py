@@ -13,7 +13,7 @@ _KEPT_NUMBERS = 2**25
 _TINY = 1e-30  # a smaller share is taken as 0, since subnormal products are many times slower
 
 
-class Year(NamedTuple):
+class SurvivalYear(NamedTuple):
     alive: Any
     failing: Floats
     left: Floats
@@ -21,32 +21,32 @@ class Year(NamedTuple):
 
 
 class Population(Protocol):
-    def everyone(self) -> Year:
+    def everyone(self) -> SurvivalYear:
         """Before any year."""
 
-    def outliving(self, before: Year, condition: Condition) -> Year:
+    def survive(self, before: SurvivalYear, condition: Condition) -> SurvivalYear:
         """After one more year, in a condition."""
 
 
-class Certain:
+class BinaryPopulation:
     """With no yearly variable, a point fails in a year or does not. One bit holds each."""
 
     def __init__(self, points: FailingPoints) -> None:
         self._points = points
 
-    def everyone(self) -> Year:
+    def everyone(self) -> SurvivalYear:
         weights = self._points.sample.weights
-        return Year(np.packbits(np.ones(weights.size, dtype=bool)), np.zeros(len(weights)), weights.sum(axis=1))
+        return SurvivalYear(np.packbits(np.ones(weights.size, dtype=bool)), np.zeros(len(weights)), weights.sum(axis=1))
 
-    def outliving(self, before: Year, condition: Condition) -> Year:
+    def survive(self, before: SurvivalYear, condition: Condition) -> SurvivalYear:
         fails: BitSet = self._points.system(condition)
         alive, failing = before.alive & ~fails, self._points.weigh(before.alive & fails)
         left = before.left - failing
         is_lost = left.min() < _FEW_LEFT or failing.sum() > left.sum()
-        return Year(alive, failing, self._points.weigh(alive) if is_lost else left)
+        return SurvivalYear(alive, failing, self._points.weigh(alive) if is_lost else left)
 
 
-class ByChance:
+class FractionalPopulation:
     """Each point has its chance of failing in a year, with the year's draw integrated out."""
 
     def __init__(self, model: AgeingModel, u: Floats, weights: Floats) -> None:
@@ -54,10 +54,10 @@ class ByChance:
         self._model, self._weights, self._points = model, weights, model.structure.at(u.reshape(len(u), -1))
         self._pf: dict[Condition, Singles] = {}
 
-    def everyone(self) -> Year:
-        return Year(self._weights.astype(np.float32), np.zeros(len(self._weights)), self._weights.sum(axis=1))
+    def everyone(self) -> SurvivalYear:
+        return SurvivalYear(self._weights.astype(np.float32), np.zeros(len(self._weights)), self._weights.sum(axis=1))
 
-    def outliving(self, before: Year, condition: Condition) -> Year:
+    def survive(self, before: SurvivalYear, condition: Condition) -> SurvivalYear:
         if condition not in self._pf:
             if len(self._pf) * self._weights.size > _KEPT_NUMBERS:
                 self._pf.clear()
@@ -66,4 +66,4 @@ class ByChance:
         failing = before.alive * self._pf[condition]
         alive = before.alive - failing
         alive[alive < _TINY] = 0
-        return Year(alive, failing.sum(axis=1, dtype=float), alive.sum(axis=1, dtype=float))
+        return SurvivalYear(alive, failing.sum(axis=1, dtype=float), alive.sum(axis=1, dtype=float))

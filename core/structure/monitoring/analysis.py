@@ -15,7 +15,7 @@ from spanplan.core.common.schema import beta_of
 from spanplan.core.inputs.tables.options import TableOptions
 from spanplan.core.probability.systems import CutSets, minimal_cut_sets, system_pf
 from spanplan.core.structure.monitoring.censoring import Peaks, rank_peaks
-from spanplan.core.structure.monitoring.component import Assessment, assess
+from spanplan.core.structure.monitoring.component import ComponentAssessment, assess
 from spanplan.core.structure.monitoring.diagnostics import component_warnings, system_warnings
 from spanplan.core.structure.monitoring.importance import Importance, importance_of
 from spanplan.core.structure.monitoring.request import LoggerRecord, MonitoringInput, MonitoringPlan
@@ -46,7 +46,7 @@ class _Member:
     """A component, as the analysis learns about it."""
 
     name: str
-    assessment: Assessment
+    assessment: ComponentAssessment
     peaks: int
     largest_peak: float
     record: RecordSummary | None
@@ -207,7 +207,9 @@ def _system_interval(cut_sets: CutSets, intervals: list[Floats | None]) -> Float
     return system_pf(cut_sets, known) if len(known) == len(intervals) else None
 
 
-def _system(years: Floats, cut_sets: CutSets, parts: list[Assessment], admissible_pf: float | None) -> MonitoredSystem:
+def _system(
+    years: Floats, cut_sets: CutSets, parts: list[ComponentAssessment], admissible_pf: float | None
+) -> MonitoredSystem:
     pf = system_pf(cut_sets, [part.pf for part in parts])
     pf_extreme = system_pf(cut_sets, [part.pf_extreme for part in parts])
     interval = _system_interval(cut_sets, [part.pf_interval for part in parts])

@@ -11,10 +11,10 @@ from spanplan.core.common.errors import AnalysisFailed
 from spanplan.core.common.schema import beta_of
 from spanplan.core.structure.monitoring.censoring import CensoredSample, Peaks, censor_below
 from spanplan.core.structure.monitoring.failure import pf_at, pf_extreme, zeta_of
-from spanplan.core.structure.monitoring.fits import FAMILIES, Fit, NoFit, fit_family
+from spanplan.core.structure.monitoring.fits import FAMILIES, FittedLaw, NoFit, fit_family
 from spanplan.core.structure.monitoring.goodness import goodness_of_fit
 from spanplan.core.structure.monitoring.likelihood import SHAPE_LIMIT, fit_censored
-from spanplan.core.structure.monitoring.posterior import SHAPED, Posterior, tail_posterior
+from spanplan.core.structure.monitoring.posterior import SHAPED, TailPosterior, tail_posterior
 from spanplan.core.structure.monitoring.request import DAYS_A_YEAR, FEWEST_PEAKS, MonitoredComponent, PeakFamily
 from spanplan.core.structure.monitoring.result import (
     CandidateFit,
@@ -40,8 +40,8 @@ _SHARE_FOR_INTERVALS = 0.8  # of the time limit
 
 
 @dataclass(frozen=True)
-class Assessment:
-    fit: Fit
+class ComponentAssessment:
+    fit: FittedLaw
     report: PeakFit
     expected_peaks: Floats
     zeta: Floats
@@ -59,7 +59,7 @@ class Assessment:
 
 def assess(
     name: str, component: MonitoredComponent, peaks: Peaks, years: Floats, distribution: str, deadline: Deadline
-) -> Assessment:
+) -> ComponentAssessment:
     """Fits the peaks, and forecasts from N = peaks / monitored days * 365.25 * year of them, eq. (M9)."""
     fits = _fit_all(name, peaks, distribution)
     fit, tail = fits.in_use, fits.tail
@@ -67,7 +67,7 @@ def assess(
     counts = np.maximum(1, peaks.count / component.monitored_days * DAYS_A_YEAR * years)
     expected = np.maximum(2, counts)  # the quantile at 1 - 1/N needs N above 1
 
-    def in_last_year(each: Fit) -> tuple[float, float]:
+    def in_last_year(each: FittedLaw) -> tuple[float, float]:
         zeta = zeta_of(each, expected.max(keepdims=True), largest)
         return float(zeta[0]), float(pf_at(zeta * largest, limit, sensor_cov)[0])
 
@@ -102,7 +102,7 @@ def assess(
         extreme_interval = _spanning(extreme, [pf_extreme(each, counts, limit, sensor_cov) for each in edges])
         quartiles = np.array([pf_extreme(each, counts, limit, sensor_cov) for each in middle])
     by_best = extreme if fits.best is fit else pf_extreme(fits.best, counts, limit, sensor_cov)
-    return Assessment(
+    return ComponentAssessment(
         fit=fit,
         report=report,
         expected_peaks=expected,
@@ -124,20 +124,20 @@ def _spanning(figure: Floats, ends: list[Floats]) -> Floats:
 
 
 class _Fits(NamedTuple):
-    in_use: Fit
+    in_use: FittedLaw
     sample: CensoredSample  # that `in_use` was fitted to
     made_heavier: bool
-    best: Fit  # what `best` uses
+    best: FittedLaw  # what `best` uses
     tail: Tail
-    posterior: Posterior
+    posterior: TailPosterior
     higher: CensoredSample | None  # the peaks above the threshold after the posterior's
-    by_family: dict[str, Fit]  # to all the peaks
+    by_family: dict[str, FittedLaw]  # to all the peaks
     not_fitted: dict[str, str]
 
 
 def _fit_all(name: str, peaks: Peaks, distribution: str) -> _Fits:
     whole = censor_below(peaks, 1)
-    fits: dict[str, Fit] = {}
+    fits: dict[str, FittedLaw] = {}
     not_fitted: dict[str, str] = {}
     for family in FAMILIES:
         try:
@@ -171,26 +171,26 @@ def _fit_all(name: str, peaks: Peaks, distribution: str) -> _Fits:
         ) from None
 
 
-def _fit_whole(family: PeakFamily, whole: CensoredSample) -> Fit:
+def _fit_whole(family: PeakFamily, whole: CensoredSample) -> FittedLaw:
     if family == "pareto" or whole.peaks.over_range:
         return _regular(fit_censored(family, whole))
     return fit_family(family, whole.peaks.exact)
 
 
-def _regular(fit: Fit) -> Fit:
+def _regular(fit: FittedLaw) -> FittedLaw:
     if fit.parameters == 3 and abs(fit.shape or 0) > _AT_THE_LIMIT:
         raise NoFit("Its likelihood has no maximum with a shape between -1 and 1.")
     return fit
 
 
-def _is_decisive(fit: Fit, fits: dict[str, Fit], count: int) -> bool:
+def _is_decisive(fit: FittedLaw, fits: dict[str, FittedLaw], count: int) -> bool:
     """Whether all the peaks follow a normal, lognormal or Weibull fit far better than any shape of tail."""
     if fit.family in ("gumbel", *SHAPED) or fit is not fits.get(fit.family):
         return False
     return all(fit.aic(count) + _DECISIVE < fits[family].aic(count) for family in SHAPED if family in fits)
 
 
-def _preferred_fit(fits: dict[str, Fit], whole: CensoredSample, tail: Tail) -> tuple[Fit, CensoredSample]:
+def _preferred_fit(fits: dict[str, FittedLaw], whole: CensoredSample, tail: Tail) -> tuple[FittedLaw, CensoredSample]:
     """The maximum-likelihood fit that `best` starts from, and the sample that it was fitted to."""
     exponential = fit_censored("pareto", whole, exponential=True)
     if heavier := heavier_full_fit([exponential, *fits.values()], tail):
@@ -200,11 +200,11 @@ def _preferred_fit(fits: dict[str, Fit], whole: CensoredSample, tail: Tail) -> t
     return (full_fit, whole) if full_fit and agrees_with_tail(full_fit, tail) else (preferred, tail.sample)
 
 
-def _named(fit: Fit) -> dict[str, Any]:
+def _named(fit: FittedLaw) -> dict[str, Any]:
     return {"distribution": fit.family, "location": fit.location, "scale": fit.scale, "shape": fit.shape}
 
 
-def _candidate(fit: Fit, peaks: Peaks, last_zeta: float, last_pf: float) -> CandidateFit:
+def _candidate(fit: FittedLaw, peaks: Peaks, last_zeta: float, last_pf: float) -> CandidateFit:
     a2, w2, d = goodness_of_fit(fit, peaks.exact, peaks.ceiling if peaks.over_range else None)
     return CandidateFit(
         **_named(fit),
@@ -220,7 +220,7 @@ def _candidate(fit: Fit, peaks: Peaks, last_zeta: float, last_pf: float) -> Cand
     )
 
 
-def _plot(fit: Fit, peaks: Peaks) -> ProbabilityPlot:
+def _plot(fit: FittedLaw, peaks: Peaks) -> ProbabilityPlot:
     ranked = peaks.exact
     count = len(ranked)
     indices = np.arange(count)

@@ -6,7 +6,7 @@ from math import sqrt
 import numpy as np
 
 from spanplan.core.common.arrays import Floats
-from spanplan.core.structure.monitoring.component import Assessment
+from spanplan.core.structure.monitoring.component import ComponentAssessment
 from spanplan.core.structure.monitoring.failure import normal_score
 from spanplan.core.structure.monitoring.request import DAYS_A_YEAR, MonitoringInput
 from spanplan.core.structure.monitoring.result import MonitoredSystem
@@ -25,7 +25,7 @@ _LONE = 3  # times the spread of the next nine peaks; an exponential tail leaves
 
 
 def component_warnings(
-    assessment: Assessment, peaks: Floats, monitored_days: float, request: MonitoringInput
+    assessment: ComponentAssessment, peaks: Floats, monitored_days: float, request: MonitoringInput
 ) -> Iterator[str]:
     """`peaks` are in the order that they came, and infinite where a logger marked them as over its range."""
     years = np.array(request.years)
@@ -59,7 +59,7 @@ def system_warnings(system: MonitoredSystem, years: Floats) -> Iterator[str]:
         )
 
 
-def _about_range(assessment: Assessment, peaks: Floats) -> Iterator[str]:
+def _about_range(assessment: ComponentAssessment, peaks: Floats) -> Iterator[str]:
     ranked = assessment.peaks
     if clipped := ranked.over_range - int(np.isinf(peaks).sum()):
         yield (
@@ -76,7 +76,7 @@ def _about_range(assessment: Assessment, peaks: Floats) -> Iterator[str]:
         )
 
 
-def _about_peaks(assessment: Assessment, peaks: Floats) -> Iterator[str]:
+def _about_peaks(assessment: ComponentAssessment, peaks: Floats) -> Iterator[str]:
     count, largest, top = len(peaks), assessment.peaks.largest, assessment.peaks.exact[-10:]
     # A fit to the tail bends to a lone peak, and then no longer finds it improbable.
     lone = count >= _ENOUGH_PEAKS and top[-1] - top[-2] > _LONE * (top[-2] - top[0]) > 0
@@ -97,7 +97,7 @@ def _about_peaks(assessment: Assessment, peaks: Floats) -> Iterator[str]:
             )
 
 
-def _about_fit(assessment: Assessment, years: Floats, distribution: str, negligible: float) -> Iterator[str]:
+def _about_fit(assessment: ComponentAssessment, years: Floats, distribution: str, negligible: float) -> Iterator[str]:
     fit, tail, last = assessment.fit, assessment.tail, int(years.argmax())
     used, by_tail = assessment.pf_extreme[last], assessment.tail_pf_extreme
     if distribution != "best" and max(used, by_tail) > max(_MATERIAL * min(used, by_tail), negligible):
@@ -124,7 +124,7 @@ def _about_fit(assessment: Assessment, years: Floats, distribution: str, negligi
         )
 
 
-def _about_interval(assessment: Assessment, monitored_days: float, years: Floats) -> Iterator[str]:
+def _about_interval(assessment: ComponentAssessment, monitored_days: float, years: Floats) -> Iterator[str]:
     if assessment.pf_extreme_interval is None:
         return
     last = int(years.argmax())
@@ -140,7 +140,7 @@ def _about_interval(assessment: Assessment, monitored_days: float, years: Floats
         )
 
 
-def _about_forecast(assessment: Assessment, years: Floats, admissible_pf: float | None) -> Iterator[str]:
+def _about_forecast(assessment: ComponentAssessment, years: Floats, admissible_pf: float | None) -> Iterator[str]:
     last = int(years.argmax())
     pf, extreme = assessment.pf[last], assessment.pf_extreme[last]
     if extreme > max(_ORDER_OF_MAGNITUDE * pf, _NEGLIGIBLE * (admissible_pf or _USUAL_ADMISSIBLE_PF)):

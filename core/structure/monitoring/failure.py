@@ -11,7 +11,7 @@ from scipy import special as sp
 
 from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.model.distributions import Discrete, Distribution
-from spanplan.core.structure.monitoring.fits import Fit
+from spanplan.core.structure.monitoring.fits import FittedLaw
 
 _SCORES = np.linspace(-20, 20, 81)  # beyond them lies a probability of 1e-88
 VARIATES = np.r_[np.arange(-4, 40, 0.5), np.arange(40, 240, 2.5)]  # Gumbel; 1e-24 lies below, and 1e-103 above
@@ -87,6 +87,6 @@ def _panels(edges: Floats) -> tuple[Floats, Floats]:
     return (edges[..., :-1, None] + half * (1 + _POINTS)).reshape(shape), (half * _WEIGHTS).reshape(shape)
 
 
-def normal_score(fit: Fit, value: float, count: int) -> float:
+def normal_score(fit: FittedLaw, value: float, count: int) -> float:
     """How unusual `value` is as the largest of `count` peaks, in standard deviations."""
     return float(sp.ndtri_exp(count * fit.log_cdf(np.array(value))))

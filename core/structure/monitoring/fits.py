@@ -25,7 +25,7 @@ class NoFit(Exception):
 
 
 @dataclass(frozen=True)
-class Fit:
+class FittedLaw:
     family: PeakFamily
     location: float
     scale: float
@@ -74,22 +74,22 @@ def log_one_minus_exp(x: Floats) -> Floats:
     return np.where(x > -0.7, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 
 
-def fit_family(family: PeakFamily, peaks: Floats) -> Fit:
+def fit_family(family: PeakFamily, peaks: Floats) -> FittedLaw:
     if family == "pareto":
         raise ValueError("The Pareto distribution needs a threshold: use likelihood.fit_censored.")
     if family == "gev":
         return _fit_gev(peaks)
     if family in ("gumbel", "normal"):
         location, scale, log_likelihood = _gumbel(peaks) if family == "gumbel" else _normal(peaks)
-        return Fit(family, location, scale, None, log_likelihood)
+        return FittedLaw(family, location, scale, None, log_likelihood)
     if peaks.min() <= 0:
         raise NoFit("It needs peaks above zero.")
     logs = np.log(peaks)
     if family == "lognormal":
         location, scale, log_likelihood = _normal(logs)
-        return Fit(family, location, scale, None, log_likelihood - float(logs.sum()))
+        return FittedLaw(family, location, scale, None, log_likelihood - float(logs.sum()))
     location, scale, log_likelihood = _gumbel(-logs)
-    return Fit(family, 0.0, exp(-location), 1 / scale, log_likelihood - float(logs.sum()))
+    return FittedLaw(family, 0.0, exp(-location), 1 / scale, log_likelihood - float(logs.sum()))
 
 
 def _normal(x: Floats) -> tuple[float, float, float]:
@@ -114,7 +114,7 @@ def _gumbel(x: Floats) -> tuple[float, float, float]:
     return lowest + span * location, span * scale, -len(y) * (log(span * scale) + (1 - location) / scale + 1)
 
 
-def _fit_gev(peaks: Floats) -> Fit:
+def _fit_gev(peaks: Floats) -> FittedLaw:
     """Profiles over k: if log(1 + k x) / k is Gumbel with scale s, then x is GEV with shape k s, eq. (M4)."""
     if len(peaks) < FEWEST_PEAKS_FOR_GEV:
         raise NoFit(f"Its three parameters need at least {FEWEST_PEAKS_FOR_GEV} peaks.")
@@ -122,12 +122,12 @@ def _fit_gev(peaks: Floats) -> Fit:
     x = (peaks - centre) / spread
     low, high = float(x.min()), float(x.max())
 
-    def fit_at(stretch: float) -> Fit:
+    def fit_at(stretch: float) -> FittedLaw:
         # 1 + k * x is e^stretch times as large at the highest peak as at the lowest, and so positive at all.
         k = expm1(stretch) / (high - exp(stretch) * low) or 1e-12
         logs = np.log1p(k * x)
         location, scale, log_likelihood = _gumbel(logs / k)
-        return Fit(
+        return FittedLaw(
             "gev",
             centre + spread * expm1(k * location) / k,
             spread * scale * exp(k * location),

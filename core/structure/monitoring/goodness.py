@@ -10,14 +10,14 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats
 from spanplan.core.structure.monitoring.critical_values import CRITICAL_VALUES
-from spanplan.core.structure.monitoring.fits import Fit, log_one_minus_exp
+from spanplan.core.structure.monitoring.fits import FittedLaw, log_one_minus_exp
 from spanplan.core.structure.monitoring.result import FitTest
 
 # On logarithms these two are the normal and the mirrored Gumbel, and the tests do not see the difference.
 _SAME_AS = {"lognormal": "normal", "weibull": "gumbel"}
 
 
-def goodness_of_fit(fit: Fit, sorted_peaks: Floats, ceiling: float | None = None) -> list[FitTest]:
+def goodness_of_fit(fit: FittedLaw, sorted_peaks: Floats, ceiling: float | None = None) -> list[FitTest]:
     """The Anderson-Darling, Cramer-von Mises and Kolmogorov-Smirnov tests.
 
     Given a ceiling, the peaks are compared with the part of the fit below it, and the level is only approximate.
@@ -26,7 +26,7 @@ def goodness_of_fit(fit: Fit, sorted_peaks: Floats, ceiling: float | None = None
     return [FitTest(statistic=value, critical_value=most, rejected=value > most) for value, most in pairs]
 
 
-def _critical_values(fit: Fit, count: int) -> list[float]:
+def _critical_values(fit: FittedLaw, count: int) -> list[float]:
     """Interpolated in the shape and in 1 / sqrt(count)."""
     table = CRITICAL_VALUES[_SAME_AS.get(fit.family, fit.family)]
     by_shape = [
@@ -40,7 +40,7 @@ def _critical_values(fit: Fit, count: int) -> list[float]:
     return [a2, w2, d / sqrt(count)]
 
 
-def edf_statistics(fit: Fit, sorted_peaks: Floats, ceiling: float | None = None) -> tuple[float, float, float]:
+def edf_statistics(fit: FittedLaw, sorted_peaks: Floats, ceiling: float | None = None) -> tuple[float, float, float]:
     """A^2, W^2 and D, eq. (M8) (Stephens 1974). A peak that fixed an end of the range is left out."""
     if fit.family == "pareto":
         sorted_peaks = sorted_peaks[sorted_peaks > fit.location]

@@ -18,7 +18,7 @@ from scipy.optimize import minimize
 
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.structure.monitoring.censoring import CensoredSample
-from spanplan.core.structure.monitoring.fits import LARGEST_LOAD, Fit, NoFit, log_one_minus_exp
+from spanplan.core.structure.monitoring.fits import LARGEST_LOAD, FittedLaw, NoFit, log_one_minus_exp
 from spanplan.core.structure.monitoring.request import FEWEST_PEAKS_FOR_GEV, PeakFamily
 
 SHAPE_LIMIT = 1.0  # below -1 the likelihood is unbounded, and above 1 a peak has no mean
@@ -50,7 +50,7 @@ _STANDARD_FORMS: dict[PeakFamily, _StandardForm] = {
 }
 
 
-class Likelihood:
+class CensoredLikelihood:
     """log L = m log F(u) + sum of log f(x) + r log(1 - F(c)), for m peaks below u and r above c: eq. (M1)."""
 
     def __init__(self, family: PeakFamily, sample: CensoredSample, shaped: bool) -> None:
@@ -112,16 +112,16 @@ class Likelihood:
         xi = np.where(xi == 0, _NO_SHAPE, xi)
         return np.asarray(np.expm1(xi * (self.law.quantile(log_cdf) - a)) / xi)
 
-    def fit_of(self, parameters: Floats) -> Fit:
+    def fit_of(self, parameters: Floats) -> FittedLaw:
         a, log_sigma, xi = parameters.tolist()
         log_likelihood = float(self(parameters[None])[0])
         location = self.anchor + exp(log_sigma) * (expm1(-xi * a) / xi if xi else -a)
         scale = exp(log_sigma - xi * a)
         if self.family == "weibull":
-            return Fit("weibull", 0.0, exp(location), 1 / scale, log_likelihood)
-        return Fit(self.family, location, scale, xi if self.family in ("gev", "pareto") else None, log_likelihood)
+            return FittedLaw("weibull", 0.0, exp(location), 1 / scale, log_likelihood)
+        return FittedLaw(self.family, location, scale, xi if self.family in ("gev", "pareto") else None, log_likelihood)
 
-    def parameters_of(self, fit: Fit) -> Floats:
+    def parameters_of(self, fit: FittedLaw) -> Floats:
         location, scale, xi = fit.location, fit.scale, fit.shape or 0.0
         if fit.family == "weibull":
             location, scale, xi = log(fit.scale), 1 / xi, 0.0
@@ -131,12 +131,12 @@ class Likelihood:
         return np.array([log1p(xi * z) / xi if xi else z, log(scale) + log1p(xi * z), xi])
 
 
-def fit_censored(family: PeakFamily, sample: CensoredSample, *, exponential: bool = False) -> Fit:
+def fit_censored(family: PeakFamily, sample: CensoredSample, *, exponential: bool = False) -> FittedLaw:
     """Maximises eq. (M1). `exponential` holds the shape of a Pareto distribution at 0."""
     shaped = family in ("gev", "pareto") and not exponential
     if shaped and sample.measured < FEWEST_PEAKS_FOR_GEV:
         raise NoFit(f"Its three parameters need at least {FEWEST_PEAKS_FOR_GEV} measured peaks.")
-    likelihood = Likelihood(family, sample, shaped)
+    likelihood = CensoredLikelihood(family, sample, shaped)
     return likelihood.fit_of(maximise(likelihood, likelihood.start(), likelihood.free))
 
 
@@ -156,7 +156,7 @@ def maximise(height: Callable[[Floats], Floats], start: Floats, free: Ints) -> F
     return parameters
 
 
-def log_likelihood_of(fit: Fit, sample: CensoredSample) -> float:
+def log_likelihood_of(fit: FittedLaw, sample: CensoredSample) -> float:
     """Eq. (M1), for a sample other than the one that was fitted."""
-    likelihood = Likelihood(fit.family, sample, shaped=False)
+    likelihood = CensoredLikelihood(fit.family, sample, shaped=False)
     return float(likelihood(likelihood.parameters_of(fit)[None])[0])

@@ -13,8 +13,8 @@ from scipy import special as sp
 
 from spanplan.core.common.arrays import Floats
 from spanplan.core.structure.monitoring.censoring import CensoredSample, censor_below
-from spanplan.core.structure.monitoring.fits import Fit, NoFit
-from spanplan.core.structure.monitoring.likelihood import Likelihood, log_likelihood_of, maximise
+from spanplan.core.structure.monitoring.fits import FittedLaw, NoFit
+from spanplan.core.structure.monitoring.likelihood import CensoredLikelihood, log_likelihood_of, maximise
 from spanplan.core.structure.monitoring.request import PeakFamily
 from spanplan.core.structure.monitoring.tails import BULK, CRITICAL_RATIO_OF_FULL_FIT, Tail
 
@@ -37,7 +37,7 @@ def log_shape_prior(shape: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class FamilyPosterior:
-    likelihood: Likelihood
+    likelihood: CensoredLikelihood
     mode: Floats
     """The most probable (a, log sigma, xi) of eq. (M2)."""
     points: Floats
@@ -47,17 +47,17 @@ class FamilyPosterior:
     log_evidence: float
     """Comparable between families with a shape, on one sample."""
 
-    def log_density(self, fit: Fit) -> float:
+    def log_density(self, fit: FittedLaw) -> float:
         """Of this posterior at a fit of the same family, up to a constant."""
         return log_likelihood_of(fit, self.likelihood.sample) + float(log_shape_prior(np.array(fit.shape or 0.0)))
 
     @property
-    def most_probable(self) -> Fit:
+    def most_probable(self) -> FittedLaw:
         return self.likelihood.fit_of(self.mode)
 
 
 @dataclass(frozen=True)
-class Posterior:
+class TailPosterior:
     families: list[FamilyPosterior]
     """The most probable first."""
     probabilities: list[float]
@@ -71,10 +71,10 @@ class Posterior:
         """The posterior's quantiles of xi. Shape (levels,)."""
         return self._quantiles(np.concatenate([each.points[:, 2] for each in self.families]), levels)
 
-    def pooled_with(self, other: "Posterior") -> "Posterior":
+    def pooled_with(self, other: "TailPosterior") -> "TailPosterior":
         """Each of the two with a probability of one half."""
         halves = [each / 2 for each in (*self.probabilities, *other.probabilities)]
-        return Posterior([*self.families, *other.families], halves)
+        return TailPosterior([*self.families, *other.families], halves)
 
     def _quantiles(self, values: Floats, levels: list[float]) -> Floats:
         pairs = zip(self.probabilities, self.families, strict=True)
@@ -82,7 +82,7 @@ class Posterior:
         return np.asarray(np.quantile(values, levels, axis=0, weights=weights, method="inverted_cdf"))
 
 
-def tail_posterior(tail: Tail) -> tuple[Posterior, CensoredSample | None]:
+def tail_posterior(tail: Tail) -> tuple[TailPosterior, CensoredSample | None]:
     """The posterior given the most peaks that follow one tail, and the peaks above the next threshold, if any.
 
     The bulk of the peaks is used where its most probable fit also holds for the upper tail, by eq. (M6). The lowest
@@ -99,21 +99,21 @@ def tail_posterior(tail: Tail) -> tuple[Posterior, CensoredSample | None]:
     return upper, tail.higher
 
 
-def posterior_of(sample: CensoredSample, families: tuple[PeakFamily, ...] = SHAPED) -> Posterior:
+def posterior_of(sample: CensoredSample, families: tuple[PeakFamily, ...] = SHAPED) -> TailPosterior:
     """Eq. (M13), with the families equally likely beforehand."""
     found = []
     for family in families:
         with suppress(NoFit):
-            found.append(_family_posterior(Likelihood(family, sample, shaped=family in SHAPED)))
+            found.append(_family_posterior(CensoredLikelihood(family, sample, shaped=family in SHAPED)))
     if not found:
         raise NoFit("Its likelihood has no maximum.")
     found.sort(key=lambda each: -each.log_evidence)
     probabilities = sp.softmax([each.log_evidence for each in found])
     kept = int(np.sum(probabilities > _NEGLIGIBLE))
-    return Posterior(found[:kept], probabilities[:kept].tolist())
+    return TailPosterior(found[:kept], probabilities[:kept].tolist())
 
 
-def _family_posterior(likelihood: Likelihood) -> FamilyPosterior:
+def _family_posterior(likelihood: CensoredLikelihood) -> FamilyPosterior:
     free = likelihood.free
 
     def log_density(parameters: Floats) -> Floats:

@@ -10,9 +10,9 @@ import numpy as np
 from spanplan.core.common.arrays import Floats
 from spanplan.core.structure.monitoring.censoring import CensoredSample
 from spanplan.core.structure.monitoring.failure import VARIATES
-from spanplan.core.structure.monitoring.fits import Fit, NoFit
+from spanplan.core.structure.monitoring.fits import FittedLaw, NoFit
 from spanplan.core.structure.monitoring.likelihood import maximise
-from spanplan.core.structure.monitoring.posterior import Posterior, log_shape_prior, posterior_of
+from spanplan.core.structure.monitoring.posterior import TailPosterior, log_shape_prior, posterior_of
 from spanplan.core.structure.monitoring.request import PeakFamily
 from spanplan.core.structure.monitoring.tails import Tail
 
@@ -45,7 +45,7 @@ class Bands(NamedTuple):
     quartiles: tuple[BandEdge, BandEdge]
 
 
-def cautious_fit(fit: Fit, posterior: Posterior) -> Fit:
+def cautious_fit(fit: FittedLaw, posterior: TailPosterior) -> FittedLaw:
     """`fit`, or a heavier one if the posterior makes it likely that `fit` is too light: eq. (M18).
 
     The heavier one is the most probable of those that pass through the posterior's cautious value of a far load.
@@ -68,7 +68,7 @@ def cautious_fit(fit: Fit, posterior: Posterior) -> Fit:
 
 
 def load_bands(
-    posterior: Posterior, higher: CensoredSample | None, tail: Tail, fit: Fit, sample: CensoredSample
+    posterior: TailPosterior, higher: CensoredSample | None, tail: Tail, fit: FittedLaw, sample: CensoredSample
 ) -> Bands:
     """The loads' 95% and 50% intervals: eq. (M19). `fit` is the one in use, and was fitted to `sample`.
 

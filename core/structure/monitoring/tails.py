@@ -14,7 +14,7 @@ from math import inf, log1p
 import numpy as np
 
 from spanplan.core.structure.monitoring.censoring import CensoredSample, Peaks, censor_below
-from spanplan.core.structure.monitoring.fits import FAMILIES, Fit, NoFit
+from spanplan.core.structure.monitoring.fits import FAMILIES, FittedLaw, NoFit
 from spanplan.core.structure.monitoring.likelihood import fit_censored, log_likelihood_of
 from spanplan.core.structure.monitoring.request import PeakFamily
 
@@ -34,7 +34,7 @@ _FAR = 100  # tails are compared at the largest peak of this many records
 @dataclass(frozen=True)
 class Tail:
     sample: CensoredSample
-    fits: list[Fit]
+    fits: list[FittedLaw]
     """Each family's fit to the sample, the preferred one first."""
     lowest: bool
     """Whether the first threshold that was tried held."""
@@ -58,17 +58,17 @@ def find_pareto_tail(peaks: Peaks) -> Tail:
     return _lowest_that_holds(samples, lambda sample: [fit_censored("pareto", sample)])
 
 
-def likelihood_ratio(fit: Fit, best: Fit, sample: CensoredSample) -> float:
+def likelihood_ratio(fit: FittedLaw, best: FittedLaw, sample: CensoredSample) -> float:
     """The likelihood-ratio statistic 2 (log L(best) - log L(fit)) on the sample of `best`, eq. (M6)."""
     return 2 * (best.log_likelihood - log_likelihood_of(fit, sample))
 
 
-def agrees_with_tail(whole: Fit, tail: Tail) -> bool:
+def agrees_with_tail(whole: FittedLaw, tail: Tail) -> bool:
     """Whether the preferred family's fit to all the peaks, which is the more precise, agrees with its tail's."""
     return tail.lowest and likelihood_ratio(whole, tail.fits[0], tail.sample) < CRITICAL_RATIO_OF_FULL_FIT
 
 
-def heavier_full_fit(wholes: Iterable[Fit], tail: Tail) -> Fit | None:
+def heavier_full_fit(wholes: Iterable[FittedLaw], tail: Tail) -> FittedLaw | None:
     """The best fit to all the peaks, if its tail is heavier than an exponential one and the largest peaks bear it out.
 
     All the peaks show a heavy tail sooner than the largest alone. Quiet days make a tail look lighter, never heavier.
@@ -86,20 +86,20 @@ def heavier_full_fit(wholes: Iterable[Fit], tail: Tail) -> Fit | None:
     )
 
 
-def _has_exponential_tail(fit: Fit) -> bool:
+def _has_exponential_tail(fit: FittedLaw) -> bool:
     return fit.family == "gumbel" or fit.shape == 0
 
 
-def _exponential_tail(fits: list[Fit], count: int) -> Fit:
+def _exponential_tail(fits: list[FittedLaw], count: int) -> FittedLaw:
     """The better of the Gumbel and the exponential fit."""
     return min(filter(_has_exponential_tail, fits), key=lambda fit: fit.aic(count))
 
 
-def _far_quantile(fit: Fit, count: int) -> float:
+def _far_quantile(fit: FittedLaw, count: int) -> float:
     return float(fit.quantile(np.array(log1p(-1 / (_FAR * count)))))
 
 
-def _is_one_population(fit: Fit, peaks: Peaks) -> bool:
+def _is_one_population(fit: FittedLaw, peaks: Peaks) -> bool:
     bulk = censor_below(peaks, BULK)
     return any(likelihood_ratio(fit, best, bulk) < CRITICAL_RATIO for best in _fits(bulk, (fit.family,)))
 
@@ -114,7 +114,7 @@ def _samples(peaks: Peaks) -> Iterator[CensoredSample]:
             yield sample
 
 
-def _lowest_that_holds(samples: list[CensoredSample], fits_of: Callable[[CensoredSample], list[Fit]]) -> Tail:
+def _lowest_that_holds(samples: list[CensoredSample], fits_of: Callable[[CensoredSample], list[FittedLaw]]) -> Tail:
     rivals = [list(_fits(sample, ("gumbel", "pareto"))) for sample in samples[1:]]
     for step, sample in enumerate(samples):
         fits = fits_of(sample)
@@ -124,13 +124,13 @@ def _lowest_that_holds(samples: list[CensoredSample], fits_of: Callable[[Censore
     return Tail(sample, fits, step == 0)
 
 
-def _fits(sample: CensoredSample, families: tuple[PeakFamily, ...]) -> Iterator[Fit]:
+def _fits(sample: CensoredSample, families: tuple[PeakFamily, ...]) -> Iterator[FittedLaw]:
     for family in families:
         with suppress(NoFit):
             yield fit_censored(family, sample)
 
 
-def _ranked_fits(sample: CensoredSample, *, first: bool) -> list[Fit]:
+def _ranked_fits(sample: CensoredSample, *, first: bool) -> list[FittedLaw]:
     """By corrected AIC plus a penalty for any tail but an exponential one, eq. (M7).
 
     Just above a lighter population, the hump of the heavier one passes for a light or a bounded tail. So a bounded
@@ -141,7 +141,7 @@ def _ranked_fits(sample: CensoredSample, *, first: bool) -> list[Fit]:
     fits = [fit_censored("pareto", sample, exponential=True), *_fits(sample, FAMILIES)]
     usual = _exponential_tail(fits, count)
 
-    def penalty(fit: Fit) -> float:
+    def penalty(fit: FittedLaw) -> float:
         bounded = fit.upper_bound is not None
         if _has_exponential_tail(fit):
             return 0

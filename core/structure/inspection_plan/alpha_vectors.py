@@ -1,7 +1,12 @@
-"""AlphaVectors with their value vectors, and the choice among them at a belief."""
+"""Alpha vectors, and the Bellman backup that makes a year's vectors from the next year's.
+
+A plan's alpha vector holds its expected cost at each point of the sample, so its cost at a belief is a dot product.
+Under a threshold a plan also carries *checks*: two vectors for each of a few later histories, whose dot products with a
+belief have that history's yearly pf as their ratio.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,13 +16,13 @@ from spanplan.core.structure.inspection_plan.tables import TINY, Tables, flushed
 from spanplan.core.structure.inspection_plan.transitions import ObservableState
 
 CHECKS = 4
-"""The histories of a plan whose failure probability is watched."""
+"""How many later histories of each plan are checked against the threshold."""
 _BARRED = 1e30  # the cost of a plan that is over the threshold, times how far over
 
 
 @dataclass(frozen=True)
 class AlphaVectors:
-    """For one state, from the start of one year."""
+    """The plans that can start in one state and year, each with its alpha vector and its checks."""
 
     plans: Sequence[PlanNode | None]
     values: Singles
@@ -28,6 +33,8 @@ class AlphaVectors:
 
 @dataclass(frozen=True)
 class Backup:
+    """The best inspection at each of some beliefs, and the best option after each finding."""
+
     method: Ints
     """For each belief, 0 for no inspection, or else 1 more than the method's place among those on offer."""
     options: list[Ints]
@@ -45,10 +52,13 @@ class Options:
     values: Singles
     checks: Singles
     limit: float | None
-    """The threshold that is aimed at, which may be below the request's."""
+    """The threshold that the sweep works to, which may be below the request's."""
 
     def choose(self, tables: Tables, methods: Sequence[int], beliefs: Singles) -> Backup:
-        """The backup (I5), among the options that hold the threshold (I6). If none does, the one that is least over."""
+        """The backup (I5) at each of `beliefs` (beliefs, points), with the inspections whose indices are `methods`.
+
+        Only options that keep the threshold (I6) are taken. If none does, the one that is least over it is.
+        """
         limit, count = self.limit, len(self.values)
         vectors = np.concatenate([self.values, self.checks.reshape(-1, tables.size)]) if limit else self.values
         totals, options = [], []
@@ -56,10 +66,9 @@ class Options:
             if method == NO_METHOD:
                 sums = (beliefs @ vectors.T)[:, None]
             else:
-                chances = tables.findings(self.state, self.year, method)[1]
-                sums = ((beliefs[:, None] * chances).reshape(-1, tables.size) @ vectors.T).reshape(
-                    len(beliefs), len(chances), -1
-                )
+                chances = tables.findings(self.state, self.year, method).chances
+                masses = (beliefs[:, None] * chances).reshape(-1, tables.size)
+                sums = (masses @ vectors.T).reshape(len(beliefs), len(chances), -1)
             costs = sums[..., :count].astype(float)
             if limit:
                 pf = _ratios(sums[..., count:].reshape(*costs.shape, -1, 2)).max(axis=-1)
@@ -72,39 +81,43 @@ class Options:
         return Backup(np.argmin(totals, axis=0), options)
 
     def appraised(self, masses: Singles) -> tuple[Floats, Floats]:
-        """Each option's cost at each mass, and its largest watched pf over the threshold, or 1: (masses, options)."""
+        """Each option's cost at each of `masses` (masses, points), and how far its checks exceed the threshold.
+
+        Both are (masses, options). The second is the ratio of the largest checked pf to the threshold, and at least 1.
+        """
         sums = (masses @ self.checks.reshape(-1, masses.shape[1]).T).reshape(len(masses), len(self.values), -1, 2)
         return (masses @ self.values.T).astype(float), np.maximum(_ratios(sums).max(axis=-1) / (self.limit or 1), 1)
 
     def only(self, kept: list[int]) -> "Options":
-        """With just the options at these places."""
+        """A copy with just the options whose indices are in `kept`."""
         branches = [self.branches[each] for each in kept]
-        return replace(
-            self, works=self.works[kept], branches=branches, values=self.values[kept], checks=self.checks[kept]
+        return Options(
+            self.state, self.year, self.works[kept], branches, self.values[kept], self.checks[kept], self.limit
         )
 
     def backed_up(self, tables: Tables, methods: Sequence[int], beliefs: Singles, also: Sequence[int]) -> AlphaVectors:
-        """The best plan at each belief, after those that take the options `also` with no inspection."""
+        """The best plan at each of `beliefs` (beliefs, points), with the inspections whose indices are `methods`.
+
+        Before those come the plans that take the options with the indices `also`, with no inspection.
+        """
         choice = self.choose(tables, methods, beliefs)
         best = [(place, tuple(choice.options[place][at].tolist())) for at, place in enumerate(choice.method.tolist())]
         wanted = dict.fromkeys([*((0, (option,)) for option in also), *best])
-        plans, values = [], np.empty((len(wanted), tables.size), dtype=np.float32)
+        plans = []
+        values = np.empty((len(wanted), tables.size), dtype=np.float32)
         checks = np.empty((len(wanted), min(self.checks.shape[1], CHECKS), 2, tables.size), dtype=np.float32)
         for row, (place, chosen) in enumerate(wanted):
             if not place:
                 plans.append(PlanNode(self.state, self.year, NO_METHOD, [self.branches[chosen[0]]]))
                 values[row], watched = self.values[chosen[0]], self.checks[chosen[0]]
             else:
-                method, distinct = methods[place - 1], list(dict.fromkeys(chosen))
-                groups = [tuple(at for at, option in enumerate(chosen) if option == each) for each in distinct]
-                branches = [
-                    self.branches[each]._replace(findings=group) for each, group in zip(distinct, groups, strict=True)
-                ]
+                method = methods[place - 1]
+                groups = {each: tuple(at for at, option in enumerate(chosen) if option == each) for each in chosen}
+                branches = [self.branches[each]._replace(findings=group) for each, group in groups.items()]
                 plans.append(PlanNode(self.state, self.year, method, branches))
-                chances = tables.findings(self.state, self.year, method)[1]
-                values[row] = float(tables.methods[method].cost) + np.einsum(
-                    "fp,fp->p", chances, self.values[list(chosen)]
-                )
+                chances = tables.findings(self.state, self.year, method).chances
+                onward = np.einsum("fp,fp->p", chances, self.values[list(chosen)])
+                values[row] = float(tables.methods[method].cost) + onward
                 watched = (self.checks[list(chosen)] * chances[:, None, None]).reshape(-1, 2, tables.size)
             if checks.size:
                 checks[row] = flushed(watched[_most_telling(watched, beliefs, self.limit or 1)])
@@ -113,9 +126,8 @@ class Options:
 
 def _most_telling(watched: Singles, beliefs: Singles, limit: float) -> list[int]:
     """The few histories that come nearest to giving each belief its largest pf, where that is near the threshold."""
-    pf = (
-        _ratios((watched.reshape(-1, beliefs.shape[1]) @ beliefs.T).reshape(len(watched), 2, -1).swapaxes(1, 2)) / limit
-    )
+    sums = (watched.reshape(-1, beliefs.shape[1]) @ beliefs.T).reshape(len(watched), 2, -1)
+    pf = _ratios(sums.swapaxes(1, 2)) / limit
     # Showing that a belief is over the threshold counts most, and showing how near it is comes next.
     worth = 100.0 * (pf > 1) + np.minimum(pf, 1.2) ** 4
     chosen: list[int] = []

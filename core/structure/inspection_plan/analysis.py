@@ -1,4 +1,4 @@
-"""Fits policies on one sample, and scores them on another."""
+"""Runs an `inspection-plan` job: fits policies on one sample, and scores them on another."""
 
 from typing import Any
 
@@ -16,23 +16,14 @@ from spanplan.core.structure.inspection_plan.audit import Audit, audit
 from spanplan.core.structure.inspection_plan.description import Description
 from spanplan.core.structure.inspection_plan.heuristics import HeuristicRule
 from spanplan.core.structure.inspection_plan.lower_bound import lower_bounds
-from spanplan.core.structure.inspection_plan.policy import (
-    INSPECTIONS,
-    NO_METHOD,
-    RISK,
-    WORKS,
-    PlanBranch,
-    PlanNode,
-    PolicyScore,
-    score,
-)
+from spanplan.core.structure.inspection_plan.policy import PlanNode, PolicyScore, do_nothing, score
 from spanplan.core.structure.inspection_plan.request import InspectionInput
 from spanplan.core.structure.inspection_plan.sampling import Samples
 from spanplan.core.structure.inspection_plan.search import Search, cheapest_policies
-from spanplan.core.structure.inspection_plan.stopping import CORRECTION, FULL_SAMPLE
+from spanplan.core.structure.inspection_plan.stopping import Share
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables
 from spanplan.core.structure.inspection_plan.threshold_search import ThresholdSearch
-from spanplan.core.structure.inspection_plan.transitions import MOST_REPAIRS, NO_WORK, TransitionModel
+from spanplan.core.structure.inspection_plan.transitions import MOST_REPAIRS, TransitionModel
 
 _METHOD = (
     "Point-based value iteration on a weighted sample of the lasting variables, with the yearly ones integrated out; "
@@ -45,13 +36,15 @@ _PRECISE, _ROUGH = 0.005, 0.03  # relative standard errors of the cost: one that
 
 
 def analyse(request: InspectionInput, context: Context) -> result.InspectionResult:
+    """Finds the cheapest policy of inspections and works, and compares it with simpler policies and a lower bound.
+
+    Raises InvalidRequest if the request has a threshold that no policy was found to keep.
+    """
     context.progress(0, "finding the failure regions")
     deadline = Deadline(request.time_limit)
-    model, rng, limit = (
-        TransitionModel(request, deadline),
-        np.random.default_rng(context.seed),
-        request.optional_threshold,
-    )
+    model = TransitionModel(request, deadline)
+    rng = np.random.default_rng(context.seed)
+    limit = request.optional_threshold
     present = model.at(model.start, 1)
     posterior = Posterior(present, [each.evidence for each in model.observed], rng, deadline)
     learning, surprises = learning_of(present, model.observed, rng, posterior)
@@ -69,7 +62,7 @@ def analyse(request: InspectionInput, context: Context) -> result.InspectionResu
         scoring, scored = _scored(policies.best, search, len(score(policies.best, policies.fitting).reached))
         checked = audit(policies.best, scoring, rng.spawn(1)[0])
     context.progress(0.9, "finding the lower bound")
-    is_hurried = deadline.passed(CORRECTION)
+    is_hurried = deadline.passed(Share.CORRECTION)
     bounds = lower_bounds(search.samples.tables(_REPLICATES, 128 if is_hurried else search.size // 2), is_hurried)
 
     def beside(first: PlanNode, rule: HeuristicRule | None = None) -> result.Practice:
@@ -83,22 +76,22 @@ def analyse(request: InspectionInput, context: Context) -> result.InspectionResu
                 "findings": words.first_alarm(),
                 "interval": rule.interval,
                 "pf_limit": rule.pf_limit,
-                "largest_annual_pf": limit and audit(first, policies.fitting, rng).largest[0],
+                "largest_annual_pf": limit and max(audit(first, policies.fitting, rng).largest_pf),
             }
         return result.Practice(**_outcome(own, words), saving=saving, saving_std_error=saving_error, **named)
 
     fixed, threshold = (
-        each and beside(each.first, each.rule) for each in (policies.fixed_interval, policies.threshold)
+        beside(each.first, each.rule) if each else None for each in (policies.fixed_interval, policies.threshold)
     )
-    doubts = deadline.warnings or [*_rough(scored), *_cheaper(limit, fixed, threshold)]
+    cautions = deadline.warnings or [*_rough(scored), *_cheaper(limit, fixed, threshold)]
     return result.InspectionResult(
         method=_METHOD,
-        warnings=[*_not_kept(checked, limit), *model.warnings, *surprises, *_simplified(model), *doubts],
+        warnings=[*_not_kept(checked, limit), *model.warnings, *surprises, *_simplified(model), *cautions],
         admissible_pf=limit,
         optimal=_optimal(scored, Description(policies.best, scoring, scored), checked),
         lower_bound=max(float(bounds.lower.mean() - 2 * standard_error(bounds.lower)), 0),
         perfect_information=float(bounds.perfect_information.mean()),
-        do_nothing=beside(_nothing(model)),
+        do_nothing=beside(do_nothing(model)),
         without_information=policies.works_alone and beside(policies.works_alone),
         fixed_interval=fixed,
         threshold=threshold,
@@ -111,7 +104,7 @@ def analyse(request: InspectionInput, context: Context) -> result.InspectionResu
 def _refusal(model: TransitionModel, found: Audit, limit: float) -> InvalidRequest:
     year, works = found.first_over() or 0, model.works
     cure = "Add a replacement or a repair" if not works else "Add a work that leaves the structure stronger"
-    shorter = f", shorten the horizon to {year}" * (year > 0)
+    shorter = f", shorten the horizon to {year}" if year else ""
     return InvalidRequest(
         f"No policy was found that holds the yearly pf to {limit:.3g}. The nearest passes it in year {year} (this "
         f"year is 0), with {found.largest_pf[year]:.3g}. {cure}{shorter}, or raise the threshold to "
@@ -121,34 +114,31 @@ def _refusal(model: TransitionModel, found: Audit, limit: float) -> InvalidReque
 
 
 def _scored(best: PlanNode, search: Search, plans: int) -> tuple[Tables, PolicyScore]:
-    """On a small sample, or on a larger one if that leaves the cost imprecise."""
+    """The score of `best` on a small fresh sample, or on a larger one if that leaves the cost imprecise.
+
+    `plans` is the number of plans in the policy, which limits the size of the larger sample.
+    """
     tables = search.samples.tables(_REPLICATES, 512)
-    cost, error = mean_and_error((found := score(best, tables)).totals)
-    if error > _PRECISE * cost and not search.deadline.passed(FULL_SAMPLE):
+    found = score(best, tables)
+    cost, error = mean_and_error(found.totals)
+    if error > _PRECISE * cost and not search.deadline.passed(Share.FULL_SAMPLE):
         tables = search.samples.tables(_REPLICATES * (2 if plans * 2**15 < _SCORING_NUMBERS else 1), 2048)
         found = score(best, tables)
     return tables, found
 
 
-def _nothing(model: TransitionModel) -> PlanNode:
-    plan = None
-    for year in reversed(range(model.horizon)):
-        plan = PlanNode(model.start, year, NO_METHOD, [PlanBranch((), NO_WORK, model.start, plan)])
-    assert plan is not None
-    return plan
-
-
 def _outcome(found: PolicyScore, words: Description) -> dict[str, Any]:
     cost, error = mean_and_error(found.totals)
-    parts, failures = found.costs.sum(axis=1).mean(axis=1), np.r_[np.zeros_like(found.failures[:1]), found.failures]
+    inspections, works, risk = found.costs.sum(axis=1).mean(axis=1)
+    failures = np.r_[np.zeros_like(found.failures[:1]), found.failures]
     cumulative = failures.cumsum(axis=0)
     standing = np.maximum(1 - (cumulative - failures).mean(axis=1), TINY)
     return {
         "expected_cost": cost,
         "std_error": error,
-        "inspections": parts[INSPECTIONS],
-        "works": parts[WORKS],
-        "risk": parts[RISK],
+        "inspections": inspections,
+        "works": works,
+        "risk": risk,
         "annual_pf": np.minimum(failures.mean(axis=1) / standing, 1).tolist(),  # rounding, where next to none stand
         "cumulative_pf": np.minimum(cumulative.mean(axis=1), 1).tolist(),
         "cumulative_pf_std_error": standard_error(cumulative.T).tolist(),
@@ -157,32 +147,30 @@ def _outcome(found: PolicyScore, words: Description) -> dict[str, Any]:
 
 
 def _optimal(found: PolicyScore, words: Description, checked: Audit) -> result.Optimal:
-    outcome, (findings, steps, left_out) = _outcome(found, words), words.steps()
+    findings, steps, left_out = words.steps()
+    largest, error = checked.largest
     now = result.Visit(year=0, inspection=None, work=None)
     if findings and findings[0].year == 0:
-        now = result.Visit(
-            year=0,
-            inspection=findings[0].inspection,
-            work=None if findings[0].inspection else findings[0].responses[0].work,
-        )
+        work = None if findings[0].inspection else findings[0].responses[0].work
+        now = result.Visit(year=0, inspection=findings[0].inspection, work=work)
     years = [
         result.YearlyCost(year=year, inspections=inspections, works=works, risk=risk)
         for year, (inspections, works, risk) in enumerate(found.costs.mean(axis=2).T.tolist())
     ]
     return result.Optimal(
-        **outcome,
+        **_outcome(found, words),
         now=now,
         findings=findings,
         steps=steps,
         steps_left_out=left_out,
-        largest_annual_pf=checked.largest[0],
-        largest_annual_pf_std_error=checked.largest[1],
+        largest_annual_pf=largest,
+        largest_annual_pf_std_error=error,
         years=years,
     )
 
 
 def _cheaper(limit: float | None, *rules: result.Practice | None) -> list[str]:
-    """Why a rule that costs less was not taken."""
+    """Warnings that say why a heuristic rule which costs less than the optimal policy was not taken."""
     return [
         f"The best {'fixed interval' if rule.interval else 'threshold rule'} costs less, but some of its findings "
         f"leave a yearly pf of {rule.largest_annual_pf:.3g}, over the threshold. A cheaper policy than this may exist."
@@ -220,8 +208,9 @@ def _simplified(model: TransitionModel) -> list[str]:
     """Where the model that was solved may not be the one that was meant."""
     warnings = []
     if model.is_cut and model.most_repairs < MOST_REPAIRS:
+        times = "times" if model.most_repairs > 1 else "time"
         warnings.append(
-            f"The policy repairs one structure at most {model.most_repairs} time{'s' * (model.most_repairs > 1)}, "
+            f"The policy repairs one structure at most {model.most_repairs} {times}, "
             "since more were too many to follow. The lower bound allows any number."
         )
     is_said = any(each.startswith(_NO_YEARLY) for each in model.warnings)

@@ -22,9 +22,11 @@ _THOROUGH, _QUICK = Breadth(RARE, 10, 60), Breadth(RARE, 1 / RARE, 0)  # with a 
 
 @dataclass
 class Audit:
+    """What the histories of a policy show against `limit`, the threshold with an allowance for rounding."""
+
     limit: float
     largest_pf: list[float] = field(default_factory=list)
-    """For each year."""
+    """For each year, the largest yearly pf of any history that was followed."""
     errors: list[float] = field(default_factory=list)
     """The standard errors of `largest_pf`."""
     chance_over: float = 0.0
@@ -39,22 +41,28 @@ class Audit:
 
     @property
     def verdict(self) -> Verdict:
+        """Whether the threshold is kept, in the terms of `result.ThresholdCheck`."""
         if self.is_passed:
             return "passed"
-        return "in_doubt" if self.largest[0] > _IMPRECISE * self.limit else "kept"
+        return "in_doubt" if max(self.largest_pf) > _IMPRECISE * self.limit else "kept"
 
     def first_over(self) -> int | None:
+        """The first year in which some history's pf is estimated to be over the threshold, or None."""
         return next((year for year, pf in enumerate(self.largest_pf) if pf > self.limit), None)
 
     def add(self, histories: Histories, risk: HistoryRisk) -> Histories | None:
-        """Takes in one year of some histories, and returns them with any that pass marked. None if all are rare."""
+        """Records the current year of some `histories`, whose yearly pf are in `risk`.
+
+        Returns the histories with any that pass the threshold marked, or None if all are too rare to follow.
+        """
         checked = histories.shares * risk.reach > RARE
         if not checked.any():
             return None
         pf = np.where(checked, risk.pf, 0)
         worst = pf.argmax()
         if pf[worst] > self.largest_pf[-1]:
-            self.largest_pf[-1], self.errors[-1] = float(pf[worst]), float(risk.error()[worst])
+            self.largest_pf[-1] = float(pf[worst])
+            self.errors[-1] = float(risk.error()[worst])
         if pf[worst] <= self.limit:
             return histories
         self.is_passed |= bool((pf - 2 * risk.error() > self.limit).any())
@@ -64,7 +72,10 @@ class Audit:
 
 
 def audit(first: PlanNode, tables: Tables, rng: np.random.Generator) -> Audit:
-    """Where histories meet at an inspection, it goes on with the riskiest and with a random choice of the others."""
+    """Follows the policy that starts at `first` on the sample `tables`, and checks each history's yearly pf (I8).
+
+    Histories multiply at each inspection, so it goes on with the riskiest and with a random choice of the others.
+    """
     model, limit = tables.model, tables.model.request.optional_threshold
     found = Audit((limit or 1.0) * (1 + ROUNDING))
     layer = {first: [Histories.new(tables, first.state)]}
@@ -80,7 +91,7 @@ def audit(first: PlanNode, tables: Tables, rng: np.random.Generator) -> Audit:
             for branch in plan.branches:
                 seen = groups
                 if plan.method != NO_METHOD:
-                    chances = tables.findings(plan.state, year, plan.method)[1]
+                    chances = tables.findings(plan.state, year, plan.method).chances
                     seen = [groups[0].after(chances[finding]) for finding in branch.findings]
                 for each in seen:
                     if model.renews(branch.work):
@@ -88,7 +99,8 @@ def audit(first: PlanNode, tables: Tables, rng: np.random.Generator) -> Audit:
                         renewed[branch.state, branch.following] += each.shares @ reach, each.unpassed @ reach
                     else:
                         worked.append((branch.state, branch.following, each))
-        worked += [(*key, Histories.new(tables, key[0], *shares)) for key, shares in renewed.items()]
+        for (state, following), shares in renewed.items():
+            worked.append((state, following, Histories.new(tables, state, *shares)))
         layer = defaultdict(list)
         for state, following, histories in worked:
             pf = tables.pf(state, year)

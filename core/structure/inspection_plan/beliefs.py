@@ -1,8 +1,8 @@
-"""Gathers the beliefs at which plans are improved: those that the last policy meets, and some beside them."""
+"""Chooses the belief points of the value iteration: those that the last policy meets, and some near them."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ Beliefs = list[dict[ObservableState, Singles]]
 """At the start of each year, for each state: (beliefs, points), each of which sums to 1."""
 
 _STRAYING = 0.1  # the weight of another inspection than the policy's, or another work
-_FIRST_INSPECTIONS = 0.25, 0.03  # the chances of an inspection and of a work, before there is a policy
+_FIRST_INSPECTION, _FIRST_WORK = 0.25, 0.03  # the chance of each in a year, before there is a policy
 _LEAST, _MOST = 3, 96  # beliefs of one state in one year
 _FAVOUR_RARE = 0.5  # beliefs are drawn by their chance to this power, since rare findings decide much
 
@@ -38,7 +38,12 @@ def gather(
     rng: np.random.Generator,
     progress: Callable[[float], None],
 ) -> Beliefs:
-    """About `count` beliefs for each year. `options` holds the last policy, and is emptied as it is used."""
+    """Draws about `count` beliefs for each year, going forwards from the present one.
+
+    `methods` are the indices of the inspections that may be used. `options` holds the last sweep's choices by year and
+    state, or is None before the first sweep; it is emptied as it is used, to save memory. `progress` takes the fraction
+    that is done.
+    """
     model = tables.model
     layer = {model.start: (tables.weights(model.start)[None], np.ones(1))}
     gathered = []
@@ -67,7 +72,7 @@ def gather(
 
 
 def joined_by(beliefs: Beliefs, more: Sequence[tuple[PlanNode, Singles]]) -> Beliefs:
-    """A copy, with more beliefs in the years and states of some plans."""
+    """A copy of `beliefs`, to which each array (beliefs, points) of `more` is added in its plan's year and state."""
     layers = [dict(layer) for layer in beliefs]
     for plan, own in more:
         layers[plan.year][plan.state] = np.concatenate([layers[plan.year].get(plan.state, own[:0]), own])
@@ -83,30 +88,29 @@ def _children(
     beliefs: Singles,
     weights: Floats,
 ) -> list[tuple[ObservableState, _Candidates]]:
+    """The beliefs that each inspection, finding and work would lead to, weighted towards the last policy's choice."""
     model, sure = tables.model, np.ones((1, tables.size), dtype=np.float32)
-    works = {work: after for work in range(NO_WORK, len(model.works)) if (after := model.after(state, work, year))}
+    works = model.successors(state, year)
     choice = options.choose(tables, methods, beliefs) if options else None
     children = []
     for place, method in enumerate([NO_METHOD, *methods]):
-        chances = sure if method == NO_METHOD else tables.findings(state, year, method)[1]
+        chances = sure if method == NO_METHOD else tables.findings(state, year, method).chances
         if choice is None:
-            taken = np.full(len(beliefs), 1.0 if method == NO_METHOD else _FIRST_INSPECTIONS[0] / len(methods))
+            taken = np.full(len(beliefs), 1.0 if method == NO_METHOD else _FIRST_INSPECTION / len(methods))
         else:
             taken = np.where(choice.method == place, 1, _STRAYING / (1 if method == NO_METHOD else len(methods)))
         reach = (beliefs @ chances.T) * (weights * taken)[:, None]
         for work, after in works.items():
             if choice is None or options is None:
-                done = np.array(1.0 if work == NO_WORK else _FIRST_INSPECTIONS[1])
+                done = np.array(1.0 if work == NO_WORK else _FIRST_WORK)
             else:
-                done = np.where(
-                    options.works[choice.options[place]] == work, 1, _STRAYING / (1 if work == NO_WORK else 10)
-                )
+                straying = _STRAYING if work == NO_WORK else _STRAYING / 10
+                done = np.where(options.works[choice.options[place]] == work, 1, straying)
             if model.renews(work):
-                children.append(
-                    (after, _Candidates(tables.weights(after)[None], sure, np.array([[(reach * done).sum()]])))
-                )
+                some = _Candidates(tables.weights(after)[None], sure, np.array([[(reach * done).sum()]]))
             else:
-                children.append((after, _Candidates(beliefs, chances, reach * done)))
+                some = _Candidates(beliefs, chances, reach * done)
+            children.append((after, some))
     total = sum(float(some.weights.sum()) for _, some in children)
     for _, some in children:
         some.weights[:] *= weights.sum() / (total or 1)
@@ -114,33 +118,29 @@ def _children(
 
 
 def _draw(candidates: list[_Candidates], count: int, pf: Singles, rng: np.random.Generator) -> tuple[Singles, Floats]:
-    """Without replacement (Efraimidis and Spirakis, 2006). Those left out pass their weight to those that are drawn."""
+    """Draws `count` beliefs without replacement (Efraimidis and Spirakis, 2006), and ages them a year by `pf`.
+
+    Returns the beliefs and their weights. Those that are left out pass their weight to those that are drawn.
+    """
     merged: dict[object, _Candidates] = {}
     for each in candidates:  # a renewal gives the same belief whatever came before
         key = (each.parents.ctypes.data, each.chances.ctypes.data if len(each.chances) > 1 else 0)
-        merged[key] = _Candidates(
-            each.parents, each.chances, each.weights + (merged[key].weights if key in merged else 0)
-        )
+        merged[key] = replace(each, weights=each.weights + merged[key].weights) if key in merged else each
     sets = list(merged.values())
-    weights, starts = (
-        np.concatenate([each.weights.ravel() for each in sets]),
-        np.cumsum([0, *(each.weights.size for each in sets)]),
-    )
+    weights = np.concatenate([each.weights.ravel() for each in sets])
+    starts = np.cumsum([0, *(each.weights.size for each in sets)])
     keys = weights**_FAVOUR_RARE / rng.exponential(size=len(weights))
     keys[weights.argmax()] = np.inf
     order = np.argsort(-keys)
     chosen = np.sort(order[: min(count, np.count_nonzero(weights))])
     rows = []
-    for at, each in enumerate(sets):
-        parent, finding = np.divmod(
-            chosen[(chosen >= starts[at]) & (chosen < starts[at + 1])] - starts[at], len(each.chances)
-        )
+    for each, start, end in zip(sets, starts, starts[1:], strict=False):
+        parent, finding = np.divmod(chosen[(chosen >= start) & (chosen < end)] - start, len(each.chances))
         rows.append(each.parents[parent] * each.chances[finding])
     beliefs = np.concatenate(rows) * (1 - pf)
     totals = beliefs.sum(axis=1)
     alive = totals > TINY
     # One that was drawn against the odds stands for more than itself.
-    own = weights[chosen] / np.minimum(
-        weights[chosen] ** _FAVOUR_RARE / (keys[order[count]] if count < len(order) and keys[order[count]] else TINY), 1
-    )
+    cut_off = keys[order[count]] if count < len(order) else 0
+    own = weights[chosen] / np.minimum(weights[chosen] ** _FAVOUR_RARE / (cut_off or TINY), 1)
     return flushed(beliefs[alive] / totals[alive, None]), (own * weights.sum() / own.sum())[alive]

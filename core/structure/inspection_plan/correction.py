@@ -1,8 +1,16 @@
-"""Follows a fitted policy on a larger sample, and changes it wherever some findings would pass the threshold."""
+"""Corrects a fitted policy wherever some series of findings would take the yearly pf over the threshold.
+
+The policy is walked forwards on a larger sample than it was fitted on. Where a branch fails (I9), it takes the cheapest
+of the sweep's options that does not, and may add an inspection. If none leaves the margin, it takes the nearest.
+Histories whose risks differ twofold are corrected apart, so that a likely one does not pay for a rare one.
+
+A branch's *level* is 0 if it keeps the threshold with the margin, 1 if it keeps it without, and otherwise the ratio of
+its worst pf to the threshold.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import floor, log
 
 import numpy as np
@@ -36,11 +44,11 @@ class _Group:
 class CorrectedPolicy:
     first: PlanNode
     excess: float
-    """The largest pf that nothing could correct, over the threshold. It is 1 if there is none."""
+    """The ratio to the threshold of the largest pf that could not be corrected, or 1 if there is none."""
 
 
 class Correction:
-    """The large sample says what may be done, and the fitting sample which of that is cheapest."""
+    """The large sample `tables` decides what may be done, and the sample `fitting` which of that is cheapest."""
 
     def __init__(
         self,
@@ -60,7 +68,7 @@ class Correction:
         self._new_levels: dict[ObservableState, float] = {}
 
     def of(self, first: PlanNode, rng: np.random.Generator, progress: Callable[[float], None]) -> CorrectedPolicy:
-        """Builds the corrected policy year by year. `first` is left as it is."""
+        """A corrected copy of the policy that starts at `first`. `progress` takes the fraction that is done."""
         start = PlanNode(first.state, -1, NO_METHOD, [PlanBranch((), NO_WORK, first.state, first)])
         whole = _Group(Histories.new(self._tables, first.state), self._fitting.weights(first.state), [(start, 0)])
         layer, excess = {first: [whole]}, 1.0
@@ -94,10 +102,8 @@ class Correction:
     def _corrected(self, plan: PlanNode, group: _Group) -> tuple[PlanNode, list[float | None]]:
         """This year's plan, with one branch for each finding, and the level at which each holds the threshold."""
         seen = self._seen(plan, plan.method, group.histories)
-        branches = sorted(
-            (branch._replace(findings=(each,)) for branch in plan.branches for each in branch.findings),
-            key=lambda branch: branch.findings,
-        ) or list(plan.branches)
+        single = [branch._replace(findings=(each,)) for branch in plan.branches for each in branch.findings]
+        branches = sorted(single, key=lambda branch: branch.findings) or list(plan.branches)
         levels = [self._level(each, branch, plan.year) for each, branch in zip(seen, branches, strict=True)]
         kept = PlanNode(plan.state, plan.year, plan.method, branches)
         if not any(levels) or (options := self._on_offer(plan)) is None:
@@ -135,7 +141,7 @@ class Correction:
         total = float(group.mass.sum())
         belief = group.mass / np.float32(total) if total > TINY else self._fitting.weights(plan.state)
         if method != NO_METHOD:
-            belief = belief * self._fitting.findings(plan.state, plan.year, method)[1]
+            belief = belief * self._fitting.findings(plan.state, plan.year, method).chances
         costs, over = options.appraised(flushed(np.atleast_2d(belief)))
         by_work = {branch.work: branch for branch in options.branches}
         seen = self._seen(plan, method, group.histories)
@@ -149,7 +155,7 @@ class Correction:
     def _seen(self, plan: PlanNode, method: int, histories: Histories) -> list[Histories]:
         if method == NO_METHOD:
             return [histories]
-        return [histories.after(each) for each in self._tables.findings(plan.state, plan.year, method)[1]]
+        return [histories.after(each) for each in self._tables.findings(plan.state, plan.year, method).chances]
 
     def _level(self, histories: Histories, branch: PlanBranch, year: int) -> float | None:
         """How the worst of the histories holds the threshold after a branch's work (I9). None if all are rare."""
@@ -175,12 +181,12 @@ class Correction:
         for at, seen in enumerate(self._seen(plan, plan.method, group.histories)):
             mass = group.mass
             if plan.method != NO_METHOD:
-                mass = mass * self._fitting.findings(plan.state, plan.year, plan.method)[1][at]
+                mass = mass * self._fitting.findings(plan.state, plan.year, plan.method).chances[at]
             if levels[at] is not None:
                 yield plan.branches[at], _Group(seen, mass, [(plan, at)])
 
     def _a_year_on(self, onward: list[tuple[PlanBranch, _Group]], year: int) -> dict[PlanNode, list[_Group]]:
-        """Those that are renewed become one history."""
+        """Ages the groups through `year`, and sorts them by their next plan. Renewed groups become one history."""
         worked, renewed = [], defaultdict(list)
         for branch, group in onward:
             if self._model.renews(branch.work):
@@ -188,16 +194,15 @@ class Correction:
             else:
                 worked.append((branch.state, branch.following, group))
         for (state, following), groups in renewed.items():
-            share = sum(
-                float(each.histories.shares @ (each.histories.beliefs @ each.histories.since)) for each in groups
-            )
+            histories = [group.histories for group in groups]
+            share = sum(float(each.shares @ (each.beliefs @ each.since)) for each in histories)
             mass = self._fitting.weights(state) * np.float32(share)
             sources = [source for each in groups for source in each.sources]
             worked.append((state, following, _Group(Histories.new(self._tables, state, share), mass, sources)))
         layer = defaultdict(list)
         for state, following, group in worked:
             if following is not None:
-                histories = group.histories.after(1 - self._tables.pf(state, year))
+                survived = group.histories.after(1 - self._tables.pf(state, year))
                 mass = flushed(group.mass * (1 - self._fitting.pf(state, year)))
-                layer[following].append(replace(group, histories=histories, mass=mass))
+                layer[following].append(_Group(survived, mass, group.sources))
         return layer

@@ -1,6 +1,6 @@
 """Puts a policy into words: its calendar, and the steps that findings lead to."""
 
-from itertools import groupby
+import numpy as np
 
 from spanplan.core.structure.inspection_plan.heuristics import by_alarm
 from spanplan.core.structure.inspection_plan.policy import NO_METHOD, PlanBranch, PlanNode, PolicyScore
@@ -13,12 +13,10 @@ _MOST_STEPS = 3000
 
 
 def merged(first: PlanNode) -> PlanNode:
-    """The same policy, with equal plans made one, and without the inspections that change nothing."""
+    """The policy that starts at `first`, with equal plans made one, and without inspections that change nothing."""
     layers = [[first]]
-    while following := list(
-        dict.fromkeys(each.following for plan in layers[-1] for each in plan.branches if each.following)
-    ):
-        layers.append(following)
+    while following := [each.following for plan in layers[-1] for each in plan.branches if each.following]:
+        layers.append(list(dict.fromkeys(following)))
     same: dict[PlanNode | None, PlanNode | None] = {None: None}
     for layer in reversed(layers):
         kinds: dict[object, PlanNode] = {}
@@ -27,17 +25,18 @@ def merged(first: PlanNode) -> PlanNode:
             for branch in plan.branches:
                 key = branch._replace(findings=(), following=same[branch.following])
                 groups[key] = tuple(sorted(groups.get(key, ()) + branch.findings))
-            branches = sorted(
-                (key._replace(findings=found) for key, found in groups.items()), key=lambda each: each.findings
-            )
-            own = PlanNode(
-                plan.state, plan.year, *((plan.method, branches) if len(groups) > 1 else (NO_METHOD, list(groups)))
-            )
+            if len(groups) > 1:
+                branches = [key._replace(findings=found) for key, found in groups.items()]
+                own = PlanNode(plan.state, plan.year, plan.method, sorted(branches, key=lambda each: each.findings))
+            else:
+                own = PlanNode(plan.state, plan.year, NO_METHOD, list(groups))
             same[plan] = kinds.setdefault((own.state, own.method, *own.branches), own)
     return same[first] or first
 
 
 class Description:
+    """The policy that starts at `first`, in the terms of the result. `score` is its score on the sample `tables`."""
+
     def __init__(self, first: PlanNode, tables: Tables, score: PolicyScore) -> None:
         self._first, self._tables, self._reached = first, tables, score.reached
         self._acting: dict[PlanNode | None, PlanNode | None] = {None: None}
@@ -53,28 +52,34 @@ class Description:
         return found
 
     def _branches(self, plan: PlanNode) -> list[tuple[PlanBranch, float]]:
-        """From the least alarming, each with its chance."""
+        """A plan's branches from the least alarming to the most, each with its chance."""
         pairs = list(zip(plan.branches, self._reached.get(plan, [0.0] * len(plan.branches)), strict=True))
         if plan.method == NO_METHOD:
             return pairs
         order = by_alarm(self._tables, plan.state, plan.year, plan.method)
         return sorted(pairs, key=lambda pair: min(map(order.index, pair[0].findings)))
 
+    def _quiet_branch(self, plan: PlanNode) -> PlanBranch:
+        branch, _ = self._branches(plan)[0]
+        return branch
+
     def _quiet_path(self) -> list[PlanNode]:
+        """The plans that act while the least alarming finding keeps coming."""
         path, plan = [], self._next(self._first)
         while plan is not None:
             path.append(plan)
-            plan = self._next(self._branches(plan)[0][0].following)
+            plan = self._next(self._quiet_branch(plan).following)
         return path
 
     def calendar(self) -> list[Visit]:
+        """The inspections and works that are done while the least alarming finding keeps coming."""
         return [
-            Visit(year=plan.year, inspection=self._method(plan), work=self._work(self._branches(plan)[0][0]))
+            Visit(year=plan.year, inspection=self._method(plan), work=self._work(self._quiet_branch(plan)))
             for plan in self._quiet_path()
         ]
 
     def steps(self) -> tuple[list[Step], list[Step], int]:
-        """Those of the calendar, the likeliest of all, and how many are left out."""
+        """The steps of the calendar, the likeliest steps of the whole policy, and the number that are left out."""
         quiet = self._quiet_path()
         acting = [plan for plan in self._reached if plan.acts]
         kept = {*quiet, *sorted(acting, key=lambda plan: -sum(self._reached[plan]))[:_MOST_STEPS]}
@@ -101,14 +106,13 @@ class Description:
         return Step(id=ids[plan], year=plan.year, inspection=self._method(plan), probability=total, responses=responses)
 
     def findings(self, plan: PlanNode, branch: PlanBranch) -> list[str]:
+        """The names of the findings that take `branch` of `plan`. Adjacent ranges of a reading are joined."""
         if plan.method == NO_METHOD:
             return []
-        names = self._tables.findings(plan.state, plan.year, plan.method)[0]
+        names = self._tables.findings(plan.state, plan.year, plan.method).names
         if self._tables.methods[plan.method].type == "inspection":
             return [names[each] for each in branch.findings]
-        runs = [
-            [each for _, each in run] for _, run in groupby(enumerate(branch.findings), lambda pair: pair[1] - pair[0])
-        ]
+        runs = np.split(branch.findings, np.flatnonzero(np.diff(branch.findings) != 1) + 1)
         return [joined(names[run[0]], names[run[-1]]) for run in runs]
 
     def first_alarm(self) -> list[str]:

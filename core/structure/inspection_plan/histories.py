@@ -27,7 +27,7 @@ class Breadth(NamedTuple):
 
 @dataclass(frozen=True)
 class HistoryRisk:
-    """Of each history, in the coming year."""
+    """The failure probability of each of some histories in the coming year. `reach` and `pf` are (histories,)."""
 
     reach: Floats
     """The chance of all that has happened since its belief was formed."""
@@ -43,6 +43,8 @@ class HistoryRisk:
 
 @dataclass(frozen=True)
 class Histories:
+    """Histories that share their last finding and all years since. Their chances have the shape (histories,)."""
+
     beliefs: Singles
     """Just before the last inspection: (histories, points). Each sums to 1."""
     since: Singles
@@ -56,16 +58,19 @@ class Histories:
 
     @classmethod
     def new(cls, tables: Tables, state: ObservableState, share: float = 1.0, unpassed: float = 1.0) -> Self:
-        """A structure of which nothing has been found yet."""
+        """The one history of a structure in `state` of which nothing has been found yet.
+
+        `share` is the chance of coming to it, and `unpassed` the part of that which was never over the threshold.
+        """
         belief = tables.weights(state)[None] / np.float32(tables.replicates)
         return cls(belief, np.ones(tables.size, np.float32), np.array([share]), np.array([share]), np.array([unpassed]))
 
     def after(self, likelihood: Singles) -> Self:
-        """With one more finding or year survived, whose chance at each point is given."""
+        """The histories after one more finding or year survived, whose chance at each point is `likelihood`."""
         return replace(self, since=flushed(self.since * likelihood))
 
     def risk(self, pf: Singles, replicates: int) -> HistoryRisk:
-        """The ratio estimate of (I8) from each point's `pf`."""
+        """Each history's yearly pf by the ratio (I8), from each point's `pf` on a sample of so many `replicates`."""
         vectors = np.array([self.since, flushed(self.since * pf)]).reshape(2, replicates, -1)
         beliefs = self.beliefs.reshape(len(self.beliefs), replicates, -1)
         standing, failing = (vectors.swapaxes(0, 1) @ beliefs.transpose(1, 2, 0)).swapaxes(0, 1).astype(float)
@@ -73,7 +78,10 @@ class Histories:
         return HistoryRisk(reach, failing.sum(axis=0) / reach, standing, failing)
 
     def outlook(self, tables: Tables, state: ObservableState, year: int) -> tuple[Floats, Floats]:
-        """Each history's reach, and its pf in some years to come were nothing done or learnt: (years, histories)."""
+        """Each history's reach (histories,), and its pf (3, histories) were nothing more done or learnt.
+
+        The structure is in `state`, and the pf are those of `year` and of three and ten years later.
+        """
         later = (tables.pf(state, min(year + ahead, tables.model.horizon - 1)) for ahead in _YEARS_AHEAD)
         sums = (np.stack([self.since, *(flushed(self.since * pf) for pf in later)]) @ self.beliefs.T).astype(float)
         reach = np.maximum(sums[0], TINY)
@@ -83,9 +91,12 @@ class Histories:
 def pooled(
     groups: Sequence[tuple[Histories, tuple[Floats, Floats]]], breadth: Breadth, rng: np.random.Generator
 ) -> Histories:
-    """The riskiest of the histories that meet, and a random choice of the rest. Each group comes with its outlook."""
-    reach = np.concatenate([outlook[0] for _, outlook in groups])
-    pf = np.concatenate([outlook[1] for _, outlook in groups], axis=1)
+    """Merges the groups of histories that meet at an inspection, and thins them as `breadth` says.
+
+    The riskiest are kept, with a random choice of the rest. Each group comes with its `Histories.outlook`.
+    """
+    reach = np.concatenate([reach for _, (reach, _) in groups])
+    pf = np.concatenate([pf for _, (_, pf) in groups], axis=1)
     chances = np.concatenate([each.chances for each, _ in groups]) * reach
     shares = np.concatenate([each.shares for each, _ in groups]) * reach
     unpassed = np.concatenate([each.unpassed for each, _ in groups]) * reach
@@ -94,7 +105,8 @@ def pooled(
     rows = [(belief, each.since) for each, _ in groups for belief in each.beliefs]
     beliefs = np.empty((len(kept), len(rows[0][0])), np.float32)
     for belief, at in zip(beliefs, kept, strict=True):
-        np.multiply(rows[at][0], rows[at][1], out=belief)
+        before, since = rows[at]
+        np.multiply(before, since, out=belief)
         belief /= np.float32(reach[at])
         belief *= belief > TINY
     since = np.ones(beliefs.shape[1], np.float32)
@@ -117,7 +129,8 @@ def _priority_sample(shares: Floats, certain: Ints, count: int, rng: np.random.G
     """
     priorities = shares / (1 - rng.random(len(shares)))
     priorities[certain] = np.inf
-    order, size = np.argsort(-priorities, kind="stable"), len(certain) + count
+    order = np.argsort(-priorities, kind="stable")
+    size = len(certain) + count
     kept = np.sort(order[:size])
     if size >= len(shares):
         return kept, np.ones(len(kept))

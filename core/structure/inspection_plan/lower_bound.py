@@ -1,4 +1,8 @@
-"""A cost that no policy can beat, from an owner who is told more than any can be (Brown, Smith and Sun, 2010)."""
+"""A cost that no policy can beat, by information relaxation (Brown, Smith and Sun, 2010).
+
+An owner who is told more than inspections can show does at least as well as a real one. Once told every lasting
+variable, that owner has no belief to track, so backward induction solves each point by itself.
+"""
 
 from dataclasses import dataclass
 from math import comb
@@ -17,28 +21,30 @@ _NEVER = 1e100  # the cost of what cannot be done; unlike infinity, it can be mu
 
 @dataclass(frozen=True)
 class Bounds:
-    """By replicate."""
+    """Expected costs in present value, as each replicate estimates them: (replicates,)."""
 
     perfect_information: Floats
     lower: Floats
 
 
 def lower_bounds(tables: Tables, is_hurried: bool = False) -> Bounds:
-    """The first inspections of each structure give their real findings. The next one, a measurement or a repair shows
-    every lasting variable (I7). Until then the threshold holds; a repair too many to follow ends all costs.
-    A hurried bound follows no real findings, and is weaker.
+    """The cost under perfect information, and the tighter bound (I7), on the sample `tables`.
+
+    In (I7), the first few inspections of each structure give their real findings. The next one, or any measurement or
+    repair, reveals every lasting variable. The threshold holds only until then, and a repair too many to follow ends
+    all costs. With `is_hurried` no real findings are followed, which is quicker and gives a weaker bound.
     """
     model, horizon = tables.model, tables.model.horizon
-    renewals = [float(work.cost) for index, work in enumerate(model.works) if model.renews(index)]
-    fee, depth = min(renewals, default=np.inf), 0 if is_hurried else _depth(tables, bool(renewals))
+    fee = min((float(model.works[work].cost) for work in model.renewals), default=np.inf)
+    depth = 0 if is_hurried else _depth(tables)
     # The costs of a structure that is new in each year, before the fee: told all for nothing, and told as above.
     free, bounded = np.full((2, horizon, tables.replicates), np.inf)
     known: dict[tuple[ObservableState, int], Singles] = {}
     told = _Informed(tables)
     for year in reversed(range(horizon)):
         told.age(year)
-        if renewals:
-            new = ObservableState(0, year, renewed=True)
+        if model.renewals:
+            new = ObservableState.new(year)
             free[year] = _means(tables, tables.weights(new), told.worked[new][0])
             bounded[year] = _life(tables, new, year, depth, known, fee + bounded)
         told.decide(year, fee + np.array([free[year], bounded[year]]))
@@ -52,7 +58,11 @@ def lower_bounds(tables: Tables, is_hurried: bool = False) -> Bounds:
 
 
 class _Informed:
-    """Backward induction at each point by itself. Row 0 is told of later structures too, and row 1 is not."""
+    """Backward induction for an owner who knows the lasting variables. Costs are (2, points), by state.
+
+    Row 0 is also told the variables of each later replacement for nothing, and row 1 is not. `later` holds the costs
+    from the start of a year, and `worked` those from just after its work.
+    """
 
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
@@ -62,6 +72,7 @@ class _Informed:
         """Row 1's cost when told before the work, and when told only after a repair."""
 
     def age(self, year: int) -> None:
+        """Steps `later` back through the ageing and the risk of `year`, into `worked`."""
         tables, request = self._tables, self._tables.model.request
         nothing = np.zeros((2, tables.size), dtype=np.float32)
         self.worked = {}
@@ -70,35 +81,30 @@ class _Informed:
             self.worked[state] = flushed((pf * request.consequence + (1 - pf) * later) / (1 + request.discount_rate))
 
     def decide(self, year: int, renewal: Floats) -> None:
+        """Takes the best work of `year` at each point. `renewal` (2, replicates) is a replacement's whole cost."""
         model, size = self._tables.model, self._tables.size
         renewing = np.repeat(renewal, size // self._tables.replicates, axis=1).astype(np.float32)
         self.later, self.options = {}, {}
-        for state in model.by_year[year - 1] if year else [model.start]:
-            repairs = [
-                np.float32(work.cost)
-                + (
-                    self.worked[after]
-                    if (after := model.after(state, index, year))
-                    else np.zeros((2, size), np.float32)
-                )
-                for index, work in enumerate(model.works)
-                if not model.renews(index)
-            ]
+        nothing = np.zeros((2, size), np.float32)
+        for state in model.at_start_of(year):
+            repairs = []
+            for index, work in enumerate(model.works):
+                if not model.renews(index):
+                    after = model.after(state, index, year)
+                    repairs.append(np.float32(work.cost) + (self.worked[after] if after else nothing))
             self.later[state] = np.min([self.worked[state], renewing, *repairs], axis=0)
             self.options[state] = np.array([self.later[state][1], *(each[1] for each in repairs)])
 
 
-def _depth(tables: Tables, renewable: bool) -> int:
-    """As many real inspections as there is time for."""
-    horizon, findings = (
-        tables.model.horizon,
-        sum(len(each.outcomes) for each in tables.methods if each.type == "inspection"),
-    )
-    depth, numbers = 0, [0.0, 0.0]
+def _depth(tables: Tables) -> int:
+    """How many inspections with real findings can be followed in about a second."""
+    horizon = tables.model.horizon
+    findings = sum(len(each.outcomes) for each in tables.methods if each.type == "inspection")
+    depth = in_one_life = in_all_lives = 0
     while findings and depth <= horizon:
-        numbers[0] += comb(horizon + 1, depth + 1) * findings**depth * tables.size
-        numbers[1] += comb(horizon + 2, depth + 2) * findings**depth * tables.size * renewable
-        if numbers[0] > _MOST_IN_ONE_LIFE or numbers[1] > _MOST_NUMBERS:
+        in_one_life += comb(horizon + 1, depth + 1) * findings**depth * tables.size
+        in_all_lives += comb(horizon + 2, depth + 2) * findings**depth * tables.size
+        if in_one_life > _MOST_IN_ONE_LIFE or (tables.model.renewals and in_all_lives > _MOST_NUMBERS):
             break
         depth += 1
     return max(depth - 1, 0)
@@ -135,16 +141,20 @@ def _life(
     real = [(index, float(each.cost)) for index, each in enumerate(tables.methods) if each.type == "inspection"]
     measuring = min((float(each.cost) for each in tables.methods if each.type != "inspection"), default=_NEVER)
     telling = min([measuring, *(cost for _, cost in real)])
-    masses, left, years = tables.weights(state)[None], np.array([depth]), []
+    masses = tables.weights(state)[None]
+    left = np.array([depth])
+    years = []
     for year in range(first, request.horizon):
         is_new = state.renewed and year == first  # its year's inspection and work are over
-        count, inspected = len(masses), np.flatnonzero((left > 0) & (not is_new))
-        chances = [tables.findings(state, year, method)[1] for method, _ in real if len(inspected)]
-        masses = np.concatenate(
-            [masses, *((masses[inspected, None] * each).reshape(-1, tables.size) for each in chances)]
-        )
-        alive, pf = _means(tables, masses, np.ones(tables.size, np.float32)), tables.pf(state, year)
-        told, worked = np.full_like(alive[:count], np.inf), np.full_like(alive, np.inf)
+        count = len(masses)
+        inspected = np.flatnonzero((left > 0) & (not is_new))
+        chances = [tables.findings(state, year, method).chances for method, _ in real if len(inspected)]
+        after_findings = [(masses[inspected, None] * each).reshape(-1, tables.size) for each in chances]
+        masses = np.concatenate([masses, *after_findings])
+        alive = _means(tables, masses, np.ones(tables.size, np.float32))
+        pf = tables.pf(state, year)
+        told = np.full_like(alive[:count], np.inf)
+        worked = np.full_like(alive, np.inf)
         if not is_new:
             informed, *repaired = (_means(tables, masses, each) for each in known[state, year])
             told = informed[:count] + alive[:count] * np.where(left > 0, measuring, telling)[:, None]
@@ -155,13 +165,14 @@ def _life(
         masses = flushed(masses * (1 - pf))
     value = np.zeros((len(masses), tables.replicates))
     for each in reversed(years):
-        settled, start = np.minimum((each.risk + value) / (1 + request.discount_rate), each.worked), len(each.told)
+        settled = np.minimum((each.risk + value) / (1 + request.discount_rate), each.worked)
+        start = len(each.told)
         value, some = np.minimum(settled[:start], each.told), each.inspected
         for (_, cost), findings in zip(real, each.findings, strict=False):
-            found = (
-                settled[start : (start := start + len(some) * findings)].reshape(len(some), findings, -1).sum(axis=1)
-            )
+            end = start + len(some) * findings
+            found = settled[start:end].reshape(len(some), findings, -1).sum(axis=1)
             value[some] = np.minimum(value[some], cost * each.alive[some] + found)
+            start = end
     return np.asarray(value[0])
 
 

@@ -1,4 +1,8 @@
-"""Finds the structures that fail in spite of a policy, so that a sample can be aimed at them."""
+"""An importance function for the structures that fail in spite of a policy.
+
+The usual sample favours structures that would fail if nothing were done, but a policy finds most of those. The ones
+that decide whether it keeps a threshold are those that get past its inspections.
+"""
 
 from collections import defaultdict
 
@@ -13,13 +17,20 @@ _MOST_PLANS = 12  # followed in each year, the likeliest
 
 
 def missed_failures(first: PlanNode, scored: PolicyScore, tables: Tables, state: ObservableState) -> Floats:
-    """Each point's part in the failures that come near the threshold, over its weight (I10), to within a factor.
+    """Each point's part in the failures that come near the threshold, to within a factor: (points,).
 
-    One life is followed: the present structure's, or that of a new one if `state` is renewed. `scored` is the
-    policy's score on any sample.
+    With m_n a point's chance of taking branch n of the policy that starts at `first`, p_n its pf there, p_a the
+    threshold and E the mean over the sample `tables`,
+
+        a = sum over n of sqrt(E m_n) m_n p_n / max(E m_n p_n, p_a E m_n).
+
+    One life is followed: the present structure's, or a new one's if `state` is renewed. `scored` is the policy's score
+    on any sample.
     """
-    model, weights = tables.model, tables.weights(state) / np.float32(tables.replicates)
-    limit, parts = model.request.optional_threshold or 1.0, np.zeros(tables.size)
+    model = tables.model
+    weights = tables.weights(state) / np.float32(tables.replicates)
+    limit = model.request.optional_threshold or 1.0
+    parts = np.zeros(tables.size)
     start = _chief_new_life(scored, tables) if state.renewed else first
     layer = {start: np.ones(tables.size, np.float32)} if start else {}
     while layer:

@@ -1,4 +1,8 @@
-"""A policy as a graph that can be followed by hand, and what it comes to on a sample."""
+"""A policy as a graph of conditional plans, which can be followed by hand, and its expected cost on a sample.
+
+A *mass* is an array (points,): each point's weight times its chance of having come this far and still standing. A
+belief is a mass that has been scaled to sum to 1.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -8,25 +12,30 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats, Singles
 from spanplan.core.structure.inspection_plan.tables import TINY, Tables
-from spanplan.core.structure.inspection_plan.transitions import NO_WORK, ObservableState
+from spanplan.core.structure.inspection_plan.transitions import NO_WORK, ObservableState, TransitionModel
 
 NO_METHOD = -1
 INSPECTIONS, WORKS, RISK = range(3)
 
 
 class PlanBranch(NamedTuple):
+    """What a plan does after some of its findings. `findings` and `work` are indices."""
+
     findings: tuple[int, ...]
     """Empty if there was no inspection."""
     work: int
     state: ObservableState
-    """As the work leaves it."""
+    """The observable state that the work leaves."""
     following: "PlanNode | None"
-    """The next year's, or None at the horizon."""
+    """The next year's plan, or None at the horizon."""
 
 
 @dataclass(eq=False, slots=True)
 class PlanNode:
-    """What is done in one year, and from then on. Many histories may lead to the same plan."""
+    """A node of the policy graph: one year's inspection, and a branch for each group of its findings.
+
+    Many histories may lead to the same plan. A policy is passed around as its first plan, `first`.
+    """
 
     state: ObservableState
     year: int
@@ -35,11 +44,14 @@ class PlanNode:
 
     @property
     def acts(self) -> bool:
+        """Whether it inspects or does a work in its year."""
         return self.method != NO_METHOD or self.branches[0].work != NO_WORK
 
 
 @dataclass
 class PolicyScore:
+    """A policy's expected costs in present value, and its chances of failing in each year."""
+
     costs: Floats  # (parts, years, replicates)
     failures: Floats  # (years, replicates)
     reached: dict[PlanNode, list[float]] = field(default_factory=dict)
@@ -47,26 +59,37 @@ class PolicyScore:
 
     @property
     def totals(self) -> Floats:
+        """The whole expected cost, as each replicate estimates it: (replicates,)."""
         return np.asarray(self.costs.sum(axis=(0, 1)))
 
 
+def do_nothing(model: TransitionModel) -> PlanNode:
+    """The first plan of the policy that never inspects and never does a work."""
+    plan = None
+    for year in reversed(range(model.horizon)):
+        plan = PlanNode(model.start, year, NO_METHOD, [PlanBranch((), NO_WORK, model.start, plan)])
+    assert plan is not None
+    return plan
+
+
 def seen(tables: Tables, plan: PlanNode, branch: PlanBranch, mass: Singles) -> Singles:
-    """The part of a mass (..., points) that takes the branch, before the work."""
+    """The part of `mass` (..., points) at `plan` whose finding takes `branch`, before the branch's work."""
     if plan.method == NO_METHOD:
         return mass
-    chances = tables.findings(plan.state, plan.year, plan.method)[1]
-    return np.asarray(
-        mass
-        * (chances[branch.findings[0]] if len(branch.findings) == 1 else chances[list(branch.findings)].sum(axis=0))
-    )
+    chances = tables.findings(plan.state, plan.year, plan.method).chances
+    if len(branch.findings) == 1:
+        return np.asarray(mass * chances[branch.findings[0]])
+    return np.asarray(mass * chances[list(branch.findings)].sum(axis=0))
 
 
 def score(first: PlanNode, tables: Tables) -> PolicyScore:
-    """Carries each point's probability through the graph (I4), and sums the costs (I1). No finding is sampled."""
+    """The expected costs (I1) of the policy that starts at `first`, on the sample `tables`.
+
+    Each point's probability is carried through the graph exactly (I4), so no finding or failure is simulated.
+    """
     model, request, shape = tables.model, tables.model.request, (tables.replicates, -1)
-    found = PolicyScore(
-        np.zeros((3, request.horizon, tables.replicates)), np.zeros((request.horizon, tables.replicates))
-    )
+    by_year = (request.horizon, tables.replicates)
+    found = PolicyScore(costs=np.zeros((3, *by_year)), failures=np.zeros(by_year))
     masses = {first: tables.weights(first.state)}
     for year in range(request.horizon):
         worked: dict[tuple[ObservableState, PlanNode | None], Singles] = {}
@@ -76,7 +99,8 @@ def score(first: PlanNode, tables: Tables) -> PolicyScore:
         for plan, mass in masses.items():
             found.reached[plan] = []
             for branch in plan.branches:
-                part, key = seen(tables, plan, branch, mass), (branch.state, branch.following)
+                part = seen(tables, plan, branch, mass)
+                key = (branch.state, branch.following)
                 chance = part.reshape(shape).sum(axis=1)
                 found.reached[plan].append(float(chance.mean()))
                 if plan.method != NO_METHOD:
@@ -87,9 +111,9 @@ def score(first: PlanNode, tables: Tables) -> PolicyScore:
                     renewed[key] += chance
                 elif found.reached[plan][-1] > TINY:
                     worked[key] = worked[key] + part if key in worked else part
-        for key, chance in renewed.items():
-            fresh = (tables.weights(key[0]).reshape(shape) * chance[:, None]).astype(np.float32).ravel()
-            worked[key] = worked.get(key, 0) + fresh
+        for (state, following), chance in renewed.items():
+            fresh = (tables.weights(state).reshape(shape) * chance[:, None]).astype(np.float32).ravel()
+            worked[state, following] = worked.get((state, following), 0) + fresh
         masses = {}
         for (state, following), mass in worked.items():
             failing = mass * tables.pf(state, year)

@@ -18,7 +18,7 @@ _MEANS = 2**14
 
 
 class Ranges:
-    """The first sample to ask sets the ranges, and later ones get the same."""
+    """Divides readings into ranges. The first sample to ask sets their edges, so that all samples share findings."""
 
     def __init__(self) -> None:
         self._edges: dict[Hashable, Floats] = {}
@@ -33,10 +33,16 @@ class Ranges:
         weights: Singles,
         stakes: Callable[[], Floats],
     ) -> tuple[list[str], Floats]:
-        """The ranges in words, and the chance of each at every point. Repeated readings are averaged."""
+        """The names of a measurement's ranges, and the chance of each at every point: (ranges, points).
+
+        `quantity` is the true value at each point, and `weights` are the points' weights. `stakes` gives weights that
+        favour the points which would fail, among which readings are divided more finely. Calls with the same `key`
+        share their edges. Repeated readings are averaged.
+        """
         if action.id not in self._errors:
             self._errors[action.id] = _mean_error(structure, action)
-        errors, factor = self._errors[action.id], action.error_mode == "multiplicative"
+        errors = self._errors[action.id]
+        factor = action.error_mode == "multiplicative"
         if key not in self._edges:
             error = np.interp(ndtri(uniforms(np.zeros((1, 1), np.uint32), len(quantity))[0, 0]), _SCORES, errors)
             self._edges[key] = _edges(quantity * error if factor else quantity + error, weights.astype(float), stakes())
@@ -48,14 +54,17 @@ class Ranges:
 
 
 def names_of(edges: list[float]) -> list[str]:
+    """The names of the ranges that ascending `edges` part, such as `below 2`, `2 to 5` and `above 5`."""
     return [f"below {edges[0]:g}", *(f"{low:g} to {high:g}" for low, high in pairwise(edges)), f"above {edges[-1]:g}"]
 
 
 def joined(first: str, last: str) -> str:
-    """The name of the ranges from one to another."""
+    """The name of the one range that runs from the range named `first` to the range named `last`."""
     low = None if first.startswith("below") else first.removeprefix("above ").split(" to ")[0]
     high = None if last.startswith("above") else last.removeprefix("below ").split(" to ")[-1]
-    return f"{low} to {high}" if low and high else f"above {low}" if low else f"below {high}" if high else "any reading"
+    if low:
+        return f"{low} to {high}" if high else f"above {low}"
+    return f"below {high}" if high else "any reading"
 
 
 def _mean_error(structure: Structure, action: Measurement) -> Floats:
@@ -86,8 +95,8 @@ def _edges(readings: Floats, weights: Floats, stakes: Floats) -> Floats:
         edges = quantiles(usual, weights)
     else:
         rising = np.average(readings, weights=stakes) >= np.average(readings, weights=weights)
-        edges = np.r_[
-            quantiles(usual if rising else 1 - usual, weights), quantiles(failing if rising else 1 - failing, stakes)
-        ]
+        if not rising:
+            usual, failing = 1 - usual, 1 - failing
+        edges = np.r_[quantiles(usual, weights), quantiles(failing, stakes)]
     digits = 1 - int(np.floor(np.log10(np.ptp(edges) or abs(edges[0]) or 1)))
     return np.unique([float(f"{each + 0.0:.6g}") for each in edges.round(digits)])

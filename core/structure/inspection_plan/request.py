@@ -19,9 +19,13 @@ class InspectionInput(Priced, OptionalThreshold):
     """The threshold, if any, is for the coming year's failure probability, given survival and all that was seen."""
 
     structure: AgeingStructure
+    """The structure, whose expressions may use `t`, the year, and `age`. Mark loads that are drawn afresh each year as
+    `yearly`; every other variable keeps one unknown value, which inspections can learn about.
+    """
     age: Annotated[NonNegative, Field(le=10_000)] = 0
     """The structure's present age in years."""
     horizon: Annotated[Count, limited("years")]
+    """The years to plan for. Nothing is charged or credited at the horizon, so make it the whole service life."""
     discount_rate: NonNegative = 0
     """A year's rate as a fraction: 0.02 for 2%."""
     consequence: Annotated[Number, Field(ge=0, le=1e15)]
@@ -29,11 +33,15 @@ class InspectionInput(Priced, OptionalThreshold):
     actions: Annotated[
         list[Annotated[Method | Work, Field(discriminator="type")]], limited("actions"), AfterValidator(priced)
     ] = Field(default_factory=list)
-    """Inspections, measurements, repairs and replacements. Each can be used again and again."""
+    """Inspections, measurements, repairs and replacements. Each can be used again and again. A work may change `age` to
+    an expression of `age`, `t` and constants, which is rounded to whole years.
+    """
     observations: Observations = Field(default_factory=list)
     """What has been seen and done so far, each with its `year`: 0 for this year, and negative in the past."""
     time_limit: TimeLimit | None = None
-    """In seconds. The search then ends with the best policy so far, and a warning."""
+    """In seconds. The search ends at half of it, and the rest is kept for checking and scoring the best policy so far.
+    A result that it cut short has a warning.
+    """
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -56,8 +64,10 @@ class InspectionInput(Priced, OptionalThreshold):
 
     @property
     def methods(self) -> list[Method]:
+        """The inspections and measurements among the actions, in their order."""
         return [each for each in self.actions if isinstance(each, Method)]
 
     @property
     def works(self) -> list[Work]:
+        """The repairs and replacements among the actions, in their order."""
         return [each for each in self.actions if isinstance(each, Work)]

@@ -13,6 +13,7 @@ Verdict = Literal["kept", "in_doubt", "passed"]
 
 class Visit(Figures):
     year: int
+    """Counted from now."""
     inspection: str | None
     """The inspection or measurement, if any."""
     work: str | None
@@ -31,14 +32,17 @@ class Response(Figures):
     next_step: int | None
     """The `id` of the step to go on with. None if nothing more is done."""
     next_year: int | None
+    """The year of that step."""
 
 
 class Step(Figures):
     """A year in which the policy acts. Nothing is done between steps."""
 
     id: int
+    """The number by which a response's `next_step` names it."""
     year: int
     inspection: str | None
+    """The id of the inspection or measurement, if any."""
     probability: float
     """That the policy comes to this step."""
     responses: list[Response]
@@ -47,18 +51,23 @@ class Step(Figures):
 
 class Outcome(Figures):
     expected_cost: float
-    """On a sample that the policy was not fitted on."""
+    """In present value, on a sample that the policy was not fitted on."""
     std_error: float
+    """The standard error of `expected_cost`."""
     inspections: float
+    """The part of the expected cost that is spent on inspections and measurements."""
     works: float
+    """The part that is spent on repairs and replacements."""
     risk: float
-    """These three make up the expected cost."""
+    """The part that is the expected cost of failure."""
     annual_pf: list[float]
     """For years 0 to the horizon: the chance of failing at that year, given survival until then."""
     cumulative_pf: list[float]
+    """For years 0 to the horizon: the chance of having failed by then."""
     cumulative_pf_std_error: list[float]
+    """The standard error of `cumulative_pf`."""
     calendar: list[Visit]
-    """What is done if nothing is ever found."""
+    """What is done while the least alarming finding keeps coming."""
 
 
 class YearlyCost(Figures):
@@ -75,12 +84,15 @@ class Optimal(Outcome):
     findings: list[Step]
     """The steps of the calendar, with what each finding changes."""
     steps: list[Step]
-    """The whole policy, which starts at the first. Very rare steps may be left out; see `steps_left_out`."""
+    """The whole policy, which starts at the first step. It holds the calendar's steps and the 3,000 likeliest."""
     steps_left_out: int
+    """How many rarer steps are not in `steps`."""
     largest_annual_pf: float
     """The largest chance of failing in the coming year, after any of the findings that were checked."""
     largest_annual_pf_std_error: float | None = None
+    """The standard error of `largest_annual_pf`."""
     years: list[YearlyCost]
+    """The expected costs by year, over all findings."""
 
 
 class ThresholdCheck(Figures):
@@ -99,10 +111,13 @@ class Practice(Outcome):
     saving: float
     """How much less the optimal policy costs, on the same sample."""
     saving_std_error: float
+    """The standard error of `saving`."""
     largest_annual_pf: float | None = None
     """Of a rule under a threshold. It holds that on average over its findings, and may pass it after some of them."""
     inspection: str | None = None
+    """The id of the inspection or measurement that a rule uses."""
     work: str | None = None
+    """The id of the work that a rule does on an alarming finding, or when it would otherwise break the threshold."""
     findings: list[str] = Field(default_factory=list)
     """Those that lead to the work, at the first inspection."""
     interval: int | None = None
@@ -113,19 +128,24 @@ class Practice(Outcome):
 
 class InspectionResult(SurrogateUse, Result):
     admissible_pf: float | None
+    """The threshold on the yearly failure probability, if the request has one."""
     optimal: Optimal
+    """The cheapest policy that was found."""
     lower_bound: float
     """No policy costs less. It allows for its own sampling error."""
     perfect_information: float
     """The cost if every lasting variable were known for nothing, and there were no threshold."""
     do_nothing: Practice
-    """Whatever the threshold."""
+    """The policy with no actions, whether or not it keeps the threshold."""
     without_information: Practice | None
     """The best plan of works alone. Here and below, None if there is none that holds the threshold."""
     fixed_interval: Practice | None
+    """The best rule found that inspects every so many years, and does one work on an alarming finding."""
     threshold: Practice | None
+    """The best rule found that inspects when the yearly failure probability would pass a limit."""
     threshold_check: ThresholdCheck | None = None
     """None without a threshold."""
     cut_short: bool = False
     """Whether `time_limit` ended some of the work. A rule whose search it ended is None."""
     learning: Learning | None = None
+    """What the observations changed. None if there are none."""

@@ -1,36 +1,31 @@
-"""Breaks off a stage of the search once it has used its share of the time limit."""
+"""How the stages of the search share the job's time limit and its progress bar."""
 
-from collections.abc import Callable
-
-from spanplan.core.common.deadline import Deadline
+from collections.abc import Callable, Sequence
 
 Tick = Callable[[float], None]
-"""Takes the fraction of a stage that is done. It may raise `OutOfTime`."""
-
-PILOT, SWEEPS, RULES, FULL_SAMPLE, CORRECTION = 0.25, 0.5, 0.6, 0.65, 0.75
-"""Shares of the time limit. Past `PILOT` the sample that corrects is small, and past `FULL_SAMPLE` so is the one that
-scores. The others end their stages. Scoring is never left out."""
+"""Reports the fraction of a stage that is done. It raises `OutOfTime` once the stage has used its share of the time."""
 
 
-class OutOfTime(Exception):
-    """The stage's unfinished work is dropped."""
+class Share:
+    """Shares of the time limit. The final scoring is never left out."""
+
+    PILOT = 0.25  # past it, the sample that corrects the policy is small
+    SWEEPS = 0.5  # ends the value iteration
+    RULES = 0.6  # ends the search of heuristic rules
+    FULL_SAMPLE = 0.65  # past it, the sample that scores the policy is small
+    CORRECTION = 0.75  # ends the corrections
 
 
-def stopping(progress: Tick, deadline: Deadline, share: float) -> Tick:
-    """Reports progress, until `share` of the time is used."""
+def sweep_part(tick: Tick, sweep: int, sweeps: int, methods: Sequence[int]) -> Tick:
+    """The tick of number `sweep` among a stage's `sweeps`, which may use the inspections `methods`.
 
-    def tick(done: float) -> None:
-        if done < 1 and deadline.passed(share):
-            raise OutOfTime
-        progress(done)
-
-    return tick
-
-
-def never_stop(done: float) -> None:
-    """The tick of the first sweep with works alone, without which there would be no answer."""
+    The first sweep with works alone is never stopped, since there would be no answer without it.
+    """
+    if not methods and sweep == 0:
+        return lambda done: None
+    return part_of(tick, sweep / sweeps, (sweep + 1) / sweeps)
 
 
 def part_of(tick: Tick, start: float, end: float) -> Tick:
-    """For the work that spans `start` to `end` of a stage."""
+    """The tick of a piece of work that spans the fractions `start` to `end` of the stage that `tick` reports."""
     return lambda done: tick(start + (end - start) * done)

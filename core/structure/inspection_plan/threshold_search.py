@@ -1,4 +1,10 @@
-"""The cheapest policy that keeps a threshold: fitted on one sample, corrected on a second, audited on a third."""
+"""The cheapest policy that keeps a threshold on the yearly pf after every series of findings.
+
+A policy that is fitted on a thousand points leans on that sample's errors, and on the histories that no plan checks. So
+it is fitted on one sample, corrected on a second and audited on a third. If the audit does not find the threshold kept,
+the policy is corrected once more on that sample, with no margin, and audited on a fourth. A pilot policy shows which
+failures get past the inspections, and the samples favour those.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -6,6 +12,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from spanplan.core.common.arrays import Singles
+from spanplan.core.common.deadline import OutOfTime
 from spanplan.core.structure.inspection_plan.alpha_vectors import Options
 from spanplan.core.structure.inspection_plan.audit import Audit, audit
 from spanplan.core.structure.inspection_plan.beliefs import Beliefs, gather, joined_by
@@ -15,16 +22,7 @@ from spanplan.core.structure.inspection_plan.missed_failures import missed_failu
 from spanplan.core.structure.inspection_plan.policy import PlanNode, score
 from spanplan.core.structure.inspection_plan.sampling import ImportanceFunction
 from spanplan.core.structure.inspection_plan.search import Policies, Search, beliefs_a_year, heuristic_policies
-from spanplan.core.structure.inspection_plan.stopping import (
-    CORRECTION,
-    FULL_SAMPLE,
-    PILOT,
-    SWEEPS,
-    OutOfTime,
-    Tick,
-    never_stop,
-    part_of,
-)
+from spanplan.core.structure.inspection_plan.stopping import Share, Tick, part_of, sweep_part
 from spanplan.core.structure.inspection_plan.tables import Tables
 from spanplan.core.structure.inspection_plan.transitions import ObservableState
 from spanplan.core.structure.inspection_plan.value_iteration import sweep_back
@@ -35,7 +33,7 @@ _REPLICATES = 16
 _LARGE, _SMALL = 1024, 256  # points in each replicate of the samples that correct and audit
 _MOST_BELIEFS = 400  # in a year
 _FURTHER_SWEEPS = 4
-_DEAR = 1.01  # a correction that raises the cost by more than this factor makes the next sweep aim lower
+_DEAR = 1.01  # a correction that raises the cost by more than this factor makes the next sweep's target lower
 _LOWER = 0.9
 
 
@@ -54,11 +52,12 @@ class _Candidate:
 
     fitted: _Fitted
     excess: float
-    """The largest pf that could not be corrected, over the threshold, or 1."""
+    """The ratio to the threshold of the largest pf that could not be corrected, or 1."""
     cost: float
 
     @property
     def rank(self) -> tuple[float, float]:
+        """Lower is better: keeping the threshold comes first, and then the cost to five digits."""
         return self.excess, float(f"{self.cost:.5g}")
 
 
@@ -73,7 +72,7 @@ class Audited:
 
 
 class ThresholdSearch:
-    """Making one fits a pilot policy, and draws the samples that fit and correct. `limit` is the threshold."""
+    """The search under the threshold `limit`. Making one fits the pilot policy and draws the first two samples."""
 
     def __init__(self, search: Search, limit: float) -> None:
         self._search, self._limit = search, limit
@@ -81,23 +80,23 @@ class ThresholdSearch:
         # With no yearly variable a point fails in one year or not at all, so more of them are needed.
         size = search.size if model.new.yearly(model.new.roots) else 2 * search.size
         self._fitting = search.samples.tables(1, size)
-        self._beliefs = min(beliefs_a_year(self._fitting), _MOST_BELIEFS)
+        self._beliefs = min(beliefs_a_year(model.horizon, self._fitting.size), _MOST_BELIEFS)
         self._uncorrected = self._pilot()
-        aim = _importance_for(self._uncorrected.first, self._fitting) if self._uncorrected else None
-        if aim and not search.deadline.passed(PILOT):
-            self._fitting = search.samples.tables(1, size, aim)
-        self._large = self._sample(aim, PILOT)
+        importance = _importance_for(self._uncorrected.first, self._fitting) if self._uncorrected else None
+        if importance and not search.deadline.passed(Share.PILOT):
+            self._fitting = search.samples.tables(1, size, importance)
+        self._large = self._sample(importance, Share.PILOT)
 
     def run(self) -> Audited:
-        """Raises no error if nothing holds the threshold: the audit then says so."""
+        """Fits, corrects and audits the policies. If none keeps the threshold, the audit says so; nothing is raised."""
         search, methods = self._search, range(len(self._fitting.methods))
         sweeps = 1 + self._model.most_repairs // 2
-        candidates = self._improved([], sweeps, search.stage(0.15, 0.2, "planning works alone", SWEEPS))
+        candidates = self._improved([], sweeps, search.stage(0.15, 0.2, "planning works alone", Share.SWEEPS))
         works_alone = _best(candidates)
         if methods:
             candidates += self._with_inspections(methods)
         rules = heuristic_policies(search, self._fitting)
-        correction = search.stage(0.8, 0.8, "mending the policy", CORRECTION)
+        correction = search.stage(0.8, 0.8, "mending the policy", Share.CORRECTION)
         with suppress(OutOfTime):
             for rule in filter(None, rules):
                 if self._may_beat(rule.first, candidates):
@@ -112,25 +111,27 @@ class ThresholdSearch:
                 best = self._corrected(best.fitted, fresh, 0, correction)
                 fresh, found = self._audited(best)
         first = best.fitted.first
-        policies = Policies(first, works_alone.fitted.first if works_alone.excess <= 1 else None, *rules, self._fitting)
-        is_infeasible = (
-            best.excess > 1 and found.verdict == "passed" and bool(violating_beliefs(first, self._fitting, self._limit))
-        )
+        alone = works_alone.fitted.first if works_alone.excess <= 1 else None
+        policies = Policies(first, alone, *rules, self._fitting)
+        is_over = best.excess > 1 and found.verdict == "passed"
+        is_infeasible = is_over and bool(violating_beliefs(first, self._fitting, self._limit))
         return Audited(policies, fresh, found, is_infeasible)
 
     def _with_inspections(self, methods: Sequence[int]) -> list[_Candidate]:
         """If time runs out before any policy is corrected, the latest is given a little longer."""
         search = self._search
-        candidates = self._improved(methods, search.sweeps, search.stage(0.2, 0.7, "improving the policy", SWEEPS))
+        tick = search.stage(0.2, 0.7, "improving the policy", Share.SWEEPS)
+        candidates = self._improved(methods, search.sweeps, tick)
         if not candidates and self._uncorrected:
             with suppress(OutOfTime):
-                tick = search.stage(0.7, 0.7, "mending the policy", CORRECTION)
+                tick = search.stage(0.7, 0.7, "mending the policy", Share.CORRECTION)
                 candidates.append(self._corrected(self._uncorrected, self._large, _MARGIN, tick))
         return candidates
 
     def _pilot(self) -> _Fitted | None:
         """A rough policy, to show which failures get past the inspections."""
-        tables, tick = self._fitting, self._search.stage(0.05, 0.1, "fitting a first policy", SWEEPS)
+        tables = self._fitting
+        tick = self._search.stage(0.05, 0.1, "fitting a first policy", Share.SWEEPS)
         with suppress(OutOfTime):
             if methods := range(len(tables.methods)):
                 beliefs = gather(tables, methods, None, self._beliefs // 2, self._search.rng, part_of(tick, 0, 0.3))
@@ -138,30 +139,33 @@ class ThresholdSearch:
                 return _Fitted(merged(first), tables, options, methods)
         return None
 
-    def _sample(self, aim: ImportanceFunction | None, share: float) -> Tables:
+    def _sample(self, importance: ImportanceFunction | None, share: float) -> Tables:
         """One lasting variable needs few points, and a job that has used `share` of its time gets few."""
         is_small = self._model.new.dimension <= 2 or self._search.deadline.passed(share)
-        return self._search.samples.tables(_REPLICATES, _SMALL if is_small else _LARGE, aim)
+        return self._search.samples.tables(_REPLICATES, _SMALL if is_small else _LARGE, importance)
 
     def _improved(self, methods: Sequence[int], sweeps: int, tick: Tick) -> list[_Candidate]:
-        """The corrected policy of each sweep that might be the best, in the time that there is.
+        """The best corrected policy of the sweeps that there is time for, in a list that is empty if there is none.
 
-        Beliefs that led a policy over the threshold join every later sweep. Correction looks only a year ahead, so where
-        it proves dear the next sweep aims lower, and a few more sweeps are allowed.
+        Beliefs that led a policy over the threshold join every later sweep. A correction looks only a year ahead, so
+        where it proves dear the next sweep works to a lower target, and a few more sweeps are allowed.
         """
-        tables, aim, most = self._fitting, self._limit, sweeps + _FURTHER_SWEEPS
+        tables = self._fitting
+        target = self._limit
+        most = sweeps + _FURTHER_SWEEPS
         candidates: list[_Candidate] = []
         beliefs: Beliefs = []
         violating: list[tuple[PlanNode, Singles]] = []
         options = None
         with suppress(OutOfTime):
             for sweep in range(most):
-                own = part_of(tick, sweep / most, (sweep + 1) / most) if methods or sweep else never_stop
+                own = sweep_part(tick, sweep, most, methods)
                 if sweep < sweeps:
                     last = options and [dict(each) for each in options]
                     beliefs = gather(tables, methods, last, self._beliefs, self._search.rng, part_of(own, 0, 0.2))
-                first, options = sweep_back(tables, methods, joined_by(beliefs, violating), aim, part_of(own, 0.2, 0.6))
-                found = violating_beliefs(first, tables, aim)
+                all_beliefs = joined_by(beliefs, violating)
+                first, options = sweep_back(tables, methods, all_beliefs, target, part_of(own, 0.2, 0.6))
+                found = violating_beliefs(first, tables, target)
                 violating += found
                 fitted = _Fitted(merged(first), tables, options, methods)
                 if methods:
@@ -176,11 +180,11 @@ class ThresholdSearch:
                 if not is_dear and sweep >= sweeps - 1:
                     break
                 if is_dear and (sweep >= 2 or not found):
-                    aim *= _LOWER
+                    target *= _LOWER
         return candidates
 
     def _may_beat(self, first: PlanNode, candidates: list[_Candidate]) -> bool:
-        """Correction seldom makes a policy cheaper."""
+        """Whether a policy is worth correcting. A correction seldom makes it cheaper."""
         return not candidates or (1.0, self._cost(first)) < _best(candidates).rank
 
     def _cost(self, first: PlanNode) -> float:
@@ -194,7 +198,7 @@ class ThresholdSearch:
 
     def _audited(self, candidates: _Candidate) -> tuple[Tables, Audit]:
         first = candidates.fitted.first
-        fresh = self._sample(_importance_for(first, self._fitting), FULL_SAMPLE)
+        fresh = self._sample(_importance_for(first, self._fitting), Share.FULL_SAMPLE)
         return fresh, audit(first, fresh, self._search.rng)
 
 
@@ -203,5 +207,5 @@ def _importance_for(first: PlanNode, tables: Tables) -> ImportanceFunction:
 
 
 def _best(candidates: Sequence[_Candidate]) -> _Candidate:
-    """The cheapest that holds the threshold, and the first of equals. If none does, the nearest."""
+    """The cheapest that keeps the threshold, and the first of equals. If none does, the nearest."""
     return min(candidates, key=lambda each: each.rank)

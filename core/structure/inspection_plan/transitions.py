@@ -1,4 +1,9 @@
-"""What works have made of the structure. A state is all that is known of it for certain: its formulas and its age."""
+"""The observable part of the POMDP's state, and how works change it.
+
+The lasting variables are hidden. What the owner knows for certain is the structure's formulas, as repairs have changed
+them, and its age. Works move between these observable states without chance, so all of them can be listed before
+anything is sampled.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -31,6 +36,11 @@ class ObservableState(NamedTuple):
     renewed: bool
     """Whether its variables have been drawn afresh, so that the observations no longer bear on them."""
 
+    @classmethod
+    def new(cls, year: float) -> "ObservableState":
+        """The state of a structure that was replaced in `year`, counted from now."""
+        return cls(0, year, renewed=True)
+
 
 @dataclass(frozen=True)
 class _Version:
@@ -39,10 +49,16 @@ class _Version:
 
 
 class TransitionModel:
-    """All that the works can lead to. It gives the structure more coordinates, so it comes before any sampling."""
+    """Every observable state that the works can lead to within the horizon.
 
-    def __init__(self, request: InspectionInput, deadline: Deadline | None = None) -> None:
+    Repairs add their own variables to the structure, so this must be built before any sampling. `start` is the present
+    state, `new` the structure as first built, and `by_year` the states that each year's work can leave. A work is named
+    by its index in `works`, and years count from now.
+    """
+
+    def __init__(self, request: InspectionInput, deadline: Deadline) -> None:
         self.request, self.works, self.horizon = request, request.works, request.horizon
+        self.renewals = [index for index in range(len(self.works)) if self.renews(index)]
         self.new = Structure.of(request.structure)
         self._versions = [_Version(self.new, 0)]
         self._numbers = {tuple(self.new.names.values()): 0}
@@ -83,13 +99,15 @@ class TransitionModel:
         return None in self._after.values()
 
     def structure(self, state: ObservableState) -> Structure:
+        """The formulas of a state, with `t` and `age` still to be supplied."""
         return self._versions[state.version].structure
 
     def at(self, state: ObservableState, year: float) -> Structure:
+        """The structure of a state, with `t` and `age` set to their values in `year`."""
         return self._timeline(state).at(year)
 
     def annual(self, state: ObservableState) -> AnnualFailure:
-        """Gives each point's chance of failing in a year, at any age."""
+        """The integral over the yearly variables that gives each point's chance of failing in a year, in this state."""
         if state.version not in self._annual:
             years = np.linspace(1, self.horizon, _TYPICAL_YEARS)
             columns = {"t": np.r_[years, years[::-1]], "age": np.r_[years - self.start.born, years]}
@@ -98,11 +116,20 @@ class TransitionModel:
         return self._annual[state.version]
 
     def renews(self, work: int) -> bool:
+        """Whether the work with this index replaces the structure, so that all its variables are drawn afresh."""
         return work != NO_WORK and not self.works[work].changes
 
     def after(self, state: ObservableState, work: int, year: int) -> ObservableState | None:
-        """None if the repair is one too many to follow."""
+        """The state that a work done in `year` leaves. None if the structure has had too many repairs to follow."""
         return state if work == NO_WORK else self._after[state, work, year]
+
+    def successors(self, state: ObservableState, year: int) -> dict[int, ObservableState]:
+        """The state that each work possible in `year` leaves, by the work's index. `NO_WORK` comes first."""
+        return {work: after for work in range(NO_WORK, len(self.works)) if (after := self.after(state, work, year))}
+
+    def at_start_of(self, year: int) -> list[ObservableState]:
+        """The states that the structure can be in before the work of `year`."""
+        return self.by_year[year - 1] if year else [self.start]
 
     def _first_works_are_too_many(self) -> bool:
         """Whether the present structure's first work alone leads to too many states, which is quick to count."""
@@ -134,20 +161,23 @@ class TransitionModel:
 
     def _worked(self, state: ObservableState, work: Work, year: float) -> ObservableState | None:
         if not work.changes:
-            return ObservableState(0, year, renewed=True)
+            return ObservableState.new(year)
         if work.id not in self._by_age_alone or state.born % 1:
             return self._changed_by(state, work, year)
-        if (key := (state.version, work.id, year - state.born)) not in self._new_ages:
+        key = (state.version, work.id, year - state.born)
+        if key not in self._new_ages:
             self._new_ages[key] = year - (self._changed_by(state, work, year) or state).born
         return ObservableState(state.version, year - self._new_ages[key], state.renewed)
 
     def _changed_by(self, state: ObservableState, work: Work, year: float) -> ObservableState | None:
         try:
-            timeline, repairs = self._timeline(state), self._versions[state.version].repairs
+            timeline = self._timeline(state)
+            repairs = self._versions[state.version].repairs
             born = self._born_after(timeline, work, year)
             if not (changes := timeline.without_age(work.changes)):
                 return state._replace(born=born)
-            if (key := (state.version, work.id, *timeline.times_taken(changes, year).values())) not in self._changed:
+            key = (state.version, work.id, *timeline.times_taken(changes, year).values())
+            if key not in self._changed:
                 if repairs > self.most_repairs:
                     return None
                 if (work.id, repairs) not in self._own:

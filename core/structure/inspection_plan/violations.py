@@ -1,4 +1,4 @@
-"""Finds, on the fitting sample, the beliefs from which a policy goes on to pass the threshold."""
+"""Finds the beliefs from which a policy goes on to violate the threshold, so that the next sweep can use them."""
 
 from collections import defaultdict
 
@@ -13,9 +13,10 @@ _RISKIEST = 4  # of the histories that share a plan
 
 
 def violating_beliefs(first: PlanNode, tables: Tables, limit: float) -> list[tuple[PlanNode, Singles]]:
-    """The beliefs (beliefs, points) at each plan that leads on to a yearly pf over `limit`.
+    """Each plan that leads on to a yearly pf over `limit`, with its beliefs (beliefs, points).
 
-    Where histories meet in one plan, it goes on with only a few, since each belief lengthens the next sweep.
+    The policy that starts at `first` is followed on `tables`, the sample that it was fitted on. Where histories meet in
+    one plan only a few go on, since each belief lengthens the next sweep.
     """
     model, layer = tables.model, {first: tables.weights(first.state)[None]}
     met: dict[PlanNode, Singles] = {}
@@ -27,7 +28,7 @@ def violating_beliefs(first: PlanNode, tables: Tables, limit: float) -> list[tup
             for branch in plan.branches:
                 own = masses
                 if plan.method != NO_METHOD:
-                    chances = tables.findings(plan.state, year, plan.method)[1][list(branch.findings)]
+                    chances = tables.findings(plan.state, year, plan.method).chances[list(branch.findings)]
                     own = (masses[:, None] * chances).reshape(-1, tables.size)
                 own = own[own.sum(axis=1) > RARE]
                 if not len(own):

@@ -1,8 +1,6 @@
 """From a deterioration model and a price list to the strategies that keep a bridge admissible."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,12 +28,12 @@ from spanplan.core.structure.lifecycle.states import (
     RenewalGraph,
     RenewalProblem,
     Visits,
-    distinct,
     explore,
     parts,
     relaxation_bound,
 )
 from spanplan.core.structure.lifecycle.strategies import Strategies, StrategyList, count_paths, list_strategies, merged
+from spanplan.core.structure.lifecycle.strategies import are_best_buys as are_best_buys  # for a network's bridges
 
 if TYPE_CHECKING:
     from spanplan.core.structure.lifecycle.first_passage import FirstPassage
@@ -67,36 +65,44 @@ class _Found:
     visits: tuple[Visits, Visits]
     floor: float | None
     passage: "FirstPassage | None" = None
-    """The one that the search relied on, and so the one whose figures are reported."""
+    """The first-passage sample that the search relied on, and so the one whose figures are reported."""
     early: bool = False
 
 
 def analyse(request: LifecycleInput, context: Context) -> LifecycleResult:
-    """Solves eq. (L4). Raises NoStrategy, which holds the do-nothing curve, if no strategy is admissible."""
+    """Lists the strategies that keep the bridge admissible, with the cheapest, which solves (L4), first.
+
+    Raises NoStrategy, which holds the do-nothing curve, if no strategy is admissible.
+    """
     deadline = Deadline(request.time_limit)
-    ageing = _ageing(request, context.within(0, 0.3), deadline)
+    model = _state_risk(request, context.within(0, 0.3), deadline)
     discount = (1 + request.discount_rate) ** np.arange(request.horizon, dtype=np.float64)
     prices = np.array([option.cost for option in request.options]) / discount[:, None]
-    renews = parts(request)[0]
+    renews, _ = parts(request)
     problem = RenewalProblem(
         request.horizon,
         request.threshold,
         renews,
         prices,
-        ageing.risk,
-        ageing.most_states,
-        ageing.only_worsens,
-        ageing.versions,
+        model.risk,
+        model.most_states,
+        model.only_worsens,
+        model.versions,
         deadline,
     )
-    found = (_search_states if request.criterion == "pf" else _search_tree)(request, problem, ageing, context)
+    if request.criterion == "pf":
+        found = _search_states(request, problem, model, context)
+        how = "dynamic programming over renewal years"
+    else:
+        found = _search_tree(request, problem, model, context)
+        how = "a search over whole histories"
     options = np.full((1, request.horizon), NO_WORKS)
     if found.listing is not None:
         options = np.vstack([options, found.listing.strategies.options])
-    alone, *curves = _curves(problem, ageing, found.passage, options)
+    alone, *curves = _curves(problem, model, found.passage, options)
     above = [year for year, figure in enumerate(alone[request.criterion]) if figure > problem.threshold]
     unmaintained = Unmaintained(**alone, first_year_above=min(above, default=None))
-    warnings = [*deadline.warnings, *ageing.warnings(*found.visits)]
+    warnings = [*deadline.warnings, *model.warnings(*found.visits)]
     if found.listing is None:
         message = dead_end(request, problem, found.graph, unmaintained)
         raise NoStrategy(" ".join([message, *deadline.warnings]), unmaintained, warnings)
@@ -104,47 +110,46 @@ def analyse(request: LifecycleInput, context: Context) -> LifecycleResult:
     strategies = _strategies(request, problem, found.listing.strategies, curves)
     search = _search(found.graph, found.listing, found.floor)
     warnings += criterion_warnings(request, unmaintained, strategies[0], found.early)
-    how = "dynamic programming over renewal years" if request.criterion == "pf" else "a search over whole histories"
+
     return LifecycleResult(
-        method=f"{ageing.method}; {how}",
+        method=f"{model.method}; {how}",
         warnings=warnings + search_warnings(request, unmaintained, search, len(strategies), found.graph.whole),
         criterion=request.criterion,
-        learning=ageing.learning(),
+        learning=model.learning(),
         admissible_pf=request.threshold,
         target_beta=beta_of(request.threshold),
         unmaintained=unmaintained,
-        components={name: Curve(pf=pf.tolist(), beta=_betas(pf)) for name, pf in ageing.components.items()} or None,
+        components={name: Curve(pf=pf.tolist(), beta=_betas(pf)) for name, pf in model.components.items()} or None,
         best=strategies[0],
         interventions=strategies,
         search=search,
     )
 
 
-def _ageing(request: LifecycleInput, context: Context, deadline: Deadline) -> StateRisk:
+def _state_risk(request: LifecycleInput, context: Context, deadline: Deadline) -> StateRisk:
     if request.structure is None:
         return independent_risk(request)
-    from spanplan.core.structure.lifecycle.sampled import (
-        sampled_risk,  # brings in SciPy, which components do not need
-    )
+    from spanplan.core.structure.lifecycle.sampled import sampled_risk  # imports SciPy, which components do not need
 
     return sampled_risk(request, context, deadline)
 
 
-def _search_states(request: LifecycleInput, problem: RenewalProblem, ageing: StateRisk, context: Context) -> _Found:
-    graph, listing, visits = _search_until_stable(request, problem, ageing, context.within(0.3, 0.8))
+def _search_states(request: LifecycleInput, problem: RenewalProblem, model: StateRisk, context: Context) -> _Found:
+    """The search under a threshold on `pf`, with a lower bound on the cost if some states had to be dropped."""
+    graph, listing, visits = _search_until_stable(request, problem, model, context.within(0.3, 0.8))
     if graph.whole or listing is None:
         return _Found(graph, listing, visits, graph.least_cost)
     return _Found(graph, listing, visits, relaxation_bound(problem, graph.least_cost, context.within(0.8, 1).progress))
 
 
-def _search_tree(request: LifecycleInput, problem: RenewalProblem, ageing: StateRisk, context: Context) -> _Found:
-    """Here `pf` decides nothing after year 0, so it is refined once, for the strategies that are listed."""
-    assert ageing.first_passage is not None
-    assert ageing.refine is not None
-    present = [(year, problem.present) for year in range(problem.horizon + 1)]
+def _search_tree(request: LifecycleInput, problem: RenewalProblem, model: StateRisk, context: Context) -> _Found:
+    """The search under `annual_pf` or `cumulative_pf`. `pf` then decides only year 0, so it is refined just once."""
+    assert model.first_passage is not None
+    assert model.refine is not None
+    present = problem.unmaintained
     context.progress(0.3, "Estimating the unmaintained bridge")
-    ageing.refine(present, [])
-    passage = ageing.first_passage(None)
+    model.refine(present, [])
+    passage = model.first_passage(None)
     tree = search_histories(problem, passage, request.criterion, context.within(0.4, 0.9))
     if len(tree.graph.steps) < problem.horizon:
         return _Found(tree.graph, None, (present, []), None, passage)
@@ -154,26 +159,26 @@ def _search_tree(request: LifecycleInput, problem: RenewalProblem, ageing: State
         listing = merged(list_strategies(tree.retimed.steps, most), listing, most)
         graph = replace(graph, least_cost=tree.retimed.least_cost)
     options = listing.strategies.options
-    visits = present + _decisions(problem, options[:1]), _decisions(problem, options[1:])
-    ageing.refine(*visits)
+    visits = present + problem.decisive_states(options[:1]), problem.decisive_states(options[1:])
+    model.refine(*visits)
     return _Found(graph, listing, visits, tree.floor, passage, tree.early)
 
 
 def _search_until_stable(
-    request: LifecycleInput, problem: RenewalProblem, ageing: StateRisk, context: Context
+    request: LifecycleInput, problem: RenewalProblem, model: StateRisk, context: Context
 ) -> tuple[RenewalGraph, StrategyList | None, tuple[Visits, Visits]]:
     """Searches again for as long as a closer look at the states that were used moves one across the threshold."""
-    present = [(year, problem.present) for year in range(problem.horizon + 1)]
-    if ageing.refine:
+    present = problem.unmaintained
+    if model.refine:
         context.progress(0, "Estimating the unmaintained bridge")
-        ageing.refine(present, [])
+        model.refine(present, [])
     for attempt in range(_MOST_SEARCHES):
         stage = context.within(1 - 0.5**attempt, 1 - 0.5 ** (attempt + 1))
         graph, listing = explore(problem, stage.progress), None
         if len(graph.steps) == problem.horizon:
             stage.progress(1, "Comparing strategies")
             listing = list_strategies(graph.steps, request.max_strategies)
-        if ageing.refine is None:
+        if model.refine is None:
             return graph, listing, (present, [])
         if listing is None:
             visits = present, _dead_end_states(problem, graph)
@@ -181,34 +186,16 @@ def _search_until_stable(
             options, cost = listing.strategies.options, listing.strategies.cost
             # Works a year later would save a year's discount, so any within that of the best may truly be cheaper.
             near = min(_MOST_CONTENDERS, int((cost <= cost[0] * (1 + request.discount_rate)).sum()))
-            visits = present + _decisions(problem, options[:near]), _decisions(problem, options[near:])
-        if attempt == _MOST_SEARCHES - 1 or not ageing.refine(*visits):
+            visits = present + problem.decisive_states(options[:near]), problem.decisive_states(options[near:])
+        if attempt == _MOST_SEARCHES - 1 or not model.refine(*visits):
             break
     return graph, listing, visits
-
-
-def _states_along(problem: RenewalProblem, options: Ints) -> Iterator[tuple[int, Ints]]:
-    """Each year from 0, with the state that each strategy is in before that year's works."""
-    states = np.repeat(problem.present, len(options), axis=0)
-    yield 0, states
-    for year, chosen in enumerate(options.T):
-        states, works = states.copy(), np.flatnonzero(chosen != NO_WORKS)
-        states[works] = problem.after(year, states[works], chosen[works])
-        yield year + 1, states
-
-
-def _decisions(problem: RenewalProblem, options: Ints) -> Visits:
-    """The states that strategies pass through and those that their works avert."""
-    return [
-        (year, distinct(np.vstack([before, after]))[0])
-        for (_, before), (year, after) in pairwise(_states_along(problem, options))
-    ]
 
 
 def _dead_end_states(problem: RenewalProblem, graph: RenewalGraph) -> Visits:
     """What waiting and each option would have given at the dead end."""
     year, states = len(graph.steps), graph.last_states
-    parent, option = np.nonzero(problem.allows(states).T)[::-1]
+    option, parent = np.nonzero(problem.allows(states).T)
     return [(year + 1, states), (year + 1, problem.after(year, states[parent], option))]
 
 
@@ -217,15 +204,15 @@ def _betas(pf: Floats) -> list[float | None]:
 
 
 def _curves(
-    problem: RenewalProblem, ageing: StateRisk, passage: "FirstPassage | None", options: Ints
+    problem: RenewalProblem, model: StateRisk, passage: "FirstPassage | None", options: Ints
 ) -> list[dict[str, Any]]:
     """The fields of a BridgeCurve, for each row of options by year."""
-    along = list(_states_along(problem, options))
-    tables = {"pf": np.column_stack([ageing.risk(*each) for each in along])}
-    if ageing.std_error:
-        tables["std_error"] = np.column_stack([ageing.std_error(*each) for each in along])
-    if ageing.first_passage:
-        tables |= (passage or ageing.first_passage(along)).along(along)._asdict()
+    along = problem.states_along(options)
+    tables = {"pf": np.column_stack([model.risk(*each) for each in along])}
+    if model.std_error:
+        tables["std_error"] = np.column_stack([model.std_error(*each) for each in along])
+    if model.first_passage:
+        tables |= (passage or model.first_passage(along)).along(along)._asdict()
     return [
         {"beta": _betas(pf), **{name: table[row].tolist() for name, table in tables.items()}}
         for row, pf in enumerate(tables["pf"])

@@ -32,16 +32,21 @@ class WeibullLifetime(Model):
     """It is known to be sound now, and its curve is conditioned on that."""
 
     def check_survival(self) -> None:
+        """Raises InvalidRequest if the component has certainly failed by its present age."""
         if self.pf_at(np.array([self.age]))[0] == 1:
             raise InvalidRequest(_CANNOT_SURVIVE, "age")
 
     def pf_given_survival(self, years: Floats) -> Floats:
-        """Eq. (L20), as a difference of cumulative hazards, which keeps its digits."""
+        """The pf so many `years` from now, starting at 0, if it is sound now.
+
+        It is 1 - exp(-(H(age + years) - H(age))) for the cumulative hazard H, a form that keeps its digits.
+        """
         with np.errstate(over="ignore"):
             hazard = ((self.age + years) / self.scale) ** self.shape
         return np.asarray(-np.expm1(-(hazard - hazard[0])))
 
     def pf_at(self, ages: Floats) -> Floats:
+        """The probability of having failed by each of the `ages`, in years."""
         with np.errstate(over="ignore"):
             return -np.expm1(-((ages / self.scale) ** self.shape))
 
@@ -52,7 +57,9 @@ class MarkovChain(Model):
     model: Literal["markov"]
     """A chain of condition states."""
     transition: Annotated[list[Shares], Field(min_length=2), limited("variables")]
-    """Row i gives the probabilities of each state next year for a component now in state i."""
+    """Row i gives the probabilities of each state next year for a component now in state i. A row must sum to 1 within
+    0.001, and is scaled to do so exactly.
+    """
     initial: Shares
     """The probability of each state at age 0, and so after every renewal."""
     failed_states: Annotated[list[Whole], Field(min_length=1), limited("variables")]
@@ -81,15 +88,25 @@ class MarkovChain(Model):
         return self
 
     def check_survival(self) -> None:
+        """Raises InvalidRequest if the component has certainly been in a failed state by now."""
         self._sound_condition()
 
     def pf_given_survival(self, years: Floats) -> Floats:
+        """The pf in each of the `years`, which must be 0, 1, 2 and so on, if it has been in no failed state so far."""
         return self.pf_from(self._sound_condition().tolist(), 0, len(years))
 
+    def _matrix(self) -> Floats:
+        """The transition matrix, with each row scaled to sum to exactly 1."""
+        return np.asarray(self.transition / np.sum(self.transition, axis=1, keepdims=True))
+
     def _sound_condition(self) -> Floats:
-        """The probability of each state now, given that it has been in no failed one: eq. (L21)."""
-        transition, condition = np.array(self.transition), np.array(self.present or self.initial)
-        transition /= transition.sum(axis=1, keepdims=True)
+        """The probability of each state now, given that it has been in no failed one.
+
+        It is proportional to pi D (P D)^age, for the starting condition pi, the transition matrix P, and the diagonal
+        matrix D that has 0 for the failed states and 1 for the others.
+        """
+        transition = self._matrix()
+        condition = np.array(self.present or self.initial)
         for year in range(self.age + 1):
             condition = condition @ transition if year else condition
             condition[self.failed_states] = 0
@@ -99,9 +116,11 @@ class MarkovChain(Model):
         return condition
 
     def pf_from(self, start: list[float], skipped: int, years: int) -> Floats:
-        """The pf for `years` years in a row, the first being `skipped` years after the condition `start`."""
-        transition = np.array(self.transition)
-        transition /= transition.sum(axis=1, keepdims=True)
+        """The pf for `years` years in a row, the first being `skipped` years after the condition `start`.
+
+        After a years it is the sum over the failed states of start P^a, for the transition matrix P.
+        """
+        transition = self._matrix()
         condition = [np.array(start) / sum(start) @ np.linalg.matrix_power(transition, skipped)]
         for _ in range(years - 1):
             condition.append(condition[-1] @ transition)
@@ -123,7 +142,9 @@ class AgeTable(Model):
     age: NonNegative = 0
     """The present age in years."""
     survived: Flag = False
-    """It is known to be sound now, and its curve is conditioned on that."""
+    """It is known to be sound now, and its curve is conditioned on that. The table's pf must then not fall beyond the
+    present age.
+    """
 
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:
@@ -138,6 +159,7 @@ class AgeTable(Model):
         return self
 
     def check_survival(self) -> None:
+        """Raises InvalidRequest if the pf is 1 at the present age, or falls after it."""
         pf = self.pf_at(np.array([self.age, *(age for age in self.ages if age > self.age)]))
         if pf[0] == 1:
             raise InvalidRequest(_CANNOT_SURVIVE, "age")
@@ -149,11 +171,14 @@ class AgeTable(Model):
             )
 
     def pf_given_survival(self, years: Floats) -> Floats:
-        """Eq. (L20)."""
+        """The pf so many `years` from now, starting at 0, if it is sound now: (p(age + years) - p(age))
+        / (1 - p(age)).
+        """
         pf = self.pf_at(self.age + years)
         return np.asarray((pf - pf[0]) / (1 - pf[0]))
 
     def pf_at(self, ages: Floats) -> Floats:
+        """The pf at each of the `ages`, in years, interpolated in whichever of `pf` and `beta` is given."""
         if self.beta is not None:
             return np.array([pf_of(beta) for beta in np.interp(ages, self.ages, self.beta)])
         assert self.pf is not None
@@ -166,13 +191,17 @@ Component = Annotated[WeibullLifetime | MarkovChain | AgeTable, Field(discrimina
 def curves(
     component: WeibullLifetime | MarkovChain | AgeTable, horizon: int, survived: bool = False
 ) -> tuple[Floats, Floats]:
-    """The pf of the present component by year, and of a renewed one by age, each for 0..horizon: eqs. (L1), (L2)."""
+    """The pf of the present component by year, and of a renewed one by age.
+
+    Both run from 0 to `horizon`. With `survived`, the first is conditioned on its being sound now.
+    """
     years = np.arange(horizon + 1.0)
     if isinstance(component, MarkovChain):
         present = component.pf_from(component.present or component.initial, component.age, horizon + 1)
         renewed = component.pf_from(component.initial, 0, horizon + 1)
     else:
-        present, renewed = component.pf_at(component.age + years), component.pf_at(years)
+        present = component.pf_at(component.age + years)
+        renewed = component.pf_at(years)
     return component.pf_given_survival(years) if survived else present, renewed
 
 

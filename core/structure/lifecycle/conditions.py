@@ -1,6 +1,7 @@
 """A structure whose limit states age, as it stands in any year and state."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -32,9 +33,12 @@ class Condition(NamedTuple):
 
 
 class AgeingModel:
+    """The request's structure at any year, ages and version. `part` gives the part of each limit state."""
+
     def __init__(self, request: LifecycleInput) -> None:
         assert request.structure is not None
-        self.request, self.part = request, parts(request)[1]
+        self.request = request
+        _, self.part = parts(request)
         self.structure = structure = with_quick_marginals(Structure.of(request.structure))
         self.names, self.cut_sets = request.names, request.cut_sets
         self.used = sorted({member for members in self.cut_sets for member in members})
@@ -67,20 +71,29 @@ class AgeingModel:
         return any(isinstance(rule, Draw) and rule.spec.dist in COSTLY for rule in rules)
 
     def conditions(self, year: int, states: Ints) -> list[Condition]:
+        """The condition in `year` of each of the `states`, which have one row each."""
         renewed = states[:, self.part]
         ages = np.where(renewed == NEVER, self._present_ages + year, year - renewed) * self.uses_age
         versions = states[:, -1].tolist() if self.versions else [ORIGINAL] * len(states)
-        used_year = float(year * self.uses_year.any())
+        used_year = float(year) if self.uses_year.any() else 0.0
         return [Condition(used_year, tuple(row), version) for row, version in zip(ages.tolist(), versions, strict=True)]
 
     def in_year(self, year: float, version: int) -> Structure:
-        """With `t` as a constant, so that what depends on it alone is computed once for all ages."""
+        """A version of the structure with `t` set to `year`, so that what depends on `t` alone serves all ages."""
         if (year, version) not in self._by_year:
-            self._by_year[year, version] = self._in_year(year, version)
+            series = self.versions.series[version] if self.versions else ()
+            if series:
+                self.in_year(year, ORIGINAL)  # a fault of the original structure is not the option's
+            structure = self.timeline(version).structure
+            try:
+                self._by_year[year, version] = at_time(structure, t=year)
+            except InvalidRequest as error:
+                location = ("options", series[-1]) if series else ("structure", "variables")
+                raise error.under(*location) from None
         return self._by_year[year, version]
 
     def structure_in(self, condition: Condition) -> Structure:
-        """With each limit state at its own age, and no name left to supply."""
+        """The structure in a condition, with `t` and each limit state's own age set."""
         year, ages, version = condition
         self.in_year(year, version)  # names the option, if it is at fault
         born = {name: year - age for name, age in zip(self.names, ages, strict=True)}
@@ -90,11 +103,15 @@ class AgeingModel:
             raise error.under("structure", "variables") from None
 
     def timeline(self, version: int = ORIGINAL) -> Timeline:
-        """What a version's options have left. Their years are no part of it, so its values follow `t` and `age`."""
+        """The structure as the options of `version` have left it, with `t` and `age` still to be supplied.
+
+        The years of the works are no part of a version, so the values that they change go on following `t` and `age`.
+        """
         series = self.versions.series[version] if self.versions else ()
         for done, option in enumerate(series):
             if series[: done + 1] not in self._timelines:
-                changes, own = self.request.options[option].changes, self._own[option][series[:done].count(option)]
+                changes = self.request.options[option].changes
+                own = self._own[option][series[:done].count(option)]
                 try:
                     self._timelines[series[: done + 1]] = self._timelines[series[:done]].after(changes, own, None)
                 except InvalidRequest as error:
@@ -102,7 +119,7 @@ class AgeingModel:
         return self._timelines[series]
 
     def annual_pf(self, points: Points, condition: Condition) -> Floats:
-        """At each of the points (n,), the chance of failing in one year."""
+        """At each of the `points`, the chance (n,) of failing in one year in `condition`, over the yearly variables."""
         year, ages, version = condition
         names = [f"age of {name}" for name in self.names]
         if version not in self._annual:
@@ -114,12 +131,13 @@ class AgeingModel:
         return self._annual[version].pf(points, {"t": year, **dict(zip(names, ages, strict=True))})[0]
 
     def whole(self, version: int) -> Event:
-        """Has the coordinates that a version depends on in any year."""
+        """The failure of `version` as an event whose coordinates are all those that it depends on in any year."""
         if version not in self._wholes:
             self._wholes[version] = Event.of(self.timeline(version).structure, t=0.0, age=0.0)
         return self._wholes[version]
 
     def event(self, condition: Condition, cut_sets: list[list[int]]) -> Event:
+        """The event that one of the `cut_sets` fails in `condition`. Cut sets hold indices of limit states."""
         year, ages, version = condition
         structure, whole = self.in_year(year, version), self.whole(version)
         nodes = list(structure.limit_states.values())
@@ -132,7 +150,7 @@ class AgeingModel:
         def undefined(u: Floats) -> AnalysisFailed:
             at = used[int(np.isnan(members(u[:, None])).argmax())]
             points = structure.at(embed(u[:, None], whole.axes, structure.dimension)).supply(age=ages[at])
-            times = [f"t = {year:g}"] * bool(self.uses_year[at]) + [f"age = {ages[at]:g}"] * bool(self.uses_age[at])
+            times = list(compress([f"t = {year:g}", f"age = {ages[at]:g}"], [self.uses_year[at], self.uses_age[at]]))
             error = structure.only([self.names[at]]).undefined(points, (0,))
             return AnalysisFailed(f"At {' and '.join(times)}: {error}") if times else error
 
@@ -148,7 +166,10 @@ class AgeingModel:
         return replace(whole, members=members, cut_sets=cuts, undefined=undefined, cells=cells)
 
     def warnings(self) -> list[str]:
-        warnings, structure, options = list(self.structure.warnings), self.structure, self.request.options
+        """The structure's own warnings, and those about renewals, ages and changes that may not do what was meant."""
+        warnings = list(self.structure.warnings)
+        structure = self.structure
+        options = self.request.options
         warnings += dict.fromkeys(warning for each in self._annual.values() for warning in each.warnings)
         ageless = [name for name, uses in zip(self.names, self.uses_age, strict=True) if not uses]
         for what, names in [
@@ -176,13 +197,3 @@ class AgeingModel:
         names = [name for formula in option.changes.values() for name in parse(formula).names]
         names += [name for variable in option.variables.values() for name in variable.names]
         return [self.structure.names[name] for name in names if name in self.structure.names]
-
-    def _in_year(self, year: float, version: int) -> Structure:
-        series = self.versions.series[version] if self.versions else ()
-        if series:
-            self.in_year(year, ORIGINAL)
-        structure = self.timeline(version).structure
-        try:
-            return at_time(structure, t=year)
-        except InvalidRequest as error:
-            raise (error.under("options", series[-1]) if series else error.under("structure", "variables")) from None

@@ -12,7 +12,10 @@ _SURVIVAL_HINT = "Year 0 holds every weakness that earlier years would have show
 
 
 def criterion_warnings(request: LifecycleInput, unmaintained: Unmaintained, best: Strategy, early: bool) -> list[str]:
-    """For a threshold on `annual_pf` or `cumulative_pf`."""
+    """The warnings that only a threshold on `annual_pf` or `cumulative_pf` can give.
+
+    `best` is the cheapest strategy, and `early` says whether the search let works come before they were due.
+    """
     if request.criterion == "pf":
         return []
     warnings, near = [], set()
@@ -41,6 +44,10 @@ def criterion_warnings(request: LifecycleInput, unmaintained: Unmaintained, best
 def search_warnings(
     request: LifecycleInput, unmaintained: Unmaintained, search: StrategySearch, listed: int, whole: bool
 ) -> list[str]:
+    """Says if the bridge is over the threshold already, if strategies were dropped, and if the best is not proven.
+
+    `listed` is the number of strategies in the result, and `whole` says whether every state was followed.
+    """
     warnings = []
     if unmaintained.first_year_above == 0:
         warnings.append(
@@ -71,7 +78,7 @@ def search_warnings(
 
 
 def dead_end(request: LifecycleInput, problem: RenewalProblem, graph: RenewalGraph, unmaintained: Unmaintained) -> str:
-    """Says in which year every strategy is lost, and whether a larger option would help."""
+    """The message for a `graph` that ends before the horizon: the year that no strategy survives, and the cure."""
     year, states = len(graph.steps), graph.last_states[:100]
     if request.criterion != "pf" or problem.versions:
         return _dead_end_of_history(request, problem, graph, unmaintained)
@@ -84,12 +91,14 @@ def dead_end(request: LifecycleInput, problem: RenewalProblem, graph: RenewalGra
     start = f"No option can keep the bridge within the admissible threshold of {problem.threshold:.3g} in year {lost}"
     if not graph.whole:
         start += ", among the strategies that could be followed"
-    if (if_new := lowest_pf(np.ones(problem.renews.shape[1], dtype=bool))) > problem.threshold:
+    if_new = lowest_pf(np.ones(problem.parts, dtype=bool))
+    if if_new > problem.threshold:
         return (
             f"{start}: even with everything renewed in year {year}, its pf would be {if_new:.3g}. "
             "It needs strengthening, a load limit or a higher admissible_pf."
         )
-    part, offered = parts(request)[1], np.asarray(problem.renews.any(axis=0))
+    _, part = parts(request)
+    offered = np.asarray(problem.renews.any(axis=0))
     if (if_all := lowest_pf(offered)) <= problem.threshold:
         return (
             f"{start}. Only one option is done in a year, and all of them together would give a pf of {if_all:.3g}. "

@@ -1,4 +1,7 @@
-"""Which points of one weighted sample fail in any state. A limit state's are a set of bits; the system's follow."""
+"""Which points of one weighted sample fail in any state of the bridge.
+
+Each limit state's failing points at an age are kept as a set of bits, so a new state costs only ANDs and ORs.
+"""
 
 from collections.abc import Callable
 from functools import cached_property, reduce
@@ -17,36 +20,41 @@ _MOST_BYTES = 10_000 * 2**13  # of remembered bit sets: 10,000 of them for the u
 
 
 class FailingPoints:
-    """`on_undefined` is told of a limit state that is NaN in a condition, and with what probability."""
+    """The failing points of `sample`, by condition.
+
+    `on_undefined` is called with a limit state's index, a condition, and the probability that it is NaN there.
+    """
 
     def __init__(
         self, model: AgeingModel, sample: WeightedSample, on_undefined: Callable[[int, Condition, float], None]
     ) -> None:
         self.sample, self._model, self._on_undefined = sample, model, on_undefined
         self._bits: dict[tuple[int, float], BitSet] = {}
-        self._points_year, self._points = 0.0, model.structure.at(sample.flat_u)
+        self._points_year = 0.0
+        self._points = model.structure.at(sample.flat_u)
 
     def system(self, condition: Condition) -> BitSet:
-        """The indicator of eq. (L13)."""
+        """The points at which some cut set fails in `condition`: the indicator of eq. (L13)."""
         failing = {member: self._member(member, condition) for member in self._model.used}
         cuts = (reduce(np.bitwise_and, map(failing.__getitem__, cut)) for cut in self._model.cut_sets)
         return reduce(np.bitwise_or, cuts)
 
     def weigh(self, bits: BitSet) -> Floats:
-        """Each replicate's weight of a set of points."""
+        """The total weight of the points in `bits`, in each replicate: (replicates,)."""
         if not bits.any():
             return np.zeros(len(self.sample.weights))
         return np.asarray(self.by_byte(bits).sum(axis=1))
 
     def by_byte(self, bits: BitSet) -> Floats:
-        """The weight of a set's points, eight at a time: (replicates, bytes)."""
+        """The weight of the points in `bits`, summed over each run of eight points: (replicates, bytes)."""
         starts, table = self._byte_table
         return np.asarray(table.take(starts + bits).reshape(len(self.sample.weights), -1))
 
     @cached_property
     def _byte_table(self) -> tuple[Ints, Floats]:
         """Where each byte of a bit set starts, and the weight that each of its 256 values stands for."""
-        weights, every_byte = self.sample.weights, np.unpackbits(np.arange(256, dtype=np.uint8)[None], axis=0)
+        weights = self.sample.weights
+        every_byte = np.unpackbits(np.arange(256, dtype=np.uint8)[None], axis=0)
         return 256 * np.arange(weights.size // 8), (weights.reshape(-1, 8) @ every_byte).ravel()
 
     def _member(self, member: int, condition: Condition) -> BitSet:
@@ -57,7 +65,8 @@ class FailingPoints:
             if len(self._bits) * self.sample.log_weights.size // 8 >= _MOST_BYTES:
                 self._bits.clear()
             if year != self._points_year:
-                self._points_year, self._points = year, model.structure.at(self.sample.flat_u)
+                self._points_year = year
+                self._points = model.structure.at(self.sample.flat_u)
             margin = self._points.supply(age=age)[node]
             if np.isnan(margin).any():
                 self._on_undefined(member, condition, float(self.sample.sums(np.isnan(margin)).mean()))

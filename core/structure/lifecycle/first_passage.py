@@ -40,26 +40,35 @@ class Survivors:
 
 
 class FirstPassage:
-    """`now` gives the pf of year 0 and its standard error. Histories are best followed together, year by year."""
+    """Follows `population` through histories, which is quickest if they all advance together, year by year.
+
+    `now` gives the pf of year 0 and its standard error.
+    """
 
     def __init__(self, model: AgeingModel, population: Population, now: Callable[[], tuple[float, float]]) -> None:
         self._model, self._population, self._now = model, population, now
 
     def start(self, present: Ints) -> Survivors:
-        """Year 0 counts, and has no earlier year to survive: both figures are its pf."""
-        (pf, error), everyone = self._now(), self._population.everyone()
-        year, none = self._population.survive(everyone, self._model.conditions(0, present)[0]), everyone.failing
-        return Survivors(year, pf, pf, none, none, error)
+        """The survivors of year 0 in the state `present`. With no earlier year to survive, both figures are its pf."""
+        pf, error = self._now()
+        everyone = self._population.everyone()
+        year = self._population.survive(everyone, self._model.conditions(0, present)[0])
+        no_deviations = np.zeros_like(everyone.failing)
+        return Survivors(year, pf, pf, no_deviations, no_deviations, error)
 
     def step(self, before: list[Survivors], year: int, states: Ints) -> list[Survivors]:
-        """Each history a year later, in its own state."""
+        """The survivors of `year`, for each history in `before` and its own row of `states`."""
         conditions = self._model.conditions(year, states)
         return [self._next(each, condition) for each, condition in zip(before, conditions, strict=True)]
 
     def along(self, visits: Visits) -> PassageCurves:
-        """For the state of each strategy in each year from 0. Those that begin alike share that work."""
+        """The curves of the strategies whose states in each year from 0 are `visits`.
+
+        Strategies that begin alike share the work for those years.
+        """
         present = visits[0][1]
-        survivors, history = [self.start(present[:1])], np.zeros(len(present), dtype=np.int64)
+        survivors = [self.start(present[:1])]
+        history = np.zeros(len(present), dtype=np.int64)
         first = survivors[0]
         figures = [np.tile([first.annual_pf, first.inherited_error] * 2, (len(present), 1))]
         for year, states in visits[1:]:

@@ -37,7 +37,12 @@ class HistoryTree:
 def search_histories(
     problem: RenewalProblem, passage: "FirstPassage", criterion: Criterion, context: Context
 ) -> HistoryTree:
-    """Works wait until they are due. A cumulative pf never falls, so for it earlier works are tried as well."""
+    """The tree of histories that keep the figure named by `criterion`, as `passage` gives it, within the threshold.
+
+    Works wait until they are due. A cumulative pf never falls, so for it a second tree allows works in any year, and
+    follows only histories cheaper than the first tree's best. If its best is not proven, a third tree tries the same
+    options in the same order, in other years.
+    """
     when_due = _grow(problem, passage, criterion, context.within(0, 0.5).progress)
     if criterion == "annual_pf" or when_due.graph.least_cost == 0:
         return when_due
@@ -52,7 +57,7 @@ def search_histories(
 def _with_retimed(
     problem: RenewalProblem, passage: "FirstPassage", tree: HistoryTree, progress: Progress
 ) -> HistoryTree:
-    """The beam finds the right works sooner than their best years. One series of works has far fewer histories."""
+    """Tries the works of the tree's best strategy in other years, since the beam finds them before their best years."""
     if tree.floor >= tree.graph.least_cost or len(problem.renews) == 1:
         return tree
     best = list_strategies(tree.graph.steps, 1).strategies.options[0]
@@ -78,9 +83,12 @@ def _grow(
     def figures(histories: list["Survivors"]) -> Floats:
         return np.array([getattr(each, criterion) for each in histories])
 
-    states, spent, survivors = problem.present, np.zeros(1), [passage.start(problem.present)]
+    states = problem.present
+    spent = np.zeros(1)
+    survivors = [passage.start(problem.present)]
     already_over = survivors[0].annual_pf > problem.threshold
-    early, bound = to_beat is not None, np.inf if to_beat is None else to_beat * _CHEAPER
+    early = to_beat is not None
+    bound = np.inf if to_beat is None else to_beat * _CHEAPER
     steps: list[Transitions] = []
     dropped_from, done = np.inf, np.zeros(1, dtype=np.int64)
     for year in range(problem.horizon):
@@ -106,7 +114,8 @@ def _grow(
             price=np.concatenate([np.zeros(count), problem.prices[year, option]]),
             pf=figures(reached),
         )
-        cost, kept = spent[moves.parent] + moves.price, np.flatnonzero(np.concatenate([~due, helps]))
+        cost = spent[moves.parent] + moves.price
+        kept = np.flatnonzero(np.concatenate([~due, helps]))
         if not len(kept):
             return HistoryTree(RenewalGraph(steps, np.inf, dropped_from == np.inf, states), dropped_from, early)
         after = np.concatenate([states, renewed])
@@ -114,10 +123,13 @@ def _grow(
         if len(kept) > most:
             risks = np.array([[reached[at].cumulative_pf, reached[at].annual_pf] for at in kept])
             chosen = _beam(cost[kept], np.column_stack([risks, -after[kept, : problem.parts].sum(axis=1)]), most)
-            dropped_from, kept = min(dropped_from, float(np.delete(cost[kept], chosen).min())), kept[chosen]
+            dropped_from = min(dropped_from, float(np.delete(cost[kept], chosen).min()))
+            kept = kept[chosen]
         steps.append(moves.into(kept))
         done = np.concatenate([done, done[parent] + 1])[kept]
-        states, spent, survivors = after[kept], cost[kept], [reached[at] for at in kept]
+        states = after[kept]
+        spent = cost[kept]
+        survivors = [reached[at] for at in kept]
     least = float(spent.min())
     whole = dropped_from == np.inf and bound == np.inf
     return HistoryTree(RenewalGraph(steps, least, whole, states), min(least, dropped_from), early)

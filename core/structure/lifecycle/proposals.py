@@ -23,7 +23,10 @@ Proposal = Callable[[int], WeightedSample]
 
 
 def prior_proposal(model: AgeingModel, rng: np.random.Generator, progress: Progress) -> Proposal:
-    """Each cut set is explored on its own, since one that is remote now may govern once the others are renewed."""
+    """An importance-sampling density for a request with no observations: the prior and the anchors' failure regions.
+
+    Each cut set is explored on its own, since one that is remote now may govern once the others are renewed.
+    """
     axes = list(range(model.structure.dimension)) if model.versions else model.whole(ORIGINAL).axes
     groups = [[each] for each in model.cut_sets] if len(model.cut_sets) <= _MOST_CUTS_APART else [model.cut_sets]
     anchors = [each for each in anchors_of(model) if model.whole(each.version).dimension]
@@ -36,9 +39,8 @@ def prior_proposal(model: AgeingModel, rng: np.random.Generator, progress: Progr
         for each in rare:
             distance = float(np.linalg.norm(each.means[each.shares.argmax()]))
             share = 1.0 if distance**2 < 20 - 2 * np.log(model.request.threshold) else 0.2
-            found.append(
-                (share, each.embedded(model.whole(anchor.version).axes, len(axes)) if model.versions else each)
-            )
+            region = each.embedded(model.whole(anchor.version).axes, len(axes)) if model.versions else each
+            found.append((share, region))
     prior = Mixture.around_origin(len(axes), 1, 1, 1, 2)
     mixture = Mixture.blend([(0.25 * sum(share for share, _ in found) or 1.0, prior), *found])
 
@@ -50,7 +52,10 @@ def prior_proposal(model: AgeingModel, rng: np.random.Generator, progress: Progr
 
 
 def posterior_proposal(model: AgeingModel, posterior: Posterior, progress: Progress) -> Proposal:
-    """The weights hold the likelihood of the observations, eq. (L15)."""
+    """An importance-sampling density around `posterior` and the anchors' failure regions.
+
+    The weights of its samples include the likelihood of the observations, eq. (L15).
+    """
     progress(0, "Finding where the structure fails, given the observations")
     sampler = posterior.sampler([(1.0, Target(model.structure_in(each))) for each in anchors_of(model)])
 
@@ -62,13 +67,14 @@ def posterior_proposal(model: AgeingModel, posterior: Posterior, progress: Progr
 
 
 def anchors_of(model: AgeingModel) -> list[Condition]:
-    """The conditions at whose failures a sample is aimed."""
+    """The anchors: a few different conditions, young, old and changed, whose failure regions a sample must cover."""
     return list(dict.fromkeys(_anchors(model)))
 
 
 def _anchors(model: AgeingModel) -> Iterator[Condition]:
     """The unmaintained bridge over the years, a renewed one early and late, and each change done once and twice."""
-    horizon, present = model.request.horizon, np.full((1, model.part.max() + 2), NEVER)
+    horizon = model.request.horizon
+    present = np.full((1, model.part.max() + 2), NEVER)
     present[:, -1] = ORIGINAL
     for year in np.linspace(0, horizon, 9).round().astype(int).tolist():
         yield from model.conditions(year, present)

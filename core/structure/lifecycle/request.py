@@ -54,11 +54,13 @@ class RenewalOption(Model):
 
     @property
     def uses(self) -> float:
-        """How often it may be done."""
+        """How often it may be done, which is without limit for an option that only renews."""
         return (self.max_uses or DEFAULT_USES) if self.changes else inf
 
     def check_changes(self, structure: StructureSpec) -> None:
-        """Refuses names that mean nothing."""
+        """Raises InvalidRequest if its `changes` or `variables` use or change a name that `structure`
+        does not allow.
+        """
         names = [*structure.names, *self.variables]
         for name, variable in self.variables.items():
             if name in structure.names:
@@ -85,7 +87,7 @@ class LifecycleInput(Priced, Threshold):
     discount_rate: NonNegative = 0
     """A year's rate as a fraction: 0.02 for 2%."""
     options: Annotated[list[RenewalOption], limited("actions")] = Field(default_factory=list)
-    """The works to choose from, at most one in a year."""
+    """The works to choose from, at most one in a year. To allow two together, add an option that does both."""
     components: Annotated[dict[Id, Component], Field(min_length=1), limited("variables")] | None = None
     """Components that fail independently, each with its own model."""
     system: SystemSpec | None = None
@@ -99,9 +101,13 @@ class LifecycleInput(Priced, Threshold):
     criterion: Annotated[Criterion, BeforeValidator(_in_full)] = "pf"
     """What the threshold holds. `annual_pf`, which is given survival so far, and `cumulative_pf` need a `structure`."""
     observations: Observations = Field(default_factory=list)
-    """What has been seen of the `structure`. All figures are conditional on it."""
+    """What has been seen of the `structure`, in any form but `action`. All figures are conditional on it. For
+    `components` in series, only `survived_years` is allowed, and it marks them all as `survived`.
+    """
     time_limit: TimeLimit | None = None
-    """Seconds after which to give the best answer so far. A result that it cut short says so."""
+    """Seconds after which estimates are no longer refined and the search is narrowed. A result that it cut short says
+    so.
+    """
 
     @model_validator(mode="after")
     def _is_one_bridge(self) -> Self:
@@ -181,7 +187,7 @@ class LifecycleInput(Priced, Threshold):
 
     @property
     def cut_sets(self) -> list[list[int]]:
-        """By index into `names`."""
+        """The sets of components whose joint failure fails the bridge, as indices into `names`."""
         index = {name: place for place, name in enumerate(self.names)}
         system = self.structure.system if self.structure else self.system
         named = system.cut_sets_among(index) if system else [[name] for name in index]

@@ -1,8 +1,10 @@
 """The failure probability, in any state, of a structure whose limit states age and share variables.
 
-One weighted sample, gathered around the failure regions of young and old states, serves every state: a limit state's
-failing points are a set of bits, and the system's follow by AND and OR. A state that the sample serves poorly, or
-that lies too near the threshold for it to tell, gets an estimate of its own.
+One importance sample, gathered around the failure regions of young and old states, serves every state (L13). It has up
+to 65,536 points, or 262,144 given observations. A state that it serves to worse than 1%, or that lies too near the
+threshold for it to tell, gets an estimate of its own. For the *vital* states, those of the unmaintained bridge
+and of the cheapest strategies, that goes on down to an error of 0.01%. The other states share a fixed allowance of
+samples.
 """
 
 from dataclasses import dataclass
@@ -61,6 +63,7 @@ class _Known:
 
 
 def sampled_risk(request: LifecycleInput, context: Context, deadline: Deadline) -> StateRisk:
+    """The sampled pf of any state of the request's `structure`. Estimates are not refined after `deadline`."""
     risk = _SampledRisk(request, context, deadline)
     return StateRisk(
         "Quasi-random importance sampling of the limit states together, refined near the threshold",
@@ -78,7 +81,9 @@ def sampled_risk(request: LifecycleInput, context: Context, deadline: Deadline) 
 
 class _SampledRisk:
     def __init__(self, request: LifecycleInput, context: Context, deadline: Deadline) -> None:
-        self._request, self._rng, self._deadline = request, np.random.default_rng(context.seed), deadline
+        self._request = request
+        self._rng = np.random.default_rng(context.seed)
+        self._deadline = deadline
         self.model = model = AgeingModel(request)
         self._known: dict[Condition, _Known] = {}
         self._spent = 0  # samples, on states that are not vital
@@ -110,7 +115,7 @@ class _SampledRisk:
         return FailingPoints(self.model, self._proposal(self._size(points)), self._judge_undefined)
 
     def first_passage(self, visits: Visits | None) -> FirstPassage:
-        """On as large a sample as the work allows."""
+        """A sample for the annual and cumulative pf, as large as the work for `visits` allows. None means a search."""
         model, wanted = self.model, _PASSAGE_POINTS
         if model.has_costly_quantiles and self._request.criterion != "annual_pf":
             wanted = _SHARED_POINTS
@@ -128,11 +133,12 @@ class _SampledRisk:
 
     def _population(self, points: int) -> Population:
         """Where a year's draw is integrated out, each point tells more and costs more, so a few of them are kept."""
-        model, is_shared = self.model, REPLICATES * self._size(points) <= self._shared.sample.weights.size
+        model = self.model
+        wanted = REPLICATES * self._size(points)
+        shared = self._shared.sample.weights.size
         if not model.has_yearly:
-            is_shared &= REPLICATES * self._size(points) == self._shared.sample.weights.size
-            return BinaryPopulation(self._shared if is_shared else self._draw(points))
-        sample = self._shared.sample if is_shared else self._proposal(self._size(points))
+            return BinaryPopulation(self._shared if wanted == shared else self._draw(points))
+        sample = self._shared.sample if wanted <= shared else self._proposal(self._size(points))
         at = model.structure.at(sample.flat_u)
         pf = np.array([model.annual_pf(at, each) for each in anchors_of(model)]).reshape(-1, *sample.weights.shape)
         return FractionalPopulation(
@@ -140,7 +146,7 @@ class _SampledRisk:
         )
 
     def learning(self) -> Learning | None:
-        """Its last step is the unmaintained pf of year 0, and shows the same estimate of it."""
+        """What the observations changed. Its last step shows the same estimate as the unmaintained pf of year 0."""
         if self._learning is None:
             return None
         now = self._look_up(self._now)
@@ -202,7 +208,9 @@ class _SampledRisk:
         return warnings
 
     def _is_close(self, known: _Known) -> bool:
-        """Eq. (L14). The shared sample has fewer replicates, so its standard error is itself less certain."""
+        """Whether a pf is within 4 standard errors of the threshold, or 6 on the shared sample, whose
+        error is rougher.
+        """
         gap = abs(known.pf - self._request.threshold)
         return self._request.criterion == "pf" and gap < (4 if known.is_own else 6) * known.std_error
 
@@ -246,7 +254,9 @@ class _SampledRisk:
 
     def _estimate_alone(self, condition: Condition, finest_cov: float) -> int:
         """Refines until the side of the threshold is plain. Returns the work done, in samples."""
-        event, target_cov, samples = self.model.event(condition, self.model.cut_sets), _GOOD_COV, _EXPLORING
+        event = self.model.event(condition, self.model.cut_sets)
+        target_cov = _GOOD_COV
+        samples = _EXPLORING
         estimate = rough_pf(event, self._rng) if self._posterior is None else None
         while True:
             if self._posterior is None:
@@ -256,9 +266,7 @@ class _SampledRisk:
                 estimate = self._posterior.pf(self.model.structure_in(condition), target_cov)
             samples += estimate.samples
             self._known[condition] = known = _Known(estimate.pf, estimate.std_error, finest_cov)
-            if (
-                not (self._is_close(known) and estimate.converged and target_cov > finest_cov)
-                or self._deadline.passed()
-            ):
+            can_improve = self._is_close(known) and estimate.converged and target_cov > finest_cov
+            if not can_improve or self._deadline.passed():
                 return samples
             target_cov = max(finest_cov, min(target_cov, known.std_error / known.pf) / 3)

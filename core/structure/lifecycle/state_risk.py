@@ -23,7 +23,7 @@ _MOST_NUMBERS = 20_000_000  # states times options times components, which bound
 
 @dataclass(frozen=True)
 class StateRisk:
-    """What the search for strategies needs to know of either form of request."""
+    """The pf of any state of a bridge, whether the request describes it by components or as a structure."""
 
     method: str
     risk: StatePf
@@ -33,7 +33,7 @@ class StateRisk:
     """Takes the states that the unmaintained curve and the cheapest strategies rest on, and those of the others."""
     std_error: StatePf | None = None
     refine: Callable[[Visits, Visits], bool] | None = None
-    """Improves sampled figures, and tells whether any crossed the threshold."""
+    """Takes the same two lists, improves their sampled pf, and tells whether any crossed the threshold."""
     components: dict[str, Floats] = field(default_factory=dict)
     versions: Versions | None = None
     first_passage: Callable[[Visits | None], "FirstPassage"] | None = None
@@ -42,12 +42,13 @@ class StateRisk:
 
 
 def independent_risk(request: LifecycleInput) -> StateRisk:
-    """The system's pf from each component's at its age, exactly, eq. (L3)."""
+    """The exact pf (L3) of a bridge whose components fail independently, from each component's pf at its age."""
     assert request.components is not None
     survivors = set(request.survivors)
     both = [curves(each, request.horizon, name in survivors) for name, each in request.components.items()]
     present, renewed = np.array(both).swapaxes(0, 1)
-    part, cut_sets = parts(request)[1], request.cut_sets
+    _, part = parts(request)
+    cut_sets = request.cut_sets
     component = np.arange(len(part))[:, None]
 
     def risk(year: int, states: Ints) -> Floats:
@@ -76,7 +77,8 @@ def _short_tables(request: LifecycleInput) -> list[str]:
     for name, table in (request.components or {}).items():
         if not isinstance(table, AgeTable):
             continue
-        if table.ages[-1] < (oldest := table.age + request.horizon):
+        oldest = table.age + request.horizon
+        if table.ages[-1] < oldest:
             warnings.append(
                 f"The table of '{name}' ends at age {table.ages[-1]:g}, and its last value is held from there. "
                 f"That understates any further deterioration: extend it to age {oldest:g}."

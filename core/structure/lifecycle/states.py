@@ -7,7 +7,8 @@ See docs/theory/lifecycle.md.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -33,6 +34,8 @@ StatePf = Callable[[int, Ints], Floats]
 
 @dataclass(frozen=True)
 class RenewalProblem:
+    """A bridge's options, their prices, and the pf of its states, which `threshold` bounds up to `horizon`."""
+
     horizon: int
     threshold: float
     renews: Bools  # (options, parts)
@@ -41,31 +44,58 @@ class RenewalProblem:
     most_states: int  # in one year
     only_worsens: bool
     """Whether a part is known never to be safer for being older."""
-    versions: Versions | None = None
-    deadline: Deadline = field(default_factory=Deadline)
+    versions: Versions | None
+    deadline: Deadline
 
     @property
     def parts(self) -> int:
+        """The number of parts."""
         return int(self.renews.shape[1])
 
     @property
     def present(self) -> Ints:
-        return np.array([[NEVER] * self.parts + [ORIGINAL] * bool(self.versions)])
+        """The state in which nothing has been renewed or changed, as an array of one row."""
+        version = [ORIGINAL] if self.versions else []
+        return np.array([[NEVER] * self.parts + version])
+
+    @property
+    def unmaintained(self) -> Visits:
+        """The present state in each year from 0 to the horizon."""
+        return [(year, self.present) for year in range(self.horizon + 1)]
 
     def allows(self, states: Ints) -> Bools:
-        """Which options are not used up, shape (states, options)."""
+        """Which options are not used up in each of the `states`: (states, options)."""
         options = range(len(self.renews))
         if self.versions is None:
             return np.ones((len(states), len(options)), dtype=bool)
         return np.array([[self.versions.allows(each, at) for at in options] for each in states[:, -1].tolist()])
 
     def after(self, year: int, states: Ints, options: Ints) -> Ints:
-        """Each state after its own option."""
+        """Each of the `states` after its own option is done in `year`. `options` holds one index for each state."""
         renewed = np.where(self.renews[options], year, states[:, : self.parts])
         if self.versions is None:
             return renewed
         versions = map(self.versions.after, states[:, -1].tolist(), options.tolist())
         return np.column_stack([renewed, np.fromiter(versions, np.int64)])
+
+    def states_along(self, options: Ints) -> Visits:
+        """Each year from 0, with the state that each strategy is in before that year's works.
+
+        `options` is (strategies, years), and holds an option's index or `NO_WORKS`.
+        """
+        states = np.repeat(self.present, len(options), axis=0)
+        visits = [(0, states)]
+        for year, chosen in enumerate(options.T):
+            states = states.copy()
+            works = np.flatnonzero(chosen != NO_WORKS)
+            states[works] = self.after(year, states[works], chosen[works])
+            visits.append((year + 1, states))
+        return visits
+
+    def decisive_states(self, options: Ints) -> Visits:
+        """The states that the strategies `options` pass through, and those that their works avert."""
+        pairs = pairwise(self.states_along(options))
+        return [(year, distinct(np.vstack([before, after]))[0]) for (_, before), (year, after) in pairs]
 
 
 @dataclass(frozen=True)
@@ -79,7 +109,7 @@ class Transitions:
     pf: Floats  # of each of the next year's states
 
     def into(self, kept: Ints) -> "Transitions":
-        """Only the moves into these states, which are numbered afresh."""
+        """Only the moves into the next year's states whose indices are `kept`. Those states are numbered afresh."""
         number = np.full(len(self.pf), -1)
         number[kept] = np.arange(len(kept))
         at = np.flatnonzero(number[self.child] >= 0)
@@ -89,6 +119,8 @@ class Transitions:
 
 @dataclass(frozen=True)
 class RenewalGraph:
+    """The admissible states of each year and the moves between them. Each path through it is a strategy."""
+
     steps: list[Transitions]
     """One for each year before the horizon, or fewer where every history comes to a dead end."""
     least_cost: float
@@ -107,7 +139,7 @@ def parts(request: LifecycleInput) -> tuple[Bools, Ints]:
 
 
 def explore(problem: RenewalProblem, progress: Progress) -> RenewalGraph:
-    """Every reachable state, or if there are too many, those that no younger and cheaper one dominates."""
+    """The graph of every reachable state or, if there are too many, of those that no younger and cheaper one beats."""
     graph = _forward_pass(problem, progress, prune=False) or _forward_pass(problem, progress, prune=True)
     assert graph is not None
     return graph
@@ -120,8 +152,9 @@ def _forward_pass(problem: RenewalProblem, progress: Progress, prune: bool) -> R
     """
     states, spent = problem.present, np.zeros(1)
     steps: list[Transitions] = []
+    started = 0.5 if prune else 0.0  # a pruned pass comes second
     for year in range(problem.horizon):
-        progress((prune + year / problem.horizon) / 2, f"Following {len(states):,} states through year {year}")
+        progress(started + year / problem.horizon / 2, f"Following {len(states):,} states through year {year}")
         moves, reached, admissible = _moves(problem, year, states)
         cost = np.full(len(reached), np.inf)
         np.minimum.at(cost, moves.child, spent[moves.parent] + moves.price)
@@ -163,10 +196,11 @@ def _moves(problem: RenewalProblem, year: int, states: Ints) -> tuple[Transition
 
 
 def relaxation_bound(problem: RenewalProblem, known_cost: float, progress: Progress) -> float | None:
-    """A cost that no strategy is below, or None if that cannot be shown, eq. (L12).
+    """A cost that no strategy is below, eq. (L12), or None if that cannot be shown.
 
     Were several options allowed in one year, a younger and cheaper state could always copy an older one's works, so
-    dropping the older would lose nothing. The cheapest strategy of that freer problem is the floor.
+    dropping the older would lose nothing. The cheapest strategy of that relaxed problem is the bound. `known_cost` is
+    that of the best strategy found, and dearer states are not followed.
     """
     if not problem.only_worsens:
         return None
@@ -179,7 +213,9 @@ def relaxation_bound(problem: RenewalProblem, known_cost: float, progress: Progr
         renewed = _minimal_option_sets(problem, year, states[due], spent[due])
         if renewed is None:
             return None
-        states, spent = np.concatenate([states[~due], renewed[0]]), np.concatenate([spent[~due], renewed[1]])
+        new_states, new_spent = renewed
+        states = np.concatenate([states[~due], new_states])
+        spent = np.concatenate([spent[~due], new_spent])
         cheaper = spent < known_cost * (1 - 1e-12)
         if not cheaper.any():
             return known_cost
@@ -191,7 +227,7 @@ def relaxation_bound(problem: RenewalProblem, known_cost: float, progress: Progr
 
 
 def distinct(states: Ints) -> tuple[Ints, Ints]:
-    """The different rows, and where each row is among them."""
+    """The different rows of `states`, and the index of each row among them."""
     if not len(states):
         return states, np.zeros(0, dtype=np.int64)
     key = np.zeros(len(states), dtype=np.int64)
@@ -210,13 +246,17 @@ def _comparable(problem: RenewalProblem, states: Ints) -> Ints:
 
 
 def _undominated_states(states: Ints, cost: Floats) -> Ints:
-    """The indices, cheapest first, of the states that no other matches in cost and every part's youth, eq. (L10)."""
+    """The indices, cheapest first, of the states that no other matches in cost and every part's youth."""
     order = np.lexsort((-states.sum(axis=1), rounded(cost)))
     return order[non_dominated(-states[order])]
 
 
 def _beam(problem: RenewalProblem, year: int, states: Ints, cost: Floats, most: int) -> Ints:
-    """Beam search: keeps `most` states, by what was spent plus a charge for each part's wear, eq. (L11)."""
+    """Beam search: the indices of the `most` states with the least cost so far plus a charge for wear.
+
+    The charge is the sum over the parts of v (a / l) min(1, years left / l). Here v is the part's least share of an
+    option's price, and a the years since its renewal. l, twice the mean of a over the states, stands for its life.
+    """
     if len(states) <= most:
         return np.arange(len(states))
     shares = problem.prices[year, :, None] / np.maximum(problem.renews.sum(axis=1, keepdims=True), 1)
@@ -235,10 +275,8 @@ def _minimal_option_sets(problem: RenewalProblem, year: int, states: Ints, spent
         if untried.sum() > problem.most_states * len(problem.renews):
             return None
         parent, option = np.nonzero(untried)
-        after, cost = (
-            np.where(problem.renews[option], year, states[parent]),
-            spent[parent] + problem.prices[year, option],
-        )
+        after = np.where(problem.renews[option], year, states[parent])
+        cost = spent[parent] + problem.prices[year, option]
         enough = problem.risk(year + 1, after) <= problem.threshold
         found.append((after[enough], cost[enough]))
         # A larger set has none to spare only if it is made of options that each fell short.

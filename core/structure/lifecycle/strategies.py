@@ -1,4 +1,10 @@
-"""Picks out, from all the paths through the state graph, the strategies worth listing."""
+"""Picks out, from all the paths through the state graph, the strategies worth listing.
+
+A network may prefer a dearer but safer strategy, so all undominated ones (L7) are wanted. Label setting (Martins, 1984)
+finds them. Where they are too many, it keeps the histories with the least cost so far plus cost to go. That cost is
+exact, so the cheapest strategy is never dropped. Dearer strategies are then found by weighted sums, for 13 sizes
+of weight, spread evenly over the years or put on the last. Figures that agree to about twelve digits count as equal.
+"""
 
 from dataclasses import dataclass
 
@@ -21,6 +27,7 @@ class Strategies:
     pf: Floats  # in each year from 1
 
     def take(self, rows: Ints) -> "Strategies":
+        """The strategies at the indices `rows`, in that order."""
         return Strategies(self.cost[rows], self.options[rows], self.pf[rows])
 
 
@@ -35,6 +42,7 @@ class StrategyList:
 
 
 def count_paths(steps: list[Transitions]) -> float:
+    """How many strategies the graph with these yearly `steps` holds, dominated ones included."""
     ways = np.ones(1)
     for step in steps:
         ways = np.minimum(np.bincount(step.child, ways[step.parent]), 1e300)
@@ -42,7 +50,10 @@ def count_paths(steps: list[Transitions]) -> float:
 
 
 def list_strategies(steps: list[Transitions], most: int) -> StrategyList:
-    """At most `most` strategies, none beaten by another in cost and in every year, always with the cheapest."""
+    """At most `most` paths through the graph's yearly `steps`, none beaten by another in cost and in every year.
+
+    The cheapest is always among them.
+    """
     found, cut_off = _label_setting(steps, max(_FEWEST_FOLLOWED, 2 * most))
     found = _undominated(found)
     if cut_off < np.inf:
@@ -59,13 +70,13 @@ def list_strategies(steps: list[Transitions], most: int) -> StrategyList:
 
 
 def merged(first: StrategyList, second: StrategyList, most: int) -> StrategyList:
-    """The lists of two searches, neither of which was complete, as one."""
+    """The undominated strategies of two incomplete lists, thinned to at most `most`."""
     found = _undominated(_join(first.strategies, second.strategies))
     return StrategyList(found.take(_thinned(found, most)), None, None)
 
 
 def _cost_to_go(steps: list[Transitions], risk_weights: Floats) -> list[Floats]:
-    """For each state of each year from 1, W(s) = min of price + weight * pf(s') + W(s') over its moves, eq. (L8)."""
+    """For each state of each year from 1, W(s) = min of price + weight * pf(s') + W(s') over its moves."""
     values = [np.zeros(len(steps[-1].pf))]
     for year in range(len(steps) - 1, 0, -1):
         step = steps[year]
@@ -81,7 +92,9 @@ def _label_setting(steps: list[Transitions], most: int) -> tuple[Strategies, flo
     Of too many, it keeps those that can end cheapest. It also returns the least cost at which a dropped one could end.
     """
     to_come = _cost_to_go(steps, np.zeros(len(steps)))
-    state, cost, pf = np.zeros(1, dtype=np.int64), np.zeros(1), np.zeros((1, 0))
+    state = np.zeros(1, dtype=np.int64)
+    cost = np.zeros(1)
+    pf = np.zeros((1, 0))
     trail = []
     cut_off = np.inf
     for step, ahead in zip(steps, to_come, strict=True):
@@ -124,7 +137,7 @@ def _along(steps: list[Transitions], moves: Ints) -> Strategies:
 
 
 def _weighted_sum_optima(steps: list[Transitions], known: Strategies) -> Strategies:
-    """Dearer and safer strategies. Each minimises cost + sum of weight * pf, eq. (L9), so none dominates it."""
+    """Dearer and safer strategies. Each minimises cost + sum of weight * pf, so none dominates it."""
     evenly = np.ones(len(steps))
     at_the_end = np.append(np.full(len(steps) - 1, 1e-6), 1)
     paths = []
@@ -164,6 +177,8 @@ def _thinned(found: Strategies, most: int) -> Ints:
 
 
 def are_best_buys(pf: Floats) -> Bools:
-    """For curves in rising order of cost, whether each has a lower mean or last-year pf than all before it."""
-    risks = np.stack([pf.mean(axis=1), pf[:, -1]])
-    return np.append(True, (risks[:, 1:] < np.minimum.accumulate(risks, axis=1)[:, :-1]).any(axis=0))
+    """Whether each strategy has a lower mean or last-year pf than every cheaper one.
+
+    `pf` is (strategies, years), in rising order of cost.
+    """
+    return non_dominated(pf.mean(axis=1, keepdims=True)) | non_dominated(pf[:, -1:])

@@ -1,6 +1,6 @@
 """A weighted sample of the lasting variables, and how much of it survives each year of a history (L16)."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,17 +15,10 @@ _TINY = 1e-30  # a smaller share is taken as 0, since subnormal products are man
 
 class SurvivalYear(NamedTuple):
     alive: Any
+    """What still stands: a bit for each point, or each point's weight times its chance of having survived."""
     failing: Floats
     left: Floats
     """The weights, by replicate, that failed in the year and that outlived it."""
-
-
-class Population(Protocol):
-    def everyone(self) -> SurvivalYear:
-        """Before any year."""
-
-    def survive(self, before: SurvivalYear, condition: Condition) -> SurvivalYear:
-        """After one more year, in a condition."""
 
 
 class BinaryPopulation:
@@ -35,12 +28,15 @@ class BinaryPopulation:
         self._points = points
 
     def everyone(self) -> SurvivalYear:
+        """The whole sample, before any year has passed."""
         weights = self._points.sample.weights
         return SurvivalYear(np.packbits(np.ones(weights.size, dtype=bool)), np.zeros(len(weights)), weights.sum(axis=1))
 
     def survive(self, before: SurvivalYear, condition: Condition) -> SurvivalYear:
+        """What is left of `before` after one more year in `condition`."""
         fails: BitSet = self._points.system(condition)
-        alive, failing = before.alive & ~fails, self._points.weigh(before.alive & fails)
+        alive = before.alive & ~fails
+        failing = self._points.weigh(before.alive & fails)
         left = before.left - failing
         is_lost = left.min() < _FEW_LEFT or failing.sum() > left.sum()
         return SurvivalYear(alive, failing, self._points.weigh(alive) if is_lost else left)
@@ -51,13 +47,17 @@ class FractionalPopulation:
 
     def __init__(self, model: AgeingModel, u: Floats, weights: Floats) -> None:
         """`u` is (dimension, replicates, n), and `weights` (replicates, n)."""
-        self._model, self._weights, self._points = model, weights, model.structure.at(u.reshape(len(u), -1))
+        self._model = model
+        self._weights = weights
+        self._points = model.structure.at(u.reshape(len(u), -1))
         self._pf: dict[Condition, Singles] = {}
 
     def everyone(self) -> SurvivalYear:
+        """The whole sample, before any year has passed."""
         return SurvivalYear(self._weights.astype(np.float32), np.zeros(len(self._weights)), self._weights.sum(axis=1))
 
     def survive(self, before: SurvivalYear, condition: Condition) -> SurvivalYear:
+        """What is left of `before` after one more year in `condition`."""
         if condition not in self._pf:
             if len(self._pf) * self._weights.size > _KEPT_NUMBERS:
                 self._pf.clear()
@@ -67,3 +67,6 @@ class FractionalPopulation:
         alive = before.alive - failing
         alive[alive < _TINY] = 0
         return SurvivalYear(alive, failing.sum(axis=1, dtype=float), alive.sum(axis=1, dtype=float))
+
+
+Population = BinaryPopulation | FractionalPopulation

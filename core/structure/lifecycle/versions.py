@@ -18,10 +18,14 @@ class Versions:
         self._numbers: dict[tuple[int, ...], int] = {(): ORIGINAL}
 
     def allows(self, version: int, option: int) -> bool:
+        """Whether the option with this index has a use left in `version`."""
         return self.series[version].count(option) < self._options[option].uses
 
     def after(self, version: int, option: int) -> int:
-        """An option that only renews, or is used up, leaves the version as it is."""
+        """The version that the option with this index makes of `version`.
+
+        An option that only renews, or is used up, leaves the version as it is.
+        """
         if not (self._options[option].changes and self.allows(version, option)):
             return version
         series = (*self.series[version], option)

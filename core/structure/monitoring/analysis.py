@@ -15,7 +15,7 @@ from spanplan.core.common.schema import beta_of
 from spanplan.core.inputs.tables.options import TableOptions
 from spanplan.core.probability.systems import CutSets, minimal_cut_sets, system_pf
 from spanplan.core.structure.monitoring.censoring import Peaks, rank_peaks
-from spanplan.core.structure.monitoring.component import ComponentAssessment, assess
+from spanplan.core.structure.monitoring.component import ComponentAssessment, Forecast, assess
 from spanplan.core.structure.monitoring.diagnostics import component_warnings, system_warnings
 from spanplan.core.structure.monitoring.importance import Importance, importance_of
 from spanplan.core.structure.monitoring.request import LoggerRecord, MonitoringInput, MonitoringPlan
@@ -47,8 +47,6 @@ class _Member:
 
     name: str
     assessment: ComponentAssessment
-    peaks: int
-    largest_peak: float
     record: RecordSummary | None
     warnings: list[str]
     share: float | None = None
@@ -78,12 +76,13 @@ class _Files:
 
 
 def analyse(request: MonitoringInput, context: Context) -> MonitoringResult:
+    """Gives each component's and the system's failure probability by year and, with a `plan`, splits its budget."""
     years, deadline = np.array(request.years), Deadline(request.time_limit)
     members = list(_assess_all(request, years, context.within(0, 0.9), deadline))
     numbers = {member.name: number for number, member in enumerate(members)}
     named_sets = request.system.cut_sets_among(numbers) if request.system else [[name] for name in numbers]
     cut_sets = minimal_cut_sets([[numbers[name] for name in each] for each in named_sets])
-    pf = np.array([member.assessment.pf for member in members])
+    pf = np.array([member.assessment.forecast.pf for member in members])
     importance = importance_of(cut_sets, pf)
     for number in set(numbers.values()).difference(*cut_sets):
         members[number].warnings.append("Not in any minimal cut set, so of no importance and with no budget.")
@@ -103,7 +102,7 @@ def analyse(request: MonitoringInput, context: Context) -> MonitoringResult:
                 "The time_limit stopped the search of schedules. Each is within its budget, but one that was not "
                 "compared may be more available."
             )
-    system = _system(years, cut_sets, [member.assessment for member in members], request.optional_threshold)
+    system = _system(years, cut_sets, [member.assessment.forecast for member in members], request.optional_threshold)
     warnings += system_warnings(system, years)
     context.progress(1, "Done")
     return MonitoringResult(
@@ -127,25 +126,28 @@ def _assess_all(request: MonitoringInput, years: Floats, context: Context, deadl
                 ranked = rank_peaks(peaks)
             else:
                 try:
-                    found = files.peaks(component.record, request.distribution, part.within(0, 0.9))
-                    peaks, ranked, summary, warnings = found
+                    reading = part.within(0, 0.9)
+                    peaks, ranked, summary, warnings = files.peaks(component.record, request.distribution, reading)
                 except InvalidRequest as error:
                     raise error.under("components", name, "record") from None
             part.progress(0.9 if summary else 0, f"Fitting the peaks of {name}")
             assessment = assess(name, component, ranked, years, request.distribution, deadline)
-            if assessment.pf_interval is None:
+            if assessment.forecast.pf_interval is None:
                 warnings.append(
                     "The time_limit left no time for the intervals, so the system has none either. The figures are "
                     "the same as with no limit, but without an interval they are in doubt."
                 )
             warnings += component_warnings(assessment, peaks, component.monitored_days, request)
-            yield _Member(name, assessment, ranked.count, ranked.largest, summary, warnings)
+            yield _Member(name, assessment, summary, warnings)
 
 
 def _allocate_budget(
     plan: MonitoringPlan, members: list[_Member], importance: Importance, front: ScheduleFront
 ) -> list[MonitoringSchedule]:
-    """Gives each member its share, budget and schedule, and returns the front."""
+    """Gives each member its share, budget and schedule, and returns the Pareto front of schedules, thinned.
+
+    A share is the mean over the years of the importance (M14), or of the normalised criticality (M15).
+    """
     risk_shares = importance.criticality_share.mean(axis=1)
     shares = importance.nrif.mean(axis=1) if plan.share_by == "nrif" else risk_shares
     chosen = []
@@ -180,20 +182,20 @@ def _gathered_warnings(members: list[_Member]) -> Iterator[str]:
             concerned.setdefault(warning, []).append(f"'{member.name}'")
     for warning, names in concerned.items():
         more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-        yield f"Component{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMED])}{more}: {warning}"
+        noun = "Components" if len(names) > 1 else "Component"
+        yield f"{noun} {', '.join(names[:_MOST_NAMED])}{more}: {warning}"
 
 
-def _reliability(
-    pf: Floats, pf_extreme: Floats, interval: Floats | None, extreme_interval: Floats | None, quartiles: Floats | None
-) -> dict[str, Any]:
+def _reliability(forecast: Forecast) -> dict[str, Any]:
+    """The fields of a `MonitoredReliability`."""
     return {
-        "pf": pf.tolist(),
-        "beta": [beta_of(each) for each in pf.tolist()],
-        "pf_extreme": pf_extreme.tolist(),
-        "beta_extreme": [beta_of(each) for each in pf_extreme.tolist()],
-        "pf_interval": _ends(interval),
-        "pf_extreme_interval": _ends(extreme_interval),
-        "pf_extreme_quartiles": _ends(quartiles),
+        "pf": forecast.pf.tolist(),
+        "beta": [beta_of(each) for each in forecast.pf.tolist()],
+        "pf_extreme": forecast.pf_extreme.tolist(),
+        "beta_extreme": [beta_of(each) for each in forecast.pf_extreme.tolist()],
+        "pf_interval": _ends(forecast.pf_interval),
+        "pf_extreme_interval": _ends(forecast.pf_extreme_interval),
+        "pf_extreme_quartiles": _ends(forecast.pf_extreme_quartiles),
     }
 
 
@@ -207,39 +209,33 @@ def _system_interval(cut_sets: CutSets, intervals: list[Floats | None]) -> Float
     return system_pf(cut_sets, known) if len(known) == len(intervals) else None
 
 
-def _system(
-    years: Floats, cut_sets: CutSets, parts: list[ComponentAssessment], admissible_pf: float | None
-) -> MonitoredSystem:
-    pf = system_pf(cut_sets, [part.pf for part in parts])
-    pf_extreme = system_pf(cut_sets, [part.pf_extreme for part in parts])
-    interval = _system_interval(cut_sets, [part.pf_interval for part in parts])
-    extreme_interval = _system_interval(cut_sets, [part.pf_extreme_interval for part in parts])
-    quartiles = _system_interval(cut_sets, [part.pf_extreme_quartiles for part in parts])
+def _system(years: Floats, cut_sets: CutSets, parts: list[Forecast], admissible_pf: float | None) -> MonitoredSystem:
+    forecast = Forecast(
+        system_pf(cut_sets, [part.pf for part in parts]),
+        system_pf(cut_sets, [part.pf_extreme for part in parts]),
+        _system_interval(cut_sets, [part.pf_interval for part in parts]),
+        _system_interval(cut_sets, [part.pf_extreme_interval for part in parts]),
+        _system_interval(cut_sets, [part.pf_extreme_quartiles for part in parts]),
+    )
 
     def first_year_above(series: Floats) -> float | None:
         return None if admissible_pf is None else min(years[series > admissible_pf].tolist(), default=None)
 
     return MonitoredSystem(
-        **_reliability(pf, pf_extreme, interval, extreme_interval, quartiles),
+        **_reliability(forecast),
         admissible_pf=admissible_pf,
-        first_year_above=first_year_above(pf),
-        first_year_above_extreme=first_year_above(pf_extreme),
+        first_year_above=first_year_above(forecast.pf),
+        first_year_above_extreme=first_year_above(forecast.pf_extreme),
     )
 
 
 def _component(member: _Member, importance: Importance, number: int) -> MonitoredComponentResult:
     assessment = member.assessment
     return MonitoredComponentResult(
-        **_reliability(
-            assessment.pf,
-            assessment.pf_extreme,
-            assessment.pf_interval,
-            assessment.pf_extreme_interval,
-            assessment.pf_extreme_quartiles,
-        ),
+        **_reliability(assessment.forecast),
         fit=assessment.report,
-        peaks=member.peaks,
-        largest_peak=member.largest_peak,
+        peaks=assessment.peaks.count,
+        largest_peak=assessment.peaks.largest,
         expected_peaks=assessment.expected_peaks.tolist(),
         zeta=assessment.zeta.tolist(),
         nrif=importance.nrif[number].tolist(),

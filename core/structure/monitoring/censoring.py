@@ -16,25 +16,31 @@ _PILE_UP = 2  # times as many as at the values just below: in a real tail the co
 
 @dataclass(frozen=True)
 class Peaks:
+    """A component's peaks, in the unit of its limit."""
+
     exact: Floats
     """The measured peaks, ascending."""
     over_range: int = 0
     """How many more are known only to be at least `ceiling`."""
     ceiling: float = 0.0
     threshold: float | None = None
-    """What they were cut from a record by, if that is known."""
+    """The level above which they were taken from a record, if that is known."""
 
     @property
     def count(self) -> int:
+        """The number of peaks, with those over the range."""
         return len(self.exact) + self.over_range
 
     @property
     def largest(self) -> float:
+        """The largest peak, or the ceiling if some were over the range."""
         return self.ceiling if self.over_range else float(self.exact[-1])
 
 
 @dataclass(frozen=True)
 class CensoredSample:
+    """The peaks as a likelihood sees them: a count below a threshold, and the values above it."""
+
     peaks: Peaks
     below: int
     """How many of the lowest peaks count only as being below `threshold`."""
@@ -46,11 +52,16 @@ class CensoredSample:
 
     @property
     def measured(self) -> int:
+        """The number of peaks whose values are used: those neither below the threshold nor over the range."""
         return len(self.peaks.exact) - self.below
 
 
 def rank_peaks(values: Floats, ceiling: float | None = None, threshold: float | None = None) -> Peaks:
-    """An infinite value is a peak above `ceiling`. So are peaks piled up at the largest value, as at a rail."""
+    """Sorts the peaks `values`, and sets apart those that were over the sensor's range.
+
+    Those are the infinite ones, which are taken to be at least `ceiling`, and three or more piled up at the largest
+    value, as when a sensor saturates. `threshold` is the level above which a record's peaks were taken.
+    """
     exact = np.sort(values[np.isfinite(values)])
     counts = np.unique(exact, return_counts=True)[1]
     ceiling = float(exact[-1]) if ceiling is None or len(exact) == len(values) else ceiling

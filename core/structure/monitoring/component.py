@@ -10,7 +10,7 @@ from spanplan.core.common.deadline import Deadline
 from spanplan.core.common.errors import AnalysisFailed
 from spanplan.core.common.schema import beta_of
 from spanplan.core.structure.monitoring.censoring import CensoredSample, Peaks, censor_below
-from spanplan.core.structure.monitoring.failure import pf_at, pf_extreme, zeta_of
+from spanplan.core.structure.monitoring.failure import PeakLaw, pf_at, pf_extreme, zeta_of
 from spanplan.core.structure.monitoring.fits import FAMILIES, FittedLaw, NoFit, fit_family
 from spanplan.core.structure.monitoring.goodness import goodness_of_fit
 from spanplan.core.structure.monitoring.likelihood import SHAPE_LIMIT, fit_censored
@@ -25,13 +25,7 @@ from spanplan.core.structure.monitoring.result import (
     UpperTail,
 )
 from spanplan.core.structure.monitoring.tail_uncertainty import ENDS, cautious_fit, load_bands
-from spanplan.core.structure.monitoring.tails import (
-    Tail,
-    agrees_with_tail,
-    find_pareto_tail,
-    find_tail,
-    heavier_full_fit,
-)
+from spanplan.core.structure.monitoring.tails import Tail, find_pareto_tail, find_tail, preferred_fit
 
 _PLOTTED, _PLOTTED_FROM_THE_TOP = 200, 50  # keeps the result small, and shows every peak that decides the tail
 _AT_THE_LIMIT = 0.99 * SHAPE_LIMIT  # a search that ends here has found no maximum
@@ -39,46 +33,66 @@ _DECISIVE = 6.0  # a gain in AIC, which makes a family 20 times as likely as its
 _SHARE_FOR_INTERVALS = 0.8  # of the time limit
 
 
+class Forecast(NamedTuple):
+    """Failure probabilities (years,) and their intervals (2, years), which are None if the time limit left them out."""
+
+    pf: Floats
+    pf_extreme: Floats
+    pf_interval: Floats | None = None
+    pf_extreme_interval: Floats | None = None
+    pf_extreme_quartiles: Floats | None = None
+
+
 @dataclass(frozen=True)
 class ComponentAssessment:
+    """The fit in use for one component, and all that follows from it. Arrays are by year."""
+
     fit: FittedLaw
     report: PeakFit
     expected_peaks: Floats
     zeta: Floats
-    pf: Floats
-    pf_extreme: Floats
-    pf_interval: Floats | None
-    """Shape (2, years). None where the time limit left it out."""
-    pf_extreme_interval: Floats | None
-    pf_extreme_quartiles: Floats | None
+    forecast: Forecast
     peaks: Peaks
     tail: Tail
     tail_pf_extreme: float
-    """What `best` gives for the latest year."""
+    """The `pf_extreme` that `best` gives for the latest year, whichever family is in use."""
 
 
 def assess(
     name: str, component: MonitoredComponent, peaks: Peaks, years: Floats, distribution: str, deadline: Deadline
 ) -> ComponentAssessment:
-    """Fits the peaks, and forecasts from N = peaks / monitored days * 365.25 * year of them, eq. (M9)."""
+    """Fits a component's `peaks`, and forecasts its failure probability at each of the `years` from now.
+
+    By a year, N = peaks / monitored days * 365.25 * year peaks are expected, eq. (M9). `distribution` is a family or
+    `best`, and `name` is for the message of the AnalysisFailed that is raised if it cannot be fitted. The intervals are
+    left out once `deadline` is near.
+    """
     fits = _fit_all(name, peaks, distribution)
     fit, tail = fits.in_use, fits.tail
-    limit, sensor_cov, largest = component.limit.distribution(), component.sensor_cov, peaks.largest
+    limit = component.limit.distribution()
+    sensor_cov = component.sensor_cov
+    largest = peaks.largest
     counts = np.maximum(1, peaks.count / component.monitored_days * DAYS_A_YEAR * years)
     expected = np.maximum(2, counts)  # the quantile at 1 - 1/N needs N above 1
 
-    def in_last_year(each: FittedLaw) -> tuple[float, float]:
-        zeta = zeta_of(each, expected.max(keepdims=True), largest)
-        return float(zeta[0]), float(pf_at(zeta * largest, limit, sensor_cov)[0])
+    def pf_of(law: PeakLaw, expected: Floats = expected) -> Floats:
+        return pf_at(zeta_of(law, expected, largest) * largest, limit, sensor_cov)
 
-    by_aic = sorted(fits.by_family.values(), key=lambda each: each.aic(peaks.count))
+    def extreme_of(law: PeakLaw) -> Floats:
+        return pf_extreme(law, counts, limit, sensor_cov)
+
+    last = expected.max(keepdims=True)
+    candidates = [
+        _candidate(each, peaks, zeta_of(each, last, largest).item(), pf_of(each, last).item())
+        for each in sorted(fits.by_family.values(), key=lambda each: each.aic(peaks.count))
+    ]
     tails = [
-        TailCandidate(**_named(each), aic=each.aic(peaks.count), last_pf=in_last_year(each)[1]) for each in tail.fits
+        TailCandidate(**_named(each), aic=each.aic(peaks.count), last_pf=pf_of(each, last).item()) for each in tail.fits
     ]
     lower, median, upper = fits.posterior.shapes([ENDS[0], 0.5, ENDS[1]]).tolist()
     report = PeakFit(
         **_named(fit),
-        candidates=[_candidate(each, peaks, *in_last_year(each)) for each in by_aic],
+        candidates=candidates,
         not_fitted=fits.not_fitted,
         plot=_plot(fit, peaks),
         censored_below=fits.sample.below,
@@ -91,31 +105,18 @@ def assess(
         ),
         made_heavier=fits.made_heavier,
     )
-    zeta = zeta_of(fit, expected, largest)
-    pf, extreme = pf_at(zeta * largest, limit, sensor_cov), pf_extreme(fit, counts, limit, sensor_cov)
-    interval = extreme_interval = quartiles = None
+    pf, extreme = pf_of(fit), extreme_of(fit)
+    forecast = Forecast(pf, extreme)
     if not deadline.passed(_SHARE_FOR_INTERVALS):
-        edges, middle = load_bands(fits.posterior, fits.higher, tail, fit, fits.sample)
-        interval = _spanning(
-            pf, [pf_at(zeta_of(each, expected, largest) * largest, limit, sensor_cov) for each in edges]
+        bands = load_bands(fits.posterior, fits.higher, tail, fit, fits.sample)
+        forecast = forecast._replace(
+            pf_interval=_spanning(pf, [pf_of(edge) for edge in bands.wide]),
+            pf_extreme_interval=_spanning(extreme, [extreme_of(edge) for edge in bands.wide]),
+            pf_extreme_quartiles=np.array([extreme_of(edge) for edge in bands.quartiles]),
         )
-        extreme_interval = _spanning(extreme, [pf_extreme(each, counts, limit, sensor_cov) for each in edges])
-        quartiles = np.array([pf_extreme(each, counts, limit, sensor_cov) for each in middle])
-    by_best = extreme if fits.best is fit else pf_extreme(fits.best, counts, limit, sensor_cov)
-    return ComponentAssessment(
-        fit=fit,
-        report=report,
-        expected_peaks=expected,
-        zeta=zeta,
-        pf=pf,
-        pf_extreme=extreme,
-        pf_interval=interval,
-        pf_extreme_interval=extreme_interval,
-        pf_extreme_quartiles=quartiles,
-        peaks=peaks,
-        tail=tail,
-        tail_pf_extreme=float(by_best[years.argmax()]),
-    )
+    by_best = extreme if fits.best is fit else extreme_of(fits.best)
+    zeta = zeta_of(fit, expected, largest)
+    return ComponentAssessment(fit, report, expected, zeta, forecast, peaks, tail, float(by_best[years.argmax()]))
 
 
 def _spanning(figure: Floats, ends: list[Floats]) -> Floats:
@@ -151,9 +152,10 @@ def _fit_all(name: str, peaks: Peaks, distribution: str) -> _Fits:
             raise NoFit(not_fitted[distribution])
         tail = find_tail(peaks)
         posterior, higher = tail_posterior(tail)
-        preferred, sample = _preferred_fit(fits, whole, tail)
+        preferred, sample = preferred_fit(fits, whole, tail)
         best = preferred if _is_decisive(preferred, fits, peaks.count) else cautious_fit(preferred, posterior)
-        in_use, made_heavier = best, distribution == "best" and best is not preferred
+        in_use = best
+        made_heavier = distribution == "best" and best is not preferred
         if made_heavier:
             sample = posterior.families[0].likelihood.sample
         elif distribution == "pareto":
@@ -188,16 +190,6 @@ def _is_decisive(fit: FittedLaw, fits: dict[str, FittedLaw], count: int) -> bool
     if fit.family in ("gumbel", *SHAPED) or fit is not fits.get(fit.family):
         return False
     return all(fit.aic(count) + _DECISIVE < fits[family].aic(count) for family in SHAPED if family in fits)
-
-
-def _preferred_fit(fits: dict[str, FittedLaw], whole: CensoredSample, tail: Tail) -> tuple[FittedLaw, CensoredSample]:
-    """The maximum-likelihood fit that `best` starts from, and the sample that it was fitted to."""
-    exponential = fit_censored("pareto", whole, exponential=True)
-    if heavier := heavier_full_fit([exponential, *fits.values()], tail):
-        return heavier, whole
-    preferred = tail.fits[0]
-    full_fit = exponential if preferred.shape == 0 else fits.get(preferred.family)
-    return (full_fit, whole) if full_fit and agrees_with_tail(full_fit, tail) else (preferred, tail.sample)
 
 
 def _named(fit: FittedLaw) -> dict[str, Any]:

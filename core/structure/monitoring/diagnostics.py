@@ -1,4 +1,4 @@
-"""What could change the decision about a component, each with what it means for the answer."""
+"""The warnings of a `monitoring` job: what could change the decision, and which way it would move the answer."""
 
 from collections.abc import Iterator
 from math import sqrt
@@ -6,7 +6,7 @@ from math import sqrt
 import numpy as np
 
 from spanplan.core.common.arrays import Floats
-from spanplan.core.structure.monitoring.component import ComponentAssessment
+from spanplan.core.structure.monitoring.component import ComponentAssessment, Forecast
 from spanplan.core.structure.monitoring.failure import normal_score
 from spanplan.core.structure.monitoring.request import DAYS_A_YEAR, MonitoringInput
 from spanplan.core.structure.monitoring.result import MonitoredSystem
@@ -27,7 +27,11 @@ _LONE = 3  # times the spread of the next nine peaks; an exponential tail leaves
 def component_warnings(
     assessment: ComponentAssessment, peaks: Floats, monitored_days: float, request: MonitoringInput
 ) -> Iterator[str]:
-    """`peaks` are in the order that they came, and infinite where a logger marked them as over its range."""
+    """The warnings about one component. Those about its fit are left out if even its intervals are negligible.
+
+    `peaks` are in the order that they came over `monitored_days`, and are infinite where a logger marked them as over
+    its range.
+    """
     years = np.array(request.years)
     negligible = _NEGLIGIBLE * (request.optional_threshold or _USUAL_ADMISSIBLE_PF)
     yield from _about_range(assessment, peaks)
@@ -36,17 +40,17 @@ def component_warnings(
             f"Only {assessment.peaks.count} peaks were fitted. So few cannot fix the tail or tell one family from "
             f"another, so pf is in doubt by orders of magnitude. Take {_ENOUGH_PEAKS} or more."
         )
-    intervals = (assessment.pf_interval, assessment.pf_extreme_interval)
+    intervals = (assessment.forecast.pf_interval, assessment.forecast.pf_extreme_interval)
     if any(each is None or each.max() > negligible for each in intervals):
         yield from _about_peaks(assessment, peaks[np.isfinite(peaks)])
         yield from _about_fit(assessment, years, request.distribution, negligible)
-        yield from _about_forecast(assessment, years, request.optional_threshold)
+        yield from _about_forecast(assessment.forecast, years, request.optional_threshold)
         if request.optional_threshold is None:
-            yield from _about_interval(assessment, monitored_days, years)
+            yield from _about_interval(assessment.forecast, monitored_days, years)
 
 
 def system_warnings(system: MonitoredSystem, years: Floats) -> Iterator[str]:
-    """Whether the peaks leave it open on which side of the admissible pf the system lies."""
+    """A warning for the first of the `years` in which the system's interval of `pf_extreme` holds the admissible pf."""
     if system.admissible_pf is None or (interval := system.pf_extreme_interval) is None:
         return
     open_years = (np.array(interval.lower) <= system.admissible_pf) & (np.array(interval.upper) > system.admissible_pf)
@@ -68,7 +72,8 @@ def _about_range(assessment: ComponentAssessment, peaks: Floats) -> Iterator[str
             "widen the range."
         )
     # The likelihood then grows without end as the scale shrinks onto that value, and no interval shows it.
-    if 2 * (tied := int(np.sum(ranked.exact == ranked.exact[0]))) >= len(ranked.exact):
+    tied = int(np.sum(ranked.exact == ranked.exact[0]))
+    if 2 * tied >= len(ranked.exact):
         yield (
             f"{tied:,} of {ranked.count:,} peaks equal the lowest, {ranked.exact[0]:.6g}. A fit can collapse onto that "
             "value and put pf far too low, so every figure is in doubt. Record more digits, or leave out the peaks "
@@ -77,7 +82,9 @@ def _about_range(assessment: ComponentAssessment, peaks: Floats) -> Iterator[str
 
 
 def _about_peaks(assessment: ComponentAssessment, peaks: Floats) -> Iterator[str]:
-    count, largest, top = len(peaks), assessment.peaks.largest, assessment.peaks.exact[-10:]
+    count = len(peaks)
+    largest = assessment.peaks.largest
+    top = assessment.peaks.exact[-10:]
     # A fit to the tail bends to a lone peak, and then no longer finds it improbable.
     lone = count >= _ENOUGH_PEAKS and top[-1] - top[-2] > _LONE * (top[-2] - top[0]) > 0
     if lone or normal_score(assessment.fit, largest, count) > _IMPROBABLE:
@@ -99,7 +106,7 @@ def _about_peaks(assessment: ComponentAssessment, peaks: Floats) -> Iterator[str
 
 def _about_fit(assessment: ComponentAssessment, years: Floats, distribution: str, negligible: float) -> Iterator[str]:
     fit, tail, last = assessment.fit, assessment.tail, int(years.argmax())
-    used, by_tail = assessment.pf_extreme[last], assessment.tail_pf_extreme
+    used, by_tail = assessment.forecast.pf_extreme[last], assessment.tail_pf_extreme
     if distribution != "best" and max(used, by_tail) > max(_MATERIAL * min(used, by_tail), negligible):
         rejected = any(each.rejected for each in assessment.report.candidates if each.distribution == fit.family)
         reason = None
@@ -124,11 +131,12 @@ def _about_fit(assessment: ComponentAssessment, years: Floats, distribution: str
         )
 
 
-def _about_interval(assessment: ComponentAssessment, monitored_days: float, years: Floats) -> Iterator[str]:
-    if assessment.pf_extreme_interval is None:
+def _about_interval(forecast: Forecast, monitored_days: float, years: Floats) -> Iterator[str]:
+    if forecast.pf_extreme_interval is None:
         return
     last = int(years.argmax())
-    extreme, (lower, upper) = assessment.pf_extreme[last], assessment.pf_extreme_interval[:, last]
+    extreme = forecast.pf_extreme[last]
+    lower, upper = forecast.pf_extreme_interval[:, last]
     may_be_worse = upper > max(min(_WIDE * extreme, _VERY_WIDE * lower), _USUAL_ADMISSIBLE_PF)
     may_be_admissible = _WIDE * lower < extreme and lower < _USUAL_ADMISSIBLE_PF < upper
     if may_be_worse or may_be_admissible:
@@ -140,15 +148,15 @@ def _about_interval(assessment: ComponentAssessment, monitored_days: float, year
         )
 
 
-def _about_forecast(assessment: ComponentAssessment, years: Floats, admissible_pf: float | None) -> Iterator[str]:
+def _about_forecast(forecast: Forecast, years: Floats, admissible_pf: float | None) -> Iterator[str]:
     last = int(years.argmax())
-    pf, extreme = assessment.pf[last], assessment.pf_extreme[last]
+    pf, extreme = forecast.pf[last], forecast.pf_extreme[last]
     if extreme > max(_ORDER_OF_MAGNITUDE * pf, _NEGLIGIBLE * (admissible_pf or _USUAL_ADMISSIBLE_PF)):
         yield (
             f"In year {years[last]:g}, pf_extreme is {extreme:.2g} against a pf of {pf:.2g}. pf leaves out the "
             "scatter of the largest load, which matters here; rely on pf_extreme."
         )
-    if assessment.pf.min() > 0.5:
+    if forecast.pf.min() > 0.5:
         yield (
             "pf is above one half in every year, so the load is already past the limit's median. It is in doubt "
             "until you have checked that the peaks and the limit are in the same unit."

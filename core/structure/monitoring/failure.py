@@ -24,18 +24,27 @@ _MOST_STEPS = 12  # of a discrete limit, each of which gets panels of its own fo
 class PeakLaw(Protocol):
     """The distribution of one peak."""
 
-    def log_cdf(self, x: Floats) -> Floats: ...
+    def log_cdf(self, x: Floats) -> Floats:
+        """The logarithm of the distribution function F at the loads `x`."""
 
-    def quantile(self, log_cdf: Floats) -> Floats: ...
+    def quantile(self, log_cdf: Floats) -> Floats:
+        """The loads at which log F is `log_cdf`."""
 
 
 def zeta_of(fit: PeakLaw, expected_peaks: Floats, largest_peak: float) -> Floats:
-    """max(1, quantile at 1 - 1/N over the largest peak), eq. (M10) (Kim and Frangopol 2010)."""
+    """The factor from the largest peak seen to the load that is exceeded once, on average, in N peaks.
+
+    It is max(1, F^-1(1 - 1/N) / `largest_peak`) for each N of `expected_peaks`: eq. (M10) (Kim and Frangopol 2010).
+    """
     return np.maximum(1, fit.quantile(np.log1p(-1 / expected_peaks)) / largest_peak)
 
 
 def pf_at(loads: Floats, limit: Distribution, sensor_cov: float) -> Floats:
-    """P(limit <= load * sensor factor) = integral of F_limit(load (1 + cov z)) phi(z) dz for each load, eq. (M11)."""
+    """The probability that `limit` is at most each of the `loads` (n,) times the sensor factor.
+
+    That factor is normal, with a mean of 1 and the coefficient of variation `sensor_cov`. So the probability is the
+    integral of F_limit(load (1 + cov z)) phi(z) dz, eq. (M11).
+    """
     if sensor_cov == 0:
         return limit.cdf(loads)
     breakpoints = _breakpoints(limit)
@@ -54,10 +63,11 @@ def pf_at(loads: Floats, limit: Distribution, sensor_cov: float) -> Floats:
 
 
 def pf_extreme(fit: PeakLaw, expected_peaks: Floats, limit: Distribution, sensor_cov: float) -> Floats:
-    """P(limit <= largest of N peaks * sensor factor) for each N, eq. (M12).
+    """The probability that `limit` is at most the largest of N peaks times the sensor factor, eq. (M12).
 
-    In t = -log(-log F(peak)), the largest of N is a standard Gumbel variable shifted by log N, whatever the family.
-    So one set of points serves every N.
+    `fit` is the distribution F of one peak, `expected_peaks` holds each N, and `sensor_cov` is as in `pf_at`. In t =
+    -log(-log F(peak)), the largest of N is a standard Gumbel variable shifted by log N, whatever the family. So one set
+    of points serves every N.
     """
     marks = _breakpoints(limit)
     if sensor_cov > 0:
@@ -88,5 +98,7 @@ def _panels(edges: Floats) -> tuple[Floats, Floats]:
 
 
 def normal_score(fit: FittedLaw, value: float, count: int) -> float:
-    """How unusual `value` is as the largest of `count` peaks, in standard deviations."""
+    """How unusual `value` is as the largest of `count` peaks from `fit`, in standard deviations of a
+    normal variable.
+    """
     return float(sp.ndtri_exp(count * fit.log_cdf(np.array(value))))

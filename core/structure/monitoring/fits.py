@@ -26,6 +26,8 @@ class NoFit(Exception):
 
 @dataclass(frozen=True)
 class FittedLaw:
+    """A fitted distribution of one peak. `result.FittedFamily` says what the parameters mean in each family."""
+
     family: PeakFamily
     location: float
     scale: float
@@ -34,18 +36,23 @@ class FittedLaw:
 
     @property
     def parameters(self) -> int:
-        """A Pareto distribution with a shape of 0 is the exponential, which has two."""
+        """The number of free parameters. A Pareto distribution with a shape of 0 is the exponential, which has two."""
         return 3 if self.family in ("gev", "pareto") and self.shape else 2
 
     @property
     def upper_bound(self) -> float | None:
+        """The largest load that a negative shape allows, or None if the tail is unbounded."""
         return self.location - self.scale / self.shape if self.shape and self.shape < 0 else None
 
     def aic(self, count: int) -> float:
-        """2 k n / (n - k - 1) - 2 log L for k parameters and n peaks, eq. (M5) (Hurvich and Tsai 1989)."""
+        """Akaike's criterion, corrected for a sample of `count` peaks (Hurvich and Tsai 1989). Lower is better.
+
+        For k parameters and n peaks it is 2 k n / (n - k - 1) - 2 log L.
+        """
         return 2 * self.parameters * count / (count - self.parameters - 1) - 2 * self.log_likelihood
 
     def log_cdf(self, x: Floats) -> Floats:
+        """The logarithm of the distribution function F at the loads `x`."""
         with np.errstate(all="ignore"):
             if self.family == "weibull":
                 return log_one_minus_exp(-((np.maximum(x, 0) / self.scale) ** (self.shape or 1)))
@@ -58,6 +65,7 @@ class FittedLaw:
             return np.asarray(-np.exp(-reduced))
 
     def quantile(self, log_cdf: Floats) -> Floats:
+        """The loads at which log F is `log_cdf`."""
         with np.errstate(all="ignore"):
             if self.family == "weibull":
                 z = (-log_one_minus_exp(log_cdf)) ** (1 / (self.shape or 1))
@@ -71,10 +79,12 @@ class FittedLaw:
 
 
 def log_one_minus_exp(x: Floats) -> Floats:
+    """log(1 - e^x) for x up to 0, accurate at both ends. It turns log F into log(1 - F), and back."""
     return np.where(x > -0.7, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 
 
 def fit_family(family: PeakFamily, peaks: Floats) -> FittedLaw:
+    """The maximum-likelihood fit of `family` to `peaks` (n,), none of them censored. Raises NoFit if there is none."""
     if family == "pareto":
         raise ValueError("The Pareto distribution needs a threshold: use likelihood.fit_censored.")
     if family == "gev":
@@ -99,7 +109,7 @@ def _normal(x: Floats) -> tuple[float, float, float]:
 
 
 def _gumbel(x: Floats) -> tuple[float, float, float]:
-    """Location, scale and log-likelihood, from mean - scale = the mean weighted by e^(-x/scale), eq. (M3)."""
+    """Location, scale and log-likelihood. The scale solves mean - scale = the mean weighted by e^(-x/scale)."""
     lowest = float(x.min())
     span = float((x - lowest).mean())
     y = (x - lowest) / span  # at least 0, with mean 1
@@ -115,7 +125,7 @@ def _gumbel(x: Floats) -> tuple[float, float, float]:
 
 
 def _fit_gev(peaks: Floats) -> FittedLaw:
-    """Profiles over k: if log(1 + k x) / k is Gumbel with scale s, then x is GEV with shape k s, eq. (M4)."""
+    """Profiles the likelihood over k: if log(1 + k x) / k is Gumbel with scale s, then x is GEV with shape k s."""
     if len(peaks) < FEWEST_PEAKS_FOR_GEV:
         raise NoFit(f"Its three parameters need at least {FEWEST_PEAKS_FOR_GEV} peaks.")
     centre, spread = float(peaks.mean()), float(peaks.std())
@@ -142,6 +152,7 @@ def _fit_gev(peaks: Floats) -> FittedLaw:
     for top in sorted(maxima, key=lambda index: -profile[index]):
         bounds = (grid[top - 1], grid[top + 1])
         best = minimize_scalar(lambda each: -fit_at(each).log_likelihood, bounds=bounds, options={"xatol": 1e-7})
-        if abs((fit := fit_at(best.x)).shape or 0) < 1:
+        fit = fit_at(best.x)
+        if abs(fit.shape or 0) < 1:
             return fit
     raise NoFit("Its likelihood has no maximum with a shape between -1 and 1.")

@@ -18,9 +18,10 @@ _SAME_AS = {"lognormal": "normal", "weibull": "gumbel"}
 
 
 def goodness_of_fit(fit: FittedLaw, sorted_peaks: Floats, ceiling: float | None = None) -> list[FitTest]:
-    """The Anderson-Darling, Cramer-von Mises and Kolmogorov-Smirnov tests.
+    """The Anderson-Darling, Cramer-von Mises and Kolmogorov-Smirnov tests of `fit` against the ascending peaks.
 
-    Given a ceiling, the peaks are compared with the part of the fit below it, and the level is only approximate.
+    Given the `ceiling` of a sensor's range, the peaks are compared with the part of the fit below it, and the level is
+    only approximate.
     """
     pairs = zip(edf_statistics(fit, sorted_peaks, ceiling), _critical_values(fit, len(sorted_peaks)), strict=True)
     return [FitTest(statistic=value, critical_value=most, rejected=value > most) for value, most in pairs]
@@ -29,19 +30,25 @@ def goodness_of_fit(fit: FittedLaw, sorted_peaks: Floats, ceiling: float | None 
 def _critical_values(fit: FittedLaw, count: int) -> list[float]:
     """Interpolated in the shape and in 1 / sqrt(count)."""
     table = CRITICAL_VALUES[_SAME_AS.get(fit.family, fit.family)]
-    by_shape = [
-        [
-            np.interp(-1 / sqrt(count), [-1 / sqrt(each) for each in rows], test)
-            for test in np.transpose([*rows.values()])
-        ]
-        for rows in table.values()
-    ]
+    by_shape = []
+    for by_count in table.values():
+        places = [-1 / sqrt(each) for each in by_count]
+        by_shape.append([np.interp(-1 / sqrt(count), places, test) for test in np.transpose([*by_count.values()])])
     a2, w2, d = (float(np.interp(fit.shape or 0, list(table), test)) for test in np.transpose(by_shape))
     return [a2, w2, d / sqrt(count)]
 
 
 def edf_statistics(fit: FittedLaw, sorted_peaks: Floats, ceiling: float | None = None) -> tuple[float, float, float]:
-    """A^2, W^2 and D, eq. (M8) (Stephens 1974). A peak that fixed an end of the range is left out."""
+    """The statistics A^2, W^2 and D of `fit` against the ascending peaks (Stephens 1974).
+
+    With F_i the fit's distribution function at peak i of n, and q_i = (i - 1/2) / n,
+
+        A^2 = -n - 2 sum of q_i (log F_i + log(1 - F_(n+1-i))),
+
+        W^2 = 1 / (12 n) + sum of (F_i - q_i)^2,    D = 1 / (2 n) + max |F_i - q_i|.
+
+    Given a `ceiling`, F is conditioned on lying below it. A peak that fixed an end of the range is left out.
+    """
     if fit.family == "pareto":
         sorted_peaks = sorted_peaks[sorted_peaks > fit.location]
     log_cdf = fit.log_cdf(sorted_peaks)

@@ -21,7 +21,11 @@ class Importance:
 
 
 def importance_of(cut_sets: CutSets, pf: Floats) -> Importance:
-    """Birnbaum's (1969) I = d pf_system / d pf; nrif = I / sum I, eq. (M14); criticality = I pf / pf_system, (M15)."""
+    """The importance of components whose failure probabilities are `pf`, in the system with these `cut_sets`.
+
+    With Birnbaum's (1969) importance I = d pf_system / d pf, `nrif` is I / sum I, eq. (M14), and `criticality` is I pf
+    / pf_system, eq. (M15).
+    """
     inside = np.clip(pf, _LEAST_PF, _GREATEST_PF)
     slopes = birnbaum(cut_sets, inside)
     system = system_pf(cut_sets, inside)

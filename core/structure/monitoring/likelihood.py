@@ -2,7 +2,7 @@
 
 Every family is a standard law of the reduced variate
 
-    y(x) = a + log(1 + xi (x - u) / sigma) / xi,    (M2)
+    y(x) = a + log(1 + xi (x - u) / sigma) / xi,
 
 with log x in place of x for the lognormal and the Weibull. u is the sample's threshold. The parameters are
 (a, log sigma, xi), in which the likelihood is close to quadratic however far up the threshold lies.
@@ -54,6 +54,9 @@ class CensoredLikelihood:
     """log L = m log F(u) + sum of log f(x) + r log(1 - F(c)), for m peaks below u and r above c: eq. (M1)."""
 
     def __init__(self, family: PeakFamily, sample: CensoredSample, shaped: bool) -> None:
+        """Of `family` on `sample`. With `shaped`, xi is among the `free` parameters; otherwise a search
+        leaves it at 0.
+        """
         self.family, self.sample, self.law = family, sample, _STANDARD_FORMS[family]
         points = np.r_[sample.threshold, sample.values, sample.peaks.largest]
         if not sample.below and family != "pareto":
@@ -69,7 +72,7 @@ class CensoredLikelihood:
         self.free = np.flatnonzero([family != "pareto" or sample.below > 0, True, shaped])
 
     def __call__(self, parameters: Floats) -> Floats:
-        """Shape (sets, 3) gives shape (sets,)."""
+        """The log-likelihood (sets,) of each row (a, log sigma, xi) of `parameters` (sets, 3)."""
         a, log_sigma, xi = parameters.T[:, :, None]
         sample = self.sample
         with np.errstate(all="ignore"):
@@ -84,7 +87,9 @@ class CensoredLikelihood:
         return np.where(np.isfinite(total) & (np.abs(xi[:, 0]) < SHAPE_LIMIT), total, -inf)
 
     def start(self) -> Floats:
-        """The line on probability paper through the threshold's side of the peaks and the largest."""
+        """Parameters to start a search from: the line on probability paper through the lowest and the largest peak
+        used.
+        """
         if self.excess[0] == self.excess[-2]:
             raise NoFit("The measured peaks have no spread.")
         sample = self.sample
@@ -93,7 +98,7 @@ class CensoredLikelihood:
         return np.array([low if 0 in self.free else 0, log(self.excess[-1] / (high - low)), 0])
 
     def quantiles(self, parameters: Floats, log_cdf: Floats) -> Floats:
-        """The load at each log F, by inverting eq. (M2). Shape (sets, 3) gives shape (sets, len(log_cdf))."""
+        """The load at each of `log_cdf`, by inverting y(x), for `parameters` (sets, 3): (sets, len(log_cdf))."""
         with np.errstate(all="ignore"):
             loads = self.anchor + np.exp(parameters[:, 1:2]) * self._reach(parameters, log_cdf)
             if self.family in ("lognormal", "weibull"):
@@ -101,7 +106,9 @@ class CensoredLikelihood:
         return np.asarray(np.clip(loads, -LARGEST_LOAD, LARGEST_LOAD))
 
     def through(self, parameters: Floats, log_cdf: float, load: float) -> Floats:
-        """Parameters of a `gev` or a `pareto`, shape (sets, 3), with the sigma that puts `load` at this log F."""
+        """The `parameters` (sets, 3) of a `gev` or a `pareto`, with sigma changed so that log F(`load`)
+        is `log_cdf`.
+        """
         with np.errstate(all="ignore"):
             log_sigma = np.log((load - self.anchor) / self._reach(parameters, np.array([log_cdf])))
         return np.column_stack([parameters[:, 0], log_sigma, parameters[:, 2]])
@@ -113,6 +120,9 @@ class CensoredLikelihood:
         return np.asarray(np.expm1(xi * (self.law.quantile(log_cdf) - a)) / xi)
 
     def fit_of(self, parameters: Floats) -> FittedLaw:
+        """The distribution with the `parameters` (a, log sigma, xi), in its family's usual location,
+        scale and shape.
+        """
         a, log_sigma, xi = parameters.tolist()
         log_likelihood = float(self(parameters[None])[0])
         location = self.anchor + exp(log_sigma) * (expm1(-xi * a) / xi if xi else -a)
@@ -122,6 +132,7 @@ class CensoredLikelihood:
         return FittedLaw(self.family, location, scale, xi if self.family in ("gev", "pareto") else None, log_likelihood)
 
     def parameters_of(self, fit: FittedLaw) -> Floats:
+        """The (a, log sigma, xi) of `fit`. They are NaN if the threshold lies outside its range."""
         location, scale, xi = fit.location, fit.scale, fit.shape or 0.0
         if fit.family == "weibull":
             location, scale, xi = log(fit.scale), 1 / xi, 0.0
@@ -132,7 +143,10 @@ class CensoredLikelihood:
 
 
 def fit_censored(family: PeakFamily, sample: CensoredSample, *, exponential: bool = False) -> FittedLaw:
-    """Maximises eq. (M1). `exponential` holds the shape of a Pareto distribution at 0."""
+    """The fit of `family` that maximises eq. (M1) on `sample`. Raises NoFit if there is none.
+
+    `exponential` holds the shape of a Pareto distribution at 0.
+    """
     shaped = family in ("gev", "pareto") and not exponential
     if shaped and sample.measured < FEWEST_PEAKS_FOR_GEV:
         raise NoFit(f"Its three parameters need at least {FEWEST_PEAKS_FOR_GEV} measured peaks.")
@@ -141,7 +155,10 @@ def fit_censored(family: PeakFamily, sample: CensoredSample, *, exponential: boo
 
 
 def maximise(height: Callable[[Floats], Floats], start: Floats, free: Ints) -> Floats:
-    """The highest of the three parameters, moving only those that are `free`, by Nelder and Mead's method."""
+    """The three parameters at which `height` is greatest, by Nelder and Mead's method from `start`.
+
+    `height` maps (sets, 3) to (sets,). Only the parameters whose indices are in `free` move.
+    """
     parameters = start.copy()
 
     def depth(values: Floats) -> float:
@@ -157,6 +174,6 @@ def maximise(height: Callable[[Floats], Floats], start: Floats, free: Ints) -> F
 
 
 def log_likelihood_of(fit: FittedLaw, sample: CensoredSample) -> float:
-    """Eq. (M1), for a sample other than the one that was fitted."""
+    """The log-likelihood (M1) of `fit` on a `sample` other than the one that it was fitted to."""
     likelihood = CensoredLikelihood(fit.family, sample, shaped=False)
     return float(likelihood(likelihood.parameters_of(fit)[None])[0])

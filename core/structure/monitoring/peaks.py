@@ -10,6 +10,8 @@ from spanplan.core.common.errors import InvalidRequest
 
 
 class PeakExtractor(ABC):
+    """Multiplies readings by `scale` and keeps their peaks. More than `most` peaks raise InvalidRequest."""
+
     def __init__(self, scale: float, most: int) -> None:
         self._scale, self._most = scale, most
         self._found: list[Floats] = [np.empty(0)]
@@ -17,9 +19,11 @@ class PeakExtractor(ABC):
         self._open = -inf  # the largest so far of a block or excursion that may go on
 
     @abstractmethod
-    def add(self, values: Floats) -> None: ...
+    def add(self, values: Floats) -> None:
+        """Takes the next piece of valid readings (rows,), before scaling."""
 
     def peaks(self) -> Floats:
+        """The scaled peaks so far, in the order that they came."""
         return np.concatenate(self._found)
 
     def _keep(self, peaks: Floats, option: str) -> None:
@@ -31,7 +35,7 @@ class PeakExtractor(ABC):
 
 
 class BlockMaxima(PeakExtractor):
-    """The largest of each whole block."""
+    """The largest reading of each whole block of `block_rows` rows."""
 
     def __init__(self, block_rows: int, scale: float, most: int) -> None:
         super().__init__(scale, most)
@@ -39,6 +43,7 @@ class BlockMaxima(PeakExtractor):
         self._filled = 0
 
     def add(self, values: Floats) -> None:
+        """Keeps the maximum of each block that the readings `values` complete."""
         values = values * self._scale
         first_end = self._rows - self._filled
         starts = [0, *range(first_end, len(values), self._rows)]
@@ -55,7 +60,10 @@ class BlockMaxima(PeakExtractor):
 
 
 class Excursions(PeakExtractor):
-    """The largest of each run above a threshold; a dip shorter than `separation_rows` does not end a run."""
+    """Peaks over a threshold: the largest reading of each run above it.
+
+    A dip shorter than `separation_rows` does not end a run, so one vehicle gives one peak.
+    """
 
     def __init__(self, threshold: float, separation_rows: int, scale: float, most: int) -> None:
         super().__init__(scale, most)
@@ -63,6 +71,7 @@ class Excursions(PeakExtractor):
         self._since_last = 0  # rows since the last one above the threshold
 
     def add(self, values: Floats) -> None:
+        """Keeps the maximum of each run that a later one in the readings `values` shows to have ended."""
         values = values * self._scale
         above = np.flatnonzero(values > self._threshold)
         if len(above):
@@ -74,4 +83,5 @@ class Excursions(PeakExtractor):
         self._since_last = len(values) - 1 - int(above[-1]) if len(above) else self._since_last + len(values)
 
     def peaks(self) -> Floats:
+        """The scaled peaks so far, with that of the last run, which may still be going on."""
         return np.append(super().peaks(), self._open) if self._open > -inf else super().peaks()

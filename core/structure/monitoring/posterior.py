@@ -31,15 +31,17 @@ _NEGLIGIBLE = 1e-4  # a family's posterior probability
 
 
 def log_shape_prior(shape: Floats) -> Floats:
-    """The log-density of Student's t, up to a constant."""
+    """The log-density of the prior of the `shape` xi, which is Student's t, up to a constant."""
     return -(SHAPE_FREEDOM + 1) / 2 * np.log1p((shape / SHAPE_SCALE) ** 2 / SHAPE_FREEDOM)
 
 
 @dataclass(frozen=True)
 class FamilyPosterior:
+    """The posterior of one family's parameters, as a weighted sample."""
+
     likelihood: CensoredLikelihood
     mode: Floats
-    """The most probable (a, log sigma, xi) of eq. (M2)."""
+    """The most probable (a, log sigma, xi)."""
     points: Floats
     """Shape (points, 3)."""
     weights: Floats
@@ -48,31 +50,34 @@ class FamilyPosterior:
     """Comparable between families with a shape, on one sample."""
 
     def log_density(self, fit: FittedLaw) -> float:
-        """Of this posterior at a fit of the same family, up to a constant."""
+        """The log-density of this posterior at `fit`, up to a constant."""
         return log_likelihood_of(fit, self.likelihood.sample) + float(log_shape_prior(np.array(fit.shape or 0.0)))
 
     @property
     def most_probable(self) -> FittedLaw:
+        """The distribution at the posterior's mode."""
         return self.likelihood.fit_of(self.mode)
 
 
 @dataclass(frozen=True)
 class TailPosterior:
+    """A mixture of the families' posteriors, with the posterior probability of each family."""
+
     families: list[FamilyPosterior]
     """The most probable first."""
     probabilities: list[float]
 
     def loads(self, log_cdf: Floats, levels: list[float]) -> Floats:
-        """The posterior's quantiles of the load at each log F. Shape (levels, len(log_cdf))."""
+        """The posterior quantiles, at the probabilities `levels`, of the load at each log F: (levels, len(log_cdf))."""
         loads = [each.likelihood.quantiles(each.points, log_cdf) for each in self.families]
         return self._quantiles(np.concatenate(loads), levels)
 
     def shapes(self, levels: list[float]) -> Floats:
-        """The posterior's quantiles of xi. Shape (levels,)."""
+        """The posterior quantiles of xi at the probabilities `levels`: (levels,)."""
         return self._quantiles(np.concatenate([each.points[:, 2] for each in self.families]), levels)
 
     def pooled_with(self, other: "TailPosterior") -> "TailPosterior":
-        """Each of the two with a probability of one half."""
+        """The even mixture of this posterior and `other`."""
         halves = [each / 2 for each in (*self.probabilities, *other.probabilities)]
         return TailPosterior([*self.families, *other.families], halves)
 
@@ -88,7 +93,8 @@ def tail_posterior(tail: Tail) -> tuple[TailPosterior, CensoredSample | None]:
     The bulk of the peaks is used where its most probable fit also holds for the upper tail, by eq. (M6). The lowest
     are always censored, so that a few quiet days change nothing.
     """
-    upper, bulk = posterior_of(tail.sample), censor_below(tail.sample.peaks, BULK)
+    upper = posterior_of(tail.sample)
+    bulk = censor_below(tail.sample.peaks, BULK)
     if tail.lowest and bulk.below < tail.sample.below:
         with suppress(NoFit):
             full = posterior_of(bulk)
@@ -100,7 +106,7 @@ def tail_posterior(tail: Tail) -> tuple[TailPosterior, CensoredSample | None]:
 
 
 def posterior_of(sample: CensoredSample, families: tuple[PeakFamily, ...] = SHAPED) -> TailPosterior:
-    """Eq. (M13), with the families equally likely beforehand."""
+    """The posterior (M13) given `sample`, with the `families` equally likely beforehand. Raises NoFit if none fits."""
     found = []
     for family in families:
         with suppress(NoFit):

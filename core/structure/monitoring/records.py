@@ -21,10 +21,11 @@ _MANY_SKIPPED = 0.05  # of the rows; fewer change the rate of peaks, and so pf, 
 def peaks_of_record(
     record: LoggerRecord, tables: list[Table], distribution: str, context: Context
 ) -> tuple[Floats, Peaks, RecordSummary, list[str]]:
-    """The peaks in order of time and ranked, what was read, and warnings. Errors are located relative to the record.
+    """Reads the channel that `record` names from its opened `tables`, and takes its peaks.
 
-    A peak that was over the logger's range is infinite in the first, and censored at the furthest that the logger is
-    known to reach in the second.
+    Returns the peaks in order of time, the same peaks ranked, a summary of what was read, and warnings. A peak over the
+    logger's range is infinite in the first, and censored in the second at the furthest that the logger is known to
+    reach. Peaks that `distribution` cannot be fitted to raise InvalidRequest, located relative to the record.
     """
 
     def new_extractor() -> PeakExtractor:
@@ -33,7 +34,9 @@ def peaks_of_record(
         return BlockMaxima(record.block_rows or 1, record.scale, context.limits.peaks)
 
     readings = read_channel(tables, record, new_extractor, context.progress, 1 if record.scale > 0 else -1)
-    channel, tally, peaks = readings.channel, readings.tally, readings.consumer.peaks()
+    channel = readings.channel
+    tally = readings.tally
+    peaks = readings.consumer.peaks()
     _require_usable(record, readings, peaks, distribution)
     context.account_for(record, readings.account)
     summary = RecordSummary(
@@ -83,7 +86,9 @@ def _require_usable(
 
 
 def _record_warnings(record: LoggerRecord, readings: ChannelReadings[PeakExtractor], ranked: Peaks) -> list[str]:
-    name, tally, extractor = quoted(readings.channel.name), readings.tally, readings.consumer
+    name = quoted(readings.channel.name)
+    tally = readings.tally
+    extractor = readings.consumer
     largest_peak, censored = ranked.largest, readings.range_marks.censored
     warnings = []
     if censored:
@@ -101,7 +106,8 @@ def _record_warnings(record: LoggerRecord, readings: ChannelReadings[PeakExtract
             f"The channel {name} never falls, like a clock or a counter. Every figure is in doubt; if it is one, "
             "choose the sensor's channel."
         )
-    if (gaps := tally.skipped - censored.total()) > _MANY_SKIPPED * (tally.rows + tally.skipped):
+    gaps = tally.skipped - censored.total()
+    if gaps > _MANY_SKIPPED * (tally.rows + tally.skipped):
         warnings.append(
             f"{gaps:,} of {tally.rows + tally.skipped:,} rows have no reading. If monitored_days counts "
             "their time, peaks are taken to come too seldom and pf is too low."

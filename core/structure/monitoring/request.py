@@ -31,7 +31,7 @@ DAYS_A_YEAR = 365.25
 
 
 def peaks_fault(count: int, lowest: float, highest: float, distribution: str) -> str | None:
-    """Why peaks like these cannot be fitted, if they cannot."""
+    """Why `count` peaks from `lowest` to `highest` cannot be fitted by `distribution`, or None if they can."""
     shaped = distribution in ("gev", "pareto")
     fewest = FEWEST_PEAKS_FOR_GEV if shaped else FEWEST_PEAKS
     if count < fewest:
@@ -81,13 +81,17 @@ class LoggerRecord(ChannelOptions, TableFile):
 
 class MonitoredComponent(Model):
     limit: DistributionSpec
-    """The response at which the component fails, in the unit of the peaks."""
+    """The response at which the component fails, in the unit of the peaks. A gauge fitted in service does not see the
+    dead load, so take that off the limit.
+    """
     monitored_days: Annotated[Number, Field(ge=1e-6, le=1e6)]
     """The days of valid data that the peaks come from."""
     sensor_cov: Annotated[NonNegative, Field(le=1)] = 0.0
     """The coefficient of variation of the sensor factor, which is normal with mean 1."""
     peaks: Annotated[list[Peak], limited("peaks")] | None = None
-    """The measured peaks, in the order that they came."""
+    """The measured peaks, in the order that they came: from one for each vehicle to annual maxima. At least 5 are
+    needed, or 10 for `gev` and `pareto`.
+    """
     record: LoggerRecord | None = None
     """A logger's file to take the peaks from, in place of `peaks`."""
 
@@ -119,7 +123,9 @@ class MonitoringPlan(Model):
     max_prediction_days: Whole | None = None
     """The longest gap between campaigns. By default there is no limit."""
     share_by: Literal["nrif", "criticality"] = "nrif"
-    """The importance measure that splits the budget."""
+    """The importance measure that splits the budget. `nrif` weighs a component's place in the system, and `criticality`
+    its own risk too.
+    """
 
     @model_validator(mode="after")
     def _a_campaign_fits(self) -> Self:

@@ -17,11 +17,15 @@ class FittedFamily(Figures):
     distribution: PeakFamily
     """The family."""
     location: float
-    """For `lognormal`, the mean of the logarithms; for `weibull`, 0; for `pareto`, the lower end."""
+    """For `gumbel`, the mode; for `normal`, the mean; for `lognormal`, the mean of the logarithms; for `weibull`, 0;
+    for `pareto`, the lower end.
+    """
     scale: float
-    """For `lognormal`, the standard deviation of the logarithms."""
+    """For `normal`, the standard deviation; for `lognormal`, that of the logarithms."""
     shape: float | None
-    """For `gev` and `pareto`, xi (positive for a heavy tail); for `weibull`, the exponent."""
+    """For `gev` and `pareto`, xi, which is positive for a heavy tail (the `c` of SciPy's GEV is -xi); for `weibull`,
+    the exponent.
+    """
 
 
 class CandidateFit(FittedFamily):
@@ -103,7 +107,7 @@ class PeakFit(FittedFamily):
     tail: UpperTail | None = None
     """Null only in a result stored by an earlier version."""
     made_heavier: bool = False
-    """Whether `best` has put a heavier fit in place of the preferred one, for the doubt about the tail's shape."""
+    """Whether `best` has put a heavier fit in place of the preferred one, because the tail's shape is uncertain."""
 
 
 class RecordSummary(Figures):

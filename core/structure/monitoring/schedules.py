@@ -1,7 +1,7 @@
 """Every monitoring schedule in whole days, reduced to the front of cost against availability."""
 
 from dataclasses import dataclass
-from math import gcd, log1p
+from math import ceil, gcd, log1p
 
 import numpy as np
 
@@ -19,6 +19,8 @@ _MOST_SHOWN = 200  # enough to draw the front
 
 @dataclass(frozen=True)
 class ScheduleFront:
+    """The schedules that no other beats in both cost and availability."""
+
     period_days: int
     points: Floats
     """Rows of cost, gap over campaign length, campaign length and cycle; cheapest and so least available first."""
@@ -26,21 +28,23 @@ class ScheduleFront:
     """Whether every schedule was compared."""
 
     def best_within(self, budget: float) -> int | None:
-        """The index of the most available schedule that the budget buys. Rounding does not price one out."""
+        """The index of the most available schedule that `budget` buys, allowing for rounding. None if it buys none."""
         count = int(np.searchsorted(self.points[:, 0], budget * (1 + 1e-12), side="right"))
         return count - 1 if count else None
 
     def schedule(self, index: int) -> MonitoringSchedule:
+        """The schedule at `index` on the front, with its availability (M17)."""
         cost, ratio, days, cycle = self.points[index].tolist()
         return MonitoringSchedule(
             monitoring_days=int(days),
             prediction_days=int(cycle - days),
-            campaigns=-(-self.period_days // int(cycle)),
+            campaigns=ceil(self.period_days / cycle),
             cost=cost,
             availability=log1p(ratio) / ratio if ratio else 1.0,
         )
 
     def thinned(self, keep: list[int]) -> list[MonitoringSchedule]:
+        """About 200 schedules at most, evenly spread in cost, together with those whose indices are in `keep`."""
         costs = self.points[:, 0]
         indices = list(range(len(costs)))
         if len(costs) > _MOST_SHOWN:
@@ -49,9 +53,10 @@ class ScheduleFront:
 
 
 def find_front(plan: MonitoringPlan, progress: Progress, deadline: Deadline | None = None) -> ScheduleFront:
-    """Cost (M16) against availability (M17), for every schedule that there is time for.
+    """The Pareto front of cost (M16) against availability (M17), over every schedule that `plan` allows.
 
-    A cycle longer than the period is left out: it costs the same as one that ends with the period.
+    The search ends early at `deadline`. A cycle longer than the period is left out: it costs the same as one that ends
+    with the period.
     """
     period, shortest = plan.period_days, plan.min_monitoring_days
     longest_gap = period if plan.max_prediction_days is None else plan.max_prediction_days
@@ -75,8 +80,11 @@ def find_front(plan: MonitoringPlan, progress: Progress, deadline: Deadline | No
         batch.append(np.column_stack([cost[hopeful], ratio[hopeful], days[hopeful], np.full(hopeful.sum(), cycle)]))
         waiting += len(batch[-1])
         if waiting > max(_BATCH, len(front)):
-            front, batch, waiting = _pareto_front(np.vstack([front, *batch])), [], 0
-            front_costs, ratios_to_beat = front[:, 0].copy(), np.r_[np.inf, front[:, 1]]
+            front = _pareto_front(np.vstack([front, *batch]))
+            batch = []
+            waiting = 0
+            front_costs = front[:, 0].copy()
+            ratios_to_beat = np.r_[np.inf, front[:, 1]]
         if done % _CYCLES_AT_ONCE == 0 and done < len(cycles):
             progress(done / len(cycles), "Comparing schedules")
             if deadline is not None and deadline.passed():

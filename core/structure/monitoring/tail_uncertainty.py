@@ -1,4 +1,8 @@
-"""Carries the doubt about the tail into the fit that `best` uses, and into the intervals."""
+"""Carries the uncertainty of the tail into the fit that `best` uses, and into the intervals.
+
+Both use posterior quantiles of the load. The posterior mean of pf would not serve: it is set by the few heaviest tails
+that the prior admits, and comes out at a percent or so for safe and unsafe bridges alike.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -32,23 +36,26 @@ class BandEdge:
     """At each of `VARIATES`, the values of -log(-log F)."""
 
     def log_cdf(self, x: Floats) -> Floats:
+        """log F at the loads `x`, interpolated on Gumbel paper."""
         return np.asarray(-np.exp(-np.interp(x, self.loads, VARIATES)))
 
     def quantile(self, log_cdf: Floats) -> Floats:
+        """The loads at which log F is `log_cdf`, interpolated on Gumbel paper."""
         return np.asarray(np.interp(-np.log(-log_cdf), VARIATES, self.loads))
 
 
 class Bands(NamedTuple):
-    """Each is a lower and an upper edge."""
+    """The 95% and the 50% band of the load, each as a lower and an upper edge."""
 
     wide: tuple[BandEdge, BandEdge]
     quartiles: tuple[BandEdge, BandEdge]
 
 
 def cautious_fit(fit: FittedLaw, posterior: TailPosterior) -> FittedLaw:
-    """`fit`, or a heavier one if the posterior makes it likely that `fit` is too light: eq. (M18).
+    """`fit`, or a heavier one if `posterior` makes it likely that `fit` is too light: eq. (M18).
 
-    The heavier one is the most probable of those that pass through the posterior's cautious value of a far load.
+    The heavier one is the most probable distribution, of the likelier family, that passes through the posterior's 60%
+    quantile of the load that is exceeded once in 1,000 records. A bounded tail never replaces an unbounded one.
     """
     likeliest = posterior.families[0]
     likelihood = likeliest.likelihood
@@ -70,10 +77,12 @@ def cautious_fit(fit: FittedLaw, posterior: TailPosterior) -> FittedLaw:
 def load_bands(
     posterior: TailPosterior, higher: CensoredSample | None, tail: Tail, fit: FittedLaw, sample: CensoredSample
 ) -> Bands:
-    """The loads' 95% and 50% intervals: eq. (M19). `fit` is the one in use, and was fitted to `sample`.
+    """The 95% and 50% bands of the load under `posterior`, eq. (M19), widened for what the posterior leaves out.
 
-    The threshold and the family are uncertain too. So the upper edge of the first also allows for the peaks above the
-    next threshold, `higher`, and, where it would be bounded, for the unbounded families that also fit the `tail`.
+    The threshold is uncertain, so the upper edge is at least that of an even mixture with the posterior of `higher`,
+    the peaks above the next threshold. A normal tail can pass for a bounded one, so where the shape's interval is below
+    0 that edge also allows for the unbounded families that fit `tail` nearly as well. `fit` is the one in use, and was
+    fitted to `sample`. If it is normal, lognormal or Weibull, both bands take in that family's own.
     """
     log_cdf, levels = -np.exp(-VARIATES), [*ENDS, *_QUARTILES]
     lowest, highest, low, high = posterior.loads(log_cdf, levels)

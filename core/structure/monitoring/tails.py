@@ -33,6 +33,8 @@ _FAR = 100  # tails are compared at the largest peak of this many records
 
 @dataclass(frozen=True)
 class Tail:
+    """The peaks above the threshold that was chosen, and the fits to them."""
+
     sample: CensoredSample
     fits: list[FittedLaw]
     """Each family's fit to the sample, the preferred one first."""
@@ -43,7 +45,10 @@ class Tail:
 
 
 def find_tail(peaks: Peaks) -> Tail:
-    """The preferred family, above the lowest threshold at which it holds."""
+    """The upper tail of `peaks` above the lowest threshold at which its preferred family holds.
+
+    The first threshold keeps 65% of the peaks, and each next one 0.6 of those before, down to 15 peaks.
+    """
     samples = list(_samples(peaks))
     tail = _lowest_that_holds(samples, lambda sample: _ranked_fits(sample, first=sample is samples[0]))
     if tail.lowest and len(samples) > 1 and not any(_is_one_population(fit, peaks) for fit in tail.fits):
@@ -53,22 +58,36 @@ def find_tail(peaks: Peaks) -> Tail:
 
 
 def find_pareto_tail(peaks: Peaks) -> Tail:
-    """The generalised Pareto distribution, of all the peaks if it holds for them."""
+    """The generalised Pareto fit to all the `peaks` if it holds for them, or else above the lowest
+    threshold that does.
+    """
     samples = [censor_below(peaks, 1), *(each for each in _samples(peaks) if each.measured >= _FEWEST_IN_A_TAIL)]
     return _lowest_that_holds(samples, lambda sample: [fit_censored("pareto", sample)])
 
 
 def likelihood_ratio(fit: FittedLaw, best: FittedLaw, sample: CensoredSample) -> float:
-    """The likelihood-ratio statistic 2 (log L(best) - log L(fit)) on the sample of `best`, eq. (M6)."""
+    """The statistic 2 (log L(best) - log L(fit)), eq. (M6), on the `sample` that `best` was fitted to."""
     return 2 * (best.log_likelihood - log_likelihood_of(fit, sample))
 
 
-def agrees_with_tail(whole: FittedLaw, tail: Tail) -> bool:
-    """Whether the preferred family's fit to all the peaks, which is the more precise, agrees with its tail's."""
-    return tail.lowest and likelihood_ratio(whole, tail.fits[0], tail.sample) < CRITICAL_RATIO_OF_FULL_FIT
+def preferred_fit(fits: dict[str, FittedLaw], whole: CensoredSample, tail: Tail) -> tuple[FittedLaw, CensoredSample]:
+    """The maximum-likelihood fit that `best` starts from, and the sample that it was fitted to.
+
+    `fits` holds each family's fit to `whole`, which is all the peaks. Such a fit is more precise than the tail's. So
+    it is taken if its tail is heavier and the largest peaks bear that out, or if the first threshold held and the tail
+    agrees with it by (M6).
+    """
+    exponential = fit_censored("pareto", whole, exponential=True)
+    if heavier := _heavier_full_fit([exponential, *fits.values()], tail):
+        return heavier, whole
+    preferred = tail.fits[0]
+    full_fit = exponential if preferred.shape == 0 else fits.get(preferred.family)
+    if full_fit and tail.lowest and likelihood_ratio(full_fit, preferred, tail.sample) < CRITICAL_RATIO_OF_FULL_FIT:
+        return full_fit, whole
+    return preferred, tail.sample
 
 
-def heavier_full_fit(wholes: Iterable[FittedLaw], tail: Tail) -> FittedLaw | None:
+def _heavier_full_fit(wholes: Iterable[FittedLaw], tail: Tail) -> FittedLaw | None:
     """The best fit to all the peaks, if its tail is heavier than an exponential one and the largest peaks bear it out.
 
     All the peaks show a heavy tail sooner than the largest alone. Quiet days make a tail look lighter, never heavier.
@@ -78,12 +97,8 @@ def heavier_full_fit(wholes: Iterable[FittedLaw], tail: Tail) -> FittedLaw | Non
     usual = _exponential_tail(tail.fits, count)
     if not ranked or not tail.lowest or _far_quantile(ranked[0], count) <= _far_quantile(usual, count):
         return None
-    return (
-        ranked[0]
-        if likelihood_ratio(ranked[0], preferred, tail.sample)
-        < (0 if preferred is usual else CRITICAL_RATIO_OF_FULL_FIT)
-        else None
-    )
+    critical = 0 if preferred is usual else CRITICAL_RATIO_OF_FULL_FIT
+    return ranked[0] if likelihood_ratio(ranked[0], preferred, tail.sample) < critical else None
 
 
 def _has_exponential_tail(fit: FittedLaw) -> bool:

@@ -13,9 +13,8 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats
 from spanplan.core.common.heartbeat import beat
-from spanplan.core.probability.ageing.folds import Fold
-from spanplan.core.probability.ageing.isolation import failure_chances
-from spanplan.core.probability.ageing.placement import (
+from spanplan.core.probability.ageing.monotone_pieces import Fold
+from spanplan.core.probability.ageing.node_placement import (
     Limits,
     Nodes,
     Solved,
@@ -28,7 +27,8 @@ from spanplan.core.probability.ageing.placement import (
     scores_of,
 )
 from spanplan.core.probability.ageing.quadrature import Rule, line_rule
-from spanplan.core.probability.ageing.sightings import Sighting
+from spanplan.core.probability.ageing.root_isolation import failure_chances
+from spanplan.core.probability.ageing.year_likelihoods import Sighting
 from spanplan.core.probability.ageing.year_model import Values, YearModel, values_of, year_count
 from spanplan.core.probability.model.distributions import Continuous, log_normal_mass
 from spanplan.core.probability.model.families import normal_log_density

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from spanplan.core.common.arrays import Floats
-from spanplan.core.probability.ageing.folds import Fold, quantities_under, tabulated
 from spanplan.core.probability.ageing.integral import Cut, Line, YearIntegral
 from spanplan.core.probability.ageing.inversion import Inverse
-from spanplan.core.probability.ageing.placement import Solved, Variable, error_nodes, stand_in_error
+from spanplan.core.probability.ageing.monotone_pieces import Fold, quantities_under, tabulated
+from spanplan.core.probability.ageing.node_placement import Solved, Variable, error_nodes, stand_in_error
 from spanplan.core.probability.ageing.quadrature import coarse_rule
-from spanplan.core.probability.ageing.sightings import GaugeReadings, Sighting
+from spanplan.core.probability.ageing.year_likelihoods import GaugeReadings, Sighting
 from spanplan.core.probability.ageing.year_model import Values, YearModel, values_of
 from spanplan.core.probability.model.distributions import Discrete
 from spanplan.core.probability.model.graph import Points

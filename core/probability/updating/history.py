@@ -19,7 +19,7 @@ from spanplan.core.probability.updating.measurements import MeasurementModel, Re
 from spanplan.core.probability.updating.past_draws import PastDraws
 from spanplan.core.probability.updating.past_readings import evidence_of
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, Survival
-from spanplan.core.probability.updating.seen_years import Seen
+from spanplan.core.probability.updating.recorded_years import Seen
 
 _NO_YEARLY = (
     "No variable is yearly, so survived_years takes every load to have had its value already. If a load varies from "

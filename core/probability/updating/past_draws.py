@@ -13,7 +13,7 @@ from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.model.graph import Points
 from spanplan.core.probability.updating.evidence import Inequality, Likelihood, Observed, Piece, joined
 from spanplan.core.probability.updating.past_readings import evidence_of
-from spanplan.core.probability.updating.seen_years import PastYear, Seen, alike, seen_years_evidence
+from spanplan.core.probability.updating.recorded_years import PastYear, Seen, alike, seen_years_evidence
 from spanplan.core.probability.updating.survival import survival_evidence
 
 _OVERLAP = (

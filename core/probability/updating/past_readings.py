@@ -7,7 +7,7 @@ from operator import itemgetter
 import numpy as np
 
 from spanplan.core.common.arrays import Floats
-from spanplan.core.probability.ageing.sightings import log_chance_between, log_reading_density
+from spanplan.core.probability.ageing.year_likelihoods import log_chance_between, log_reading_density
 from spanplan.core.probability.model.actions import Measurement
 from spanplan.core.probability.model.distributions import Continuous
 from spanplan.core.probability.model.graph import Draw, Node, Points

@@ -8,7 +8,7 @@ from scipy.special import log_ndtr
 
 from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.ageing.inversion import Inverse
-from spanplan.core.probability.ageing.sightings import GaugeReadings, Sighting
+from spanplan.core.probability.ageing.year_likelihoods import GaugeReadings, Sighting
 from spanplan.core.probability.ageing.year_model import Values
 from spanplan.core.probability.model.distributions import Continuous, log_normal_mass, truncated_score
 

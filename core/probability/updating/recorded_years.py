@@ -16,14 +16,14 @@ from spanplan.core.probability.ageing.calibration import calibrated
 from spanplan.core.probability.ageing.integral import Cut, YearIntegral
 from spanplan.core.probability.ageing.quadrature import coarse_rule
 from spanplan.core.probability.ageing.schemes import Schemes, Year, only_years
-from spanplan.core.probability.ageing.sightings import Chance, GaugeReadings, Sighting, log_chance_between
 from spanplan.core.probability.ageing.timeline import Timeline
+from spanplan.core.probability.ageing.year_likelihoods import Chance, GaugeReadings, Sighting, log_chance_between
 from spanplan.core.probability.ageing.year_model import Values, YearModel, values_of
 from spanplan.core.probability.model.graph import Draw, Node, Points
 from spanplan.core.probability.model.observations import Observation
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.evidence import Inequality, Likelihood
-from spanplan.core.probability.updating.guides import normal_guides
+from spanplan.core.probability.updating.pseudo_readings import normal_guides
 from spanplan.core.probability.updating.survival import as_soft_limit
 
 _EXACT = 1e-5  # the error of an exact reading, as a share of its quantity's spread, so that it has a density

@@ -55,20 +55,27 @@ def test_weights_on_curved_sheets_integrate_to_the_density_of_the_readings(count
     assert weights.mean() == pytest.approx(exact, rel=0.02)
 
 
+def as_factor(log_std, location, median):
+    """SciPy's log density of a reading y that is q times a lognormal error. A negative q gives no positive y."""
+    return lambda y, q: np.where(q > 0, stats.lognorm(log_std, location * abs(q), median * abs(q)).logpdf(y), -np.inf)
+
+
 @pytest.mark.parametrize(
     ("error", "mode", "density"),
     [
-        (normal(0.1, 0.2), "additive", lambda y, q: stats.norm(0.1, 0.2).logpdf(y - q)),
-        (lognormal(1.1, 0.2), "multiplicative", None),
-        ({"dist": "lognormal", "log_mean": -1, "log_std": 0.4, "location": 0.2}, "multiplicative", None),
+        (normal(0.1, 0.2), "additive", lambda y, q: stats.norm(q + 0.1, 0.2).logpdf(y)),
+        (lognormal(1.1, 0.2), "multiplicative", as_factor(np.sqrt(np.log(1.25 / 1.21)), 0, 1.21 / np.sqrt(1.25))),
+        (
+            {"dist": "lognormal", "log_mean": -1, "log_std": 0.4, "location": 0.2},
+            "multiplicative",
+            as_factor(0.4, 0.2, np.exp(-1)),
+        ),
     ],
 )
 def test_repeated_readings_have_the_sum_of_their_log_densities(error, mode, density):
     gauge = model("a", error, error_mode=mode, repeats=3)[1]
     readings, quantity = np.array([[0.9, 1.2, 1.4], [2.0, 1.7, 2.2]]), np.array([[0.8, 1.3, 2.0], [1.1, 2.5, -1.0]])
-    with np.errstate(all="ignore"):
-        density = density or (lambda y, q: gauge.error.log_density(y / q) - np.log(abs(q)))
-        expected = sum(density(each[:, None], quantity) for each in readings.T)
+    expected = sum(density(each[:, None], quantity) for each in readings.T)
     assert gauge.log_likelihood(readings, quantity) == pytest.approx(expected)
 
 

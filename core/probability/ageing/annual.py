@@ -25,9 +25,10 @@ _BLOCK = 2**16
 def year_of(
     structure: Structure, columns: Columns, cuts: Sequence[tuple[int, ...]] | None = None, least_pf: float = _LEAST_PF
 ) -> Year:
-    """That none of the cut sets, by default the structure's, fails in the years of `columns`.
+    """The event that `structure` survives each year of `columns`, as a `Year` to be integrated.
 
-    A year's chance of failing keeps its relative accuracy down to `least_pf`.
+    `cuts` are the nodes of the cut sets that must not fail, by default all the structure's. A year's chance of failing
+    keeps its relative accuracy down to `least_pf`.
     """
     model = YearModel(structure.graph)
     terms = [tuple(map(model.term, cut)) for cut in (structure.cut_nodes if cuts is None else cuts)]
@@ -35,7 +36,7 @@ def year_of(
 
 
 def quadrature_warnings(found: Calibrated) -> list[str]:
-    """Says so if the integral over the yearly variables could not be made accurate."""
+    """A warning if the integral over the yearly variables could not be made accurate, and otherwise nothing."""
     if abs(found.bias) <= _DOUBTFUL_BIAS and found.scatter <= _DOUBTFUL_SCATTER:
         return []
     return [
@@ -46,23 +47,33 @@ def quadrature_warnings(found: Calibrated) -> list[str]:
 
 
 class AnnualFailure:
-    """For a structure whose times are open. `columns` are times like those that will be asked about."""
+    """The chance of failing in one year given the lasting variables, for a structure whose times are not yet set.
+
+    The quadrature is tuned on `columns`, which should be times like those that will be asked about.
+    """
 
     def __init__(self, structure: Structure, columns: Columns) -> None:
         self._calibrated = calibrated(year_of(structure, columns))
         self.warnings = quadrature_warnings(self._calibrated)
 
     def pf(self, points: Points, times: dict[str, float]) -> tuple[Floats, Floats]:
-        """At each of the points (n,), the chance of failing in one year, and the part of it that is a margin of NaN."""
-        integral, columns = self._calibrated.integral, {name: np.array([value]) for name, value in times.items()}
-        logs, undefined = integral.log_values(
-            {node: points[node] for node in integral.inputs}, columns, points.shape[0]
-        )
+        """The chance of failing at each of the `points` (n,), in the year whose `t` and ages are `times`.
+
+        The second result (n,) is the part of that chance in which a margin is not a number.
+        """
+        integral = self._calibrated.integral
+        columns = {name: np.array([value]) for name, value in times.items()}
+        lasting = {node: points[node] for node in integral.inputs}
+        logs, undefined = integral.log_values(lasting, columns, points.shape[0])
         return -np.expm1(logs[0]), undefined[0]
 
 
 class Service:
-    """Surviving each of some years. Its methods take the values of `inputs`, which broadcast to one shape."""
+    """The chance of surviving all the years of a `Year`, as a function of the lasting nodes `inputs`.
+
+    Years that do not differ are worked out once. Otherwise empirical cubature finds a few weighted years that stand for
+    all, and if those miss 0.1% on a check, every year is worked out.
+    """
 
     def __init__(self, year: Year, rough: bool = False) -> None:
         """A `rough` one holds at their medians the variables that a quadrature would take."""
@@ -82,14 +93,11 @@ class Service:
         return has_condition or integral.margin is not None
 
     def log_survival(self, *inputs: Floats) -> tuple[Floats, Floats]:
-        """The sum over the years of the log chance of surviving each (T6), and of the chance of a margin of NaN."""
-        columns, weights = self._years
-        shape = np.broadcast_shapes(*map(np.shape, inputs))
-        flat = {node: np.broadcast_to(each, shape).ravel() for node, each in zip(self.inputs, inputs, strict=True)}
-        if not (count := int(np.prod(shape))):
-            return np.empty(shape), np.empty(shape)
-        logs, undefined = self._calibrated.integral.log_values(flat, columns, count, weights)
-        return logs.reshape(shape), undefined.reshape(shape)
+        """The log of the chance of surviving all the years (T6), and the summed chance of a NaN margin.
+
+        `inputs` are the values of the nodes `self.inputs`. They broadcast to one shape, which the results have.
+        """
+        return self._calibrated.integral.log_sum(inputs, *self._years)
 
     @cached_property
     def _years(self) -> tuple[Columns, Floats]:

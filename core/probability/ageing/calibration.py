@@ -1,4 +1,11 @@
-"""Finds how few nodes a year's integral needs, by comparing it with far finer rules at points of the prior."""
+"""Finds how few nodes a year's integral needs, by comparing it with far finer rules at points of the prior.
+
+The continuous variables that are no lines share a fine rule: a grid for up to three, and quasi-random nodes for more.
+Empirical cubature compresses that rule on some 640 pilot points, which are spread over reliability indices from -2.5 to
+that of the year's `least_pf`. It is fitted on half of them, and checked on the other half against a second fine rule.
+For a year that was both recorded and survived, as many points again are weak structures, since those decide pf. The
+nodes that are placed by a reading's error are counted in the same way, against a rule of 400.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +19,7 @@ from spanplan.core.probability.ageing.integral import YearIntegral
 from spanplan.core.probability.ageing.quadrature import (
     MOST_GRID_DIMENSIONS,
     Examples,
-    Rule,
+    QuadratureRule,
     empirical_cubature,
     fine_rule,
     grid_rule,
@@ -49,6 +56,7 @@ class Calibrated:
 
     @property
     def is_accurate(self) -> bool:
+        """Whether the bias is within the tolerance, and the scatter small enough to average out over a sample."""
         return self.scatter <= _ACCEPTED * TOLERANCE and abs(self.bias) <= TOLERANCE
 
 
@@ -66,21 +74,22 @@ class Pilot:
         if integral.inputs:
             self.u = np.where(turn < 2, wide, self._steered(wide, self.year, integral))
         # The weak structures decide pf, and what was seen of the year may never lead to them.
-        standing = replace(self.year, cuts=year.survived, sightings=(), least_pf=_LEAST_SURVIVAL)
-        if year.survived and standing.inputs:
-            self.u = np.where(turn < 4, self.u, self._steered(wide, standing, next(iter(Schemes(standing)))))
+        survival = replace(self.year, cuts=year.survived, likelihoods=(), least_pf=_LEAST_SURVIVAL)
+        if year.survived and survival.inputs:
+            self.u = np.where(turn < 4, self.u, self._steered(wide, survival, next(iter(Schemes(survival)))))
 
     @cached_property
     def lasting(self) -> dict[int, Floats]:
+        """The values (years, n) of the lasting nodes at the pilot's points."""
         return self.year.lasting(self.u)
 
     def log_values(self, integral: YearIntegral) -> Floats:
-        """(years, n)."""
+        """The log of `integral` at the pilot's points: (years, n). Raises OutOfTime once the deadline has passed."""
         self._deadline.enforce()
         return integral.log_values(self.lasting, self.year.columns, self.count)[0]
 
     def by_node(self, integral: YearIntegral) -> Floats:
-        """(nodes, years, n)."""
+        """The log integrand of `integral` at each node of its common rule and each pilot point: (nodes, years, n)."""
         blocks = []
         for block, _ in integral.by_block(self.lasting, self.year.columns, self.count):
             self._deadline.enforce()
@@ -112,14 +121,18 @@ class Pilot:
 
 
 def calibrated(year: Year, deadline: Deadline | None = None) -> Calibrated:
-    """The quickest of the schemes that are accurate, or else the one with the least error. May raise OutOfTime."""
+    """The integral of `year` by the quickest of its schemes that is accurate, or else by the one with the least error.
+
+    It raises OutOfTime once the `deadline` has passed.
+    """
     found: list[Calibrated] = []
     for integral in Schemes(year):
         if all(each.method in ("mass", "classes") for each in integral.variables):
             return Calibrated(integral)
         if any(line.cuts is None for line in integral.lines) and any(each.is_accurate for each in found):
             continue  # seeking roots costs more than many nodes do
-        found.append(tuned := _tuned(year, integral, deadline))
+        tuned = _tuned(year, integral, deadline)
+        found.append(tuned)
         if tuned.is_accurate and tuned.integral.node_count <= _FEW_NODES:
             break
     if accurate := [each for each in found if each.is_accurate]:
@@ -159,16 +172,15 @@ def _with_few_nodes(integral: YearIntegral, pilot: Pilot) -> Calibrated:
     dimension, aim = len(integral.rule.nodes), None
     best = pilot.log_values(integral).max(axis=1, keepdims=True)
 
-    def examples(rule: Rule) -> tuple[Floats, Floats]:
+    def examples(rule: QuadratureRule) -> tuple[Floats, Floats]:
         """The integrands (nodes, examples) and their floors. Even examples are of even points."""
         logs = pilot.by_node(replace(integral, rule=rule))[..., : pilot.count // 2 * 2]
         if not integral.is_probability:
             values = np.exp(np.minimum(logs - np.maximum(best, -1e300), 600)).reshape(len(logs), -1)
             return values, np.full(values.shape[1], _LEAST_LIKELIHOOD)
         logs = logs.reshape(len(logs), -1)
-        return np.c_[-np.expm1(logs), np.exp(logs)], np.repeat(
-            [pilot.year.least_pf or 0.0, _LEAST_SURVIVAL], logs.shape[1]
-        )
+        floors = np.repeat([pilot.year.least_pf or 0.0, _LEAST_SURVIVAL], logs.shape[1])
+        return np.c_[-np.expm1(logs), np.exp(logs)], floors
 
     if dimension > MOST_GRID_DIMENSIONS:
         first = fine_rule(dimension)
@@ -177,7 +189,8 @@ def _with_few_nodes(integral: YearIntegral, pilot: Pilot) -> Calibrated:
         aim = Mixture.at(first.nodes.T[np.argsort(-shares)[:4]]).refitted(first.nodes, shares)
         aim = aim.refitted(first.nodes, shares)
     rule, other = fine_rule(dimension, 0, aim), fine_rule(dimension, 1, aim)
-    (values, floors), truth = examples(rule), other.weights @ examples(other)[0]
+    values, floors = examples(rule)
+    truth = other.weights @ examples(other)[0]
     # Where failure is rare, the chance of surviving tells nothing that the chance of failing does not.
     telling = (truth < 0.9) | (not integral.is_probability)
     halves = [telling & (np.arange(len(truth)) % 2 == half) for half in (0, 1)]
@@ -186,7 +199,7 @@ def _with_few_nodes(integral: YearIntegral, pilot: Pilot) -> Calibrated:
     whole = _judged(replace(integral, rule=rule), checking.errors(np.arange(len(rule.weights)), rule.weights))
     aimed = max(TOLERANCE / 2, _NEARLY * whole.scatter)
     chosen, weights, errors = empirical_cubature(fitting, checking, aimed, _MOST_NODES, total=1.0)
-    few = _judged(replace(integral, rule=Rule(rule.nodes[:, chosen], weights)), errors)
+    few = _judged(replace(integral, rule=QuadratureRule(rule.nodes[:, chosen], weights)), errors)
     if len(chosen) and (few.is_accurate or few.scatter <= aimed):
         return few
     if dimension > 1:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest, located
 from spanplan.core.probability.ageing.draws import formulas_of
 from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.model.actions import AnyAction, Inspection, LoadTest, Measurement, Replacement, Works
@@ -14,17 +14,19 @@ from spanplan.core.probability.model.structure import Structure
 def check_times(
     request: Assessed, actions: Sequence[AnyAction] = (), stakes: Mapping[str, str | float] | None = None
 ) -> None:
-    """`stakes` are a decision's `consequence` and `benefit`, as further definitions."""
+    """Raises InvalidRequest if the structure or one of the `actions` uses time in a way that has no meaning.
+
+    The variables must be valid in the first and the last year of the reference period, and no work may change `t`.
+    `stakes` are a decision's `consequence` and `benefit`, which must not vary within a period of several years.
+    """
     timeline = Timeline.of(Structure.of(request.structure).defining(stakes or {}), request.present_ages)
     steady = ("consequence", "benefit") if stakes is not None and request.years > 1 else ()
-    try:
+    with located("structure", "variables"):
         for year in (0, request.years - 1):
             timeline.at(year)
-    except InvalidRequest as error:
-        raise error.under("structure", "variables") from None
     _require_steady(timeline, steady)
     for index, action in enumerate(actions):
-        try:
+        with located("actions", index):
             if isinstance(action, Measurement | Inspection | LoadTest):
                 today = timeline.at(0, born_for(timeline, action))
                 if isinstance(action, Inspection):
@@ -34,8 +36,6 @@ def check_times(
                     raise InvalidRequest("No work changes the calendar. Change age.", "changes", "t")
                 own = timeline.structure.new_variables(action.variables)
                 _require_steady(timeline.after(action.changes, own, 0.0), steady, "changes")
-        except InvalidRequest as error:
-            raise error.under("actions", index) from None
 
 
 def born_for(timeline: Timeline, action: Measurement | Inspection | LoadTest) -> float:

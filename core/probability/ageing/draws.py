@@ -12,7 +12,10 @@ PossibleWorks = Sequence[tuple[Mapping[str, str | float], Mapping[str, Draw]]]
 
 
 class YearDraw:
-    """It gives the structure more coordinates, so all must be reserved before any sampling."""
+    """A copy of the yearly variables for one action or past year, independent of the coming year's.
+
+    It gives the structure more coordinates, so all must be reserved before any sampling.
+    """
 
     def __init__(self) -> None:
         self._axes: dict[int, int] = {}  # the coming year's coordinate, and this draw's
@@ -37,14 +40,14 @@ class YearDraw:
 
 
 def formulas_of(action: Measurement | Inspection | LoadTest) -> list[str | float]:
-    """What an action evaluates, besides the limit states under a test."""
+    """The expressions that an `action` evaluates: its quantity, its findings' chances, or a test's `during`."""
     if isinstance(action, Measurement):
         return [action.quantity]
     return list(action.outcomes.values() if isinstance(action, Inspection) else action.during.values())
 
 
 def draw_for(structure: Structure, action: Measurement | Inspection | LoadTest, works: PossibleWorks = ()) -> YearDraw:
-    """An action's own draw of all that it may see, whichever of the works come before it.
+    """Reserves an `action` its own draw of each yearly variable that it may see, whichever `works` come before it.
 
     A load test draws neither its load nor the names that it sets.
     """

@@ -1,7 +1,8 @@
 """The chance of all that a year showed, given the lasting variables, with the year's draw integrated out (T1).
 
-Some yearly variables are *lines*: given the others, each bears on its own cut sets and sightings, so its integral has
-one dimension. The others take the nodes of a quadrature. `schemes.py` decides which is which.
+Some yearly variables are *lines*: given the others, each bears on its own cut sets and likelihoods, so its integral has
+one dimension. The others are *outer*: a discrete one is summed over its values, and the continuous ones take the nodes
+of a quadrature. A correlated variable is taken given those before it. `schemes.py` decides which is which.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +14,7 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats
 from spanplan.core.common.heartbeat import beat
-from spanplan.core.probability.ageing.monotone_pieces import Fold
+from spanplan.core.probability.ageing.monotone_pieces import MonotonePieces
 from spanplan.core.probability.ageing.node_placement import (
     Limits,
     Nodes,
@@ -26,9 +27,10 @@ from spanplan.core.probability.ageing.node_placement import (
     safe_range,
     scores_of,
 )
-from spanplan.core.probability.ageing.quadrature import Rule, line_rule
+from spanplan.core.probability.ageing.quadrature import QuadratureRule, line_rule
 from spanplan.core.probability.ageing.root_isolation import failure_chances
-from spanplan.core.probability.ageing.year_likelihoods import Sighting
+from spanplan.core.probability.ageing.timeline import Columns
+from spanplan.core.probability.ageing.year_likelihoods import YearLikelihood
 from spanplan.core.probability.ageing.year_model import Values, YearModel, values_of, year_count
 from spanplan.core.probability.model.distributions import Continuous, log_normal_mass
 from spanplan.core.probability.model.families import normal_log_density
@@ -43,12 +45,12 @@ _LEAST_SPREAD = 1e-6  # of a score that its correlations all but fix
 @dataclass(frozen=True, eq=False)
 class Line:
     variable: Variable
-    sightings: tuple[Sighting, ...]
+    likelihoods: tuple[YearLikelihood, ...]
     margin: int | None
     """The least, over its cut sets, of their greatest member."""
     cuts: Solved | None
     """None if one of them cannot be solved."""
-    fold: Fold | None = None
+    pieces: MonotonePieces | None = None
     """The response for which they are solved, if not for the variable itself."""
 
 
@@ -60,9 +62,9 @@ class YearIntegral:
     lines: tuple[Line, ...]
     margin: int | None
     """Of the cut sets that no line bears on."""
-    sightings: tuple[Sighting, ...]
+    likelihoods: tuple[YearLikelihood, ...]
     """Those that no line bears on."""
-    rule: Rule
+    rule: QuadratureRule
     inputs: Sequence[int]
     """The lasting nodes that it depends on."""
     is_probability: bool
@@ -70,18 +72,18 @@ class YearIntegral:
 
     @property
     def variables(self) -> tuple[Variable, ...]:
+        """All the yearly variables in the order of integration: the outer ones, and then those of the lines."""
         return (*self.outer, *(line.variable for line in self.lines))
 
     @cached_property
     def node_count(self) -> int:
-        """At each point and year."""
-        sizes = (each.size if each.classes is None else len(each.classes) for each in self.outer)
-        return (
-            len(self.rule.weights) * int(np.prod(list(sizes))) * max((x.variable.size for x in self.lines), default=1)
-        )
+        """How many times the integrand is evaluated for each point and year, as a measure of cost."""
+        sizes = [each.size if each.classes is None else len(each.classes) for each in self.outer]
+        longest_line = max((line.variable.size for line in self.lines), default=1)
+        return len(self.rule.weights) * int(np.prod(sizes)) * longest_line
 
     def resized(self, place: int, size: int) -> "YearIntegral":
-        """With another number of nodes for one of its `variables`."""
+        """The same integral with `size` nodes for the variable at index `place` of `variables`."""
         outer = [replace(each, size=size) if at == place else each for at, each in enumerate(self.outer)]
         lines = [
             replace(each, variable=replace(each.variable, size=size)) if at == place else each
@@ -92,7 +94,10 @@ class YearIntegral:
     def by_block(
         self, lasting: Mapping[int, Floats], columns: Mapping[str, Floats], count: int
     ) -> Iterator[tuple[Floats, Floats]]:
-        """`by_node` for `count` points, a few at a time. The lasting values have the points on their last axis."""
+        """Yields `by_node` for a few points at a time, as arrays (nodes, years, points).
+
+        See `log_values` for the arguments.
+        """
         years = year_count(columns)
         step = max(1, _BLOCK // (years * self.node_count))
         for start in range(0, count, step):
@@ -108,7 +113,9 @@ class YearIntegral:
     ) -> tuple[Floats, Floats]:
         """The log of the integral, and the chance that a margin is not a number: each (years, points).
 
-        With `weights` for the years, their weighted sums: each (points,).
+        `lasting` holds the values (..., points) of each node of `inputs`, at `count` points, and `columns` those
+        (years,) of each column. With `weights` (years,), the results are the weighted sums over the years: each
+        (points,).
         """
         log_weights, parts = np.log(self.rule.weights)[:, None, None], []
         for by_node, undefined in self.by_block(lasting, columns, count):
@@ -116,12 +123,26 @@ class YearIntegral:
                 lost = np.tensordot(self.rule.weights, undefined, 1) if _compact(undefined).any() else undefined[0]
                 found = self._mixed(log_weights, by_node), lost
             parts.append(found if weights is None else (weights @ found[0], weights @ found[1]))
-        return np.concatenate([each[0] for each in parts], axis=-1), np.concatenate(
-            [each[1] for each in parts], axis=-1
-        )
+        logs, undefined_chances = zip(*parts, strict=True)
+        return np.concatenate(logs, axis=-1), np.concatenate(undefined_chances, axis=-1)
+
+    def log_sum(self, inputs: Sequence[Floats], columns: Columns, weights: Floats) -> tuple[Floats, Floats]:
+        """The two figures of `log_values`, summed over the years with `weights` (years,), at points of any shape.
+
+        `inputs` are the values of `self.inputs`. They broadcast to one shape, which the results have.
+        """
+        shape = np.broadcast_shapes(*map(np.shape, inputs))
+        flat = {node: np.broadcast_to(each, shape).ravel() for node, each in zip(self.inputs, inputs, strict=True)}
+        if not (count := int(np.prod(shape))):
+            return np.empty(shape), np.empty(shape)
+        logs, undefined = self.log_values(flat, columns, count, weights)
+        return logs.reshape(shape), undefined.reshape(shape)
 
     def by_node(self, values: Values) -> tuple[Any, Any]:
-        """The same two figures at each node of the common rule: they broadcast to (nodes, years, points)."""
+        """The log integrand and the chance of a NaN margin at each node of the common rule, given the lasting `values`.
+
+        The variables outside that rule are integrated out. Both results broadcast to (nodes, years, points).
+        """
         normals: list[Any] = []
         weights: list[Any] = []
         total: Any = 0.0
@@ -145,7 +166,7 @@ class YearIntegral:
             normals.append(nodes.normal)
             weights.append(nodes.log_weights)
             spent.append(nodes.spent)
-        total = total + _log_likelihood(self.sightings, values, spent)
+        total = total + _log_likelihood(self.likelihoods, values, spent)
         if self.margin is not None:
             total = total + np.where(values[self.margin] > 0, 0.0, -np.inf)
             undefined = np.maximum(undefined, np.isnan(values[self.margin]))
@@ -201,23 +222,24 @@ class YearIntegral:
                 return distribution.log_cdf(value)
             return log_mass_between(*scores_of(values, variable, (None, value), mean, spread))
 
-        if line.fold is not None:
-            found = np.log1p(-np.minimum(line.fold.failing(values, *limits, log_cdf), 1))  # rounding may pass 1
+        if line.pieces is not None:
+            found = np.log1p(-np.minimum(line.pieces.failing(values, *limits, log_cdf), 1))  # rounding may pass 1
         elif variable.method == "mass" and limits[0] is None:
             found = log_cdf(limits[1])
         elif variable.method == "mass":
             found = log_mass_between(*scores_of(values, variable, limits, mean, spread))
         else:
             nodes = self._nodes(variable, values, axes, mean, spread, limits)
-            found = self._mixed(nodes.log_weights, _log_likelihood(line.sightings, nodes.values, [nodes.spent]))
-        if np.any(undefined := undefined | np.isnan(found)):
+            found = self._mixed(nodes.log_weights, _log_likelihood(line.likelihoods, nodes.values, [nodes.spent]))
+        undefined = undefined | np.isnan(found)
+        if np.any(undefined):
             return np.where(undefined, -np.inf, found), undefined
         return found, 0.0
 
     def _nodes(
         self, variable: Variable, values: Values, axes: int, mean: Any, spread: float, limits: Limits = (None, None)
     ) -> Nodes:
-        """They lie along a new first axis, in front of so many `axes`."""
+        """A `variable`'s own nodes within `limits`, along a new first axis in front of so many `axes`."""
         draw, shape = variable.draws[0], (-1, *[1] * axes)
         if variable.classes is not None:
             classes = variable.classes.reshape(shape)
@@ -239,8 +261,8 @@ class YearIntegral:
         return nodes._replace(log_weights=np.fmax(log_weights, -np.inf), normal=normal)
 
 
-def _log_likelihood(sightings: tuple[Sighting, ...], values: Values, spent: list[Sighting | None]) -> Any:
-    terms = [each.log_likelihood(values) for each in sightings if each not in spent]
+def _log_likelihood(likelihoods: tuple[YearLikelihood, ...], values: Values, spent: list[YearLikelihood | None]) -> Any:
+    terms = [each.log_likelihood(values) for each in likelihoods if each not in spent]
     return np.fmax(reduce(np.add, terms), -np.inf) if terms else 0.0
 
 

@@ -37,7 +37,10 @@ class Inverse:
 
     @classmethod
     def of(cls, model: YearModel, root: int, draw: int, through: int | None = None) -> "Inverse | None":
-        """None unless the root is such a chain. With `through`, it must end at that term, and is solved for it."""
+        """The inverse of the term `root` in the yearly term `draw`, or None unless it is a chain of monotone steps.
+
+        With `through`, the chain must end at that term, and is solved for it.
+        """
         end = draw if through is None else through
         bases, positive = {end: end}, []
         for index in model.under((root,), end):
@@ -57,7 +60,10 @@ class Inverse:
         return cls(model, end, root, bases, tuple(positive))
 
     def solve(self, values: Values, target: Any) -> Solution:
-        """Where the root passes the target. NaN where another part of it is not a number."""
+        """The value of the variable at which the root equals `target`, given the `values` of the other terms.
+
+        It is NaN where another part of the root is not a number.
+        """
         found, term = Solution(target, np.True_, 1.0), self.root
         while term != self.draw:
             if self.bases[term] != term:

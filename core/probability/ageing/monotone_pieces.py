@@ -1,7 +1,7 @@
 """A response that rises and falls with one quantity, such as a resonance, tabulated once as monotone pieces.
 
 Interval arithmetic finds every turning point. A margin that is monotone in the response then fails in known ranges of
-the quantity (T4), and no root is sought at each point.
+the quantity, and no root is sought at each point.
 """
 
 from collections.abc import Callable, Iterator
@@ -24,7 +24,7 @@ _ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Fold:
+class MonotonePieces:
     inner: Inverse
     """The quantity, solved for the yearly variable."""
     response: Callable[[Any], Any]
@@ -32,9 +32,9 @@ class Fold:
     """The quantity's values and the response's, which rise. The outermost pieces stand for all beyond them."""
 
     def failing(self, values: Values, low: Any, high: Any, log_cdf: Callable[[Any], Floats]) -> Any:
-        """The chance that the response is at most `low` or at least `high`. Either may be None.
+        """The chance that the response is at most `low` or at least `high`, either of which may be None.
 
-        `log_cdf` is that of the yearly variable.
+        `values` holds all the other terms, and `log_cdf` is the log distribution function of the yearly variable.
         """
         first, last = self.pieces[0][0].min(), self.pieces[-1][0].max()
 
@@ -78,8 +78,12 @@ def quantities_under(model: YearModel, response: int) -> Iterator[int]:
 
 def tabulated(
     model: YearModel, response: int, inner: Inverse, reach: tuple[float, float], spread: float
-) -> Fold | None:
-    """Over the quantity's `reach`, where `spread` is its standard deviation. None if it is undefined or too winding."""
+) -> MonotonePieces | None:
+    """Splits the term `response` into monotone pieces in the quantity that `inner` solves for the yearly variable.
+
+    `reach` is the range of the quantity to cover, and `spread` its standard deviation. The result is None if the
+    response is undefined somewhere, or turns too often.
+    """
 
     def at(quantity: Any) -> Any:
         return Values(model, {inner.root: quantity}, operations=SPAN_OPERATIONS)[response]
@@ -97,14 +101,13 @@ def tabulated(
         # A cell around an inflection has its middle on the chord, but not its quarter.
         bend = np.abs(between - (before + after) / 2) + np.abs(at(low + width / 4) - (3 * before + after) / 4)
         is_straight = bend <= _BEND * np.abs(after - before) + _LOCAL_NOISE * np.abs(between) + _NOISE * size
-        done = (((least >= 0) | (most <= 0)) & is_straight) | (
-            width < _FINEST * np.maximum(spread, 1e-4 * np.abs(middle))
-        )
+        is_finest = width < _FINEST * np.maximum(spread, 1e-4 * np.abs(middle))
+        done = (((least >= 0) | (most <= 0)) & is_straight) | is_finest
         nodes.append(low[done])
         low, high = np.r_[low[~done], middle[~done]], np.r_[middle[~done], high[~done]]
     quantities = np.sort(np.concatenate([*nodes, edges[-1:]]))
     pieces = _pieces(quantities, at(quantities))
-    return Fold(inner, at, pieces) if len(pieces) <= _MOST_PIECES else None
+    return MonotonePieces(inner, at, pieces) if len(pieces) <= _MOST_PIECES else None
 
 
 def _pieces(quantities: Floats, responses: Floats) -> tuple[tuple[Floats, Floats], ...]:

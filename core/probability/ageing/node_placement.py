@@ -8,7 +8,7 @@ from scipy.special import log_ndtr
 
 from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.ageing.inversion import Inverse
-from spanplan.core.probability.ageing.year_likelihoods import GaugeReadings, Sighting
+from spanplan.core.probability.ageing.year_likelihoods import GaugeReadings, YearLikelihood
 from spanplan.core.probability.ageing.year_model import Values
 from spanplan.core.probability.model.distributions import Continuous, log_normal_mass, truncated_score
 
@@ -45,12 +45,15 @@ class Nodes(NamedTuple):
     log_weights: Any
     normal: Any = None
     """The independent standard normal behind each node, for the variables that are correlated with this one."""
-    spent: Sighting | None = None
-    """A sighting whose likelihood is in the weights."""
+    spent: YearLikelihood | None = None
+    """A likelihood whose likelihood is in the weights."""
 
 
 def safe_range(cuts: Solved, values: Values) -> tuple[Limits, Any]:
-    """The values of a line's variable between which no cut set fails (T2), and where a margin is not a number."""
+    """The range of a line's variable in which none of the `cuts` fails (T2), given the `values` of the other terms.
+
+    The second result marks where a margin is not a number.
+    """
     low = high = None
     undefined: Any = False
     for cut in cuts:
@@ -75,7 +78,12 @@ def safe_range(cuts: Solved, values: Values) -> tuple[Limits, Any]:
 
 
 def error_nodes(variable: Variable, values: Values, normal: Floats, limits: Limits = (None, None)) -> Nodes:
-    """The variable's values at which a reading has the errors of some normal scores, and its density there (T3)."""
+    """Nodes for a `variable` Q that was read as y = h(Q) + e, placed by the error e at the normal scores `normal`.
+
+    The nodes are q = h^-1(y - e), and the integral is about sum w f(q) / |h'(q)|, with f the density of Q and w the
+    rule's weights, which the caller adds. Survival confines Q to `limits`, and the nodes move into what that leaves of
+    the error's range.
+    """
     assert variable.anchor is not None
     (gauge, inverse), draw = variable.anchor, variable.draws[0]
     reading = sum(values[each] for each in gauge.readings) / len(gauge.readings)
@@ -108,7 +116,7 @@ def error_nodes(variable: Variable, values: Values, normal: Floats, limits: Limi
 
 
 def stand_in_error(gauge: GaugeReadings, inverse: Inverse, values: Values, reading: Any) -> Continuous:
-    """A normal error about as wide as that of the readings' mean."""
+    """A normal error about as wide as that of `reading`, the mean of a `gauge`'s readings, to place nodes by."""
     error = gauge.error(values.given({inverse.draw: inverse.solve(values, reading).bound}))
     low, median, high = (error.from_normal(score) for score in (-1.0, 0.0, 1.0))
     width = (high - low) / (2 * np.sqrt(len(gauge.readings)))
@@ -118,7 +126,7 @@ def stand_in_error(gauge: GaugeReadings, inverse: Inverse, values: Values, readi
 
 
 def scores_of(values: Values, variable: Variable, limits: Limits, mean: Any, spread: float) -> Limits:
-    """Values of a variable as independent normal scores, where its own score has this mean and spread."""
+    """The `limits` on a `variable` as standard normal scores, where its own score has this `mean` and `spread`."""
 
     def score(limit: Any) -> Any:
         found = np.where(np.isinf(limit), limit, values.distribution(variable.draws[0]).to_normal(limit))
@@ -137,13 +145,13 @@ def log_mass_between(low: Any, high: Any) -> Any:
 
 
 def moved_between(normal: Floats, low: Any, high: Any, log_mass: Any) -> Floats:
-    """The scores with the same ranks in the part of the standard normal between two scores."""
+    """Moves the scores `normal` to the same ranks within the scores `low` to `high`, whose log mass is `log_mass`."""
     inside = truncated_score(normal, -np.inf if low is None else low, high, log_mass)
     return np.where(np.isfinite(inside), inside, 0.0)
 
 
 def nodes_between(normal: Floats, low: Any, high: Any) -> tuple[Any, Any]:
-    """Nodes of the standard normal as those of its part between two scores, and the log of that part's mass."""
+    """Moves the nodes `normal` into the scores `low` to `high`, and gives the log of the probability between those."""
     low, high = -np.inf if low is None else low, np.inf if high is None else high
     if not np.any(is_cut := (low > -_UNCUT) | (high < _UNCUT)):
         return normal, 0.0

@@ -13,13 +13,12 @@ from scipy.special import ndtri_exp
 from spanplan.core.common.arrays import Floats
 from spanplan.core.common.expressions import Expression, Instruction, parse
 from spanplan.core.probability.ageing.annual import LeastMargin, Service, year_of
-from spanplan.core.probability.ageing.timeline import Timeline, years_from
+from spanplan.core.probability.ageing.timeline import Timeline
+from spanplan.core.probability.ageing.year_model import STANDARD_NORMAL
 from spanplan.core.probability.model.distributions import FARTHEST_SCORE
 from spanplan.core.probability.model.graph import Draw, Node
 from spanplan.core.probability.model.structure import Structure
-from spanplan.core.probability.model.variables import DistributionSpec
 
-_NORMAL = DistributionSpec(dist="normal", mean=0, std=1)
 _TOLERATED = 1e-6  # the chance of a NaN margin up to which it is counted as failure
 
 
@@ -54,7 +53,8 @@ def failing_within(timeline: Timeline, years: int) -> Structure:
 
 def _margins(timeline: Timeline, years: int) -> tuple[list[int], list[str]]:
     """A margin for each cut set, whose least is the period's; and any warnings."""
-    (structure, columns), last = timeline.through(years_from(0, years)), timeline.at(years - 1)
+    structure, columns = timeline.through(np.arange(years, dtype=float))
+    last = timeline.at(years - 1)
     cuts, graph = structure.cut_nodes, structure.graph
     # The searches for failure regions read a model's branches from its nodes. These show them those of the last year.
     shown = [year_of(last, {}, [cut]).inputs for cut in last.cut_nodes]
@@ -63,12 +63,14 @@ def _margins(timeline: Timeline, years: int) -> tuple[list[int], list[str]]:
         if not structure.yearly(cut):
             least = LeastMargin(year_of(structure, columns, [cut]))
             margins[place] = _add_call(structure, least, least.inputs, shown[place], graph.jumps(cut))
-    if not (drawn := [place for place in range(len(cuts)) if place not in margins]):
+    drawn = [place for place in range(len(cuts)) if place not in margins]
+    if not drawn:
         return [margins[place] for place in range(len(cuts))], []
     service = Service(year_of(structure, columns, [cuts[place] for place in drawn]))
     index = _add_index(structure, service, [node for place in drawn for node in shown[place]], strict=True)
     axis = structure.yearly_axes(structure.names.values()) or structure.yearly_axes(structure.roots)
-    names = {"index": index, "z": graph.add(Node("the coming years' loads", Draw(_NORMAL, ((axis[0], 1.0),))))}
+    score = Draw(STANDARD_NORMAL, ((axis[0], 1.0),))
+    names = {"index": index, "z": graph.add(Node("the coming years' loads", score))}
     if len(drawn) == 1:
         margins[drawn[0]] = _add_formula(structure, "index - z", names)
     else:

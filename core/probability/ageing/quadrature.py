@@ -16,45 +16,48 @@ _SOBOL_NODES = 2**13
 _MOST_HERMITE = 40  # nodes; a larger rule is a grid, which serves a kink better
 
 
-class Rule(NamedTuple):
+class QuadratureRule(NamedTuple):
     nodes: Floats  # (dimension, nodes)
     weights: Floats  # they sum to 1
 
 
-def centre_rule(dimension: int) -> Rule:
-    """One node, at the medians."""
-    return Rule(np.zeros((dimension, 1)), np.ones(1))
+def centre_rule(dimension: int) -> QuadratureRule:
+    """The rule with one node, at which each of `dimension` variables is at its median."""
+    return QuadratureRule(np.zeros((dimension, 1)), np.ones(1))
 
 
 @cache
-def line_rule(size: int) -> Rule:
-    """For one variable: Gauss-Hermite, or the trapezoid rule if it has many nodes."""
+def line_rule(size: int) -> QuadratureRule:
+    """A rule of about `size` nodes for one variable: Gauss-Hermite, or the trapezoid rule if the nodes are many."""
     if size > _MOST_HERMITE:
         return grid_rule(1, 2 * _RADIUS / size)
     nodes, weights = np.polynomial.hermite_e.hermegauss(size)
-    return Rule(nodes[None], weights / weights.sum())
+    return QuadratureRule(nodes[None], weights / weights.sum())
 
 
-def grid_rule(dimension: int, step: float, offset: float = 0.0) -> Rule:
-    """The trapezoid rule on a ball. Its error falls exponentially with 1 / step^2 for a smooth integrand."""
+def grid_rule(dimension: int, step: float, offset: float = 0.0) -> QuadratureRule:
+    """The trapezoid rule on a ball, with nodes `step` standard deviations apart and shifted by `offset` steps.
+
+    For a smooth integrand its error falls exponentially with 1 / step^2.
+    """
     count = int(_RADIUS / step) + 1
     axis = step * (np.arange(-count, count + 1) + offset)
     nodes = np.array(np.meshgrid(*[axis] * dimension)).reshape(dimension, -1)
     nodes = nodes[:, np.linalg.norm(nodes, axis=0) <= _RADIUS]
     weights = np.exp(-0.5 * np.square(nodes).sum(axis=0))
-    return Rule(nodes, weights / weights.sum())
+    return QuadratureRule(nodes, weights / weights.sum())
 
 
-def sobol_rule(mixture: Mixture, seed: int, size: int = _SOBOL_NODES) -> Rule:
-    """Quasi-random nodes from a mixture, weighted to the standard normal."""
+def sobol_rule(mixture: Mixture, seed: int, size: int = _SOBOL_NODES) -> QuadratureRule:
+    """`size` quasi-random nodes from a `mixture`, weighted to the standard normal. `seed` picks their random shift."""
     width = mixture.means.shape[1] + 1
     nodes = mixture.aligned().draw(uniforms(random_shifts(np.random.default_rng(seed), width, 1), size)[:, 0])
     weights = np.exp(mixture.log_weights(nodes))
-    return Rule(nodes, weights / weights.sum())
+    return QuadratureRule(nodes, weights / weights.sum())
 
 
-def coarse_rule(dimension: int) -> Rule:
-    """A few hundred nodes at most, which give a tail probability within a factor of about two."""
+def coarse_rule(dimension: int) -> QuadratureRule:
+    """A rule of a few hundred nodes at most, which gives a tail probability within a factor of about two."""
     if dimension == 0:
         return centre_rule(0)
     if dimension <= 2:
@@ -62,8 +65,8 @@ def coarse_rule(dimension: int) -> Rule:
     return sobol_rule(Mixture.around_origin(dimension, 1, 2), 0, 256)
 
 
-def fine_rule(dimension: int, variant: int = 0, aim: Mixture | None = None) -> Rule:
-    """The two variants, 0 and 1, share no nodes, so their difference shows their error.
+def fine_rule(dimension: int, variant: int = 0, aim: Mixture | None = None) -> QuadratureRule:
+    """A rule fine enough to check others against. Its two variants, 0 and 1, share no nodes, and so show its error.
 
     Beyond three dimensions the nodes are quasi-random, and `aim` says where most of them are needed.
     """
@@ -83,33 +86,37 @@ class Examples(NamedTuple):
     """Integrals beyond it are all alike."""
 
     def errors(self, chosen: Ints, weights: Floats) -> Floats:
-        """The relative errors of a rule, in the examples that are neither far below the floor nor over the ceiling."""
+        """The relative errors of the rule with the nodes `chosen` and these `weights`.
+
+        Examples that are far below the floor or over the ceiling are left out.
+        """
         found, true = np.minimum(weights @ self.values[chosen], self.ceiling), np.minimum(self.integrals, self.ceiling)
         telling = (np.maximum(found, true) > self.floor / 100) & (np.minimum(found, true) < self.ceiling)
         return np.asarray(((found - true) / np.maximum(true, self.floor))[telling])
 
 
 def root_mean_square(errors: Floats) -> float:
+    """The root mean square of `errors`, or 0 if there are none."""
     return float(np.sqrt(np.mean(np.square(errors)))) if len(errors) else 0.0
 
 
 def empirical_cubature(
-    fitting: Examples, checking: Examples, tolerance: float, most: int, total: float | None = None
+    fitting: Examples, checking: Examples, tolerance: float, most: int, total: float
 ) -> tuple[Ints, Floats, Floats]:
-    """A few nodes and positive weights that give the examples' integrals (T5), and their errors on `checking`.
+    """The indices of a few nodes, positive weights for them, and that rule's relative errors on `checking`.
 
+    The weights w minimise the sum over the `fitting` examples of (sum w f / integral - 1)^2, and add up to `total`.
     Nodes are added one at a time, each the best match to what is still unexplained, and the weights are refitted by
-    non-negative least squares (Hernández, Caicedo and Ferrer, 2017). It stops once the root mean square error on
-    `checking`, which it does not fit, is within the tolerance. `total` is what the weights must sum to, if anything.
+    non-negative least squares (Hernández, Caicedo and Ferrer, 2017). It stops once the root mean square error on both
+    sets is within `tolerance`. Otherwise it gives the best rule of up to `most` nodes.
     """
     from scipy.optimize import nnls  # slow to import
 
     used = fitting.integrals < fitting.ceiling
     scales = np.maximum(fitting.integrals, fitting.floor)[used]
     columns, goal = fitting.values[:, used] / scales, fitting.integrals[used] / scales
-    if total is not None:
-        emphasis = np.sqrt(1 + len(goal))
-        columns, goal = np.c_[columns, np.full(len(columns), emphasis / total)], np.r_[goal, emphasis]
+    emphasis = np.sqrt(1 + len(goal))
+    columns, goal = np.c_[columns, np.full(len(columns), emphasis / total)], np.r_[goal, emphasis]
     lengths = np.maximum(np.linalg.norm(columns, axis=1), 1e-300)
     columns /= lengths[:, None]
     chosen, residual = np.empty(0, dtype=np.int64), goal
@@ -123,7 +130,7 @@ def empirical_cubature(
         shares = nnls(columns[chosen].T, goal, maxiter=100 * len(chosen))[0]
         residual = goal - shares @ columns[chosen]
         chosen, weights = chosen[shares > 0], (shares / lengths[chosen])[shares > 0]
-        weights *= 1.0 if total is None else total / weights.sum()
+        weights *= total / weights.sum()
         errors = checking.errors(chosen, weights)
         if root_mean_square(errors) < root_mean_square(best[2]):
             best = chosen, weights, errors

@@ -1,7 +1,8 @@
-"""The chance that a margin fails as one yearly variable ranges over its values, whatever its shape (T4).
+"""The chance that a margin fails as one yearly variable ranges over its values, whatever its shape.
 
-The variable's range is halved until interval arithmetic shows that the margin keeps one sign in a cell, or is monotone
-there. No band of failure is missed, however thin.
+The range of the variable's score is halved until interval arithmetic shows that the margin keeps one sign in a cell, or
+is monotone there and so has at most one root. With (a, b) the ranges that fail, p = sum(Phi(b) - Phi(a)). No band of
+failure is missed, however thin.
 """
 
 from collections.abc import Callable
@@ -36,9 +37,10 @@ def _joined(parts: list[_Cells]) -> _Cells:
 
 
 def failure_chances(values: Values, margin: int, draws: tuple[int, ...], mean: Any, spread: float) -> Floats:
-    """The chances of surviving, of failing, and of a margin that is no number (a failure too): (3, ...).
+    """The chances that the term `margin` is positive, that it fails, and that it is NaN (a failure too): (3, ...).
 
-    The `draws` share one normal score, which has this mean and standard deviation.
+    They are over the yearly terms `draws`, which share one normal score with this `mean` and the standard deviation
+    `spread`. `values` holds all the other terms.
     """
     shape, pick = values.flattened(margin, draws, mean)
     means = np.broadcast_to(mean, shape).ravel()

@@ -9,10 +9,10 @@ import numpy as np
 from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.ageing.integral import Cut, Line, YearIntegral
 from spanplan.core.probability.ageing.inversion import Inverse
-from spanplan.core.probability.ageing.monotone_pieces import Fold, quantities_under, tabulated
+from spanplan.core.probability.ageing.monotone_pieces import MonotonePieces, quantities_under, tabulated
 from spanplan.core.probability.ageing.node_placement import Solved, Variable, error_nodes, stand_in_error
 from spanplan.core.probability.ageing.quadrature import coarse_rule
-from spanplan.core.probability.ageing.year_likelihoods import GaugeReadings, Sighting
+from spanplan.core.probability.ageing.year_likelihoods import GaugeReadings, YearLikelihood
 from spanplan.core.probability.ageing.year_model import Values, YearModel, values_of
 from spanplan.core.probability.model.distributions import Discrete
 from spanplan.core.probability.model.graph import Points
@@ -36,7 +36,7 @@ class Year:
     """Of the structure."""
     cuts: Sequence[Cut]
     """None of them failed."""
-    sightings: Sequence[Sighting]
+    likelihoods: Sequence[YearLikelihood]
     columns: Mapping[str, Floats]
     least_pf: float | None = None
     """The chance of failing below which only its absolute error matters. None if more than survival was seen."""
@@ -45,7 +45,8 @@ class Year:
 
     @cached_property
     def terms(self) -> list[int]:
-        roots = [*(term for cut in self.cuts for term in cut), *(t for each in self.sightings for t in each.terms)]
+        """Every term that the cut sets and the likelihoods are computed from, arguments first."""
+        roots = [*(term for cut in self.cuts for term in cut), *(t for each in self.likelihoods for t in each.terms)]
         return self.model.under(roots)
 
     @cached_property
@@ -54,7 +55,7 @@ class Year:
         return [self.model.terms[each].value for each in self.terms if self.model.terms[each].kind == "lasting"]
 
     def lasting(self, u: Floats) -> dict[int, Floats]:
-        """Their values at points (dimension, ...)."""
+        """The values of the nodes `inputs` at the points `u` (dimension, ...)."""
         points = Points(self.model.graph, u)
         return {node: points[node] for node in self.inputs}
 
@@ -65,6 +66,12 @@ def margin_of(model: YearModel, cuts: Sequence[Cut]) -> int | None:
 
 
 class Schemes:
+    """Iterates over the ways to integrate a `Year`: which variables are lines, and which follow a reading's error.
+
+    A variable that can be solved for, and that moves a margin most, is tried as a line first. Each integral comes with
+    a coarse rule, which `calibration.calibrated` then tunes.
+    """
+
     def __init__(self, year: Year) -> None:
         self._year, self._model = year, year.model
         by_score: dict[object, list[int]] = {}
@@ -81,7 +88,8 @@ class Schemes:
             narrow = {each for each in self._variables if each not in classes and self._is_read_closely(each)}
             if len(candidates) > 1:
                 candidates.sort(key=lambda each: (each in narrow, not self._is_solved(each), -self._effect(each)))
-        anchored, tried = {each for each in self._variables if each not in classes and self._anchors[each]}, set()
+        anchored = {each for each in self._variables if each not in classes and self._anchors[each]}
+        tried = set()
         for by_error in (narrow, anchored, set()):
             for lead in candidates[:_MOST_LEADS] or [()]:
                 lines = self._lines(sorted(candidates, key=lambda each: each != lead))
@@ -90,17 +98,20 @@ class Schemes:
                     yield self._integral(lines, by_error, classes)
 
     def _integral(self, lines: list[Draws], by_error: set[Draws], classes: dict[Draws, Floats]) -> YearIntegral:
-        year, outer, built, moved = self._year, [], [], list[Cut]()
+        year = self._year
+        outer, built, moved = [], [], list[Cut]()
         for draws in self._variables:
-            sightings = tuple(each for each in year.sightings if self._bears(draws, each.terms))
+            likelihoods = tuple(each for each in year.likelihoods if self._bears(draws, each.terms))
             anchor = self._anchors[draws] if draws in by_error else None
             if draws in lines:
                 variable = Variable(draws, "mass")
-                if sightings:
+                if likelihoods:
                     variable = Variable(draws, "error" if anchor else "score", USUAL_NODES, anchor=anchor)
                 cuts = self._cuts(draws)
-                solved, fold = (self._solved(draws, cuts), None) if self._is_solved(draws) else self._folded(draws)
-                built.append(Line(variable, sightings, margin_of(self._model, cuts), solved, fold))
+                solved, pieces = self._solved(draws, cuts), None
+                if solved is None:
+                    solved, pieces = self._in_pieces(draws)
+                built.append(Line(variable, likelihoods, margin_of(self._model, cuts), solved, pieces))
             elif draws in classes:
                 outer.append(Variable(draws, "classes", classes=classes[draws]))
             elif anchor and all(self._model.draws[term] <= set(draws) for term in anchor[0].terms):
@@ -111,19 +122,18 @@ class Schemes:
                 moved += own if outer[-1].cuts else []
         taken = [draw for draws in lines for draw in draws]
         cuts = [cut for cut in year.cuts if not self._bears(taken, cut) and cut not in moved]
-        sightings = tuple(each for each in year.sightings if not self._bears(taken, each.terms))
+        apart = tuple(each for each in year.likelihoods if not self._bears(taken, each.terms))
         rule = coarse_rule(sum(each.method == "rule" for each in outer))
         margin = margin_of(self._model, cuts)
-        return YearIntegral(
-            self._model, tuple(outer), tuple(built), margin, sightings, rule, year.inputs, year.least_pf is not None
-        )
+        is_probability = year.least_pf is not None
+        return YearIntegral(self._model, tuple(outer), tuple(built), margin, apart, rule, year.inputs, is_probability)
 
     def _lines(self, order: list[Draws]) -> list[Draws]:
-        """As many as share no cut set, sighting or correlation."""
-        parts, lines = [*self._year.cuts, *(each.terms for each in self._year.sightings)], list[Draws]()
+        """As many of the variables in `order` as share no cut set, likelihood or correlation with each other."""
+        parts, lines = [*self._year.cuts, *(each.terms for each in self._year.likelihoods)], list[Draws]()
         for draws in order:
             shares = any(self._bears(draws, part) and self._bears(other, part) for part in parts for other in lines)
-            is_seen = any(self._bears(draws, each.terms) for each in self._year.sightings)
+            is_seen = any(self._bears(draws, each.terms) for each in self._year.likelihoods)
             related = self._related(draws)
             if not shares and related.isdisjoint(lines) and not (is_seen and not self._is_solved(draws)):
                 lines.append(draws)
@@ -174,7 +184,10 @@ class Schemes:
 
     def _effect(self, draws: Draws) -> float:
         """How far it moves a margin or a quantity, beside the other variables, where it moves one most."""
-        roots = [*(term for cut in self._year.cuts for term in cut), *(each.quantity for each in self._year.sightings)]
+        roots = [
+            *(term for cut in self._year.cuts for term in cut),
+            *(each.quantity for each in self._year.likelihoods),
+        ]
         shares = [0.0]
         for root in (each for each in roots if self._bears(draws, [each])):
             ranges = {each: self._range(each, root) for each in self._variables if self._bears(each, [root])}
@@ -194,7 +207,7 @@ class Schemes:
     def _is_solved(self, draws: Draws) -> bool:
         return self._solved(draws, self._cuts(draws)) is not None
 
-    def _folded(self, draws: Draws) -> tuple[Solved | None, Fold | None]:
+    def _in_pieces(self, draws: Draws) -> tuple[Solved | None, MonotonePieces | None]:
         """Its cut sets solved for a response that they share, if that is a fixed function of one quantity."""
         cuts = self._cuts(draws)
         for response in (each for each in self._model.under(cuts[0]) if self._bears(draws, [each])):
@@ -207,8 +220,8 @@ class Schemes:
                         reach = float(np.nanmin(values)), float(np.nanmax(values))
                         spread = self._range(draws, quantity) / np.ptp(_RANGE)
                         is_own = self._model.draws[quantity] == set(draws) and np.isfinite(reach).all() and spread > 0
-                        fold = tabulated(self._model, response, inner, reach, spread) if is_own else None
-                    return (solved, fold) if fold else (None, None)
+                        pieces = tabulated(self._model, response, inner, reach, spread) if is_own else None
+                    return (solved, pieces) if pieces else (None, None)
         return None, None
 
     def _solved(self, draws: Draws, cuts: Sequence[Cut], through: int | None = None) -> Solved | None:
@@ -233,11 +246,11 @@ class Schemes:
         found = {}
         for draws in self._variables:
             options = []
-            for gauge in self._year.sightings:
-                is_read = isinstance(gauge, GaugeReadings) and self._bears(draws, [gauge.quantity])
-                if not is_read or self._model.draw(draws[0]).spec.is_discrete:
+            for gauge in self._year.likelihoods:
+                if not isinstance(gauge, GaugeReadings) or not self._bears(draws, [gauge.quantity]):
                     continue
-                assert isinstance(gauge, GaugeReadings)
+                if self._model.draw(draws[0]).spec.is_discrete:
+                    continue
                 if (inverse := self._inverse(draws, gauge.quantity)) and self._avoids_flats(draws, (gauge, inverse)):
                     options.append((gauge, inverse))
             found[draws] = min(options, key=lambda each: self._blur(draws, each), default=None)
@@ -269,5 +282,5 @@ class Schemes:
 
 
 def only_years(year: Year, chosen: Sequence[int]) -> Year:
-    """Some of several alike years."""
+    """`year` with only the years at the indices `chosen` of its columns."""
     return replace(year, columns={name: values[list(chosen)] for name, values in year.columns.items()})

@@ -28,13 +28,16 @@ class Timeline:
 
     @classmethod
     def of(cls, structure: Structure, ages: Mapping[str, float] | float = 0.0) -> "Timeline":
-        """`ages` is the present age in years: of the whole, or of each limit state (0 where not given)."""
+        """The timeline of a `structure` before any works.
+
+        `ages` is the present age in years: of the whole, or of each limit state (0 where not given).
+        """
         if isinstance(ages, Mapping):
             return cls(structure, {name: -ages.get(name, 0.0) for name in structure.limit_states})
         return cls(structure, dict.fromkeys(structure.limit_states, -ages))
 
     def uses(self, clock: str, roots: Iterable[int]) -> bool:
-        """Whether the nodes depend on `t`, or on `age`."""
+        """Whether any of the nodes `roots` depends on the `clock`, which is "t" or "age"."""
         return self.structure.clock(clock) in self.structure.graph.ancestry(roots)
 
     def varies(self, roots: Sequence[int]) -> bool:
@@ -42,7 +45,7 @@ class Timeline:
         return self.uses("t", roots) or self.uses("age", roots) or bool(self.structure.yearly(roots))
 
     def only(self, *cut_sets: Iterable[str]) -> "Timeline":
-        """The same structure with another system."""
+        """The same timeline with a system of only these `cut_sets`, each given by its limit states' names."""
         return replace(self, structure=self.structure.only(*cut_sets))
 
     def named(self, formulas: Iterable[str | float]) -> list[int]:
@@ -51,9 +54,9 @@ class Timeline:
         return [names[name] for formula in formulas for name in parse(formula).names if name in names]
 
     def births(self, roots: Sequence[int]) -> set[float]:
-        """When the limit states were new whose age some nodes may mean. One value, unless that is unclear.
+        """The years from which the nodes `roots` may count `age`: one, unless it is unclear whose age they mean.
 
-        They are the limit states that share an ageing definition with the nodes, or else a variable.
+        They are those of the limit states that share an ageing definition with the nodes, or else a variable.
         """
         if len(every := set(self.born.values())) == 1 or not self.uses("age", roots):
             return {min(every)}
@@ -86,7 +89,7 @@ class Timeline:
         return replace(by_birth[born], limit_states=nodes)
 
     def through(self, years: Floats) -> tuple[Structure, Columns]:
-        """The structure with its times left to be supplied, and their values in each of the years."""
+        """The structure with its times left to be supplied, and their values in each of the `years` (years,)."""
         if len(births := set(self.born.values())) == 1:
             return self.structure, {"t": years, "age": years - births.pop()}
         # Limit states of one age share a name for it, and so share all that is computed from it.
@@ -94,14 +97,14 @@ class Timeline:
         ages = {names[name]: years - born for name, born in self.born.items()}
         return with_own_ages(self.structure, names), {"t": years, "age": years - min(births), **ages}
 
-    def standing(self, year: float) -> tuple[tuple[str, ...], ...]:
+    def built_cut_sets(self, year: float) -> tuple[tuple[str, ...], ...]:
         """The cut sets that could fail in a year. A limit state that uses `age` cannot before it was built."""
         nodes = self.structure.limit_states
         unbuilt = {name for name, born in self.born.items() if year < born and self.uses("age", (nodes[name],))}
         return tuple(cut_set for cut_set in self.structure.cut_sets if unbuilt.isdisjoint(cut_set))
 
     def renewed(self, year: float) -> "Timeline":
-        """With every age set to 0 in that year. The variables keep their values."""
+        """The timeline with every age set to 0 in `year`. The variables keep their values."""
         return replace(self, born=dict.fromkeys(self.born, year))
 
     def after(self, changes: Changes, own: Mapping[str, Draw], year: float | None) -> "Timeline":
@@ -123,13 +126,13 @@ class Timeline:
             raise InvalidRequest(message, "changes") from None
 
     def without_age(self, changes: Changes) -> Changes:
-        """The changes to formulas, which a change of the age is not."""
+        """The `changes` without any to the clock `age`, which is no formula of the structure."""
         if self.structure.clock("age") is None:
             return changes
         return {name: formula for name, formula in changes.items() if name != "age"}
 
     def times_taken(self, changes: Changes, year: float) -> dict[str, float]:
-        """Those of `t` and `age` that works in a year build into the values that they leave."""
+        """The values of `t` and `age` that `changes` made in `year` build into a variable or a constant."""
         roots = self.named(formula for name, formula in changes.items() if name not in self.structure.definitions)
         times = {"t": year} if self.uses("t", roots) else {}
         if self.uses("age", roots):
@@ -137,9 +140,9 @@ class Timeline:
         return times
 
     def born_after(self, formula: str | float, year: float, born: float) -> float:
-        """The year from which a limit state counts its age once works have set that age to a formula."""
-        fixed, expression, before = self.structure.graph.fixed, parse(formula), year - born
-        known = {"t": year, "age": before}
+        """What a limit state's year of birth, `born`, becomes once works in `year` set its age to `formula`."""
+        fixed, expression = self.structure.graph.fixed, parse(formula)
+        known = {"t": year, "age": year - born}
         known |= {name: fixed[node] for name, node in self.structure.names.items() if node in fixed}
         if set(expression.names) <= known.keys() and 0 <= (age := float(expression.evaluate(known))) < _OLDEST:
             return year - age
@@ -180,13 +183,8 @@ def with_own_ages(structure: Structure, names: Mapping[str, str]) -> Structure:
     return replace(structure, limit_states={state: by_name[each].limit_states[state] for state, each in names.items()})
 
 
-def years_from(first: float, count: int) -> Floats:
-    """So many successive years."""
-    return first + np.arange(count, dtype=float)
-
-
 def kept_age_warning(replacement: str) -> str:
-    """For a replacement whose changes do not set the age."""
+    """The warning for the action with the id `replacement`, whose changes do not set the age."""
     return (
         f"'{replacement}' has changes, so only they are made, and the structure keeps its age. If it is then as good "
         'as new, add "age": 0 to its changes. If it is not, say so with "age": "age".'

@@ -14,7 +14,7 @@ from spanplan.core.probability.model.distributions import Distribution
 from spanplan.core.probability.model.graph import Draw, Graph, Node
 from spanplan.core.probability.model.variables import DistributionSpec
 
-_SCORE = DistributionSpec(dist="normal", mean=0, std=1)
+STANDARD_NORMAL = DistributionSpec(dist="normal", mean=0, std=1)
 
 
 class Term(NamedTuple):
@@ -29,7 +29,7 @@ class Term(NamedTuple):
 
 
 class YearModel:
-    """Terms are only ever added, each after its arguments."""
+    """The formulas that vary from year to year, as a list of terms. Terms are only added, each after its arguments."""
 
     def __init__(self, graph: Graph, drawn: Collection[int] | None = None) -> None:
         """`drawn` are the nodes that are integrated over: by default, the yearly variables."""
@@ -41,28 +41,28 @@ class YearModel:
         self._varying: dict[int, int] = {}  # the term of each node that varies
 
     def term(self, root: int) -> int:
-        """The term of a node of the graph."""
+        """The term for the node `root` of the graph. It is added, with all that it needs, if it is new."""
         for index in self.graph.ancestry((root,)):
             if index not in self._varying and self._varies(index):
                 self._varying[index] = self._compile(index)
         return self._known(root)
 
     def constant(self, value: Any) -> int:
-        """A number or a table."""
+        """The term for a fixed `value`, which is a number or a table."""
         return self._add(Term("constant", value), key=value if isinstance(value, float) else ("table", id(value)))
 
     def column(self, name: str) -> int:
-        """A value that is given for each year."""
+        """The term for the column `name`, whose value is given for each year."""
         return self._add(Term("column", name))
 
     def apply(self, operation: str, *arguments: int) -> int:
-        """An operation of the expression language. The `min` or `max` of one term is that term."""
+        """The term for an `operation` of the expression language on the terms `arguments`."""
         if operation in ("min", "max") and len(arguments) == 1:
             return arguments[0]
         return self._add(Term("apply", operation, arguments))
 
     def draw(self, term: int) -> Draw:
-        """The variable of a term that draws one."""
+        """The random variable behind a `term` of the kind `yearly` or `quantile`."""
         rule = self.graph.nodes[self.terms[term].value].rule
         assert isinstance(rule, Draw)
         return rule
@@ -99,7 +99,7 @@ class YearModel:
         parameters = tuple(self._known(source) for _, source in node.inputs)
         if self._is_drawn(index):
             return self._add(Term("yearly", index, parameters))
-        score = self.graph.surveys.setdefault(("score", node.rule), Draw(_SCORE, node.rule.loadings))
+        score = self.graph.surveys.setdefault(("score", node.rule), Draw(STANDARD_NORMAL, node.rule.loadings))
         return self._add(Term("quantile", index, (*parameters, self._known(self.graph.add(Node(node.name, score))))))
 
     def _compile_formula(self, formula: Expression, inputs: Mapping[str, int]) -> int:
@@ -152,21 +152,23 @@ class Values:
         self._distributions: dict[int, Distribution] = {}
 
     def given(self, draws: Mapping[int, Any], operations: Mapping[str, Callable[..., Any]] = OPERATIONS) -> "Values":
-        """With values for some yearly draws. What does not depend on them is shared."""
+        """These values with those of some yearly terms added from `draws`. What does not depend on them is shared.
+
+        `operations` may be those of interval arithmetic, if the draws are intervals.
+        """
         return Values(self.model, draws, self, operations)
 
     def at_score(self, draws: Iterable[int], score: Any) -> "Values":
-        """With some yearly draws at a normal score."""
+        """These values with each of the yearly terms `draws` at the normal `score`."""
         return self.given({draw: self.distribution(draw).from_normal(score) for draw in draws})
 
     def distribution(self, term: int) -> Distribution:
-        """Of a variable, given its parameters."""
+        """The distribution of the variable behind `term`, with its parameters at these values."""
         if term not in self._distributions:
             _, index, arguments = self.model.terms[term]
             graph = self.model.graph
-            parameters = {
-                name: self[each] for (name, _), each in zip(graph.nodes[index].inputs, arguments, strict=False)
-            }
+            names = (name for name, _ in graph.nodes[index].inputs)
+            parameters = {name: self[each] for name, each in zip(names, arguments, strict=False)}
             marginal = graph.marginals.get(index)
             self._distributions[term] = marginal or self.model.draw(term).spec.distribution(parameters)
         return self._distributions[term]
@@ -174,7 +176,11 @@ class Values:
     def flattened(
         self, root: int, draws: Iterable[int], *others: Any
     ) -> tuple[tuple[int, ...], Callable[[Ints], "Values"]]:
-        """The shape of all that `root` needs besides the draws, with `others`; and a picker of its flat elements."""
+        """Flattens all that the term `root` needs besides the `draws`, so that each element can be searched on its own.
+
+        It returns the shape to which those arrays and the `others` broadcast, and a function that gives the `Values` of
+        some flat indices.
+        """
         model, moved = self.model, frozenset(draws)
         moving = [each for each in model.under((root,)) if model.draws[each] & moved]
         needed = {each for term in moving for each in model.terms[term].arguments if not model.draws[each] & moved}
@@ -213,7 +219,7 @@ def year_count(columns: Mapping[str, Floats]) -> int:
 
 
 def values_of(model: YearModel, lasting: Mapping[int, Floats], columns: Mapping[str, Floats]) -> Values:
-    """From the lasting nodes' values (..., points) and the columns' (years,)."""
+    """The `Values` of a `model`, given those of its `lasting` nodes (..., points) and of its `columns` (years,)."""
     known: dict[int, Any] = {}
     for index, (kind, value, _) in enumerate(model.terms):
         if kind == "lasting" and value in lasting:

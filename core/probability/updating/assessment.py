@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from spanplan.core.common.deadline import Deadline
-from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.errors import located
 from spanplan.core.probability.ageing.checks import born_for
 from spanplan.core.probability.ageing.draws import draw_for
 from spanplan.core.probability.ageing.period import failing_within
@@ -23,9 +23,10 @@ from spanplan.core.probability.updating.proof_load import ProofLoadTest
 
 
 class Assessment:
-    """For `action-plan`, `decision` and `reliability`. It gives the structure all its coordinates, before any sampling.
+    """The structure of an `action-plan`, `decision` or `reliability` request, with its observations and its actions.
 
-    `definitions` are further names, which works may change like any other.
+    It gives the structure all its coordinates, so it is built before any sampling. `definitions` are further names,
+    such as a decision's consequence, which works may change like any other.
     """
 
     def __init__(
@@ -35,7 +36,8 @@ class Assessment:
         definitions: Mapping[str, str | float] | None = None,
         deadline: Deadline | None = None,
     ) -> None:
-        self._request, self._actions, self.years = request, actions, request.years
+        self._request, self.years = request, request.years
+        self._places = {each.id: place for place, each in enumerate(actions)}
         structure = Structure.of(request.structure).defining(definitions or {})
         if actions:
             with_quick_marginals(structure)
@@ -63,36 +65,33 @@ class Assessment:
         ]
 
     def failure(self, timeline: Timeline) -> Structure:
-        """The structure that fails if this one does within the reference period."""
+        """A structure that fails if that of `timeline` does in any year of the reference period."""
         return failing_within(timeline, self.years)
 
     def after(self, timeline: Timeline, action: Works | Replacement) -> Timeline:
-        """The structure once works have been done today."""
-        try:
+        """`timeline` once the works of `action` have been done today."""
+        with located("actions", self._places[action.id]):
             return timeline.after(action.changes, self.own[action.id], 0.0)
-        except InvalidRequest as error:
-            raise error.under("actions", self._actions.index(action)) from None
 
     def instrument(self, timeline: Timeline, action: Measurement | Inspection) -> MeasurementModel | InspectionModel:
-        """A measurement or an inspection made today, under a draw of its own."""
+        """The model of a measurement or an inspection made on `timeline` today, under a draw of its own."""
         if isinstance(action, Inspection):
             return InspectionModel.of(self._seen_by(timeline, action), action)
         return MeasurementModel(self._seen_by(timeline, action), action)
 
     def proof_test(self, timeline: Timeline, action: LoadTest) -> ProofLoadTest:
-        """A load test made today, under its own draw of every yearly variable but the load."""
+        """The model of a load test on `timeline` today, with its own draw of every yearly variable but the load."""
         return ProofLoadTest(self._seen_by(timeline, action), action)
 
     def _seen_by(self, timeline: Timeline, action: Measurement | Inspection | LoadTest) -> Structure:
-        try:
+        with located("actions", self._places[action.id]):
             born = born_for(timeline, action)
-        except InvalidRequest as error:
-            raise error.under("actions", self._actions.index(action)) from None
         return self._draws[action.id].of(timeline.at(0, born))
 
     def _idle_fields(self) -> list[str]:
-        """What the request says of time that changes no figure."""
-        request, present, warnings = self._request, self.present, []
+        """Warnings about ages and reference periods that are missing, or that change no figure."""
+        request, present = self._request, self.present
+        warnings = []
         structure = replace(present.structure, cut_sets=tuple((name,) for name in present.born))
         ageing = [name for name, node in structure.limit_states.items() if present.uses("age", (node,))]
         if (request.age is not None or request.ages) and not ageing and not present.uses("t", structure.roots):
@@ -109,7 +108,7 @@ class Assessment:
 
 
 def extrapolation_warnings(assessment: Assessment, posterior: Posterior) -> list[str]:
-    """Says so where the failures of the period's last year lie beyond the ends of an `interp` table."""
+    """Warnings for each `interp` table beyond whose ends the structure fails in the last year of the period."""
     last = assessment.present.at(assessment.years - 1)
     if assessment.years > 1 and not has_tables(last):
         return []

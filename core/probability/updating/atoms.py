@@ -1,6 +1,9 @@
 """The atoms of a measured quantity: values that it takes with a positive probability, such as a class or a floor.
 
-Readings that leave no doubt about an atom all give the same posterior, however they differ by their errors.
+Readings that leave no doubt about an atom all give the same posterior, however they differ by their errors, so a plan
+works that posterior out once. They leave no doubt if the nearest other values have under 1e-10 of the atom's
+likelihood. That holds for an exact reading, for an error far smaller than the gap between classes, and for a reading of
+0 with a multiplicative error.
 """
 
 from dataclasses import dataclass
@@ -28,6 +31,7 @@ class Atoms:
 
     @classmethod
     def of(cls, measurement: MeasurementModel) -> "Atoms":
+        """Finds the atoms of the quantity that `measurement` reads, as the values that repeat among many points."""
         structure = measurement.structure
         u = np.zeros((structure.dimension, _PROBES))
         u[measurement.axes] = np.random.default_rng(3).standard_normal((len(measurement.axes), _PROBES))
@@ -45,7 +49,7 @@ class Atoms:
         return cls(values, np.c_[below, above], measurement.without_error())
 
     def shown_by(self, readings: Readings) -> Ints:
-        """For each outcome, the place of the atom whose neighbours its readings rule out, or `NO_ATOM`."""
+        """For each outcome of `readings`, the index of the atom that it leaves no doubt about, or `NO_ATOM`."""
         if not len(self.values):
             return np.full(len(readings.values), NO_ATOM)
         measurement = readings.measurement
@@ -57,5 +61,5 @@ class Atoms:
         return np.where(shown, nearest, NO_ATOM)
 
     def evidence(self, atom: int) -> Readings:
-        """That the quantity has the value of one atom."""
+        """An exact reading of the atom with the index `atom`."""
         return Readings(self.exact, np.array([[self.values[atom]]]))

@@ -32,15 +32,18 @@ def borderline_failures(
     questions: Sequence[tuple[Target, Sequence[MeasurementModel | InspectionModel]]],
     threshold: float,
 ) -> list[Normals]:
-    """The failure regions of simulated outcomes that lie near the threshold, for each target and set of gauges.
+    """The failure regions of a few simulated outcomes whose first-order pf lies near the admissible `threshold`.
 
-    Each is as wide as before those readings, so that it serves all the outcomes near it.
+    Each of the `questions` is a target with the measurements and inspections that come before it. A region is returned
+    as wide as it was before those readings, so that it serves all the outcomes near it.
     """
     shifts = random_shifts(posterior.rng, posterior.structure.dimension, 1)
     truth = posterior.true_states(uniforms(shifts, _PILOT))[0][:, 0]
     if not posterior.observed:
         truth[:, _PILOT // 2 :] *= _WIDER
-    at, first, found = posterior.structure.at(truth), np.zeros(_PILOT, dtype=np.int64), []
+    at = posterior.structure.at(truth)
+    first = np.zeros(_PILOT, dtype=np.int64)  # the real evidence's one outcome, for each of the pilot's
+    found = []
     past = len(readings_of(posterior.observed))
     seen: dict[tuple[object, ...], tuple[Evidence, OutcomeEvidence, list[Normals]]] = {}
     for target, measurements in questions:
@@ -66,7 +69,7 @@ def borderline_failures(
 
 
 def _before(part: Normals, past: int, future: int) -> Normals:
-    """Without the rows of the future readings."""
+    """A normal without the `future` rows of J that follow its `past` ones, which widens it again."""
     rows = np.delete(part.rows, np.s_[past : past + future], axis=1)
     return replace(part, rows=rows, values=part.values[:, :past], spreads=part.spreads[:, :past])
 

@@ -33,10 +33,10 @@ class Emulator:
         sample: Callable[[Ints, bool], tuple[Floats, Floats]],
         settled: Callable[[Ints, Floats, Floats], Bools],
     ) -> tuple[Floats, Bools]:
-        """A value for each row of `features`, and whether it is a prediction.
+        """A value for each row of `features` (outcomes, features), and whether it was predicted and not sampled.
 
-        `sample` gives some rows' values and standard errors, and is told whether kriging will average them.
-        `settled` judges some rows' predictions and their standard deviations.
+        `sample(rows, pooled)` gives those rows' values and standard errors; `pooled` says that kriging will average
+        them, so they may be rougher. `settled(rows, means, stds)` says which predictions are good enough to keep.
         """
         values, predicted = np.full(len(features), np.nan), np.zeros(len(features), dtype=bool)
         waiting, own = np.arange(len(features)), np.zeros(len(features), dtype=bool)
@@ -52,7 +52,8 @@ class Emulator:
                 break
             last = round_ == _ROUNDS or len(waiting) < 1.5 * self._batch or self._size >= _MOST_POINTS
             rows = waiting if last else waiting[np.linspace(0, len(waiting) - 1, self._batch).astype(int)]
-            (values[rows], errors), own[rows] = sample(rows, not last), True
+            values[rows], errors = sample(rows, not last)
+            own[rows] = True
             if self._size < _MOST_POINTS:
                 self._keep(features[rows], values[rows], errors)
             if last:
@@ -60,7 +61,7 @@ class Emulator:
         return values, predicted
 
     def common_error(self, features: Floats) -> float:
-        """The standard deviation of the error that the predictions at these rows share."""
+        """The standard deviation of the mean prediction over the rows of `features`: the error that they share."""
         if self._model is None or not len(features):
             return 0.0
         return self._model.error_of_mean(features[:: 1 + len(features) // 200])
@@ -94,6 +95,7 @@ class Emulators:
         self._kept: dict[object, Emulator] = {}
 
     def of(self, question: object) -> Emulator:
+        """The emulator for the hashable key `question`, made if need be. The one longest unused may be dropped."""
         emulator = self._kept[question] = self._kept.pop(question, Emulator(self._batch))
         if len(self._kept) > _MOST_EMULATORS:
             del self._kept[next(iter(self._kept))]

@@ -26,24 +26,24 @@ class Piece(Protocol):
 
     @property
     def axes(self) -> set[int]:
-        """The coordinates over which its peaks are sought."""
+        """The coordinates that it bears on, over which the posterior's modes are sought."""
 
     @property
     def read(self) -> Sequence[int]:
-        """The nodes on each of whose branches the posterior may have a peak."""
+        """The nodes that it observes. Where they have branches, the posterior may have a mode on each."""
 
     @property
     def readings(self) -> Sequence[Any]:
-        """`Readings` that say roughly the same, as far as it pins quantities down."""
+        """The part of its rough shape that pins quantities down, as a list of `Readings`."""
 
     @property
     def inequalities(self) -> Sequence[Inequality]:
-        """The rest of what it says."""
+        """The part of its rough shape that only limits quantities."""
 
     def __getitem__(self, outcomes: Ints) -> Self: ...
 
     def log_likelihood(self, points: Points) -> Floats:
-        """At points (outcomes, n)."""
+        """Each outcome's exact log likelihood at its own `points`: (outcomes, n)."""
 
 
 Evidence = Sequence[Piece]
@@ -51,7 +51,7 @@ Evidence = Sequence[Piece]
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """Real evidence of any form, given by its parts."""
+    """Real evidence of any form, built from a function and a rough shape. Its fields are those of a `Piece`."""
 
     log_likelihood: Callable[[Points], Floats]
     axes: set[int]
@@ -95,8 +95,18 @@ class Observed:
     """Those of its observations that read a quantity."""
 
 
+def agreement_of(piece: Piece) -> float:
+    """The chance of repeated readings that scatter as much as this piece's do. It is 1 if the piece has none."""
+    return getattr(piece, "agreement", 1.0)
+
+
+def hard_limit(margin: Callable[[Points], Floats], axes: set[int]) -> Likelihood:
+    """The evidence that `margin`, which depends on the coordinates `axes`, is positive: L = 1[margin > 0]."""
+    return Likelihood(lambda at: np.where(margin(at) > 0, 0.0, -np.inf), axes, inequalities=[Inequality(margin)])
+
+
 def joined(pieces: Evidence) -> Likelihood:
-    """Several pieces of real evidence as one."""
+    """Several pieces of real evidence as one, whose likelihood is the product of theirs."""
     if len(pieces) == 1 and isinstance(pieces[0], Likelihood):
         return pieces[0]
     return Likelihood(
@@ -105,12 +115,12 @@ def joined(pieces: Evidence) -> Likelihood:
         [node for each in pieces for node in each.read],
         [readings for each in pieces for readings in each.readings],
         [limit for each in pieces for limit in each.inequalities],
-        min((getattr(each, "agreement", 1.0) for each in pieces), default=1.0),
+        min(map(agreement_of, pieces), default=1.0),
     )
 
 
 def misfit(evidence: Evidence, points: Points) -> Floats:
-    """A finite stand-in for minus the log likelihood of evidence with one outcome, to rank starting points by."""
+    """A finite stand-in for minus the log likelihood of real `evidence` at `points` (1, n), to rank starts by."""
     total = np.zeros(points.shape)
     for piece in evidence:
         total += sum(each.misfit(points) for each in piece.readings)

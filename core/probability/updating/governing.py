@@ -38,6 +38,7 @@ class Governing:
 
     @property
     def name(self) -> str:
+        """The names of the cut set's limit states, joined by "and"."""
         return " and ".join(self.structure.cut_sets[self.cut_set])
 
     @property
@@ -49,23 +50,26 @@ class Governing:
 
 
 def governing(posterior: Posterior, timeline: Timeline, years: int) -> Governing | None:
-    """Over the years 0 to `years` - 1. None if no failure is found."""
-    rng, structures = np.random.default_rng(_SEED), [timeline.at(year) for year in range(years)]
-    jobs, posterior.rng = posterior.rng, rng
+    """The governing cut set of `timeline` under `posterior`, and its design point, over the coming `years`.
+
+    It is None if no failure is found.
+    """
+    structures = [timeline.at(year) for year in range(years)]
+    rng = np.random.default_rng(_SEED)
+    job_rng, posterior.rng = posterior.rng, rng
     try:
         sample = posterior.sampler_for(structures[-1]).sample(rng, *_SAMPLE)
         # Of years that fail alike, the last is taken, for which the sample was aimed.
-        year = (
-            years
-            - 1
-            - int(np.argmax([_chances(each, sample).any(axis=0) @ sample.flat_weights for each in structures[::-1]]))
-        )
+        latest_first = [_failing(each, sample).any(axis=0) @ sample.flat_weights for each in structures[::-1]]
+        year = years - 1 - int(np.argmax(latest_first))
         if structures[year].cut_nodes != structures[-1].cut_nodes:
             sample = posterior.sampler_for(structures[year]).sample(rng, *_SAMPLE)
     finally:
-        posterior.rng = jobs
-    structure, fails = structures[year], _chances(structures[year], sample)
-    if not (chances := fails @ sample.flat_weights / sample.flat_weights.sum()).any():
+        posterior.rng = job_rng
+    structure = structures[year]
+    fails = _failing(structure, sample)
+    chances = fails @ sample.flat_weights / sample.flat_weights.sum()
+    if not chances.any():
         return None
     cut_set, u = int(chances.argmax()), sample.flat_u
     alone = structure.only(structure.cut_sets[cut_set])
@@ -74,7 +78,7 @@ def governing(posterior: Posterior, timeline: Timeline, years: int) -> Governing
     return Governing(year, structure, cut_set, float(chances[cut_set]), found, sample)
 
 
-def _chances(structure: Structure, sample: WeightedSample) -> Bools:
+def _failing(structure: Structure, sample: WeightedSample) -> Bools:
     """Which points fail each cut set: (cut sets, points)."""
     margins = [sample.by_block(structure.only(cut_set).margin).ravel() for cut_set in structure.cut_sets]
     return ~(np.array(margins) > 0)
@@ -97,9 +101,9 @@ def _plain_point(structure: Structure, start: Floats) -> Floats:
 
 
 def _conditional_point(structure: Structure, evidence: Evidence, start: Floats) -> Floats:
-    """The mode of the posterior where the structure fails (U19), by sequential quadratic programming.
+    """The design point u* = argmax phi(u) L(u) subject to g(u) <= 0, by sequential quadratic programming.
 
-    Where that finds no better point, as at a jump, the likeliest failing point of the sample stands.
+    Where that finds no better point, as at a jump, it is `start`, the likeliest failing point of the sample.
     """
     from scipy.optimize import minimize  # slow to import
 

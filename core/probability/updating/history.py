@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spanplan.core.common.deadline import Deadline
-from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest, located
 from spanplan.core.probability.ageing.draws import draw_for, formulas_of
 from spanplan.core.probability.ageing.timeline import Timeline, kept_age_warning
 from spanplan.core.probability.model.actions import AnyAction, Inspection, LoadTest, Measurement, Replacement, Works
@@ -17,9 +17,9 @@ from spanplan.core.probability.updating.evidence import Observed, Piece, Reading
 from spanplan.core.probability.updating.inspections import Findings, InspectionModel
 from spanplan.core.probability.updating.measurements import MeasurementModel, Readings
 from spanplan.core.probability.updating.past_draws import PastDraws
-from spanplan.core.probability.updating.past_readings import evidence_of
+from spanplan.core.probability.updating.past_readings import evidence_of, with_numbers
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, Survival
-from spanplan.core.probability.updating.recorded_years import Seen
+from spanplan.core.probability.updating.recorded_years import YearRecord
 
 _NO_YEARLY = (
     "No variable is yearly, so survived_years takes every load to have had its value already. If a load varies from "
@@ -28,7 +28,9 @@ _NO_YEARLY = (
 
 
 @dataclass(frozen=True)
-class History:
+class ObservationHistory:
+    """What a request's observations come to: the structure as it is now, and the evidence on its variables."""
+
     present: Timeline
     """The structure as the observed works have left it."""
     observed: list[Observed]
@@ -37,6 +39,7 @@ class History:
 
     @property
     def evidence(self) -> list[Piece]:
+        """The pieces of evidence without their descriptions, as `Posterior` takes them."""
         return [each.evidence for each in self.observed]
 
 
@@ -45,32 +48,34 @@ def history_of(
     observations: Sequence[Observation],
     actions: Sequence[AnyAction] = (),
     deadline: Deadline | None = None,
-) -> History:
-    """Goes through the observations in order, from the structure as it was built.
+) -> ObservationHistory:
+    """Turns `observations` into evidence, in order, starting from `timeline`: the structure as it was built.
 
-    A replacement without changes starts afresh. The structure may gain coordinates, so this comes before any sampling.
+    `actions` are those that an observation may name. Observed works change the structure for the observations after
+    them, and a replacement without changes discards the evidence before it. The structure may gain coordinates, so this
+    comes before any sampling.
     """
-    by_id, record, present = {each.id: each for each in actions}, _Record(), timeline
+    by_id = {each.id: each for each in actions}
+    record, present = _Record(), timeline
     for place, observation in enumerate(observations):
-        action, year = by_id.get(observation.action or ""), observation.year or 0.0
+        action = by_id.get(observation.action or "")
+        year = observation.year or 0.0
         if isinstance(action, Replacement) and not action.changes:
             record, present = _Record(), timeline.renewed(year)
         elif isinstance(action, Works | Replacement):
             if isinstance(action, Replacement) and present.keeps_age(action.changes):
                 record.warnings.append(kept_age_warning(action.id))
-            try:
+            with located("actions", actions.index(action)):
                 present = present.after(action.changes, present.structure.new_variables(action.variables), year)
-            except InvalidRequest as error:
-                raise error.under("actions", actions.index(action)) from None
         else:
-            try:
+            with located("observations", place):
                 record.add(place, observation, present, action)
-            except InvalidRequest as error:
-                raise error.under("observations", place) from None
-    return History(present, record.observed(deadline or Deadline()), list(dict.fromkeys(record.warnings)))
+    return ObservationHistory(present, record.observed(deadline or Deadline()), list(dict.fromkeys(record.warnings)))
 
 
 class _Record:
+    """Collects the observations of one structure, so that those which go together can become one piece of evidence."""
+
     def __init__(self) -> None:
         self.warnings: list[str] = []
         self._pending: dict[Hashable, tuple[list[int], list[float], Callable[[list[float]], tuple[Piece, str]]]] = {}
@@ -90,10 +95,8 @@ class _Record:
     def observed(self, deadline: Deadline) -> list[Observed]:
         found = []
         for places, values, make in self._pending.values():
-            try:
+            with located("observations", places[0]):
                 evidence, description = make(values)
-            except InvalidRequest as error:
-                raise error.under("observations", places[0]) from None
             found.append(Observed(evidence, tuple(places), description))
         found += self._draws.observed(deadline)
         self.warnings += self._draws.warnings
@@ -109,10 +112,9 @@ class _Record:
     ) -> None:
         """`gauge` says what was read, and with which error."""
         if gauge.quantity is not None:
-            is_factor, limits = gauge.error_mode == "multiplicative", (observation.above, observation.below)
-            self._readings[place] = Reading(
-                place, structure, gauge.quantity, gauge.error, is_factor, observation.readings, *limits
-            )
+            is_factor = gauge.error_mode == "multiplicative"
+            read = observation.readings, observation.above, observation.below
+            self._readings[place] = Reading(place, structure, gauge.quantity, gauge.error, is_factor, *read)
 
     def _add_result(
         self, place: int, observation: Observation, timeline: Timeline, action: Measurement | Inspection | LoadTest
@@ -138,19 +140,19 @@ class _Record:
         if isinstance(action, LoadTest) or not timeline.structure.yearly(roots):
             self._pending[place] = [place], [], lambda _: (evidence, words + _when(observation))
         else:
-            seen = Seen(place, _as_seen(observation, action, structure), timeline, born)
+            seen = YearRecord(place, _as_seen(observation, action, structure), timeline, born)
             self._draws.add_seen(seen, words + _when(observation))
 
     def _add_service(self, place: int, observation: Observation, timeline: Timeline) -> None:
         count, last = observation.survived_years or 0, observation.year or 0.0
-        if not timeline.only(*([name] for name in timeline.born)).standing(last - count):
+        if not timeline.only(*([name] for name in timeline.born)).built_cut_sets(last - count):
             message = "That is longer than the structure's age. Give its present age, or fewer years."
             raise InvalidRequest(message, "survived_years")
         for year in (last - count, last - 1):
             _then(timeline, year, min(timeline.born.values()), "survived_years", stood=False)
         if not timeline.structure.yearly(timeline.structure.roots):
             self.warnings.append(_NO_YEARLY)
-        words = f"It survived {count} year{'s' * (count > 1)}{_when(observation)}"
+        words = f"It survived {count} {'years' if count > 1 else 'year'}{_when(observation)}"
         self._draws.add_survived(place, timeline, [last - ago for ago in range(count, 0, -1)], words)
 
     def _add_seen(self, place: int, observation: Observation, timeline: Timeline) -> None:
@@ -166,9 +168,8 @@ class _Record:
         if observation.probability is not None:
             check_probability(structure, [structure.quantity(observation.probability)], "probability")
         if timeline.structure.yearly(roots):
-            self._draws.add_seen(
-                Seen(place, observation, timeline, born), _described(observation, observation.readings)
-            )
+            words = _described(observation, observation.readings)
+            self._draws.add_seen(YearRecord(place, observation, timeline, born), words)
             return
         if observation.error is None and len(set(observation.readings)) > 1:
             raise InvalidRequest(DIFFERING_EXACT_READINGS, "error")
@@ -189,13 +190,11 @@ class _Record:
 def _as_seen(observation: Observation, action: Measurement | Inspection, structure: Structure) -> Observation:
     """The result of an action, as an observation that describes itself."""
     if isinstance(action, Inspection):
-        return Observation.model_construct(
-            probability=action.outcomes[observation.outcome or ""], year=observation.year
-        )
+        chance = action.outcomes[observation.outcome or ""]
+        return Observation.model_construct(probability=chance, year=observation.year)
     graph = structure.graph
-    constants = {name: graph.fixed[graph.first(name)] for name in action.error.names}
-    numbers = {name: float(formula.evaluate(constants)) for name, formula in action.error.formulas.items()}
-    error, mode, readings = action.error.model_copy(update=numbers), action.error_mode, observation.readings
+    error = with_numbers(action.error, {name: graph.fixed[graph.first(name)] for name in action.error.names})
+    mode, readings = action.error_mode, observation.readings
     if error.distribution().is_constant:
         bias = float(error.distribution().from_normal(0.0))
         value = np.mean(readings) / bias if mode == "multiplicative" else np.mean(readings) - bias
@@ -225,7 +224,8 @@ def _described(observation: Observation, values: Sequence[float]) -> str:
 
 
 def _when(observation: Observation) -> str:
-    return f", {-observation.year:g} year{'s' * (observation.year != -1)} ago" if observation.year else ""
+    unit = "year" if observation.year == -1 else "years"
+    return f", {-observation.year:g} {unit} ago" if observation.year else ""
 
 
 def _in_words(values: Sequence[float]) -> str:

@@ -27,22 +27,26 @@ class InspectionModel:
 
     @classmethod
     def of(cls, structure: Structure, action: Inspection) -> "InspectionModel":
-        return cls(
-            action.id, structure, tuple(map(structure.quantity, action.outcomes.values())), tuple(action.outcomes)
-        )
+        """The model of an inspection `action` on `structure`."""
+        nodes = tuple(map(structure.quantity, action.outcomes.values()))
+        return cls(action.id, structure, nodes, tuple(action.outcomes))
 
     def chances(self, points: Points) -> Floats:
-        """(findings, ...). The request is refused if they are no probabilities, so this only guards the far tails."""
+        """The probability of each finding at `points`: (findings, ...).
+
+        Values are clipped to [0, 1]. A request is refused if they are no probabilities, so that only guards the far
+        tails.
+        """
         return np.asarray(np.nan_to_num(np.stack([points[node] for node in self.nodes])).clip(0, 1))
 
     def simulate(self, truth: Points, scores: Floats) -> "Findings":
-        """For true states (n,), from normal scores (1, n)."""
+        """Draws a finding at each of the true states `truth` (n,), using the normal `scores` (1, n)."""
         totals = np.cumsum(self.chances(truth), axis=0)
         return Findings(self, (totals[:-1] < ndtr(scores[0]) * totals[-1]).sum(axis=0))
 
     @cached_property
     def direction(self) -> Floats:
-        """In which the later findings grow likelier."""
+        """The direction of standard normal space (dimension,) in which the findings listed later grow likelier."""
         u = np.random.default_rng(0).standard_normal((self.structure.dimension, _PROBES))
         expected = np.arange(len(self.nodes)) @ self.chances(self.structure.at(u))
         used = np.isin(np.arange(len(u)), list(self.structure.graph.axes(self.nodes)))
@@ -51,32 +55,37 @@ class InspectionModel:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """What an inspection found in each outcome, as a `Piece` of evidence."""
+
     model: InspectionModel
     found: Ints  # (outcomes,), by their place among the findings
     readings = ()
 
     @property
     def axes(self) -> set[int]:
+        """The coordinates that the findings' probabilities depend on."""
         return self.model.structure.graph.axes(self.read)
 
     @property
     def read(self) -> tuple[int, ...]:
+        """The nodes of the findings' probabilities."""
         return self.model.nodes
 
     @property
     def inequalities(self) -> list[Inequality]:
+        """The rough shape: the probability p of what was found acts as a soft limit with the margin Phi^-1(p)."""
         return [Inequality(lambda points: ndtri(self._chance(points)).clip(-_CERTAIN, _CERTAIN), slack=1.0)]
 
     @property
     def features(self) -> Floats:
-        """Each finding lies far from every other."""
+        """The inputs of kriging (outcomes, findings), in which each finding lies far from every other."""
         return np.asarray(2.0 * np.eye(len(self.model.nodes))[self.found])
 
     def __getitem__(self, outcomes: Ints) -> "Findings":
         return Findings(self.model, self.found[outcomes])
 
     def log_likelihood(self, points: Points) -> Floats:
-        """L is the probability of what was found (U14)."""
+        """The log of the probability of what was found (U14), at `points` (outcomes, n)."""
         with np.errstate(divide="ignore"):
             return np.asarray(np.log(self._chance(points)))
 

@@ -25,6 +25,8 @@ _MOST_TO_TUNE = 128  # points
 
 @dataclass(frozen=True)
 class Kriging:
+    """A fitted Gaussian process, with the Cholesky `factor` of K + D and the `weights` (K + D)^-1 z / `scale`."""
+
     features: Floats
     length: float
     amplitude: float
@@ -35,7 +37,7 @@ class Kriging:
 
     @classmethod
     def fit(cls, features: Floats, values: Floats, errors: Floats) -> "Kriging":
-        """`features` has the shape (points, features)."""
+        """Fits `values` (points,) with the standard `errors` (points,) at `features` (points, features)."""
         scale = float(np.sqrt(values.var() + 0.1 * values.mean() ** 2 + np.median(errors) ** 2)) or 1.0
         values, noise = values / scale, (errors / scale) ** 2
         some = np.linspace(0, len(values) - 1, min(len(values), _MOST_TO_TUNE)).astype(int)
@@ -52,27 +54,28 @@ class Kriging:
         for _ in range(2):
             length, amplitude = min(product(_LENGTHS, _AMPLITUDES), key=lambda each: deviance(*each, nugget))
             nugget = min(_NUGGETS, key=lambda each: deviance(length, amplitude, each))
-        trend, distance = _pairs(features, features)
-        root = _root(trend + amplitude * _matern(distance, length), noise + nugget)
+        root = _root(_covariance(features, features, length, amplitude), noise + nugget)
         return cls(features, length, amplitude, nugget, scale, root, cho_solve((root, True), values))
 
     def predict(self, features: Floats) -> tuple[Floats, Floats]:
-        """The mean and the standard deviation at each row."""
-        trend, distance = _pairs(self.features, features)
-        between = trend + self.amplitude * _matern(distance, self.length)
+        """The mean and the standard deviation of the prediction (U10) at each row of `features` (points, features)."""
+        between = _covariance(self.features, features, self.length, self.amplitude)
         white = solve_triangular(self.factor, between, lower=True, check_finite=False)
         prior = _TREND * (1 + np.square(features).sum(axis=1)) + self.amplitude + self.nugget
         variance = np.maximum(prior - np.einsum("pn,pn->n", white, white), 0)
         return self.scale * (self.weights @ between), self.scale * np.sqrt(variance)
 
     def error_of_mean(self, features: Floats) -> float:
-        """The standard deviation of the average prediction over some rows."""
-        trend, distance = _pairs(self.features, features)
-        between = (trend + self.amplitude * _matern(distance, self.length)).mean(axis=1)
+        """The standard deviation of the average prediction over the rows of `features` (points, features)."""
+        between = _covariance(self.features, features, self.length, self.amplitude).mean(axis=1)
         white = solve_triangular(self.factor, between, lower=True, check_finite=False)
-        trend, distance = _pairs(features, features)
-        prior = (trend + self.amplitude * _matern(distance, self.length)).mean()
+        prior = _covariance(features, features, self.length, self.amplitude).mean()
         return self.scale * float(np.sqrt(max(prior - white @ white, 0)))
+
+
+def _covariance(a: Floats, b: Floats, length: float, amplitude: float) -> Floats:
+    trend, distance = _pairs(a, b)
+    return trend + amplitude * _matern(distance, length)
 
 
 def _pairs(a: Floats, b: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,17 @@
 """Laplace approximations, one for each outcome, to the posterior and to its failure regions, and sampling from them.
 
 Each is the normal distribution with the mode u* and the precision I + J'J (U8; Tierney and Kadane, 1986).
+
+A precise reading of a nonlinear quantity h confines the posterior to a thin layer around the curved *surface* on which
+h equals the reading. A normal distribution follows only the tangent plane, and misses that layer. So each point v of
+the normal is moved along A, the pseudo-inverse of J, to the point u at which h has the value that its linearisation has
+at v (implicit sampling; Chorin and Tu, 2009). With the readings' errors s, the density of the moved points is
+
+    q(u) = q_normal(v) det(diag(1 / s) grad h(u) A).
+
+A point at which the determinant is not positive belongs to another branch of h, and is left to that branch's normal.
+The move can fail, or end on another fold of the surface, and q would then count points that are never drawn. For real
+observations `Proposal.reaches` corrects that. The samples of simulated outcomes do without the correction.
 """
 
 from collections.abc import Sequence
@@ -19,15 +30,15 @@ from spanplan.core.probability.updating.evidence import Evidence
 from spanplan.core.probability.updating.measurements import MeasurementModel, Readings
 from spanplan.core.probability.updating.proof_load import ProofLoadTest
 
-_SHARP = 2.0  # a reading confines points to a sheet if its error is under 1 / _SHARP standard deviations of the prior
+_SHARP = 2.0  # a reading is precise if its error is under 1 / _SHARP standard deviations of the prior
 _NEWTON_STEPS = 24
 _DIFFERENCE = 1e-6
-_SAME_SHEET = 0.1  # errors by which a quantity may stray between two points that count as one solution
+_SAME_SURFACE = 0.1  # errors by which a quantity may stray between two points that count as one solution
 
 
 @dataclass(frozen=True)
 class Target:
-    """Failure of a structure, in service or (with a trial) under each outcome's load."""
+    """The failure event at which a sample is aimed: in service, or in `proof_test` under `loads` (outcomes,)."""
 
     structure: Structure
     proof_test: ProofLoadTest | None = None
@@ -37,17 +48,21 @@ class Target:
         return self if self.loads is None else Target(self.structure, self.proof_test, self.loads[outcomes])
 
     def prepare(self, points: Points) -> Points:
-        return (
-            points
-            if self.proof_test is None or self.loads is None
-            else self.proof_test.apply(points, self.loads[:, None])
-        )
+        """`points` (outcomes, n) with each outcome's proof load applied, if the target is a load test."""
+        if self.proof_test is None or self.loads is None:
+            return points
+        return self.proof_test.apply(points, self.loads[:, None])
 
 
 def fit(
     target: Target, evidence: Evidence, start: Floats, limits: CellLimits, free: Bools, cut_set: tuple[int, ...] = ()
 ) -> Normals:
-    """For each start, the likeliest point of its branch that agrees with its evidence and fails all of `cut_set`."""
+    """The Laplace approximation at the likeliest point that agrees with the evidence, for each row of `start`.
+
+    `start` is (searches, dimension), and `evidence` and `target` have one outcome for each search. `limits` keeps each
+    search on one branch of the model, and `free` (searches,) says which may move a coordinate that has no slope. With
+    `cut_set`, the nodes of some margins, the point must also fail all of them.
+    """
     structure = target.structure
     readings = readings_of(evidence)
     axes = np.array(sorted(structure.graph.axes(cut_set).union(*(each.axes for each in evidence))), dtype=np.int64)
@@ -67,15 +82,15 @@ def fit(
 
 
 def readings_of(evidence: Evidence) -> list[Readings]:
+    """The readings in the rough shapes of all the pieces of `evidence`, in order."""
     return [each for piece in evidence for each in piece.readings]
 
 
 class Proposal:
-    """For each outcome, a mixture of normals in equal shares.
+    """For each outcome, a mixture in equal shares of the normals in `parts`, with points moved onto curved surfaces.
 
-    Where a precise reading confines the posterior to a curved sheet, each point is moved across the sheet until the
-    quantity has the value that the normal's linear model gave it (implicit sampling; Chorin and Tu, 2009). The density
-    then carries the Jacobian of that move (U9). A part where the quantity is flat has no sheet, and is not moved.
+    `measurements` are those of the evidence's readings, in the order of the rows of J. A part in which the quantity is
+    flat has no surface, and its points are not moved.
     """
 
     def __init__(
@@ -84,7 +99,7 @@ class Proposal:
         self.structure, self.parts = structure, len(parts)
         joined = Normals.joined(parts)
         inner = joined.rows @ joined.rows.transpose(0, 2, 1) + np.eye(joined.rows.shape[1])
-        gauges, sharp, across = _sheets(joined, measurements)
+        gauges, sharp, across = _surfaces(joined, measurements)
         self._gauges = [measurements[index] for index in gauges]
         flat = (
             joined.mean,
@@ -111,20 +126,24 @@ class Proposal:
         return int(self.structure.dimension + self._normals.rows.shape[2])
 
     def place(self, source: Ints, scores: Floats) -> tuple[Floats, Bools]:
-        """Points (dimension, outcomes, n) of the parts `source` (n,), from scores (outcomes, n, width).
+        """Draws points (dimension, outcomes, n) from normal `scores` (outcomes, n, width).
 
-        Also which of them never reached their sheet. Those are put at the origin, and have no weight.
+        `source` (n,) says which part draws each point. The second result (outcomes, n) marks the points whose move onto
+        a reading's surface failed. They are put at the origin, and the caller must give them no weight.
         """
         u, goal = (np.empty((size, *scores.shape[:2])) for size in (self.structure.dimension, len(self._gauges)))
         kernels.place(self._normals, source, np.ascontiguousarray(scores), u, goal)
         if self._gauges:
-            self._onto_sheets(source, u.reshape(len(u), -1), goal.reshape(len(goal), -1))
+            self._onto_surfaces(source, u.reshape(len(u), -1), goal.reshape(len(goal), -1))
         missed = np.isnan(u[0])
         u[:, missed] = 0
         return u, missed
 
-    def _onto_sheets(self, source: Ints, u: Floats, goal: Floats) -> None:
-        """Newton's method by Broyden's secants, on points (dimension, points). One that fails gets a NaN."""
+    def _onto_surfaces(self, source: Ints, u: Floats, goal: Floats) -> None:
+        """Moves `u` (dimension, points) in place until the gauges' quantities equal `goal` (gauges, points).
+
+        It uses Broyden's secant method. A point that does not arrive gets a NaN as its first coordinate.
+        """
         floor, ceiling = np.array([each.reach for each in self._gauges]).T[:, :, None]
         sharp = self._normals.sharp[:, source].reshape(-1, len(goal)).T
         beyond = (sharp & ((goal < floor) | (goal > ceiling))).any(axis=0)
@@ -137,9 +156,10 @@ class Proposal:
         u[0, going] = u[0, beyond] = np.nan
 
     def log_terms(self, points: Points, source: Ints) -> Floats:
-        """Each part's log density over the standard normal's: (parts, outcomes, n) at points (outcomes, n).
+        """The log of each part's density over the standard normal's, at `points` (outcomes, n): (parts, outcomes, n).
 
-        `source` (n,) is the part that placed each point, or -1. NaN for a point that its own part does not count.
+        `source` (n,) is the part that placed each point, or -1 for none. The terms are NaN at a point to which its own
+        part gives no density.
         """
         terms = np.empty((self.parts, *points.shape))
         quantities = self._quantities(points) if self._gauges else terms[:0]
@@ -153,29 +173,31 @@ class Proposal:
         return terms
 
     def may_miss(self, losing: Ints) -> Ints:
-        """The parts whose moves may not reach all the points that (U9) counts. The proposal must have one outcome.
+        """The parts that may be unable to draw some points to which their formula gives a density.
 
-        They are those that were seen `losing` points, and all that move points across a folded quantity.
+        They are those in `losing`, whose moves were seen to fail, and all that move points along a quantity that is not
+        monotone. The proposal must have one outcome.
         """
         sharp = self._normals.sharp[0]
         folded = np.array([not each.sensitivity.monotone for each in self._gauges], dtype=bool)
         return np.union1d(losing, np.flatnonzero((sharp & folded).any(axis=1)))
 
     def reaches(self, part: int, u: Floats) -> Bools:
-        """Whether a part can place each of the points `u` (dimension, n). The proposal must have one outcome.
+        """Whether the part with the index `part` can draw each of the points `u` (dimension, n).
 
-        Only one point of the part's normal could have been moved to u. The move is made again from there. If it fails,
-        or ends on another fold of the sheet, the part never draws u, and its density there is 0 and not (U9).
+        Only one point of the part's normal could have been moved to u, so the move is made again from there. If it
+        fails, or ends on another fold of the surface, the part never draws u, and its true density there is 0. The
+        proposal must have one outcome.
         """
         normals = kernels.Components._make(each[0, part] for each in self._normals)
         spreads, sharp = normals.spreads[:, None], normals.sharp
         goal = self._quantities(self.structure.at(u))
         departure = (goal - normals.values[:, None]) / spreads - normals.gauge_rows @ (u - normals.mean[:, None])
         moved = np.ascontiguousarray(u + normals.across[:, sharp] @ departure[sharp])
-        self._onto_sheets(np.full(u.shape[1], part), moved, goal)
+        self._onto_surfaces(np.full(u.shape[1], part), moved, goal)
         arrived = ~np.isnan(moved[0])
         between = self._quantities(self.structure.at(np.where(arrived, 0.7 * u + 0.3 * moved, u)))
-        return np.asarray(arrived & (np.abs((between - goal) / spreads)[sharp] < _SAME_SHEET).all(axis=0))
+        return np.asarray(arrived & (np.abs((between - goal) / spreads)[sharp] < _SAME_SURFACE).all(axis=0))
 
     def _quantities(self, points: Points) -> Floats:
         return np.stack([points[each.node] for each in self._gauges], dtype=float)
@@ -191,11 +213,11 @@ class Proposal:
         return gradients
 
 
-def _sheets(normals: Normals, measurements: Sequence[MeasurementModel]) -> tuple[Ints, Bools, Floats]:
-    """The readings that make a curved sheet for some normal, with `sharp` and `across` as `Components` has them.
+def _surfaces(normals: Normals, measurements: Sequence[MeasurementModel]) -> tuple[Ints, Bools, Floats]:
+    """The indices of the readings whose surface is curved for some normal, and `sharp` and `across` of `Components`.
 
-    Gram-Schmidt picks independent precise readings, sharpest first. Narrow cells come before all readings, so that no
-    move leaves them.
+    Gram-Schmidt picks independent precise readings, the most precise first. Narrow cells come before all readings, so
+    that no move leaves them.
     """
     curved = {axis for each in measurements if each.sensitivity.curved for axis in each.axes.tolist()}
     chosen = [index for index, each in enumerate(measurements) if curved.intersection(each.axes.tolist())]

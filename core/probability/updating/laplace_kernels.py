@@ -1,4 +1,4 @@
-"""Compiled loops of `laplace.Proposal`: placing points, moving them onto a sheet, and their densities (U8, U9)."""
+"""Compiled loops of `laplace.Proposal`: drawing points (U8), moving them onto a surface, and their densities."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.common.compiled import bare_kernel, bare_routine, kernel, routine
 
-_ON_SHEET = 0.02  # in errors
+_ON_SURFACE = 0.02  # in errors
 _LONGEST_MOVE = 1.5  # standard deviations in one Newton step
 _RISING = 0.05  # of the slope that the secants expect; under it, the quantity counts as flat or falling
 _LONGER = 3.0  # the growth of each step across such ground
@@ -16,7 +16,7 @@ _BLOCK = 256  # points: their offsets stay in the first-level cache
 
 
 class Components(NamedTuple):
-    """Each outcome's normals, as arrays (outcomes, parts, ...). A gauge is a reading that may make a curved sheet."""
+    """Each outcome's normals, as arrays (outcomes, parts, ...). The gauges are the readings with a curved surface."""
 
     mean: Floats  # (..., dimension)
     rows: Floats  # J: (..., rows, dimension)
@@ -25,7 +25,7 @@ class Components(NamedTuple):
     gauge_rows: Floats  # the gauges' rows of J: (..., gauges, dimension)
     values: Floats  # their quantities at the mean: (..., gauges)
     spreads: Floats  # their errors
-    sharp: Bools  # whether each makes a sheet in this part
+    sharp: Bools  # whether each is precise enough for this part's points to be moved onto its surface
     across: Floats  # the least move that changes each by one error: (..., dimension, gauges)
 
 
@@ -71,7 +71,7 @@ def place(normals: Components, source: Ints, scores: Floats, u: Floats, goal: Fl
 def broyden_step(
     normals: Components, source: Ints, going: Ints, shortfall: Floats, first: bool, secants: Secants, u: Floats
 ) -> Ints:
-    """Moves the points `going` of `u` (dimension, outcomes * n) across their sheets, and returns those not yet there.
+    """Moves the points `going` of `u` (dimension, outcomes * n) across their surfaces, and returns those not yet there.
 
     `shortfall` (gauges, going) is each goal less its quantity. A point at which the quantity does not rise along the
     move is not one that the density counts, so the search goes on from there with growing steps. A step that
@@ -87,7 +87,7 @@ def broyden_step(
             sharp = normals.sharp[outcome, part, i]
             miss[i] = shortfall[i, at] / normals.spreads[outcome, part, i] if sharp else 0.0
             worst = max(worst, abs(miss[i])) if np.isfinite(miss[i]) else np.inf
-        if worst <= _ON_SHEET:
+        if worst <= _ON_SURFACE:
             continue
         if worst == np.inf and first:
             u[0, point] = np.nan
@@ -136,7 +136,7 @@ def broyden_step(
 def log_densities(normals: Components, u: Floats, quantities: Floats, out: Floats) -> None:
     """Writes each part's log density over the standard normal's, before any Jacobian: (parts, outcomes, n).
 
-    A point is first moved back from the sheet, where the gauges have the `quantities` (gauges, outcomes, n).
+    A point is first moved back from the surface, where the gauges have the `quantities` (gauges, outcomes, n).
     """
     offset, back, sums = (np.empty((rows, _BLOCK)) for rows in (len(u), len(quantities), 3))
     _log_densities(normals, u, quantities, offset, back, sums[0], sums[1], sums[2], out)
@@ -204,9 +204,10 @@ def _project(row: Floats, offset: Floats, count: np.uint64, out: Floats) -> None
 
 @kernel
 def jacobians(normals: Components, axes: Ints, gradients: Floats, out: Floats) -> None:
-    """Writes the determinant of each part's move (U9) as (parts, outcomes, n), from the gauges' gradients.
+    """Writes to `out` (parts, outcomes, n) the Jacobian determinant of each part's move onto its surfaces.
 
-    `gradients` is (axes, gauges, outcomes, n). A determinant is not positive where the quantities do not rise.
+    `gradients` (axes, gauges, outcomes, n) holds the derivatives of the gauges' quantities along the coordinates
+    `axes`. A determinant is not positive where the quantities do not rise along the move.
     """
     gauges = gradients.shape[1]
     slopes = np.empty((gauges, gauges))

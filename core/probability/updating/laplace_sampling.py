@@ -1,4 +1,9 @@
-"""A sample of its own for each outcome, from Laplace approximations. It is slow, but its weights do not collapse."""
+"""A sample of its own for each outcome, from Laplace approximations. It is slow, but its weights do not collapse.
+
+A Gauss-Newton search finds the likeliest point that agrees with an outcome's readings: once with no further condition
+(`modes`), and once for each failure region (`failure_parts`). It runs on each branch of the quantities read, so a flat
+part and a sloping part are separate searches. The normals (U8) at those points make the proposal.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,13 +13,13 @@ from scipy.special import log_ndtr, logit, ndtri
 
 from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.probability.estimators.branch_regions import Region
-from spanplan.core.probability.estimators.mixture import log_sum_exp
+from spanplan.core.probability.estimators.mixture import Mixture, log_sum_exp
 from spanplan.core.probability.estimators.mode_search import Normals, distinct_modes
 from spanplan.core.probability.model.branches import Branch, CellLimits, branches_of, with_shoulders, within
 from spanplan.core.probability.model.graph import Points
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.switches import cells_of
-from spanplan.core.probability.updating.evidence import Evidence
+from spanplan.core.probability.updating.evidence import Evidence, misfit
 from spanplan.core.probability.updating.laplace import Proposal, Target, fit, readings_of
 from spanplan.core.probability.updating.measurements import Readings
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, largest_load
@@ -41,6 +46,16 @@ class OutcomeEvidence:
     evidence: Evidence
     starts: Floats  # (outcomes, dimension)
 
+    @classmethod
+    def real(cls, structure: Structure, evidence: Evidence, rng: np.random.Generator) -> "OutcomeEvidence":
+        """For evidence that was really observed, so that no true state is known to start from.
+
+        The start is the best point of a widened sample, judged by a smoothed likelihood that is nowhere zero.
+        """
+        u = Mixture.around_origin(structure.dimension, 1, 2.5).sample(rng, 4096)
+        score = 0.5 * np.square(u).sum(axis=0) * min(1.0, 4 / len(u)) + misfit(evidence, structure.at(u[:, None]))[0]
+        return cls(evidence, u[:, [np.nan_to_num(score, nan=np.inf).argmin()]].T)
+
     def __len__(self) -> int:
         return len(self.starts)
 
@@ -66,7 +81,11 @@ def _branches(structure: Structure, evidence: Evidence) -> list[Branch]:
 
 
 def modes(structure: Structure, question: OutcomeEvidence) -> list[Normals]:
-    """The posterior's peaks: one search on each branch of the readings, and one in each basin if they are folded."""
+    """The Laplace approximations at the modes of each outcome's posterior, the likeliest first.
+
+    There is one search on each branch of the quantities read. If a quantity is not monotone, there is also one from
+    each region in which it slopes in a different way.
+    """
     branches, count = _branches(structure, question.evidence), len(question)
     searches = [(index, question.starts) for index in range(len(branches))]
     if folded := [each for each in readings_of(question.evidence) if not each.measurement.sensitivity.monotone]:
@@ -82,8 +101,8 @@ def modes(structure: Structure, question: OutcomeEvidence) -> list[Normals]:
     )
     if len(branches) > 1:
         # A search outside any cell keeps a flat coordinate where it began. It only stands in for a branch that failed.
-        misfit = found.misfit.reshape(-1, count)
-        found.energy[:count][misfit[1:].min(axis=0) < misfit[0] + 1] = np.inf
+        misfits = found.misfit.reshape(-1, count)
+        found.energy[:count][misfits[1:].min(axis=0) < misfits[0] + 1] = np.inf
         found.energy[branch == 0] += 0.3  # so that of two searches with one end, the one that knows its cells is kept
     return _likeliest(found, count, within=_PEAKS_WITHIN)
 
@@ -93,15 +112,15 @@ def _basin_starts(structure: Structure, folded: list[Readings], starts: Floats) 
     candidates = folded[0].measurement.candidates
     axes = np.unique(np.concatenate([each.measurement.axes for each in folded]))
     at = structure.at(candidates[:, None])
-    misfit = sum(each.misfit(at) for each in folded) + 0.25 * np.square(candidates[axes]).sum(axis=0)
-    misfit = np.nan_to_num(misfit, nan=np.inf)
+    misfits = sum(each.misfit(at) for each in folded) + 0.25 * np.square(candidates[axes]).sum(axis=0)
+    misfits = np.nan_to_num(misfits, nan=np.inf)
     signatures = np.concatenate([each.measurement.sensitivity.basins for each in folded], axis=1)
     _, basin, sizes = np.unique(signatures, axis=0, return_inverse=True, return_counts=True)
     found = []
     for each in np.argsort(-sizes, kind="stable")[:_MOST_BASINS]:
         own = np.flatnonzero(basin == each)
         found.append(starts.copy())
-        found[-1][:, axes] = candidates[axes][:, own[misfit[:, own].argmin(axis=1)]].T
+        found[-1][:, axes] = candidates[axes][:, own[misfits[:, own].argmin(axis=1)]].T
     return found
 
 
@@ -112,9 +131,10 @@ def failure_parts(
     prior_regions: PriorRegions,
     chance: float = 1.0,
 ) -> list[Normals]:
-    """Each outcome's likeliest failure regions: every cut set, from every peak, on every branch of the prior's regions.
+    """The Laplace approximations to each outcome's likeliest regions of failure of `target`, the likeliest first.
 
-    A region that could matter beside a failure probability of `chance` is kept, however large the likeliest seems.
+    Every cut set is searched from each of the posterior's `peaks`, on every branch of the `prior_regions`. A region
+    that could matter beside a failure probability of `chance` is kept, however large the likeliest seems.
     """
     structure, count = target.structure, len(question)
     read = _branches(structure, question.evidence)
@@ -135,7 +155,8 @@ def failure_parts(
             for branch in (with_shoulders(region.branch) if tested else [region.branch])
         ]
         for region in [*by_branch, None]:
-            if (joined := [within(region.branch if region else {}, each) for each in read]) not in seen:
+            joined = [within(region.branch if region else {}, each) for each in read]
+            if joined not in seen:
                 seen.append(joined)
                 for peak in peaks:
                     start = np.where(informed, peak.mean, region.u) if region else peak.mean
@@ -148,9 +169,8 @@ def failure_parts(
         branch, starts = map(np.concatenate, zip(*searches, strict=True))
         limits, frozen = CellLimits.of([*branches, {}])[branch], np.zeros(len(branch), dtype=bool)
         by_cut.append(fit(target[outcomes], question[outcomes].evidence, starts, limits, frozen, cut))
-    return _likeliest(
-        Normals.joined(by_cut), count, within=_PARTS_WITHIN, floor=peaks[0].energy - np.log(min(10 * chance, 1))
-    )
+    floor = peaks[0].energy - np.log(min(10 * chance, 1))
+    return _likeliest(Normals.joined(by_cut), count, within=_PARTS_WITHIN, floor=floor)
 
 
 def _likeliest(found: Normals, count: int, within: float, floor: Floats | float = 0.0) -> list[Normals]:
@@ -160,13 +180,17 @@ def _likeliest(found: Normals, count: int, within: float, floor: Floats | float 
 
 
 def first_order_pf(peaks: Sequence[Normals], parts: Sequence[Normals]) -> Floats:
-    """Of each outcome's likeliest failure region: Phi(-beta), times its volume over the posterior's."""
+    """Each outcome's first-order pf (outcomes,), from the results of `modes` and `failure_parts`.
+
+    It is Phi(-beta) of the likeliest failure region, times that normal's volume over the posterior's.
+    """
     with np.errstate(invalid="ignore", over="ignore"):
         beta = np.sqrt(2 * np.maximum(parts[0].misfit - peaks[0].misfit, 0))
         return np.asarray(np.nan_to_num(np.exp(log_ndtr(-beta) + beta**2 / 2 + peaks[0].energy - parts[0].energy)))
 
 
 def proposal_of(structure: Structure, question: OutcomeEvidence, parts: Sequence[Normals]) -> Proposal:
+    """The proposal that draws equally from the normals `parts`, which were fitted to the evidence of `question`."""
     return Proposal(structure, [each.measurement for each in readings_of(question.evidence)], parts)
 
 
@@ -203,10 +227,10 @@ def laplace_pf(
     rng: np.random.Generator,
     unread: int | None = None,
 ) -> tuple[Floats, Floats, Bools]:
-    """Each outcome's pf (U4), its coefficient of variation (U5), and whether it is plainly on one side (U6).
+    """Each outcome's pf (U4), its cov (U5), and whether it is plainly on one side of `threshold` (U6): all (outcomes,).
 
-    The proposal is a mixture of Laplace approximations (U8) to the posterior and to its failure regions. The
-    coordinate `unread` is integrated out (U20).
+    An outcome is sampled in stages, until it is plainly on one side or its cov is about `tolerance`. The searches for
+    failure start from `prior_regions`. The coordinate `unread` is integrated out (U20).
     """
     peaks = modes(structure, question)
     parts = failure_parts(Target(structure), question, peaks, prior_regions, threshold)
@@ -224,7 +248,7 @@ def laplace_pf(
         # A small sample can miss a region that the search has found.
         missed = (first_order > np.maximum(threshold / 10, 4 * pf)) & (stage < 2)
         # The last stage is for outcomes that are still far from the tolerance.
-        rough = cov > tolerance * (1 + (stage >= len(_SIZES) - 2))
+        rough = cov > (2 * tolerance if stage >= len(_SIZES) - 2 else tolerance)
         # A sample that lacks its heaviest weights looks precise and is too low. Were each outcome stopped by its own
         # cov, those would be kept, so the undecided ones stop together once most of them are precise.
         if (undecided := going & ~plain).sum() >= _FEWEST_TOGETHER:
@@ -241,7 +265,11 @@ def laplace_proof_load(
     prior_regions: PriorRegions,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats, Floats]:
-    """Each outcome's largest load that fails with this chance (U7), the cov of that chance, and the load's error."""
+    """Each outcome's largest load that breaks the structure in `proof_test` with this `chance` (U7).
+
+    It also returns the cov of that chance, for which `tolerance` is the aim, and the load's standard error: all
+    (outcomes,). The searches for failure start from `prior_regions`.
+    """
     structure = proof_test.loaded
     peaks = modes(structure, question)
     loads, cov, errors = np.zeros(len(question)), np.full(len(question), np.inf), np.zeros(len(question))

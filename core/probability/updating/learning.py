@@ -10,7 +10,7 @@ from spanplan.core.probability.estimators.mixture import effective_size
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.learning import EvidenceStep, Learning, VariableSummary, VariableUpdate
 from spanplan.core.probability.model.structure import Structure
-from spanplan.core.probability.updating.evidence import Observed
+from spanplan.core.probability.updating.evidence import Observed, agreement_of
 from spanplan.core.probability.updating.laplace import readings_of
 from spanplan.core.probability.updating.plausible import plausible_reading
 from spanplan.core.probability.updating.posterior import Posterior
@@ -32,17 +32,20 @@ class ImpossibleEvidence(InvalidRequest, AnalysisFailed):
 def learning_of(
     structure: Structure, observed: Sequence[Observed], rng: np.random.Generator, whole: Posterior | None = None
 ) -> tuple[Learning | None, list[str]]:
-    """The figures and any warnings. Raises ImpossibleEvidence, located at the first observation that cannot be.
+    """The result's `learning`: the pf of `structure` after each step of `observed`, and the change in its variables.
 
-    `whole` is the posterior given all of `observed`, if the caller has one to share its work with.
+    It also returns warnings about surprising observations, and raises ImpossibleEvidence at the first that cannot have
+    happened. `whole` is the posterior given all of `observed`, if the caller has one to share its work with.
     """
     if not observed:
         return None, []
     whole = whole or Posterior(structure, [each.evidence for each in observed], rng)
     prior = whole.given([])
-    before, steps, warnings = prior.pf(structure, _STEP_COV), [], []
+    before = prior.pf(structure, _STEP_COV)
+    steps, warnings = [], []
     for group, chance in _grouped(whole):
-        own, posterior = [observed[at] for at in group], whole.given(whole.observed[: group[-1] + 1])
+        own = [observed[at] for at in group]
+        posterior = whole.given(whole.observed[: group[-1] + 1])
         places = [place for each in own for place in each.places]
         description = own[0].description if len(own) == 1 else f"{len(places)} observations, from: {own[0].description}"
         if not chance and not _is_possible(posterior):
@@ -71,12 +74,12 @@ def surprises_in(structure: Structure, observed: Sequence[Observed]) -> list[str
 
 
 def first_impossible(structure: Structure, observed: Sequence[Observed]) -> ImpossibleEvidence:
-    """The refusal of observations that are impossible together, located at the first that cannot be."""
+    """The error for `observed` that is impossible as a whole, located at the first observation that makes it so."""
     return _impossible(Posterior(structure, [], np.random.default_rng(0)), observed, 0)
 
 
 def ending_at(learning: Learning | None, estimate: Estimate) -> Learning | None:
-    """With the analysis's own, more precise figure as the last step's."""
+    """`learning` with the analysis's own, more precise `estimate` as the figure of its last step."""
     if learning is None:
         return None
     last = learning.steps[-1].model_copy(update={"pf": estimate.pf, "std_error": estimate.std_error})
@@ -100,7 +103,7 @@ def _surprise(structure: Structure, observed: Sequence[Observed], group: list[in
     places = [place for each in own for place in each.places]
     name = f"the result of '{own[0].action}'" if len(own) == 1 and own[0].action else _places(places)
     reading = plausible_reading(structure, [each.evidence for each in observed[: group[0]]], own)
-    if len(own) == 1 and getattr(own[0].evidence, "agreement", 1.0) < _SURPRISING:
+    if len(own) == 1 and agreement_of(own[0].evidence) < _SURPRISING:
         if own[0].suspect is None:
             reading += " The readings differ by more than their error explains."
         elif len(places) > 1:
@@ -112,7 +115,7 @@ def _surprise(structure: Structure, observed: Sequence[Observed], group: list[in
 
 
 def _places(places: list[int]) -> str:
-    return f"observations[{places[0]}]" + f" or one of the {len(places) - 1} after it" * (len(places) > 1)
+    return f"observations[{places[0]}]" + (f" or one of the {len(places) - 1} after it" if len(places) > 1 else "")
 
 
 def _is_possible(posterior: Posterior) -> bool:
@@ -131,16 +134,19 @@ def _is_possible(posterior: Posterior) -> bool:
 
 def _impossible(prior: Posterior, observed: Sequence[Observed], start: int) -> ImpossibleEvidence:
     """`observed` up to `start` is possible, and all of it is not."""
-    evidence, possible, impossible = [each.evidence for each in observed], start, len(observed)
+    evidence = [each.evidence for each in observed]
+    possible, impossible = start, len(observed)
     while impossible - possible > 1:
         middle = (possible + impossible) // 2
-        possible, impossible = (
-            (middle, impossible) if _is_possible(prior.given(evidence[:middle])) else (possible, middle)
-        )
+        if _is_possible(prior.given(evidence[:middle])):
+            possible = middle
+        else:
+            impossible = middle
     culprit = observed[impossible - 1]
     reading = plausible_reading(prior.structure, evidence[: impossible - 1], [culprit])
+    earlier = " and the earlier observations" if impossible > 1 else ""
     return ImpossibleEvidence(
-        f"This is impossible under the model{' and the earlier observations' * (impossible > 1)}: no values of the "
+        f"This is impossible under the model{earlier}: no values of the "
         f"variables could give it.{reading} Check it and its units, give a reading an error, or widen the "
         "distribution or the bounded error that rules it out.",
         "observations",

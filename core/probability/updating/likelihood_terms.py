@@ -1,4 +1,8 @@
-"""A gauge's likelihood in the form that the compiled kernels read."""
+"""A gauge's likelihood in the form that the compiled kernels read.
+
+The log likelihood is a sum of *terms*. Each is a function of one *column*, which has a value for each point of the
+shared sample, and of two numbers of the outcome, its *placing*. `reweighting_kernels` defines their three shapes.
+"""
 
 import numpy as np
 
@@ -16,13 +20,17 @@ _IDLE = {kernels.SQUARE: np.zeros(2, np.float32), kernels.RANGE: np.array([-np.i
 
 
 def is_log_linear(measurement: MeasurementModel) -> bool:
-    """A lognormal factor on a positive quantity is a normal error on its logarithm."""
+    """Whether the error is a lognormal factor on a positive quantity, and so a normal error on its logarithm."""
     lognormal = measurement.multiplicative and measurement.has_sufficient_centre
     return lognormal and measurement.is_positive and "location" not in measurement.error.parameters
 
 
 def column_of(measurement: MeasurementModel, quantity: Floats) -> Floats:
-    """What the error is linear in: the quantity, centred to keep its digits in float32, its inverse or its log."""
+    """The column for the values `quantity` of a measurement: the function of them in which the error is linear.
+
+    That is the quantity for an additive error, its log for a lognormal factor, and its inverse for any other factor. It
+    is scaled to keep its digits in float32, and is `FAR` where it is not a number.
+    """
     with np.errstate(all="ignore"):
         if is_log_linear(measurement):
             values = np.log(quantity / measurement.typical_value)
@@ -32,19 +40,18 @@ def column_of(measurement: MeasurementModel, quantity: Floats) -> Floats:
 
 
 def finding_column(chance: Floats) -> Floats:
-    """sqrt(-log p), so that a finding's log likelihood is a square term."""
+    """The column sqrt(-log p) for a finding with the probability `chance`, whose log likelihood is then a square."""
     return np.asarray(np.sqrt(-np.log(np.maximum(chance, 1e-300))))
 
 
 def column_unit(measurement: MeasurementModel) -> float:
     """The column's usual size. Dividing by it keeps any choice of units inside the range of float32."""
-    return (
-        1 / (abs(measurement.typical_value) + measurement.spread) if measurement.multiplicative else measurement.spread
-    )
+    size = abs(measurement.typical_value) + measurement.spread
+    return 1 / size if measurement.multiplicative else measurement.spread
 
 
 def log_stretch(column: Singles, repeats: int) -> Singles:
-    """With a multiplicative error, the density of each reading carries the factor 1 / |quantity|."""
+    """The log of 1 / |quantity|^`repeats`, which a multiplicative error adds (U2), from the `column` of inverses."""
     size = np.abs(column)
     return np.asarray(repeats * np.log(np.where(size < FAR / 2, size, 0) + np.float32(1e-30)), dtype=np.float32)
 
@@ -60,9 +67,8 @@ class Terms:
         if is_log_linear(measurement):
             median, high = np.log(measurement.error.from_normal(np.array([0.0, 1.0])))
             with np.errstate(all="ignore"):
-                a = np.nan_to_num(
-                    np.log(values / measurement.typical_value).mean(axis=1) - median, nan=-FAR, neginf=-FAR
-                )
+                mean_log = np.log(values / measurement.typical_value).mean(axis=1)
+                a = np.nan_to_num(mean_log - median, nan=-FAR, neginf=-FAR)
             b = np.full(len(a), np.sqrt(values.shape[1] / 2) / (high - median))
             self.shape, self.placing = kernels.SQUARE, np.stack([a * b, b], axis=-1)[:, None].astype(np.float32)
             return

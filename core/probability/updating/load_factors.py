@@ -13,7 +13,10 @@ _LEAST_RANDOM = 0.8
 
 
 def factors_on(load: int, roots: tuple[int, ...], probes: Points) -> list[str]:
-    """The factors near 1 that multiply the node `load` on its way to the roots, in words."""
+    """The names or values of the factors near 1 that multiply the node `load` in the formulas of the nodes `roots`.
+
+    A factor's size is its median at the points `probes`.
+    """
     graph, found = probes.graph, []
     for index in graph.ancestry(roots):
         if not isinstance(formula := graph.nodes[index].rule, Expression):

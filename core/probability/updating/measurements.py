@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from spanplan.core.common.arrays import Floats, Ints
+from spanplan.core.probability.ageing.year_likelihoods import log_reading_density
 from spanplan.core.probability.estimators.least_norm import linearise
 from spanplan.core.probability.model.actions import Measurement
 from spanplan.core.probability.model.distributions import Continuous, moments
@@ -64,6 +65,7 @@ class MeasurementModel:
 
     @cached_property
     def typical_value(self) -> float:
+        """The quantity's median under the prior, roughly."""
         return float(np.median(self._probes[1]))
 
     @cached_property
@@ -73,6 +75,10 @@ class MeasurementModel:
 
     @cached_property
     def error(self) -> Continuous:
+        """The distribution of one reading's error.
+
+        An exact reading gets a tiny normal one, so that it has a density.
+        """
         graph = self.structure.graph
         constants = {name: graph.fixed[graph.first(name)] for name in self.action.error.names}
         error = self.action.error.distribution(constants)
@@ -85,6 +91,7 @@ class MeasurementModel:
 
     @cached_property
     def error_moments(self) -> tuple[float, float]:
+        """The mean and the standard deviation of the error."""
         return moments(self.error)
 
     @cached_property
@@ -95,7 +102,7 @@ class MeasurementModel:
         return (low, high) if bounded and high - low < 12 * self.error_moments[1] else None
 
     def true_values(self, points: Points) -> Floats:
-        """The quantity at points that really occur, where it must be a number."""
+        """The quantity at `points` that really occur. Raises AnalysisFailed if it is not a number at one of them."""
         values = points[self.node]
         if not np.isfinite(values).all():
             where = tuple(np.argwhere(~np.isfinite(values))[0])
@@ -108,16 +115,16 @@ class MeasurementModel:
         return np.asarray((quantity * errors if self.multiplicative else quantity + errors).T)
 
     def simulate(self, truth: Points, scores: Floats) -> "Readings":
-        """For true states (n,), from the normal scores of the errors (repeats, n)."""
+        """Draws readings at the true states `truth` (n,), given the normal `scores` of their errors (repeats, n)."""
         return Readings(self, self.read(self.true_values(truth), scores))
 
     @property
     def direction(self) -> Floats:
-        """In which the readings rise, in errors for each standard deviation."""
+        """A typical gradient of the quantity (dimension,), in errors for each standard deviation of a coordinate."""
         return self.sensitivity.gradient
 
     def log_likelihood(self, readings: Floats, quantity: Floats) -> Floats:
-        """Of each outcome's readings (outcomes, repeats), at its own values of the quantity (outcomes, n).
+        """The log likelihood of `readings` (outcomes, repeats) at each outcome's `quantity` (outcomes, n).
 
         L = prod f(y - q) for an additive error with the density f, and prod f(y / q) / |q| for a factor (U2).
         """
@@ -136,15 +143,16 @@ class MeasurementModel:
         total = np.zeros(quantity.shape)
         with np.errstate(all="ignore"):
             for reading in readings.T[:, :, None]:
-                if self.multiplicative:
-                    term = self.error.log_density(reading / quantity) - np.log(np.abs(quantity))
-                    total += np.where(reading == 0, np.log(quantity == 0), term)
-                else:
-                    total += self.error.log_density(reading - quantity)
+                term = log_reading_density(self.error, self.multiplicative, reading, quantity)
+                total += np.where(reading == 0, np.log(quantity == 0), term) if self.multiplicative else term
         return np.where(np.isnan(total), -np.inf, total)
 
     def window(self, readings: Floats) -> tuple[Floats, Floats, Floats]:
-        """Where readings put the quantity: a centre, a standard deviation, and a half-width (0 if unbounded)."""
+        """Where `readings` (outcomes, repeats) put the quantity: a centre, a standard deviation and a half-width.
+
+        Each is (outcomes,), in the quantity's unit. The half-width is that of the values that a bounded error allows,
+        and is 0 for an unbounded one.
+        """
         mean, std = self.error_moments
         average = np.median(readings, axis=1) if self.has_heavy_tails else readings.mean(axis=1)
         centre = average / mean if self.multiplicative else average - mean
@@ -168,21 +176,23 @@ class MeasurementModel:
 
     @cached_property
     def is_positive(self) -> bool:
-        """As far as widely spread points show."""
+        """Whether the quantity is positive at each of many widely spread points."""
         return bool((self.structure.at(self.candidates)[self.node] > 0).all())
 
     @property
     def has_heavy_tails(self) -> bool:
+        """Whether the error is unbounded and of a family that gives outliers, so that a median beats a mean."""
         return self.error.dist in ("student_t", "frechet", "gev", "pareto") and self.error_range is None
 
     @property
     def has_sufficient_centre(self) -> bool:
-        """The centre of `window` holds all, or nearly all, that repeated readings say."""
+        """Whether the centre of `window` holds all, or nearly all, that repeated readings say."""
         plain = self.error.truncate is None and not np.any(self.error.parameters.get("location", 0))
         return plain and self.error.dist == ("lognormal" if self.multiplicative else "normal")
 
     @cached_property
     def axes(self) -> Ints:
+        """The coordinates that the quantity depends on, ascending."""
         return np.array(sorted(self.structure.graph.axes((self.node,))), dtype=np.int64)
 
     @property
@@ -198,15 +208,15 @@ class MeasurementModel:
 
     @cached_property
     def sensitivity(self) -> QuantityShape:
+        """How the quantity slopes and bends, from finite differences at points of the prior and at `candidates`."""
         u, values = self._probes
         u = np.pad(u, ((0, self.structure.dimension - len(u)), (0, 0)))  # other years' draws may have been added since
 
         def quantity(points: Floats) -> Floats:
             return self.structure.at(points)[self.node][None]
 
-        gradients = np.nan_to_num(
-            linearise(quantity, np.r_[u.T, self.candidates.T], self.axes)[1][:, 0], posinf=0, neginf=0
-        )
+        _, gradients = linearise(quantity, np.r_[u.T, self.candidates.T], self.axes)
+        gradients = np.nan_to_num(gradients[:, 0], posinf=0, neginf=0)
         slopes = np.linalg.norm(gradients, axis=1)
         noise = 1e-4 * slopes[:, None]
         turns = ((gradients > noise).any(axis=0) & (gradients < -noise).any(axis=0)).any()
@@ -228,17 +238,21 @@ class MeasurementModel:
 
 @dataclass(frozen=True, eq=False)
 class Readings:
+    """The readings of one measurement in each outcome, as a `Piece` of evidence."""
+
     measurement: MeasurementModel
     values: Floats  # (outcomes, repeats)
     inequalities = ()
 
     @property
     def features(self) -> Floats:
-        """For each outcome, where its readings put the quantity: by value and by rank, and how closely if that varies.
+        """The inputs of kriging (outcomes, features): where the readings put the quantity, by value and by rank.
 
-        The rank sets a class, or the flat part of a quantity, apart from the values next to it.
+        The rank sets a class, or the flat part of a quantity, apart from the values next to it. If the scatter of the
+        repeats tells something too, it is added.
         """
-        measurement, (centre, spread, _) = self.measurement, self.measurement.window(self.values)
+        measurement = self.measurement
+        centre, spread, _ = measurement.window(self.values)
         rank = np.interp(centre, measurement.usual_centres, _RANK_SCORES)
         features = [0.7 * np.arcsinh((centre - measurement.typical_value) / measurement.spread), 0.7 * rank]
         if self.values.shape[1] > 1 and not measurement.has_sufficient_centre:
@@ -247,21 +261,24 @@ class Readings:
 
     @property
     def axes(self) -> set[int]:
+        """The coordinates that the quantity depends on."""
         return set(self.measurement.axes.tolist())
 
     @property
     def read(self) -> tuple[int, ...]:
+        """The node of the quantity."""
         return (self.measurement.node,)
 
     @property
     def readings(self) -> list["Readings"]:
+        """The rough shape of readings, which is the readings themselves."""
         return [self]
 
     def __getitem__(self, outcomes: Ints) -> "Readings":
         return Readings(self.measurement, self.values[outcomes])
 
     def log_likelihood(self, points: Points) -> Floats:
-        """At points (outcomes, n)."""
+        """The log likelihood (U2) of each outcome's readings at its own `points`: (outcomes, n)."""
         return self.measurement.log_likelihood(self.values, points[self.measurement.node])
 
     @property

@@ -1,8 +1,13 @@
-"""The likelihood of real readings: exact, with an error, with an error of unknown scatter, or known only by limits."""
+"""The likelihood of real readings: exact, with an error, with an error of unknown scatter, or known only by limits.
 
-from collections.abc import Sequence
+Many readings of one quantity cost little more than one. A normal error needs only their mean and variance, and the
+likelihood of a fixed error is tabulated once over the quantity.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +31,11 @@ _SAFETY = 1.2  # a rough shape is made this much wider than normal theory says
 
 
 def evidence_of(structure: Structure, observation: Observation, values: Sequence[float]) -> Piece:
-    """Of a `quantity` or a `probability`. `values` are all the readings that share its quantity and error, if any."""
+    """The evidence of an `observation` of a `quantity` or a `probability`, on `structure` as it was at the time.
+
+    `values` are all the readings that share the observation's quantity and error. They are empty for a finding, or for
+    a reading that is known only by limits.
+    """
     if observation.probability is not None:
         model = InspectionModel("an observation", structure, (structure.quantity(observation.probability),))
         return Findings(model, np.zeros(1, dtype=np.int64))
@@ -38,6 +47,11 @@ def evidence_of(structure: Structure, observation: Observation, values: Sequence
     if reading.has_fixed_error:
         return reading.with_fixed_error(np.array(values))
     return reading.with_uncertain_error(np.array(values))
+
+
+def with_numbers(error: DistributionSpec, constants: Mapping[str, Any]) -> DistributionSpec:
+    """The `error` with each parameter's formula replaced by its value, given the `constants` that it names."""
+    return error.model_copy(update={name: float(each.evaluate(constants)) for name, each in error.formulas.items()})
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +73,7 @@ class _Reading:
 
     def with_fixed_error(self, values: Floats) -> Piece:
         known = {name: float(self._structure.graph.fixed[node]) for name, node in self._inputs.items()}
-        numbers = {name: float(formula.evaluate(known)) for name, formula in self._spec.formulas.items()}
-        readings = _readings(
-            self._structure, self._quantity, self._spec.model_copy(update=numbers), values, self._factor
-        )
+        readings = _readings(self._structure, self._quantity, with_numbers(self._spec, known), values, self._factor)
         if len(values) <= _FEW:
             return readings
         model = readings.measurement
@@ -93,12 +104,13 @@ class _Reading:
             return np.where(np.isnan(total), -np.inf, total)
 
         structure, centre, scale = self._shape()
-        count, (low, middle, high) = len(values), np.quantile(values, [0.1587, 0.5, 0.8413])
+        count = len(values)
+        low, middle, high = np.quantile(values, [0.1587, 0.5, 0.8413])
         middle, scatter = (middle, (high - low) / 2) if count > 2 * _FEW else (values.mean(), values.std())
-        guides = [guide(structure, f"({centre} - {float(middle)!r}) / {scale}", 0, count**-0.5)]
+        pseudo = [pseudo_reading(structure, f"({centre} - {float(middle)!r}) / {scale}", 0, count**-0.5)]
         if count > 2 and scatter:
-            guides.append(guide(structure, f"log({scale})", np.log(scatter), (2 * count - 2) ** -0.5))
-        return Likelihood(log_likelihood, structure.graph.axes(self._roots), self._roots, guides)
+            pseudo.append(pseudo_reading(structure, f"log({scale})", np.log(scatter), (2 * count - 2) ** -0.5))
+        return Likelihood(log_likelihood, structure.graph.axes(self._roots), self._roots, pseudo)
 
     def between(self, above: float | None, below: float | None) -> Piece:
         """L = F(below - q) - F(above - q), with F the error's distribution function (U15)."""
@@ -116,14 +128,15 @@ class _Reading:
             return np.where(np.isnan(total) | np.isnan(quantity), -np.inf, total)
 
         structure, centre, scale = self._shape()
-        margins = [f"({centre} - {above!r})"] * (above is not None) + [f"({below!r} - {centre})"] * (below is not None)
+        margins = [] if above is None else [f"({centre} - {above!r})"]
+        margins += [] if below is None else [f"({below!r} - {centre})"]
         nodes = [structure.quantity(each if exact else f"{each} / {scale}") for each in margins]
         inequalities = [Inequality(itemgetter(node), slack=0.0 if exact else 1.0) for node in nodes]
-        guides = []
+        pseudo = []
         if len(margins) == 2:
             noise = float(np.nanmedian(probes[structure.quantity(scale)]))
-            guides = [guide(structure, centre, (low + high) / 2, float(np.hypot(noise, (high - low) / 3)))]
-        return Likelihood(log_likelihood, structure.graph.axes(self._roots), self._roots, guides, inequalities)
+            pseudo = [pseudo_reading(structure, centre, (low + high) / 2, float(np.hypot(noise, (high - low) / 3)))]
+        return Likelihood(log_likelihood, structure.graph.axes(self._roots), self._roots, pseudo, inequalities)
 
     def _error(self, points: Points) -> Continuous:
         fixed = self._structure.graph.fixed
@@ -161,6 +174,9 @@ def _readings(
     return Readings(MeasurementModel(structure, action), values[None])
 
 
-def guide(structure: Structure, quantity: str, value: float, std: float) -> Readings:
-    """A normal reading that stands for the rough shape of other evidence."""
+def pseudo_reading(structure: Structure, quantity: str, value: float, std: float) -> Readings:
+    """A normal reading of `value` on the expression `quantity`, as part of the rough shape of other evidence.
+
+    Its error is made a little wider than `std`, since a proposal that is too narrow has unbounded weights.
+    """
     return _readings(structure, quantity, DistributionSpec(dist="normal", mean=0, std=_SAFETY * std), np.array([value]))

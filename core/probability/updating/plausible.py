@@ -39,9 +39,10 @@ class _Range(NamedTuple):
 
 
 def plausible_reading(structure: Structure, earlier: Evidence, suspects: Sequence[Observed]) -> str:
-    """A sentence, with a space before it, on the suspects' least plausible reading. Empty if no reading is to blame.
+    """A sentence on the least plausible reading among the `suspects`, with its range given the `earlier` evidence.
 
-    It draws from a generator of its own and adds nothing to the structure, so it changes no figure.
+    It starts with a space, and is empty if no reading is to blame. It draws from a generator of its own and adds
+    nothing to the structure, so it changes no figure.
     """
     readings = [reading for each in suspects for reading in each.readings]
     if not readings:
@@ -55,7 +56,8 @@ def plausible_reading(structure: Structure, earlier: Evidence, suspects: Sequenc
     ranges = [found for each in readings if (found := _range(each, sample, scores))]
     if not ranges:
         return ""
-    worst, places = max(ranges, key=lambda each: each.miss), [place for each in suspects for place in each.places]
+    worst = max(ranges, key=lambda each: each.miss)
+    places = [place for each in suspects for place in each.places]
     is_alone = len(suspects) == 1 and len(readings) == len(places)
     if worst.miss < 0 and not is_alone:
         return ""
@@ -97,5 +99,5 @@ def _in_words(found: _Range, subject: str) -> str:
     # To two or three digits of the width, which is all that the sample gives.
     decimals = min(1 - floor(log10((high - low) / 3)), 300) if high > low else 300
     ends = " to ".join(dict.fromkeys(f"{round(each, decimals) + 0.0:.8g}" for each in (low, high)))
-    covered = f"{_COVERED:.0%} of readings{', error included' * (reading.error is not None)}"
+    covered = f"{_COVERED:.0%} of readings{'' if reading.error is None else ', error included'}"
     return f" {subject} reads `{quantity}` {seen}, where about {ends} is plausible ({covered})."

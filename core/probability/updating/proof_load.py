@@ -31,9 +31,8 @@ class ProofLoadTest:
             """The structure as it is during the test, with its load supplied by `apply`."""
         except InvalidRequest as error:
             cause = error.problems[0].message
-            raise InvalidRequest(
-                f"The 'during' of '{action.id}' leaves a distribution without meaning. {cause}"
-            ) from None
+            message = f"The 'during' of '{action.id}' leaves a distribution without meaning. {cause}"
+            raise InvalidRequest(message) from None
 
         probes = structure.at(2 * np.random.default_rng(0).standard_normal((structure.dimension, 256)))
         self.usual_load = float(np.nanmedian(np.abs(probes[structure.names[action.load]]))) or 1.0
@@ -47,6 +46,7 @@ class ProofLoadTest:
 
     @property
     def caveats(self) -> list[str]:
+        """The warning, if any, that the test can show nothing, that its load relieves a margin, or of `scaling`."""
         name, load = self.action.id, self.action.load
         if not self.bears_load:
             return [
@@ -71,16 +71,21 @@ class ProofLoadTest:
         ]
 
     def apply(self, points: Points, load: Floats | float) -> Points:
+        """`points` with the test's `load` in place of the load in service. A load of 0 or less becomes a tiny one."""
         return points.supply(**{self.name: np.maximum(load, _LEAST * self.usual_load)})
 
     def margin(self, points: Points, load: Floats | float) -> Floats:
-        """A NaN counts as breaking."""
+        """The system's margin at `points` under the test `load`.
+
+        A NaN becomes minus infinity, and so counts as a break.
+        """
         margin = self.loaded.margin(self.apply(points, load))
         return np.where(np.isnan(margin), -np.inf, margin)
 
     def capacity(self, points: Points) -> Floats:
         """The largest load that each point carries: 0 if it carries none, and a million usual loads at most."""
-        shape, points = points.shape, points.subset(slice(None))
+        shape = points.shape
+        points = points.subset(slice(None))
         alone = {node: self._capacity(points, partial(self._limit_state, node)) for node in self.loaded.roots}
         cuts = (reduce(np.maximum, map(alone.__getitem__, cut)) for cut in self.loaded.cut_nodes)
         return np.asarray(reduce(np.minimum, cuts).reshape(shape))
@@ -90,7 +95,7 @@ class ProofLoadTest:
         return np.where(np.isnan(margin), -np.inf, margin)
 
     def _capacity(self, points: Points, margin: _Margin) -> Floats:
-        """Of one limit state."""
+        """The largest load that one limit state carries at each point, where `margin(points, load)` is its margin."""
         unloaded, loaded = margin(points, 0.0), margin(points, self.usual_load)
         if np.array_equal(unloaded, loaded) and np.array_equal(loaded, margin(points, _MOST * self.usual_load)):
             return np.where(loaded > 0, _MOST * self.usual_load, 0.0)
@@ -141,6 +146,8 @@ class ProofLoadTest:
 
 @dataclass(frozen=True, eq=False)
 class Survival:
+    """The result of a load test in each outcome, as a `Piece` of evidence."""
+
     proof_test: ProofLoadTest
     proof_loads: Floats  # (outcomes,); one that is not positive shows nothing
     survived: bool = True  # only a real observation can be of a break
@@ -149,10 +156,12 @@ class Survival:
 
     @property
     def axes(self) -> set[int]:
+        """The coordinates that the margins depend on during the test."""
         return self.proof_test.loaded.graph.axes(self.proof_test.loaded.roots)
 
     @property
     def inequalities(self) -> list[Inequality]:
+        """The rough shape, which is exact here: `margin` must be positive."""
         return [Inequality(self.margin)]
 
     def __getitem__(self, outcomes: Ints) -> "Survival":
@@ -160,7 +169,7 @@ class Survival:
 
     @property
     def features(self) -> Floats:
-        """For each outcome, its proof load, on a scale on which a tenth of the usual load matters."""
+        """The input of kriging (outcomes, 1): the proof load, on a scale on which a tenth of the usual load matters."""
         return np.asarray(5 * (np.maximum(self.proof_loads, 0) / self.proof_test.usual_load - 1.5))[:, None]
 
     def margin(self, points: Points) -> Floats:
@@ -175,7 +184,11 @@ class Survival:
 
 
 def largest_load(capacity: Floats, weights: Floats, chance: float) -> tuple[Floats, Floats]:
-    """For each row, the largest load that fails with at most this chance (U7), and the effective size below it."""
+    """For each row, the largest load that breaks at most the share `chance` of the weight (U7).
+
+    `capacity` and `weights` are (rows, points). The second result (rows,) is the effective number of points that break,
+    which says how well the load is known.
+    """
     order = np.argsort(capacity, axis=1)
     capacity, weights = np.take_along_axis(capacity, order, 1), np.take_along_axis(weights, order, 1)
     mass = np.cumsum(weights, axis=1)

@@ -11,7 +11,7 @@ from spanplan.core.probability.estimators.mixture import effective_size
 from spanplan.core.probability.model.graph import Points
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.measurements import Readings
-from spanplan.core.probability.updating.past_readings import guide
+from spanplan.core.probability.updating.past_readings import pseudo_reading
 
 _POINTS, _LEAST_EFFECTIVE = 512, 64
 _MOST_ROUNDS = 16
@@ -20,13 +20,14 @@ _MOST_DIRECTIONS = 10
 _LEAST_PRECISION = 0.05  # as a share of the posterior's: a direction with less needs no guide
 
 
-def normal_guides(
+def fit_pseudo_readings(
     structure: Structure, inputs: Sequence[int], log_likelihood: Callable[[Points], Floats]
 ) -> list[Readings]:
-    """For a likelihood that depends only on the nodes `inputs`: readings of combinations of them.
+    """Normal readings of linear combinations of the nodes `inputs`, which together mimic `log_likelihood`.
 
-    A parabola in the inputs is fitted to the log likelihood over a sample of the posterior. Each of its principal axes
-    is then one reading.
+    The likelihood must depend on those nodes alone. A parabola in them is fitted to its logarithm over a sample of the
+    posterior, and each principal axis of the parabola becomes one reading. The list is empty if too few points have any
+    likelihood.
     """
     if not inputs or (sample := _posterior_sample(structure, inputs, log_likelihood)) is None:
         return []
@@ -40,15 +41,15 @@ def normal_guides(
     slopes, curvatures = _parabola(whitening @ scaled, logs, weights)
     precisions, directions = np.linalg.eigh(curvatures)
     named = replace(structure, names={f"x{place}": node for place, node in enumerate(inputs)})
-    guides = []
+    pseudo = []
     for precision, direction in zip(precisions.tolist(), directions.T, strict=True):
         # A likelihood that only leans is a far and vague reading. One that is nearer leans as much, and surprises less.
         slope = float(slopes @ direction)
         if (precision := max(precision, min(slope**2 / 4, 0.5))) > _LEAST_PRECISION:
             terms = zip((direction @ whitening / scales).tolist(), centre.tolist(), strict=True)
             quantity = " + ".join(f"{weight!r} * (x{at} - {mean!r})" for at, (weight, mean) in enumerate(terms))
-            guides.append(guide(named, quantity, slope / precision, precision**-0.5))
-    return guides
+            pseudo.append(pseudo_reading(named, quantity, slope / precision, precision**-0.5))
+    return pseudo
 
 
 def _posterior_sample(

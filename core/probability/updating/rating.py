@@ -38,16 +38,19 @@ class _Trial:
 
 
 def rating_of(assessment: Assessment, posterior: Posterior, load: str, threshold: float, now: Estimate) -> Rating:
-    """Solves beta(f) = beta_target by false position (U18). `now` is the failure probability at a factor of 1."""
+    """The factor f on the name `load`, in the coming years only, at which pf equals the admissible `threshold`.
+
+    It brackets the root of beta(f) = beta_target, and finds it by false position. The standard error is that of beta
+    over the slope. Where beta(f) jumps, the safe side is given. `now` is the failure probability at a factor of 1.
+    """
     warnings: list[str] = []
 
     def trial(factor: float, target_cov: float) -> _Trial:
         try:
             scaled = assessment.present.after({load: f"{factor!r} * {load}"}, {}, None)
         except InvalidRequest as error:
-            raise InvalidRequest(
-                f"It cannot be scaled by {factor:.3g}. {error.problems[0].message}", "rated_load"
-            ) from None
+            message = f"It cannot be scaled by {factor:.3g}. {error.problems[0].message}"
+            raise InvalidRequest(message, "rated_load") from None
         estimate = posterior.pf(assessment.failure(scaled), target_cov)
         warnings[:] = [f"Rating factor: {each}" for each in estimate.warnings if estimate.pf]
         return _trial(factor, estimate, threshold)
@@ -69,7 +72,8 @@ def _trial(factor: float, estimate: Estimate, threshold: float) -> _Trial:
 
 def _further(trials: list[_Trial]) -> float:
     """A factor somewhat beyond where the trials so far point. A load usually costs 4 to 8 of beta for each unit."""
-    last, sign = trials[-1], 1 if trials[0].excess > 0 else -1
+    last = trials[-1]
+    sign = 1 if trials[0].excess > 0 else -1
     step = min(abs(last.excess) / 5 + 0.02, 0.7)
     if len(trials) > 1:
         before = trials[-2]
@@ -93,7 +97,8 @@ def _root(trials: list[_Trial], trial: Callable[[float, float], _Trial]) -> tupl
             clear = [each for each in trials if abs(each.excess - found.excess) > _CLEAR] or [low, high]
             other = min(clear, key=lambda each: abs(each.factor - found.factor) or np.inf)
             slope = (found.excess - other.excess) / (other.factor - found.factor)
-            if slope > 0 and low.factor <= (root := found.factor + found.excess / slope) <= high.factor:
+            root = found.factor + found.excess / slope if slope > 0 else np.nan
+            if low.factor <= root <= high.factor:
                 # The slope is a chord of noisy figures, so the step along it is itself known to about a fifth.
                 return root, float(np.hypot(found.std_error, found.excess / 5) / slope)
         low, high = (found, high) if found.excess > 0 else (low, found)

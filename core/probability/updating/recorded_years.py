@@ -1,9 +1,14 @@
-"""Years of whose draw something was seen, as evidence on the lasting variables (U17).
+"""Past years in which something was recorded of a yearly variable, as evidence on the lasting variables.
 
-Years in which the same things were seen differ only in their numbers, and are integrated together.
+Given the lasting variables the years are independent, so L = prod I_t, with I_t the integral (T1) of year t. Years in
+which the same things were recorded differ only in their numbers, and are integrated together.
+
+A year that no rule of a few hundred nodes integrates, such as one with a precise reading of a quantity that is not
+monotone, is left for the caller to sample. So are up to six alike years whose rule is not found in 40% of the time
+limit.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -17,17 +22,17 @@ from spanplan.core.probability.ageing.integral import Cut, YearIntegral
 from spanplan.core.probability.ageing.quadrature import coarse_rule
 from spanplan.core.probability.ageing.schemes import Schemes, Year, only_years
 from spanplan.core.probability.ageing.timeline import Timeline
-from spanplan.core.probability.ageing.year_likelihoods import Chance, GaugeReadings, Sighting, log_chance_between
+from spanplan.core.probability.ageing.year_likelihoods import Chance, GaugeReadings, YearLikelihood, log_chance_between
 from spanplan.core.probability.ageing.year_model import Values, YearModel, values_of
 from spanplan.core.probability.model.graph import Draw, Node, Points
 from spanplan.core.probability.model.observations import Observation
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.evidence import Inequality, Likelihood
-from spanplan.core.probability.updating.pseudo_readings import normal_guides
+from spanplan.core.probability.updating.measurements import EXACT
+from spanplan.core.probability.updating.pseudo_readings import fit_pseudo_readings
 from spanplan.core.probability.updating.survival import as_soft_limit
 
-_EXACT = 1e-5  # the error of an exact reading, as a share of its quantity's spread, so that it has a density
-_SOFT = 0.03  # the least such share in the rough shape, whose limits a search must be able to feel
+_SOFT = 0.03  # of its quantity's spread: a reading's least error in the rough shape, which a search must feel
 _ROUGH_NODES = 3
 _MOST_NODES = 300  # of the common rule; beyond them it is quicker to sample the years
 _MOST_SPLITS = 3  # halvings of the years, to set apart those that no rule integrates
@@ -37,7 +42,7 @@ _PROBES = 64
 
 
 @dataclass(frozen=True)
-class Seen:
+class YearRecord:
     """An observation of a `quantity` or a `probability` that uses a yearly variable."""
 
     place: int
@@ -48,6 +53,7 @@ class Seen:
 
     @property
     def year(self) -> float:
+        """When it was seen, in years from now. It is 0 if the observation does not say."""
         return self.observation.year or 0.0
 
 
@@ -55,13 +61,13 @@ class Seen:
 class PastYear:
     """All that is known of one draw."""
 
-    seen: list[Seen] = field(default_factory=list)
+    seen: list[YearRecord] = field(default_factory=list)
     survived: tuple[Timeline, float] | None = None
     """The structure that stood through it, and its `t`."""
 
 
 @dataclass(frozen=True)
-class SeenYears:
+class RecordedEvidence:
     evidence: list[Likelihood]
     left: list[PastYear]
     """The years that could not be integrated."""
@@ -73,12 +79,12 @@ def alike(years: Sequence[PastYear]) -> list[list[PastYear]]:
     """The years in groups that differ only in their numbers."""
     groups: dict[Hashable, list[PastYear]] = {}
     for year in years:
-        stood = year.survived and (year.survived[0], year.survived[0].standing(year.survived[1]))
+        stood = year.survived and (year.survived[0], year.survived[0].built_cut_sets(year.survived[1]))
         groups.setdefault((stood, *map(_form, year.seen)), []).append(year)
     return list(groups.values())
 
 
-def _form(seen: Seen) -> Hashable:
+def _form(seen: YearRecord) -> Hashable:
     observation, error = seen.observation, seen.observation.error
     formulas = error and tuple((name, each.text if each.names else None) for name, each in error.formulas.items())
     return (
@@ -91,10 +97,11 @@ def _form(seen: Seen) -> Hashable:
     )
 
 
-def seen_years_evidence(years: Sequence[PastYear], deadline: Deadline) -> SeenYears:
-    """For years that are `alike`."""
+def recorded_years_evidence(years: Sequence[PastYear], deadline: Deadline) -> RecordedEvidence:
+    """The evidence of one group of `years` from `alike`, and those of them that must be sampled instead."""
     years = sorted(years, key=lambda year: year.seen[0].observation.readings)
-    batch, evidence, left = _Batch(years), [], []
+    batch = _Batch(years)
+    evidence, left = [], []
     agreement, suspect = batch.least_agreement()
     deadline = deadline.part(_SHARE_OF_TIME) if len(years) <= _FEW_YEARS else Deadline()
     for chosen, integral in _integrated(batch.whole, list(range(len(years))), _MOST_SPLITS, deadline):
@@ -102,7 +109,7 @@ def seen_years_evidence(years: Sequence[PastYear], deadline: Deadline) -> SeenYe
             left += [years[at] for at in chosen]
         else:
             evidence.append(replace(batch.likelihood(integral, chosen), agreement=agreement))
-    return SeenYears(evidence, left, suspect)
+    return RecordedEvidence(evidence, left, suspect)
 
 
 def _integrated(
@@ -130,23 +137,23 @@ class _Batch:
         self._columns = {"t": times, "age": times - np.array([year.seen[0].born for year in years])}
         self._cuts: list[Cut] = []
         if stood := years[0].survived:
-            structure, self._columns = stood[0].only(*stood[0].standing(stood[1])).through(times)
+            structure, self._columns = stood[0].only(*stood[0].built_cut_sets(stood[1])).through(times)
             self._cuts = [tuple(map(self._model.term, cut)) for cut in structure.cut_nodes]
         self._limits: list[Cut] = []  # a reading off the scale rules values out, as a cut set does
-        self._sightings: dict[int, Sighting] = {}
+        self._likelihoods: dict[int, YearLikelihood] = {}
         for order in range(len(years[0].seen)):
             self._add(order, [year.seen[order] for year in years])
 
     @cached_property
     def whole(self) -> Year:
-        return replace(self._year([*self._limits, *self._cuts], list(self._sightings.values())), survived=self._cuts)
+        return replace(self._year([*self._limits, *self._cuts], list(self._likelihoods.values())), survived=self._cuts)
 
     def likelihood(self, integral: YearIntegral, chosen: list[int]) -> Likelihood:
         """Of some of the years. Its rough shape is that of what was seen, and a limit for surviving it."""
         exact = readings = self._summed(integral, chosen)
         inputs, inequalities = integral.inputs, []
         if self._cuts:
-            softened = [self._softened(each) for each in self._sightings.values()]
+            softened = [self._softened(each) for each in self._likelihoods.values()]
             alone, both = (self._rough(cuts, softened, chosen) for cuts in (self._limits, [*self._limits, *self._cuts]))
             readings, survived, inputs = self._summed(alone, chosen), self._summed(both, chosen), alone.inputs
 
@@ -155,8 +162,8 @@ class _Batch:
                     return as_soft_limit(survived(points) - readings(points))
 
             inequalities = [Inequality(margin, slack=1.0)]
-        guides = normal_guides(self._structure, inputs, readings)
-        return Likelihood(exact, self._structure.graph.axes(integral.inputs), inputs, guides, inequalities)
+        pseudo = fit_pseudo_readings(self._structure, inputs, readings)
+        return Likelihood(exact, self._structure.graph.axes(integral.inputs), inputs, pseudo, inequalities)
 
     def least_agreement(self) -> tuple[float, int]:
         """Roughly the chance that any reading is as extreme as the worst, under the kindest of some lasting values.
@@ -164,7 +171,7 @@ class _Batch:
         Also the place of that reading.
         """
         worst, count = (1.0, self._years[0].seen[0].place), 0
-        gauges = {order: each for order, each in self._sightings.items() if isinstance(each, GaugeReadings)}
+        gauges = {order: each for order, each in self._likelihoods.items() if isinstance(each, GaugeReadings)}
         for order, gauge in gauges.items():
             tails = np.concatenate([self._tails(gauge, at) for at in range(0, len(self._years), _PROBES)])
             worst = min(worst, (float(tails.min()), self._years[int(tails.argmin())].seen[order].place))
@@ -190,42 +197,48 @@ class _Batch:
     def _probes(self) -> Floats:
         return np.random.default_rng(0).standard_normal((self._structure.dimension, _PROBES))
 
-    def _year(self, cuts: list[Cut], sightings: list[Sighting]) -> Year:
-        return Year(self._model, self._structure.dimension, cuts, sightings, self._columns)
+    def _year(self, cuts: list[Cut], likelihoods: list[YearLikelihood]) -> Year:
+        return Year(self._model, self._structure.dimension, cuts, likelihoods, self._columns)
 
-    def _summed(self, integral: YearIntegral, chosen: list[int]) -> "_Sum":
+    def _summed(self, integral: YearIntegral, chosen: list[int]) -> Callable[[Points], Floats]:
+        """The log likelihood of the `chosen` years. Years with the same numbers are worked out once."""
         rows = np.array([values[chosen] for values in self._columns.values()])
         used = {term.value for term in self._model.terms if term.kind == "column"}
         rows *= np.isin(list(self._columns), list(used))[:, None]
         rows, counts = np.unique(rows, axis=1, return_counts=True)
-        return _Sum(integral, dict(zip(self._columns, rows, strict=True)), counts.astype(float))
+        columns = dict(zip(self._columns, rows, strict=True))
 
-    def _rough(self, cuts: list[Cut], sightings: list[Sighting], chosen: list[int]) -> YearIntegral:
-        integral = next(iter(Schemes(only_years(self._year(cuts, sightings), chosen))))
+        def log_likelihood(points: Points) -> Floats:
+            inputs = [np.broadcast_to(points[node], points.shape) for node in integral.inputs]
+            return np.broadcast_to(integral.log_sum(inputs, columns, counts.astype(float))[0], points.shape)
+
+        return log_likelihood
+
+    def _rough(self, cuts: list[Cut], likelihoods: list[YearLikelihood], chosen: list[int]) -> YearIntegral:
+        integral = next(iter(Schemes(only_years(self._year(cuts, likelihoods), chosen))))
         for place, variable in enumerate(integral.variables):
             integral = integral.resized(place, _ROUGH_NODES) if variable.method == "error" else integral
         return integral
 
     def _column(self, name: str, values: Sequence[float | None]) -> int:
-        numbers = np.array(values, dtype=float)
-        self._columns[name] = numbers
+        self._columns[name] = np.array(values, dtype=float)
         return self._model.column(name)
 
-    def _add(self, order: int, seen: list[Seen]) -> None:
+    def _add(self, order: int, seen: list[YearRecord]) -> None:
         """The observation that each of the years lists in this order."""
         model, first, every = self._model, seen[0].observation, [each.observation for each in seen]
         self._columns[f"t {order}"] = np.array([each.year for each in seen], dtype=float)
         self._columns[f"age {order}"] = np.array([each.year - each.born for each in seen], dtype=float)
         then = seen[0].timeline.structure.setting({"t": f"t {order}", "age": f"age {order}"}, in_yearly=False)
         if first.probability is not None:
-            self._sightings[order] = Chance(model.term(then.quantity(first.probability)))
+            self._likelihoods[order] = Chance(model.term(then.quantity(first.probability)))
             return
         assert first.quantity is not None
         quantity, error = model.term(then.quantity(first.quantity)), first.error
         if first.readings:
             rows = enumerate(zip(*(each.readings for each in every), strict=True))
             readings = tuple(self._column(f"reading {order} {at}", row) for at, row in rows)
-            self._sightings[order] = GaugeReadings(quantity, *self._error(order, every, then, quantity), readings)
+            self._likelihoods[order] = GaugeReadings(quantity, *self._error(order, every, then, quantity), readings)
             return
         if error is not None:
             # The reading itself is not known, so its error is one more draw of the year, on a coordinate of no point.
@@ -243,17 +256,17 @@ class _Batch:
         self, order: int, every: list[Observation], then: Structure, quantity: int
     ) -> tuple[str, dict[str, int], tuple[float | None, float | None] | None, bool]:
         if (error := every[0].error) is None:
-            return "normal", self._normal_error(_EXACT * self._spread(quantity)), None, False
+            return "normal", self._normal_error(EXACT * self._spread(quantity)), None, False
         parameters = {}
         for name, formula in error.formulas.items():
             if formula.names:
                 parameters[name] = self._model.term(then.quantity(formula.text))
                 continue
             numbers = [float(parse(getattr(each.error, name)).evaluate({})) for each in every]
-            is_shared = min(numbers) == max(numbers)
-            parameters[name] = (
-                self._model.constant(numbers[0]) if is_shared else self._column(f"{name} {order}", numbers)
-            )
+            if min(numbers) == max(numbers):
+                parameters[name] = self._model.constant(numbers[0])
+            else:
+                parameters[name] = self._column(f"{name} {order}", numbers)
         return error.dist, parameters, error.truncate, every[0].error_mode == "multiplicative"
 
     def _normal_error(self, std: float) -> dict[str, int]:
@@ -273,30 +286,13 @@ class _Batch:
             found = np.asarray(self._probed([quantity])[quantity])
         return float(found[np.isfinite(found)].std() or 1.0) if np.isfinite(found).any() else 1.0
 
-    def _softened(self, sighting: Sighting) -> Sighting:
-        if not isinstance(sighting, GaugeReadings):
-            return sighting
+    def _softened(self, likelihood: YearLikelihood) -> YearLikelihood:
+        if not isinstance(likelihood, GaugeReadings):
+            return likelihood
         with np.errstate(all="ignore"):
-            values = self._probed(sighting.terms)
-            low, high = (sighting.error(values).from_normal(score) for score in (-1.0, 1.0))
-            error = np.nanmedian((high - low) / 2 * (np.abs(values[sighting.quantity]) if sighting.factor else 1.0))
-        if error >= (least := _SOFT * self._spread(sighting.quantity)):
-            return sighting
-        return replace(sighting, dist="normal", parameters=self._normal_error(least), truncate=None, factor=False)
-
-
-@dataclass(frozen=True, eq=False)
-class _Sum:
-    """The log likelihood of some years at points of any shape. Years with the same numbers are worked out once."""
-
-    integral: YearIntegral
-    columns: dict[str, Floats]
-    counts: Floats
-
-    def __call__(self, points: Points) -> Floats:
-        lasting = {node: np.broadcast_to(points[node], points.shape).ravel() for node in self.integral.inputs}
-        if not lasting:
-            return np.full(points.shape, self.integral.log_values({}, self.columns, 1, self.counts)[0][0])
-        if not (count := int(np.prod(points.shape))):
-            return np.empty(points.shape)
-        return self.integral.log_values(lasting, self.columns, count, self.counts)[0].reshape(points.shape)
+            values = self._probed(likelihood.terms)
+            low, high = (likelihood.error(values).from_normal(score) for score in (-1.0, 1.0))
+            error = np.nanmedian((high - low) / 2 * (np.abs(values[likelihood.quantity]) if likelihood.factor else 1.0))
+        if error >= (least := _SOFT * self._spread(likelihood.quantity)):
+            return likelihood
+        return replace(likelihood, dist="normal", parameters=self._normal_error(least), truncate=None, factor=False)

@@ -1,6 +1,12 @@
 """Posteriors for many outcomes from one sample, weighted anew by each outcome's likelihood (U4).
 
-It is fast, and its coefficient of variation (U5) shows where the weights have collapsed.
+It is fast, and its coefficient of variation (U5) shows where the weights have collapsed, as they do under precise or
+numerous readings. Points that a fixed proof load would have broken are left out beforehand.
+
+With a variable integrated out (U20), every point fails with some chance c. To save time, a point with c below the
+threshold p is kept among the failures only with the chance c / p, and then counts as p, which leaves their mean as it
+was. The failing sum may then rest on rare points with a large c. Their weight is measured on the outcomes near the
+threshold, and an outcome plainly passes only if two more such points could not have failed it.
 """
 
 from collections.abc import Callable, Sequence
@@ -58,6 +64,9 @@ class OutcomeRows:
     evidence: Sequence[Simulated]
     outcomes: Ints
 
+    def __getitem__(self, rows: Ints) -> "OutcomeRows":
+        return OutcomeRows(self.evidence, self.outcomes[rows])
+
 
 @dataclass
 class _Layout:
@@ -73,6 +82,8 @@ class _Layout:
 
 
 class Reweighting:
+    """One weighted `sample` of the posterior, with the arrays that the kernels need to weigh it for each outcome."""
+
     def __init__(
         self, sample: WeightedSample, threads: Threads, unread: int | None = None, pooled: bool = False
     ) -> None:
@@ -100,9 +111,11 @@ class Reweighting:
         rough: float,
         useless: float = np.inf,
     ) -> Floats:
-        """For each outcome, the failure probability and its coefficient of variation: (outcomes, 2).
+        """For each outcome `asked`, the failure probability of `structure` and its cov: (outcomes, 2).
 
-        Work stops at a cov of `tolerance`, at `rough` well above the threshold, or if it cannot get below `useless`.
+        The cov is given as 0 if the outcome is plainly on one side of `threshold` (U6), and as infinite if the weights
+        have collapsed. Work stops at a cov of `tolerance`, at `rough` well above the threshold, or once it is clear
+        that the cov cannot get below `useless`.
         """
         unread = self.integrated_axis(structure, asked)
         carried, asked = _without_common_tests(asked)
@@ -129,15 +142,15 @@ class Reweighting:
         return axis if axis is not None and is_integrable(structure, axis, asked.evidence) else None
 
     def proof_load(self, proof_test: ProofLoadTest, asked: OutcomeRows, chance: float, points: int = 8192) -> Floats:
-        """For each outcome, the largest load that fails with this chance, and the cov of that: (outcomes, 2).
+        """For each outcome `asked`, the largest load that breaks with this `chance`, and its cov: (outcomes, 2).
 
-        It is found on the first `points` of each replicate; or, if they are pooled and too short, on all together.
+        It is found on the first `points` of each replicate. If the replicates are pooled and shorter than that, it is
+        found on all of them together.
         """
         layout = self._layout((proof_test, points), lambda: self._by_capacity(proof_test, points))
 
         def loads(rows: Ints) -> Floats:
-            some = OutcomeRows(asked.evidence, asked.outcomes[rows])
-            return self._run(kernels.proof_loads, layout, some, (layout.capacity, chance))[:, :2]
+            return self._run(kernels.proof_loads, layout, asked[rows], (layout.capacity, chance))[:, :2]
 
         only = asked.evidence[0]
         if len(asked.evidence) == 1 and isinstance(only, Readings) and only.values.shape[1] == 1:
@@ -151,8 +164,10 @@ class Reweighting:
     def _run(
         self, kernel: Callable[..., None], layout: _Layout, asked: OutcomeRows, further: tuple[object, ...]
     ) -> Floats:
+        """Calls a `kernel` on the terms of the evidence and its `further` arguments, in threads: (outcomes, 3)."""
         by_replicate = np.argsort((asked.outcomes % layout.replicates).astype(np.uint8), kind="stable")
-        outcomes, parts = asked.outcomes[by_replicate], 2 if layout.strata else kernels.QUANTILE_RANGES
+        outcomes = asked.outcomes[by_replicate]
+        parts = 2 if layout.strata else kernels.QUANTILE_RANGES
         base, tables, terms = layout.base, [_NO_TABLE], []
         for each in asked.evidence:
             if isinstance(each, Findings):
@@ -177,7 +192,8 @@ class Reweighting:
                 terms.append((self._row(layout, each.proof_test), kernels.RANGE, carried))
         if base is not layout.base:
             base -= base.max()
-        sample, (order, placed) = (base, layout.columns, np.array(tables)), arranged(terms)
+        sample = base, layout.columns, np.array(tables)
+        order, placed = arranged(terms)
         out = np.empty((len(outcomes), 3))
         firsts = np.searchsorted(outcomes % layout.replicates, np.arange(layout.replicates + 1))
 
@@ -228,10 +244,10 @@ class Reweighting:
         if (key := (structure.cut_nodes, unread)) not in self._chances:
             _trim(self._chances, _CACHED_NUMBERS // (8 * self._weights.size))
             self._chances[key] = failure_chances(self._sample, structure, unread)
-        chances, standing = self._chances[key], self._weights
+        chances, unbroken = self._chances[key], self._weights
         for proof_test, load in carried:
-            standing = standing * (self._column(proof_test) > load)
-        safe = standing * (1 - chances)
+            unbroken = unbroken * (self._column(proof_test) > load)
+        safe = unbroken * (1 - chances)
         if unread is not None:
             # Russian roulette, on the coordinate that is to spare: few of the points that hardly ever fail are kept.
             least = _THINNED_BELOW * threshold
@@ -241,7 +257,7 @@ class Reweighting:
         orders: list[Ints] = []
         bases, units, typical = [], [], []
         firsts = np.arange(self._replicates)[:, None] * self._size
-        for index, side in enumerate((standing * chances, safe)):
+        for index, side in enumerate((unbroken * chances, safe)):
             order = np.flatnonzero(side > 0)
             bounds = np.searchsorted(order, firsts + np.r_[0, self._drawn])
             # Each stage but the last ends where the kernel's vectors do, and counts the points drawn up to there.

@@ -53,6 +53,7 @@ class Scratch(NamedTuple):
 
     @classmethod
     def of(cls, count: int, parts: int) -> "Scratch":
+        """Room for `count` outcomes, each with sums in so many `parts`."""
         sums, (turn, chosen) = np.zeros((2, count, parts)), np.zeros((2, count), dtype=np.int64)
         return cls(np.empty(2 * _BLOCK, np.float32), sums[0], sums[1], np.zeros((count, 2), np.int64), turn, chosen)
 

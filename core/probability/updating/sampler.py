@@ -10,23 +10,25 @@ from spanplan.core.common.deadline import Deadline
 from spanplan.core.common.errors import AnalysisFailed
 from spanplan.core.common.threads import ONE_THREAD, Threads
 from spanplan.core.probability.estimators.mixture import Mixture, effective_size, log_sum_exp
-from spanplan.core.probability.estimators.sobol import (
-    normal_scores,
-    random_shifts,
-    uniforms,
-)
+from spanplan.core.probability.estimators.sobol import normal_scores, random_shifts, uniforms
 from spanplan.core.probability.estimators.weighted_sample import BLOCK, WeightedSample
+from spanplan.core.probability.model.graph import Draw
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.evidence import Evidence
 from spanplan.core.probability.updating.laplace import Proposal
+from spanplan.core.probability.updating.measurements import Readings
+from spanplan.core.probability.updating.proof_load import Survival
 from spanplan.core.probability.updating.unread_variable import failure_chances
+
+REPLICATES = 16
+"""The independent parts of a posterior's sample, whose spread gives the standard errors."""
 
 _LAPLACE_SHARE = 0.6  # of the points, where there is evidence; the rest guard against a poor approximation
 _NEGLIGIBLE_TERM = 1e-3  # of the largest term of a point's density
 
 _PILOT = 8192
 _ROUNDS = 4
-_EFFICIENT = 0.03, 0.005  # the shares of effective points, in the posterior and in its failures, that need no adapting
+_EFFICIENT, _EFFICIENT_FAILING = 0.03, 0.005  # shares of effective points that need no adapting: of all, of failures
 _LEAST_TO_FIT = 40  # effective points; fewer are tempered until there are this many
 _COMPONENTS = 3
 
@@ -50,7 +52,19 @@ class Sampler:
     """A coordinate that is drawn from the prior, so that it can be integrated out."""
     _log_scale: float | None = None
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether the Laplace approximation is only a rough shape of the evidence, so that adapting may pay.
+
+        It is a close one for load tests, and for readings with a fixed error that depend on no count variable.
+        """
+        graph = self.structure.graph
+        read = graph.variables(node for each in self.evidence for node in each.read)
+        has_count = any(isinstance(rule, Draw) and rule.spec.is_count for rule in (graph.nodes[at].rule for at in read))
+        return has_count or not all(isinstance(each, Readings | Survival) for each in self.evidence)
+
     def aligned(self) -> "Sampler":
+        """The same sampler, with its mixture turned by `Mixture.aligned` to suit quasi-random points."""
         return replace(self, mixture=self.mixture.aligned())
 
     def adapted(self, rng: np.random.Generator, structures: Sequence[Structure], deadline: Deadline) -> "Sampler":
@@ -64,8 +78,9 @@ class Sampler:
                 pilot = sampler.sample(rng, 1, _PILOT)
             except NoLikelihood:
                 break
-            wanted = [(pilot.flat_weights, _EFFICIENT[0])]
-            wanted += [((pilot.weights * self._failing(pilot, each)).ravel(), _EFFICIENT[1]) for each in structures]
+            wanted = [(pilot.flat_weights, _EFFICIENT)]
+            for each in structures:
+                wanted.append(((pilot.weights * self._failing(pilot, each)).ravel(), _EFFICIENT_FAILING))
             poor = [weights for weights, share in wanted if 0 < effective_size(weights) < share * _PILOT]
             if not poor or deadline.passed():
                 break
@@ -82,6 +97,10 @@ class Sampler:
     def sample(
         self, rng: np.random.Generator, replicates: int, size: int, threads: Threads = ONE_THREAD
     ) -> WeightedSample:
+        """Draws `replicates` independent quasi-random samples of `size` points each, weighted to the posterior.
+
+        It raises NoLikelihood if no point agrees with the evidence.
+        """
         dimension = self.structure.dimension
         shifts = random_shifts(rng, 1 + (self.proposal.width if self.proposal else dimension), replicates)
         u, log_weights = np.empty((dimension, replicates, size)), np.empty((replicates, size))
@@ -108,7 +127,8 @@ class Sampler:
         if self.proposal is None:
             u = self.mixture.draw(uniform)
             return u, self.mixture.log_weights(u)
-        pick, scores, parts = uniform[0] / _LAPLACE_SHARE, normal_scores(uniform[1:]), self.proposal.parts
+        pick = uniform[0] / _LAPLACE_SHARE  # under 1 for a point of the Laplace approximations
+        scores, parts = normal_scores(uniform[1:]), self.proposal.parts
         share = np.maximum(pick - 1, 0) * _LAPLACE_SHARE / (1 - _LAPLACE_SHARE)
         u = self.mixture.place(share, scores[: self.structure.dimension].copy())
         source = np.where(pick < 1, pick * parts, -1).astype(np.int64)

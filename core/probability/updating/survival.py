@@ -9,20 +9,21 @@ from spanplan.core.common.arrays import Floats
 from spanplan.core.probability.ageing.annual import LeastMargin, Service, year_of
 from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.model.graph import Points
-from spanplan.core.probability.updating.evidence import Inequality, Likelihood, joined
+from spanplan.core.probability.updating.evidence import Inequality, Likelihood, hard_limit, joined
 
 _SLIGHT = 0.02  # a chance of having failed that changes the likelihood so little that it need not be exact
 _SURE, _HOPELESS = 8.0, -1e3  # the normal scores that stand for certain survival and certain failure
 
 
 def survival_evidence(timeline: Timeline, years: Sequence[float]) -> tuple[Likelihood, list[str]]:
-    """L = prod_t (1 - p_t(u)), with p_t the chance of failing in year t given the lasting variables (U16).
+    """The evidence that `timeline` survived the `years`, which count from now, and any warnings about its accuracy.
 
-    Also any warnings.
+    L = prod (1 - p_t(u)), with p_t the chance of failing in year t given the lasting variables (U16).
     """
-    pieces, warnings, by_system = [], [], dict[tuple[tuple[str, ...], ...], list[float]]()
+    pieces, warnings = [], []
+    by_system: dict[tuple[tuple[str, ...], ...], list[float]] = {}
     for year in years:
-        by_system.setdefault(timeline.standing(year), []).append(year)
+        by_system.setdefault(timeline.built_cut_sets(year), []).append(year)
     for cut_sets, own in by_system.items():
         structure, columns = timeline.only(*cut_sets).through(np.array(own, dtype=float))
         if drawn := [cut for cut in structure.cut_nodes if structure.yearly(cut)]:
@@ -31,12 +32,12 @@ def survival_evidence(timeline: Timeline, years: Sequence[float]) -> tuple[Likel
             warnings += service.warnings
         if certain := [cut for cut in structure.cut_nodes if cut not in drawn]:
             least = LeastMargin(year_of(structure, columns, certain))
-            pieces.append(_standing(least, structure.graph.axes(least.inputs)))
+            pieces.append(_without_draws(least, structure.graph.axes(least.inputs)))
     return joined(pieces), warnings
 
 
 def as_soft_limit(log_chance: Floats) -> Floats:
-    """The margin m for which Phi(m) is a chance."""
+    """The margin m for which Phi(m) = exp(`log_chance`), kept finite so that a search can follow it."""
     return np.asarray(np.clip(ndtri_exp(np.fmin(log_chance, 0)), _HOPELESS, _SURE))
 
 
@@ -48,8 +49,8 @@ def _in_service(service: Service, axes: set[int]) -> Likelihood:
     return Likelihood(log_likelihood, axes, inequalities=[limit])
 
 
-def _standing(least: LeastMargin, axes: set[int]) -> Likelihood:
+def _without_draws(least: LeastMargin, axes: set[int]) -> Likelihood:
     def margin(points: Points) -> Floats:
         return np.broadcast_to(least(*(points[node] for node in least.inputs)), points.shape)
 
-    return Likelihood(lambda points: np.where(margin(points) > 0, 0.0, -np.inf), axes, (), (), [Inequality(margin)])
+    return hard_limit(margin, axes)

@@ -22,17 +22,16 @@ _LEAST_SCORE = 0.9  # standard deviations at the failure points; a variable that
 
 
 def unread_axis(structures: Iterable[Structure], informed: Collection[int], failures: Floats) -> int | None:
-    """The coordinate outside `informed` that matters most at the points `failures` (n, dimension).
+    """The coordinate that is best to integrate out, or None if none matters enough and can be in all the `structures`.
 
-    None unless it can be integrated in all the structures.
+    It is the one that lies furthest from 0 at the points `failures` (n, dimension), of those that are not `informed` by
+    any evidence.
     """
-    structures, scores = list(structures), np.abs(failures).mean(axis=0) if len(failures) else np.empty(0)
+    structures = list(structures)
+    scores = np.abs(failures).mean(axis=0) if len(failures) else np.empty(0)
     for axis in np.argsort(-scores, kind="stable").tolist():
-        if (
-            scores[axis] > _LEAST_SCORE
-            and axis not in informed
-            and all(is_integrable(each, axis) for each in structures)
-        ):
+        is_candidate = scores[axis] > _LEAST_SCORE and axis not in informed
+        if is_candidate and all(is_integrable(each, axis) for each in structures):
             return int(axis)
     return None
 
@@ -49,7 +48,10 @@ def failure_chances(sample: WeightedSample, structure: Structure, axis: int | No
 
 
 def chances_at(structure: Structure, axis: int, points: Points) -> Floats:
-    """At points of any shape, for an axis that `is_integrable`. NaN where the margin may be."""
+    """The chance that `structure` fails at `points` of any shape, with the coordinate `axis` integrated out.
+
+    The axis must pass `is_integrable`. The chance is NaN where the margin may be.
+    """
     integral = _integral(structure, axis)
     assert integral is not None
     lasting = {node: points[node].ravel() for node in integral.inputs}
@@ -58,7 +60,7 @@ def chances_at(structure: Structure, axis: int, points: Points) -> Floats:
 
 
 def is_integrable(structure: Structure, axis: int, evidence: Evidence = ()) -> bool:
-    """The evidence does not bear on the coordinate, and the values of it at which the structure is safe are solved."""
+    """Whether the margins can be solved for the coordinate `axis`, and none of the `evidence` bears on it."""
     return not any(axis in each.axes for each in evidence) and _integral(structure, axis) is not None
 
 
@@ -79,5 +81,5 @@ def _closed_form(structure: Structure, axis: int) -> YearIntegral | None:
     model = YearModel(graph, drawn=set(draws))
     cuts = [tuple(map(model.term, cut)) for cut in structure.cut_nodes]
     integral = next(iter(Schemes(Year(model, structure.dimension, cuts, (), {}, least_pf=0.0))))
-    is_solved = not integral.outer and all(line.cuts is not None and line.fold is None for line in integral.lines)
+    is_solved = not integral.outer and all(line.cuts is not None and line.pieces is None for line in integral.lines)
     return integral if is_solved else None

@@ -2,6 +2,13 @@
 
 Every unknown is a slot with a position from 0 to 1: an interval constant between its ends, or a variable between its
 bounding curves. The range is found by interval branch and bound (Hansen and Walster 2004), for all points at once.
+
+Each box of positions has two floors under the margin g. One is the enclosure (B4). The other is the mean value form
+
+    g(x) >= g(c) - sum(w max|G|) / 2,
+
+with c the box's centre, w its widths, and G the enclosures of the derivatives. A box is dropped when its higher floor
+is within 2% of the best value seen, which cannot change that value's sign. Any other box is halved.
 """
 
 from collections.abc import Mapping
@@ -92,7 +99,7 @@ class FreeBox:
         """Whether one pass of interval arithmetic gives the exact range."""
 
     def extreme(self, z: Floats, side: int) -> Floats:
-        """The least or greatest margin at each point: what eq. (B2) compares with 0."""
+        """The margin that (B2) compares with 0 at each of the points `z`: the least or the greatest, by `side`."""
         if not self.is_plain:
             return self.search(z, side).margin
         inputs = self._inputs(z)
@@ -102,21 +109,26 @@ class FreeBox:
         return np.broadcast_to(np.where(np.isnan(tried), np.nan, bounds[side == GREATEST]), z.shape[1:])
 
     def margin_at(self, z: Floats, positions: Floats) -> Floats:
+        """The margin at the points `z`, with the slots at `positions` (slots, points), each from 0 to 1."""
         inputs = self._inputs(z)
         return np.broadcast_to(self._margin(inputs, _placed(inputs.slots, positions)), z.shape[1:])
 
     def values_at(self, z: Floats, positions: Floats) -> dict[int, Any]:
-        """The value of every node."""
+        """The values of the nodes behind `margin_at`, for the same arguments."""
         inputs = self._inputs(z)
         return self._values(inputs, _placed(inputs.slots, positions))
 
     @np.errstate(all="ignore")
     def search(self, z: Floats, side: int) -> Extreme:
-        """Minimises `side` times the margin, dropping each box whose floor, by (B4) or (B6), cannot beat the best."""
+        """Minimises `side` times the margin at each of the points `z` by branch and bound.
+
+        `side` is LEAST or GREATEST.
+        """
         every, count = self._inputs(z), z.shape[1]
         best, found_at = np.full(count, np.inf), np.full((len(self.slots), count), 0.5)
         undefined, dropped_floor = np.zeros(count, dtype=bool), np.full(count, np.inf)
-        owner, low, high = np.arange(count), np.zeros_like(found_at), np.ones_like(found_at)
+        owner = np.arange(count)  # the point to which each box belongs
+        low, high = np.zeros_like(found_at), np.ones_like(found_at)
         for rounds_left in range(_MOST_ROUNDS - 1, -1, -1):
             inputs = every if rounds_left == _MOST_ROUNDS - 1 else every.take(owner)
             floor, slopes = self._enclose(inputs, low, high, side)
@@ -130,13 +142,10 @@ class FreeBox:
             found_at[:, owner[np.isnan(value)]] = centre[:, np.isnan(value)]
 
             radius = np.where(width > 0, np.abs(slopes).max(axis=1) * width / 2, 0)
-            floor = np.fmax(floor, value - radius.sum(axis=0))  # the mean value form, eq. (B6)
+            floor = np.fmax(floor, value - radius.sum(axis=0))  # the mean value form
             floor = np.nan_to_num(floor, nan=-np.inf, neginf=-np.inf, posinf=np.inf)
-            live = (
-                (floor < best[owner] * (1 - _RELATIVE_GAP * np.sign(best[owner])))
-                & width.any(axis=0)
-                & ~undefined[owner]
-            )
+            may_improve = floor < best[owner] * (1 - _RELATIVE_GAP * np.sign(best[owner]))
+            live = may_improve & width.any(axis=0) & ~undefined[owner]
             room = max(_BOXES_PER_POINT * count, _FEWEST_BOXES) if rounds_left else 0
             if 2 * live.sum() > room:
                 live &= ~_same_sign(floor, best[owner], side)
@@ -156,9 +165,8 @@ class FreeBox:
         leaves = [Span(*each) for each in zip(_placed(inputs.slots, low), _placed(inputs.slots, high), strict=True)]
         margin = self._margin(inputs, leaves)
         slopes = np.zeros((len(leaves), 2, low.shape[1]))
-        for row, slope, (start, end) in zip(
-            slopes, gradient(margin, leaves) if leaves else [], inputs.slots, strict=True
-        ):
+        gradients = gradient(margin, leaves) if leaves else []
+        for row, slope, (start, end) in zip(slopes, gradients, inputs.slots, strict=True):
             row[0], row[1] = (np.where(end > start, side * each * (end - start), 0.0) for each in slope[::side])
         return np.broadcast_to(side * ends(margin)[side == GREATEST], low.shape[1:]), slopes
 
@@ -260,14 +268,14 @@ def _placed(slots: list[Pair], positions: Floats) -> list[Any]:
 
 
 def _monotonicity_test(low: Floats, high: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-    """Shrinks each slot in which the function is monotone to the end where it is least, eq. (B5)."""
+    """Shrinks each slot in which the function is monotone to the end where it is least."""
     rises, falls = slopes[:, 0] >= 0, slopes[:, 1] <= 0
     best_end = np.where(rises & falls, (low + high) / 2, np.where(rises, low, high))
     return np.where(rises | falls, best_end, low), np.where(rises | falls, best_end, high)
 
 
 def _bisected(low: Floats, high: Floats, radius: Floats) -> tuple[Floats, Floats]:
-    """Halves each box in the slot with the largest term of (B6); among infinite terms, in the widest."""
+    """Halves each box in the slot that adds most to the mean value form's `radius`; if that is infinite, the widest."""
     slot = np.argmax(np.where(np.isfinite(radius), np.minimum(radius, 1e200), 1e300 * (high - low)), axis=0)
     halved, centre = np.arange(len(low))[:, None] == slot, (low + high) / 2
     return np.hstack([low, np.where(halved, centre, low)]), np.hstack([np.where(halved, centre, high), high])

@@ -25,6 +25,7 @@ _HALVINGS = 7  # ends within 1% of an interval; the error at a smooth extreme is
 
 
 def quantile(dist: str, parameters: Mapping[str, Any], z: Any) -> Floats:
+    """The value at the normal score `z` of a variable of the family `dist`, whose `parameters` are precise."""
     return _distribution(dist, parameters).from_normal(z)
 
 
@@ -37,7 +38,7 @@ def _distribution(dist: str, parameters: Mapping[str, Any]) -> Distribution:
 
 
 def imprecise_quantile(dist: str, parameters: Mapping[str, Any], z: Floats) -> Any:
-    """The value at a score, as a Span if any parameter is one."""
+    """As `quantile`, where any of the `parameters` may be a Span. The result is then the Span of all the members."""
     loose = [name for name, value in parameters.items() if isinstance(value, Span)]
     if not loose:
         return quantile(dist, parameters, z)
@@ -49,7 +50,11 @@ def imprecise_quantile(dist: str, parameters: Mapping[str, Any], z: Floats) -> A
 
 
 def family_envelope(dist: str, parameters: Mapping[str, Any]) -> Envelope:
-    """For parameters that are the same in every sample. Extremes inside the intervals are tabulated once."""
+    """The bounding curves (B1) of the family `dist`, whose `parameters` are numbers or Spans that never vary.
+
+    Where the quantile is monotone in each parameter, the extremes are at the corners of the intervals. Otherwise a grid
+    and a pattern search add the members inside them, which are tabulated once.
+    """
     corners = [quickened(each) if isinstance(each, Continuous) else each for each in _corners(dist, parameters)]
     if _extremes_at_corners(dist, parameters):
         return lambda z: _range_of(corners, z)
@@ -65,6 +70,7 @@ def family_envelope(dist: str, parameters: Mapping[str, Any]) -> Envelope:
 
 
 def discrete_envelope(values: list[Pair], probabilities: list[Pair]) -> Envelope:
+    """The bounding curves (B1) of a discrete variable, whose `values` and `probabilities` are each (low, high)."""
     least, most = np.array(probabilities).T
     curves = []
     for side, direction in enumerate((1, -1)):

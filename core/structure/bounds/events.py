@@ -28,12 +28,17 @@ _SAME_CORRELATION = 1e-6
 
 
 class ParametricEvents:
+    """The failure events of a parametric box: one for each member. Its `unknowns` are the fields of the intervals."""
+
     def __init__(self, members: Members) -> None:
         self.members = members
         self.unknowns = [each.field for each in members.intervals]
 
     def event(self, side: int, positions: Positions) -> Event:
-        """The failure of one member. An unknown without a position is at its middle."""
+        """The failure of the member at `positions`, on either `side`.
+
+        An unknown without a position is at its middle.
+        """
         structure = with_quick_marginals(_member(self.members, positions))
 
         def margins(u: Floats) -> Floats:
@@ -44,6 +49,8 @@ class ParametricEvents:
 
 
 class FreeEvents:
+    """The failure events of a free box. Its `unknowns` are the correlations that differ between the members."""
+
     def __init__(self, members: Members) -> None:
         self.members = members
         self.box = FreeBox(members)
@@ -66,7 +73,10 @@ class FreeEvents:
         return lambda u: factor @ u.reshape(len(u), -1)
 
     def event(self, side: int, positions: Positions) -> Event:
-        """With LEAST, that some value in the boxes fails; with GREATEST, that all do."""
+        """The event that some value in the boxes fails, for the `side` LEAST, or that all do, for GREATEST (B2).
+
+        `positions` places each unknown correlation in its range, from 0 to 1.
+        """
         structure, scores = self.box.structure, self.scores(positions)
         in_series = all(len(cut) == 1 for cut in structure.cut_nodes)
         # The search for design points does better with each mode's own margin, where that comes to the same.
@@ -79,9 +89,8 @@ class FreeEvents:
 
         def undefined(u: Floats) -> AnalysisFailed:
             z = scores(u[:, None])
-            return _undefined(
-                *next((box, z[axes]) for box, axes in boxes if np.isnan(box.extreme(z[axes], side))), side
-            )
+            box, axes = next((box, axes) for box, axes in boxes if np.isnan(box.extreme(z[axes], side)))
+            return _undefined(box, z[axes], side)
 
         event = _event(structure, margins, undefined)
         return event if apart else replace(event, cut_sets=((0,),))
@@ -120,9 +129,7 @@ def _member(members: Members, positions: Mapping[str, float]) -> Structure:
 
 
 def _event(
-    structure: Structure,
-    margins: Callable[[Floats], Floats],
-    undefined: Callable[[Floats], AnalysisFailed],
+    structure: Structure, margins: Callable[[Floats], Floats], undefined: Callable[[Floats], AnalysisFailed]
 ) -> Event:
     """On every coordinate, even that of a variable which is a constant in this member, so that points can be shared."""
     cut_sets = tuple(tuple(dict.fromkeys(map(structure.roots.index, cut))) for cut in structure.cut_nodes)

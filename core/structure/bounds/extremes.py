@@ -1,4 +1,11 @@
-"""One bound on a failure probability: the extreme over the fixed unknowns of a box. See docs/theory/bounds.md."""
+"""One bound on a failure probability: the extreme over the fixed unknowns of a box.
+
+A member that fails at the same points as the free box is the extreme one, since no member passes the free bound.
+Otherwise the corners, scattered points and the free box's own worst values start a pattern search, in which members are
+compared on one common sample. That sample may miss where a new member fails, so each member found is explored afresh
+and adds its failure regions, until none is better by 3%. Up to three members that the sample cannot tell apart then get
+estimates of their own. Those use fresh points, so that a search cannot profit from its own sampling error.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,7 +16,7 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from spanplan.core.common.arrays import Floats
-from spanplan.core.common.deadline import Deadline
+from spanplan.core.common.deadline import Deadline, OutOfTime
 from spanplan.core.probability.estimators.importance_sampling import Estimate
 from spanplan.core.probability.estimators.mixture import Mixture
 from spanplan.core.probability.estimators.refinement import refined, rough_pf
@@ -47,12 +54,8 @@ class Bound:
     """It is the free box's, in place of a parametric one that the time limit left unfound."""
 
 
-class _OutOfTime(Exception):
-    pass
-
-
 def exceeds(a: float, b: float, *std_errors: float) -> bool:
-    """Whether a - b > 4 sqrt(sum of the squared standard errors), eq. (B15)."""
+    """Whether `a` is above `b` beyond sampling error: a - b > 4 sqrt(sum of the squared `std_errors`)."""
     return bool(a - b > _BEYOND_ERROR * np.hypot.reduce(std_errors))
 
 
@@ -67,10 +70,10 @@ class BoundSearch:
     deadline: Deadline
 
     def bound(self) -> Bound:
-        """Eq. (B2) for a free box, and (B3) for a parametric one.
+        """Finds the bound: by (B2) for a free box, and by (B3) for a parametric one.
 
-        Past the deadline, an estimate stays rough. An unfinished search of the members would give no bound, so the
-        free box's takes its place.
+        Past the deadline, an estimate stays rough. An unfinished search of the members would give no bound, so the free
+        box's takes its place.
         """
         events, side = self.events, self.side
         if not events.members.intervals:
@@ -83,7 +86,7 @@ class BoundSearch:
         known = rough_pf(free.event(side, {}), self.rng)
         try:
             return self._extreme_member(free, known)
-        except _OutOfTime:
+        except OutOfTime:
             return replace(replace(self, events=free)._free_bound(known), outer=True)
 
     def _free_bound(self, middle: Estimate | None = None) -> Bound:
@@ -95,7 +98,7 @@ class BoundSearch:
         if not events.unknowns:
             return self._estimated({}, "sharp", middle)
         if not self.deadline.passed():
-            with suppress(_OutOfTime):
+            with suppress(OutOfTime):
                 return self._global_optimum([], [])
         event = events.event(side, {})
         sample = common_sample([middle or rough_pf(event, self.rng)], event.dimension, self.rng, _SIZE // 2)
@@ -104,7 +107,8 @@ class BoundSearch:
 
     def _extreme_member(self, free: FreeEvents, known: Estimate) -> Bound:
         """`known` is the free box's rough bound."""
-        events, side, outer = self.events, self.side, free.event(self.side, {})
+        events, side = self.events, self.side
+        outer = free.event(side, {})
         sample = common_sample([known], outer.dimension, self.rng)
         starts = _free_box_starts(free, side, known)
         objective, u = self._objective(sample), sample.flat_u
@@ -118,7 +122,7 @@ class BoundSearch:
     def _estimated(self, positions: Positions, tightness: Tightness, rough: Estimate | None = None) -> Bound:
         event = self.events.event(self.side, positions)
         estimate = rough or rough_pf(event, self.rng)
-        with suppress(_OutOfTime):
+        with suppress(OutOfTime):
             estimate = refined(replace(event, members=self._timed(event.members)), estimate, self.rng, self.target_cov)
         return Bound(self.events, estimate, positions, tightness)
 
@@ -126,11 +130,10 @@ class BoundSearch:
         return self._timed(log_pf_objective(sample, self.events, self.side))
 
     def _timed(self, function: Callable[[_Given], _Found]) -> Callable[[_Given], _Found]:
-        """The same function, which raises _OutOfTime once the deadline has passed."""
+        """The same function, which raises OutOfTime once the deadline has passed."""
 
         def timed(given: _Given) -> _Found:
-            if self.deadline.passed():
-                raise _OutOfTime
+            self.deadline.enforce()
             return function(given)
 
         return timed
@@ -176,7 +179,10 @@ class BoundSearch:
 def common_sample(
     estimates: list[Estimate], dimension: int, rng: np.random.Generator, size: int = _SIZE
 ) -> WeightedSample:
-    """Points for the regions of these estimates, the last above all, with a share for everywhere else."""
+    """A sample to compare members on, in replicates of `size` points with `dimension` coordinates.
+
+    It covers the failure regions of the `estimates`, the last above all, and keeps a share for everywhere else.
+    """
     found = [each.regions.mixture for each in estimates if each.regions is not None]
     parts = [(_DEFENSIVE, Mixture.around_origin(dimension, 1, 2.5)), *((_EARLIER / len(found), each) for each in found)]
     mixture = Mixture.blend([*parts, *((_LATEST, each) for each in found[-1:])])
@@ -184,9 +190,10 @@ def common_sample(
 
 
 def log_pf_objective(sample: WeightedSample, events: Events, side: int) -> Objective:
-    """side * log(sum w 1[g <= 0] / sum w) on common random numbers, eq. (B7).
+    """The function of the positions to maximise: `side` * log(sum w 1[g <= 0] / sum w), on the fixed `sample`.
 
-    Where every point fails, or none, pf is flat, and the margin nearest to 0 shows which way to go.
+    With common random numbers, the differences between members are far more exact than their values. Where every point
+    fails, or none, pf is flat, and the margin nearest to 0 shows which way to go.
     """
     seen: dict[tuple[float, ...], float] = {}
 
@@ -224,7 +231,7 @@ def _free_box_starts(free: FreeEvents, side: int, known: Estimate) -> list[Posit
 
 
 def _agree(sample: WeightedSample, margin: Floats, other: Floats) -> bool:
-    """Whether two margins fail at the same points, but for a negligible share of pf, eq. (B8)."""
+    """Whether the points at which only one of two margins fails weigh at most 0.1% of those at which the first does."""
     fails = margin <= 0
     return bool(sample.flat_weights @ (fails != (other <= 0)) <= _SAME * (sample.flat_weights @ fails))
 

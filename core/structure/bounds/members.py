@@ -20,6 +20,7 @@ class Interval:
 
     @property
     def is_probability(self) -> bool:
+        """Whether it is a probability of a discrete variable, and so is tied to the others by their sum."""
         return self.location[0] == "variables" and self.location[2] == "probabilities"
 
     def at(self, position: float) -> float:
@@ -43,7 +44,11 @@ def find_intervals(data: Mapping[str, Any]) -> list[Interval]:
 
 
 def values_at(intervals: list[Interval], positions: Iterable[float], middle: Mapping[Location, float]) -> list[float]:
-    """The value of each interval. A variable's interval probabilities keep the sum that they have in `middle`."""
+    """The value of each of the `intervals` at its position from 0 to 1.
+
+    A variable's interval probabilities keep the sum that they have in `middle`, so each position is within the range
+    that the earlier ones leave.
+    """
     values: list[float] = []
     for at, (interval, position) in enumerate(zip(intervals, positions, strict=True)):
         if interval.is_probability:
@@ -71,6 +76,7 @@ def central_values(data: Mapping[str, Any], intervals: list[Interval]) -> dict[L
 
 
 def probability_sums(probabilities: Iterable[float | list[float]]) -> tuple[float, float]:
+    """The least and the greatest sum of `probabilities`, each of which is a number or an interval [low, high]."""
     pairs = [each if isinstance(each, list) else [each, each] for each in probabilities]
     return sum(low for low, _ in pairs), sum(high for _, high in pairs)
 
@@ -98,6 +104,7 @@ class Members:
     """Those that have any width."""
 
     def at(self, positions: Iterable[float]) -> StructureSpec:
+        """The member with each of `intervals` at its position in `positions`, from 0 (the low end) to 1."""
         values = values_at(self.intervals, positions, self.middle)
         locations = (each.location for each in self.intervals)
         member: StructureSpec = with_values(self.central, dict(zip(locations, values, strict=True)))

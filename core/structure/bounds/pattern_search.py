@@ -21,7 +21,7 @@ _SCATTERED = 32  # a power of 2, at which Sobol points are balanced
 
 
 def starting_points(unknowns: list[str], rng: np.random.Generator) -> list[Positions]:
-    """The corners, where they are few, and points spread over the inside."""
+    """Positions of the `unknowns` to start from: the corners, or some of them if they are many, and points inside."""
     if not unknowns:
         return []
     inside = uniforms(random_shifts(rng, len(unknowns), 1), _SCATTERED)[:, 0].T
@@ -31,7 +31,10 @@ def starting_points(unknowns: list[str], rng: np.random.Generator) -> list[Posit
 
 
 def coordinate_search(objective: Objective, start: Positions, levels: int) -> tuple[Positions, float]:
-    """Tries evenly spaced levels of one unknown after another, until none gains."""
+    """The best positions found and their `objective`, by trying so many even `levels` of one unknown after another.
+
+    It begins at `start`, and stops when a sweep gains nothing, or after four.
+    """
     best, top = start, objective(start)
     for _ in range(_MOST_SWEEPS):
         before = top
@@ -44,7 +47,11 @@ def coordinate_search(objective: Objective, start: Positions, levels: int) -> tu
 
 
 def compass_search(objective: Objective, start: Positions, step: float) -> tuple[Positions, float]:
-    """Steps each way in each unknown, and halves the step when none gains (Kolda, Lewis and Torczon 2003)."""
+    """The best positions found from `start` and their `objective`, by compass search (Kolda, Lewis and Torczon 2003).
+
+    It moves each unknown by `step` both ways, and halves the step when no move gains. Nelder and Mead's method then
+    follows any ridge.
+    """
     best, top = start, objective(start)
     moving = list(start)
     while moving and step > _FINEST_STEP:

@@ -26,16 +26,20 @@ _MATERIAL = 1.1  # a smaller ratio of two pf moves beta by under 0.05, and 8 rep
 
 @dataclass(frozen=True)
 class Mode:
+    """The two bounds on the failure probability of one limit state, or of the whole system, with its events."""
+
     events: Events
     lower: Bound
     upper: Bound
 
     @property
     def sides(self) -> list[tuple[int, Bound]]:
+        """The lower and then the upper bound, each with the side of the margin that gives it."""
         return [(GREATEST, self.lower), (LEAST, self.upper)]
 
     @property
     def is_outer(self) -> bool:
+        """Whether the time limit left a free bound in place of a parametric one."""
         return self.lower.outer or self.upper.outer
 
 
@@ -57,7 +61,10 @@ class ModeSample:
         self.disagreements: list[str] = []
 
     def margin_box(self) -> MarginBox:
-        """The least and the greatest P(g <= y) among the extreme members and scattered ones, eq. (B12)."""
+        """The least and the greatest P(g <= y) at each margin y, among the extreme members, corners and scattered ones.
+
+        At y = 0 the curves are set to the bounds, which are known far more closely.
+        """
         events, sides = self._mode.events, self._mode.sides
         others = starting_points(events.unknowns, self._rng)
         margins = []
@@ -77,10 +84,10 @@ class ModeSample:
         )
 
     def pinched_bounds(self, progress: Progress) -> dict[str, Floats]:
-        """For each interval, the bounds with that one at its middle, shape (2, replicates).
+        """For each interval's field, the lower and the upper bound with that interval at its middle: (2, replicates).
 
-        Each is the bound plus the change in pf on this sample, eq. (B13): a control variate. Past the deadline, the
-        intervals after the first are left out.
+        Each is the bound plus the change in pf on this sample, so the bound serves as a control variate. Past the
+        deadline, the intervals after the first are left out.
         """
         mode, found = self._mode, {}
         before = [self._pf(bound.events, side, bound.positions) for side, bound in mode.sides]
@@ -120,11 +127,8 @@ class ModeSample:
 
     def _pinched_pf(self, events: Events, side: int, bound: Bound) -> Floats:
         positions: Positions = {name: bound.positions.get(name, 0.5) for name in events.unknowns}
-        if (
-            bound.tightness == "searched"
-            and 0 < len(positions) <= _MOST_TO_SEARCH_AGAIN
-            and not self._is_hurried(bound)
-        ):
+        is_affordable = 0 < len(positions) <= _MOST_TO_SEARCH_AGAIN
+        if bound.tightness == "searched" and is_affordable and not self._is_hurried(bound):
             objective = log_pf_objective(self._sample, events, side)
             positions = compass_search(objective, coordinate_search(objective, positions, 3)[0], 0.25)[0]
         return self._pf(events, side, positions)

@@ -66,7 +66,7 @@ class ImpreciseDistribution(Model):
     location: ImpreciseParameter | None = None
     """With `scale`, in place of the moments: the variable is location + scale * a standard one."""
     scale: ImpreciseParameter | None = None
-    """The scale."""
+    """The spread about `location`, in the variable's own unit."""
     shape: ImpreciseParameter | None = None
     """For `gev` and `pareto`, positive is a heavy upper tail. For `student_t` it is the same as `df`."""
     df: ImpreciseParameter | None = None
@@ -104,6 +104,8 @@ class ImpreciseDistribution(Model):
 
 
 class ImpreciseCorrelation(Model):
+    """The correlation of two variables, which may be an interval [low, high]."""
+
     between: tuple[str, str]
     """Two variables."""
     rho: Rho | Annotated[list[Rho], AfterValidator(_is_interval)]
@@ -157,6 +159,7 @@ class ImpreciseStructure(Model):
 
     @property
     def members(self) -> Members:
+        """The precise structures that the intervals allow."""
         return self._members
 
 
@@ -187,6 +190,7 @@ def _check_extreme(
 
 
 def for_some_member(error: InvalidRequest) -> InvalidRequest:
+    """`error` with the advice added that it holds for only some values in the intervals, which should be narrowed."""
     advice = "This happens for some values in the intervals, and all of them must be valid: narrow the intervals."
     return InvalidRequest.of([Problem(each.location, f"{each.message} {advice}") for each in error.problems])
 
@@ -195,7 +199,8 @@ class BoundsInput(Priced, OptionalThreshold):
     """A structure whose inputs are known only roughly."""
 
     structure: ImpreciseStructure
-    """Any parameter, constant or correlation in it may be an interval [low, high]."""
+    """Any parameter, constant or correlation in it may be an interval [low, high]. Every combination of values in the
+    intervals must be valid, so those of `lower` and `upper`, for example, must not overlap."""
     box: Literal["free", "parametric"] = "free"
     """`free` allows any distribution between a variable's bounding curves; `parametric` only those of its family."""
     target_cov: Annotated[Number, Field(ge=0.0002, le=0.2)] = 0.002

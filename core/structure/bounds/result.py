@@ -24,6 +24,8 @@ class PfBounds(Figures):
 
 
 class JudgedBounds(PfBounds):
+    """The range of a failure probability, and how far to trust it."""
+
     may_be_wider: bool
     """Whether the range may be wider than any distributions in the boxes can make it."""
     searched: bool
@@ -46,6 +48,8 @@ class MarginBox(Figures):
 
 
 class ModeBounds(JudgedBounds):
+    """The range of one limit state's failure probability."""
+
     box: MarginBox
     """The mode's probability box, for plotting."""
 

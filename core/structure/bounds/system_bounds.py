@@ -12,6 +12,7 @@ Rule = Callable[[CutSets, Floats], Floats]
 
 
 def perfectly_correlated(cut_sets: CutSets, pf: Floats) -> Floats:
+    """The system's pf if modes with these `pf` (modes, ...) are perfectly correlated: max over cut sets of min p."""
     return np.asarray(np.max([pf[list(members)].min(axis=0) for members in cut_sets], axis=0))
 
 
@@ -26,8 +27,8 @@ def simple_upper(cut_sets: CutSets, pf: Floats) -> Floats:
 
 
 def frechet_lower(cut_sets: CutSets, pf: Floats) -> Floats:
-    # Written from the smallest member, whose digits 1 - pf would lose.
     """max over the cut sets of (1 - sum of (1 - p)), and at least 0, eq. (B10) (Fréchet 1935)."""
+    # Written from the smallest member, whose digits 1 - pf would lose.
     ordered = (np.sort(pf[list(members)], axis=0) for members in cut_sets)
     return np.asarray(np.max([each[0] - (1 - each[1:]).sum(axis=0) for each in ordered], axis=0, initial=0))
 
@@ -38,7 +39,11 @@ def frechet_upper(cut_sets: CutSets, pf: Floats) -> Floats:
 
 
 def with_std_error(rule: Rule, cut_sets: CutSets, pf: Floats, std_error: Floats) -> tuple[float, float]:
-    """The system's figure, and the root sum of squares of what each mode's standard error moves it by, eq. (B11)."""
+    """The system's figure by a `rule`, and its standard error, from the modes' `pf` and `std_error` (modes,).
+
+    The modes are sampled independently, so the error is the root sum of squares of what each mode's error, added or
+    taken away, moves the figure by at most.
+    """
     nudged = np.clip(pf[:, None] + np.hstack([np.zeros((len(pf), 1)), np.diag(std_error), -np.diag(std_error)]), 0, 1)
     values = rule(cut_sets, nudged)
     shifts = np.abs(values[1:] - values[0]).reshape(2, -1).max(axis=0)

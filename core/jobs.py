@@ -100,12 +100,12 @@ def run_job(job: Job, context: Context | None = None) -> Result:
 
 def _analysis(job: Job) -> Callable[[Any, Context], Result]:
     """The kind's own, with the fitting and checking of any surrogates around it."""
-    users = dict(parts_of(job.input, lambda part: getattr(getattr(part, "structure", None), "surrogates", None)))
-    if not users or job.kind.name in ("next-runs", "portfolio"):  # the second runs its plans as jobs
+    users = parts_of(job.input, lambda part: getattr(getattr(part, "structure", None), "surrogates", None))
+    if not any(users) or job.kind.checked_structures is None:
         return job.kind.analyse
-    from spanplan.core.probability.surrogates.use import with_surrogates  # slow to import
+    from spanplan.core.probability.surrogates.use import with_surrogates  # loads scikit-learn
 
-    return partial(with_surrogates, job.kind.analyse, users)
+    return partial(with_surrogates, job.kind.analyse, job.kind.checked_structures(job.input))
 
 
 @lru_cache(maxsize=1)

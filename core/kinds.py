@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, cast
 
 from spanplan.core.common.context import Context
@@ -14,7 +15,8 @@ class Kind:
     """An analysis, imported on first use so that a job pays only for its own libraries.
 
     Its package has `request.py` and `result.py` with the two models named here, and `analysis.py` with
-    `analyse(request, context)`.
+    `analyse(request, context)`. If it leaves the fitting of surrogates to the job, it also has `surrogate_states.py`
+    with `checked_structures(request)`.
     """
 
     name: str
@@ -35,6 +37,13 @@ class Kind:
     @property
     def analyse(self) -> Callable[[Any, Context], Result]:
         return cast(Callable[[Any, Context], Result], self._load("analysis", "analyse"))
+
+    @property
+    def checked_structures(self) -> Callable[[Any], list[Any]] | None:
+        """Lists the `CheckedStructure`s of a request that has surrogates. None if `analyse` sees to them itself."""
+        if find_spec(f"spanplan.core.{self.package}.surrogate_states") is None:
+            return None
+        return cast(Callable[[Any], list[Any]], self._load("surrogate_states", "checked_structures"))
 
     def _load(self, module: str, name: str) -> object:
         return getattr(import_module(f"spanplan.core.{self.package}.{module}"), name)

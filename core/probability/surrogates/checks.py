@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from spanplan.core.probability.model.surrogates import SurrogateCheck, SurrogateFigures
 from spanplan.core.probability.surrogates.fitting import Fit
-from spanplan.core.probability.surrogates.states import State
+from spanplan.core.probability.surrogates.states import CheckedState
 from spanplan.core.probability.surrogates.uncertainty import Uncertainty
 
 _WIDE = 2.0  # an end of the interval this many times from pf puts it in doubt
@@ -23,7 +23,7 @@ class Checks:
     _doubts: list[str] = field(default_factory=list)
     _uncovered: dict[str, tuple[float, str]] = field(default_factory=dict)
 
-    def add(self, state: State, uncertainty: Uncertainty) -> None:
+    def add(self, state: CheckedState, uncertainty: Uncertainty) -> None:
         used = {call.response.name for call in uncertainty.sample.calls}
         pf, known = uncertainty.estimate.pf, all(self.fits[name].is_determined for name in used)
         low, high = uncertainty.interval() if known else (0.0, 1.0)
@@ -42,7 +42,7 @@ class Checks:
                 "there is not in the figures, so they are in doubt. Add runs, or widen the reading's error by cv_error."
             )
 
-    def leave_out(self, states: Sequence[State]) -> None:
+    def leave_out(self, states: Sequence[CheckedState]) -> None:
         """For those that the time limit leaves no time to check."""
         labels = "; ".join(each.label for each in states)
         self._doubts.append(

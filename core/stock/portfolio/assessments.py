@@ -5,11 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from spanplan.core.common.context import Context
-from spanplan.core.common.errors import InvalidRequest, Location, Problem
+from spanplan.core.common.errors import InvalidRequest, Location, located
 from spanplan.core.common.expressions import parse
-from spanplan.core.common.schema import file_refs
-from spanplan.core.jobs import Job, result_data, run_job
-from spanplan.core.kinds import KINDS
+from spanplan.core.common.memory import size_drivers, too_large
 from spanplan.core.stock.portfolio.items import BridgeAssessment, PlanSteps
 from spanplan.core.stock.portfolio.optimiser.model import STAGE, Option, Outcome
 from spanplan.core.stock.portfolio.plan_steps import steps_of
@@ -25,15 +23,16 @@ def plan_steps(assessment: BridgeAssessment, context: Context) -> PlanSteps:
         if assessment.steps is None:
             raise InvalidRequest("Only a service knows a job by its id. Give the input of the action-plan.", "plan")
         return assessment.steps
-    try:
-        result = run_job(Job(KINDS["action-plan"], plan, context.seed, None), context)
-    except InvalidRequest as error:
-        raise InvalidRequest.of(
-            [replace(each, location=("plan", *each.location[1:])) for each in error.problems]
-        ) from None
-    refs = {Problem(location, "").field: ref for location, ref in file_refs(plan)}
-    context.accounts.extend((refs[each.field], each) for each in result.files if each.field in refs)
-    return steps_of(result_data(result))
+    from spanplan.core.structure.action_plan.analysis import analyse_within_job  # slow to import
+
+    own = replace(context, accounts=[])
+    with located("plan"):
+        try:
+            result = analyse_within_job(plan, own)
+        except MemoryError:
+            raise too_large("It asked for more memory than there is.", size_drivers(plan)) from None
+    context.accounts.extend(own.accounts)
+    return steps_of(result.model_dump(mode="json"))
 
 
 def step_options(steps: PlanSteps, sets: Mapping[str, Any], at: Location) -> tuple[tuple[Option, ...], int]:

@@ -1,15 +1,17 @@
 """Plans the actions: search on one set of outcomes, then choose and score on others."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from spanplan.core.common.context import Context
 from spanplan.core.common.deadline import Deadline
 from spanplan.core.common.errors import InvalidRequest
-from spanplan.core.common.schema import beta_of
+from spanplan.core.common.schema import Result, beta_of
 from spanplan.core.common.threads import Threads, threads_for
 from spanplan.core.probability.estimators.importance_sampling import Estimate
 from spanplan.core.probability.estimators.sobol import mean_and_error
@@ -33,6 +35,7 @@ from spanplan.core.structure.action_plan.scores import Score
 from spanplan.core.structure.action_plan.search import search_orders
 from spanplan.core.structure.action_plan.selection import choose_and_score
 from spanplan.core.structure.action_plan.states import REPLACED, Order, StateSpace
+from spanplan.core.structure.action_plan.surrogate_states import checked_structures
 from spanplan.core.structure.action_plan.unmeasured_states import UnmeasuredStates
 
 _METHOD = (
@@ -101,6 +104,18 @@ def analyse(request: PlanInput, context: Context) -> result.PlanResult:
     warnings = [*deadline.warnings, *plan.warnings]
     update = {"prior": assessed, "learning": ending_at(learning, prior), "cut_short": deadline.cut_short}
     return plan.model_copy(update={**update, "warnings": warnings})
+
+
+def analyse_within_job(request: PlanInput, context: Context) -> Result:
+    """Makes a plan as part of another kind's job, with the result that a job of its own would give."""
+    run: Callable[[PlanInput, Context], Result] = analyse
+    if request.structure.surrogates:
+        from spanplan.core.probability.surrogates.use import with_surrogates  # loads scikit-learn
+
+        run = partial(with_surrogates, analyse, checked_structures(request))
+    # The job's own limit does not reach a BLAS that was loaded after the job began.
+    with threadpool_limits(1, "blas"):
+        return run(request, context)
 
 
 def _assessed(request: PlanInput, space: StateSpace, posterior: Posterior, prior: Estimate) -> Prior:

@@ -6,13 +6,15 @@ from spanplan.core.common.arrays import Floats
 from spanplan.core.common.context import Context
 from spanplan.core.common.deadline import Deadline
 from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.model.fields import StructureFields
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.surrogates.checks import Checks
 from spanplan.core.probability.surrogates.fitting import LEAST_RUNS, can_fit, fit_surrogates, read_tables
 from spanplan.core.probability.surrogates.runs import Runs
-from spanplan.core.probability.surrogates.states import AS_IT_STANDS, states_of
+from spanplan.core.probability.surrogates.states import AS_IT_STANDS, CheckedState
 from spanplan.core.probability.surrogates.uncertainty import Uncertainty
+from spanplan.core.probability.updating.history import history_of
 from spanplan.core.probability.updating.learning import first_impossible, surprises_in
 from spanplan.core.probability.updating.sampler import NoLikelihood
 from spanplan.core.structure.next_runs.design import most_telling, space_filling
@@ -45,17 +47,18 @@ def analyse(request: NextRunsInput, context: Context) -> NextRunsResult:
     checks = Checks(fit_surrogates(spec, tables, _AT, deadline), cure="Make the runs listed.")
     fitted_in_full = not deadline.cut_short
     context.progress(0.5, "Finding where they may misjudge failure")
-    [state] = states_of(request)
-    surprises = surprises_in(state.structure, state.observed)
+    history = history_of(Timeline.of(Structure.of(spec)), request.observations)
+    state = CheckedState(label, history.present.structure, history.evidence)
+    surprises = surprises_in(state.structure, history.observed)
     try:
         uncertainty = Uncertainty(state.structure, state.evidence, rng, deadline, target_cov=0.01)
     except NoLikelihood:
-        raise first_impossible(state.structure, state.observed) from None
+        raise first_impossible(state.structure, history.observed) from None
     # A run that converges gives no hint of a collapse beyond it, so some runs go on looking everywhere.
     collapses = any(call.response.processes[0].of_signs for call in uncertainty.sample.calls)
     exploring = request.count // 5 if collapses else 0
     telling = most_telling(state.structure, uncertainty.sample, request.count - exploring, rng, deadline)
-    checks.add(state._replace(label=label), uncertainty)
+    checks.add(state, uncertainty)
     estimate, (low, high) = uncertainty.estimate, uncertainty.interval(with_sampling_error=False)
     is_narrow = estimate.pf > 0 and max(high - estimate.pf, estimate.pf - low) <= SETTLED * estimate.pf
     return NextRunsResult(

@@ -103,7 +103,7 @@ def _analysis(job: Job) -> Callable[[Any, Context], Result]:
     users = parts_of(job.input, lambda part: getattr(getattr(part, "structure", None), "surrogates", None))
     if not any(users) or job.kind.checked_structures is None:
         return job.kind.analyse
-    from spanplan.core.probability.surrogates.use import with_surrogates  # loads scikit-learn
+    from spanplan.core.probability.surrogates.fit_and_check import with_surrogates  # loads scikit-learn
 
     return partial(with_surrogates, job.kind.analyse, job.kind.checked_structures(job.input))
 

@@ -7,7 +7,8 @@ import spanplan
 from spanplan.core.common import deadline, heartbeat
 from spanplan.core.common.deadline import Deadline, withholding
 from spanplan.core.jobs import result_data
-from spanplan.core.probability.surrogates import selection, use
+from spanplan.core.probability.surrogates import fit_and_check as use
+from spanplan.core.probability.surrogates import selection
 from spanplan.core.structure.action_plan import search
 from spanplan.examples import example
 from spanplan.reports.html import render_report

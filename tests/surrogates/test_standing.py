@@ -5,7 +5,7 @@ import pytest
 
 import spanplan
 from benchmarks.solvers import COLLAPSING_SOLVERS
-from spanplan.core.probability.surrogates import standing
+from spanplan.core.probability.surrogates import convergence as standing
 from tests.surrogates.members import run
 
 

@@ -14,11 +14,11 @@ from spanplan.core.common.expressions import Expression, Instruction, Program
 from spanplan.core.probability.model.fields import StructureFields
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.surrogates import SurrogateFigures, SurrogateSpec
+from spanplan.core.probability.surrogates.convergence import fit_standing
 from spanplan.core.probability.surrogates.gaussian_process import GaussianProcess
 from spanplan.core.probability.surrogates.response import Response
 from spanplan.core.probability.surrogates.runs import Runs, listed, read_runs
 from spanplan.core.probability.surrogates.selection import Failing, fit_processes
-from spanplan.core.probability.surrogates.standing import fit_standing
 
 LEAST_RUNS = 3
 _PROBES = 512

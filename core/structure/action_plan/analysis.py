@@ -110,7 +110,7 @@ def analyse_within_job(request: PlanInput, context: Context) -> Result:
     """Makes a plan as part of another kind's job, with the result that a job of its own would give."""
     run: Callable[[PlanInput, Context], Result] = analyse
     if request.structure.surrogates:
-        from spanplan.core.probability.surrogates.use import with_surrogates  # loads scikit-learn
+        from spanplan.core.probability.surrogates.fit_and_check import with_surrogates  # loads scikit-learn
 
         run = partial(with_surrogates, analyse, checked_structures(request))
     # The job's own limit does not reach a BLAS that was loaded after the job began.

@@ -20,12 +20,12 @@ from spanplan.core.probability.updating.learning import ending_at, learning_of
 from spanplan.core.probability.updating.measurements import MeasurementModel
 from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.probability.updating.proof_load import ProofLoadTest
+from spanplan.core.structure.decision.alternatives import Alternative, alternatives
 from spanplan.core.structure.decision.best_load import best_load
 from spanplan.core.structure.decision.binned_costs import summary_of
-from spanplan.core.structure.decision.choices import Alternative, alternatives
+from spanplan.core.structure.decision.experiments import Observer
 from spanplan.core.structure.decision.heavy_tails import heavy_tails, rare_branches
 from spanplan.core.structure.decision.information import above_ceiling, relative, value_of
-from spanplan.core.structure.decision.observers import Observer
 from spanplan.core.structure.decision.request import DecisionInput
 from spanplan.core.structure.decision.result import ActionValue, Choice, DecisionResult
 

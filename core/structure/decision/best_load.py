@@ -9,7 +9,7 @@ from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.updating.load_capacity import LoadCapacity
 from spanplan.core.probability.updating.proof_load import ProofLoadTest
 from spanplan.core.probability.updating.sampler import Sampler
-from spanplan.core.structure.decision.choices import Alternative
+from spanplan.core.structure.decision.alternatives import Alternative
 
 _REPLICATES, _SIZE = 16, 2048
 _MOST_BATCHES = 16

@@ -13,6 +13,7 @@ BEST_ORDER = ["modulus", "load_test", "refine", "strengthen", "replace"]
 
 
 def measurement(name: str, quantity: str, error: dict[str, Any], cost: float = 10, **more: Any) -> dict[str, Any]:
+    """A measurement action, as a request gives it. `more` are its further fields."""
     return {"id": name, "type": "measurement", "cost": cost, "quantity": quantity, "error": error, **more}
 
 
@@ -50,10 +51,8 @@ def exact_cost(points: int = 400) -> float:
     spread = np.sqrt(variance_e - explained + 2 * 0.05**2)
     scores, load_weights = np.polynomial.hermite_e.hermegauss(40)
     variance_load = np.log1p((50 / 600) ** 2)
-    loads, load_weights = (
-        600 * np.exp(np.sqrt(variance_load) * scores - variance_load / 2),
-        load_weights / load_weights.sum(),
-    )
+    loads = 600 * np.exp(np.sqrt(variance_load) * scores - variance_load / 2)
+    load_weights /= load_weights.sum()
     edges = np.linspace(0.7, 1.0, 601)
     factors, window = (edges[1:] + edges[:-1]) / 2, np.ones(100)  # the error of K spans 100 cells
 

@@ -81,6 +81,7 @@ def exponential() -> None:
 
 
 def normal_quantile() -> None:
+    """Times the table of normal quantiles beside SciPy's `ndtri`, and gives its largest error."""
     for size in (2**10, 2**14, 2**17):
         uniform = np.random.default_rng(0).random(size)
         table, exact = (_seconds(partial(each, uniform), 20) / size * 1e9 for each in (normal_scores, ndtri))

@@ -28,13 +28,15 @@ def _crosscheck_row() -> Row:
 
 
 def measure(options: Options) -> list[Row]:
+    """Times three hard plans, and the crosscheck's plans and decisions, as multiples of the column plan."""
     unit, rows = timed(example("action-plan"), 4).seconds, []
     for work, job, most in (
         ("One reading with a flat part", plans.flat_reading(), 3),
         ("12 actions, nine of them measurements", plans.nine_measurements(), 30),
         ("12 actions, two of them load tests", plans.two_load_tests(), 30),
     ):
-        complete = not (found := timed(job)).warned("too many orders")
+        found = timed(job)
+        complete = not found.warned("too many orders")
         ratio, search = found.seconds / unit, "complete" if complete else "incomplete"
         measured = f"{ratio:.1f} times ({found.seconds:.1f} s); {found.megabytes:.0f} MB; search {search}"
         met = ratio <= most and found.megabytes < 1000 and complete

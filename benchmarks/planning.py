@@ -115,6 +115,7 @@ def _kernel_share() -> Row:
 
 
 def measure(options: Options) -> list[Row]:
+    """Times the column plan, and how its time and memory grow with the actions, outcomes and variables."""
     column = timed(example("action-plan"))
     five, seven, twelve = (timed(two_columns(count)) for count in (5, 7, 12))
     ratio, proven = twelve.seconds / seven.seconds, twelve.runs[0]["optimal"]["proven"]
@@ -123,7 +124,7 @@ def measure(options: Options) -> list[Row]:
         Row(
             "A plan with 12 actions",
             f"The two columns with 7, {seven.seconds:.1f} s",
-            f"{ratio:.1f} times the time; {twelve.megabytes:.0f} MB; {'not ' * (not proven)}proven",
+            f"{ratio:.1f} times the time; {twelve.megabytes:.0f} MB; {'proven' if proven else 'not proven'}",
             "10 times; 1 GB; proven",
             ratio <= 10 and twelve.megabytes <= 1000 and proven,
         ),

@@ -62,6 +62,7 @@ def _twelve_with(replacements: dict[str, dict[str, Any]]) -> Job:
 
 
 def nine_measurements() -> Job:
+    """The two columns with twelve actions, nine of which are measurements."""
     return _twelve_with(
         {
             "post": measurement("cores", "log(E)", normal(0, 0.08), 4),
@@ -72,6 +73,7 @@ def nine_measurements() -> Job:
 
 
 def two_load_tests() -> Job:
+    """The two columns with twelve actions, two of which are load tests."""
     gentle = {"id": "gentle_test", "type": "load_test", "cost": 3, "load": "live_load", "safety_factor": 5}
     return _twelve_with({"accept": gentle})
 

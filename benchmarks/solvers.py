@@ -12,10 +12,12 @@ from benchmarks.problems import normal
 
 
 def lognormal(mean: float, cov: float) -> dict[str, Any]:
+    """A lognormal variable by its mean and coefficient of variation."""
     return {"dist": "lognormal", "mean": mean, "std": mean * cov}
 
 
 def gumbel(mean: float, cov: float) -> dict[str, Any]:
+    """A Gumbel variable by its mean and coefficient of variation."""
     return {"dist": "gumbel", "mean": mean, "std": mean * cov}
 
 
@@ -37,6 +39,7 @@ class Solver:
     fails_above: bool = False
 
     def structure(self, runs: list[dict[str, float]]) -> dict[str, Any]:
+        """The structure whose surrogate `y` has these runs, as a request gives it."""
         return {
             "variables": self.variables,
             "surrogates": {"y": {"inputs": list(self.variables), "runs": runs, "failed_runs": "collapse"}},
@@ -47,6 +50,7 @@ class Solver:
         return {name: _quantiles(each, row) for (name, each), row in zip(self.variables.items(), scores, strict=True)}
 
     def margin(self, scores: Any) -> Any:
+        """The solver's own margin at normal `scores` (variables, n). It is -1 where the solver does not converge."""
         margin = (self.solve(**self._at(scores)) - self.limit) * (-1 if self.fails_above else 1)
         return np.where(np.isnan(margin), -1.0, margin)
 

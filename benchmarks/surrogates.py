@@ -137,6 +137,7 @@ def _plan_time(work: str, formula: dict[str, Any], on_runs: dict[str, Any]) -> R
 
 
 def truss_plans() -> tuple[dict[str, Any], dict[str, Any]]:
+    """An action plan for the truss: on its exact formula, and on 200 runs."""
     solver = SOLVERS["23-bar truss"]
     actions = [
         {"id": name, "type": "measurement", "cost": 5, "quantity": f"log({name})", "error": error}
@@ -165,6 +166,7 @@ def truss_plans() -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def plan_times() -> list[Row]:
+    """The time of a plan on a surrogate, with its fit, over that on the formula."""
     return [
         _plan_time("The column plan on 200 runs of 3 inputs", example("action-plan"), column_on_runs(200)),
         _plan_time("A plan for the truss on 200 runs of 10 inputs", *truss_plans()),
@@ -172,6 +174,7 @@ def plan_times() -> list[Row]:
 
 
 def coverage() -> list[Row]:
+    """How often `pf_interval` holds the true pf, for three groups of solvers."""
     rows = []
     for group, solvers in (
         ("Solvers that the method was tuned on", SOLVERS),
@@ -184,6 +187,7 @@ def coverage() -> list[Row]:
 
 
 def skewed_coverage() -> list[Row]:
+    """The same for the solvers that are skewed or saturate, on one seed."""
     solvers = SKEWED_SOLVERS | FURTHER_SKEWED_SOLVERS
     found = [_coverage(name, each, (30, 70, 150), _SEEDS[:1]) for name, each in solvers.items()]
     return _totalled("Solvers that are skewed or saturate", found)
@@ -197,8 +201,10 @@ def _totalled(group: str, solvers: list[tuple[Row, list[tuple[bool, bool]]]]) ->
 
 
 def run_counts() -> list[Row]:
+    """The runs that `next-runs` needs to bring pf within 10%, beside AK-MCS."""
     return [_run_counts(name, SOLVERS[name]) for name in ("23-bar truss", "Four branches (kinks)")]
 
 
 def measure(options: Options) -> list[Row]:
+    """Times, counts of runs and coverage, in that order."""
     return [*plan_times(), *run_counts(), *coverage(), *skewed_coverage()]

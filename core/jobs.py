@@ -42,7 +42,9 @@ class Envelope(Model):
     """The fields that every kind of job shares."""
 
     kind: str
+    """The analysis to run, such as `action-plan`."""
     input: Any
+    """The request of that kind."""
     seed: Whole | None = None
     """The same request, seed and version give the same result. The default is 0."""
     asset_id: Id | None = None
@@ -53,6 +55,8 @@ class Envelope(Model):
 
 @dataclass(frozen=True)
 class Job:
+    """A validated request, ready to run."""
+
     kind: Kind
     input: Model
     seed: int
@@ -61,7 +65,10 @@ class Job:
 
 
 def parse_job(data: Any, limits: Limits | None = None) -> Job:
-    """Finds everything that can be found wrong without computing, and raises InvalidRequest for it."""
+    """Validates a request's JSON `data` against `limits`, and raises InvalidRequest for any fault.
+
+    It finds everything that can be found wrong without computing.
+    """
     envelope = validate(Envelope, data, limits)
     if envelope.kind not in KINDS:
         raise InvalidRequest(f"{envelope.kind[:60]!r} is not a kind of job. {suggest(envelope.kind, KINDS)}", "kind")
@@ -75,8 +82,12 @@ def parse_job(data: Any, limits: Limits | None = None) -> Job:
 
 
 def run_job(job: Job, context: Context | None = None) -> Result:
-    """The result, or InvalidRequest (a data file is at fault, say) or AnalysisFailed. Anything else is a bug."""
-    analyse, context, thread = _analysis(job), context or Context(), get_ident()
+    """Runs the job under its own seed. `context` gives its files, limits and threads, and takes its progress.
+
+    It raises InvalidRequest (a data file is at fault, say) or AnalysisFailed. Any other exception is a bug.
+    """
+    analyse = _analysis(job)
+    context, thread = context or Context(), get_ident()
     report, heartbeat = context.progress, Heartbeat(context.progress)
 
     def announce() -> None:
@@ -99,7 +110,7 @@ def run_job(job: Job, context: Context | None = None) -> Result:
 
 
 def _analysis(job: Job) -> Callable[[Any, Context], Result]:
-    """The kind's own, with the fitting and checking of any surrogates around it."""
+    """The kind's analysis, with the fitting and checking of any surrogates around it."""
     users = parts_of(job.input, lambda part: getattr(getattr(part, "structure", None), "surrogates", None))
     if not any(users) or job.kind.checked_structures is None:
         return job.kind.analyse

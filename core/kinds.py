@@ -28,14 +28,17 @@ class Kind:
 
     @property
     def request(self) -> type[Model]:
+        """The model that validates a job's `input`."""
         return cast(type[Model], self._load("request", self.request_class))
 
     @property
     def result(self) -> type[Result]:
+        """The model of a job's result."""
         return cast(type[Result], self._load("result", self.result_class))
 
     @property
     def analyse(self) -> Callable[[Any, Context], Result]:
+        """The function that takes a validated request and a context, and gives the result."""
         return cast(Callable[[Any, Context], Result], self._load("analysis", "analyse"))
 
     @property

@@ -7,8 +7,7 @@ import spanplan
 from spanplan.core.common import deadline, heartbeat
 from spanplan.core.common.deadline import Deadline, withholding
 from spanplan.core.jobs import result_data
-from spanplan.core.probability.surrogates import fit_and_check as use
-from spanplan.core.probability.surrogates import selection
+from spanplan.core.probability.surrogates import fit_and_check, selection
 from spanplan.core.structure.action_plan import search
 from spanplan.examples import example
 from spanplan.reports.html import render_report
@@ -121,14 +120,14 @@ def clock(monkeypatch):
 
 
 def test_the_time_that_a_fit_takes_is_lost_to_the_analysis(clock, monkeypatch):
-    fit = use.fit_surrogates
+    fit = fit_and_check.fit_surrogates
 
     def slow_fit(*arguments):
         fits = fit(*arguments)
         clock[0] += 95
         return fits
 
-    monkeypatch.setattr(use, "fit_surrogates", slow_fit)
+    monkeypatch.setattr(fit_and_check, "fit_surrogates", slow_fit)
     given = {"structure": member(), "time_limit": 100}
     result = spanplan.run({"kind": "bounds", "input": given | {"target_cov": 0.0002}})
     assert any("time_limit of 100 s" in each for each in result.warnings)

@@ -31,6 +31,15 @@ def informed_cost(error, plate=10):
     return np.average(np.minimum(nothing, plated), weights=norm.pdf(z)), change
 
 
+def uniform_reading_value(half, plate):
+    """Of a reading of R whose error is uniform within `half`: a running sum over R of what the plate saves."""
+    step = half / 500
+    resistance = np.arange(-2, 22, step)
+    saving = (1000 * (ndtr(6 - resistance) - ndtr(4 - resistance)) - plate) * norm.pdf(resistance, 10, 1.5) * step
+    by_reading = np.convolve(saving, np.full(1000, 1e-3))
+    return np.maximum(by_reading, 0).sum() - max(saving.sum(), 0)
+
+
 def test_the_example_of_thoens():
     result = run("decision", **example("decision")["input"])
     exact = member.figures()
@@ -66,7 +75,10 @@ def test_information_lies_between_nothing_and_perfect_and_falls_with_its_error(p
     result = decide(PLATE | {"cost": price}, *gauges, seed=seed, target_cov=0.01)
     values = [each.information_value_before_cost for each in result.measurements.values()]
     ceilings = [result.perfect_information_value, result.measurements["m1"].perfect_information_value]
-    assert ceilings[0] >= ceilings[1] >= values[0] > values[1] >= values[2] >= 0
+    assert ceilings[0] >= ceilings[1] >= values[0] > values[1] >= values[2]
+    for factor, found in zip((1, 4, 16), result.measurements.values(), strict=True):
+        exact, error = uniform_reading_value(half * factor, price), found.information_value_std_error
+        assert found.information_value_before_cost == pytest.approx(exact, abs=4 * error + 0.005 * exact)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -6,8 +6,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 
 from benchmarks.solvers import SOLVERS
 from spanplan.core.probability.model.interval_arithmetic import SPAN_OPERATIONS, Span, gradient
-from spanplan.core.probability.surrogates.response import Response
-from spanplan.core.probability.surrogates.scales import Scale
+from spanplan.core.probability.surrogates.response import ResponseSurface
+from spanplan.core.probability.surrogates.scales import Scaling
 from spanplan.core.probability.surrogates.selection import Failing, fit_processes
 from tests.surrogates.members import run
 
@@ -41,14 +41,14 @@ def test_left_out_errors_are_those_of_refitting(wavy):
 @pytest.mark.parametrize("form", [(False, False), (True, False), (True, True)])
 def test_a_scale_has_an_image_for_every_value_and_knows_its_slope(sign, form):
     runs, values = sign * np.array([2.0, 5.0, 40.0]), np.linspace(-100, 100, 101)
-    scale = Scale.of(runs, *form)
+    scale = Scaling.of(runs, *form)
     assert scale.back(scale.forward(values)) == pytest.approx(values, abs=1e-9)
     slopes = (scale.forward(runs + 1e-5) - scale.forward(runs - 1e-5)) / 2e-5
     assert scale.slopes(runs) == pytest.approx(np.abs(slopes), rel=1e-6)
 
 
 def test_a_range_of_inputs_gives_a_range_that_holds_the_response(wavy):
-    response, rng = Response("y", (), wavy), np.random.default_rng(2)
+    response, rng = ResponseSurface("y", (), wavy), np.random.default_rng(2)
     low = rng.uniform(1, 3, (3, 200))
     high = low + rng.random((3, 200))
     leaves = [Span(*each) for each in zip(low, high, strict=True)]

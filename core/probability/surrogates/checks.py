@@ -16,6 +16,8 @@ _HARMLESS = 0.1  # a later state needs no more runs if surely below this share o
 
 @dataclass
 class Checks:
+    """The checks of one structure's `fits`. `threshold` is its admissible pf, and `cure` ends each warning."""
+
     fits: Mapping[str, Fit]
     threshold: float | None = None
     cure: str = "A job of the kind next-runs says which runs to add."
@@ -24,8 +26,10 @@ class Checks:
     _uncovered: dict[str, tuple[float, str]] = field(default_factory=dict)
 
     def add(self, state: CheckedState, uncertainty: Uncertainty) -> None:
+        """Records the range of pf in `state` from its `uncertainty`, and any doubts. Add the present state first."""
         used = {call.response.name for call in uncertainty.sample.calls}
-        pf, known = uncertainty.estimate.pf, all(self.fits[name].is_determined for name in used)
+        pf = uncertainty.estimate.pf
+        known = all(self.fits[name].is_determined for name in used)
         low, high = uncertainty.interval() if known else (0.0, 1.0)
         self.found.append(SurrogateCheck(state=state.label, pf=pf, pf_interval=(low, high)))
         matters = len(self.found) == 1 or high > _HARMLESS * (self.threshold or _HARMLESS * self.found[0].pf)
@@ -43,7 +47,7 @@ class Checks:
             )
 
     def leave_out(self, states: Sequence[CheckedState]) -> None:
-        """For those that the time limit leaves no time to check."""
+        """Records a warning that the time limit left no time to check `states`."""
         labels = "; ".join(each.label for each in states)
         self._doubts.append(
             f"The time_limit left the surrogates unchecked for the structure {labels}. Figures that rest on that are "
@@ -52,10 +56,12 @@ class Checks:
 
     @property
     def figures(self) -> dict[str, SurrogateFigures]:
+        """By surrogate: its cross-validation, and its largest uncovered share over the states checked."""
         return {name: fit.figures(self._uncovered.get(name, (0.0,))[0]) for name, fit in self.fits.items()}
 
     @property
     def warnings(self) -> list[str]:
+        """The doubts about each state, then about extrapolation, then about each table and its fit."""
         uncovered = [
             f"Surrogate '{name}': for the structure {label}, {share:.0%} of the cases that matter lie where no run "
             f"covers them. The answer rests on extrapolation there, so it is in doubt, and its range may be too "

@@ -14,7 +14,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.probability.model.families import normal_log_density
 from spanplan.core.probability.surrogates.gaussian_process import GaussianProcess, kernel_of
-from spanplan.core.probability.surrogates.scales import Scale, has_one_sign
+from spanplan.core.probability.surrogates.scales import Scaling, input_scalings
 from spanplan.core.probability.surrogates.tuning import ROUGH, SMOOTH
 
 _TO_CHOOSE, _TO_FIT = 120, 400  # runs; the cost is cubic
@@ -37,11 +37,14 @@ class _Sites(NamedTuple):
     """Of each run's sign, as the others predict it."""
 
 
-def fit_standing(inputs: Floats, signs: Floats) -> tuple[GaussianProcess, GaussianProcess]:
-    """The best process, and one of the next shape. `inputs` (inputs, runs) all vary, and are in a random order."""
+def fit_convergence(inputs: Floats, signs: Floats) -> tuple[GaussianProcess, GaussianProcess]:
+    """The best process for the hidden margin, and a rougher one of the next more winding shape.
+
+    `inputs` (inputs, runs) all vary, and the runs are in a random order. `signs` (runs,) are 1 where the solver
+    converged and -1 where it did not. Shapes are compared by how well each run's sign is predicted from the others.
+    """
     few, tried = _balanced(signs, _TO_CHOOSE), []
-    for logs in [False, *[True] * any(map(has_one_sign, inputs))]:
-        scales = tuple(Scale.of(row, logs) for row in inputs)
+    for scales in input_scalings(inputs):
         x = np.array([scale.forward(row) for scale, row in zip(scales, inputs, strict=True)]).T
         for shape in range(len(_SHAPES) - 1):
             score = _sites(_kernel(shape, len(inputs), SMOOTH).k1(x[few]), signs[few]).log_score
@@ -66,15 +69,15 @@ def _balanced(signs: Floats, most: int) -> Ints:
     return np.sort(np.argsort(turn, kind="stable")[:most])
 
 
-def _process(scales: tuple[Scale, ...], x: Floats, signs: Floats, kernel: Any) -> GaussianProcess:
+def _process(scales: tuple[Scaling, ...], x: Floats, signs: Floats, kernel: Any) -> GaussianProcess:
     sites = _sites(kernel.k1(x), signs)
     values, errors = sites.values.copy(), 1 / sites.precisions
     # Signs leave the margin's size open, which a normal would take for doubt of its sign. So one run fixes the size.
-    standing = np.flatnonzero(signs > 0)
-    anchor = standing[np.argsort(sites.means[standing])[len(standing) // 2]]
+    converged = np.flatnonzero(signs > 0)
+    anchor = converged[np.argsort(sites.means[converged])[len(converged) // 2]]
     values[anchor], errors[anchor] = sites.means[anchor], _BLUR
     regressor = GaussianProcessRegressor(kernel, alpha=errors, optimizer=None).fit(x, values)
-    return GaussianProcess(scales, Scale(), regressor, sites.log_score, of_signs=True)
+    return GaussianProcess(scales, Scaling(), regressor, sites.log_score, of_signs=True)
 
 
 def _sites(covariance: Floats, signs: Floats) -> _Sites:

@@ -10,6 +10,7 @@ from spanplan.core.common.deadline import Deadline, withholding
 from spanplan.core.common.errors import located
 from spanplan.core.common.schema import Result
 from spanplan.core.probability.model.actions import check_actions
+from spanplan.core.probability.model.surrogates import SurrogateFigures
 from spanplan.core.probability.surrogates.checks import Checks
 from spanplan.core.probability.surrogates.fitting import fit_surrogates, read_tables
 from spanplan.core.probability.surrogates.states import CheckedStructure
@@ -33,7 +34,8 @@ def with_surrogates(
     with withholding(deadline.elapsed + _FOR_CHECKS * limit if limit else 0.0):
         result = analyse(request, context.within(0.1, 0.9))
     context.progress(0.9, "Checking the surrogates")
-    figures, found, warnings = {}, [], []
+    figures: dict[str, SurrogateFigures] = {}
+    found, warnings = [], []
     for structure, checks in zip(structures, fitted, strict=True):
         rng = np.random.default_rng([context.seed, 1])
         states = list(structure.states)  # all are built before any is sampled, since works add coordinates

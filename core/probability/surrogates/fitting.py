@@ -9,14 +9,14 @@ import numpy as np
 from spanplan.core.common.arrays import Floats
 from spanplan.core.common.context import Context
 from spanplan.core.common.deadline import Deadline
-from spanplan.core.common.errors import InvalidRequest, Location
+from spanplan.core.common.errors import InvalidRequest, Location, located
 from spanplan.core.common.expressions import Expression, Instruction, Program
 from spanplan.core.probability.model.fields import StructureFields
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.surrogates import SurrogateFigures, SurrogateSpec
-from spanplan.core.probability.surrogates.convergence import fit_standing
+from spanplan.core.probability.surrogates.convergence import fit_convergence
 from spanplan.core.probability.surrogates.gaussian_process import GaussianProcess
-from spanplan.core.probability.surrogates.response import Response
+from spanplan.core.probability.surrogates.response import ResponseSurface
 from spanplan.core.probability.surrogates.runs import Runs, listed, read_runs
 from spanplan.core.probability.surrogates.selection import Failing, fit_processes
 
@@ -26,11 +26,16 @@ _OUTLIER = 4.5  # stated errors by which a run that is left out must be missed
 _GROSS = 0.5  # and this share of the results' interquartile range
 _SURE = 0.99  # the share of cases that must fail at the value that stands for collapse
 
+_FailingShare = Callable[[float], float]
+"""For a value of one surrogate's response, the share of cases that fail."""
+
 
 @dataclass(frozen=True)
 class Fit:
+    """One surrogate's runs, the response surface fitted to them, and the warnings about both."""
+
     runs: Runs
-    response: Response
+    response: ResponseSurface
     warnings: list[str]
 
     @property
@@ -40,10 +45,12 @@ class Fit:
 
     @property
     def predicted(self) -> Floats:
+        """Each run's result as the other runs predict it (G3), in the response's unit: (runs,)."""
         best = self.response.processes[0]
         return best.scale.back(best.scale.forward(self.runs.results) - best.left_out[0])
 
     def figures(self, uncovered_share: float) -> SurrogateFigures:
+        """The cross-validation figures, with the runs in the table's order. `uncovered_share` is passed on."""
         order, results = np.argsort(self.runs.rows), self.runs.results
         error = float(np.sqrt(np.mean(np.square(self.predicted - results))))
         return SurrogateFigures(
@@ -58,24 +65,26 @@ class Fit:
 
 
 def read_tables(spec: StructureFields, context: Context, location: Location) -> dict[str, Runs]:
-    """`location` is the structure's, here and below."""
+    """The runs of each of the structure's surrogates. `location` is the structure's place in the request."""
     tables = {}
     for name, surrogate in spec.surrogates.items():
-        try:
+        with located(*location, "surrogates", name):
             tables[name] = read_runs(name, surrogate, context)
-        except InvalidRequest as error:
-            raise error.under(*location, "surrogates", name) from None
     return tables
 
 
 def can_fit(runs: Runs) -> bool:
+    """Whether there are three runs or more, which differ in their results and in some input."""
     return len(runs.results) >= LEAST_RUNS and bool(np.ptp(runs.results)) and bool(np.ptp(runs.inputs, axis=1).any())
 
 
 def fit_surrogates(
     spec: StructureFields, tables: Mapping[str, Runs], location: Location, deadline: Deadline
 ) -> dict[str, Fit]:
-    """Gives each of the structure's surrogates its formula. Past the `deadline`, that is the first one tried."""
+    """Fits each surrogate to its runs in `tables`, and puts its formula into `spec`, where expressions find it.
+
+    `location` is the structure's place in the request. Past the `deadline`, each gets the first scale that is tried.
+    """
     for name, runs in tables.items():
         if not can_fit(runs):
             raise InvalidRequest(
@@ -85,7 +94,7 @@ def fit_surrogates(
             )
     failing_at = _probe(spec, tables)
     return {
-        name: _fit(name, surrogate, tables[name], (*location, "surrogates", name), failing_at, deadline)
+        name: _fit(name, surrogate, tables[name], (*location, "surrogates", name), partial(failing_at, name), deadline)
         for name, surrogate in spec.surrogates.items()
     }
 
@@ -99,34 +108,27 @@ def _probe(spec: StructureFields, tables: Mapping[str, Runs]) -> Callable[[str, 
     return lambda name, value: float(np.mean(structure.margin(points.supply(**usual | {name: value})) <= 0))
 
 
-def _failing(results: Floats, share_at: Callable[[float], float]) -> Failing:
-    """From `share_at`, the share of cases that fail at a value of the response."""
+def _failing(results: Floats, share_at: _FailingShare) -> Failing:
     nearest, reach = float(results[np.abs(results).argmin()]), float(np.ptp(results))
     below, above = share_at(float(results.min()) - reach), share_at(float(results.max()) + reach)
     # Only an end at which far fewer cases fail than at the other is known not to matter.
     return Failing(share_at(-nearest) >= share_at(nearest / 4) + 0.5, low=2 * below >= above, high=2 * above >= below)
 
 
-def _fit(
-    name: str,
-    spec: SurrogateSpec,
-    runs: Runs,
-    at: Location,
-    failing_at: Callable[[str, float], float],
-    deadline: Deadline,
-) -> Fit:
-    failing = _failing(runs.results, partial(failing_at, name))
+def _fit(name: str, spec: SurrogateSpec, runs: Runs, at: Location, share_at: _FailingShare, deadline: Deadline) -> Fit:
+    failing = _failing(runs.results, share_at)
     response = _response(
         name, spec, runs.inputs, at, lambda varied: fit_processes(varied, runs.results, failing, deadline)
     )
     program = _call(response, spec)
     if runs.failed.size and spec.failed_runs != "ignore":
-        value = spec.failed_runs if isinstance(spec.failed_runs, float) else _collapse(name, runs, at, failing_at)
-        inputs, signs = np.c_[runs.inputs, runs.failed], np.r_[np.ones(len(runs.rows)), -np.ones(runs.failed.shape[1])]
+        value = spec.failed_runs if isinstance(spec.failed_runs, float) else _collapse(name, runs, at, share_at)
+        inputs = np.c_[runs.inputs, runs.failed]
+        signs = np.r_[np.ones(len(runs.rows)), -np.ones(runs.failed.shape[1])]
         order = np.random.default_rng(0).permutation(len(signs))
-        standing = _response(name, spec, inputs[:, order], at, lambda varied: fit_standing(varied, signs[order]))
-        stands = (*_call(standing, spec), Instruction("number", 0.0), Instruction("apply", ">", 2))
-        program = (*stands, *program, Instruction("number", value), Instruction("apply", "where", 3))
+        margin = _response(name, spec, inputs[:, order], at, lambda varied: fit_convergence(varied, signs[order]))
+        converges = (*_call(margin, spec), Instruction("number", 0.0), Instruction("apply", ">", 2))
+        program = (*converges, *program, Instruction("number", value), Instruction("apply", "where", 3))
     spec.take(Expression(name, program, tuple(spec.inputs)))
     fit = Fit(runs, response, list(runs.warnings))
     if deadline.cut_short:
@@ -149,23 +151,23 @@ def _fit(
 
 def _response(
     name: str, spec: SurrogateSpec, inputs: Floats, at: Location, fit: Callable[[Floats], tuple[GaussianProcess, ...]]
-) -> Response:
+) -> ResponseSurface:
     varies = np.ptp(inputs, axis=1) > 1e-12 * np.abs(inputs).max(axis=1)
     held = {place: (each, float(inputs[place, 0])) for place, each in enumerate(spec.inputs) if not varies[place]}
-    return Response(name, at, fit(inputs[varies]), held)
+    return ResponseSurface(name, at, fit(inputs[varies]), held)
 
 
-def _call(response: Response, spec: SurrogateSpec) -> Program:
+def _call(response: ResponseSurface, spec: SurrogateSpec) -> Program:
     names = (Instruction("name", each) for each in spec.inputs)
     return Instruction("table", response), *names, Instruction("apply", "surrogate", 1 + len(spec.inputs))
 
 
-def _collapse(name: str, runs: Runs, at: Location, failing_at: Callable[[str, float], float]) -> float:
+def _collapse(name: str, runs: Runs, at: Location, share_at: _FailingShare) -> float:
     """A value of the response, just beyond the runs' or else far beyond, at which the structure surely fails."""
     low, high = float(runs.results.min()), float(runs.results.max())
     for reach in (high - low) * 4.0 ** np.arange(6):
         for value in (max(low - reach, low / 1000) if low > 0 else low - reach, high + reach, low - reach):
-            if failing_at(name, value) >= _SURE:
+            if share_at(value) >= _SURE:
                 return float(value)
     raise InvalidRequest(
         f"No value of '{name}' fails the structure by itself. In place of collapse, give the value that it then has.",

@@ -12,7 +12,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, DotProduct, Matern,
 
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.probability.surrogates.kernels import matern_sum
-from spanplan.core.probability.surrogates.scales import Scale
+from spanplan.core.probability.surrogates.scales import Scaling
 from spanplan.core.probability.surrogates.tuning import JITTER, OFFSET, SMOOTH, other_warps, tune, tune_warped
 from spanplan.core.probability.surrogates.warps import Warp
 
@@ -32,8 +32,8 @@ class _Terms(NamedTuple):
 class GaussianProcess:
     """On standardised scales, a quadratic trend plus a Matérn process plus noise (G1)."""
 
-    input_scales: tuple[Scale, ...]
-    scale: Scale | Warp
+    input_scales: tuple[Scaling, ...]
+    scale: Scaling | Warp
     regressor: Any
     log_evidence: float
     """The log density of the runs that it was tuned on, and of its parameters."""
@@ -48,8 +48,13 @@ class GaussianProcess:
 
     @property
     def runs(self) -> Floats:
-        """(runs, inputs), standardised."""
+        """The standardised inputs of the runs: (runs, inputs)."""
         return np.asarray(self.regressor.X_train_)
+
+    @property
+    def input_range(self) -> tuple[Floats, Floats]:
+        """The least and the greatest standardised value of each input in the runs."""
+        return self.runs.min(axis=0), self.runs.max(axis=0)
 
     @property
     def parameters(self) -> Floats:
@@ -58,15 +63,15 @@ class GaussianProcess:
 
     @cached_property
     def noise(self) -> float:
-        """As a variance."""
+        """The variance of the noise, on the standardised scale."""
         return float(np.exp(self.parameters[-1]))
 
     def noise_at(self, images: Floats) -> Floats:
-        """The same with a warping's own noise, at each of these values of the standardised response."""
+        """That variance plus a warping's own noise, at each of these `images` of the response."""
         return self.noise + _own_variances(self.scale, self.scale.back(images))
 
     def standardised(self, inputs: Sequence[Any]) -> Floats:
-        """(inputs, ...)"""
+        """The `inputs`, each in its own unit, standardised and broadcast to one array: (inputs, ...)."""
         images = [scale.forward(each) for scale, each in zip(self.input_scales, inputs, strict=True)]
         return np.array(np.broadcast_arrays(*images))
 
@@ -75,7 +80,7 @@ class GaussianProcess:
         return self.scale.back(self.mean(self.standardised(inputs)))
 
     def mean(self, x: Floats) -> Floats:
-        """(G2) at standardised points (inputs, ...)."""
+        """The posterior mean (G2), on the standardised scale, at standardised points `x` (inputs, ...)."""
         flat = x.reshape(len(x), -1)
         if self._signal.k1.k2.nu != SMOOTH:  # only the smooth process is evaluated on many points
             return np.asarray((self._signal(flat.T, self.runs) @ self.regressor.alpha_).reshape(x.shape[1:]))
@@ -93,11 +98,12 @@ class GaussianProcess:
         return _Terms(stretch, np.ascontiguousarray(runs * stretch), variance * weights, *trend)
 
     def mean_and_variance(self, x: Floats) -> tuple[Floats, Floats]:
-        """At standardised points (inputs, n), without the noise."""
+        """The posterior mean and variance, both (n,), at standardised points `x` (inputs, n). The noise is left out."""
         mean, explained = self._projected(x)
         return mean, np.maximum(self._signal.diag(x.T) - np.square(explained).sum(axis=0), 0)
 
     def mean_and_covariance(self, x: Floats) -> tuple[Floats, Floats]:
+        """As `mean_and_variance`, with the whole covariance matrix (n, n)."""
         mean, explained = self._projected(x)
         return mean, self._signal(x.T) - explained.T @ explained
 
@@ -127,15 +133,16 @@ class GaussianProcess:
 def fit_process(
     inputs: Floats,
     results: Floats,
-    input_scales: tuple[Scale, ...],
-    scale: Scale | Warp,
+    input_scales: tuple[Scaling, ...],
+    scale: Scaling | Warp,
     start: Floats,
     smoothness: float = SMOOTH,
     tuned_on: int | None = None,
 ) -> GaussianProcess:
-    """From `inputs` (inputs, runs). The parameters are the posterior's mode, given the first `tuned_on` runs.
+    """Fits a process to `inputs` (inputs, runs) and `results` (runs,), on `input_scales` and the result's `scale`.
 
-    A warping is tuned with a smooth process, and kept as it is for a rough one.
+    Its parameters are the posterior's mode given the first `tuned_on` runs, searched from the logarithms `start`.
+    `smoothness` is Matérn's. A warping is tuned with a smooth process, and kept as it is for a rough one.
     """
     x = np.array([each.forward(row) for each, row in zip(input_scales, inputs, strict=True)]).T
     first = slice(tuned_on)
@@ -150,12 +157,12 @@ def fit_process(
     return GaussianProcess(input_scales, scale, regressor, log_evidence)
 
 
-def _own_variances(scale: Scale | Warp, results: Floats) -> Floats:
+def _own_variances(scale: Scaling | Warp, results: Floats) -> Floats:
     return np.square(scale.noise * scale.slopes(results)) if isinstance(scale, Warp) else np.zeros(len(results))
 
 
 def kernel_of(parameters: Floats, smoothness: float) -> Any:
-    """(G1) with these `GaussianProcess.parameters`."""
+    """The covariance (G1) as a scikit-learn kernel, from `GaussianProcess.parameters` and Matérn's `smoothness`."""
     variance, *lengths, curvature, noise = np.exp(parameters)
     signal = ConstantKernel(variance) * Matern(np.array(lengths), nu=smoothness)
     trend = DotProduct(OFFSET, "fixed") + ConstantKernel(curvature) * DotProduct(0.0, "fixed") ** 2

@@ -1,4 +1,9 @@
-"""Other responses that the runs would allow: random paths of the Gaussian processes, widened as in (G4)."""
+"""Other responses that the runs would allow: random paths of the Gaussian processes, widened as in (G4).
+
+A process's own error band is too narrow when runs are few or the response has kinks. So the paths come in equal shares
+from the best process, a rougher one and their rivals. Every other path has the noise too. The paths of a warped process
+are shared among other warpings (G9), and carry a further error along each contour (G11).
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +13,7 @@ from scipy.linalg import LinAlgError, cholesky
 
 from spanplan.core.common.arrays import Bools, Floats
 from spanplan.core.probability.surrogates.gaussian_process import GaussianProcess
-from spanplan.core.probability.surrogates.response import Response, ends_of
+from spanplan.core.probability.surrogates.response import ResponseSurface
 from spanplan.core.probability.surrogates.warps import Warp
 
 PATHS = 480
@@ -34,7 +39,7 @@ def calibration(process: GaussianProcess) -> float:
 
 def _beyond(process: GaussianProcess, x: Floats, mean: Floats) -> Floats:
     """How much of the mean is extrapolated, beyond the runs' inputs or beyond their results."""
-    low, high = ends_of(process)
+    low, high = process.input_range
     inside, by_inputs = np.clip(x, low[:, None], high[:, None]), np.zeros(len(mean))
     if (outside := (inside != x).any(axis=0)).any():
         by_inputs[outside] = mean[outside] - process.mean(inside[:, outside])
@@ -62,7 +67,7 @@ def _flat(inputs: list[Any], count: int) -> list[Floats]:
     return [np.nan_to_num(np.broadcast_to(each, (len(each) if np.ndim(each) > 1 else 1, count))[0]) for each in inputs]
 
 
-def _followed(response: Response, inputs: tuple[Any, ...], values: Floats) -> Floats:
+def _followed(response: ResponseSurface, inputs: tuple[Any, ...], values: Floats) -> Floats:
     """Adds the effect of inputs that differ from row to row, and keeps a NaN among them."""
     own = np.atleast_2d(response(*inputs))
     return np.asarray(values + (own - own[:1]))
@@ -72,7 +77,7 @@ def _followed(response: Response, inputs: tuple[Any, ...], values: Floats) -> Fl
 class Call:
     """One use of a response at some points."""
 
-    response: Response
+    response: ResponseSurface
     inputs: list[Floats]
     uncovered: Bools
 
@@ -80,18 +85,19 @@ class Call:
 class Levels:
     """The `surrogate` operation at each of LEVELS, point by point. It gives (levels, points)."""
 
-    def __init__(self, count: int, rng: np.random.Generator, only: Response | None = None) -> None:
+    def __init__(self, count: int, rng: np.random.Generator, only: ResponseSurface | None = None) -> None:
         """With `only`, the other responses keep their means."""
         self.calls: list[Call] = []
         self._count, self._rng, self._only = count, rng, only
 
-    def __call__(self, response: Response, *inputs: Any) -> Floats:
+    def __call__(self, response: ResponseSurface, *inputs: Any) -> Floats:
         if self._only not in (None, response):
             return response(*inputs)
         best, rough, *rivals = response.processes
         flat = _flat(response.varied(inputs), self._count)
         x = best.standardised(flat)
-        (mean, variance), (other, rough_variance) = best.mean_and_variance(x), rough.mean_and_variance(x)
+        mean, variance = best.mean_and_variance(x)
+        other, rough_variance = rough.mean_and_variance(x)
         # Two surrogates may err in the same direction or in opposite ones.
         signs = self._rng.choice([-1, 1], self._count) if self.calls else 1
         self.calls.append(Call(response, flat, response.uncovered(x, variance)))
@@ -116,9 +122,9 @@ class Paths:
 
     def __init__(self, count: int, rng: np.random.Generator) -> None:
         self._count, self._rng = count, rng
-        self._seeds: dict[Response, int] = {}
+        self._seeds: dict[ResponseSurface, int] = {}
 
-    def __call__(self, response: Response, *inputs: Any) -> Floats:
+    def __call__(self, response: ResponseSurface, *inputs: Any) -> Floats:
         # Every use of one response follows the same paths.
         rng = np.random.default_rng(self._seeds.setdefault(response, int(self._rng.integers(2**63))))
         flat, processes = _flat(response.varied(inputs), self._count), response.processes

@@ -16,7 +16,7 @@ _FAR = 2.0  # nor is one whose stated error is this many times that of nine in t
 
 
 @dataclass(frozen=True, eq=False)
-class Response:
+class ResponseSurface:
     """A function of the surrogate's inputs. It is the `surrogate` operation's first operand."""
 
     name: str
@@ -30,7 +30,7 @@ class Response:
         return self.processes[0].predicted(self.varied(inputs))
 
     def varied(self, inputs: tuple[Any, ...]) -> list[Any]:
-        """The inputs that the runs vary. The runs say nothing of another value of the rest."""
+        """Those of `inputs` that the runs vary. Raises InvalidRequest if another has left its one value."""
         for place, (name, value) in self.held.items():
             if (other := np.abs(inputs[place] - value) > _SAME * abs(value)).any():
                 raise InvalidRequest(
@@ -42,15 +42,14 @@ class Response:
         return [each for place, each in enumerate(inputs) if place not in self.held]
 
     def uncovered(self, x: Floats, variance: Floats) -> Bools:
-        """Of points on the best process's scales: those beyond the runs, or in a hole among them."""
-        low, high = (end[:, None] for end in ends_of(self.processes[0]))
+        """Which points lie beyond the runs, or in a hole among them.
+
+        `x` (inputs, n) is on the best process's scales, and `variance` (n,) is that process's at each point.
+        """
+        low, high = (end[:, None] for end in self.processes[0].input_range)
         beyond = np.maximum(low - x, x - high) > _OUTSIDE * (high - low)
         return np.asarray(beyond.any(axis=0) | (variance > (_FAR * self._usual_error) ** 2))
 
     @cached_property
     def _usual_error(self) -> float:
         return float(np.quantile(self.processes[0].left_out[1], 0.9))
-
-
-def ends_of(process: GaussianProcess) -> tuple[Floats, Floats]:
-    return process.runs.min(axis=0), process.runs.max(axis=0)

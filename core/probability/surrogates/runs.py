@@ -29,7 +29,10 @@ class Runs:
 
 
 def read_rows(name: str, spec: SurrogateSpec, context: Context) -> tuple[list[Run], list[int], list[str]]:
-    """The rows, their numbers for messages, and the reader's warnings. Errors are located in the surrogate."""
+    """The rows of the surrogate `name` as they are given, their numbers for messages, and the reader's warnings.
+
+    Errors are located relative to `spec`.
+    """
     return _read(name, spec, context)[:3]
 
 
@@ -52,7 +55,10 @@ def _read(
 
 
 def read_runs(name: str, spec: SurrogateSpec, context: Context) -> Runs:
-    """The distinct runs with a result, and the inputs of those without. Gives the context an account of a file."""
+    """The distinct runs of the surrogate `name` that have a result, and the inputs of those that have none.
+
+    If they come from a file, the context gets an account of the rows that were kept and lost.
+    """
     rows, row_numbers, warnings, account = _read(name, spec, context)
     numbers = np.array(row_numbers, dtype=np.int64)
     inputs = np.array([[row[each] for each in spec.inputs] for row in rows], dtype=float).reshape(-1, len(spec.inputs))
@@ -116,5 +122,7 @@ def _of_failed(name: str, spec: SurrogateSpec, rows: str, blank: str) -> str:
 
 
 def listed(rows: Ints) -> str:
+    """The first few row numbers as the start of a message, such as "Rows 3, 7"."""
     more = f" and {len(rows) - _MOST_LISTED} more" if len(rows) > _MOST_LISTED else ""
-    return f"Row{'s' * (len(rows) > 1)} {', '.join(map(str, np.sort(rows)[:_MOST_LISTED]))}{more}"
+    noun = "Rows" if len(rows) > 1 else "Row"
+    return f"{noun} {', '.join(map(str, np.sort(rows)[:_MOST_LISTED]))}{more}"

@@ -7,9 +7,11 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats
 
+_MOST_LOG = 200.0  # so that a product of a few responses stays finite
+
 
 @dataclass(frozen=True)
-class Scale:
+class Scaling:
     """Standardises a quantity, its logarithm, or its reciprocal, which suits a deflection that runs away.
 
     Nearer to zero than `knee`, and beyond `top`, the curve goes on as its tangent, so that every value has an image.
@@ -23,13 +25,19 @@ class Scale:
     spread: float = 1.0
 
     @classmethod
-    def of(cls, values: Floats, logarithmic: bool, reciprocal: bool = False) -> "Scale":
+    def of(cls, values: Floats, logarithmic: bool, reciprocal: bool = False) -> "Scaling":
+        """The scale that gives `values` (runs,) a mean of 0 and a standard deviation of 1.
+
+        It is `logarithmic` only if asked and the values have one sign. `reciprocal` then takes the place of the
+        logarithm.
+        """
         knee = float(values[np.abs(values).argmin()]) / 2 if logarithmic and has_one_sign(values) else 0.0
         raw = cls(knee, 2 * float((values / knee).max()) if knee and reciprocal else 0.0)
         images = raw.forward(values)
         return replace(raw, centre=float(images.mean()), spread=float(images.std()))
 
     def forward(self, values: Any) -> Floats:
+        """The standardised images of `values`, which are in the quantity's own unit and of any shape."""
         if self.top:
             ratio = values / self.knee
             inside = np.clip(ratio, 1, self.top)
@@ -40,6 +48,7 @@ class Scale:
         return np.asarray((values - self.centre) / self.spread)
 
     def back(self, images: Floats) -> Floats:
+        """The inverse of `forward`: from standardised `images` to the quantity's own unit."""
         values = images * self.spread + self.centre
         if self.top:
             inside = np.clip(values, 1, 2 - 1 / self.top)
@@ -55,8 +64,12 @@ class Scale:
         return 1 / (stretch * self.spread)
 
 
-_MOST_LOG = 200.0  # so that a product of a few responses stays finite
-
-
 def has_one_sign(values: Floats) -> bool:
+    """Whether the values are all positive or all negative, so that they have a logarithmic scale."""
     return bool((values > 0).all() or (values < 0).all())
+
+
+def input_scalings(inputs: Floats) -> list[tuple[Scaling, ...]]:
+    """The scales worth trying for `inputs` (inputs, runs): all plain, and logarithmic for those that allow it."""
+    choices = [False, True] if any(map(has_one_sign, inputs)) else [False]
+    return [tuple(Scaling.of(row, logarithmic) for row in inputs) for logarithmic in choices]

@@ -1,9 +1,15 @@
-"""Chooses the scales on which a response is modelled, and keeps the rivals that the runs do not rule out."""
+"""Chooses the scales on which a response is modelled, and keeps the rivals that the runs do not rule out.
+
+Plain and logarithmic scales of the inputs and of the result are compared by their evidence. If the result's logarithm
+leads, its reciprocal is tried too. Warpings that gain enough evidence on the winner are then compared with it by how
+well they predict the runs at the failing end of the results (G10).
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 from itertools import product
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +17,7 @@ import numpy as np
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.common.deadline import Deadline
 from spanplan.core.probability.surrogates.gaussian_process import GaussianProcess, fit_process
-from spanplan.core.probability.surrogates.scales import Scale, has_one_sign
+from spanplan.core.probability.surrogates.scales import Scaling, has_one_sign, input_scalings
 from spanplan.core.probability.surrogates.tuning import ROUGH, RULED_OUT, SMOOTH, prior
 from spanplan.core.probability.surrogates.warps import Warp
 
@@ -21,6 +27,10 @@ _WARP_COST = 6.0  # the log evidence that a warping must gain, for its five more
 _ALIKE = 1.0  # warpings whose log evidence is this close are taken for the same peak
 _END_SHARE, _FEWEST_AT_END = 0.2, 5  # of the runs, that make one end of the results
 _MOST_WARPINGS, _MOST_RIVALS = 3, 2
+_evidence = attrgetter("log_evidence")
+
+_Trial = tuple[tuple[Scaling, ...], Scaling | Warp, Floats]
+"""The scales of the inputs and of the result, and the parameters from which to tune."""
 
 
 class Failing(NamedTuple):
@@ -32,7 +42,7 @@ class Failing(NamedTuple):
     high: bool = True
 
     def ends(self, results: Floats) -> tuple[Ints, ...]:
-        """The runs with the lowest results, if those fail, and likewise the highest."""
+        """The places of the runs with the lowest `results`, if low values fail, and likewise of the highest."""
         order, count = np.argsort(results), max(int(_END_SHARE * len(results)), _FEWEST_AT_END)
         return tuple(end for end, fails in ((order[:count], self.low), (order[-count:], self.high)) if fails)
 
@@ -40,9 +50,10 @@ class Failing(NamedTuple):
 def fit_processes(
     inputs: Floats, results: Floats, failing: Failing, deadline: Deadline | None = None
 ) -> tuple[GaussianProcess, ...]:
-    """The best process, the same with a rough kernel, and any rivals. Each of `inputs` (inputs, runs) varies.
+    """The best process, the same with a rough kernel, and any rivals.
 
-    Once the `deadline` has passed, no further scale is tried.
+    Each row of `inputs` (inputs, runs) varies, `results` is (runs,), and `failing` says which results matter most. Once
+    the `deadline` has passed, no further scale is tried. The last few full fits are remembered.
     """
     if known := _known(inputs.tobytes(), results.tobytes(), failing):
         return tuple(known)
@@ -79,18 +90,18 @@ class _Trials:
         self._inputs, self._results, self._deadline = inputs, results, deadline
         self._start = prior(len(inputs))[0]
         self._start[-1] = np.log(1e-3)
-        logarithms = [False, True] if any(map(has_one_sign, inputs)) else [False]
-        self._input_scales = [tuple(Scale.of(row, logs) for row in inputs) for logs in logarithms]
+        self._input_scales = input_scalings(inputs)
 
     def unwarped(self, may_log: bool) -> list[GaussianProcess]:
         """The likeliest on plain, logarithmic and reciprocal scales, and the runner-up unless it is ruled out."""
         results, start = self._results, self._start
         logarithms = [False, True] if may_log and has_one_sign(results) else [False]
-        first, *rest = [(each, Scale.of(results, log), start) for each, log in product(self._input_scales, logarithms)]
+        scales = [Scaling.of(results, logarithmic) for logarithmic in logarithms]
+        first, *rest = product(self._input_scales, scales, [start])
         tried = [self._fit(*first), *self._while_in_time(rest)]
         leader = max(tried, key=_evidence)
-        if leader.scale != Scale.of(results, False):
-            tried += self._while_in_time([(leader.input_scales, Scale.of(results, True, reciprocal=True), start)])
+        if leader.scale != Scaling.of(results, False):
+            tried += self._while_in_time([(leader.input_scales, Scaling.of(results, True, reciprocal=True), start)])
         best, *others = sorted(tried, key=_evidence, reverse=True)
         rivals = [each for each in others[:1] if each.log_evidence > best.log_evidence - RULED_OUT]
         # Short waves can pass for noise, which is a second peak of the likelihood.
@@ -120,18 +131,14 @@ class _Trials:
             return process
         return self._fit(process.input_scales, process.scale, process.parameters, _TO_TUNE)
 
-    def _while_in_time(self, trials: Iterable[tuple[tuple[Scale, ...], Scale | Warp, Floats]]) -> list[GaussianProcess]:
+    def _while_in_time(self, trials: Iterable[_Trial]) -> list[GaussianProcess]:
         return [self._fit(*each) for each in trials if not self._deadline.passed()]
 
     def _fit(
-        self, input_scales: tuple[Scale, ...], scale: Scale | Warp, start: Floats, tuned_on: int = _TO_CHOOSE
+        self, input_scales: tuple[Scaling, ...], scale: Scaling | Warp, start: Floats, tuned_on: int = _TO_CHOOSE
     ) -> GaussianProcess:
         inputs, results = self._inputs[:, :_TO_TUNE], self._results[:_TO_TUNE]
         return fit_process(inputs, results, input_scales, scale, start, tuned_on=tuned_on)
-
-
-def _evidence(process: GaussianProcess) -> float:
-    return process.log_evidence
 
 
 def _best_near_failure(processes: list[GaussianProcess], results: Floats, failing: Failing) -> list[GaussianProcess]:

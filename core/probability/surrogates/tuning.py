@@ -43,7 +43,10 @@ class Misfit(NamedTuple):
 
 
 def prior(inputs: int) -> Floats:
-    """(4, parameters): the mean, standard deviation, least and greatest of each of the parameters' logarithms."""
+    """The prior of the parameters' logarithms, for a process with so many `inputs`: (4, parameters).
+
+    The rows are the mean, the standard deviation, the least value and the greatest.
+    """
     medians, spreads, least, greatest = np.array([_VARIANCE, *[_LENGTH] * inputs, _CURVATURE, _NOISE]).T
     medians[1:-2] *= np.sqrt(inputs)  # as distances grow
     medians[-2] /= inputs**2
@@ -51,15 +54,20 @@ def prior(inputs: int) -> Floats:
 
 
 def misfit(x: Floats, y: Floats, parameters: Floats, smoothness: float, variances: Floats | float = 0.0) -> Misfit:
-    """Under (G1), for standardised runs `x` (runs, inputs) and `y`, each with its own further noise of `variances`."""
+    """The negative log likelihood under (G1) of standardised runs `x` (runs, inputs) and `y` (runs,), with its
+    gradient.
+
+    `parameters` are as in `GaussianProcess.parameters`, and `variances` is a further noise for each run.
+    """
     variance, *lengths, curvature, noise = np.exp(parameters)
     stretched = x * np.sqrt(2 * smoothness) / lengths
     r, products = cdist(stretched, stretched), x @ x.T
     decay = variance * np.exp(-r)
     # `fall` is minus the derivative by r, over r.
-    matern, fall = (
-        (decay * (1 + r + r * r / 3), decay * (1 + r) / 3) if smoothness == SMOOTH else (decay * (1 + r), decay)
-    )
+    if smoothness == SMOOTH:
+        matern, fall = decay * (1 + r + r * r / 3), decay * (1 + r) / 3
+    else:
+        matern, fall = decay * (1 + r), decay
     quadratic = curvature * products**2
     covariance = matern + OFFSET**2 + products + quadratic
     covariance[np.diag_indices(len(y))] += noise + JITTER + variances
@@ -77,7 +85,10 @@ def misfit(x: Floats, y: Floats, parameters: Floats, smoothness: float, variance
 
 
 def tune(x: Floats, y: Floats, start: Floats, smoothness: float, variances: Floats) -> tuple[Floats, float]:
-    """The parameters at the posterior's mode, and the log density there of the parameters and of `y`."""
+    """The parameters at the posterior's mode, searched from `start`, and the log density there of them and of `y`.
+
+    The other arguments are those of `misfit`.
+    """
     return _mode(lambda at: misfit(x, y, at, smoothness, variances)[:2], start, prior(x.shape[1]), _STEPS)
 
 
@@ -142,9 +153,10 @@ def _mode(
     means, spreads, least, greatest = priors
 
     def penalised(parameters: Floats) -> tuple[float, Floats]:
-        (value, gradient), scores = misfit_at(parameters), (parameters - means) / spreads
+        value, gradient = misfit_at(parameters)
+        scores = (parameters - means) / spreads
         return float(min(value, _IMPOSSIBLE) + scores @ scores / 2), gradient + scores / spreads
 
-    start, bounds, options = np.clip(start, least, greatest), priors[2:].T, {"maxfun": steps, "ftol": 1e-4}
-    found = minimize(penalised, start, jac=True, bounds=bounds, method="L-BFGS-B", options=options)
+    start, options = np.clip(start, least, greatest), {"maxfun": steps, "ftol": 1e-4}
+    found = minimize(penalised, start, jac=True, bounds=np.c_[least, greatest], method="L-BFGS-B", options=options)
     return found.x, -float(found.fun)

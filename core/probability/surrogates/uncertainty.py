@@ -38,6 +38,7 @@ class DoubtSample:
 
     @classmethod
     def of(cls, posterior: Posterior, structure: Structure, also: Mixture, size: int) -> "DoubtSample":
+        """Draws `size` points around the failures of `structure` and from the mixture `also`, and judges each one."""
         sample = posterior.sampler([(1, Target(structure))], also=also).sample(posterior.rng, 1, size)
         levels = Levels(size, posterior.rng)
         points, fails, doubt = doubts(structure, sample.u, levels)
@@ -46,14 +47,18 @@ class DoubtSample:
 
 
 def doubts(structure: Structure, u: Floats, levels: Levels) -> tuple[Points, Bools, Floats]:
-    """The points at each level of error, whether they fail, and the weighted share of levels that say otherwise."""
+    """Evaluates the structure at standard normal points `u`, with its surrogates at each of `levels` of error.
+
+    It gives the evaluated points, whether each fails on the best process, and the weighted share of levels that
+    disagree.
+    """
     points = Points(structure.graph, u, {**OPERATIONS, "surrogate": levels})
     fails = np.broadcast_to(~(structure.margin(points) > 0), (len(LEVELS), u.shape[-1]))
     return points, fails[0], LEVEL_WEIGHTS @ (fails != fails[0]) / LEVEL_WEIGHTS.sum()
 
 
 class Uncertainty:
-    """Of one structure, given the evidence."""
+    """The pf of one structure given the evidence, to a sampling error of `target_cov`, and its spread over paths."""
 
     def __init__(
         self,
@@ -93,15 +98,19 @@ class Uncertainty:
         return np.asarray(pf * kept + gained)
 
     def interval(self, with_sampling_error: bool = True) -> tuple[float, float]:
-        """The middle 95% of the paths' probabilities, extended to hold the estimate itself."""
+        """The middle 95% of the paths' probabilities, extended to hold the estimate itself.
+
+        `with_sampling_error` scatters each path's probability by the estimate's own coefficient of variation.
+        """
         scatter = (self.estimate.cov or 0.0) * with_sampling_error * self._rng.standard_normal(PATHS)
         low, high = np.quantile(self.path_pf * np.exp(scatter), [0.025, 0.975])
         return min(float(low), self.estimate.pf), min(max(float(high), self.estimate.pf), 1.0)
 
     def uncovered(self, others: Sequence[int], of_failures: bool) -> dict[str, float]:
-        """By surrogate, the larger of two shares that lie where no run is: of the possible failures, and of all cases.
+        """By surrogate, the share of all cases that lies where no run covers it.
 
-        `others` are further quantities that the job uses, such as those that it may measure.
+        With `of_failures`, it is the share of the possible failures if that is larger. `others` are the nodes of
+        further quantities that the job uses, such as those that it may measure.
         """
         sample, shares = self.sample, dict[str, float]()
         sample.points.compute(tuple(others))

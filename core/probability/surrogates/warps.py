@@ -36,7 +36,10 @@ class Warp:
 
     @classmethod
     def starts(cls, results: Floats) -> list["Warp"]:
-        """With a floor, with a ceiling, with both, and with two long tails. Needs three distinct results."""
+        """The warpings of `results` (runs,) from which the tuning starts. It needs three distinct results.
+
+        They have a floor, a ceiling, both, and two long tails.
+        """
         distinct = np.unique(results)
         median = float(np.median(distinct))
         unit = float(np.median(np.abs(distinct - median)))
@@ -49,6 +52,7 @@ class Warp:
         return np.array([_LOG_DISTANCE if self.bounded else _MIDDLE, _LOG_DISTANCE, _POWER, _SKEW, _LOG_NOISE]).T
 
     def at(self, parameters: Floats) -> "Warp":
+        """The same family of curves, for the same results, with other `parameters`."""
         return replace(self, parameters=parameters)
 
     @property
@@ -57,6 +61,7 @@ class Warp:
         return self.unit * float(np.exp(self.parameters[-1]))
 
     def forward(self, values: Any) -> Floats:
+        """The standardised images (G8) of `values`, which are in the response's own unit."""
         reduced = (values - self.median) / self.unit
         inside = np.clip(reduced, *self._ends)
         images, slopes = self._curve(inside)
@@ -64,6 +69,7 @@ class Warp:
         return np.asarray((images + (reduced - inside) * slopes - centre) / spread)
 
     def back(self, images: Floats) -> Floats:
+        """The inverse of `forward`: from standardised `images` to the response's own unit."""
         centre, spread = self._moments
         ends, slopes = self._curve(self._ends)
         raw = images * spread + centre
@@ -72,7 +78,7 @@ class Warp:
         return np.asarray(self.median + self.unit * (self._inverse(inside) + beyond))
 
     def slopes(self, values: Floats) -> Floats:
-        """Of `forward`. They make likelihoods on different scales comparable."""
+        """The slope of `forward` at `values`, which makes likelihoods on different scales comparable."""
         inside = np.clip((values - self.median) / self.unit, *self._ends)
         return self._curve(inside)[1] / (self._moments[1] * self.unit)
 

@@ -17,7 +17,7 @@ ADMISSIBLE = "accept"
 
 
 def plan_steps(assessment: BridgeAssessment, context: Context) -> PlanSteps:
-    """Makes the plan if it is given whole. Errors are located in the assessment."""
+    """The steps of the assessment's action plan, which is run if it is given whole. Errors are located in it."""
     plan = assessment.plan
     if isinstance(plan, str):
         if assessment.steps is None:
@@ -38,8 +38,9 @@ def plan_steps(assessment: BridgeAssessment, context: Context) -> PlanSteps:
 def step_options(steps: PlanSteps, sets: Mapping[str, Any], at: Location) -> tuple[tuple[Option, ...], int]:
     """The options of an assessed bridge, and how many stages it has.
 
-    Stage k is that k steps were not enough. The last is that the plan has ended, and the one before it, where a test
-    can break the bridge, that it has.
+    In stage k, the first k steps were not enough. In the last stage the plan has ended. If a test can break the bridge,
+    the stage before the last is that of a broken one. `sets` are the values that a success gives the bridge, and `at`
+    is the assessment's place in the request.
     """
     can_break = steps.replacement is not None and any(step.break_chance for step in steps.order)
     broken = max(len(steps.order), 1)
@@ -64,10 +65,7 @@ def step_options(steps: PlanSteps, sets: Mapping[str, Any], at: Location) -> tup
         options.append(option(step.id, step.cost, stage, chances, step.informs))
     if can_break and steps.replacement:
         options.append(option(steps.replacement.id, steps.replacement.cost, broken, [(1, success)]))
-    if (
-        (direct := steps.without_information)
-        and steps.order
-        and (direct.id != steps.order[0].id or steps.order[0].chance < 1)
-    ):
+    direct = steps.without_information
+    if direct and steps.order and (direct.id != steps.order[0].id or steps.order[0].chance < 1):
         options.insert(1, option(direct.id, direct.cost, 0, [(1, success)]))
     return tuple(options), ended + 1

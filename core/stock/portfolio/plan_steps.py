@@ -10,10 +10,14 @@ _LONGEST_ID = 200
 
 
 def steps_of(result: Mapping[str, Any], job: str | None = None) -> PlanSteps:
-    """`result` is JSON data, of any release. `job` is the id of the job that gave it."""
+    """The steps of the cheapest order that can be reached, and the plan without information.
+
+    `result` is JSON data and not a model, since it may have been stored by any release. `job` is the id of its job.
+    """
     optimal = result["optimal"]
     steps = [step for step in optimal["steps"] if step["p_reach"] > 0]
-    direct, breaks = optimal["without_information"], [step["on_break"] for step in steps if step.get("on_break")]
+    breaks = [step["on_break"] for step in steps if step.get("on_break")]
+    direct = optimal["without_information"]
     order = [
         PlanStep(
             id=step["action"],

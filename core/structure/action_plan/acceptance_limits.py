@@ -1,4 +1,8 @@
-"""Acceptance limits (P9): the readings of a first measurement that make the structure admissible."""
+"""Acceptance limits (P9): the readings of a first measurement that make the structure admissible.
+
+The log odds of failure are scanned over a widened distribution of the readings. Each crossing of the threshold is
+narrowed until they are nearly straight. A fitted line then gives the limit, and the scatter about it gives its error.
+"""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -24,19 +28,21 @@ Excess = Callable[[Floats], Floats]
 
 
 def passing_readings(simulated: PreposteriorSample, state: State) -> list[ReadingRange]:
-    """`state` is the one just after the measurement. Readings are scanned to about six standard deviations."""
+    """The ranges of readings, in the measurement's unit, that end the plan in `state`, the state just after it.
+
+    Readings are scanned to about six standard deviations. Repeats are taken to have the same value.
+    """
     space = simulated.space
-    measurement, threshold = space.measurements[state.readings.bit_length() - 1], space.threshold(state)
+    measurement, threshold = space.measurements[state.sole_reading], space.threshold(state)
     assert isinstance(measurement, MeasurementModel)
+    repeats = measurement.action.repeats
     values = space.structures[0].at(measurement.candidates)[measurement.node]
     starts, values = measurement.candidates.T[np.isfinite(values)], values[np.isfinite(values)]
     scores = np.random.default_rng(0).normal(0, 2, len(values))
-    possible = measurement.read(
-        values, np.tile(scores / np.sqrt(measurement.action.repeats), (measurement.action.repeats, 1))
-    )[:, 0]
+    possible = measurement.read(values, np.tile(scores / np.sqrt(repeats), (repeats, 1)))[:, 0]
 
     def excess(readings: Floats) -> Floats:
-        read = Readings(measurement, np.repeat(readings[:, None], measurement.action.repeats, 1))
+        read = Readings(measurement, np.repeat(readings[:, None], repeats, 1))
         evidence: list[Readings | Survival] = [read]
         evidence += [each[np.zeros(len(readings), dtype=np.int64)] for each in simulated.unmeasured.survivals(state)]
         conditioner = simulated.conditioner.exacting(starts[np.abs(possible - readings[:, None]).argmin(axis=1)])
@@ -56,8 +62,8 @@ def passing_readings(simulated: PreposteriorSample, state: State) -> list[Readin
     ends = [(None, 0.0), *(_crossing(excess, low, high) for low, high in turns), (None, 0.0)]
     first_passes = (levels[decided[0]] if len(decided) else levels.mean()) <= 0
     return [
-        ReadingRange(lower=low[0], upper=high[0], std_error=max(low[1], high[1]))
-        for low, high in list(pairwise(ends))[0 if first_passes else 1 :: 2]
+        ReadingRange(lower=low, upper=high, std_error=max(low_error, high_error))
+        for (low, low_error), (high, high_error) in list(pairwise(ends))[0 if first_passes else 1 :: 2]
     ]
 
 
@@ -77,5 +83,6 @@ def _crossing(excess: Excess, low: float, high: float) -> tuple[float, float]:
             return low + root * (high - low), float((high - low) * scatter * np.sqrt(2 * leverage))
         turn = int(np.argmax((levels > 0) != (levels[0] > 0))) or _POINTS - 1
         inside = np.r_[np.flatnonzero(near), turn - 1, turn]
-        low, high = readings[max(inside.min() - near.any(), 0)], readings[min(inside.max() + near.any(), _POINTS - 1)]
+        spare = 1 if near.any() else 0
+        low, high = readings[np.clip([inside.min() - spare, inside.max() + spare], 0, _POINTS - 1)]
     return float(low + high) / 2, float(high - low) / 2

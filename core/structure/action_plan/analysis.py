@@ -1,4 +1,9 @@
-"""Plans the actions: search on one set of outcomes, then choose and score on others."""
+"""Plans the actions by pre-posterior simulation (Goulet, Der Kiureghian and Li, 2015). See docs/theory/planning.md.
+
+An outcome is a simulated true state of the structure, with every reading that it would give. One sample of outcomes
+serves to choose any proof loads, to search the orders and to fit the adaptive policy. The best orders are then raced,
+and all plans are scored, on new outcomes, so that the choice cannot flatter its own cost.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,6 +13,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from spanplan.core.common.arrays import Floats
 from spanplan.core.common.context import Context
 from spanplan.core.common.deadline import Deadline
 from spanplan.core.common.errors import InvalidRequest
@@ -22,7 +28,6 @@ from spanplan.core.probability.updating.posterior import REPLICATES, Posterior
 from spanplan.core.probability.updating.rating import rating_of
 from spanplan.core.probability.updating.tolerances import Tolerances
 from spanplan.core.structure.action_plan import result
-from spanplan.core.structure.action_plan.assessment import Prior
 from spanplan.core.structure.action_plan.best_loads import choose_loads, tests_to_choose_for
 from spanplan.core.structure.action_plan.description import describe_omissions, describe_policy, describe_steps
 from spanplan.core.structure.action_plan.diagnostics import break_warnings, close_calls, doubts
@@ -31,7 +36,7 @@ from spanplan.core.structure.action_plan.local_search import improved
 from spanplan.core.structure.action_plan.policy import fit_policy, fixed_policy
 from spanplan.core.structure.action_plan.preposterior_sample import PreposteriorSample
 from spanplan.core.structure.action_plan.request import PlanInput
-from spanplan.core.structure.action_plan.scores import Score
+from spanplan.core.structure.action_plan.scores import PlanScore
 from spanplan.core.structure.action_plan.search import search_orders
 from spanplan.core.structure.action_plan.selection import choose_and_score
 from spanplan.core.structure.action_plan.states import REPLACED, Order, StateSpace
@@ -67,11 +72,12 @@ _HURRIED = replace(_SCORING, shared_points=2**13, proof_points=(2**13,), bias=0.
 
 
 def analyse(request: PlanInput, context: Context) -> result.PlanResult:
+    """The cheapest fixed order, the greedy order and an adaptive policy, each with its expected cost."""
     deadline = Deadline(request.time_limit)
     space = StateSpace(request, deadline)
     if space.start == REPLACED:
         space.warnings.append("The structure has been replaced, which is taken to meet the target.")
-        return _settled(space, request.threshold, Estimate(0.0, 0.0, 0), ())
+        return _result(space, request.threshold, prior=_prior(space, Estimate(0.0, 0.0, 0)), **_settled(space, ()))
     threshold = space.threshold(space.start)
     if space.broken:
         if (replacement := space.after_break(space.broken)) is None:
@@ -82,7 +88,7 @@ def analyse(request: PlanInput, context: Context) -> result.PlanResult:
                 f"'{space.ids[replacement]}' has changes, and is taken to meet the target. To check that it does, add "
                 "it to the observations."
             )
-        return _settled(space, threshold, Estimate(1.0, 0.0, 0), (replacement,))
+        return _result(space, threshold, prior=_prior(space, Estimate(1.0, 0.0, 0)), **_settled(space, (replacement,)))
 
     context.progress(0, "finding the failure regions")
     structure = space.structure(space.start)
@@ -91,19 +97,20 @@ def analyse(request: PlanInput, context: Context) -> result.PlanResult:
     learning, surprises = learning_of(structure, space.observed, rng, posterior)
     space.warnings += surprises
     unmeasured = UnmeasuredStates(space, posterior, posterior.pf(structure, min(request.target_cov, 0.01) * 0.75))
-    prior, posterior.deadline = unmeasured.estimate(space.start), deadline
+    prior = unmeasured.estimate(space.start)
+    posterior.deadline = deadline
     space.warnings += [f"Prior: {warning}" for warning in prior.warnings]
     space.warnings += extrapolation_warnings(space.assessment, posterior)
     assessed = _assessed(request, space, posterior, prior)
     if unmeasured.admissible(space.start):
         space.warnings += close_calls(unmeasured, ())
-        plan = _settled(space, threshold, prior, ())
+        plans = _settled(space, ())
     else:
         with threads_for(context.threads) as threads:
-            plan = _plan(request, unmeasured, context, threads, deadline)
-    warnings = [*deadline.warnings, *plan.warnings]
-    update = {"prior": assessed, "learning": ending_at(learning, prior), "cut_short": deadline.cut_short}
-    return plan.model_copy(update={**update, "warnings": warnings})
+            plans = _plans(request, unmeasured, context, threads, deadline)
+    space.warnings = [*deadline.warnings, *space.warnings]
+    learnt = ending_at(learning, prior)
+    return _result(space, threshold, prior=assessed, learning=learnt, cut_short=deadline.cut_short, **plans)
 
 
 def analyse_within_job(request: PlanInput, context: Context) -> Result:
@@ -118,8 +125,8 @@ def analyse_within_job(request: PlanInput, context: Context) -> Result:
         return run(request, context)
 
 
-def _assessed(request: PlanInput, space: StateSpace, posterior: Posterior, prior: Estimate) -> Prior:
-    """With the governing limit state and any rating."""
+def _assessed(request: PlanInput, space: StateSpace, posterior: Posterior, prior: Estimate) -> result.Prior:
+    """The structure as it stands, with its governing limit state and any rating factor."""
     assessment, figures = space.assessment, dict[str, Any]()
     if found := governing(posterior, assessment.present, assessment.years):
         figures = {"governing_limit_state": found.name, "design_point": found.values, "design_point_year": found.year}
@@ -127,24 +134,21 @@ def _assessed(request: PlanInput, space: StateSpace, posterior: Posterior, prior
         rating = rating_of(assessment, posterior, request.rated_load, space.threshold(space.start), prior)
         space.warnings += rating.warnings
         figures |= {"rating_factor": rating.factor, "rating_factor_std_error": rating.std_error}
-    return Prior(
-        pf=prior.pf,
-        beta=beta_of(prior.pf),
-        cov=prior.cov,
-        reference_period=assessment.years,
-        age=request.age,
-        ages=request.ages or None,
-        rated_load=request.rated_load,
-        **figures,
-    )
+    return _prior(space, prior, age=request.age, ages=request.ages or None, rated_load=request.rated_load, **figures)
 
 
-def _plan(
+def _prior(space: StateSpace, estimate: Estimate, **figures: Any) -> result.Prior:
+    pf, years = estimate.pf, space.assessment.years
+    return result.Prior(pf=pf, beta=beta_of(pf), cov=estimate.cov, reference_period=years, **figures)
+
+
+def _plans(
     request: PlanInput, unmeasured: UnmeasuredStates, context: Context, threads: Threads, deadline: Deadline
-) -> result.PlanResult:
+) -> dict[str, Any]:
+    """The fields of the result that hold the plans, for a structure that is not admissible as it stands."""
     space = unmeasured.space
     fallback = Fallback(space, unmeasured.without_information())
-    plain = _order(space, fallback.without_information, _price(space, fallback.without_information), 0.0)
+    plain = _at_full_price(space, fallback.without_information)
     for_searching = partial(
         PreposteriorSample, replicates=4, size=_SEARCH_OUTCOMES // 4, tolerances=_SEARCHING, threads=threads
     )
@@ -166,8 +170,10 @@ def _plan(
     most = min(request.max_samples or _MOST_OUTCOMES, context.limits.samples)
     # Evenly spread outcomes do several times better than independent ones.
     wanted = (costs.std() / (request.target_cov * costs.mean())) ** 2 / 4 if costs.any() else 1
-    size = int(max(min(2 ** np.ceil(np.log2(np.clip(wanted, 2**13, 2**16))), 2 ** (most.bit_length() - 1)), 1024))
-    size = min(size, _HURRIED_OUTCOMES) if deadline.cut_short else size
+    size = min(2 ** int(np.ceil(np.log2(np.clip(wanted, 2**13, 2**16)))), 2 ** (most.bit_length() - 1))
+    size = max(size, 1024)
+    if deadline.cut_short:
+        size = min(size, _HURRIED_OUTCOMES)
     tolerances = _HURRIED if deadline.cut_short else _SCORING
     draw = partial(PreposteriorSample, unmeasured, REPLICATES, size // REPLICATES, tolerances, threads)
     del simulated, moves
@@ -188,9 +194,7 @@ def _plan(
         steps=describe_steps(scored.order, scored.score, scored.simulated),
         saving=plain.expected_cost - cost,
         without_information=plain,
-        runners_up=[
-            _runner_up(space, order, cost, error, *mean_and_error(extra)) for order, extra in scored.runners_up
-        ],
+        runners_up=[_runner_up(space, order, scored.score, extra) for order, extra in scored.runners_up],
     )
     greedy = result.Greedy(
         **dict(_order(space, scored.greedy, *scored.greedy_score.cost)),
@@ -209,41 +213,43 @@ def _plan(
     )
     space.warnings += doubts(unmeasured, scored, optimal, request.target_cov, not found.gap, deadline.cut_short)
     space.warnings += break_warnings(optimal, greedy, adaptive)
-    prior = unmeasured.estimate(space.start)
-    plan = _result(space, space.threshold(space.start), prior, optimal, greedy, adaptive, scored.score.outcomes)
     loads = [
         result.BestProofLoad(action=name, load=load, pays=name in optimal.sequence)
         for name, load in unmeasured.chosen_loads.items()
     ]
-    return plan.model_copy(update={"best_proof_loads": loads})
+    outcomes = scored.score.outcomes
+    return {"optimal": optimal, "greedy": greedy, "adaptive": adaptive, "outcomes": outcomes, "best_proof_loads": loads}
 
 
-def _break_risk(score: Score) -> dict[str, Any]:
+def _break_risk(score: PlanScore) -> dict[str, Any]:
     chance, error = score.break_chance
     return {"p_break": chance, "p_break_std_error": error}
-
-
-def _price(space: StateSpace, order: Order) -> float:
-    return sum(space.costs[index] for index in order)
 
 
 def _order(space: StateSpace, order: Order, cost: float, error: float) -> result.Order:
     return result.Order(sequence=[space.ids[index] for index in order], expected_cost=cost, std_error=error)
 
 
-def _runner_up(
-    space: StateSpace, order: Order, cost: float, error: float, extra: float, extra_error: float
-) -> result.RunnerUp:
-    whole = _order(space, order, cost + extra, float(np.hypot(error, extra_error)))
-    if not any(map(space.informs, order)):
-        whole = _order(space, order, _price(space, order), 0.0)
+def _at_full_price(space: StateSpace, order: Order) -> result.Order:
+    """For an order that measures and tests nothing, so that every outcome pays for all of it."""
+    return _order(space, order, space.price(order), 0.0)
+
+
+def _runner_up(space: StateSpace, order: Order, winner: PlanScore, extra_costs: Floats) -> result.RunnerUp:
+    """`extra_costs` are over the winner's, by replicate."""
+    cost, error = winner.cost
+    extra, extra_error = mean_and_error(extra_costs)
+    if any(map(space.informs, order)):
+        whole = _order(space, order, cost + extra, float(np.hypot(error, extra_error)))
+    else:
+        whole = _at_full_price(space, order)
     return result.RunnerUp(**dict(whole), extra_cost=extra, extra_cost_std_error=extra_error)
 
 
-def _settled(space: StateSpace, threshold: float, prior: Estimate, order: Order) -> result.PlanResult:
-    """The result when there is nothing to choose: the order is empty, or is one replacement."""
-    cost = _price(space, order)
-    only = _order(space, order, cost, 0.0)
+def _settled(space: StateSpace, order: Order) -> dict[str, Any]:
+    """As `_plans`, when there is nothing to choose: the order is empty, or is one replacement."""
+    only = _at_full_price(space, order)
+    cost = only.expected_cost
     steps = [
         result.Step(
             action=space.ids[index],
@@ -274,26 +280,11 @@ def _settled(space: StateSpace, threshold: float, prior: Estimate, order: Order)
     adaptive = result.Adaptive(
         expected_cost=cost, std_error=0, **untested, first_action=next(iter(only.sequence), None), rules=[]
     )
-    return _result(space, threshold, prior, optimal, result.Greedy(**dict(only), **untested, loops=[]), adaptive, 0)
+    greedy = result.Greedy(**dict(only), **untested, loops=[])
+    return {"optimal": optimal, "greedy": greedy, "adaptive": adaptive, "outcomes": 0}
 
 
-def _result(
-    space: StateSpace,
-    threshold: float,
-    prior: Estimate,
-    optimal: result.Optimal,
-    greedy: result.Greedy,
-    adaptive: result.Adaptive,
-    outcomes: int,
-) -> result.PlanResult:
+def _result(space: StateSpace, threshold: float, **figures: Any) -> result.PlanResult:
     return result.PlanResult(
-        method=_METHOD,
-        warnings=space.warnings,
-        admissible_pf=threshold,
-        target_beta=beta_of(threshold),
-        prior=Prior(pf=prior.pf, beta=beta_of(prior.pf), cov=prior.cov, reference_period=space.assessment.years),
-        optimal=optimal,
-        greedy=greedy,
-        adaptive=adaptive,
-        outcomes=outcomes,
+        method=_METHOD, warnings=space.warnings, admissible_pf=threshold, target_beta=beta_of(threshold), **figures
     )

@@ -1,7 +1,11 @@
 """Chooses the load of each test whose proof load is "best": the round load that gives the cheapest fixed order.
 
 The cost rises with the load as more structures break, and drops at a stroke where the load makes pf admissible. So the
-loads are searched by branch and bound (P11), for the orders that rough searches at a few loads bring up.
+loads are searched by branch and bound (P11), for the orders that beam searches at a few loads bring up. Each of those
+charges only for the breaks of the load before it, so an order comes up even if it pays only between the two.
+
+One more search is made at the best loads, and each load is searched again with sharper estimates of pf. The plan then
+estimates on new samples the states that those loads made admissible, and raises the loads if it cannot confirm them.
 """
 
 import heapq
@@ -36,7 +40,7 @@ _UNMEASURED_WORK = 0.3  # what a trial counts for if its order has no readings t
 _BARELY_POSITIVE = 1e-300  # the load below the lowest round one; it breaks only what fails whatever the load
 _CHOOSING_TIME, _ALONE_TIME = 0.3, 0.8  # of the time limit; the second is for each test on its own, which comes first
 
-Rungs = tuple[int, ...]
+LoadLevels = tuple[int, ...]
 """For each test of an order whose load is to be chosen, a place among its round loads."""
 
 
@@ -46,7 +50,7 @@ class _Trial:
 
     order: Order
     tests: list[ProofLoadTest]
-    rungs: Rungs
+    levels: LoadLevels
     reached: list[Ints]  # the outcomes that get to each test
     fees: float  # the expected cost without breaks under these tests; infinite if an outcome is left unresolved
     cost: float
@@ -57,17 +61,16 @@ class _Trial:
     @property
     def rank(self) -> tuple[float, int, int]:
         """Among equal costs, fewer actions and then lower loads are better."""
-        return self.cost, len(self.order), sum(self.rungs)
+        return self.cost, len(self.order), sum(self.levels)
 
 
 def tests_to_choose_for(space: StateSpace) -> list[int]:
-    """The load tests with a "best" load that a plan could hold."""
+    """The indices of the load tests with a "best" load that a plan could hold."""
     return [
         index
-        for index, action in enumerate(space.actions)
-        if isinstance(action, LoadTest)
+        for index in space.untaken
+        if isinstance(action := space.actions[index], LoadTest)
         and action.proof_load == "best"
-        and not space.start.done >> index & 1
         and space.after_break(action) is not None
         and _as_it_stands(space, index).bears_load
     ]
@@ -78,8 +81,8 @@ def choose_loads(
 ) -> tuple[UnmeasuredStates, float]:
     """The unmeasured states under the chosen loads, and the most that other loads might save in the orders tried.
 
-    That saving is infinite if the time limit cut the choice short.
-    A test that pays at no load gets the one that is best for it alone, or failing that a typical one.
+    All trials use the outcomes of `simulated`, and `fallback` ends each order. The saving is infinite if the time limit
+    cut the choice short. A test that pays at no load gets the one that is best for it alone, or else a typical one.
     """
     space, search = simulated.space, _LoadSearch(simulated, fallback, deadline)
     tests = tests_to_choose_for(space)
@@ -104,9 +107,8 @@ def choose_loads(
     further = search.promising_orders(loads | search.loads_of(best), TYPICAL_CHANCE, 1.0)
     if 0 < len(best.tests) < len(tests):
         further += search.promising_orders(search.loads_of(best), *_FOR_ONE_MORE_TEST)
-    rival, rival_bound = search.cheapest(
-        search.whole_ranges(each for each in further if each not in orders), work / 2, best
-    )
+    untried = search.whole_ranges(each for each in further if each not in orders)
+    rival, rival_bound = search.cheapest(untried, work / 2, best)
     best = rival or best
     saving_left = best.cost - min(bound, rival_bound)
 
@@ -128,19 +130,23 @@ class _LoadSearch:
         self._simulated, self._space, self._fallback, self._deadline = simulated, simulated.space, fallback, deadline
         self._late = partial(deadline.passed, _CHOOSING_TIME)
         self._samples = SurvivorSamples(simulated.unmeasured, self._late)
-        self._plain_cost = sum(self._space.costs[index] for index in fallback.without_information)
+        self._plain_cost = self._space.price(fallback.without_information)
         self._capacities: dict[ProofLoadTest, LoadCapacity] = {}
-        self._ladders: dict[ProofLoadTest, Floats] = {}
-        self._trials: dict[tuple[Order, Rungs], _Trial] = {}
+        self._candidates: dict[ProofLoadTest, Floats] = {}
+        self._trials: dict[tuple[Order, LoadLevels], _Trial] = {}
         self._work = 0.0
 
     def load_at(self, test: ProofLoadTest, chance: float) -> float:
         """The round load that breaks the structure with about this chance."""
-        ladder = self._ladder(test)
-        return float(ladder[np.searchsorted(ladder[:-1], self._capacities[test].load_at(chance))])
+        loads = self._round_loads(test)
+        return float(loads[np.searchsorted(loads[:-1], self._capacities[test].load_at(chance))])
+
+    def _loads(self, tests: Sequence[ProofLoadTest], levels: LoadLevels) -> dict[ProofLoadTest, float]:
+        return {test: float(self._round_loads(test)[level]) for test, level in zip(tests, levels, strict=True)}
 
     def loads_of(self, trial: _Trial) -> dict[str, float]:
-        return {test.id: float(self._ladder(test)[rung]) for test, rung in zip(trial.tests, trial.rungs, strict=True)}
+        """The trial's load for each of its tests, by id."""
+        return {test.id: load for test, load in self._loads(trial.tests, trial.levels).items()}
 
     def load_alone(self, index: int) -> dict[str, float]:
         """The best load of a test that is followed only by the fallback; none if the test can never end the plan."""
@@ -160,11 +166,11 @@ class _LoadSearch:
         found = search_orders(trial, self._plain_cost, lambda *_: None, self._deadline, rough=True)
         return [self._fallback.closed(order) for order in found.orders[:_ORDERS_KEPT]]
 
-    def whole_ranges(self, orders: Iterable[Order]) -> Iterator[tuple[Order, Rungs, Rungs]]:
+    def whole_ranges(self, orders: Iterable[Order]) -> Iterator[tuple[Order, LoadLevels, LoadLevels]]:
         """Each order with the lowest and the highest loads of its tests."""
         for order in dict.fromkeys(orders):
             tests = self._tests_of(order)
-            yield order, (0,) * len(tests), tuple(len(self._ladder(test)) - 1 for test in tests)
+            yield order, (0,) * len(tests), tuple(len(self._round_loads(test)) - 1 for test in tests)
 
     def polished(self, best: _Trial) -> tuple[_Trial, float]:
         """Each load is searched once more, with sharper estimates of pf. Also gives what a load might still save."""
@@ -172,7 +178,7 @@ class _LoadSearch:
         self._trials.clear()
         saving_left = 0.0
         for at, test in enumerate(best.tests):
-            held, highest = best.rungs, len(self._ladder(test)) - 1
+            held, highest = best.levels, len(self._round_loads(test)) - 1
             below = best.order, _with(held, at, 0), held
             above = best.order, held, _with(held, at, highest)
             found, bound = self.cheapest([below, above], _FOR_ONE_LOAD, best)
@@ -182,19 +188,15 @@ class _LoadSearch:
 
     def _cost_of_caution(self, best: _Trial, at: int) -> float:
         """What one test might save at lower loads, which were refused only for the doubt in their pf."""
-        binding, rung = best.passed, best.rungs[at]
-        while binding and rung > 0 and not self._late():
-            rung -= 1
-            states = self._trial_states(best.tests, _with(best.rungs, at, rung))
+        binding, level = best.passed, best.levels[at]
+        while binding and level > 0 and not self._late():
+            level -= 1
+            states = TrialStates(self._samples, self._loads(best.tests, _with(best.levels, at, level)).__getitem__)
             binding = [each for each in binding if not states.admissible(*each)]
             if not all(states.might_pass(*each) for each in binding):
                 break
-        lowest = _with(best.rungs, at, rung)
-        return sum(self._break_costs(best, best.rungs)) - sum(self._break_costs(best, lowest))
-
-    def _trial_states(self, tests: Sequence[ProofLoadTest], rungs: Rungs) -> TrialStates:
-        loads = {test: float(self._ladder(test)[rung]) for test, rung in zip(tests, rungs, strict=True)}
-        return TrialStates(self._samples, loads.__getitem__)
+        lowest = _with(best.levels, at, level)
+        return sum(self._break_costs(best, best.levels)) - sum(self._break_costs(best, lowest))
 
     def states_under(self, loads: dict[str, float]) -> UnmeasuredStates:
         untried = self._simulated.unmeasured
@@ -206,16 +208,16 @@ class _LoadSearch:
         Also the expected cost of the further breaks that this brings.
         """
         for steps in _RAISES:
-            ends = (len(self._ladder(test)) - 1 for test in best.tests)
-            rungs = tuple(min(rung + steps, end) for rung, end in zip(best.rungs, ends, strict=True))
-            states = self.states_under(other_loads | self.loads_of(replace(best, rungs=rungs)))
+            ends = (len(self._round_loads(test)) - 1 for test in best.tests)
+            levels = tuple(min(level + steps, end) for level, end in zip(best.levels, ends, strict=True))
+            states = self.states_under(other_loads | self.loads_of(replace(best, levels=levels)))
             if all(states.admissible(*each) and not states.too_close(*each) for each in best.passed) or self._late():
                 break
-        return states, sum(self._break_costs(best, rungs)) - sum(self._break_costs(best, best.rungs))
+        return states, sum(self._break_costs(best, levels)) - sum(self._break_costs(best, best.levels))
 
     def cheapest(
         self,
-        ranges: Iterable[tuple[Order, Rungs, Rungs]],
+        ranges: Iterable[tuple[Order, LoadLevels, LoadLevels]],
         most_work: float,
         best: _Trial | None = None,
         time_share: float = _CHOOSING_TIME,
@@ -224,17 +226,17 @@ class _LoadSearch:
 
         The range with the least bound (P11) is halved until none could do noticeably better, or the work is spent.
         """
-        waiting: list[tuple[float, int, _Trial, Rungs]] = []
+        waiting: list[tuple[float, int, _Trial, LoadLevels]] = []
         numbers, least = count(), np.inf
 
-        def add(order: Order, low: Rungs, high: Rungs) -> None:
+        def add(order: Order, low: LoadLevels, high: LoadLevels) -> None:
             nonlocal best
             if self._deadline.passed(time_share):
                 return
             trial = self._trial(order, high)
             if trial.cost < np.inf and (best is None or trial.rank < best.rank):
                 best = trial
-            bound = trial.fees + sum(self._break_costs(trial, [rung - 1 for rung in low]))
+            bound = trial.fees + sum(self._break_costs(trial, [level - 1 for level in low]))
             heapq.heappush(waiting, (bound, next(numbers), trial, low))
 
         for each in ranges:
@@ -242,22 +244,22 @@ class _LoadSearch:
         last_work = self._work + most_work
         while best and waiting and self._work < last_work and waiting[0][0] < best.cost - _TOLERANCE * best.at_stake:
             bound, _, trial, low = heapq.heappop(waiting)
-            if low == trial.rungs:
+            if low == trial.levels:
                 least = min(least, bound)
                 continue
-            gaps = np.subtract(self._break_costs(trial, trial.rungs), self._break_costs(trial, low))
-            at = int(np.where(np.less(low, trial.rungs), gaps, -np.inf).argmax())
-            middle = (low[at] + trial.rungs[at]) // 2
-            add(trial.order, low, _with(trial.rungs, at, middle))
-            add(trial.order, _with(low, at, middle + 1), trial.rungs)
+            gaps = np.subtract(self._break_costs(trial, trial.levels), self._break_costs(trial, low))
+            at = int(np.where(np.less(low, trial.levels), gaps, -np.inf).argmax())
+            middle = (low[at] + trial.levels[at]) // 2
+            add(trial.order, low, _with(trial.levels, at, middle))
+            add(trial.order, _with(low, at, middle + 1), trial.levels)
         return best, min([least, *(entry[0] for entry in waiting[:1])])
 
-    def _ladder(self, test: ProofLoadTest) -> Floats:
-        if test not in self._ladders:
+    def _round_loads(self, test: ProofLoadTest) -> Floats:
+        if test not in self._candidates:
             self._capacities[test] = LoadCapacity(test, self._samples.shared)
             least_chance = _LEAST_CHANCE * self._space.threshold(self._space.start)
-            self._ladders[test] = self._capacities[test].round_loads(least_chance)
-        return self._ladders[test]
+            self._candidates[test] = self._capacities[test].round_loads(least_chance)
+        return self._candidates[test]
 
     def _tests_of(self, order: Order) -> list[ProofLoadTest]:
         space, state, tests = self._space, self._space.start, []
@@ -267,39 +269,37 @@ class _LoadSearch:
                 tests.append(space.tests[state.test].proof_test)
         return tests
 
-    def _trial(self, order: Order, rungs: Rungs) -> _Trial:
-        if (order, rungs) in self._trials:
-            return self._trials[order, rungs]
+    def _trial(self, order: Order, levels: LoadLevels) -> _Trial:
+        if (order, levels) in self._trials:
+            return self._trials[order, levels]
         space, tests, everyone = self._space, self._tests_of(order), self._simulated.all
-        states = self._trial_states(tests, rungs)
+        states = TrialStates(self._samples, self._loads(tests, levels).__getitem__)
         moves = self._simulated.trying(states, charged_share=0.0).follow(order, everyone)
         places = [order.index(space.ids.index(test.id)) for test in tests]
         reached = [moves[place].reached if place < len(moves) else everyone[:0] for place in places]
         paid = [float(move.fees.sum()) / len(everyone) for move in moves]
         fees = np.inf if len(moves[-1].left) else sum(paid)
         at_stake = sum(paid[min(places, default=0) :])
-        trial = _Trial(order, tests, rungs, reached, fees, fees, at_stake, len(moves) < len(order), states.passed())
-        breaks = sum(self._break_costs(trial, rungs))
-        self._trials[order, rungs] = trial = replace(trial, cost=fees + breaks, at_stake=trial.at_stake + breaks)
+        trial = _Trial(order, tests, levels, reached, fees, fees, at_stake, len(moves) < len(order), states.passed())
+        breaks = sum(self._break_costs(trial, levels))
+        self._trials[order, levels] = trial = replace(trial, cost=fees + breaks, at_stake=trial.at_stake + breaks)
         self._work += 1 if any(each.state.readings for each in moves) else _UNMEASURED_WORK
         return trial
 
-    def _break_costs(self, trial: _Trial, rungs: Sequence[int]) -> list[float]:
+    def _break_costs(self, trial: _Trial, levels: Sequence[int]) -> list[float]:
         """The expected cost of breaks in each test, at these loads, among the outcomes that reach it in the trial.
 
         Few outcomes break under a low load. So the chance comes from the weighted sample, and the outcomes give only
         the share of the breaking structures that get to the test.
         """
         costs = []
-        for test, reached, rung in zip(trial.tests, trial.reached, rungs, strict=True):
-            load = float(self._ladder(test)[rung]) if rung >= 0 else _BARELY_POSITIVE
+        for test, reached, level in zip(trial.tests, trial.reached, levels, strict=True):
+            load = float(self._round_loads(test)[level]) if level >= 0 else _BARELY_POSITIVE
             breaking = self._simulated.capacities(test) < load
             share = (breaking[reached].sum() + len(reached) / len(breaking)) / (breaking.sum() + 1)
-            replacement = self._space.after_break(test.action)
-            assert replacement is not None
-            costs.append(self._space.costs[replacement] * self._capacities[test].chance_of_breaking(load) * share)
+            costs.append(self._space.break_cost(test) * self._capacities[test].chance_of_breaking(load) * share)
         return costs
 
 
-def _with(rungs: Rungs, at: int, rung: int) -> Rungs:
-    return (*rungs[:at], rung, *rungs[at + 1 :])
+def _with(levels: LoadLevels, at: int, level: int) -> LoadLevels:
+    return (*levels[:at], level, *levels[at + 1 :])

@@ -45,12 +45,15 @@ def _popcount(word: np.uint64) -> np.uint64:
 def cheapest_paths(
     graph: StateGraph, incumbent: float, margin: float, most_steps: int, best_costs: Floats, best_edges: Ints
 ) -> bool:
-    """Fills `best_*` with the cheapest paths from state 0 that resolve every outcome, and says if it finished.
+    """Finds the cheapest paths from state 0 that resolve every outcome, and says if it finished in `most_steps`.
 
-    `incumbent` is the cost of a path that is known to exist. Paths dearer than `margin` times the best are pruned.
+    It fills `best_costs` (paths,) with their costs, summed over the outcomes, and `best_edges` (paths, depth) with
+    their edges, padded with -1. `incumbent` is the cost of a path that is known to exist. Paths dearer than `margin`
+    times the best are pruned (Land and Doig, 1960).
     """
     depths = best_edges.shape[1] + 1
-    masks, edge, last = np.tile(graph.open_after[0], (depths, 1)), np.full(depths, -1), np.full(depths, -1)
+    masks = np.tile(graph.open_after[0], (depths, 1))
+    edge, last = np.full((2, depths), -1)
     edge[0], last[0] = graph.first_edge[0] - 1, graph.first_edge[1]
     path = _Path(masks, edge, last, np.zeros(depths), np.full(depths, 64.0 * masks.shape[1]))
     return _depth_first(graph, path, incumbent * margin, margin, most_steps, best_costs, best_edges)

@@ -15,37 +15,42 @@ from spanplan.core.structure.action_plan.acceptance_limits import passing_readin
 from spanplan.core.structure.action_plan.policy import Policy, run_policy
 from spanplan.core.structure.action_plan.preposterior_sample import Move, PreposteriorSample
 from spanplan.core.structure.action_plan.result import Branch, Break, Finding, LeftUndone, ProofLoads, Rule, Step
-from spanplan.core.structure.action_plan.scores import Omissions, Score
+from spanplan.core.structure.action_plan.scores import Omissions, PlanScore
 from spanplan.core.structure.action_plan.states import REPLACED, Order, StateSpace
 
 _PF_AFTER_COV = 0.01
 
 
-def describe_steps(order: Order, score: Score, simulated: PreposteriorSample) -> list[Step]:
-    """Readings and proof loads come from one batch of outcomes, the probabilities from all that were scored.
+def describe_steps(order: Order, score: PlanScore, simulated: PreposteriorSample) -> list[Step]:
+    """The figures of each step of `order`, from its `score` over all batches of outcomes.
 
-    The outcomes that reach a step break, succeed or go on, so the three chances sum to that of reaching it.
+    Readings and proof loads come from the one batch `simulated`. The outcomes that reach a step break, succeed or go
+    on, so the three chances sum to that of reaching it.
     """
     space, moves = simulated.space, simulated.follow(order, simulated.all)
-    steps, state, paid = [], space.start, 0.0
+    _, *states = space.states_along(order)
+    steps, paid = [], 0.0
     p_reach, p_done, p_broken = 1.0, 0.0, 0.0
     done = np.zeros_like(score.share(0, "reached"))  # by replicate
     common: list[float] = []
-    for position, index in enumerate(order):
-        action, state = space.actions[index], space.after(state, index)
+    for position, (index, state) in enumerate(zip(order, states, strict=True)):
+        action = space.actions[index]
         move = moves[position] if position < len(moves) else None
         reached, succeeded = score.share(position, "reached"), score.share(position, "succeeded")
         on_break = _break(space, index, score, position)
         p_break = on_break.probability if on_break else 0.0
         p_pass = 1.0 if space.replaces(index) else ratio_and_error(succeeded, score.share(position, "unbroken"))[0]
-        p_success, error = (1 - p_break) * p_pass, ratio_and_error(succeeded, reached)[1]
+        p_success = (1 - p_break) * p_pass
+        _, error = ratio_and_error(succeeded, reached)
         if move and state.readings:
             error = math.hypot(error, math.hypot(*score.common_errors(position)) / (reached.mean() or 1))
             error = max(error, 1 / max(reached.mean() * score.outcomes, 1))
         reach_error = math.hypot(mean_and_error(reached.round(12))[1], *common)
         common += score.common_errors(position)
-        done, paid = done + succeeded, paid + space.costs[index]
-        p_done, p_broken = p_done + p_reach * p_success, p_broken + p_reach * p_break
+        done += succeeded
+        paid += space.costs[index]
+        p_done += p_reach * p_success
+        p_broken += p_reach * p_break
         first_reading = move and isinstance(action, Measurement) and state.readings.bit_count() == 1
         findings = _findings(simulated, move) if move and isinstance(action, Inspection) else None
         after = _pf_after(simulated, move) if move else None
@@ -76,7 +81,7 @@ def describe_steps(order: Order, score: Score, simulated: PreposteriorSample) ->
     return steps
 
 
-def _break(space: StateSpace, index: int, score: Score, step: Hashable) -> Break | None:
+def _break(space: StateSpace, index: int, score: PlanScore, step: Hashable) -> Break | None:
     """None unless the action is a load test, and some outcome reached it at this step or branch."""
     action, reached = space.actions[index], score.share(step, "reached")
     if not isinstance(action, LoadTest) or not reached.any():
@@ -98,11 +103,11 @@ def _pf_after(simulated: PreposteriorSample, move: Move) -> Estimate | None:
 
 def _findings(simulated: PreposteriorSample, move: Move) -> list[Finding] | None:
     """Of an inspection with nothing measured before it. One too rare to have been drawn is left out."""
-    seen = simulated.readings(move.state.readings.bit_length() - 1)
+    seen = simulated.readings(move.state.sole_reading)
     if move.state.readings.bit_count() > 1 or not simulated.unmeasured.is_countable(move.state):
         return None
     assert isinstance(seen, Findings)
-    found, reached = seen.found[move.reached], simulated.by_replicate(move.reached, move.reached >= 0)
+    found, reached = seen.found[move.reached], simulated.by_replicate(move.reached)
     findings = []
     for index in np.unique(found).tolist():
         chance, error = ratio_and_error(simulated.by_replicate(move.reached, found == index), reached)
@@ -118,11 +123,8 @@ def _leading_findings(simulated: PreposteriorSample, arrival: Move | None, low: 
     """If the move is an inspection: its findings that left some outcome with a pf in this range."""
     if arrival is None or not isinstance(action := simulated.space.actions[arrival.action], Inspection):
         return None
-    seen = next(
-        each
-        for each in simulated.evidence(arrival.state, arrival.left)
-        if isinstance(each, Findings) and each.model.id == action.id
-    )
+    evidence = simulated.evidence(arrival.state, arrival.left)
+    seen = next(each for each in evidence if isinstance(each, Findings) and each.model.id == action.id)
     pf = simulated.pf(arrival.state, arrival.left) if len(arrival.left) else np.empty(0)
     return [seen.model.findings[at] for at in np.unique(seen.found[arrival.left][(low < pf) & (pf <= high)])]
 
@@ -136,18 +138,15 @@ def _proof_loads(simulated: PreposteriorSample, move: Move, p_break: float) -> P
         error = mean_and_error(np.array([np.median(loads[replicate == each]) for each in np.unique(replicate)]))[1]
     else:
         error = simulated.unmeasured.proof_load(move.state.test).std_error
-    return ProofLoads(
-        p05=low,
-        median=median,
-        p95=high,
-        std_error=error,
-        p_positive=float(np.mean(loads > 0)),
-        p_break=p_break,
-    )
+    positive = float(np.mean(loads > 0))
+    return ProofLoads(p05=low, median=median, p95=high, std_error=error, p_positive=positive, p_break=p_break)
 
 
-def describe_policy(simulated: PreposteriorSample, policy: Policy, score: Score) -> list[Rule]:
-    """The rules that can be reached, numbered from 1 in the order that they may be met."""
+def describe_policy(simulated: PreposteriorSample, policy: Policy, score: PlanScore) -> list[Rule]:
+    """The policy's rules that can be reached, numbered from 1 in the order that they may be met.
+
+    The chance of each branch comes from `score`, and the findings that lead to it from the batch `simulated`.
+    """
     space = simulated.space
     inspected = any(isinstance(each, Inspection) for each in space.actions)
     moves = run_policy(simulated, policy, lambda _: ()) if inspected else None

@@ -25,7 +25,11 @@ def doubts(
     searched_all: bool,
     cut_short: bool,
 ) -> list[str]:
-    """If the time limit has `cut_short` the work, small samples and an unfinished search are put down to it alone."""
+    """The warnings that put the plan's figures in doubt.
+
+    `searched_all` says that the search left out no order that could be cheaper. If the time limit has `cut_short` the
+    work, small samples and an unfinished search are put down to it alone.
+    """
     return [
         *close_calls(unmeasured, scored.order),
         *_imprecision(scored, target_cov, cut_short),
@@ -37,26 +41,24 @@ def doubts(
 
 
 def close_calls(unmeasured: UnmeasuredStates, order: Order) -> list[str]:
-    """For the states along the order that sampling cannot place on one side of the threshold."""
-    space, states = unmeasured.space, {"as it stands": unmeasured.space.start}
-    for index in order:
-        states[f"after '{space.ids[index]}'"] = space.after(next(reversed(states.values())), index)
+    """A warning for each unmeasured state along `order` that sampling cannot place on one side of the threshold."""
+    space = unmeasured.space
+    labels = ["as it stands", *(f"after '{space.ids[index]}'" for index in order)]
     return [
         f"The failure probability {when} is {unmeasured.estimate(state).pf:.5g}, within sampling error of the "
         f"admissible {space.threshold(state):.5g}. The plan would differ if it lay on the other side."
-        for when, state in states.items()
+        for when, state in zip(labels, space.states_along(order), strict=True)
         if not state.readings and unmeasured.too_close(state)
     ]
 
 
 def break_warnings(optimal: Optimal, greedy: Greedy, adaptive: Adaptive) -> list[str]:
-    """For each test of the fixed order, and for the other plans, if the chance of breaking is above 1%."""
+    """A warning for each test of the fixed order, and for each other plan, whose chance of a break is above 1%."""
     warnings = []
     for step in optimal.steps:
         if (broken := step.on_break) and broken.probability > _NOTABLE_BREAK:
-            cases = (
-                f" that reach it ({100 * step.p_reach * broken.probability:.2g}% of all)" if step.p_reach < 1 else ""
-            )
+            overall = 100 * step.p_reach * broken.probability
+            cases = f" that reach it ({overall:.2g}% of all)" if step.p_reach < 1 else ""
             warnings.append(
                 f"'{step.action}' breaks the structure in {broken.probability:.1%} of the cases{cases}. The expected "
                 f"cost includes '{broken.replacement}' for those, but no other harm that a break may do."
@@ -74,7 +76,8 @@ def break_warnings(optimal: Optimal, greedy: Greedy, adaptive: Adaptive) -> list
 
 def _imprecision(scored: Scored, target_cov: float, cut_short: bool) -> list[str]:
     score, warnings = scored.score, []
-    (cost, error), skew = score.cost, score.common_errors()[1]
+    cost, error = score.cost
+    _, skew = score.common_errors()
     if error > max(SLIGHT_MISS * target_cov, 0.01) * cost:
         if cut_short:
             cure = "Raise time_limit."

@@ -7,6 +7,8 @@ from spanplan.core.structure.action_plan.states import REPLACED, Order, State, S
 
 @dataclass(frozen=True)
 class Fallback:
+    """Gives the actions that end a plan from any state. `without_information` is the cheapest unmeasured plan."""
+
     space: StateSpace
     without_information: Order
 
@@ -15,18 +17,15 @@ class Fallback:
         space = self.space
         if state == REPLACED:
             return ()
-        routes = (
-            self._route(state, self._with_requirements(index)) for index in space.replacements if space.replaces(index)
-        )
+        certain = filter(space.replaces, space.replacements)
+        routes = (self._route(state, self._with_requirements(index)) for index in certain)
         if usable := [route for route in routes if route]:
-            return min(usable, key=lambda route: sum(space.costs[index] for index in route))
+            return min(usable, key=space.price)
         return self._route(state, self.without_information)
 
     def closed(self, order: Order) -> Order:
-        """The order, followed by what ends it."""
-        state = self.space.start
-        for action in order:
-            state = self.space.after(state, action)
+        """The order, followed by the fallback from the state that it leaves."""
+        *_, state = self.space.states_along(order)
         return (*order, *self(state))
 
     def _with_requirements(self, index: int) -> Order:
@@ -35,7 +34,7 @@ class Fallback:
 
     def _route(self, state: State, order: Order) -> Order:
         """The actions of the order that are not yet done; none if any of them may not be taken."""
-        route = tuple(index for index in order if not state.done >> index & 1)
+        route = tuple(index for index in order if not state.has_taken(index))
         for index in route:
             if index not in self.space.options(state):
                 return ()

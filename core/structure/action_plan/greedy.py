@@ -7,8 +7,9 @@ from math import hypot
 
 from spanplan.core.probability.estimators.sobol import mean_and_error, ratio_and_error
 from spanplan.core.structure.action_plan.fallback import Fallback
-from spanplan.core.structure.action_plan.preposterior_sample import PreposteriorSample, common_cost_errors
+from spanplan.core.structure.action_plan.preposterior_sample import PreposteriorSample
 from spanplan.core.structure.action_plan.result import Candidate
+from spanplan.core.structure.action_plan.scores import common_cost_errors
 from spanplan.core.structure.action_plan.states import Order
 
 _SIGNIFICANT = 2.5  # standard errors by which an action must beat the fallback, so that noise adds none
@@ -17,7 +18,10 @@ _SIGNIFICANT = 2.5  # standard errors by which an action must beat the fallback,
 def greedy_order(
     simulated: PreposteriorSample, fallback: Fallback, count: int
 ) -> tuple[Order, list[dict[str, Candidate]]]:
-    """On the first `count` outcomes. An action after which the fallback may not succeed is not a candidate."""
+    """The greedy order, and each loop's figures by candidate, from the first `count` outcomes of `simulated`.
+
+    An action after which the `fallback` may not succeed is not a candidate.
+    """
     space = simulated.space
     order: Order = ()
     loops = []
@@ -30,7 +34,7 @@ def greedy_order(
                 move = moves[len(order)]
                 costs[action] = simulated.cost(moves, count)
                 cost, error = mean_and_error(costs[action])
-                reached = simulated.by_replicate(move.reached, move.reached >= 0)
+                reached = simulated.by_replicate(move.reached)
                 chance, chance_error = ratio_and_error(simulated.by_replicate(move.reached, move.succeeded), reached)
                 figures = Candidate(
                     expected_cost=cost,

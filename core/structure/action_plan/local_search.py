@@ -22,7 +22,11 @@ _KEPT = 1  # of the whole search's orders, beside a better one
 def improved(
     found: SearchedOrders, simulated: PreposteriorSample, fallback: Fallback, deadline: Deadline
 ) -> SearchedOrders:
-    """With the order that a descent reaches by the deadline, starting from all the actions in order of price."""
+    """The orders `found`, led by a better one if a descent reaches it by the deadline.
+
+    The descent starts from all the actions in order of price, and costs each order on the first outcomes of
+    `simulated`.
+    """
     space, outcomes = simulated.space, simulated.all[:_OUTCOMES]
 
     @cache
@@ -59,10 +63,6 @@ def _moved(space: StateSpace, order: Order, action: int) -> Iterator[Order]:
     # Works that came first would settle every outcome, and no later move could show a gain.
     places = (0, len(rest) // 2, len(rest)) if space.informs(action) else (len(rest) // 2, len(rest))
     for candidate in (rest, *((*rest[:at], action, *rest[at:]) for at in places)):
-        state = space.start
-        for each in candidate:
-            if each not in space.options(state):
-                break
-            state = space.after(state, each)
-        else:
+        steps = zip(candidate, space.states_along(candidate), strict=False)
+        if all(each in space.options(state) for each, state in steps):
             yield candidate

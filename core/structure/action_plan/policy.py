@@ -35,11 +35,9 @@ Policy = dict[State, PolicyStep]
 
 
 def fixed_policy(space: StateSpace, order: Order) -> Policy:
-    policy, state = {}, space.start
-    for action in order:
-        policy[state] = PolicyStep(np.empty(0), (action,))
-        state = space.after(state, action)
-    return policy
+    """The policy that follows `order` whatever the failure probability is."""
+    steps = zip(space.states_along(order), order, strict=False)
+    return {state: PolicyStep(np.empty(0), (action,)) for state, action in steps}
 
 
 def _forward_pass(
@@ -68,7 +66,8 @@ def _forward_pass(
 def fit_policy(simulated: PreposteriorSample, order: Order, expected_cost: float, deadline: Deadline) -> Policy:
     """From the last state back, each range of pf gets the action with the least cost plus cost to go (P8).
 
-    `order` is the best fixed order. With many actions, only its first few are free to be taken out of turn.
+    `order` is the best fixed order, and `expected_cost` is its cost. With many actions, only its first few are free to
+    be taken out of turn. The policy is empty if time runs out.
     """
     space, moves = simulated.space, _forward_pass(simulated, order, expected_cost, deadline)
     policy, to_go = {}, {}
@@ -83,9 +82,8 @@ def fit_policy(simulated: PreposteriorSample, order: Order, expected_cost: float
             if len(left := move.left):
                 costs[row, ~(move.succeeded | move.broke)] += to_go[move.state][left]
         pf = simulated.pf(state, outcomes)
-        breaks, rows = _decision_ranges(
-            pf, costs + 1e-12 * stuck / _STUCK, _LEAST_GAIN * expected_cost * simulated.count
-        )
+        least_gain = _LEAST_GAIN * expected_cost * simulated.count
+        breaks, rows = _decision_ranges(pf, costs + 1e-12 * stuck / _STUCK, least_gain)
         policy[state] = PolicyStep(breaks, tuple(moves[state][row].action for row in rows))
         to_go[state][outcomes] = costs[np.array(rows)[np.searchsorted(breaks, pf)], np.arange(len(pf))]
     return policy
@@ -106,6 +104,7 @@ def _decision_ranges(pf: Floats, costs: Floats, penalty: float) -> tuple[Floats,
 
 
 def _allowed(space: StateSpace, order: Order) -> Callable[[State], list[int]]:
+    """The actions allowed in each state: as many as `_MOST_STATES` permits are free, and the rest keep to `order`."""
     others = sorted(set(range(len(space.actions))) - set(order), key=space.costs.__getitem__)
     ranked = [action for action in (*order, *others) if not space.replaces(action)]
 
@@ -113,7 +112,7 @@ def _allowed(space: StateSpace, order: Order) -> Callable[[State], list[int]]:
         free, in_turn = set(ranked[:count]), [action for action in ranked[count:] if action in order]
 
         def allowed(state: State) -> list[int]:
-            following = next((action for action in in_turn if not state.done >> action & 1), None)
+            following = next((action for action in in_turn if not state.has_taken(action)), None)
             return [each for each in space.options(state) if each in free or each == following or space.replaces(each)]
 
         return allowed
@@ -125,6 +124,7 @@ def _allowed(space: StateSpace, order: Order) -> Callable[[State], list[int]]:
 
 
 def _fits(space: StateSpace, allowed: Callable[[State], list[int]]) -> bool:
+    """Whether these actions lead to no more than `_MOST_STATES` states."""
     level, count = {space.start}, 0
     while level and count <= _MOST_STATES:
         level = {space.after(state, action) for state in sorted(level) for action in allowed(state)} - {REPLACED}

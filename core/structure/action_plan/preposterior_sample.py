@@ -1,7 +1,7 @@
 """Simulated outcomes: true states of the structure with all their readings, shared by every plan that is compared."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
 
@@ -51,11 +51,20 @@ class Move:
 
     @property
     def left(self) -> Ints:
+        """The outcomes that neither succeeded nor broke, and so go on to the next action."""
         return self.reached[~(self.succeeded | self.broke)]
 
 
 class PreposteriorSample:
-    """Outcome `i` is in replicate `i % replicates`, so the first outcomes are as evenly spread as the whole."""
+    """A sample of `replicates` times `size` outcomes, on which any order or policy can be followed.
+
+    The outcomes are randomised Sobol points, drawn given the observations. Outcome `i` is in replicate `i %
+    replicates`, so the first outcomes are as evenly spread as the whole. An argument `outcomes` holds the numbers of
+    some of them.
+
+    Each replicate has an inner sample of its own, from which its outcomes' posteriors are found. Were they all to use
+    the same points, they would share one error, and the policy would be fitted to it.
+    """
 
     def __init__(
         self,
@@ -88,20 +97,18 @@ class PreposteriorSample:
         self._charged_share = 1.0
 
     def trying(self, trial: UnmeasuredStates, charged_share: float = 1.0) -> "PreposteriorSample":
-        """The same outcomes under other proof loads, where a break costs only a share of its replacement."""
+        """The same outcomes under the proof loads of `trial`. A break costs `charged_share` of its replacement."""
         other = copy(self)
         other.unmeasured, other._charged_share = trial, charged_share
         return other
 
     def _draw(self, size: int) -> Floats:
+        """The true states in standard normal space, (dimension, outcomes). It also draws each reading's error."""
         space, posterior = self.space, self.unmeasured.posterior
-        untaken = sorted(
-            (i for i in range(len(space.actions)) if not space.start.done >> i & 1), key=space.costs.__getitem__
-        )
         measurements = [
-            space.measurements[space.after(space.start, i).readings.bit_length() - 1]
-            for i in untaken
-            if isinstance(space.actions[i], Measurement | Inspection)
+            space.measurements[space.after(space.start, index).sole_reading]
+            for index in sorted(space.untaken, key=space.costs.__getitem__)
+            if isinstance(space.actions[index], Measurement | Inspection)
         ]
         dimension = space.structures[0].dimension
         ends = dimension + np.cumsum([0, *(measurement.repeats for measurement in measurements)])
@@ -122,6 +129,7 @@ class PreposteriorSample:
         return np.asarray(scores[:dimension])
 
     def readings(self, measurement_index: int) -> Readings | Findings:
+        """What every outcome shows to the measurement or inspection at this place in `StateSpace.measurements`."""
         if measurement_index not in self._readings:
             measurement = self.space.measurements[measurement_index]
             self._readings[measurement_index] = measurement.simulate(self._truth, self._errors[measurement.id])
@@ -129,12 +137,15 @@ class PreposteriorSample:
 
     def evidence(self, state: State, outcomes: Ints) -> list[Simulated]:
         """All that has been seen in a state, the latest load test last. Proof loads are valid only for `outcomes`."""
-        readings = [self.readings(at) for at in range(state.readings.bit_length()) if state.readings >> at & 1]
         tests = reversed(self.space.tests_of(state))
-        return [*readings, *(Survival(self.space.tests[at].proof_test, self.proof_loads(at, outcomes)) for at in tests)]
+        survivals = (Survival(self.space.tests[at].proof_test, self.proof_loads(at, outcomes)) for at in tests)
+        return [*self._seen(state), *survivals]
+
+    def _seen(self, state: State) -> list[Readings | Findings]:
+        return [self.readings(at) for at in range(state.readings.bit_length()) if state.readings >> at & 1]
 
     def proof_loads(self, index: int, outcomes: Ints) -> Floats:
-        """For all outcomes, but NaN for those that have never been asked for."""
+        """Each outcome's load in the test `StateSpace.tests[index]`: (outcomes so far,), NaN where never asked for."""
         test = self.space.tests[index]
         varies = test.before.readings and test.proof_test.action.proof_load is None
         key = index, self.unmeasured.trial_loads(index)
@@ -142,17 +153,15 @@ class PreposteriorSample:
         if len(missing := outcomes[np.isnan(loads[outcomes])]):
             unmeasured = self.unmeasured.proof_load(index)
             if varies:
-                asked, chance = (
-                    OutcomeRows(self.evidence(test.before, missing), missing),
-                    self.space.chance_of_breaking(test),
-                )
+                asked = OutcomeRows(self.evidence(test.before, missing), missing)
+                chance = self.space.chance_of_breaking(test)
                 loads[missing] = self.conditioner.proof_load(test.proof_test, asked, chance, unmeasured.failure)
             else:
                 loads[missing] = unmeasured.load
         return loads
 
     def known_proof_loads(self, tests: list[int], count: int) -> Floats:
-        """Of the first `count` outcomes in each test, as far as they have been computed: (tests, count)."""
+        """The loads of the first `count` outcomes in each test, NaN where not yet computed: (tests, count)."""
         last = np.array([count - 1])
         keys = [(index, self.unmeasured.trial_loads(index)) for index in tests]
         for key in keys:
@@ -161,16 +170,17 @@ class PreposteriorSample:
         return np.array([self._proofs[key][:count] for key in keys])
 
     def capacities(self, proof_test: ProofLoadTest) -> Floats:
-        """The load that each outcome carries."""
+        """The greatest load that each outcome would carry in this test: (count,)."""
         if proof_test not in self._capacities:
             self._capacities[proof_test] = proof_test.capacity(self._truth)
             self._truth.forget_formulas()
         return self._capacities[proof_test]
 
     def breaks(self, index: int, outcomes: Ints) -> tuple[Bools, Bools, float]:
-        """Which outcomes break under a test, and which pay what share of a replacement for that.
+        """Which of `outcomes` break under the test `StateSpace.tests[index]`, which are charged, and what share.
 
-        A proof load that is set by its chance of breaking is charged at that chance, which has no sampling error.
+        The share is of the replacement's cost. A proof load that is set by its chance of breaking is charged at that
+        chance, which has no sampling error.
         """
         test = self.space.tests[index]
         loads = self.proof_loads(index, outcomes)[outcomes]
@@ -180,7 +190,7 @@ class PreposteriorSample:
         return broke, loads > 0, self.space.chance_of_breaking(test)
 
     def pf(self, state: State, outcomes: Ints) -> Floats:
-        """The failure probability that each outcome's evidence leaves."""
+        """The failure probability of each of `outcomes`, given what it has shown by `state`."""
         if not state.readings:
             return np.full(len(outcomes), self.unmeasured.estimate(state).pf)
         cases, case_of = self.cases_in(state)
@@ -195,9 +205,10 @@ class PreposteriorSample:
         return pf
 
     def cases_in(self, state: State) -> tuple[list[Found], Ints]:
-        """The commonest cases, and each outcome's place among them; both empty if there are none.
+        """The commonest cases of `state`, and each outcome's place among them; both empty if there are none.
 
-        The outcomes of a case have one posterior. Judged one by one, they would be split by noise near the threshold.
+        A case is a finding for each inspection and an atom for each measurement. Its outcomes have one posterior.
+        Judged one by one, they would be split by noise near the threshold.
         """
         none: tuple[list[Found], Ints] = [], self.all[:0]
         if not state.readings or not self.space.has_common_loads(state):
@@ -206,9 +217,9 @@ class PreposteriorSample:
             models = self.space.measured(state)
             if any(isinstance(each, MeasurementModel) and not len(self.space.atoms(each).values) for each in models):
                 return none
-            seen = [self.readings(at) for at in range(state.readings.bit_length()) if state.readings >> at & 1]
+            found = np.array([self._found(each) for each in self._seen(state)])
             least_share = 0.0 if self.unmeasured.is_countable(state) else self._least_case
-            self._cases[state.readings] = _commonest_cases(np.array([self._found(each) for each in seen]), least_share)
+            self._cases[state.readings] = _commonest_cases(found, least_share)
         return self._cases[state.readings]
 
     def _found(self, seen: Readings | Findings) -> Ints:
@@ -229,20 +240,22 @@ class PreposteriorSample:
         return known[outcomes]
 
     def take(self, state: State, action: int, outcomes: Ints) -> Move:
+        """Takes `action` from `state` for some outcomes, and finds what each pays and whether it succeeds or breaks."""
         following = self.space.after(state, action)
-        fees, broke = np.full(len(outcomes), self.space.costs[action]), np.zeros(len(outcomes), dtype=bool)
+        fees = np.full(len(outcomes), self.space.costs[action])
+        broke = np.zeros(len(outcomes), dtype=bool)
         chances = np.zeros(len(outcomes))
         if following != REPLACED and following.test != state.test:
             broke, charged, share = self.breaks(following.test, outcomes)
             chances[charged] = share
-            fees += chances * self.space.break_cost(self.space.tests[following.test])
+            fees += chances * self.space.break_cost(self.space.tests[following.test].proof_test)
         succeeded, pile = ~broke, 0.0
-        if len(standing := outcomes[~broke]):
-            pf, threshold = self.pf(following, standing), self.space.threshold(following)
+        if len(unbroken := outcomes[~broke]):
+            pf, threshold = self.pf(following, unbroken), self.space.threshold(following)
             succeeded[~broke] = pf <= threshold
             if following.readings:
                 cases, case_of = self.cases_in(following)
-                pile = piled_up(pf[case_of[standing] == _NO_CASE] if cases else pf, threshold)
+                pile = piled_up(pf[case_of[unbroken] == _NO_CASE] if cases else pf, threshold)
         key = following, self.unmeasured.trial_loads(following.test)
         near = [errors[np.isin(own, outcomes)] for own, errors in self._common_errors.get(key, ())]
         common = np.array([sum(each.sum() for each in near), SKEW_PER_OUTCOME * sum(map(len, near))])
@@ -258,45 +271,25 @@ class PreposteriorSample:
             state, outcomes = moves[-1].state, moves[-1].left
         return moves
 
-    def by_replicate(self, outcomes: Ints, values: Floats | Bools, count: int | None = None) -> Floats:
-        """The mean of some values over each replicate of the first `count` outcomes, the others counting as 0."""
+    def by_replicate(self, outcomes: Ints, values: Floats | Bools | None = None, count: int | None = None) -> Floats:
+        """The mean over each replicate of `values`, one for each of `outcomes`: (replicates,).
+
+        The mean is over the first `count` outcomes, by default all, and those not listed count as 0. Without `values`,
+        it is the share that is listed.
+        """
         sums = np.bincount(outcomes % self.replicates, values, self.replicates)
         return np.asarray(sums * self.replicates / (count or self.count))
 
     def paid(self, moves: Iterable[Move]) -> Floats:
-        """What each outcome pays."""
+        """What each outcome pays for the moves: (count,)."""
         total = np.zeros(self.count)
         for move in moves:
             total[move.reached] += move.fees
         return total
 
     def cost(self, moves: list[Move], count: int | None = None) -> Floats:
-        """By replicate."""
+        """The mean cost of the moves (P2) in each replicate of the first `count` outcomes, by default all."""
         return np.asarray(sum(self.by_replicate(move.reached, move.fees, count) for move in moves))
-
-
-def common_cost_errors(moves: Sequence[Move]) -> Floats:
-    """What the moves' common errors do to the total cost: an outcome that stays pays what later ones do."""
-    variances = np.zeros(2)
-    for at, move in enumerate(moves):
-        if move.common_errors.any() and len(move.left):
-            variances += (move.common_errors * _later_cost(move, moves[at + 1 :])) ** 2
-    return np.asarray(np.sqrt(variances))
-
-
-def piled_up_cost(moves: Sequence[Move]) -> float:
-    """What the outcomes that are piled up at the threshold would pay, were they to stay."""
-    total = 0.0
-    for at, move in enumerate(moves):
-        if move.piled_up and len(move.left):
-            total += move.piled_up * _later_cost(move, moves[at + 1 :])
-    return total
-
-
-def _later_cost(move: Move, later: Sequence[Move]) -> float:
-    """The mean of what the outcomes that a move leaves go on to pay."""
-    left = move.left
-    return sum(float(each.fees[np.isin(each.reached, left)].sum()) for each in later) / len(left)
 
 
 def _commonest_cases(found: Ints, least_share: float) -> tuple[list[Found], Ints]:

@@ -4,15 +4,10 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from spanplan.core.common.errors import InvalidRequest, suggest
+from spanplan.core.common.errors import InvalidRequest, located, suggest
 from spanplan.core.common.limits import limited
 from spanplan.core.common.schema import Count, Number, Priced, Threshold, TimeLimit
-from spanplan.core.probability.model.actions import (
-    AnyAction,
-    RiskAcceptance,
-    check_actions,
-    priced,
-)
+from spanplan.core.probability.model.actions import AnyAction, RiskAcceptance, check_actions, priced
 from spanplan.core.probability.model.assessed import Assessed, check_rated_load
 from spanplan.core.probability.model.fields import in_dependency_order
 from spanplan.core.probability.model.observations import check_observations
@@ -30,7 +25,9 @@ class PlanInput(Priced, Assessed, Threshold):
     max_samples: Annotated[Count, Field(ge=4096), limited("samples")] | None = None
     """The most outcomes that a plan is scored on. The default is 524,288."""
     time_limit: TimeLimit = 300.0
-    """Seconds after which to give the best answer so far. A result that it cut short says so."""
+    """Seconds after which to give the best answer so far. A result that it cut short says so. The best order found is
+    always scored, which can take a second or two more.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -41,10 +38,8 @@ class PlanInput(Priced, Assessed, Threshold):
             check_times(self, self.actions)
         check_rated_load(self.rated_load, self.structure)
         for index, action in enumerate(self.actions):
-            try:
+            with located("actions", index):
                 self._check_action(action)
-            except InvalidRequest as error:
-                raise error.under("actions", index) from None
         try:
             in_dependency_order({action.id: action.requires for action in self.actions})
         except InvalidRequest:

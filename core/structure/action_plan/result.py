@@ -5,7 +5,30 @@ from pydantic import Field
 from spanplan.core.common.schema import Figures, Result
 from spanplan.core.probability.model.learning import Learning
 from spanplan.core.probability.model.surrogates import SurrogateUse
-from spanplan.core.structure.action_plan.assessment import Prior
+
+
+class Prior(Figures):
+    """The structure as it stands, given the observations."""
+
+    pf: float
+    beta: float | None
+    cov: float | None
+    """The standard error of `pf`, as a share of it."""
+    reference_period: int | None = None
+    """The years from now within which every `pf` of the plan is the chance of failing."""
+    age: float | None = None
+    ages: dict[str, float] | None = None
+    """As the request gave them."""
+    governing_limit_state: str | None = None
+    """The likeliest to fail. Limit states that must fail together are joined by "and". Null if no failure is found."""
+    design_point: dict[str, float] | None = None
+    """Each variable's value where that failure is likeliest, given the observations."""
+    design_point_year: int | None = None
+    """The `t` of the design point: the year of the period in which failure is likeliest."""
+    rated_load: str | None = None
+    rating_factor: float | None = None
+    """The largest factor on `rated_load`, from now on, at which `pf` is admissible."""
+    rating_factor_std_error: float | None = None
 
 
 class ReadingRange(Figures):
@@ -32,6 +55,8 @@ class ProofLoads(Figures):
 
 
 class Finding(Figures):
+    """One possible finding of an inspection, and what it would mean."""
+
     name: str
     probability: float
     """Of this finding, given that the step is reached."""
@@ -53,6 +78,8 @@ class Break(Figures):
 
 
 class Step(Figures):
+    """One action of the cheapest fixed order."""
+
     action: str
     type: str
     cost: float
@@ -71,23 +98,28 @@ class Step(Figures):
     cumulative_cost: float
     """What has been paid if the plan gets to the end of this step."""
     passing_readings: list[ReadingRange] | None = None
-    """For the first measurement: the readings that make the structure admissible."""
+    """For the first measurement: the readings that make the structure admissible. With repeats, these are for readings
+    that all have that value, which for a normal error is the same as their mean.
+    """
     passing_findings: list[str] | None = None
     """For an inspection with nothing measured before it: the findings that make the structure admissible."""
     findings: list[Finding] | None = None
     """For the same inspection: every finding, with what it would mean."""
     proof_loads: ProofLoads | None = None
+    """For a load test that some outcome reaches."""
     on_break: Break | None = None
     """For a load test that some outcome reaches."""
     pf_after: float | None = None
-    """For works, or a load test that is survived, with nothing measured or inspected before them in the plan."""
+    """For works, or a load test that is survived, with nothing measured or inspected before them in the plan. Null for
+    a replacement without `changes`.
+    """
     beta_after: float | None = None
     pf_after_std_error: float | None = None
 
 
 class Order(Figures):
     sequence: list[str]
-    """Action ids. Stop as soon as the structure is admissible."""
+    """Action ids. Stop as soon as the structure is admissible. It is empty if nothing is needed."""
     expected_cost: float
     std_error: float
 
@@ -110,7 +142,7 @@ class Optimal(BreakRisk, Order):
     proven: bool
     """Every order was compared on simulated outcomes, and at two standard errors none saves more than `tolerance`."""
     tolerance: float | None = None
-    """A share of `expected_cost`. Null if there was nothing to choose."""
+    """A share of `expected_cost`: 2%, or twice `target_cov` if that is more. Null if there was nothing to choose."""
     lower_bound: float
     """No order costs less. It allows for what a rival might save, and for the error of `expected_cost`."""
     steps: list[Step]
@@ -119,6 +151,7 @@ class Optimal(BreakRisk, Order):
     without_information: Order
     """The cheapest plan that measures and tests nothing."""
     runners_up: list[RunnerUp]
+    """Up to three of the next cheapest orders."""
 
 
 class Candidate(Figures):
@@ -134,6 +167,9 @@ class Greedy(BreakRisk, Order):
     """The algorithm of Goulet, Der Kiureghian and Li (2015)."""
 
     loops: list[dict[str, Candidate]]
+    """For each step, the figures of every action that was tried there. One that beats the fallback by less than 2.5
+    standard errors is not taken.
+    """
 
 
 class Branch(Figures):
@@ -156,6 +192,8 @@ class Branch(Figures):
 
 
 class Rule(Figures):
+    """What to do next in one state of the policy, by the failure probability at that moment."""
+
     id: int
     done: list[str]
     """The actions taken so far."""
@@ -180,6 +218,7 @@ class Adaptive(BreakRisk):
     expected_cost: float
     std_error: float
     first_action: str | None
+    """Null if nothing is needed."""
     rules: list[Rule]
     """Start at the first."""
     left_undone: list[LeftUndone] = Field(default_factory=list)
@@ -191,14 +230,18 @@ class BestProofLoad(Figures):
 
     action: str
     load: float
+    """It has three significant digits, or four where the capacity is known closely."""
     pays: bool
-    """The cheapest fixed order has the test. If not, no load was found that makes it pay."""
+    """The cheapest fixed order has the test. If not, no load was found that makes it pay, and `load` is the best for
+    the test alone, or else one that breaks about 2% of the structures.
+    """
 
 
 class PlanResult(SurrogateUse, Result):
     admissible_pf: float
     """The threshold in force, after any risk acceptance that was observed."""
     target_beta: float | None
+    """The reliability index of `admissible_pf`."""
     prior: Prior
     optimal: Optimal
     greedy: Greedy
@@ -206,6 +249,7 @@ class PlanResult(SurrogateUse, Result):
     outcomes: int
     """The number of simulated outcomes that the plans were scored on."""
     best_proof_loads: list[BestProofLoad] = Field(default_factory=list)
+    """One for each load test whose `proof_load` is "best"."""
     cut_short: bool = False
     """The `time_limit` stopped some of the work."""
     learning: Learning | None = None

@@ -1,7 +1,7 @@
 """Figures gathered over independent replicates, from one batch of outcomes or several."""
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from math import hypot
 from typing import Any
 
@@ -9,28 +9,25 @@ import numpy as np
 
 from spanplan.core.common.arrays import Bools, Floats
 from spanplan.core.probability.estimators.sobol import mean_and_error
-from spanplan.core.structure.action_plan.preposterior_sample import (
-    Move,
-    PreposteriorSample,
-    common_cost_errors,
-    piled_up_cost,
-)
+from spanplan.core.structure.action_plan.preposterior_sample import Move, PreposteriorSample
 
 
-class Score:
+class PlanScore:
     """For each step of an order or branch of a policy, what happened in each replicate."""
 
     def __init__(self, rare_cost: float) -> None:
         """`rare_cost` is the most that an outcome too rare to have been drawn could cost."""
-        self._rare_cost, self._replicates, self.outcomes = rare_cost, 0, 0
+        self._rare_cost = rare_cost
+        self._replicates = self.outcomes = 0
         self._piled_up_cost = 0.0
         self._parts: dict[tuple[Hashable, str], list[tuple[int, Floats]]] = defaultdict(list)
         self._common: dict[Hashable, dict[object, Floats]] = defaultdict(dict)  # by step, then by emulators
 
     def add(self, simulated: PreposteriorSample, moves: Mapping[Any, Move]) -> None:
+        """Adds a batch: the `moves` that were made on `simulated`, each under the key of its step or branch."""
         for step, move in moves.items():
             figures: dict[str, Floats | Bools] = {
-                "reached": move.reached >= 0,
+                "reached": np.ones(len(move.reached)),
                 "succeeded": move.succeeded,
                 "unbroken": ~move.broke,
                 "broke": move.break_chances,
@@ -56,9 +53,10 @@ class Score:
         return values
 
     def common_errors(self, step: Hashable = None) -> tuple[float, float]:
-        """`Move.common_errors` in the share of all outcomes that succeeded at the step; with no step, in the cost.
+        """The two parts of `Move.common_errors`, in the share of all outcomes that succeeded at `step`.
 
-        Kriging's error falls with each new set of emulators. The skew does not.
+        With no step, they are in the expected cost. Kriging's error falls with each new set of emulators. The skew does
+        not.
         """
         kriging, skew = np.reshape(list(self._common[step].values()), (-1, 2)).T / self.outcomes
         return float(np.linalg.norm(kriging)), float(skew.sum())
@@ -88,6 +86,33 @@ class Score:
         return float(self.share(None, "cost").mean()), hypot(self.reducible_error, self.common_errors()[1])
 
 
+def common_cost_errors(moves: Sequence[Move]) -> Floats:
+    """The two common errors (U12) in the cost of the moves, summed over the outcomes: (2,).
+
+    An outcome that is wrongly kept in the plan pays what those that stay go on to pay.
+    """
+    variances = np.zeros(2)
+    for at, move in enumerate(moves):
+        if move.common_errors.any() and len(move.left):
+            variances += (move.common_errors * _later_cost(move, moves[at + 1 :])) ** 2
+    return np.asarray(np.sqrt(variances))
+
+
+def piled_up_cost(moves: Sequence[Move]) -> float:
+    """What the outcomes that are piled up at the threshold would pay, were they to stay."""
+    total = 0.0
+    for at, move in enumerate(moves):
+        if move.piled_up and len(move.left):
+            total += move.piled_up * _later_cost(move, moves[at + 1 :])
+    return total
+
+
+def _later_cost(move: Move, later: Sequence[Move]) -> float:
+    """The mean of what the outcomes that a move leaves go on to pay."""
+    left = move.left
+    return sum(float(each.fees[np.isin(each.reached, left)].sum()) for each in later) / len(left)
+
+
 class Omissions:
     """For each reading or test of a fixed order: the cases in which a policy leaves it undone, by replicate."""
 
@@ -96,6 +121,7 @@ class Omissions:
         self.savings: dict[int, list[float]] = defaultdict(list)
 
     def add(self, simulated: PreposteriorSample, of_order: list[Move], of_policy: Collection[Move]) -> None:
+        """Adds a batch: the moves that the fixed order and the policy made on the same outcomes of `simulated`."""
         saving = simulated.paid(of_order) - simulated.paid(of_policy)
         reached = {move.action: move.reached for move in of_order}
         for action in filter(simulated.space.informs, range(len(simulated.space.actions))):

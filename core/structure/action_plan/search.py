@@ -60,9 +60,8 @@ class _StateLevel:
     good_open: Masks
 
     def __getitem__(self, kept: Ints) -> "_StateLevel":
-        return _StateLevel(
-            [self.states[at] for at in kept], *(getattr(self, each.name)[kept] for each in fields(self)[1:])
-        )
+        arrays = (getattr(self, each.name)[kept] for each in fields(self)[1:])
+        return _StateLevel([self.states[at] for at in kept], *arrays)
 
 
 @dataclass(frozen=True)
@@ -81,13 +80,20 @@ def search_orders(
     deadline: Deadline | None = None,
     rough: bool = False,
 ) -> SearchedOrders:
-    """`fallback_cost` is that of a plan without information. A `rough` search is a beam search on few outcomes."""
+    """The cheapest few orders on the outcomes of `simulated`, or on the first of them if there are many actions.
+
+    `fallback_cost` is that of the plan without information. A `rough` search is a beam search on a quarter as many
+    outcomes.
+    """
     space, deadline = simulated.space, deadline or Deadline()
-    actions = len(space.actions) - space.start.done.bit_count()
+    actions = len(space.untaken)
     few = actions <= _FEW_ACTIONS
-    size = simulated.count if few else simulated.count // (2 if actions < _MANY_ACTIONS else 4)
+    size = simulated.count
+    if not few:
+        size //= 2 if actions < _MANY_ACTIONS else 4
+    if rough:
+        size //= 4
     stage = deadline.part(_ROUGH_SEARCH_TIME) if rough else deadline.part(_SEARCH_TIME, least=_LEAST_SEARCH_TIME)
-    size, late = size // 4 if rough else size, stage.passed
     margin, shortlist = _SHORTLIST_OF_FEW if few else _SHORTLIST_OF_MORE
     everything = _packed(np.ones((1, size), dtype=bool))
     levels = [
@@ -95,15 +101,18 @@ def search_orders(
     ]
     edges: list[_Edges] = []
     expanded = [np.zeros(1, dtype=np.int64)]
-    incumbent, unsearched, too_many = np.inf, np.inf, rough or _count_states(space) > _MOST_STATES
+    incumbent = unsearched = np.inf
+    too_many = rough or _count_states(space) > _MOST_STATES
     # Among equal costs, the shorter order wins.
     costs = np.array(space.costs) + 1e-12 * (fallback_cost or 1)
     while len(expanded[-1]):
         progress(len(edges) / (actions + 1), f"searching orders of {len(edges) + 1} actions")
-        level, joining = _expand(simulated, levels[-1], expanded[-1], costs, incumbent * margin, fallback_cost, late)
+        limit = incumbent * margin
+        level, joining = _expand(simulated, levels[-1], expanded[-1], costs, limit, fallback_cost, stage.passed)
         if stage.cut_short:  # states were left unresolved without a look, so only what came before them is known
             before = levels[-1].least_spent + costs.min() * _count(levels[-1].always)
-            unsearched, too_many = min(unsearched, before[expanded[-1]].min()), True
+            unsearched = min(unsearched, before[expanded[-1]].min())
+            too_many = True
         if not level.states:
             break
         left = _count(level.good_open)
@@ -128,8 +137,7 @@ def _count_states(space: StateSpace) -> float:
 
     A fixed proof load does not depend on the readings before it, so only works have a place beside it.
     """
-    untaken = [i for i in range(len(space.actions)) if not space.start.done >> i & 1 and not space.replaces(i)]
-    actions = [space.actions[index] for index in untaken]
+    actions = [space.actions[index] for index in space.untaken if not space.replaces(index)]
     tests = [each for each in actions if isinstance(each, LoadTest)]
     works = sum(isinstance(each, Works | Replacement) for each in actions)
     places = 2.0 + sum(each.proof_load is None for each in tests)
@@ -197,10 +205,11 @@ def _arrivals(
         if at in just_tested:
             outcomes = np.flatnonzero(reach[at])
             broke, charged[at, outcomes], share = simulated.breaks(state.test, outcomes)
-            fees[at] = share * space.break_cost(space.tests[state.test])
+            fees[at] = share * space.break_cost(space.tests[state.test].proof_test)
             reach[at, outcomes[broke]] = False
         test = space.tests[state.test] if state.test >= 0 and state.readings else None
-        siblings[(*state[:3], test.proof_test, test.before.test) if test else state].append(at)
+        key = (state.done, state.variant, state.readings, test.proof_test, test.before.test) if test else state
+        siblings[key].append(at)
     for rows in siblings.values():
         if states[rows[0]] != REPLACED and late():
             continue
@@ -208,11 +217,9 @@ def _arrivals(
             reach[rows] = _open_by_proof_load(simulated, [states[at] for at in rows], reach[rows])
             continue
         for at in rows:
-            outcomes = np.flatnonzero(reach[at])
+            state, outcomes = states[at], np.flatnonzero(reach[at])
             if len(outcomes):
-                reach[at, outcomes] = states[at] != REPLACED and simulated.pf(states[at], outcomes) > space.threshold(
-                    states[at]
-                )
+                reach[at, outcomes] = state != REPLACED and simulated.pf(state, outcomes) > space.threshold(state)
     return _packed(reach), _packed(charged), fees
 
 
@@ -232,7 +239,7 @@ def _open_by_proof_load(simulated: PreposteriorSample, states: list[State], reac
         if not len(outcomes):
             break
         low, high = np.fmin.reduce(undecided), np.fmax.reduce(undecided)
-        tried[outcomes] = high if step == 0 else low if step == 1 else (low + high) / 2
+        tried[outcomes] = (high, low)[step] if step < 2 else (low + high) / 2  # the two ends come first
         asked = OutcomeRows([*earlier, Survival(space.tests[states[0].test].proof_test, tried)], outcomes)
         passes = simulated.conditioner.pf(structure, asked, threshold) <= threshold
         enough[outcomes[passes]] = tried[outcomes[passes]]
@@ -264,10 +271,11 @@ def _cheapest(
     parent = np.concatenate([each.parent + offsets[at] for at, each in enumerate(edges)])
     child = np.concatenate([each.child + offsets[at + 1] for at, each in enumerate(edges)])
     action, cost, fee = (np.concatenate([getattr(each, name) for each in edges]) for name in ("action", "cost", "fee"))
-    masks = (np.concatenate([getattr(level, name) for level in levels]) for name in ("open_after", "charged"))
+    open_after = np.concatenate([level.open_after for level in levels])
+    charged = np.concatenate([level.charged for level in levels])
     first_edge = np.searchsorted(parent, np.arange(offsets[-1] + 1))
     best_costs, best_edges = np.full(count, np.inf), np.full((count, len(edges)), -1)
-    graph = StateGraph(first_edge, child, cost, fee, next(masks), next(masks), least_to_go)
+    graph = StateGraph(first_edge, child, cost, fee, open_after, charged, least_to_go)
     finished = cheapest_paths(graph, incumbent, margin, _MOST_STEPS, best_costs, best_edges)
     ranked = [at for at in np.argsort(best_costs, kind="stable") if np.isfinite(best_costs[at])]
     orders = [tuple(action[best_edges[at][best_edges[at] >= 0]].tolist()) for at in ranked]

@@ -17,7 +17,7 @@ from spanplan.core.structure.action_plan.greedy import greedy_order
 from spanplan.core.structure.action_plan.policy import Policy, fixed_policy, run_policy
 from spanplan.core.structure.action_plan.preposterior_sample import Move, PreposteriorSample
 from spanplan.core.structure.action_plan.result import Candidate
-from spanplan.core.structure.action_plan.scores import Omissions, Score
+from spanplan.core.structure.action_plan.scores import Omissions, PlanScore
 from spanplan.core.structure.action_plan.search import SearchedOrders
 from spanplan.core.structure.action_plan.states import Order, StateSpace
 
@@ -33,17 +33,19 @@ _RUNNERS_UP = 3
 
 @dataclass(frozen=True)
 class Scored:
+    """The plans that were chosen, each with its score."""
+
     order: Order
-    score: Score
+    score: PlanScore
     runners_up: list[tuple[Order, Floats]]
     """Each with its extra cost by replicate."""
     rival_saving: float
     """The most that any other order that was searched might save, at two standard errors."""
     greedy: Order
-    greedy_score: Score
+    greedy_score: PlanScore
     loops: list[dict[str, Candidate]]
     policy: Policy
-    policy_score: Score
+    policy_score: PlanScore
     omissions: Omissions
     simulated: PreposteriorSample
     """The last batch."""
@@ -61,7 +63,12 @@ def choose_and_score(
     progress: Progress,
     deadline: Deadline,
 ) -> Scored:
-    """Races the orders (P5), then scores the plans on batches from `draw` until the error (P10) meets the target."""
+    """Races the orders `found` (P5), then scores the winner, the greedy order and `policy` on the same batches.
+
+    `draw` gives a new batch of outcomes, with the kriging emulators of an earlier one or with its own. Batches are
+    added until the error (P10) is `target_cov` of the expected cost, or `most_outcomes` or the deadline is reached. A
+    policy that does not beat the winner gives way to it.
+    """
     progress(0, "comparing the best orders")
     simulated = draw(None)
     greedy, loops = greedy_order(simulated, fallback, min(_TABLE_OUTCOMES, simulated.count))
@@ -69,12 +76,11 @@ def choose_and_score(
     ranked, noise = _race(simulated, [*map(fallback.closed, found.orders), greedy, fallback.without_information])
     order = ranked[0][0]
     # The cheapest of several near-equal estimates is too low, so a close winner is scored on other outcomes.
-    if any(
-        extra.any() and mean_and_error(extra)[0] < _CONFIDENCE * mean_and_error(extra)[1] for _, extra in ranked[1:]
-    ):
+    rivals = (mean_and_error(extra) for _, extra in ranked[1:] if extra.any())
+    if any(extra < _CONFIDENCE * error for extra, error in rivals):
         simulated = draw(simulated.conditioner.emulators)
     score, greedy_score, policy_score, fixed_score = (
-        Score(_rare_cost(fallback.space, each)) for each in (order, greedy, order, order)
+        PlanScore(_rare_cost(fallback.space, each)) for each in (order, greedy, order, order)
     )
     fixed, policy_ends = fixed_policy(fallback.space, order), True
     omissions, guessed = Omissions(), 0
@@ -91,11 +97,8 @@ def choose_and_score(
             omissions.add(simulated, steps, moves.values())
         guessed += int(simulated.conditioner.guessed.sum())
         cost = score.cost[0]
-        if (
-            score.reducible_error <= target_cov * cost
-            or score.outcomes + simulated.count > most_outcomes
-            or deadline.passed(_LAST_BATCH_TIME)
-        ):
+        precise = score.reducible_error <= target_cov * cost
+        if precise or score.outcomes + simulated.count > most_outcomes or deadline.passed(_LAST_BATCH_TIME):
             break
         good_enough = score.common_errors()[0] < _KRIGING_SHARE * target_cov * cost
         simulated = draw(simulated.conditioner.emulators if good_enough else None)
@@ -129,14 +132,12 @@ def _rare_cost(space: StateSpace, order: Order) -> float:
 
     A proof load set by its chance of breaking is charged at that chance, so it is no such event.
     """
-    for position, action in enumerate(space.actions[index] for index in order):
+    for position, index in enumerate(order):
+        action = space.actions[index]
         if isinstance(action, Measurement | Inspection):
-            return sum(space.costs[index] for index in order[position + 1 :])
-        if (
-            isinstance(action, LoadTest)
-            and action.proof_load
-            and (replacement := space.after_break(action)) is not None
-        ):
+            return space.price(order[position + 1 :])
+        replacement = space.after_break(action) if isinstance(action, LoadTest) and action.proof_load else None
+        if replacement is not None:
             return space.costs[replacement]
     return 0.0
 
@@ -155,9 +156,8 @@ def _race(simulated: PreposteriorSample, orders: list[Order]) -> tuple[list[tupl
             for order, moves in runs
             if not len(moves[-1].left)
         }
-        ranked = sorted(
-            costs, key=lambda order: (round(costs[order].mean() / (max(simulated.space.costs) or 1), 12), len(order))
-        )
+        unit = max(simulated.space.costs) or 1
+        ranked = sorted(costs, key=lambda order: (round(costs[order].mean() / unit, 12), len(order)))
         return [(order, costs[order] - costs[ranked[0]]) for order in ranked]
 
     entrants = list(dict.fromkeys(orders))
@@ -171,10 +171,9 @@ def _race(simulated: PreposteriorSample, orders: list[Order]) -> tuple[list[tupl
                 "bring news that they cannot make up for. Add a replacement.",
                 "actions",
             )
-        noise = noise or [mean_and_error(extra)[1] * count**0.5 for _, extra in ranked]
-        entrants = [
-            order for order, extra in ranked if mean_and_error(extra)[0] <= _ELIMINATED * mean_and_error(extra)[1]
-        ]
+        behind = {order: mean_and_error(extra) for order, extra in ranked}
+        noise = noise or [error * count**0.5 for _, error in behind.values()]
+        entrants = [order for order, (extra, error) in behind.items() if extra <= _ELIMINATED * error]
         beaten += [(order, ranked[0][0], extra) for order, extra in ranked if order not in entrants]
     extras = dict(ranked)
     for order, leader, extra in reversed(beaten):

@@ -1,9 +1,13 @@
 """The states that a plan can pass through: what has been built, read and survived.
 
-Orders that leave the same state are one state, so a posterior is computed once for a set of measurements.
+Likelihoods multiply, so a posterior depends on the set of readings and not on their order. Orders that leave the same
+state therefore share it, and it is computed once. Works in another order give the same state if every name has the same
+value at some trial points. Load tests do not commute, since a proof load depends on what came before it.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import NamedTuple
 
 from spanplan.core.common.deadline import Deadline
@@ -28,10 +32,21 @@ Order = tuple[int, ...]
 
 
 class State(NamedTuple):
+    """All that a plan has done so far, apart from the values that were read."""
+
     done: int  # a bit for each action
     variant: int  # in StateSpace.structures
-    readings: int  # a bit for each of StateSpace.gauges
+    readings: int  # a bit for each of StateSpace.measurements
     test: int  # the latest load test, in StateSpace.tests; -1 for none
+
+    def has_taken(self, action: int) -> bool:
+        """Whether the action at this place in the request has been done on the way here."""
+        return bool(self.done >> action & 1)
+
+    @property
+    def sole_reading(self) -> int:
+        """The place in `StateSpace.measurements` of the measurement or inspection, in a state that has just one."""
+        return self.readings.bit_length() - 1
 
 
 REPLACED = State(-1, -1, 0, -1)
@@ -46,6 +61,8 @@ class Test:
 
 
 class StateSpace:
+    """The moves between states, built as they are asked for. An `index` is the place of an action in the request."""
+
     def __init__(self, request: PlanInput, deadline: Deadline | None = None) -> None:
         self.actions = actions = request.actions
         self.ids = [action.id for action in actions]
@@ -78,9 +95,9 @@ class StateSpace:
         self.broken: LoadTest | None = None
         """The observed test under which the structure broke, unless it has been replaced since."""
         self.start = self._observe(request)
-        untaken = [index for index in range(len(actions)) if not self.start.done >> index & 1]
-        self.replacements = [index for index in untaken if isinstance(actions[index], Replacement)]
-        self._left_out = sum(1 << index for index in untaken if not self.broken and self._is_idle(index))
+        self.untaken = [index for index in range(len(actions)) if not self.start.has_taken(index)]
+        self.replacements = [index for index in self.untaken if isinstance(actions[index], Replacement)]
+        self._left_out = sum(1 << index for index in self.untaken if not self.broken and self._is_idle(index))
 
     def _bits(self, ids: list[str]) -> int:
         return sum(1 << self.ids.index(each) for each in set(ids))
@@ -89,7 +106,8 @@ class StateSpace:
         done = 0
         for observation in request.observations:
             if observation.action is not None:
-                action = self.actions[index := self.ids.index(observation.action)]
+                index = self.ids.index(observation.action)
+                action = self.actions[index]
                 self.broken = action if isinstance(action, LoadTest) and not observation.survived else None
                 done |= 1 << index
                 if self.replaces(index):
@@ -108,25 +126,28 @@ class StateSpace:
         return not proof_test.bears_load
 
     def after_break(self, test: LoadTest) -> int | None:
-        """The cheapest replacement that may follow a load test."""
+        """The index of the cheapest replacement that `test` does not exclude, or None if there is none."""
         allowed = [index for index in self.replacements if not self._excludes[index] >> self.ids.index(test.id) & 1]
         return min(allowed, key=self.costs.__getitem__, default=None)
 
     def structure(self, state: State) -> Structure:
+        """The structure as the works done in `state` have left it."""
         return self.structures[state.variant]
 
     def threshold(self, state: State) -> float:
+        """The admissible pf in `state`: the job's own, or a higher one whose risk has been accepted."""
         return max([self._threshold, *(accepted for bit, accepted in self._acceptances if state.done & bit)])
 
     def informs(self, index: int) -> bool:
+        """Whether the action is a measurement, an inspection or a load test."""
         return isinstance(self.actions[index], Measurement | Inspection | LoadTest)
 
     def replaces(self, index: int) -> bool:
-        """It ends every plan."""
+        """Whether the action is a replacement without changes, which is certain to end the plan."""
         return isinstance(action := self.actions[index], Replacement) and not action.changes
 
     def options(self, state: State) -> list[int]:
-        """The actions that may come next."""
+        """The actions that may come next: not yet done, with all that they require, and excluded by nothing done."""
         if state.done not in self._options:
             self._options[state.done] = [
                 index
@@ -138,6 +159,7 @@ class StateSpace:
         return self._options[state.done]
 
     def after(self, state: State, index: int) -> State:
+        """The state that the action leads to. It builds any measurement, test or changed structure that is new."""
         done, variant, readings, test = state
         action = self.actions[index]
         if isinstance(action, Measurement | Inspection):
@@ -152,40 +174,48 @@ class StateSpace:
             variant = self._variants[variant, index]
         return State(done | 1 << index, variant, readings, test)
 
+    def states_along(self, order: Order) -> Iterator[State]:
+        """The start, and then the state after each action of the order."""
+        return accumulate(order, self.after, initial=self.start)
+
+    def price(self, order: Order) -> float:
+        """What the order costs if all of it is carried out and nothing breaks."""
+        return sum(self.costs[index] for index in order)
+
     def measured(self, state: State) -> list[MeasurementModel | InspectionModel]:
+        """The measurements and inspections that have been made in `state`."""
         return [each for at, each in enumerate(self.measurements) if state.readings >> at & 1]
 
     def atoms(self, measurement: MeasurementModel) -> Atoms:
+        """The values, such as classes or a floor, that the measured quantity takes with a probability above 0."""
         if measurement not in self._atoms:
             self._atoms[measurement] = Atoms.of(measurement)
         return self._atoms[measurement]
 
     def has_common_loads(self, state: State) -> bool:
-        """No proof load that has been survived depends on a reading or a finding."""
+        """Whether all outcomes in `state` survived the same proof loads, since none depends on a reading or finding."""
         tests = (self.tests[index] for index in self.tests_of(state))
         return all(each.proof_test.action.proof_load or not each.before.readings for each in tests)
 
     def tests_of(self, state: State) -> list[int]:
-        """The load tests that have been survived, latest first."""
+        """The places in `tests` of the load tests that have been survived, latest first."""
         return [] if state.test < 0 else [state.test, *self.tests_of(self.tests[state.test].before)]
 
-    def break_cost(self, test: Test) -> float:
-        replacement = self.after_break(test.proof_test.action)
+    def break_cost(self, test: ProofLoadTest) -> float:
+        """The cost of the replacement that a structure gets if it breaks under the test."""
+        replacement = self.after_break(test.action)
         assert replacement is not None
         return self.costs[replacement]
 
     def chance_of_breaking(self, test: Test) -> float:
-        """What the proof load is set to give, unless the action fixes it."""
+        """The chance of a break that the proof load is set to give, unless the action fixes the load."""
         return self.threshold(test.before) / test.proof_test.action.safety_factor
 
     def _add_measurement(self, variant: int, index: int, action: Measurement | Inspection) -> int:
         measurement = self.assessment.instrument(self._timelines[variant], action)
-        same = (
-            at
-            for at, other in enumerate(self.measurements)
-            if (other.id, other.nodes) == (action.id, measurement.nodes)
-        )
-        position = next(same, len(self.measurements))
+        known = [(each.id, each.nodes) for each in self.measurements]
+        key = action.id, measurement.nodes
+        position = known.index(key) if key in known else len(known)
         if position == len(self.measurements):
             self.measurements.append(measurement)
         self._measurement_bits[variant, index] = 1 << position

@@ -75,12 +75,14 @@ class SurvivorSamples:
         self._close_cov = _LEAST_COV
 
     def cautious_pf(self, state: State, found: Found, evidence: Evidence) -> Estimate:
-        """pf plus three standard errors, so that a load which passes is on the admissible side beyond doubt.
+        """The pf of `state` in the case `found`, plus three standard errors, so that a load passes only beyond doubt.
 
-        Surviving a higher load is taken to be no worse news, so a load passes wherever a lower one has.
+        `evidence` holds that case's findings and the loads survived. Surviving a higher load is taken to be no worse
+        news, so a load passes wherever a lower one has.
         """
         survivals = [each for each in evidence if isinstance(each, Survival)]
-        loads, tests = np.array([each.proof_loads[0] for each in survivals]), [each.proof_test for each in survivals]
+        loads = np.array([each.proof_loads[0] for each in survivals])
+        tests = [each.proof_test for each in survivals]
         threshold = self.unmeasured.space.threshold(state)
         key = (state.variant, state.readings, found, *tests)
         for lower, estimate in self._passed[key]:
@@ -136,6 +138,7 @@ class TrialStates(UnmeasuredStates):
         self._pf, self._proofs = {}, {}
 
     def trial_loads(self, test: int) -> tuple[float, ...]:
+        """The "best" loads that are being tried up to and in `StateSpace.tests[test]`, earliest first."""
         if test < 0:
             return ()
         latest = self.space.tests[test]
@@ -152,6 +155,7 @@ class TrialStates(UnmeasuredStates):
         return 3 * cautious.pf - 2 * _upper_bound(cautious) <= self.space.threshold(state)
 
     def proof_load(self, index: int) -> ProofLoad:
+        """The load being tried in `StateSpace.tests[index]`, or else the load that its own rule gives."""
         test = self.space.tests[index]
         if test.proof_test.action.proof_load == "best":
             return ProofLoad.fixed(test.proof_test, self._load_of(test.proof_test))
@@ -160,6 +164,7 @@ class TrialStates(UnmeasuredStates):
         return self._untried.proof_load(index)
 
     def estimate(self, state: State, found: Found = ()) -> Estimate:
+        """A cautious pf if the state follows a load that is being tried, and otherwise the usual estimate."""
         if not self.trial_loads(state.test):
             return self._untried.estimate(state, found)
         if (state, found) not in self._pf:

@@ -9,6 +9,7 @@ import heapq
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -45,16 +46,21 @@ TYPICAL_CHANCE = 0.02
 
 @dataclass(frozen=True)
 class ProofLoad:
+    """A test's load and its standard error, with the failure under it as a target for sampling."""
+
     load: float
     std_error: float
     failure: Target
 
     @classmethod
     def fixed(cls, proof_test: ProofLoadTest, load: float) -> "ProofLoad":
+        """A load that is given or chosen, and so has no error."""
         return cls(load, 0.0, Target(proof_test.loaded, proof_test, np.array([load])))
 
 
 class UnmeasuredStates:
+    """The failure probabilities and proof loads of those states, each computed once. `prior` is the pf at the start."""
+
     def __init__(
         self, space: StateSpace, posterior: Posterior, prior: Estimate, chosen_loads: Mapping[str, float] | None = None
     ) -> None:
@@ -65,36 +71,32 @@ class UnmeasuredStates:
             (REPLACED, ()): Estimate(0.0, 0.0, 0),
         }
         self._proofs: dict[tuple[ProofLoadTest, float, int], ProofLoad] = {}
-        self._sampler: Sampler | None = None
-        self._screen: WeightedSample | None = None
 
-    @property
+    @cached_property
     def sampler(self) -> Sampler:
-        """Covers the failure of the structure as it is, after each of the works, and under each load test."""
-        if self._sampler is None:
-            space, start = self.space, self.space.start
-            untaken = [index for index in range(len(space.actions)) if not start.done >> index & 1]
-            states = [state for index in untaken if (state := space.after(start, index)) != REPLACED]
-            changed = {space.structure(state).cut_nodes: space.structure(state) for state in states}
-            changed.pop(space.structure(start).cut_nodes, None)
-            tests = [
-                state.test for state in states if state.test >= 0 and space.tests[state.test].proof_test.bears_load
-            ]
-            targets = [(1.0, Target(space.structure(start)))]
-            targets += [(0.5 / len(changed), Target(structure)) for structure in changed.values()]
-            targets += [(0.6 / len(tests), self.proof_load(test).failure) for test in tests]
-            measurements = [space.measurements[state.readings.bit_length() - 1] for state in states if state.readings]
-            measurements.sort(key=lambda measurement: space.costs[space.ids.index(measurement.id)])
-            # After each of the cheapest readings alone, and after all of them.
-            questions = [
-                (targets[0][1], [measurement]) for measurement in measurements[:_MOST_PILOTS] if len(measurements) > 1
-            ]
-            questions += [(target, measurements) for _, target in targets[: 1 + _MOST_PILOTS] if measurements]
-            borderline = borderline_failures(self.posterior, questions, space.threshold(start))
-            structures = [space.structure(start), *changed.values()]
-            unread = self._unread(structures, measurements, tests, borderline) if measurements else None
-            self._sampler = self.posterior.sampler(targets, borderline=borderline, unread=unread)
-        return self._sampler
+        """A sampler that covers failure as the structure stands, after each of the works, and under each load test."""
+        space, start = self.space, self.space.start
+        states = [state for index in space.untaken if (state := space.after(start, index)) != REPLACED]
+        changed = {space.structure(state).cut_nodes: space.structure(state) for state in states}
+        changed.pop(space.structure(start).cut_nodes, None)
+        tests = [state.test for state in states if state.test >= 0 and space.tests[state.test].proof_test.bears_load]
+        present = Target(space.structure(start))
+        targets = [(1.0, present)]
+        targets += [(0.5 / len(changed), Target(structure)) for structure in changed.values()]
+        targets += [(0.6 / len(tests), self.proof_load(test).failure) for test in tests]
+        measurements = [space.measurements[state.sole_reading] for state in states if state.readings]
+        measurements.sort(key=lambda measurement: space.costs[space.ids.index(measurement.id)])
+        # After each of the cheapest readings alone, and after all of them.
+        questions = [(present, [each]) for each in measurements[:_MOST_PILOTS] if len(measurements) > 1]
+        questions += [(target, measurements) for _, target in targets[: 1 + _MOST_PILOTS] if measurements]
+        borderline = borderline_failures(self.posterior, questions, space.threshold(start))
+        structures = [space.structure(start), *changed.values()]
+        unread = self._unread(structures, measurements, tests, borderline) if measurements else None
+        return self.posterior.sampler(targets, borderline=borderline, unread=unread)
+
+    @cached_property
+    def _screen(self) -> WeightedSample:
+        return self.sampler.sample(self.posterior.rng, REPLICATES, 1024)
 
     def _unread(
         self,
@@ -112,7 +114,10 @@ class UnmeasuredStates:
         return unread_axis(structures, informed, np.array(failures))
 
     def estimate(self, state: State, found: Found = ()) -> Estimate:
-        """`found` is needed if anything has been measured, and the state must then have common proof loads."""
+        """The pf of `state`, refined for as long as it lies within four standard errors of the threshold.
+
+        The case `found` is needed if anything has been measured, and the state must then have common proof loads.
+        """
         if (state, found) not in self._pf:
             evidence = self._evidence(state, found)
             rough = self._screened(state, evidence) or self._alone(state, 0.05, evidence)
@@ -120,14 +125,14 @@ class UnmeasuredStates:
         return self._pf[state, found]
 
     def precise(self, state: State, found: Found = (), cov: float = _REPORTED_COV) -> Estimate:
-        """For a figure that is reported, and not only compared with the threshold."""
+        """As `estimate`, to a coefficient of variation of `cov`, for a figure that is to be reported."""
         estimate = self.estimate(state, found)
         if estimate.std_error > cov * estimate.pf:
             return self._alone(state, cov, self._evidence(state, found))
         return estimate
 
     def is_countable(self, state: State) -> bool:
-        """Only findings and fixed proof loads have been seen, in so few combinations that each is worked out here."""
+        """Whether only findings and fixed proof loads have been seen, in so few combinations that each is a case."""
         models = self.space.measured(state)
         return (
             all(isinstance(each, InspectionModel) for each in models)
@@ -136,19 +141,19 @@ class UnmeasuredStates:
         )
 
     def always_admissible(self, state: State) -> bool:
-        """Whatever the inspections of a state that `is_countable` may find."""
+        """Whether a state that `is_countable` is admissible whatever its inspections find."""
 
         def passes(found: Found) -> bool:
             try:
-                return self.estimate(state, found).pf <= self.space.threshold(state)
+                return self.admissible(state, found)
             except NoLikelihood:  # these findings cannot occur together
                 return True
 
         return all(map(passes, product(*(range(len(each.nodes)) for each in self.space.measured(state)))))
 
     def close_cases(self) -> list[tuple[State, Found]]:
-        """Those that sampling cannot place on one side of the threshold."""
-        return [key for key, estimate in self._pf.items() if key[1] and self._is_close(key[0], estimate, 3)]
+        """The cases estimated so far whose pf lies within three standard errors of the threshold."""
+        return [(state, found) for (state, found), pf in self._pf.items() if found and self._is_close(state, pf, 3)]
 
     def _evidence(self, state: State, found: Found) -> list[Findings | Readings | Survival]:
         seen = [
@@ -158,14 +163,18 @@ class UnmeasuredStates:
         return [*seen, *self.survivals(state)]
 
     def admissible(self, state: State, found: Found = ()) -> bool:
+        """Whether the estimated pf of `state`, in the case `found`, is at most its threshold."""
         return self.estimate(state, found).pf <= self.space.threshold(state)
 
     def too_close(self, state: State, found: Found = ()) -> bool:
-        """Sampling cannot tell on which side of the threshold the state lies."""
+        """Whether that pf lies within three standard errors of the threshold."""
         return self._is_close(state, self.estimate(state, found), 3)
 
     def proof_load(self, index: int) -> ProofLoad:
-        """Of a test with nothing measured before it. For any other, of that test had it come first: a typical load."""
+        """The load of the test `StateSpace.tests[index]`, if nothing was measured before it.
+
+        Otherwise the load differs between outcomes, and this is a typical one: that of the same test had it come first.
+        """
         test = self.space.tests[index]
         proof_test, chance = test.proof_test, self.space.chance_of_breaking(test)
         earlier = -1 if test.before.readings else test.before.test
@@ -173,15 +182,14 @@ class UnmeasuredStates:
             return ProofLoad.fixed(proof_test, fixed)
         if proof_test.action.proof_load == "best":
             chance, earlier = TYPICAL_CHANCE, -1
-        if (proof_test, chance, earlier) not in self._proofs:
+        key = proof_test, chance, earlier
+        if key not in self._proofs:
             survived = self.survivals(test.before._replace(test=earlier))
-            self._proofs[proof_test, chance, earlier] = ProofLoad(
-                *self.posterior.proof_load(proof_test, chance, survived)
-            )
-        return self._proofs[proof_test, chance, earlier]
+            self._proofs[key] = ProofLoad(*self.posterior.proof_load(proof_test, chance, survived))
+        return self._proofs[key]
 
     def trial_loads(self, test: int) -> tuple[float, ...]:
-        """The loads that are only being tried, in a test and those before it. What follows them is cached by them."""
+        """The loads that are only being tried, up to and in a test: none here. Caches use them as a key."""
         return ()
 
     def without_information(self) -> Order:
@@ -205,7 +213,7 @@ class UnmeasuredStates:
                 else:
                     continue
                 heapq.heappush(waiting, (cost + space.costs[index], len(order) + 1, (*order, index), following))
-        if replacing := [entry for entry in waiting if entry[3] == REPLACED]:
+        if replacing := [(cost, length, order) for cost, length, order, state in waiting if state == REPLACED]:
             space.warnings.append(
                 "There are too many works to try every set; a cheaper plan without information may exist."
             )
@@ -218,6 +226,7 @@ class UnmeasuredStates:
         )
 
     def survivals(self, state: State) -> list[Survival]:
+        """The evidence of having survived each load test of `state` whose proof load is positive."""
         loads = {index: self.proof_load(index).load for index in self.space.tests_of(state)}
         return [
             Survival(self.space.tests[index].proof_test, np.array([load])) for index, load in loads.items() if load > 0
@@ -225,8 +234,6 @@ class UnmeasuredStates:
 
     def _screened(self, state: State, evidence: Evidence) -> Estimate | None:
         """From one small sample for all states, if enough of it fails."""
-        if self._screen is None:
-            self._screen = self.sampler.sample(self.posterior.rng, REPLICATES, 1024)
         sample = self._screen
         survived = np.exp(sum(each.log_likelihood(sample.points) for each in evidence))
         chances = failure_chances(sample, self.space.structure(state), self.sampler.unread)

@@ -45,7 +45,12 @@ _METHODS = {
 
 
 def analyse(request: BoundsInput, context: Context) -> BoundsResult:
-    deadline, members = Deadline(request.time_limit), request.structure.members
+    """The least and the greatest pf of each limit state and of the system, and what narrowing each interval would do.
+
+    With a threshold, it also says whether the structure is safe or unsafe whatever the intervals hold.
+    """
+    deadline = Deadline(request.time_limit)
+    members = request.structure.members
     names = list(members.central.limit_states)
     cut_sets = minimal_cut_sets([[names.index(name) for name in each] for each in members.central.cut_sets])
     streams = np.random.default_rng(context.seed).spawn(len(names) + 1)
@@ -101,6 +106,7 @@ def analyse(request: BoundsInput, context: Context) -> BoundsResult:
 
 
 def _mode_bounds(request: BoundsInput, members: Members, rng: np.random.Generator, deadline: Deadline) -> Mode:
+    """Searches for both bounds on the pf of `members`. The upper bound comes from the least margin."""
     events = FreeEvents(members) if request.box == "free" and members.intervals else ParametricEvents(members)
     upper = BoundSearch(events, LEAST, rng, request.target_cov, deadline).bound()
     lower = BoundSearch(events, GREATEST, rng, request.target_cov, deadline).bound() if members.intervals else upper
@@ -142,6 +148,7 @@ def _range(lower: tuple[float, float], upper: tuple[float, float]) -> dict[str, 
 
 
 def _flagged(mode: Mode) -> JudgedBounds:
+    """A mode's bounds, with whether they may be wider than the truth or rest on a global search."""
     tightness = {mode.lower.tightness, mode.upper.tightness}
     return JudgedBounds(
         **_range(*((bound.estimate.pf, bound.estimate.std_error) for _, bound in mode.sides)),
@@ -151,6 +158,7 @@ def _flagged(mode: Mode) -> JudgedBounds:
 
 
 def _combined(least: Rule, greatest: Rule, cut_sets: CutSets, modes: list[ModeBounds]) -> dict[str, Any]:
+    """The system's range: the rule `least` on the modes' lower bounds, and `greatest` on their upper ones."""
     lower, lower_error, upper, upper_error = np.array(
         [(each.lower, each.lower_std_error, each.upper, each.upper_std_error) for each in modes]
     ).T
@@ -182,7 +190,7 @@ def _effect(
 
 
 def _verdict(system: SystemBounds, threshold: float, errors: float) -> Literal["safe", "unsafe", "undecided"]:
-    """Eq. (B16)."""
+    """Safe or unsafe only if both ranges clear the threshold by so many standard `errors`, eq. (B16)."""
     ranges = (system, system.modelled)
     if all(each.upper + errors * each.upper_std_error <= threshold for each in ranges):
         return "safe"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanplan.core.common.arrays import Floats
-from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.errors import located
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.actions import Replacement, Works
 from spanplan.core.probability.model.structure import Structure
@@ -14,7 +14,9 @@ from spanplan.core.structure.decision.request import DO_NOTHING, DecisionInput
 
 
 @dataclass(frozen=True)
-class Alternative:
+class DecisionAlternative:
+    """Doing nothing, a work or a replacement, with the structure that it leaves and the graph node of its cost."""
+
     id: str
     structure: Structure
     cost: int  # a node
@@ -38,16 +40,20 @@ class Alternative:
         )
 
 
-def alternatives(request: DecisionInput, assessment: Assessment) -> list[Alternative]:
-    """Doing nothing first, to the structure as any observed works have left it."""
+def net_cost(stakes: Floats) -> Floats:
+    """The cost plus the risk less the benefit, from `stakes` (4, ...) or from their weighted sums or means."""
+    _, cost, risk, benefit = stakes
+    return np.asarray(cost + risk - benefit)
+
+
+def alternatives(request: DecisionInput, assessment: Assessment) -> list[DecisionAlternative]:
+    """Doing nothing, and then each open work or replacement, on the structure as any observed works have left it."""
     present = assessment.present
-    found = [Alternative(DO_NOTHING, assessment.structure, assessment.structure.quantity(0.0))]
+    found = [DecisionAlternative(DO_NOTHING, assessment.structure, assessment.structure.quantity(0.0))]
     for action in (each for each in request.open_actions if isinstance(each, Works | Replacement)):
         changed = assessment.after(present, action)
-        try:
+        with located("actions", request.actions.index(action)):
             cost = present.at(0).knowing(assessment.own[action.id]).quantity(action.cost)
-        except InvalidRequest as error:
-            raise error.under("actions", request.actions.index(action)) from None
-        structure = assessment.failure(changed)
-        found.append(Alternative(action.id, structure, cost, isinstance(action, Replacement), bool(action.changes)))
+        replaces, can_fail = isinstance(action, Replacement), bool(action.changes)
+        found.append(DecisionAlternative(action.id, assessment.failure(changed), cost, replaces, can_fail))
     return found

@@ -1,4 +1,8 @@
-"""Values every action and measurement on one common sample, so that their small differences keep their digits."""
+"""Pre-posterior decision analysis (Raiffa and Schlaifer, 1961). See docs/theory/decision.md.
+
+Every alternative is priced on one common importance sample, so that their small differences keep their digits. The same
+weighted costs are sorted by what each measurement would read, which gives its value with no posterior for any reading.
+"""
 
 from collections.abc import Callable
 
@@ -20,10 +24,10 @@ from spanplan.core.probability.updating.learning import ending_at, learning_of
 from spanplan.core.probability.updating.measurements import MeasurementModel
 from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.probability.updating.proof_load import ProofLoadTest
-from spanplan.core.structure.decision.alternatives import Alternative, alternatives
+from spanplan.core.structure.decision.alternatives import DecisionAlternative, alternatives, net_cost
 from spanplan.core.structure.decision.best_load import best_load
 from spanplan.core.structure.decision.binned_costs import summary_of
-from spanplan.core.structure.decision.experiments import Observer
+from spanplan.core.structure.decision.experiments import Experiment
 from spanplan.core.structure.decision.heavy_tails import heavy_tails, rare_branches
 from spanplan.core.structure.decision.information import above_ceiling, relative, value_of
 from spanplan.core.structure.decision.request import DecisionInput
@@ -49,7 +53,7 @@ class _Totals:
     look so by chance, and be stated a tenth too small.
     """
 
-    def __init__(self, choices: list[Alternative]) -> None:
+    def __init__(self, choices: list[DecisionAlternative]) -> None:
         self._choices = choices
         self._stakes: list[Floats] = []
         self._weights: list[Floats] = []
@@ -62,7 +66,7 @@ class _Totals:
         for index, choice in enumerate(self._choices):
             stakes = choice.stakes(sample) * sample.weights
             sums.append(stakes.sum(axis=2))
-            weighted[1 + index] = stakes[1] + stakes[2] - stakes[3]
+            weighted[1 + index] = net_cost(stakes)
         self._stakes.append(np.array(sums))
         self._weights.append(sample.weights.sum(axis=1))
         self._clairvoyant.append(weighted[1:].min(axis=0).sum(axis=1))
@@ -70,12 +74,12 @@ class _Totals:
 
     @property
     def weight(self) -> Floats:
-        """Summed over the batches, as the observers keep theirs: (replicates of a batch,)."""
+        """Summed over the batches, as the experiments keep theirs: (replicates of a batch,)."""
         return np.asarray(np.sum(self._weights, axis=0))
 
     @property
     def stakes(self) -> Floats:
-        """The means of `Alternative.stakes`: (alternatives, 4, replicates of all batches)."""
+        """The means of `DecisionAlternative.stakes`: (alternatives, 4, replicates of all batches)."""
         return self._means(self._stakes)
 
     @property
@@ -91,6 +95,7 @@ class _Totals:
 
 
 def analyse(request: DecisionInput, context: Context) -> DecisionResult:
+    """The expected cost of each alternative (D1), and the value of each measurement (D2) and of perfect information."""
     context.progress(0, "finding the failure regions")
     deadline = Deadline(request.time_limit)
     assessment = Assessment(request, request.actions, request.stakes, deadline)
@@ -106,14 +111,14 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
         pilot = posterior.sampler(targets, also=_rare_stakes(posterior, choices, targets)).aligned()
         return best_load(test, choices, pilot, posterior.rng, deadline)
 
-    observers = [
-        _observer(request, assessment, posterior, each, choose_load)
+    experiments = [
+        _experiment(request, assessment, posterior, each, choose_load)
         for each in request.open_actions
         if isinstance(each, Measurement | Inspection | LoadTest)
     ]
-    for observer in observers:
-        if isinstance(test := observer.instrument, ProofLoadTest):
-            targets.append((1.0, Target(test.loaded, test, np.array([observer.proof_load]))))
+    for experiment in experiments:
+        if isinstance(test := experiment.instrument, ProofLoadTest):
+            targets.append((1.0, Target(test.loaded, test, np.array([experiment.proof_load]))))
     sampler = posterior.sampler(targets, also=_rare_stakes(posterior, choices, targets)).aligned()
 
     most = min(request.max_samples or _MOST_SAMPLES, context.limits.samples)
@@ -123,26 +128,26 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
         with threads_for(context.threads) as threads:
             sample = sampler.sample(posterior.rng, _REPLICATES, size, threads)
         weighted = totals.add(sample)
-        for observer in observers:
-            observer.add(sample, weighted)
+        for experiment in experiments:
+            experiment.add(sample, weighted)
         samples += _REPLICATES * size
         shortfall = _shortfall(totals.stakes, request.target_cov)
         context.progress(0.05 + 0.8 * max(samples / most, min(1.0, 1 / max(shortfall, 1) ** 2)), "sampling")
 
     weight, means = totals.weight, totals.stakes
-    costs = means[:, 1] + means[:, 2] - means[:, 3]
+    costs = net_cost(means.swapaxes(0, 1))
     best = int(costs.mean(axis=1).argmin())
     replacements = [index for index, each in enumerate(choices) if each.replaces]
     replacement = min(replacements, key=lambda index: means[index, 1].mean(), default=0)
     context.progress(0.85, "valuing the measurements")
-    sources = {observer.instrument.id: observer.source(weight, replacement, posterior.rng) for observer in observers}
+    outcomes = {each.instrument.id: each.outcomes(weight, replacement, posterior.rng) for each in experiments}
     perfect, perfect_error = mean_and_error(costs[best] - totals.clairvoyant)
     warnings = [
         *dict.fromkeys([*assessment.warnings, *(warning for each in choices for warning in each.structure.warnings)]),
         *surprises,
         *extrapolation_warnings(assessment, posterior),
     ]
-    measurements = {name: value_of(source, ids) for name, source in sources.items()}
+    measurements = {name: value_of(each, ids) for name, each in outcomes.items()}
     for name, value in measurements.items():
         warnings += above_ceiling(name, value, float(np.abs(costs).max()))
     warnings += [
@@ -152,14 +157,15 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
     ]
     warnings += deadline.warnings
     if not deadline.cut_short and shortfall > SLIGHT_MISS * max(1, _TELLING_COV / request.target_cov):
-        doubt = " They are in doubt, and may be off by more than that." * (shortfall * request.target_cov > _ROUGH_COV)
+        rough = shortfall * request.target_cov > _ROUGH_COV
+        doubt = " They are in doubt, and may be off by more than that." if rough else ""
         warnings.append(
             f"The figures missed their precision: after {samples:,} samples a standard error is still {shortfall:.1f} "
             f"times its target.{doubt} Raise max_samples."
         )
     return DecisionResult(
         method=_METHOD,
-        warnings=warnings + _diagnostics(choices, means, costs, best, observers),
+        warnings=warnings + _diagnostics(choices, means, costs, best, experiments),
         baseline=_choice(means[0], costs[0]),
         actions={name: _action(means[at], costs[at], costs[0]) for at, name in enumerate(ids) if at},
         best_action=ids[best],
@@ -172,27 +178,25 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
     )
 
 
-def _observer(
+def _experiment(
     request: DecisionInput,
     assessment: Assessment,
     posterior: Posterior,
     action: Measurement | Inspection | LoadTest,
     choose_load: Callable[[ProofLoadTest], float],
-) -> Observer:
+) -> Experiment:
     structure = posterior.structure
     if not isinstance(action, LoadTest):
-        return Observer(assessment.instrument(assessment.present, action), structure.quantity(action.cost))
-    test, chance = (
-        assessment.proof_test(assessment.present, action),
-        (request.optional_threshold or 0) / action.safety_factor,
-    )
+        return Experiment(assessment.instrument(assessment.present, action), structure.quantity(action.cost))
+    test = assessment.proof_test(assessment.present, action)
     if action.proof_load == "best":
-        return Observer(test, structure.quantity(action.cost), choose_load(test))
-    return Observer(test, structure.quantity(action.cost), action.given_load or posterior.proof_load(test, chance)[0])
+        return Experiment(test, structure.quantity(action.cost), choose_load(test))
+    chance = (request.optional_threshold or 0) / action.safety_factor
+    return Experiment(test, structure.quantity(action.cost), action.given_load or posterior.proof_load(test, chance)[0])
 
 
 def _rare_stakes(
-    posterior: Posterior, choices: list[Alternative], targets: list[tuple[float, Target]]
+    posterior: Posterior, choices: list[DecisionAlternative], targets: list[tuple[float, Target]]
 ) -> Mixture | None:
     """Where a rare but large consequence, benefit or cost meets survival and each failure region."""
     nodes = [
@@ -209,15 +213,15 @@ def _rare_stakes(
 
 def _shortfall(means: Floats, target_cov: float) -> float:
     """The largest standard error over its target. A failure probability may be twice as rough as a cost."""
-    costs = standard_error((means[:, 1] + means[:, 2] - means[:, 3]).T) / (
-        np.abs(means[:, 1:].mean(axis=2)).sum(axis=1) + 1e-300
-    )
+    sizes = np.abs(means[:, 1:].mean(axis=2)).sum(axis=1)
+    costs = standard_error(net_cost(means.swapaxes(0, 1)).T) / (sizes + 1e-300)
     baseline = standard_error(means[0, 0]) / (means[0, 0].mean() + 1e-300)
     return float(max(costs.max(), baseline / 2) / target_cov)
 
 
 def _choice(means: Floats, costs: Floats) -> Choice:
-    (pf, pf_error), (expected_cost, error) = mean_and_error(means[0]), mean_and_error(costs)
+    pf, pf_error = mean_and_error(means[0])
+    expected_cost, error = mean_and_error(costs)
     cost, risk, benefit = (mean_and_error(each)[0] for each in means[1:])
     return Choice(
         pf=min(pf, 1.0),
@@ -244,7 +248,7 @@ def _action(means: Floats, costs: Floats, baseline: Floats) -> ActionValue:
 
 
 def _diagnostics(
-    choices: list[Alternative], means: Floats, costs: Floats, best: int, observers: list[Observer]
+    choices: list[DecisionAlternative], means: Floats, costs: Floats, best: int, experiments: list[Experiment]
 ) -> list[str]:
     warnings = []
     for index, choice in enumerate(choices):
@@ -255,11 +259,11 @@ def _diagnostics(
             warnings.append(f"'{choice.id}' has no changes, so the new structure is taken to carry no risk.")
         elif not means[index, 0].any():
             warnings.append(f"No failure was found under '{choice.id}', so its pf is given as 0.")
-    for observer in observers:
-        instrument, name = observer.instrument, observer.instrument.id
+    for experiment in experiments:
+        instrument, name = experiment.instrument, experiment.instrument.id
         if isinstance(instrument, ProofLoadTest):
             warnings += instrument.caveats
-            if not observer.proof_load:
+            if not experiment.proof_load:
                 warnings.append(f"The proof load of '{name}' is not positive, so the test shows nothing.")
         elif isinstance(instrument, MeasurementModel) and not (summary := summary_of(instrument)).sufficient:
             warnings.append(

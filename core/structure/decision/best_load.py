@@ -9,7 +9,7 @@ from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.updating.load_capacity import LoadCapacity
 from spanplan.core.probability.updating.proof_load import ProofLoadTest
 from spanplan.core.probability.updating.sampler import Sampler
-from spanplan.core.structure.decision.alternatives import Alternative
+from spanplan.core.structure.decision.alternatives import DecisionAlternative
 
 _REPLICATES, _SIZE = 16, 2048
 _MOST_BATCHES = 16
@@ -19,7 +19,11 @@ _CHOOSING_TIME = 0.3  # of the time limit
 
 
 def best_load(
-    test: ProofLoadTest, choices: list[Alternative], sampler: Sampler, rng: np.random.Generator, deadline: Deadline
+    test: ProofLoadTest,
+    choices: list[DecisionAlternative],
+    sampler: Sampler,
+    rng: np.random.Generator,
+    deadline: Deadline,
 ) -> float:
     """The round load p that minimises E[c_r 1[capacity < p]] + min_a E[c_a 1[capacity >= p]].
 
@@ -41,7 +45,7 @@ def best_load(
 
 
 def _tally(
-    test: ProofLoadTest, choices: list[Alternative], sample: WeightedSample, loads: Floats
+    test: ProofLoadTest, choices: list[DecisionAlternative], sample: WeightedSample, loads: Floats
 ) -> tuple[Floats, Floats]:
     """Weighted sums over the points that break under each load, and last over all points.
 
@@ -59,7 +63,7 @@ def _tally(
     return np.cumsum(sums.reshape(len(rows), _REPLICATES, -1), axis=2), np.array(prices)
 
 
-def _costs_by_load(choices: list[Alternative], broken: Floats, prices: Floats) -> Floats:
+def _costs_by_load(choices: list[DecisionAlternative], broken: Floats, prices: Floats) -> Floats:
     """The expected cost at each load, without the test's own: (replicates, loads)."""
     replacement = min((at for at, each in enumerate(choices) if each.replaces), key=prices.__getitem__)
     costs = broken[1:] / broken[0, :, -1:]

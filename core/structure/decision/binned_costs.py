@@ -21,7 +21,9 @@ _MOST_SHARPENED = 12  # changes of choice; more than these are noise
 
 @dataclass(frozen=True)
 class Split:
-    """Each part's probability, then each alternative's expected cost in it."""
+    """The sample split into parts, such as ranges of a reading: each part's probability, then its share of each
+    alternative's expected cost.
+    """
 
     masses: Floats  # (replicates, parts, 1 + alternatives)
     edges: Floats  # between the parts
@@ -39,9 +41,10 @@ class BinnedCosts:
 
     @classmethod
     def over(cls, values: Floats) -> "BinnedCosts":
-        """Cells of equal shares of the sample, which crowds where failures are, and finer ones towards both ends.
+        """Empty cells for a quantity, laid out on its `values` (replicates, n) in a first sample.
 
-        A value that several points share, such as a class or the flat part of a quantity, has a cell to itself.
+        The cells hold equal shares of the sample, which crowds where failures are, and are finer towards both ends. A
+        value that several points share, such as a class or the flat part of a quantity, has a cell to itself.
         """
         ranked = np.sort(values[:4], axis=None)
         edges = _between(ranked[(_shares(_CELLS) * (len(ranked) - 1)).astype(int)])
@@ -52,7 +55,11 @@ class BinnedCosts:
         return cls(np.union1d(edges, around), np.union1d(edges[2::4] if len(edges) > _RANGES else edges, around))
 
     def add(self, values: Floats, weighted: Floats) -> None:
-        """`weighted` (1 + alternatives, replicates, n) holds the weights, then the weights times each cost."""
+        """Adds a batch of points, at which the quantity has `values` (replicates, n).
+
+        `weighted` (1 + alternatives, replicates, n) holds their weights, then the weights times each alternative's
+        cost.
+        """
         count, replicates = len(self._moment), len(values)
         cells = _cells_of(values, self.edges)
         self._moment += np.bincount(cells.ravel(), (weighted[0] * values).ravel(), count)
@@ -62,7 +69,7 @@ class BinnedCosts:
 
     @property
     def exact(self) -> Split:
-        """By the true value, as a reading without error would give it."""
+        """The split by the true value, as a reading without error would give it."""
         sums = self._sums
         return Split(sums / sums[:, :, :1].sum(axis=1, keepdims=True), self.edges)
 
@@ -82,6 +89,7 @@ class Summary(NamedTuple):
 
 
 def summary_of(measurement: MeasurementModel) -> Summary:
+    """The statistic that suits the measurement's error, and whether it holds all that the repeats say."""
     error = measurement.error
     if measurement.action.repeats == 1:
         return Summary("reading", lambda errors: errors[0])
@@ -96,13 +104,11 @@ class ReadingModel:
     """The distribution of a gauge's reading, or of the summary of its repeats."""
 
     def __init__(self, measurement: MeasurementModel, binned: BinnedCosts, rng: np.random.Generator) -> None:
-        self._multiplicative, self._values, self._masses = (
-            measurement.multiplicative,
-            binned.values,
-            binned.exact.masses,
-        )
+        self._multiplicative = measurement.multiplicative
+        self._values, self._masses = binned.values, binned.exact.masses
         self._bounded = measurement.error_range is not None
-        repeats, (mean, std) = measurement.action.repeats, measurement.error_moments
+        repeats = measurement.action.repeats
+        mean, std = measurement.error_moments
         self._error: Continuous | None = measurement.error
         errors = measurement.error.from_normal(normal_scores(uniforms(random_shifts(rng, repeats, 1), LONGEST_NET)))
         self._errors = np.sort(summary_of(measurement).of(errors[:, 0]))
@@ -125,7 +131,7 @@ class ReadingModel:
         return np.union1d(self.edges, np.linspace(low, high, 17))
 
     def split(self, edges: Floats) -> Split:
-        """M_a(range) = sum over cells of P(reading in range | q_cell) m_a(cell) (D3)."""
+        """The split by the ranges of readings between `edges`: M_a(r) = sum_j P(reading in r | q_j) m_a(j) (D3)."""
         values = self._values[:, None]
         if self._multiplicative:
             below = self._cdf(edges / np.where(values == 0, 1e-300, values))

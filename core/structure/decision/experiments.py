@@ -11,11 +11,11 @@ from spanplan.core.probability.updating.inspections import InspectionModel
 from spanplan.core.probability.updating.measurements import MeasurementModel
 from spanplan.core.probability.updating.proof_load import ProofLoadTest
 from spanplan.core.structure.decision.binned_costs import BinnedCosts, ReadingModel, Split, coarser, summary_of
-from spanplan.core.structure.decision.information import Source
+from spanplan.core.structure.decision.information import ExperimentOutcomes
 
 
 @dataclass
-class Observer:
+class Experiment:
     """What a measurement, inspection or load test observes, tallied as the sample comes in."""
 
     instrument: MeasurementModel | InspectionModel | ProofLoadTest
@@ -27,6 +27,7 @@ class Observer:
     by_finding: Floats = field(default_factory=lambda: np.zeros(1))
 
     def add(self, sample: WeightedSample, weighted: Floats) -> None:
+        """Tallies a batch. `weighted` (1 + alternatives, replicates, n) is as in `BinnedCosts.add`."""
         name = self.instrument.id
         if isinstance(self.instrument, MeasurementModel):
             values = sample.finite(self.instrument.node, f"The quantity of '{name}'")
@@ -41,34 +42,23 @@ class Observer:
         self.binned.add(values, weighted)
         self.cost = self.cost + (weighted[0] * sample.finite(self.cost_node, f"The cost of '{name}'")).sum(axis=1)
 
-    def source(self, weight: Floats, replacement: int, rng: np.random.Generator) -> Source:
+    def outcomes(self, weight: Floats, replacement: int, rng: np.random.Generator) -> ExperimentOutcomes:
+        """The tallies, split by what the experiment would show.
+
+        `weight` (replicates,) is the sum of all weights. `replacement` is the alternative that follows a break.
+        """
         assert self.binned is not None
+        cost = self.cost / weight
+        outcomes = partial(ExperimentOutcomes, exact=self.binned.exact, ranges=self.binned.ranges, cost=cost)
         if isinstance(self.instrument, MeasurementModel):
             model = ReadingModel(self.instrument, self.binned, rng)
-            return Source(
-                model.split(model.sharpened()),
-                model.split,
-                self.binned.exact,
-                self.binned.ranges,
-                self.cost / weight,
-                summary_of(self.instrument).name,
-            )
+            return outcomes(model.split(model.sharpened()), model.split, reading=summary_of(self.instrument).name)
         if isinstance(self.instrument, InspectionModel):
             names = self.instrument.findings
             found = Split(self.by_finding / weight[:, None, None], np.arange(0.5, len(names) - 1, dtype=np.float64))
-            exact, ranges = self.binned.exact, self.binned.ranges
-            return Source(found, partial(coarser, found), exact, ranges, self.cost / weight, "finding", findings=names)
-        split: Split = self.survival.exact
-        return Source(
-            split,
-            partial(coarser, split),
-            self.binned.exact,
-            self.binned.ranges,
-            self.cost / weight,
-            "survival",
-            replacement,
-            self.proof_load,
-        )
+            return outcomes(found, partial(coarser, found), reading="finding", findings=names)
+        split, load = self.survival.exact, self.proof_load
+        return outcomes(split, partial(coarser, split), reading="survival", if_broken=replacement, proof_load=load)
 
 
 def _inspected(model: InspectionModel, sample: WeightedSample, weighted: Floats) -> Floats:

@@ -17,7 +17,10 @@ _UNEVEN = 4.0  # the mean square over the squared mean, above which plain sampli
 
 
 def rare_branches(structures: Sequence[Structure], nodes: Sequence[int]) -> list[Mixture]:
-    """For stakes that depend on a class or a condition: each of their branches, and each structure's failure there."""
+    """Sampling mixtures for stakes, at the graph's `nodes`, that depend on a class or a condition.
+
+    They cover each branch of the stakes, and the failure of each of `structures` in it.
+    """
     graph, dimension = structures[0].graph, structures[0].dimension
     if not cells_of(graph, dimension, nodes):
         return []
@@ -33,7 +36,10 @@ def rare_branches(structures: Sequence[Structure], nodes: Sequence[int]) -> list
 
 
 def heavy_tails(structure: Structure, nodes: Iterable[int], rng: np.random.Generator) -> list[Floats]:
-    """Shifts of standard normal space that lead to the values which carry each uneven quantity's mean."""
+    """Shifts of standard normal space, each (dimension,), towards the rare values that carry a quantity's mean.
+
+    Of the quantities at the graph's `nodes`, only those that are too uneven for plain sampling get any.
+    """
     shifts: list[Floats] = []
     for node in dict.fromkeys(nodes):
         if not (axes := sorted(structure.graph.axes((node,)))):

@@ -20,11 +20,12 @@ _BINNING = 0.005  # the share of a value that a rule can lose by following range
 
 
 @dataclass(frozen=True)
-class Source:
-    """A measurement, an inspection or a load test."""
+class ExperimentOutcomes:
+    """The alternatives' costs, split by what a measurement, an inspection or a load test would show."""
 
     readings: Split
     at_edges: Callable[[Floats], Split]
+    """Gives the same split for any other edges between readings."""
     exact: Split
     """By the true value of what it observes."""
     ranges: Floats
@@ -37,36 +38,36 @@ class Source:
     findings: tuple[str, ...] = ()
     """For an inspection, the name of each part of `readings`."""
 
-    @property
-    def is_numeric(self) -> bool:
-        return self.if_broken is None and not self.findings
 
+def value_of(shown: ExperimentOutcomes, ids: list[str]) -> MeasurementValue:
+    """The value of an experiment, V = min_a C(a) - E_y min_a E[c_a | y] - cost (D2; Raiffa and Schlaifer, 1961).
 
-def value_of(source: Source, ids: list[str]) -> MeasurementValue:
-    """V = min_a C(a) - E_y min_a E[c_a | y] - cost (D2; Raiffa and Schlaifer, 1961), and (D5) with y free of error."""
+    `ids` name the alternatives, doing nothing first. The value is also given with each action as the only one allowed,
+    and with y free of error.
+    """
     everything = np.arange(len(ids))
     per_action = {}
     for index in everything[1:]:
-        figures = _figures(source, ids, np.array([0, index]))
-        threshold = figures["rule"][0].to if len(figures["rule"]) == 2 and not source.findings else None
+        figures = _figures(shown, ids, np.array([0, index]))
+        threshold = figures["rule"][0].to if len(figures["rule"]) == 2 and not shown.findings else None
         per_action[ids[index]] = PairFigures(**figures, threshold=threshold)
-    figures = _figures(source, ids, everything)
-    perfect, error = _perfect_value(source, everything)
+    figures = _figures(shown, ids, everything)
+    perfect, error = _perfect_value(shown, everything)
     return MeasurementValue(
         **figures,
-        cost=float(source.cost.mean()),
-        reading=source.reading,
+        cost=float(shown.cost.mean()),
+        reading=shown.reading,
         perfect_information_value=perfect,
         perfect_information_value_std_error=error,
         per_action=per_action,
-        curves=_curves(source.readings, ids) if source.is_numeric else None,
-        proof_load=source.proof_load,
+        curves=_curves(shown.readings, ids) if shown.if_broken is None and not shown.findings else None,
+        proof_load=shown.proof_load,
     )
 
 
-def _perfect_value(source: Source, allowed: Ints) -> tuple[float, float]:
-    """Of knowing the true value of what a source observes, and its standard error."""
-    exact, at_edges = coarser(source.exact, source.ranges), partial(coarser, source.exact)
+def _perfect_value(shown: ExperimentOutcomes, allowed: Ints) -> tuple[float, float]:
+    """Of knowing the true value of what an experiment observes, and its standard error."""
+    exact, at_edges = coarser(shown.exact, shown.ranges), partial(coarser, shown.exact)
     fit = partial(fit_rule, allowed=allowed)
     uninformed = _best(exact, allowed)
     # The true value can be ignored too, where a rule on it only chases noise.
@@ -76,7 +77,10 @@ def _perfect_value(source: Source, allowed: Ints) -> tuple[float, float]:
 
 
 def above_ceiling(name: str, value: MeasurementValue, scale: float) -> list[str]:
-    """No reading is worth more than the true value that it measures, beyond sampling error and rounding of `scale`."""
+    """A warning if the measurement `name` comes out worth more than knowing its quantity exactly.
+
+    It allows for sampling error, for binning, and for rounding in costs of the size `scale`.
+    """
     error = float(np.hypot(value.information_value_std_error, value.perfect_information_value_std_error))
     excess = value.information_value_before_cost - value.perfect_information_value
     if excess <= 4 * error + _BINNING * value.perfect_information_value + 1e-9 * scale:
@@ -93,39 +97,48 @@ def _best(split: Split, allowed: Ints) -> Floats:
     return np.asarray(costs[:, costs.mean(axis=0).argmin()])
 
 
-def _figures(source: Source, ids: list[str], allowed: Ints) -> dict[str, Any]:
+def _figures(shown: ExperimentOutcomes, ids: list[str], allowed: Ints) -> dict[str, Any]:
+    """The fields of `InformationFigures`, when only the alternatives `allowed` may be taken.
+
+    The cost comes from held-out rules, whose ranges need to gain only one standard error. The rule that is reported
+    needs three, unless that leaves it no range while the held-out rules together gain two.
+    """
+
     def fit(split: Split, significance: float = LIKELY) -> DecisionRule:
-        if source.findings:  # they have no order, so none joins a neighbour
+        if shown.findings:  # they have no order, so none joins a neighbour
             return DecisionRule(split.edges, allowed[split.masses[:, :, 1 + allowed].mean(axis=0).argmin(axis=1)])
-        if source.if_broken is None:
+        if shown.if_broken is None:
             return fit_rule(split, allowed, significance)
         survived = allowed[split.masses[:, 1, 1 + allowed].mean(axis=0).argmin()]
-        return DecisionRule(split.edges, np.array([source.if_broken, survived]))
+        return DecisionRule(split.edges, np.array([shown.if_broken, survived]))
 
-    best, baseline = _best(source.readings, allowed), _best(source.readings, np.array([0]))
-    rule, informed = fit(source.readings, PLAIN), held_out_costs(source.readings, fit, source.at_edges)
-    likely, (gain, gain_error) = fit(source.readings), mean_and_error(best - informed)
+    best, baseline = _best(shown.readings, allowed), _best(shown.readings, np.array([0]))
+    rule, informed = fit(shown.readings, PLAIN), held_out_costs(shown.readings, fit, shown.at_edges)
+    likely = fit(shown.readings)
+    gain, gain_error = mean_and_error(best - informed)
     if not len(rule.edges) and gain > _PROVEN * gain_error:
         rule = likely
     # A reading can always be ignored. A load test can do harm.
-    if source.if_broken is None and (not len(rule.edges) or informed.mean() >= best.mean()):
-        rule, informed = fit_rule(source.at_edges(np.empty(0)), allowed), best
-        if source.findings:
-            rule = DecisionRule(source.readings.edges, np.repeat(rule.choices, len(source.findings)))
+    if shown.if_broken is None and (not len(rule.edges) or informed.mean() >= best.mean()):
+        rule, informed = fit_rule(shown.at_edges(np.empty(0)), allowed), best
+        if shown.findings:
+            rule = DecisionRule(shown.readings.edges, np.repeat(rule.choices, len(shown.findings)))
     unresolved = 0.0
-    if source.if_broken is None:
-        fitting = _fitting_error(informed, likely, source.at_edges)
+    if shown.if_broken is None:
+        fitting = _fitting_error(informed, likely, shown.at_edges)
         if informed is best:  # no gain was proven, which is no sign that a gain that was seen is too high
             fitting *= 2
-        unresolved = float(np.hypot(_unresolved(source.readings, allowed, rule), fitting))
-    (cost, error), (information, information_error), (management, management_error) = (
-        (mean, float(np.hypot(own, unresolved)))
-        for mean, own in map(
-            mean_and_error, (informed + source.cost, best - informed - source.cost, baseline - informed - source.cost)
-        )
-    )
-    ends = [None] * (len(source.findings) + 1) if source.findings else [None, *rule.edges.tolist(), None]
-    chances = map(mean_and_error, source.at_edges(rule.edges).masses[:, :, 0].T)
+        unresolved = float(np.hypot(_unresolved(shown.readings, allowed, rule), fitting))
+
+    def with_error(replicates: Floats) -> tuple[float, float]:
+        mean, own = mean_and_error(replicates)
+        return mean, float(np.hypot(own, unresolved))
+
+    cost, error = with_error(informed + shown.cost)
+    information, information_error = with_error(best - informed - shown.cost)
+    management, management_error = with_error(baseline - informed - shown.cost)
+    ends = [None] * (len(shown.findings) + 1) if shown.findings else [None, *rule.edges.tolist(), None]
+    chances = map(mean_and_error, shown.at_edges(rule.edges).masses[:, :, 0].T)
     return {
         "expected_cost": cost,
         "std_error": error,
@@ -142,7 +155,7 @@ def _figures(source: Source, ids: list[str], allowed: Ints) -> dict[str, Any]:
                 action=ids[choice],
                 probability=min(chance, 1),
                 std_error=chance_error,
-                finding=source.findings[at] if source.findings else None,
+                finding=shown.findings[at] if shown.findings else None,
             )
             for at, (choice, (chance, chance_error)) in enumerate(zip(rule.choices, chances, strict=True))
         ],
@@ -168,6 +181,7 @@ def _unresolved(split: Split, allowed: Ints, rule: DecisionRule) -> float:
 
 
 def relative(value: float, baseline: float) -> float | None:
+    """`value` as a share of the size of `baseline`, or None if that is 0."""
     return value / abs(baseline) if abs(baseline) > 1e-300 * max(abs(value), 1) else None
 
 

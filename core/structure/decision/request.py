@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from spanplan.core.common.errors import InvalidRequest
+from spanplan.core.common.errors import InvalidRequest, located
 from spanplan.core.common.expressions import parse
 from spanplan.core.common.limits import limited
 from spanplan.core.common.parameters import Parameter
@@ -33,7 +33,9 @@ class DecisionInput(Priced, Assessed, OptionalThreshold):
     max_samples: Annotated[Count, Field(ge=2**17), limited("samples")] | None = None
     """The most samples to draw. The default is about 4 million."""
     time_limit: TimeLimit = 300.0
-    """Seconds after which to give the best answer so far. A result that it cut short says so."""
+    """Seconds after which to give the best answer so far, with a warning. The stage in hand is finished first, so a job
+    can overrun a short limit.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -51,10 +53,8 @@ class DecisionInput(Priced, Assessed, OptionalThreshold):
 
             check_times(self, self.actions, self.stakes)
         for index, action in enumerate(self.actions):
-            try:
+            with located("actions", index):
                 self._check_action(action)
-            except InvalidRequest as error:
-                raise error.under("actions", index) from None
         check_observations(self.observations, self.structure, self.actions)
         self._check_history()
         tests = [action for action in self.actions if isinstance(action, LoadTest) and action.proof_load is None]
@@ -71,7 +71,7 @@ class DecisionInput(Priced, Assessed, OptionalThreshold):
 
     @property
     def open_actions(self) -> list[AnyAction]:
-        """Those that have not been done."""
+        """The actions that are not among the observations."""
         done = {each.action for each in self.observations}
         return [action for action in self.actions if action.id not in done]
 

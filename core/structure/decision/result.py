@@ -8,6 +8,8 @@ from spanplan.core.probability.model.surrogates import SurrogateUse
 
 
 class Choice(Figures):
+    """The expected figures of one alternative."""
+
     pf: float
     beta: float | None
     cov: float | None
@@ -20,6 +22,7 @@ class Choice(Figures):
     expected_cost: float
     """Cost plus risk minus expected benefit."""
     std_error: float
+    """Of `expected_cost`."""
 
 
 class ActionValue(Choice):
@@ -61,7 +64,9 @@ class InformationFigures(Figures):
     """The baseline's expected cost minus this one."""
     management_value_std_error: float
     relative_management_value: float | None
+    """Over the size of the baseline's expected cost. Null if that is 0."""
     rule: list[ReadingRule]
+    """The action to take after each range of readings, or each finding."""
 
 
 class PairFigures(InformationFigures):
@@ -81,24 +86,29 @@ class CostCurves(Figures):
 
 class MeasurementValue(InformationFigures):
     cost: float
+    """The expected cost of the measurement itself."""
     reading: str
     """What `rule` is in: `reading`, `survival`, `finding`, or a `mean`, `geometric mean` or `midrange`."""
     perfect_information_value: float
     """The value, before any cost, of learning the quantity (or the load that can be carried) without error."""
     perfect_information_value_std_error: float
     per_action: dict[str, PairFigures]
+    """The same figures when only that action and `do_nothing` are allowed."""
     curves: CostCurves | None
     """Null for a load test or an inspection."""
     proof_load: float | None = None
+    """For a load test: the load that was given, derived or found best."""
 
 
 class DecisionResult(SurrogateUse, Result):
     baseline: Choice
     """Doing nothing."""
     actions: dict[str, ActionValue]
+    """Each work and replacement, by id."""
     best_action: str
-    """An id, or `do_nothing`."""
+    """An id, or `do_nothing`. A rival within two standard errors gets a warning."""
     measurements: dict[str, MeasurementValue]
+    """Each measurement, inspection and load test, by id. Each is valued alone."""
     perfect_information_value: float
     """The value of knowing every variable, the actions' own too, before choosing: a ceiling on any measurement."""
     perfect_information_value_std_error: float

@@ -19,16 +19,18 @@ _SMOOTHED = 5  # parts on each side of a crossing that a line is fitted through
 
 @dataclass(frozen=True)
 class DecisionRule:
+    """The alternative to take for each range of readings between `edges`."""
+
     edges: Floats
     choices: Ints  # alternatives, one more than the edges
 
     def costs(self, split: Split) -> Floats:
-        """By replicate, from the split at this rule's edges."""
+        """The expected cost of following the rule, (replicates,), from a `split` at its own edges."""
         return np.asarray(split.masses[:, np.arange(len(self.choices)), 1 + self.choices].sum(axis=1))
 
 
 def fit_rule(split: Split, allowed: Ints, significance: float = PLAIN) -> DecisionRule:
-    """The cheapest allowed alternative in each part.
+    """The rule that takes the cheapest of the alternatives `allowed` in each part of `split`.
 
     A run of parts that gains fewer than `significance` standard errors over a neighbour's choice joins that neighbour.
     """
@@ -77,7 +79,11 @@ def _crossing(edges: Floats, given: Floats, part: int, before: int, after: int) 
 
 
 def held_out_costs(split: Split, fit: Callable[[Split], DecisionRule], at_edges: Callable[[Floats], Split]) -> Floats:
-    """Each half of the replicates is scored on the other half's rule, so that noise cannot pass for value (D4)."""
+    """The cost in each replicate of a rule that was fitted on the other half of them (D4): (replicates,).
+
+    Noise can then not pass for value. `fit` makes a rule from a half of `split`, and `at_edges` splits at that rule's
+    edges.
+    """
     costs = np.empty(len(split.masses))
     for half in (0, 1):
         rule = fit(Split(split.masses[1 - half :: 2], split.edges))

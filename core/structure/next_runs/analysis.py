@@ -17,7 +17,7 @@ from spanplan.core.probability.surrogates.uncertainty import Uncertainty
 from spanplan.core.probability.updating.history import history_of
 from spanplan.core.probability.updating.learning import first_impossible, surprises_in
 from spanplan.core.probability.updating.sampler import NoLikelihood
-from spanplan.core.structure.next_runs.design import most_telling, space_filling
+from spanplan.core.structure.next_runs.design import most_informative, space_filling
 from spanplan.core.structure.next_runs.request import NextRunsInput
 from spanplan.core.structure.next_runs.result import NextRunsResult
 
@@ -27,10 +27,11 @@ _AT = ("structure",)
 
 
 def analyse(request: NextRunsInput, context: Context) -> NextRunsResult:
+    """Proposes a space-filling design until the runs can be fitted, and then the runs that tell most about pf."""
     deadline = Deadline(request.time_limit)
     context.progress(0, "Reading the runs")
-    label, request = "over the ranges" if request.ranges else AS_IT_STANDS, request.over_the_ranges()
-    spec, structure = request.structure, Structure.of(request.structure)
+    spec = request.over_the_ranges().structure
+    structure = Structure.of(spec)
     tables = read_tables(spec, context, _AT)
     made = max(len(each.results) + each.failed.shape[1] for each in tables.values())
     rng, names = np.random.default_rng([context.seed, made]), _inputs(spec, structure)
@@ -48,6 +49,7 @@ def analyse(request: NextRunsInput, context: Context) -> NextRunsResult:
     fitted_in_full = not deadline.cut_short
     context.progress(0.5, "Finding where they may misjudge failure")
     history = history_of(Timeline.of(Structure.of(spec)), request.observations)
+    label = "over the ranges" if request.ranges else AS_IT_STANDS
     state = CheckedState(label, history.present.structure, history.evidence)
     surprises = surprises_in(state.structure, history.observed)
     try:
@@ -57,14 +59,15 @@ def analyse(request: NextRunsInput, context: Context) -> NextRunsResult:
     # A run that converges gives no hint of a collapse beyond it, so some runs go on looking everywhere.
     collapses = any(call.response.processes[0].of_signs for call in uncertainty.sample.calls)
     exploring = request.count // 5 if collapses else 0
-    telling = most_telling(state.structure, uncertainty.sample, request.count - exploring, rng, deadline)
+    informative = most_informative(state.structure, uncertainty.sample, request.count - exploring, rng, deadline)
     checks.add(state, uncertainty)
-    estimate, (low, high) = uncertainty.estimate, uncertainty.interval(with_sampling_error=False)
+    estimate = uncertainty.estimate
+    low, high = uncertainty.interval(with_sampling_error=False)
     is_narrow = estimate.pf > 0 and max(high - estimate.pf, estimate.pf - low) <= SETTLED * estimate.pf
     return NextRunsResult(
         method="Gaussian processes; each run most reduces their variance where they may misjudge failure",
         warnings=[*deadline.warnings, *checks.warnings, *structure.warnings, *estimate.warnings, *surprises],
-        runs=_rows(state.structure, names, telling, request.count, rng),
+        runs=_rows(state.structure, names, informative, request.count, rng),
         responses=list(tables),
         settled=is_narrow and fitted_in_full,
         runs_made=made,

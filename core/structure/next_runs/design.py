@@ -21,7 +21,10 @@ _NEAREST, _FARTHEST, _RADIUS = 2.0, 4.0, 7.5  # of a first design, in standard d
 
 
 def space_filling(structure: Structure, nodes: Collection[int], count: int, rng: np.random.Generator) -> Floats:
-    """A Latin hypercube (McKay, Beckman and Conover, 1979) for some quantities, wide enough to reach the failures."""
+    """A Latin hypercube (McKay, Beckman and Conover, 1979) in standard normal space: (dimension, count).
+
+    It varies the coordinates that the graph's `nodes` depend on, widely enough to reach the failures.
+    """
     u, graph = np.zeros((structure.dimension, count)), structure.graph
     if count and (axes := sorted(graph.axes(nodes))):
         reach = np.clip(_RADIUS / np.sqrt(len(axes)), _NEAREST, _FARTHEST)
@@ -33,10 +36,10 @@ def space_filling(structure: Structure, nodes: Collection[int], count: int, rng:
     return u
 
 
-def most_telling(
+def most_informative(
     structure: Structure, sample: DoubtSample, count: int, rng: np.random.Generator, deadline: Deadline
 ) -> Floats:
-    """Up to `count` points, each of which most reduces the variance where points may be misjudged (G6).
+    """Up to `count` points of `sample`, (dimension, n), that most reduce the variance where it may be misjudged (G6).
 
     A Gaussian process's variance does not depend on the results, so each choice allows for the ones before it. Past
     the `deadline`, the rest are drawn at random from the candidates, which all lie where points may be misjudged.

@@ -21,11 +21,15 @@ class NextRunsInput(Priced):
     count: Annotated[Count, Field(le=200)] = 10
     """How many runs to propose."""
     ranges: Annotated[dict[Name, tuple[Number, Number]], limited("variables")] = Field(default_factory=dict)
-    """For constants that works or time will change: the least and the greatest value that the runs must cover."""
+    """For constants that works or time will change: the least and the greatest value that the runs must cover. For a
+    response that ages, make `age` such a constant.
+    """
     observations: Observations = Field(default_factory=list)
     """What has been seen so far. The runs then serve the failure probability given it."""
     time_limit: TimeLimit | None = None
-    """Seconds after which to give the best answer so far, with a warning."""
+    """Seconds after which to give the runs chosen so far, with a warning. The rest are then drawn at random where `pf`
+    is in doubt.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -41,7 +45,7 @@ class NextRunsInput(Priced):
         return self
 
     def over_the_ranges(self) -> "NextRunsInput":
-        """With a uniform variable for each constant that has a range."""
+        """The same request, with a uniform variable in place of each constant that has a range."""
         uniform = {name: DistributionSpec(dist="uniform", lower=a, upper=b) for name, (a, b) in self.ranges.items()}
         constants = {name: value for name, value in self.structure.constants.items() if name not in uniform}
         fields = {"variables": self.structure.variables | uniform, "constants": constants}

@@ -37,10 +37,12 @@ _METHODS = {
 }
 _CONDITIONAL_METHOD = "Bayesian updating by quasi-random importance sampling around the posterior and its failures"
 _ROUGH_COV = 0.1
+_REFERENCE_COV = 0.02  # of the estimate by `auto` against which a named method is checked
 _APART = 4  # standard errors by which two estimates must differ to disagree
 
 
 def analyse(request: ReliabilityInput, context: Context) -> ReliabilityResult:
+    """The pf of the system and of each limit state over the reference period, given any observations."""
     deadline = Deadline(request.time_limit)
     assessment = Assessment(request, deadline=deadline)
     context.progress(0, "system")
@@ -56,7 +58,8 @@ def analyse(request: ReliabilityInput, context: Context) -> ReliabilityResult:
         return found, list(estimate.warnings)
 
     system, warnings = figures(present)
-    now, rating = Estimate(system.pf, system.std_error or 0.0, system.samples), Rating(None, None)
+    now = Estimate(system.pf, system.std_error or 0.0, system.samples)
+    rating = Rating(None, None)
     if history.observed:
         warnings += extrapolation_warnings(assessment, posterior)
     if request.rated_load is not None and request.optional_threshold is not None:
@@ -97,14 +100,14 @@ def _over_the_period(
     figures, warnings = _figures(structure, request, context, deadline)
     if assessment.years == 1 or not timeline.varies(timeline.structure.roots):
         return figures, warnings
-    year = found.year if (found := governing(posterior, timeline, assessment.years)) else assessment.years - 1
+    found = governing(posterior, timeline, assessment.years)
+    year = found.year if found else assessment.years - 1
     plain = request.model_copy(update={"method": "auto", "target_cov": _ROUGH_COV})
     worst, cautions = _figures(timeline.at(year), plain, context, deadline)
     points = [each.model_copy(update={"year": year}) for each in worst.design_points]
     warnings += [each for each in cautions if each not in warnings]
-    return figures.model_copy(
-        update={"design_points": points, "importance_factors": worst.importance_factors}
-    ), warnings
+    update = {"design_points": points, "importance_factors": worst.importance_factors}
+    return figures.model_copy(update=update), warnings
 
 
 def _disagreement(name: str, part: FailureFigures, system: FailureFigures) -> list[str]:
@@ -122,25 +125,23 @@ def _disagreement(name: str, part: FailureFigures, system: FailureFigures) -> li
 def _figures(
     structure: Structure, request: ReliabilityInput, context: Context, deadline: Deadline
 ) -> tuple[FailureFigures, list[str]]:
+    """The figures of one structure by the request's method, with their warnings."""
     event, rng = Event.of(structure), np.random.default_rng(context.seed)
     most = min(request.max_samples or DEFAULT_MOST_SAMPLES, context.limits.samples)
     auto = request.method == "auto" or not event.dimension
-    reference = estimate_pf(
-        event, rng, request.target_cov if auto else 0.02, most, ridges="if suggested", deadline=deadline
-    )
+    cov = request.target_cov if auto else _REFERENCE_COV
+    estimate = reference = estimate_pf(event, rng, cov, most, ridges="if suggested", deadline=deadline)
     points = _design_points(event, reference, rng)
-    estimate = (
-        reference if auto else _checked(_named(request, event, points, rng, most, deadline), reference, request.method)
-    )
+    if not auto:
+        estimate = _checked(_named(request, event, points, rng, most, deadline), reference, request.method)
     described = describe_points(structure, event, points)
     if (heading := narrow_heading(reference, points)) is not None:
         described, factors = [], factors_along(structure, event, heading)
     elif described:
         factors = mean_factors(described)
     else:
-        factors = factors_along(
-            structure, event, np.zeros(event.dimension) if reference.centre is None else reference.centre
-        )
+        centre = np.zeros(event.dimension) if reference.centre is None else reference.centre
+        factors = factors_along(structure, event, centre)
     sampled = estimate.samples > 0 or auto
     figures = FailureFigures(
         pf=estimate.pf,
@@ -177,6 +178,7 @@ def _named(
     most: int,
     deadline: Deadline,
 ) -> Estimate:
+    """The estimate by the method that the request names, from at most `most` samples."""
     if request.method == "monte_carlo":
         return sampling.monte_carlo(event, rng, request.target_cov, most, deadline)
     if request.method == "subset_simulation":
@@ -196,11 +198,7 @@ def _checked(estimate: Estimate, reference: Estimate, method: str) -> Estimate:
     other = f"{reference.pf:.3g} with a standard error of {reference.std_error:.2g}"
     # Sampling cannot invent failures, so of two samples the one that found fewer has missed some.
     if method in ("monte_carlo", "importance_sampling") and estimate.pf > reference.pf:
-        warning = (
-            f"The method auto gives only {other}. It has missed failures that {method} found: rely on this figure."
-        )
+        text = f"The method auto gives only {other}. It has missed failures that {method} found: rely on this figure."
     else:
-        warning = (
-            f"Do not rely on this figure: {method} gives pf = {estimate.pf:.3g}, but the method auto gives {other}."
-        )
-    return replace(estimate, warnings=(*estimate.warnings, warning))
+        text = f"Do not rely on this figure: {method} gives pf = {estimate.pf:.3g}, but the method auto gives {other}."
+    return replace(estimate, warnings=(*estimate.warnings, text))

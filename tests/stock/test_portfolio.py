@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from spanplan.core.common.errors import InvalidRequest
-from spanplan.core.stock.portfolio.optimiser import sizing, values
+from spanplan.core.stock.portfolio.optimiser import sizing
+from spanplan.core.stock.portfolio.optimiser import value_function as values
 from tests.jobs import refusal, run
 from tests.stock import joint
 from tests.stock.agencies import solve

@@ -10,10 +10,11 @@ from spanplan.core.common.memory import require_memory
 from spanplan.core.common.threads import Threads, threads_for
 from spanplan.core.inputs.inventory.reading import read_stock
 from spanplan.core.stock.deterioration.estimation import deterioration_of
-from spanplan.core.stock.portfolio import budgets, cautions, figures, information, outlooks, problems
+from spanplan.core.stock.portfolio import budgets, figures, information, outlooks, problems
+from spanplan.core.stock.portfolio import diagnostics as cautions
+from spanplan.core.stock.portfolio.appraisal import Merits
 from spanplan.core.stock.portfolio.forecasts import bridge_forecasts
 from spanplan.core.stock.portfolio.formulation import formulate
-from spanplan.core.stock.portfolio.merits import Merits
 from spanplan.core.stock.portfolio.optimiser.blocks import Tabulator, groups_of
 from spanplan.core.stock.portfolio.optimiser.fixed_years import fixed_list
 from spanplan.core.stock.portfolio.optimiser.induction import Induction
@@ -22,9 +23,9 @@ from spanplan.core.stock.portfolio.optimiser.pricing import Pricing
 from spanplan.core.stock.portfolio.optimiser.problem import Prices, Problem, Targets
 from spanplan.core.stock.portfolio.optimiser.simulation import Futures
 from spanplan.core.stock.portfolio.optimiser.sizing import future_count, require_tables_fit, sample_weights
-from spanplan.core.stock.portfolio.optimiser.solving import Solution, Solver, misses
-from spanplan.core.stock.portfolio.optimiser.steering import MARGIN
-from spanplan.core.stock.portfolio.optimiser.values import Values
+from spanplan.core.stock.portfolio.optimiser.solver import Solution, Solver, misses
+from spanplan.core.stock.portfolio.optimiser.tracking import MARGIN
+from spanplan.core.stock.portfolio.optimiser.value_function import Values
 from spanplan.core.stock.portfolio.programme import programme_of, split_among_funds
 from spanplan.core.stock.portfolio.reasons import Reasons
 from spanplan.core.stock.portfolio.request import PortfolioInput

@@ -11,7 +11,7 @@ from spanplan.core.stock.portfolio.optimiser.funding import Funding
 from spanplan.core.stock.portfolio.optimiser.least_budget import LeastBudget, OutOfReach
 from spanplan.core.stock.portfolio.optimiser.pricing import Progress
 from spanplan.core.stock.portfolio.optimiser.problem import Prices
-from spanplan.core.stock.portfolio.optimiser.solving import Solution, Solver, misses
+from spanplan.core.stock.portfolio.optimiser.solver import Solution, Solver, misses
 from spanplan.core.stock.portfolio.problems import default_target
 from spanplan.core.stock.portfolio.request import PortfolioInput
 from spanplan.core.stock.portfolio.result import BudgetPoint

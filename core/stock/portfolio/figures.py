@@ -7,7 +7,7 @@ import numpy as np
 from spanplan.core.common.arrays import Floats
 from spanplan.core.inputs.inventory.scale import POOR
 from spanplan.core.stock.portfolio.optimiser.simulation import INSPECTIONS, Futures
-from spanplan.core.stock.portfolio.optimiser.solving import Solution
+from spanplan.core.stock.portfolio.optimiser.solver import Solution
 from spanplan.core.stock.portfolio.request import PortfolioInput
 from spanplan.core.stock.portfolio.result import Alternative, BudgetYear, FundFigures, PolicyYear
 

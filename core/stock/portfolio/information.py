@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from spanplan.core.common.arrays import Bools, Floats, Ints
+from spanplan.core.stock.portfolio.appraisal import Merits
 from spanplan.core.stock.portfolio.figures import alternative
-from spanplan.core.stock.portfolio.merits import Merits
 from spanplan.core.stock.portfolio.optimiser.blocks import Block
 from spanplan.core.stock.portfolio.optimiser.fixed_years import FixedList
 from spanplan.core.stock.portfolio.optimiser.model import STAGE
 from spanplan.core.stock.portfolio.optimiser.pricing import Progress
-from spanplan.core.stock.portfolio.optimiser.solving import Solution, Solver
+from spanplan.core.stock.portfolio.optimiser.solver import Solution, Solver
 from spanplan.core.stock.portfolio.request import PortfolioInput
 from spanplan.core.stock.portfolio.result import Alternative, InformationFigures, WorthwhileTest
 

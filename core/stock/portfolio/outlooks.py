@@ -7,7 +7,7 @@ import numpy as np
 
 from spanplan.core.common.arrays import Ints
 from spanplan.core.inputs.inventory.stock import ABSENT, Stock
-from spanplan.core.stock.portfolio.merits import Merits
+from spanplan.core.stock.portfolio.appraisal import Merits
 from spanplan.core.stock.portfolio.optimiser.induction import Induction
 from spanplan.core.stock.portfolio.optimiser.model import LOOK
 from spanplan.core.stock.portfolio.optimiser.simulation import Futures

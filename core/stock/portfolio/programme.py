@@ -3,7 +3,7 @@
 import numpy as np
 
 from spanplan.core.common.arrays import Floats, Ints
-from spanplan.core.stock.portfolio.merits import Merits
+from spanplan.core.stock.portfolio.appraisal import Merits
 from spanplan.core.stock.portfolio.optimiser.fixed_years import FixedList
 from spanplan.core.stock.portfolio.optimiser.model import LOOK
 from spanplan.core.stock.portfolio.reasons import Reasons

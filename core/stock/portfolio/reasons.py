@@ -7,7 +7,7 @@ import numpy as np
 from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.inputs.inventory.scale import GOOD, POOR
 from spanplan.core.inputs.inventory.stock import ABSENT, Stock
-from spanplan.core.stock.portfolio.merits import Merits
+from spanplan.core.stock.portfolio.appraisal import Merits
 from spanplan.core.stock.portfolio.optimiser.fixed_years import FixedList
 from spanplan.core.stock.portfolio.optimiser.model import LOOK, NEVER
 from spanplan.core.stock.portfolio.problems import weighted_years

@@ -6,8 +6,8 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats
 from spanplan.core.stock.portfolio.optimiser.problem import Objective, Prices, Problem
-from spanplan.core.stock.portfolio.optimiser.solving import Solution, Solver, counted_shares, misses
-from spanplan.core.stock.portfolio.optimiser.steering import MARGIN
+from spanplan.core.stock.portfolio.optimiser.solver import Solution, Solver, counted_shares, misses
+from spanplan.core.stock.portfolio.optimiser.tracking import MARGIN
 from spanplan.core.stock.portfolio.request import PortfolioInput
 from spanplan.core.stock.portfolio.result import TargetFigures
 

@@ -10,9 +10,9 @@ import numpy as np
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.common.expressions import Expression
 from spanplan.core.inputs.inventory.stock import ABSENT
-from spanplan.core.stock.portfolio.optimiser.chains import CLOSED, Ageing, Costs, Effects, Losses, Start
 from spanplan.core.stock.portfolio.optimiser.model import LOOK, Option, StockModel
 from spanplan.core.stock.portfolio.optimiser.states import StateSpace, flag_reach, floors_of
+from spanplan.core.stock.portfolio.optimiser.tables import CLOSED, Ageing, Costs, Effects, Losses, Start
 from spanplan.core.stock.works.request import CHANCE_TOLERANCE
 
 MOST_INTERVAL = 12

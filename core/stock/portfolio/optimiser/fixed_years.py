@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spanplan.core.common.arrays import Floats, Ints
-from spanplan.core.stock.portfolio.optimiser.choosing import bank_of
 from spanplan.core.stock.portfolio.optimiser.induction import Induction, instalments
+from spanplan.core.stock.portfolio.optimiser.integer_programme import Candidates, best_list
 from spanplan.core.stock.portfolio.optimiser.layers import Layers
-from spanplan.core.stock.portfolio.optimiser.lists import Candidates, best_list
 from spanplan.core.stock.portfolio.optimiser.model import LOOK
+from spanplan.core.stock.portfolio.optimiser.policy import bank_of
 from spanplan.core.stock.portfolio.optimiser.simulation import INSPECTIONS
-from spanplan.core.stock.portfolio.optimiser.solving import Solution
+from spanplan.core.stock.portfolio.optimiser.solver import Solution
 
 _CLOSED = -1.0
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from spanplan.core.common.arrays import Bools, Floats, Ints
-from spanplan.core.stock.portfolio.optimiser.linear import LinearProgramme
+from spanplan.core.stock.portfolio.optimiser.linear_programme import LinearProgramme
 
 _ROUNDING = 1e-9
 

@@ -10,11 +10,11 @@ from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.common.threads import Answer, Threads
 from spanplan.core.stock.portfolio.optimiser import induction_kernels as kernels
 from spanplan.core.stock.portfolio.optimiser.blocks import Block
-from spanplan.core.stock.portfolio.optimiser.chains import Terms
-from spanplan.core.stock.portfolio.optimiser.horizon import end_values
 from spanplan.core.stock.portfolio.optimiser.layers import Layers, Stored
 from spanplan.core.stock.portfolio.optimiser.model import LOOK
 from spanplan.core.stock.portfolio.optimiser.problem import Objective, Prices, Problem
+from spanplan.core.stock.portfolio.optimiser.tables import Terms
+from spanplan.core.stock.portfolio.optimiser.terminal_values import end_values
 
 _CLOSED = -1.0
 _DOUBLE_NUMBERS = 2**26  # values of all states and years, above which those that are stored have single precision

@@ -6,7 +6,7 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.common.compiled import bare_kernel, bare_routine, large_bare_routine
-from spanplan.core.stock.portfolio.optimiser.chains import CLOSED, Ageing, Costs, Effects, Layout, Losses, Start, Terms
+from spanplan.core.stock.portfolio.optimiser.tables import CLOSED, Ageing, Costs, Effects, Layout, Losses, Start, Terms
 
 _NO_CHANCE = 1e-10  # a smaller probability changes no demand, and would become subnormal, which is slow
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.common.compiled import bare_routine, kernel, large_bare_routine
-from spanplan.core.stock.portfolio.optimiser.bank import ROUNDING, Bank, draw, refund
+from spanplan.core.stock.portfolio.optimiser.ledger import ROUNDING, Bank, draw, refund
 
 _SECOND_CHANCES = 4  # large works that did not fit, and are tried again as the first purchase
 _LARGE = 0.03  # of the year's spending

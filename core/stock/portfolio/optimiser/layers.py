@@ -8,7 +8,7 @@ import numpy as np
 from spanplan.core.common.arrays import Floats
 from spanplan.core.stock.portfolio.optimiser import induction_kernels as kernels
 from spanplan.core.stock.portfolio.optimiser.blocks import Block
-from spanplan.core.stock.portfolio.optimiser.chains import Layout, Terms, layer_count
+from spanplan.core.stock.portfolio.optimiser.tables import Layout, Terms, layer_count
 
 
 class Stored(NamedTuple):

@@ -12,9 +12,9 @@ from spanplan.core.stock.portfolio.optimiser.master import Plan
 from spanplan.core.stock.portfolio.optimiser.pricing import Pricing, Progress, dearest_works
 from spanplan.core.stock.portfolio.optimiser.problem import Objective, Problem, Targets
 from spanplan.core.stock.portfolio.optimiser.simulation import Futures
-from spanplan.core.stock.portfolio.optimiser.solving import Solver, counted_shares, misses
-from spanplan.core.stock.portfolio.optimiser.steering import MARGIN
-from spanplan.core.stock.portfolio.optimiser.values import Values
+from spanplan.core.stock.portfolio.optimiser.solver import Solver, counted_shares, misses
+from spanplan.core.stock.portfolio.optimiser.tracking import MARGIN
+from spanplan.core.stock.portfolio.optimiser.value_function import Values
 
 _THRIFT = 1e-3  # what a year's mean spending weighs beside the level sum
 _CLOSE = 1.02  # sums either side of the least that are this near need no other between them

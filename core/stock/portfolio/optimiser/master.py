@@ -13,7 +13,7 @@ import numpy as np
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.stock.portfolio.optimiser.constraints import Rows, Sizes, large_work_rows, money_rows, target_rows
 from spanplan.core.stock.portfolio.optimiser.induction import Induction, Relaxed
-from spanplan.core.stock.portfolio.optimiser.linear import LinearProgramme
+from spanplan.core.stock.portfolio.optimiser.linear_programme import LinearProgramme
 from spanplan.core.stock.portfolio.optimiser.problem import Prices, Problem
 
 _NARROWEST, _WIDEST = 0.002, 4.0

@@ -11,13 +11,13 @@ from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.inputs.inventory.scale import FAIR, GOOD, POOR
 from spanplan.core.stock.portfolio.optimiser import simulation_kernels as kernels
 from spanplan.core.stock.portfolio.optimiser.blocks import Block
-from spanplan.core.stock.portfolio.optimiser.choosing import Chooser, Rule
 from spanplan.core.stock.portfolio.optimiser.knapsack import Offers
 from spanplan.core.stock.portfolio.optimiser.master import Plan
 from spanplan.core.stock.portfolio.optimiser.model import LOOK
+from spanplan.core.stock.portfolio.optimiser.policy import Chooser, Rule
 from spanplan.core.stock.portfolio.optimiser.problem import Problem
 from spanplan.core.stock.portfolio.optimiser.simulation_kernels import Outlook, World
-from spanplan.core.stock.portfolio.optimiser.values import Values, Years
+from spanplan.core.stock.portfolio.optimiser.value_function import Values, Years
 
 WORKS, INSPECTIONS, _PROMISED = range(3)
 

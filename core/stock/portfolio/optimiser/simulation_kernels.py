@@ -6,9 +6,9 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.common.compiled import bare_kernel, bare_routine
-from spanplan.core.stock.portfolio.optimiser.chains import Ageing, Costs, Effects, Layout, Losses, Terms
 from spanplan.core.stock.portfolio.optimiser.induction_kernels import best_plan, plan_value, priced_cost
 from spanplan.core.stock.portfolio.optimiser.knapsack import Offers
+from spanplan.core.stock.portfolio.optimiser.tables import Ageing, Costs, Effects, Layout, Losses, Terms
 
 
 class World(NamedTuple):

@@ -5,8 +5,8 @@ import numpy as np
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.stock.portfolio.optimiser.blocks import MOST_INTERVAL, Block, Group, distinct_rows
-from spanplan.core.stock.portfolio.optimiser.chains import Layout, layer_count
 from spanplan.core.stock.portfolio.optimiser.model import StockModel
+from spanplan.core.stock.portfolio.optimiser.tables import Layout, layer_count
 
 MOST_STATES, MOST_BYTES = 50_000, 2.6e9
 _OFFER_BYTES = 450e6

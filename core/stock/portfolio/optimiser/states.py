@@ -10,9 +10,9 @@ import numpy as np
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.inputs.inventory.stock import ABSENT
 from spanplan.core.stock.deterioration.markov import transitions
-from spanplan.core.stock.portfolio.optimiser.chains import Ageing
 from spanplan.core.stock.portfolio.optimiser.induction_kernels import age_a_year
 from spanplan.core.stock.portfolio.optimiser.model import STAGE, FlagAxis, Option, StockModel
+from spanplan.core.stock.portfolio.optimiser.tables import Ageing
 
 EITHER = 2
 """For a flag that may change. One that cannot has its value."""

@@ -9,14 +9,14 @@ import numpy as np
 from spanplan.core.common.arrays import Floats
 from spanplan.core.common.deadline import Deadline
 from spanplan.core.stock.portfolio.optimiser.blocks import Block
-from spanplan.core.stock.portfolio.optimiser.choosing import Rule
 from spanplan.core.stock.portfolio.optimiser.induction import Induction
 from spanplan.core.stock.portfolio.optimiser.master import Plan
+from spanplan.core.stock.portfolio.optimiser.policy import Rule
 from spanplan.core.stock.portfolio.optimiser.pricing import Pricing, Progress
 from spanplan.core.stock.portfolio.optimiser.problem import Objective, Problem, Targets
 from spanplan.core.stock.portfolio.optimiser.simulation import Futures, Simulation
-from spanplan.core.stock.portfolio.optimiser.steering import MARGIN
-from spanplan.core.stock.portfolio.optimiser.values import Values
+from spanplan.core.stock.portfolio.optimiser.tracking import MARGIN
+from spanplan.core.stock.portfolio.optimiser.value_function import Values
 
 _TRIES, _ROUGH_TRIES = 6, 3
 _TIGHTENINGS = 3

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanplan.core.common.arrays import Bools, Floats, Ints
-from spanplan.core.stock.portfolio.optimiser.bank import Bank
 from spanplan.core.stock.portfolio.optimiser.funding import Funding
-from spanplan.core.stock.portfolio.optimiser.linear import LinearProgramme
+from spanplan.core.stock.portfolio.optimiser.ledger import Bank
+from spanplan.core.stock.portfolio.optimiser.linear_programme import LinearProgramme
 
 _CORE = 120  # bridges whose choice is left open once the relaxation has settled the others
 _FEW = 40  # candidates, for which the list is exact

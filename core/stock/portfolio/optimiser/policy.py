@@ -8,15 +8,15 @@ import numpy as np
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.inputs.inventory.scale import FAIR, GOOD, POOR
 from spanplan.core.stock.portfolio.optimiser import simulation_kernels as kernels
-from spanplan.core.stock.portfolio.optimiser.bank import Bank
 from spanplan.core.stock.portfolio.optimiser.funding import Funding
 from spanplan.core.stock.portfolio.optimiser.induction import Induction
+from spanplan.core.stock.portfolio.optimiser.integer_programme import Aims, Candidates, best_list
 from spanplan.core.stock.portfolio.optimiser.knapsack import Offers, spend
-from spanplan.core.stock.portfolio.optimiser.lists import Aims, Candidates, best_list
+from spanplan.core.stock.portfolio.optimiser.ledger import Bank
 from spanplan.core.stock.portfolio.optimiser.master import Plan
 from spanplan.core.stock.portfolio.optimiser.model import LOOK
 from spanplan.core.stock.portfolio.optimiser.problem import Problem
-from spanplan.core.stock.portfolio.optimiser.steering import Course, steered
+from spanplan.core.stock.portfolio.optimiser.tracking import Course, steered
 
 Rule = Literal["priced", "priced roughly", "benefit_cost", "worst_first"]
 """`priced` solves year 0 exactly. `priced roughly` treats it as any other."""

@@ -9,10 +9,10 @@ import numpy as np
 from spanplan.core.common.arrays import Floats
 from spanplan.core.stock.portfolio.optimiser import induction_kernels as kernels
 from spanplan.core.stock.portfolio.optimiser.blocks import Block
-from spanplan.core.stock.portfolio.optimiser.chains import Terms
 from spanplan.core.stock.portfolio.optimiser.layers import Layers, Stored
 from spanplan.core.stock.portfolio.optimiser.model import NEVER
 from spanplan.core.stock.portfolio.optimiser.problem import Objective
+from spanplan.core.stock.portfolio.optimiser.tables import Terms
 
 _NEGLIGIBLE = 1e-4  # a discount factor beyond which the years after the horizon are left out
 _LONGEST_TAIL, _UNDISCOUNTED_TAIL = 600, 100

@@ -20,7 +20,7 @@ from spanplan.core.stock.deterioration.markov import area_shares, level_chances
 from spanplan.core.stock.deterioration.pairs import Pairs
 from spanplan.core.stock.deterioration.rates import Scores, Validation
 from spanplan.core.stock.deterioration.scoring import mean_gain, mean_scores, scores
-from spanplan.core.stock.deterioration.selection import OUTER_FOLDS, Readings, choose, fit_auto
+from spanplan.core.stock.deterioration.selection import OUTER_FOLDS, RatingHistory, choose, fit_auto
 from spanplan.core.stock.forecast.analysis import analyse
 from spanplan.core.stock.forecast.ranges import share_ranges
 from spanplan.core.stock.forecast.request import ForecastInput
@@ -58,7 +58,7 @@ def _seven_years(files: list[dict[str, Any]], context: Context, folder: Path) ->
         for model, request in requests.items()
     } | {"no change": np.eye(stock.scale.levels)[now]}
     rank = np.random.default_rng(context.seed).permutation(stock.history.bridge.max() + 1)
-    fitted = fit_auto(Readings.of(stock, 0), rank, lambda: False)
+    fitted = fit_auto(RatingHistory.of(stock, 0), rank, lambda: False)
     latest = np.searchsorted(stock.history.bridge, np.arange(len(now)), side="right") - 1
     ahead = Pairs(np.arange(len(now)), now.astype(np.int64), read, np.zeros(len(now)), np.full(len(now), 7.0), latest)
     with_works = {"auto with works and scatter": forecast_readings(fitted, ahead)}
@@ -116,7 +116,7 @@ def _without_works_or_scatter(stock: Stock, context: Context) -> None:
     """The fits that choose, test and give a model with neither. Their forecasts are not scored, which flatters them."""
     rank = np.random.default_rng(context.seed).permutation(stock.history.bridge.max() + 1)
     for component in range(len(stock.components)):
-        readings = Readings.of(stock, component)
+        readings = RatingHistory.of(stock, component)
         if not len(readings.pairs):
             continue
         for known, _ in readings.folds(rank, OUTER_FOLDS):

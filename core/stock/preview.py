@@ -53,7 +53,7 @@ class InventoryPreview(Figures):
 
 
 def stock_fields(request: Mapping[str, Any], limits: Limits) -> InventoryInput:
-    """The fields of a job's input that say which bridges it is about. The others may have faults."""
+    """Validates the fields of a job's `request` that say which bridges it is about. The others may have faults."""
     names = ("inventory", "scale", "where", "as_of")
     return validate(InventoryInput, {name: request[name] for name in names if name in request}, limits)
 
@@ -89,10 +89,8 @@ def _groups(stock: Stock) -> Iterator[tuple[str, list[BridgeGroup]]]:
     for name in FLAGS:
         values = stock.columns.get(name, np.zeros(0))
         sides = [("yes", name, np.abs(values) > 0), ("no", f"not {name}", values == 0)]
-        yield (
-            name,
-            [BridgeGroup(label=text, bridges=int(own.sum()), where=test) for text, test, own in sides if own.any()],
-        )
+        found = [BridgeGroup(label=text, bridges=int(own.sum()), where=test) for text, test, own in sides if own.any()]
+        yield name, found
 
 
 def _label_groups(name: str, cells: list[str]) -> list[BridgeGroup]:

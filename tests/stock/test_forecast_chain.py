@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from scipy.stats import poisson
 
 from spanplan.core.stock.deterioration.likelihood import log_likelihoods
-from spanplan.core.stock.deterioration.markov import area_shares, level_chances, present_chances, transitions
+from spanplan.core.stock.deterioration.markov import area_shares, level_chances, transitions
 from spanplan.core.stock.deterioration.scoring import mean_scores, scores
 from tests.stock.histories import stock_of
 
@@ -72,9 +72,9 @@ def test_old_ratings_are_aged_to_year_0_each_by_its_own_time():
     levels, elapsed = np.array([[1, 3], [2, -1], [4, 0]]), np.array([[6, 2.5], [0, np.nan], [1, 1]])
     stock = stock_of(np.zeros((3, 1)), levels[:, :1], area=np.array([1.0, 2, 5]))
     stock, rates = replace(stock, components=("deck", "culvert"), levels=levels), np.full((3, 2, 10), 0.1)
-    assert present_chances(stock, rates)[:, 0] == pytest.approx(np.eye(10)[levels[:, 0]])
+    assert level_chances(stock, rates, 0)[:, 0] == pytest.approx(np.eye(10)[levels[:, 0]])
     stock = replace(stock, elapsed=elapsed)
-    for years, chances in {0: present_chances(stock, rates), 7: level_chances(stock, rates, 7)}.items():
+    for years, chances in {0: level_chances(stock, rates, 0), 7: level_chances(stock, rates, 7)}.items():
         falls = 0.1 * (elapsed + years)
         expected = poisson.pmf(np.arange(9) - levels[..., None], falls[..., None])
         assert chances[..., :9] == pytest.approx(np.nan_to_num(expected))

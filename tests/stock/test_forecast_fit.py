@@ -106,7 +106,7 @@ def test_regular_stays_make_the_years_in_a_rating_count_for_the_present_rating_a
 
 def test_a_factor_that_helps_only_until_the_next_inspection_is_not_taken():
     stock = stock_of(*simulate(np.random.default_rng(6), 600, 8, shape=6))
-    readings = selection.Readings.of(stock, 0)
+    readings = selection.RatingHistory.of(stock, 0)
     assert shrunk(readings.pairs, stock.scale, Covariates(tuple(readings.candidates))).effects[0] > 1
     assert not selection.choose(readings, np.arange(600)).chosen
 

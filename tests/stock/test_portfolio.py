@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from spanplan.core.common.errors import InvalidRequest
-from spanplan.core.stock.portfolio.optimiser import sizing
-from spanplan.core.stock.portfolio.optimiser import value_function as values
+from spanplan.core.stock.portfolio.optimiser import sizing, value_function
 from tests.jobs import refusal, run
 from tests.stock import joint
 from tests.stock.agencies import solve
@@ -194,7 +193,7 @@ def test_threads_and_checkpoints_change_nothing(monkeypatch):
     one = solve(given)
     assert one.gap < 0.01
     assert solve(given, threads=2) == one
-    monkeypatch.setattr(values, "KEPT_BYTES", 1)
+    monkeypatch.setattr(value_function, "KEPT_BYTES", 1)
     assert solve(given) == one
 
 

@@ -1,4 +1,9 @@
-"""What may make one bridge fall faster than another: its age, traffic, material and time in its rating."""
+"""What may make one bridge fall faster than another: its age, traffic, material and time in its rating.
+
+These are the x of (S3). A material has an indicator. A number z enters as ln(1 + z), held within its 1% and 99%
+quantiles, centred, and divided by its standard deviation or by 0.5, whichever is larger. An unknown value is 0. The
+years in a rating act on the present level alone.
+"""
 
 from dataclasses import dataclass
 
@@ -21,28 +26,35 @@ _LEAST_UNIT = 0.5  # of ln(1 + x): a covariate that hardly varies is not magnifi
 
 @dataclass(frozen=True)
 class Covariate:
+    """One property of the bridges, with its value at each inspection of the history."""
+
     name: str
     columns: Floats
     """(inspections, effects), centred, and 0 where the value is unknown."""
     law: PowerLawFigures | None = None
-    """That of an effect of 1."""
+    """For a number, the power law that an effect of 1 stands for."""
     materials: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
 class Covariates:
+    """The covariates of one fit. Each has one effect, or one for each material."""
+
     chosen: tuple[Covariate, ...] = ()
 
     def design(self, pairs: Pairs) -> Floats:
-        """(2, pairs, effects): what acts on the rate of a pair's first level, and on those of later ones."""
+        """The covariates' values at the start of the `pairs`: (2, pairs, effects).
+
+        The first table acts on the rate of a pair's first level, and the second on those of later levels.
+        """
         blocks = [np.zeros((2, len(pairs), 0))]
         for each in self.chosen:
             columns = each.columns[pairs.inspection]
-            blocks.append(np.stack([columns, columns * (each.name != IN_RATING)]))
+            blocks.append(np.stack([columns, np.zeros_like(columns) if each.name == IN_RATING else columns]))
         return np.concatenate(blocks, axis=2)
 
     def present_design(self, stock: Stock, component: int) -> Floats:
-        """(2, bridges, effects): what acts on the rate of a bridge's present level, and on those of later ones."""
+        """As `design`, for the `stock`'s bridges today and the `component` of that index: (2, bridges, effects)."""
         blocks = [np.zeros((2, len(stock.ids), 0))]
         for each in self.chosen:
             values = _present_values(stock, component)[each.name][:, None]
@@ -51,7 +63,9 @@ class Covariates:
         return np.concatenate(blocks, axis=2)
 
     def paces(self, pairs: Pairs, effects: Floats) -> Floats:
-        """(2, pairs): the years between the readings, times the factor on the first level's rate and on later ones."""
+        """Each pair's years, times its factor under these `effects` on the first level's rate and on later ones: (2,
+        pairs).
+        """
         return np.asarray(pairs.years * np.exp(self.design(pairs) @ effects))
 
     def factors(self, effects: Floats, names: dict[float, str]) -> tuple[dict[str, PowerLawFigures], dict[str, float]]:
@@ -71,7 +85,10 @@ NO_COVARIATES = Covariates()
 
 
 def candidates(stock: Stock, component: int, pairs: Pairs) -> list[Covariate]:
-    """Those that are known, and vary, at the starts of the pairs. No later reading enters a pair's values."""
+    """The covariates that are known, and vary, at the starts of the `pairs` of the `component` of that index.
+
+    No later reading enters a pair's values.
+    """
     history, found = stock.history, []
     for name, values in _values(stock, history.columns, history.time, _years_in_rating(history, component)).items():
         known = pairs[~np.isnan(values[pairs.inspection])]
@@ -81,8 +98,9 @@ def candidates(stock: Stock, component: int, pairs: Pairs) -> list[Covariate]:
         if name == MATERIAL:
             codes, bridges = np.unique(seen[np.unique(known.bridge, return_index=True)[1]], return_counts=True)
             commonest = np.argsort(-bridges, kind="stable")[:_MOST_MATERIALS]
-            if len(codes := np.sort(codes[commonest[bridges[commonest] >= _LEAST_BRIDGES]])):
-                found.append(Covariate(name, (values[:, None] == codes) * 1.0, materials=tuple(codes.tolist())))
+            codes = np.sort(codes[commonest[bridges[commonest] >= _LEAST_BRIDGES]])
+            if len(codes):
+                found.append(Covariate(name, (values[:, None] == codes).astype(float), materials=tuple(codes.tolist())))
         else:
             least, most = np.quantile(seen, [_TAIL, 1 - _TAIL])
             logs = np.log1p(seen.clip(least, most))
@@ -110,14 +128,18 @@ def _among_peers(law: PowerLawFigures, years: Floats, time: Floats, present: Flo
 
 
 def present_factors(stock: Stock, component: int, figures: DeteriorationFigures) -> tuple[Floats, list[str]]:
-    """(S3) What multiplies each rate, as (bridges, levels), and the factors for which no bridge has a value."""
-    values, logs = _present_values(stock, component), np.zeros((len(stock.ids), stock.scale.levels))
+    """(S3) What the `figures`' factors multiply each rate of the `component` of that index by: (bridges, levels).
+
+    It also returns the names of the factors for which no bridge has a value.
+    """
+    values = _present_values(stock, component)
+    logs = np.zeros((len(stock.ids), stock.scale.levels))
     for name, law in figures.factors.items():
         acts = np.arange(stock.scale.levels) == stock.levels[:, [component]] if name == IN_RATING else 1
         logs += _log_factors(law, values[name])[:, None] * acts
     for material, factor in figures.material_factors.items():
         logs[values[MATERIAL] == material_code(material, stock)] += np.log(factor)
-    used = [*figures.factors, *[MATERIAL] * bool(figures.material_factors)]
+    used = [*figures.factors, MATERIAL] if figures.material_factors else list(figures.factors)
     return np.exp(logs), [name for name in used if np.isnan(values[name]).all()]
 
 
@@ -139,9 +161,8 @@ def _values(stock: Stock, columns: dict[str, Floats], time: Floats, in_rating: F
     """NaN where unknown or impossible."""
     built, traffic, material = (columns.get(name, time * np.nan) for name in ("built", "traffic", MATERIAL))
     rebuilt = columns.get("reconstructed", time * np.nan)
-    age = np.where(
-        (rebuilt > np.nan_to_num(built)) & (rebuilt <= time), time - rebuilt, np.where(built > 0, time - built, np.nan)
-    )
+    is_rebuilt = (rebuilt > np.nan_to_num(built)) & (rebuilt <= time)
+    age = np.select([is_rebuilt, built > 0], [time - rebuilt, time - built], default=np.nan)
     values = {"age": age, "traffic": traffic, IN_RATING: in_rating, MATERIAL: material}
     possible = {name: np.where((each >= 0) & (each < 1e9), each, np.nan) for name, each in values.items()}
     return possible | {MATERIAL: np.where(np.isin(material, list(stock.materials)), material, possible[MATERIAL])}

@@ -24,6 +24,8 @@ class Spread(NamedTuple):
 
 @dataclass(frozen=True)
 class DefaultRates:
+    """The mean stays of a middling region, and the spread of other regions about them."""
+
     years: dict[str, tuple[float, ...]]
     """By component, the mean stays in ratings 9 to 4 of the US scale. Rating 3 does not fall."""
     other_years: tuple[float, ...]
@@ -31,7 +33,7 @@ class DefaultRates:
     spread: Spread
 
     def mean_years(self, component: str, scale: Scale) -> Floats:
-        """From the best rating down.
+        """The default mean stays of the named `component`, in years, from the `scale`'s best rating down.
 
         Another scale's ratings share equally the `other_years` that are spent good, fair and in the first poor rating.
         """

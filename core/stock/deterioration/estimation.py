@@ -17,7 +17,7 @@ from spanplan.core.stock.deterioration.holdout import validate
 from spanplan.core.stock.deterioration.rate_errors import RateErrors
 from spanplan.core.stock.deterioration.rates import ComponentDeterioration, DeteriorationFigures, Validation
 from spanplan.core.stock.deterioration.request import StockInput
-from spanplan.core.stock.deterioration.selection import LEAST_BRIDGES, Fitted, Readings, fit_auto
+from spanplan.core.stock.deterioration.selection import LEAST_BRIDGES, Fitted, RatingHistory, fit_auto
 
 _FEW_FALLS = 5  # with fewer, a mean stay is not known to within a factor of 2.5
 _MANY_REPAIRS = 0.2  # for each fall. Were they misreadings, the mean stays would be a quarter longer or more
@@ -26,6 +26,8 @@ _NO_TIME = "The fit is in doubt: the time_limit left no time to test it on held-
 
 @dataclass(frozen=True)
 class Deterioration:
+    """The rates of a whole stock, with the figures and warnings that a result shows for them."""
+
     rates: Floats
     """The yearly rate of leaving each level, 0 where it never falls: (bridges, components, levels)."""
     figures: dict[str, DeteriorationFigures]
@@ -39,12 +41,13 @@ class Deterioration:
 def deterioration_of(
     request: StockInput, stock: Stock, context: Context, deadline: Deadline | None = None
 ) -> Deterioration:
-    """Near the `deadline`, no more readings are held out and no more covariates tried. The caller adds its warning."""
-    given = {name: _given(name, each, stock) for name, each in (request.deterioration or {}).items()}
-    errors = {
-        name: RateErrors.of_given(each.mean_years, each.std_error or {}, stock.scale)
-        for name, each in (request.deterioration or {}).items()
-    }
+    """Finds each component's rates: as the `request` gives them, fitted to the `stock`'s history, or by default.
+
+    Near the `deadline`, no more readings are held out and no more covariates tried. The caller adds its warning.
+    """
+    own = request.deterioration or {}
+    given = {name: _given(name, each, stock) for name, each in own.items()}
+    errors = {name: RateErrors.of_given(own[name].mean_years, own[name].std_error or {}, stock.scale) for name in own}
     rest = [name for name in stock.components if name not in given]
     fits, validation, warnings = _fit(stock, rest, request.model == "auto", context, deadline or Deadline())
     if given and fits:
@@ -94,12 +97,10 @@ def _given(name: str, given: ComponentDeterioration, stock: Stock) -> Deteriorat
             cure = "Give its code as a number, such as 3."
             if stock.materials:
                 cure += f" Or give its text. {suggest(material, list(stock.materials.values()))}"
-            raise InvalidRequest(
-                f"No material of the inventory goes by this text. {cure}", *at, "material_factors", material
-            )
-    return DeteriorationFigures(
-        source="given", **given.model_dump(include={"mean_years", "factors", "material_factors"})
-    )
+            message = f"No material of the inventory goes by this text. {cure}"
+            raise InvalidRequest(message, *at, "material_factors", material)
+    used = given.model_dump(include={"mean_years", "factors", "material_factors"})
+    return DeteriorationFigures(source="given", **used)
 
 
 def _default(name: str, scale: Scale) -> DeteriorationFigures:
@@ -108,14 +109,13 @@ def _default(name: str, scale: Scale) -> DeteriorationFigures:
 
 
 def _default_warning(defaults: dict[str, DeteriorationFigures], scale: Scale) -> str:
-    """It gives the stays if the components share them."""
+    """Warns that the `defaults` are used, and quotes their stays if all the components share them."""
     first, *others = (each.mean_years for each in defaults.values())
     stays = "mean stays"
     if all(each == first for each in others):
         ratings = [scale.label(scale.level(int(rating))) for rating in first]
-        stays = (
-            f"of {_listed([f'{years:g}' for years in first.values()])} years in ratings {ratings[0]} to {ratings[-1]}"
-        )
+        numbers = _listed([f"{years:g}" for years in first.values()])
+        stays = f"of {numbers} years in ratings {ratings[0]} to {ratings[-1]}"
     spread = "" if scale.is_us else " and spread over this scale's good, fair and poor ratings"
     return (
         f"The forecast for {_listed(list(defaults))} is in doubt: there is no history to fit, so it uses the default "
@@ -126,10 +126,10 @@ def _default_warning(defaults: dict[str, DeteriorationFigures], scale: Scale) ->
 
 def _fit(
     stock: Stock, names: list[str], auto: bool, context: Context, deadline: Deadline
-) -> tuple[dict[str, tuple[Fitted, Readings]], Validation | None, list[str]]:
-    """Those of the named components that have a history, their score, and warnings."""
+) -> tuple[dict[str, tuple[Fitted, RatingHistory]], Validation | None, list[str]]:
+    """Fits those of the named components that have a history. Also gives the fit's held-out score, and warnings."""
     scale = stock.scale
-    readings = {name: Readings.of(stock, stock.components.index(name)) for name in names}
+    readings = {name: RatingHistory.of(stock, stock.components.index(name)) for name in names}
     readings = {name: own for name, own in readings.items() if own.can_fall}
     random = [name for name, own in readings.items() if own.looks_random]
     if auto:
@@ -138,7 +138,8 @@ def _fit(
     if not readings:
         return {}, None, warnings
     # The folds do not take the job's seed, so that one history always gives one fit.
-    numbers = np.arange(stock.history.bridge.max() + 1) if (first := stock.history.first_number) is None else first
+    first = stock.history.first_number
+    numbers = np.arange(stock.history.bridge.max() + 1) if first is None else first
     rank = np.random.default_rng(0).permutation(len(numbers))[numbers]
     validation = validate(list(readings.values()), rank, auto, context.within(0, 0.8), deadline)
     warnings += [_NO_TIME] if validation is None and deadline.cut_short else _validation_warnings(validation)
@@ -156,7 +157,7 @@ def _fit(
     return fits, validation, warnings + _repair_warnings(repaired) + _thin_warnings(thin, scale)
 
 
-def _figures(fitted: Fitted, readings: Readings, materials: dict[float, str]) -> DeteriorationFigures:
+def _figures(fitted: Fitted, readings: RatingHistory, materials: dict[float, str]) -> DeteriorationFigures:
     fit, scale, pairs = fitted.fit, readings.scale, readings.pairs.without_rises()
     ratings = _ratings(scale)
     laws, material_factors = fitted.covariates.factors(fit.effects, materials)
@@ -186,7 +187,7 @@ def _figures(fitted: Fitted, readings: Readings, materials: dict[float, str]) ->
     return figures.model_copy(update=found)
 
 
-def _thin(fitted: Fitted, readings: Readings) -> Bools:
+def _thin(fitted: Fitted, readings: RatingHistory) -> Bools:
     """The levels of which the history says little."""
     pairs, levels = readings.pairs.without_rises(), readings.scale.levels
     thin = (pairs.falls(levels) < _FEW_FALLS) | ~(fitted.fit.errors < _FEW_FALLS**-0.5) | (pairs.ends(levels) == 0)
@@ -206,7 +207,7 @@ def _random_warnings(names: list[str], left_out: bool) -> list[str]:
     ]
 
 
-def _repairs_and_falls(fitted: Fitted, readings: Readings) -> tuple[int, int]:
+def _repairs_and_falls(fitted: Fitted, readings: RatingHistory) -> tuple[int, int]:
     """How many rises of one step, and how many falls, the fit takes as real."""
     steps = (fitted.hidden.likeliest if fitted.hidden else readings.pairs).steps
     return int((steps == -1).sum()), int((steps > 0).sum())

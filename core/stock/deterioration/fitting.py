@@ -1,4 +1,7 @@
-"""Fits one component's rates to its pairs of readings, plainly or shrunk towards a prior."""
+"""Fits one component's rates to its pairs of readings, plainly or shrunk towards a prior.
+
+Both fits minimise over the ln rates by L-BFGS-B, and take standard errors from the observed information.
+"""
 
 from dataclasses import dataclass
 
@@ -26,9 +29,11 @@ _STEP = 1e-5  # of the differences that give the curvature
 
 
 @dataclass(frozen=True)
-class Fit:
+class RateFit:
+    """One component's fitted rates, and the effects of its covariates."""
+
     rates: Floats
-    """(levels,), for a bridge whose covariates are 0."""
+    """The yearly rate of leaving each level, for a bridge whose covariates are 0: (levels,)."""
     effects: Floats
     """The change in ln rate for a unit of each covariate."""
     covariance: Floats
@@ -41,39 +46,42 @@ class Fit:
         """The standard error of each ln rate: (levels,)."""
         return np.append(np.sqrt(self.covariance.diagonal()[: len(self.rates) - 1]), np.nan)
 
-    def where(self, levels: Bools, other: "Fit") -> "Fit":
+    def where(self, levels: Bools, other: "RateFit") -> "RateFit":
         """This fit at the chosen levels, and the other elsewhere, as if independent. Neither has effects."""
         own = levels[:-1]
         covariance = np.select([np.outer(own, own), np.outer(~own, ~own)], [self.covariance, other.covariance])
         rates, shrunk = np.where(levels, self.rates, other.rates), np.where(levels, self.shrunk, other.shrunk)
-        return Fit(rates, self.effects, covariance, shrunk)
+        return RateFit(rates, self.effects, covariance, shrunk)
 
 
-def maximum_likelihood(pairs: Pairs, scale: Scale, errors: bool = False, least_falls: int = 1) -> Fit:
-    """(S2) The plain fit, over the time between readings.
+def maximum_likelihood(pairs: Pairs, scale: Scale, errors: bool = False, least_falls: int = 1) -> RateFit:
+    """(S2) The rates under which the `pairs`, none of which may rise, are likeliest. `errors` asks for the covariance.
 
-    A rating that was never left has no finite mean stay, and one that was always left none above 0. These, and any
-    with fewer than `least_falls`, take the shrunk fit instead.
+    A rating that was never left has no finite mean stay, and one that was always left none above 0. These, and any with
+    fewer than `least_falls`, take the shrunk fit instead.
     """
     falls = pairs.falls(scale.levels)
-    free, drawn = falls > 0, shrunk(pairs, scale, errors=errors)
+    free = falls > 0
+    drawn = shrunk(pairs, scale, errors=errors)
     finite = (falls >= least_falls) & (pairs.ends(scale.levels) > 0)
     if not finite.any():
         return drawn
-    objective = _Objective(
-        pairs, NO_COVARIATES.design(pairs), free, np.log(drawn.rates[free]), np.zeros((free.sum(), free.sum()))
-    )
+    no_prior = np.zeros((free.sum(), free.sum()))
+    objective = _Objective(pairs, NO_COVARIATES.design(pairs), free, np.log(drawn.rates[free]), no_prior)
     best = objective.minimum(errors)
     finite[free] &= best < _LOG_RATES[1] - 0.01
     covariance = np.full_like(drawn.covariance, np.nan)
     if errors:
         covariance[np.ix_(finite[:-1], finite[:-1])] = objective.covariance(best, finite[free])
         finite[:-1] &= np.isfinite(covariance.diagonal())
-    return Fit(objective.rates(best), np.zeros(0), covariance, np.zeros(scale.levels, bool)).where(finite, drawn)
+    return RateFit(objective.rates(best), np.zeros(0), covariance, np.zeros(scale.levels, bool)).where(finite, drawn)
 
 
-def shrunk(pairs: Pairs, scale: Scale, covariates: Covariates = NO_COVARIATES, errors: bool = False) -> Fit:
-    """(S3) The posterior mode under normal priors on the ln rates and the effects."""
+def shrunk(pairs: Pairs, scale: Scale, covariates: Covariates = NO_COVARIATES, errors: bool = False) -> RateFit:
+    """(S3) The posterior mode, under normal priors on the ln rates and on the effects of the `covariates`.
+
+    None of the `pairs` may rise. `errors` asks for the covariance.
+    """
     design = covariates.design(pairs)
     count, effects = scale.levels - 1, design.shape[2]
     centre, precision = prior(pairs, scale, effects)
@@ -81,11 +89,14 @@ def shrunk(pairs: Pairs, scale: Scale, covariates: Covariates = NO_COVARIATES, e
     objective = _Objective(pairs, design, free, centre, precision)
     best = objective.minimum(errors)
     covariance = objective.covariance(best, np.ones(len(best), bool)) if errors else np.full_like(precision, np.nan)
-    return Fit(objective.rates(best), best[count:], covariance, free)
+    return RateFit(objective.rates(best), best[count:], covariance, free)
 
 
 def prior(pairs: Pairs, scale: Scale, effects: int) -> tuple[Floats, Floats]:
-    """(S3) The mean and precision of the ln rates of the levels that can fall, followed by so many effects."""
+    """(S3) The prior mean and precision of the ln rates of the levels that can fall, followed by so many `effects`.
+
+    On the US scale the mean is that of Boston's decks. On another it is the `pairs`' own rate of falls.
+    """
     count = scale.levels - 1
     if scale.is_us:
         centre = -np.log(np.pad(_PRIOR_YEARS, (0, count - len(_PRIOR_YEARS)), mode="edge"))
@@ -97,7 +108,7 @@ def prior(pairs: Pairs, scale: Scale, effects: int) -> tuple[Floats, Floats]:
 
 
 def covariance_from(information: Floats) -> Floats:
-    """Its inverse. NaN if the optimum is flat."""
+    """The inverse of an `information` matrix. It is NaN unless the matrix is positive definite."""
     curvatures, axes = np.linalg.eigh(information)
     return np.asarray(axes / np.where(curvatures > 0, curvatures, np.nan) @ axes.T)
 

@@ -1,4 +1,13 @@
-"""Fits one component's rates together with its works and its inspectors' scatter, as a hidden Markov model."""
+"""Fits one component's rates together with its works and its inspectors' scatter, as a hidden Markov model (S3a).
+
+The priors are all assumptions. Repairs of one step are centred on 0.01 a year, and renewals on 0.002. Their ln rates
+have a shared term (standard deviation 2), a trend down to the first poor rating (0.5 a level), and terms by level (1).
+The chance of misrating m has logit(3m/2) ~ N(-3, 2^2). The ln weights of the first true levels are centred on the
+counts of first readings (2).
+
+The mode is found by BFGS. From 4,000 pairs, the search starts on a weighted tenth of them and ends on all. Standard
+errors come from the curvature in all parameters, so they include the doubt about works and scatter.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,7 +21,7 @@ from spanplan.core.common.errors import AnalysisFailed
 from spanplan.core.common.heartbeat import beat
 from spanplan.core.inputs.inventory.scale import Scale
 from spanplan.core.stock.deterioration.covariates import NO_COVARIATES, Covariates
-from spanplan.core.stock.deterioration.fitting import NOT_CONVERGED, Fit, covariance_from, prior
+from spanplan.core.stock.deterioration.fitting import NOT_CONVERGED, RateFit, covariance_from, prior
 from spanplan.core.stock.deterioration.forward import forward_backward
 from spanplan.core.stock.deterioration.pairs import Pairs
 from spanplan.core.stock.deterioration.sequences import Sequences
@@ -41,7 +50,9 @@ _Secants = list[tuple[Floats, Floats]]
 
 @dataclass(frozen=True)
 class HiddenFit:
-    fit: Fit
+    """One component's fitted falls, works and misrating."""
+
+    fit: RateFit
     """Of the true ratings' falls, with no works."""
     works: Floats
     """The yearly rate at which works restore each level to each better one: (levels, levels)."""
@@ -65,10 +76,12 @@ def fit_hidden(
     errors: bool = False,
     near: HiddenFit | None = None,
 ) -> HiddenFit:
-    """(S3a) The posterior mode, from successive `pairs` with their rises. Without `scatter`, readings are true.
+    """(S3a) The posterior mode, from successive `pairs` with their rises. Without `scatter`, readings are taken as
+    true.
 
-    `near` is a fit of like readings with the same `scatter` and no covariates, which saves steps.
-    The model is that of R's msm with an `ematrix`: a continuous-time chain seen through a matrix of misclassification.
+    `errors` asks for standard errors. `near` is a fit of like readings with the same `scatter` and no covariates, which
+    saves steps. The model is that of R's msm with an `ematrix`: a continuous-time chain seen through a matrix of
+    misclassification.
     """
     posterior = _Posterior(pairs, scale, scatter, covariates.design(pairs))
     start = posterior.centre
@@ -85,29 +98,36 @@ def fit_hidden(
         misrating_error = misrating * (1 - share) * logit_error[0]
     falling = np.arange(scale.levels) < scale.levels - 1
     own = len(log_rates) + len(effects)
-    fit = Fit(np.append(np.exp(log_rates), 0), effects, covariance[:own, :own], falling)
+    fit = RateFit(np.append(np.exp(log_rates), 0), effects, covariance[:own, :own], falling)
     levels, starts = there.truth.argmax(axis=1), posterior.history.starts
     likeliest = replace(pairs, start=levels[starts], end=levels[starts + 1])
-    return HiddenFit(
-        fit, posterior.works(terms), misrating, misrating_error, there.moves, likeliest, posterior.split(best)
-    )
+    works = posterior.works(terms)
+    return HiddenFit(fit, works, misrating, misrating_error, there.moves, likeliest, posterior.split(best))
 
 
 def misreadings(levels: int, misrating: float) -> Floats:
-    """The chance of each reading: (true level, level read). At an end of the scale, a reading can err one way only."""
+    """The chance of each reading, (true level, level read), on a scale of so many `levels`.
+
+    A reading is one step off with the chance `misrating`, half each way. At an end of the scale it can err one way
+    only.
+    """
     off = (np.eye(levels, k=1) + np.eye(levels, k=-1)) * misrating / 2
     return np.asarray(off + np.diag(1 - off.sum(axis=1)))
 
 
 def later_levels(pairs: Pairs, paces: Floats, rates: Floats, works: Floats) -> Floats:
-    """The chances of the true level at each pair's end, (pairs, levels), if its start was read truly."""
+    """The chances of the true level at the end of each of the `pairs`, if its start was read truly: (pairs, levels).
+
+    `paces` (2, pairs) comes from `Covariates.paces`. `rates` (levels,) and `works` (level, better level) are yearly.
+    """
     count, levels = len(pairs), len(rates)
     read = np.column_stack([pairs.start, np.full(count, levels)]).ravel()  # one more level stands for "not read"
     emission = np.hstack([np.eye(levels), np.ones((levels, 1))])
     first, readings = 2 * np.arange(count), np.full(count, 2)
     years, paces = np.repeat(pairs.years, 2), np.repeat(paces, 2, axis=1)
     copies, initial = np.ones(count), np.ones(levels)
-    return forward_backward(first, readings, copies, read, years, paces, rates, works, initial, emission)[1][1::2]
+    _, truth, *_ = forward_backward(first, readings, copies, read, years, paces, rates, works, initial, emission)
+    return truth[1::2]
 
 
 class _Evaluation(NamedTuple):
@@ -129,9 +149,11 @@ class _Posterior:
         self.rises = np.tril_indices(self.levels, -1)
         self.works_design, self.works_offset, works_covariance = _works_prior(*self.rises, scale)
         # Each rise of one step that is scatter comes with a false fall, which the prior's centre should not count.
-        falling = pairs[pairs.steps >= (-1 if scatter and pairs.steps[pairs.steps >= -1].sum() > 0 else 0)]
+        nets_rises = scatter and pairs.steps[pairs.steps >= -1].sum() > 0
+        falling = pairs[pairs.steps >= (-1 if nets_rises else 0)]
         centre, precision = prior(falling, scale, design.shape[2])
-        centres, precisions = [centre, np.zeros(len(works_covariance))], [precision, np.linalg.inv(works_covariance)]
+        centres = [centre, np.zeros(len(works_covariance))]
+        precisions = [precision, np.linalg.inv(works_covariance)]
         if scatter:
             first_read = np.bincount(pairs.start[pairs.opens], minlength=self.levels)
             centres += [np.array([_MISRATING_LOGIT]), np.log(first_read + 0.5)]
@@ -158,17 +180,9 @@ class _Posterior:
         share = float(expit(logit[0])) if self.scatter else 0.0
         initial = softmax(log_initial) if self.scatter else np.ones(self.levels)
         emission = misreadings(self.levels, _MOST_MISRATING * share)
+        readings = (history.first, history.count, history.copies, history.read, history.years)
         log_likelihood, truth, moves, rate_slopes, pace_slopes = forward_backward(
-            history.first,
-            history.count,
-            history.copies,
-            history.read,
-            history.years,
-            paces,
-            rates,
-            works,
-            initial,
-            emission,
+            *readings, paces, rates, works, initial, emission
         )
         parts = [
             rate_slopes[: self.levels - 1],

@@ -1,4 +1,9 @@
-"""Scores the whole procedure of fitting on readings that it has not seen: later years, or else other bridges."""
+"""Scores the whole procedure of fitting on readings that it has not seen: later years, or else other bridges.
+
+It holds out the readings from the new year that comes nearest to leaving 65% of the pairs to fit. That needs three
+readings of most bridges, and a year that leaves 40 to 85%. Otherwise the bridges are split into five folds. The
+held-out readings choose nothing and fit nothing; only the scaling of the covariates sees them.
+"""
 
 from collections import defaultdict
 
@@ -12,7 +17,7 @@ from spanplan.core.stock.deterioration.hidden_markov import later_levels, misrea
 from spanplan.core.stock.deterioration.pairs import Pairs
 from spanplan.core.stock.deterioration.rates import Validation
 from spanplan.core.stock.deterioration.scoring import mean_gain, mean_scores, scores
-from spanplan.core.stock.deterioration.selection import LEAST_BRIDGES, OUTER_FOLDS, Fitted, Readings, fit_auto
+from spanplan.core.stock.deterioration.selection import LEAST_BRIDGES, OUTER_FOLDS, Fitted, RatingHistory, fit_auto
 
 _TO_VALIDATE = 0.6  # the share of a time limit after which no fold is begun; the fit itself comes afterwards
 _CLEAR_LOSS = 2.0  # in standard errors. Scatter shortens `markov`'s stays, so it must win by more than chance
@@ -20,11 +25,12 @@ _TO_FIT, _LEAST_TO_FIT, _MOST_TO_FIT = 0.65, 0.4, 0.85  # shares of the pairs th
 
 
 def validate(
-    components: list[Readings], rank: Ints, auto: bool, context: Context, deadline: Deadline
+    components: list[RatingHistory], rank: Ints, auto: bool, context: Context, deadline: Deadline
 ) -> Validation | None:
-    """(S4) Each held-out reading is forecast from its bridge's last reading that is not held out, or from its first.
+    """(S4) Scores `markov`, no change and, if asked, `auto` on held-out readings of the `components`.
 
-    `rank` is a random order of the bridges. Each fold chooses its own covariates, without the readings that score it.
+    Each is forecast from its bridge's last reading that is not held out, or from its first. `rank` (bridges,) is a
+    random order of the bridges. It is None if too few bridges have a history, or the `deadline` left no time.
     """
     samples = [each.sample(rank) for each in components if len(np.unique(each.pairs.bridge)) >= LEAST_BRIDGES]
     if not samples:
@@ -98,7 +104,7 @@ def _first_year_held_out(components: list[Pairs]) -> int | None:
     return None
 
 
-def _folds(readings: Readings, rank: Ints, year: int | None) -> list[tuple[Readings, Pairs]]:
+def _folds(readings: RatingHistory, rank: Ints, year: int | None) -> list[tuple[RatingHistory, Pairs]]:
     """What to fit, and the successive pairs that are held out."""
     if year is None:
         folds = list(readings.folds(rank, OUTER_FOLDS))

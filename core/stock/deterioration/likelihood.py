@@ -15,11 +15,12 @@ _HUGE = 1e200  # a series is rescaled before it overflows
 def log_likelihoods(rates: Floats, start: Ints, end: Ints, paces: Floats) -> tuple[Floats, Floats, Floats]:
     """(S2) ln P of each pair, its slopes in the ln `paces`, and the slope of their sum in each level's ln rate.
 
-    `paces` is (2, pairs): what multiplies the rate of the first level, and of later ones. Both are the years between
-    the readings if the bridge has no factors.
+    `rates` (levels,) are yearly, and `start` and `end` (pairs,) are the levels that were read. `paces` (2, pairs)
+    multiplies the rate of the first level, and those of later ones. Both are the years between the readings if the
+    bridge has no factors.
 
-    P is a divided difference of the exponential. It is summed as a series with no negative term, so equal
-    rates lose no digits. Repeating a node gives the slope.
+    P is a divided difference of the exponential. It is summed as a series with no negative term, so equal rates lose no
+    digits. Repeating a node gives the slope.
     """
     logs, pace_slopes, slopes = np.empty(len(start)), np.zeros((2, len(start))), np.zeros(len(rates))
     node, spare, term = np.empty(len(rates)), np.empty(len(rates)), np.empty(len(rates))

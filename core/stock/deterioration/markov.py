@@ -60,20 +60,11 @@ def _exponentiate(leaving: Floats, chances: Floats) -> None:
                     total[start, end] /= mass
 
 
-def present_chances(stock: Stock, rates: Floats) -> Floats:
-    """The chance of each level at year 0: (bridges, components, levels). 0 if ABSENT.
-
-    Each rating is taken as recorded, and aged by (S1) over `stock.elapsed`. Without that, it is certain.
-    """
-    if stock.elapsed is None:
-        return np.asarray(stock.levels[..., None] == np.arange(stock.scale.levels), float)
-    return level_chances(stock, rates, 0)
-
-
 def level_chances(stock: Stock, rates: Floats, years: float) -> Floats:
-    """The chance of each level so many years after year 0, with no works: (bridges, components, levels).
+    """The chance of each level so many `years` after year 0, with no works: (bridges, components, levels).
 
-    It is 0 if ABSENT. `rates` are yearly, and of that shape too.
+    Each rating is taken as recorded, and is first aged by (S1) over `stock.elapsed`. The chances are 0 for a component
+    that is ABSENT. `rates` are yearly, and of the same shape.
     """
     if stock.elapsed is not None:
         since_inspection = np.where(stock.levels == ABSENT, 0, stock.elapsed + years)
@@ -86,7 +77,10 @@ def level_chances(stock: Stock, rates: Floats, years: float) -> Floats:
 
 
 def area_shares(stock: Stock, rates: Floats, horizon: int) -> Floats:
-    """The expected shares of area that are good, fair and poor with no works: (horizon + 1, 3)."""
+    """The expected shares of area that are good, fair and poor in each year, with no works: (horizon + 1, 3).
+
+    `rates` (bridges, components, levels) are yearly. A stock with no areas counts its bridges equally.
+    """
     area = stock.columns["area"]
     area = area / area.sum() if area.any() else np.full(len(area), 1 / len(area))
     shares = np.zeros((horizon + 1, 3))
@@ -96,7 +90,10 @@ def area_shares(stock: Stock, rates: Floats, horizon: int) -> Floats:
 
 
 def condition_chances(stock: Stock, rates: Floats, years: Sequence[int]) -> Floats:
-    """Each bridge's chances of being good, fair and poor in these years, with no works: (bridges, years, 3)."""
+    """Each bridge's chances of being good, fair and poor in these `years`, with no works: (bridges, years, 3).
+
+    `rates` (bridges, components, levels) are yearly.
+    """
     found = np.empty((len(stock.ids), len(years), 3))
     for year, bridges, chances in _conditions(stock, rates, years):
         found[bridges, years.index(year)] = chances.T
@@ -105,11 +102,12 @@ def condition_chances(stock: Stock, rates: Floats, years: Sequence[int]) -> Floa
 
 def _conditions(stock: Stock, rates: Floats, years: Sequence[int]) -> Iterator[tuple[int, slice, Floats]]:
     """One of the years, some bridges, and their chances of being good, fair and poor then: (3, bridges)."""
-    scale, present = stock.scale, None if stock.elapsed is None else present_chances(stock, rates)
+    present = None if stock.elapsed is None else level_chances(stock, rates, 0)
+    within = stock.scale.condition(np.arange(stock.scale.levels))[:, None] <= [GOOD, FAIR]
     for bridges, kinds, kind in _batches(rates):
         falls, levels = transitions(kinds, 1), stock.levels[bridges]
         # The chances of being good, and of not being poor, so many years after each level: (kinds, levels, 2).
-        holds = np.tile(scale.condition(np.arange(scale.levels))[:, None] <= [GOOD, FAIR], (len(kinds), 1, 1)) * 1.0
+        holds = np.tile(within.astype(float), (len(kinds), 1, 1))
         for year in range(max(years) + 1):
             if year in years:
                 if present is None:

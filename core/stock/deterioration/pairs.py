@@ -10,10 +10,12 @@ from spanplan.core.inputs.inventory.stock import ABSENT, History
 
 @dataclass(frozen=True)
 class Pairs:
+    """Pairs of readings of one component, in order of bridge and then of time. Each field is (pairs,)."""
+
     bridge: Ints
     start: Ints
     end: Ints
-    """Levels."""
+    """The levels at the first reading and the second."""
     start_time: Floats
     end_time: Floats
     """Calendar years, with their fractions."""
@@ -22,6 +24,7 @@ class Pairs:
 
     @classmethod
     def successive(cls, history: History, component: int) -> "Pairs":
+        """Pairs each reading of the `component` of that index with the same bridge's next one in the `history`."""
         rated = np.flatnonzero(history.levels[:, component] != ABSENT)
         first, second = rated[:-1], rated[1:]
         time, levels = history.time.astype(float), history.levels[:, component].astype(np.int64)
@@ -36,11 +39,12 @@ class Pairs:
 
     @property
     def years(self) -> Floats:
+        """The time between the two readings."""
         return self.end_time - self.start_time
 
     @property
     def steps(self) -> Ints:
-        """Down the scale, so that a rise is negative."""
+        """How many levels each pair falls. A rise is negative."""
         return self.end - self.start
 
     @property
@@ -49,6 +53,7 @@ class Pairs:
         return np.asarray(np.diff(self.bridge, prepend=-1) != 0)
 
     def without_rises(self) -> "Pairs":
+        """The pairs that stay or fall, which are all that a model with no works can explain."""
         return self[self.steps >= 0]
 
     def to_latest(self) -> "Pairs":

@@ -22,12 +22,16 @@ class RateErrors:
 
     @classmethod
     def of_default(cls, spread: Spread, scale: Scale) -> "RateErrors":
+        """The errors of a component that takes the default rates, from the `spread` between regions (S4a)."""
         each = np.eye(scale.levels - 1)
         return cls(spread.component**2 + spread.own**2 * each, regional=spread.region**2 + spread.rating**2 * each)
 
     @classmethod
     def of_given(cls, mean_years: dict[str, float], std_error: dict[str, float], scale: Scale) -> "RateErrors":
-        """Both are by rating. The errors are taken as independent, and a stay with none as known."""
+        """The errors of stays that a request gives. `mean_years` and `std_error` are both in years, by rating.
+
+        The errors are taken as independent, and a stay with none as known.
+        """
         deviations = np.zeros(scale.levels - 1)
         for rating, years in mean_years.items():
             deviations[scale.level(int(rating))] = std_error.get(rating, 0) / years
@@ -35,7 +39,7 @@ class RateErrors:
 
 
 def draw_errors(components: list[RateErrors], scale: Scale, count: int, rng: np.random.Generator) -> list[Floats]:
-    """(S4b) So many draws for each component: (levels - 1 + effects, count)."""
+    """(S4b) Draws `count` errors for each of the `components`: (levels - 1 + effects, count)."""
     of_region, draws = rng.standard_normal((scale.levels - 1, count)), []
     for each in components:
         own = _root(each.covariance) @ rng.standard_normal((len(each.covariance), count))

@@ -22,7 +22,9 @@ class ComponentDeterioration(Model):
     mean_years: dict[Id, Annotated[Number, Field(ge=0.001)]]
     """The mean years spent in each rating. A rating that is not listed never falls."""
     factors: dict[str, PowerLaw] = Field(default_factory=dict)
-    """For any of `age`, `traffic` and `years_in_rating`. The last acts on the present rating alone."""
+    """Power laws for any of `age`, `traffic` and `years_in_rating`. The last acts on the present rating alone. A factor
+    of 2 halves the mean stays, and a bridge whose value is unknown has the factor 1.
+    """
     material_factors: dict[Id, Annotated[Number, Field(gt=0, le=1000)]] = Field(default_factory=dict)
     """What multiplies the rates of a bridge, by its `material`: the code, or the text of one that has no code."""
     source: str | None = None
@@ -55,6 +57,7 @@ class DeteriorationFigures(Figures):
     """For any of `age`, `traffic` and `years_in_rating`. The last acts on the present rating alone."""
     material_factors: dict[str, float] = Field(default_factory=dict)
     source: Literal["given", "default", "fitted"]
+    """Whether the request gave the stays, they are the default, or they were fitted to the history."""
     std_error: dict[str, float] | None = None
     """Of `mean_years`. This and the fields below are those of a fit."""
     pairs: dict[str, int] | None = None
@@ -80,7 +83,9 @@ class Scores(Figures):
     """Means over the held-out forecasts. Lower is better."""
 
     ranked_probability_score: float
+    """Judges the whole forecast, and counts a near miss as less wrong."""
     brier_score: float
+    """The sum of the squared errors in the chances of the ratings."""
     log_score: float | None
     """Minus ln of the chance given to what was read. Null if that chance was ever 0."""
     mean_absolute_error: float
@@ -96,7 +101,9 @@ class Validation(Figures):
     auto: Scores | None
     """With works and scatter as fitted, since the readings hold both. Null if the request asks for `markov`."""
     markov: Scores
+    """The scores of the plain maximum-likelihood fit."""
     no_change: Scores
+    """The scores of assuming that no rating changes."""
     gain: float | None
     """The ranked probability score of `markov` less that of `auto`."""
     gain_std_error: float | None

@@ -9,7 +9,7 @@ from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.inputs.inventory.scale import Scale
 from spanplan.core.inputs.inventory.stock import Stock
 from spanplan.core.stock.deterioration.covariates import IN_RATING, NO_COVARIATES, Covariate, Covariates, candidates
-from spanplan.core.stock.deterioration.fitting import Fit, shrunk
+from spanplan.core.stock.deterioration.fitting import RateFit, shrunk
 from spanplan.core.stock.deterioration.hidden_markov import HiddenFit, fit_hidden
 from spanplan.core.stock.deterioration.likelihood import log_likelihoods
 from spanplan.core.stock.deterioration.pairs import Pairs
@@ -31,7 +31,7 @@ _RANDOM_RISES, _RANDOM_CORRELATION, _LEAST_RANDOM_PAIRS = 0.22, 0.3, 50
 
 
 @dataclass(frozen=True)
-class Readings:
+class RatingHistory:
     """One component's history."""
 
     scale: Scale
@@ -40,7 +40,8 @@ class Readings:
     candidates: list[Covariate]
 
     @classmethod
-    def of(cls, stock: Stock, component: int) -> "Readings":
+    def of(cls, stock: Stock, component: int) -> "RatingHistory":
+        """The history of the `stock`'s `component` of that index, with the covariates that it could support."""
         pairs = Pairs.successive(stock.history, component)
         return cls(stock.scale, pairs, candidates(stock, component, pairs.without_rises()))
 
@@ -63,19 +64,19 @@ class Readings:
         covariance = np.cov(pairs.start, pairs.end)
         return bool(covariance[0, 1] < _RANDOM_CORRELATION * np.sqrt(covariance[0, 0] * covariance[1, 1]))
 
-    def only(self, kept: Bools) -> "Readings":
-        """`kept` is by pair."""
+    def only(self, kept: Bools) -> "RatingHistory":
+        """The history with only the pairs that are `kept`."""
         return replace(self, pairs=self.pairs[kept])
 
-    def sample(self, rank: Ints) -> "Readings":
-        """`rank` is a random order of the bridges."""
+    def sample(self, rank: Ints) -> "RatingHistory":
+        """The bridges that come first in the random order `rank` (bridges,), up to about 15,000 pairs."""
         if len(self.pairs) <= _MOST_PAIRS:
             return self
         ranks = rank[self.pairs.bridge]
         return self.only(ranks <= np.partition(ranks, _MOST_PAIRS)[_MOST_PAIRS])
 
-    def folds(self, rank: Ints, count: int) -> Iterator[tuple["Readings", Pairs]]:
-        """What to fit, and the pairs of the bridges held out."""
+    def folds(self, rank: Ints, count: int) -> Iterator[tuple["RatingHistory", Pairs]]:
+        """For each of `count` folds of bridges, split by `rank`: the history without them, and their pairs."""
         for fold in range(count):
             held = rank[self.pairs.bridge] % count == fold
             yield self.only(~held), self.pairs[held]
@@ -83,14 +84,20 @@ class Readings:
 
 @dataclass(frozen=True)
 class Fitted:
-    fit: Fit
+    """A fit, with the covariates that its effects belong to."""
+
+    fit: RateFit
     covariates: Covariates = NO_COVARIATES
     hidden: HiddenFit | None = None
     """The works and scatter that were fitted with it, if any."""
 
 
-def fit_auto(readings: Readings, rank: Ints, is_late: Callable[[], bool], errors: bool = False) -> Fitted:
-    """A history with no rise shows neither works nor scatter, and one with no reversals cannot show scatter."""
+def fit_auto(readings: RatingHistory, rank: Ints, is_late: Callable[[], bool], errors: bool = False) -> Fitted:
+    """Chooses covariates, and fits the rates with as much of works and scatter as the `readings` can show.
+
+    A history with no rise shows neither, and one with few reversals cannot show scatter. `rank` and `is_late` are as
+    for `choose`, and `errors` asks for standard errors.
+    """
     pairs, scale = readings.pairs, readings.scale
     if (pairs.steps >= 0).all():
         covariates = choose(readings, rank, is_late)
@@ -105,30 +112,29 @@ def fit_auto(readings: Readings, rank: Ints, is_late: Callable[[], bool], errors
     return Fitted(hidden.fit, covariates, hidden)
 
 
-def _without_scatter(readings: Readings, hidden: HiddenFit) -> Readings:
+def _without_scatter(readings: RatingHistory, hidden: HiddenFit) -> RatingHistory:
     """Each reading at its likeliest true level, so that no covariate is chosen for explaining false falls."""
     pairs = readings.pairs
     offered = readings.candidates
     if (hidden.misrating or 0) * len(pairs) > _FEW_MISREADINGS * (pairs.steps > 0).sum():
         offered = [each for each in offered if each.name != IN_RATING]
-    return Readings(readings.scale, hidden.likeliest, offered)
+    return RatingHistory(readings.scale, hidden.likeliest, offered)
 
 
-def choose(readings: Readings, rank: Ints, is_late: Callable[[], bool] = lambda: False) -> Covariates:
-    """Forward selection on the held-out log score. Covariates are tried in the order of what each gains alone.
+def choose(readings: RatingHistory, rank: Ints, is_late: Callable[[], bool] = lambda: False) -> Covariates:
+    """Chooses covariates by forward selection, on the log score of three folds of held-out bridges.
 
-    Each reading forecasts its bridge's latest, unless works lie between: a forecast is used over many years, not one.
-    Once `is_late`, no more are tried.
+    They are tried in the order of what each gains alone, and one is taken if it gains over a standard error. Each
+    reading forecasts its bridge's latest, unless works lie between: a forecast is used over many years, not one. `rank`
+    (bridges,) is a random order of the bridges. Once it `is_late`, no more are tried.
     """
     readings = readings.sample(rank)
     if not readings.candidates or len(np.unique(readings.pairs.to_latest().bridge)) < LEAST_BRIDGES:
         return NO_COVARIATES
     if (readings.pairs.steps > 0).sum() < _LEAST_FALLS or is_late():
         return NO_COVARIATES
-    folds = [
-        (known.pairs.without_rises(), held.to_latest())
-        for known, held in readings.folds(rank // OUTER_FOLDS, _INNER_FOLDS)
-    ]
+    splits = readings.folds(rank // OUTER_FOLDS, _INNER_FOLDS)
+    folds = [(known.pairs.without_rises(), held.to_latest()) for known, held in splits]
     bridge = np.concatenate([held.bridge for _, held in folds])
 
     def held_out_logs(*chosen: Covariate) -> Floats:
@@ -141,14 +147,16 @@ def choose(readings: Readings, rank: Ints, is_late: Callable[[], bool] = lambda:
         return gain > _LEAST_GAIN * error
 
     best, chosen = held_out_logs(), list[Covariate]()
-    alone = [(logs, each) for each in readings.candidates if not is_late() and gains(logs := held_out_logs(each))]
-    for logs, each in sorted(alone, key=lambda tried: -tried[0].sum()):
+    tried = [(held_out_logs(each), each) for each in readings.candidates if not is_late()]
+    alone = [(logs, each) for logs, each in tried if gains(logs)]
+    for logs, each in sorted(alone, key=lambda pair: -pair[0].sum()):
         if chosen and is_late():
             break
-        if gains(together := held_out_logs(*chosen, each) if chosen else logs):
+        together = held_out_logs(*chosen, each) if chosen else logs
+        if gains(together):
             best, chosen = together, [*chosen, each]
     return Covariates(tuple(chosen))
 
 
-def _logs(fit: Fit, model: Covariates, pairs: Pairs) -> Floats:
+def _logs(fit: RateFit, model: Covariates, pairs: Pairs) -> Floats:
     return log_likelihoods(fit.rates, pairs.start, pairs.end, model.paces(pairs, fit.effects))[0]

@@ -33,7 +33,7 @@ class Sequences:
         self._bridge = np.repeat(np.argsort(alike), count)  # each reading's place in `first`
 
     def by_bridge(self, values: Floats) -> Floats:
-        """Sums a value of each reading, in the order of `first`."""
+        """Sums the `values` (readings,) over each bridge's readings, in the order of `first`."""
         return np.bincount(self._bridge, values).astype(float, copy=False)
 
     def sample(self, size: int) -> "Sequences":

@@ -18,12 +18,14 @@ _ROUNDING = 1e-11  # of a sum of shares
 
 
 def analyse(request: ForecastInput, context: Context) -> ForecastResult:
+    """Runs a `forecast` job: finds the rates of deterioration, and ages the stock by them to the horizon."""
     deadline = Deadline(request.time_limit)
     stock = read_stock(request, context.within(0, 0.3))
     deterioration = deterioration_of(request, stock, context.within(0.3, 0.85), deadline)
     context.progress(0.85, "forecasting")
-    scale, chances = stock.scale, level_chances(stock, deterioration.rates, request.horizon)
-    poor = (stock.levels.max(axis=1) >= scale.level(scale.poor)) * 1.0
+    scale = stock.scale
+    chances = level_chances(stock, deterioration.rates, request.horizon)
+    poor = (stock.levels.max(axis=1) >= scale.level(scale.poor)).astype(float)
     for own in chances[..., scale.level(scale.poor) :].sum(axis=2).T:
         poor += own * (1 - poor)
     ratings = sorted(scale.rating(level) for level in range(scale.levels))
@@ -57,15 +59,11 @@ def _years(stock: Stock, deterioration: Deterioration, horizon: int, rng: np.ran
     if not all(np.isfinite(each.covariance).all() for each in deterioration.errors):
         return years
     ranges = share_ranges(stock, deterioration.rates, deterioration.errors, horizon, rng)
-    return [
-        each.model_copy(
-            update={
-                "good_area_share_range": _ends(good, each.good_area_share),
-                "poor_area_share_range": _ends(poor, each.poor_area_share),
-            }
-        )
-        for each, good, poor in zip(years, *ranges, strict=True)
-    ]
+    for each, good, poor in zip(years, *ranges, strict=True):
+        good_range, poor_range = _ends(good, each.good_area_share), _ends(poor, each.poor_area_share)
+        ends = {"good_area_share_range": good_range, "poor_area_share_range": poor_range}
+        years[each.year] = each.model_copy(update=ends)
+    return years
 
 
 def _ends(quantiles: Floats, expected: float) -> list[float]:

@@ -22,7 +22,8 @@ def share_ranges(
 ) -> tuple[Floats, Floats]:
     """(S4b) The 5% and 95% quantiles of the good share of area, and of the poor share: each (horizon + 1, 2).
 
-    `rates` are yearly, (bridges, components, levels), and `errors` are by component. There are no works.
+    Each of 1,000 futures draws one error in the rates for the whole stock, and then every bridge's stays, with no
+    works. `rates` (bridges, components, levels) are yearly, `errors` are by component, and `horizon` is in years.
     """
     area = stock.columns["area"] if stock.columns["area"].any() else np.ones(len(stock.ids))
     # The area that stops being good, and that becomes poor, in each future and year. One more year stands for "later".
@@ -35,9 +36,8 @@ def share_ranges(
             total += np.bincount(cells.ravel(), weights, len(total))
     by_year = reached.reshape(2, _FUTURES, -1).cumsum(axis=2)
     not_good, poor = by_year[..., :-1] / by_year[..., -1:]
-    good_ends, poor_ends = (
-        np.quantile(each, _QUANTILES, axis=0, method="inverted_cdf") for each in (1 - not_good, poor)
-    )
+    good_ends = np.quantile(1 - not_good, _QUANTILES, axis=0, method="inverted_cdf")
+    poor_ends = np.quantile(poor, _QUANTILES, axis=0, method="inverted_cdf")
     return good_ends.T, poor_ends.T
 
 

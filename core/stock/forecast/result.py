@@ -11,9 +11,9 @@ class ForecastYear(AreaShares):
     """The expected shares, and ranges that hold both chance and the uncertainty of the rates."""
 
     good_area_share_range: list[float] | None = None
-    """The 5% and 95% quantiles. Null if a fit could not give its errors."""
+    """The 5% and 95% quantiles of the good share. Null if a fit could not give its errors."""
     poor_area_share_range: list[float] | None = None
-    """Likewise."""
+    """The same quantiles of the poor share."""
 
 
 class ForecastResult(Result):
@@ -25,7 +25,7 @@ class ForecastResult(Result):
     years: list[ForecastYear]
     """From year 0 to the horizon, with no works."""
     ratings: list[int]
-    """Those of the scale, in rising order."""
+    """The ratings of the scale, in rising order: 0 to 9 on the US scale."""
     bridges: dict[str, dict[str, list[float]]]
     """By id and component, the probability of each of `ratings` at the horizon, with no works and no misrating."""
     poor_chances: dict[str, float]

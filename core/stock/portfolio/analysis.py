@@ -10,9 +10,8 @@ from spanplan.core.common.memory import require_memory
 from spanplan.core.common.threads import Threads, threads_for
 from spanplan.core.inputs.inventory.reading import read_stock
 from spanplan.core.stock.deterioration.estimation import deterioration_of
-from spanplan.core.stock.portfolio import budgets, figures, information, outlooks, problems
-from spanplan.core.stock.portfolio import diagnostics as cautions
-from spanplan.core.stock.portfolio.appraisal import Merits
+from spanplan.core.stock.portfolio import budgets, diagnostics, figures, information, outlooks, problems
+from spanplan.core.stock.portfolio.appraisal import Appraisal
 from spanplan.core.stock.portfolio.forecasts import bridge_forecasts
 from spanplan.core.stock.portfolio.formulation import formulate
 from spanplan.core.stock.portfolio.optimiser.blocks import Tabulator, groups_of
@@ -20,12 +19,12 @@ from spanplan.core.stock.portfolio.optimiser.fixed_years import fixed_list
 from spanplan.core.stock.portfolio.optimiser.induction import Induction
 from spanplan.core.stock.portfolio.optimiser.model import StockModel
 from spanplan.core.stock.portfolio.optimiser.pricing import Pricing
-from spanplan.core.stock.portfolio.optimiser.problem import Prices, Problem, Targets
+from spanplan.core.stock.portfolio.optimiser.problem import Prices, StockProblem, Targets
 from spanplan.core.stock.portfolio.optimiser.simulation import Futures
 from spanplan.core.stock.portfolio.optimiser.sizing import future_count, require_tables_fit, sample_weights
-from spanplan.core.stock.portfolio.optimiser.solver import Solution, Solver, misses
+from spanplan.core.stock.portfolio.optimiser.solver import Solver, StockSolution, misses
 from spanplan.core.stock.portfolio.optimiser.tracking import MARGIN
-from spanplan.core.stock.portfolio.optimiser.value_function import Values
+from spanplan.core.stock.portfolio.optimiser.value_function import ValueFunction
 from spanplan.core.stock.portfolio.programme import programme_of, split_among_funds
 from spanplan.core.stock.portfolio.reasons import Reasons
 from spanplan.core.stock.portfolio.request import PortfolioInput
@@ -39,10 +38,10 @@ _METHOD = (
 _TO_FIT, _TO_PRICE = 0.3, 0.5  # the shares of a time limit by which the fit and the pricing are to end
 _FOR_PRICING = 0.1  # of it, however late it is: rough prices are far better than none
 _AGAIN = 0.6  # the effort of a search that starts from another
-_FEWEST_FUTURES_IF_LATE = 10  # only a stock of thousands gets so few, and it averages over its bridges
 
 
 def analyse(request: PortfolioInput, context: Context) -> PortfolioResult:
+    """Runs a `portfolio` job: fits the deterioration, finds and scores a policy, and lists the first years' works."""
     deadline = Deadline(request.time_limit)
     stock = read_stock(request, context.within(0, 0.03))
     deterioration = deterioration_of(request, stock, context.within(0.03, 0.1), deadline.part(_TO_FIT))
@@ -51,37 +50,37 @@ def analyse(request: PortfolioInput, context: Context) -> PortfolioResult:
         solver, problem = _set_up(request, formulation.model, threads, deadline, context.within(0.12, 0.16))
         solver, ours = _solve(solver, problem, context.within(0.16, 0.45))
         futures, whole = ours.futures, solver.whole
-        unpaid = cautions.unpaid_inspections(request, futures)
+        unpaid = diagnostics.unpaid_inspections(request, futures)
         benefit_cost, worst_first = _rankings(solver, problem, context.within(0.45, 0.53))
         context.progress(0.53, "fixing the first years' works")
         list_years = min(request.programme_years, request.years)
-        listed = fixed_list(whole, ours, list_years)
-        objective, targets = _objective(request, solver, ours), target_figures(request, solver, ours)
+        listed, payments = fixed_list(whole, ours, list_years)
+        objective = _objective(request, solver, ours)
+        targets = target_figures(request, solver, ours)
         do_nothing = _do_nothing(request, solver, futures)
-        merits, ids = (
-            Merits.of(whole, problem, futures.opening, benefit_cost.opening),
-            [stock.ids[at] for at in whole.bridges],
-        )
-        tests = information.worthwhile_tests(solver, ids, listed, merits)
-        worth = information.information_figures(
-            request, solver, ours, tests, context.stage(0.6, 0.68, "valuing the information")
-        )
+        appraisal = Appraisal.of(whole, problem, futures.year_zero, benefit_cost.year_zero)
+        ids = [stock.ids[at] for at in whole.bridges]
+        tests = information.worthwhile_tests(solver, ids, listed, appraisal)
+        progress = context.stage(0.6, 0.68, "valuing the information")
+        worth = information.information_figures(request, solver, ours, tests, progress)
         curve, least, no_least = [], None, None
         if request.budget_curve:
-            least, no_least = budgets.budget_for_targets(
-                request, solver, ours, context.stage(0.68, 0.85, "seeking the least budget")
-            )
+            progress = context.stage(0.68, 0.85, "seeking the least budget")
+            least, no_least = budgets.budget_for_targets(request, solver, ours, progress)
             curve = budgets.budget_curve(request, solver, ours, context.stage(0.85, 0.98, "trying other budgets"))
 
     context.progress(0.98, "giving each bridge its reason")
-    reasons, split = Reasons(request, stock, whole.bridges, merits), split_among_funds(listed)
-    inspections = outlooks.next_inspections(request, whole, futures, merits)
-    works, programme = programme_of(request, ids, listed, split, merits, reasons, inspections)
-    bridges = outlooks.outlooks(stock, whole.bridges, futures, merits, reasons.whys(listed), inspections)
+    reasons = Reasons(request, stock, whole.bridges, appraisal)
+    split = split_among_funds(listed, payments)
+    inspections = outlooks.next_inspections(request, whole, futures, appraisal)
+    works, programme = programme_of(request, ids, listed, split, appraisal, reasons, inspections)
+    bridges = outlooks.outlooks(stock, whole.bridges, futures, appraisal, reasons.whys(listed), inspections)
     too_large = sum(bool(each.why and each.why.status == "too_large") for each in bridges.values())
     funds = figures.fund_figures(request, ours, split.sum(axis=0), too_large)
     cost, error = figures.mean_and_error(figures.costs_of(request, futures))
-    bound = objective.bound if request.objective == "least_cost" else None
+    bound = gap = None
+    if request.objective == "least_cost":
+        bound, gap = objective.bound, (cost - objective.bound) / abs(cost) if cost else 0.0
     return PortfolioResult(
         method=_METHOD,
         warnings=[
@@ -90,15 +89,15 @@ def analyse(request: PortfolioInput, context: Context) -> PortfolioResult:
             *deterioration.warnings,
             *formulation.warnings,
             *unpaid,
-            *cautions.of_the_money(request, funds, bridges),
-            *cautions.of_the_least_budget(request, least, curve),
-            *cautions.of_the_answer(objective, targets, deadline.cut_short),
+            *diagnostics.fund_warnings(request, funds, bridges),
+            *diagnostics.least_budget_warnings(request, least, curve),
+            *diagnostics.solution_warnings(objective, targets, deadline.cut_short),
         ],
         objective=objective,
         expected_cost=cost,
         std_error=error,
         lower_bound=bound,
-        gap=None if bound is None else (cost - bound) / abs(cost) if cost else 0.0,
+        gap=gap,
         futures=solver.futures,
         works=works,
         programme=programme,
@@ -123,12 +122,14 @@ def analyse(request: PortfolioInput, context: Context) -> PortfolioResult:
 
 def _set_up(
     request: PortfolioInput, model: StockModel, threads: Threads, deadline: Deadline, context: Context
-) -> tuple[Solver, Problem]:
-    stock, tabulator, targets = model.formulas.stock, Tabulator(model), problems.targets_of(request, model)
+) -> tuple[Solver, StockProblem]:
+    """Tabulates the bridges, draws a sample of a large stock, and states the funds and the targets."""
+    stock, tabulator = model.formulas.stock, Tabulator(model)
+    targets = problems.targets_of(request, model)
     groups = groups_of(model, np.arange(len(stock.ids)))
     require_memory(require_tables_fit(model, groups) / 2, context.memory_bytes, request)
     blocks = tabulator.blocks(groups, context.stage(0, 0.9, "tabulating the bridges"))
-    funding = problems.funding_of(request, blocks, tabulator.purses)
+    funding = problems.funding_of(request, blocks, tabulator.pools)
     whole = pilot = Induction(blocks, problems.objective_of(request, funding), threads)
     if (weights := sample_weights(model, blocks, targets.area)) is not None:
         sample = tabulator.blocks(groups_of(model, np.flatnonzero(weights)), lambda _: None)
@@ -136,44 +137,42 @@ def _set_up(
     area, nhs = stock.columns["area"], np.nan_to_num(stock.columns.get("nhs", 0)) != 0
     areas = np.array([area, area * nhs] if np.any(nhs) else [area])
     count = future_count(blocks, request.years, len(areas) + len(targets) + len(funding.eligible))
-    return Solver(whole, pilot, weights, areas, context.seed, count, deadline), Problem(funding, targets)
+    return Solver(whole, pilot, weights, areas, context.seed, count, deadline), StockProblem(funding, targets)
 
 
-def _solve(solver: Solver, problem: Problem, context: Context) -> tuple[Solver, Solution]:
-    """The solver has fewer futures afterwards if the time ran short."""
+def _solve(solver: Solver, problem: StockProblem, context: Context) -> tuple[Solver, StockSolution]:
+    """Finds the prices and follows their policy. The solver that is returned has fewer futures if time ran short."""
     context.progress(0, "pricing the funds")
-    pricing, is_late = (
-        Pricing(solver.whole, solver.pilot, problem),
-        solver.deadline.part(_TO_PRICE, _FOR_PRICING).passed,
-    )
+    pricing = Pricing(solver.whole, solver.pilot, problem)
+    is_late = solver.deadline.part(_TO_PRICE, _FOR_PRICING).passed
     plan = pricing.search(context.stage(0, 0.45, "pricing the funds"), is_late)
-    shortfall = np.where(problem.targets.steered, plan.shares - problem.targets.limit, 0).clip(min=0)
+    shortfall = np.where(problem.targets.active, plan.shares - problem.targets.limit, 0).clip(min=0)
     if np.count_nonzero(shortfall.max(axis=1) > MARGIN) > 1 and not is_late():
         # A target that is far out of reach must not take the money of one that could be met.
         targets = replace(problem.targets, yielding=int(shortfall.sum(axis=1).argmax()))
         pricing = Pricing(solver.whole, solver.pilot, replace(problem, targets=targets), pricing)
         plan = pricing.search(context.stage(0.45, 0.55, "pricing the funds"), is_late, _AGAIN)
     if is_late():
-        solver = replace(solver, futures=max(solver.futures // 16, min(solver.futures, _FEWEST_FUTURES_IF_LATE)))
+        solver = solver.with_fewer_futures(1 / 16, fewest=10)
     first = solver.follow(pricing, plan, "priced", context.stage(0.55, 0.8, "simulating futures"))
-    return solver, solver.on_target(first, "priced", context.stage(0.8, 1, "aiming at the targets"))
+    return solver, solver.tighten_to_targets(first, "priced", context.stage(0.8, 1, "aiming at the targets"))
 
 
-def _without_targets(problem: Problem) -> Problem:
+def _without_targets(problem: StockProblem) -> StockProblem:
     return replace(problem, targets=Targets.none(problem.targets.area.shape[1], problem.funding.years))
 
 
-def _rankings(solver: Solver, problem: Problem, context: Context) -> tuple[Futures, Futures]:
+def _rankings(solver: Solver, problem: StockProblem, context: Context) -> tuple[Futures, Futures]:
     """Benefit-cost and worst first. They value a work as if no other followed, and know of no target."""
     problem = _without_targets(problem)
-    values = Values(solver.whole, replace(problem, works="promised"), Prices.free(problem))
+    values = ValueFunction(solver.whole, replace(problem, works="promised"), Prices.free(problem))
     return (
         solver.simulate(values, problem, "benefit_cost", None, context.stage(0, 0.6, "following the usual rankings")),
         solver.simulate(values, problem, "worst_first", None, context.stage(0.6, 1, "following the usual rankings")),
     )
 
 
-def _objective(request: PortfolioInput, solver: Solver, ours: Solution) -> ObjectiveFigures:
+def _objective(request: PortfolioInput, solver: Solver, ours: StockSolution) -> ObjectiveFigures:
     """A policy that misses a target is measured against those that only keep the funds."""
     pricing, objective = ours.pricing, solver.whole.objective
     if misses(ours.futures, ours.problem.targets).any():
@@ -182,23 +181,20 @@ def _objective(request: PortfolioInput, solver: Solver, ours: Solution) -> Objec
         if solver.pilot is not solver.whole:
             pricing.note(prices, float(solver.whole.relaxed(pricing.problem, prices).values.sum()))
     ties = float(objective.spending_weight @ ours.problem.funding.inflow.sum(axis=0)) if objective.breaks_ties else 0
-    (value, error), bound, nothing = (
-        figures.mean_and_error(ours.futures.objective),
-        pricing.bound - ties,
-        solver.whole.left_alone.objective,
-    )
+    value, error = figures.mean_and_error(ours.futures.objective)
+    bound, nothing = pricing.bound - ties, solver.whole.left_alone.objective
     rounding = 1e-12 * abs(nothing) + 2 * ties
     gap = (value - bound) / max(abs(nothing - bound), abs(value - bound)) if abs(value - bound) > rounding else 0.0
-    return ObjectiveFigures(
-        name=request.objective, value=value, std_error=error, bound=bound, do_nothing=nothing, gap=gap
-    )
+    name = request.objective
+    return ObjectiveFigures(name=name, value=value, std_error=error, bound=bound, do_nothing=nothing, gap=gap)
 
 
 def _do_nothing(request: PortfolioInput, solver: Solver, ours: Futures) -> Alternative:
-    alone, (our_cost, error) = solver.whole.left_alone, figures.mean_and_error(figures.costs_of(request, ours))
+    alone = solver.whole.left_alone
+    our_cost, error = figures.mean_and_error(figures.costs_of(request, ours))
     cost = objective = alone.for_ever
     if request.objective == "best_condition":
-        cost = float(alone.losses @ (1 + request.discount_rate) ** -np.arange(request.years, dtype=float))
+        cost = float(alone.losses @ figures.discount_factors(request))
     value, value_error = figures.mean_and_error(ours.objective)
     return Alternative(
         expected_cost=cost,

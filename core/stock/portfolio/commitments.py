@@ -16,13 +16,15 @@ from spanplan.core.stock.portfolio.request import PortfolioInput, require_not_ex
 
 
 class Commitments:
+    """Matches the request's commitments, exclusions and assessments with the stock's bridges."""
+
     def __init__(self, request: PortfolioInput, stock: Stock) -> None:
         self._request, self._stock = request, stock
         self._index = IdIndex(stock.ids if request.committed or request.excluded or request.assessments else [])
         self.warnings: list[str] = []
 
     def bridge(self, name: str, *at: str | int) -> int:
-        """Its place in the stock. `at` is where the request names it."""
+        """The stock's index of the bridge with the id `name`. `at` is where the request names it, for a refusal."""
         try:
             return self._index.require(name.strip())
         except InvalidRequest as error:
@@ -30,6 +32,7 @@ class Commitments:
             raise InvalidRequest(f"{error}{hint}", *at, "bridge") from None
 
     def barred_until(self) -> dict[str | None, Ints]:
+        """By the id of an excluded work, or None for all works: the first year in which each bridge may have it."""
         barred: dict[str | None, Ints] = defaultdict(lambda: np.zeros(len(self._stock.ids), dtype=np.int64))
         for at, exclusion in enumerate(self._request.excluded):
             until = NEVER if exclusion.until is None else min(self._request.from_now(exclusion.until), NEVER)
@@ -40,8 +43,13 @@ class Commitments:
     def promises(
         self, shared: tuple[Option, ...], own: dict[int, tuple[Option, ...]]
     ) -> dict[int, tuple[Promise, ...]]:
-        """Each bridge's, in order of time. The rest of a work that has begun joins the bridge's `own` options."""
-        request, spans, rest_of = self._request, {each.id: each.span for each in shared}, cache(_rest_of)
+        """The committed works, by the stock's index of their bridge and in order of time.
+
+        A commitment names one of the options that are `shared` by all bridges, or one of its bridge's `own`. The
+        remaining instalments of a work that has begun are added to `own` as a further option.
+        """
+        request, rest_of = self._request, cache(_rest_of)
+        spans = {each.id: each.span for each in shared}
         found: dict[int, list[Promise]] = defaultdict(list)
         exclusions, past = defaultdict(list), 0
         for at, exclusion in enumerate(request.excluded):
@@ -54,24 +62,18 @@ class Commitments:
             bridge = self.bridge(promise.bridge, "committed", at)
             option = next((each for each in shared + own.get(bridge, ()) if each.id == promise.work), None)
             if option is None:
-                raise InvalidRequest(
-                    f"'{promise.work}' is a step of another bridge's plan. Name one of its own.",
-                    "committed",
-                    at,
-                    "work",
-                )
+                message = f"'{promise.work}' is a step of another bridge's plan. Name one of its own."
+                raise InvalidRequest(message, "committed", at, "work")
             for exclusion_at in exclusions[bridge]:
                 require_not_excluded(request, at, exclusion_at)
             if start < 0:
                 cost = cost and cost * (option.span + start) / option.span
                 start, option = 0, rest_of(option, option.span + start)
                 own[bridge] = (*own.get(bridge, ()), option)
-            if any(
-                start < other.year + other.option.span and other.year < start + option.span for other in found[bridge]
-            ):
-                message = (
-                    f"Bridge '{promise.bridge}' already has a work in this year. Keep one, or move one to another year."
-                )
+            end = start + option.span
+            if any(start < other.year + other.option.span and other.year < end for other in found[bridge]):
+                cure = "Keep one, or move one to another year."
+                message = f"Bridge '{promise.bridge}' already has a work in this year. {cure}"
                 raise InvalidRequest(message, "committed", at, "year")
             found[bridge].append(Promise(start, option, cost))
         if past:

@@ -1,4 +1,4 @@
-"""What a manager must know before relying on a programme."""
+"""The warnings that a manager must read before relying on a programme."""
 
 from math import ceil
 
@@ -20,7 +20,10 @@ _MUCH_UNSPENT = 0.2
 
 
 def unpaid_inspections(request: PortfolioInput, futures: Futures) -> list[str]:
-    """Raises InvalidRequest if in some year the funds more likely than not fall short of the inspections due."""
+    """Warns if, in some `futures`, the funds cannot pay for the inspections that are due.
+
+    Raises InvalidRequest if in some year that is more likely than not.
+    """
     chances = (futures.unpaid > 0).mean(axis=0)
     if not chances.any():
         return []
@@ -38,8 +41,8 @@ def unpaid_inspections(request: PortfolioInput, futures: Futures) -> list[str]:
     ]
 
 
-def of_the_money(request: PortfolioInput, funds: list[FundFigures], bridges: dict[str, BridgeOutlook]) -> list[str]:
-    """Of funds that are left largely unspent, and of bridges whose need no year's money can meet."""
+def fund_warnings(request: PortfolioInput, funds: list[FundFigures], bridges: dict[str, BridgeOutlook]) -> list[str]:
+    """Warns of `funds` that are left largely unspent, and of `bridges` whose work no year's money can pay for."""
     warnings = [
         f"Of {f'the fund {fund.id!r}' if request.funds else 'the budget'}, {fund.reason}"
         for fund in funds
@@ -56,8 +59,8 @@ def of_the_money(request: PortfolioInput, funds: list[FundFigures], bridges: dic
     return warnings
 
 
-def of_the_least_budget(request: PortfolioInput, least: float | None, curve: list[BudgetPoint]) -> list[str]:
-    """If the request's own funds, scaled, meet the targets for clearly less than the level sum."""
+def least_budget_warnings(request: PortfolioInput, least: float | None, curve: list[BudgetPoint]) -> list[str]:
+    """Warns if the request's own funds, on the `curve`, meet the targets for clearly less than the `least` sum."""
     own = min((each.yearly_budget for each in curve if each.targets_met), default=np.inf)
     if least is None or own >= 0.95 * least:
         return []
@@ -67,7 +70,11 @@ def of_the_least_budget(request: PortfolioInput, least: float | None, curve: lis
     return [f"Your own funds, at {own:,.0f} a year in all, meet the targets. `budget_for_target` {cause}."]
 
 
-def of_the_answer(objective: ObjectiveFigures, targets: list[TargetFigures], was_cut_short: bool) -> list[str]:
+def solution_warnings(objective: ObjectiveFigures, targets: list[TargetFigures], was_cut_short: bool) -> list[str]:
+    """Warns of each target that is missed, or else of a wide gap to the bound.
+
+    If the search `was_cut_short` by the time limit, the gap is not blamed on large works.
+    """
     warnings = [f"The target '{each.id}' is not met. {each.reason}" for each in targets if not each.met]
     is_clear = objective.value - objective.bound > 2 * objective.std_error
     if objective.gap > _WIDE_GAP and is_clear and not warnings:

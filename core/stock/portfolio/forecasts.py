@@ -18,7 +18,10 @@ _THOUSANDTHS = np.array([each / 1000 for each in range(1001)], dtype=object)
 
 
 def bridge_forecasts(model: StockModel) -> BridgeForecasts:
-    """Ratings are aged to year 0 as the programme ages them. A bridge that a flag slows today is left out."""
+    """Each bridge's chances of being good and poor with no works, in the `round_years` of the `model`'s horizon.
+
+    Ratings are aged to year 0 as the programme ages them. A bridge that a flag slows today is left out.
+    """
     stock, years = model.formulas.stock, round_years(model.years)
     if stock.elapsed is None and model.years_since is not None:
         stock = replace(stock, elapsed=np.broadcast_to(model.years_since[:, None], stock.levels.shape))

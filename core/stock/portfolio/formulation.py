@@ -30,37 +30,36 @@ _SEVERAL_OWNERS = 0.02  # of the area, beside the main owner's
 
 
 @dataclass(frozen=True)
-class Formulation:
+class ModelAndAssumptions:
+    """The optimiser's model, with the assumptions and warnings that the result must show for it."""
+
     model: StockModel
     assumptions: Assumptions
     warnings: list[str]
 
 
-def formulate(request: PortfolioInput, stock: Stock, rates: Floats, context: Context) -> Formulation:
-    """`rates` are the yearly ones of leaving each level: (bridges, components, levels)."""
+def formulate(request: PortfolioInput, stock: Stock, rates: Floats, context: Context) -> ModelAndAssumptions:
+    """Builds the model of the `stock`'s bridges, and makes the action plans of the assessments.
+
+    `rates` (bridges, components, levels) are the yearly rates of leaving each level.
+    """
     works = request.works or defaults.default_works(stock, "works", request.price_level)
     loss = request.yearly_loss
     if loss is None and request.objective == "least_cost":
         loss = defaults.default_loss(stock, request.price_level)
-    inspection, commitments = _inspection(request, stock), Commitments(request, stock)
-    look = Option(
-        INSPECTION if inspection else "",
-        ("inspection",),
-        parse(inspection.cost if inspection else 0),
-        parse(1),
-        (Outcome(parse(1), {}, ()),),
-    )
-    options = (look, *(_option(work, ("works", index), request) for index, work in enumerate(works)))
+    inspection = _inspection(request, stock)
+    commitments = Commitments(request, stock)
+    name, cost = (INSPECTION, inspection.cost) if inspection else ("", 0)
+    inspect = Option(name, ("inspection",), parse(cost), parse(1), (Outcome(parse(1), {}, ()),))
+    options = (inspect, *(_option(work, ("works", index), request) for index, work in enumerate(works)))
     own, stages, notes = _assessed(request, commitments, context)
     require_known_works(request, list(dict.fromkeys(each.id for each in options + sum(own.values(), ()) if each.id)))
     funds = tuple(
         FundRule(parse(fund.when), None if fund.works is None else frozenset(fund.works), ("funds", index, "when"))
         for index, fund in enumerate(request.all_funds)
     )
-    yearly_loss, end_loss = (
-        parse(0 if loss is None else loss),
-        None if request.end_loss is None else parse(request.end_loss),
-    )
+    yearly_loss = parse(0 if loss is None else loss)
+    end_loss = None if request.end_loss is None else parse(request.end_loss)
     max_interval = parse(inspection.max_interval) if inspection else None
 
     expressions: dict[Location, Expression | None] = {("yearly_loss",): yearly_loss, ("end_loss",): end_loss}
@@ -69,72 +68,53 @@ def formulate(request: PortfolioInput, stock: Stock, rates: Floats, context: Con
     for option in options + sum(own.values(), ()):
         expressions |= option.expressions
     flags, years_since, today_notes = _today(request, stock)
-    formulas = Formulas(
-        stock, {at: each for at, each in expressions.items() if each}, flags=flags | {STAGE: np.zeros(len(stock.ids))}
-    )
+    flags[STAGE] = np.zeros(len(stock.ids))
+    formulas = Formulas(stock, {at: each for at, each in expressions.items() if each}, flags=flags)
     promises = commitments.promises(options, own)
     axes = tuple(
         FlagAxis(name, exp(-1 / flag.mean_years) if flag.mean_years else 1, flag.slows)
         for name, flag in request.flags.items()
     )
     model = StockModel(
-        formulas,
-        rates,
-        request.years,
-        options,
-        axes,
-        funds,
-        yearly_loss,
-        end_loss,
-        max_interval,
-        years_since,
-        own,
-        stages,
-        promises,
-        commitments.barred_until(),
+        formulas=formulas,
+        rates=rates,
+        years=request.years,
+        options=options,
+        flags=axes,
+        funds=funds,
+        yearly_loss=yearly_loss,
+        end_loss=end_loss,
+        max_interval=max_interval,
+        years_since=years_since,
+        own_options=own,
+        stages=stages,
+        promises=promises,
+        barred_until=commitments.barred_until(),
     )
     assumptions = _assumptions(request, works, loss, inspection)
-    warnings = [
-        *_default_warnings(request, assumptions),
-        *_owner_warnings(request, stock),
-        *notes,
-        *commitments.warnings,
-    ]
-    return Formulation(model, assumptions, list(dict.fromkeys([*warnings, *today_notes, *formulas.warnings])))
+    warnings = _default_warnings(request, assumptions) + _owner_warnings(request, stock)
+    warnings += notes + commitments.warnings + today_notes + formulas.warnings
+    return ModelAndAssumptions(model, assumptions, list(dict.fromkeys(warnings)))
 
 
 def _option(work: Work, at: Location, request: PortfolioInput) -> Option:
-    sets = {name: parse(value) for name, value in work.sets.items()}
-    outcomes = tuple(
-        Outcome(
-            parse(each.chance),
-            sets | {name: parse(value) for name, value in each.sets.items()},
-            (*at, "outcomes", index),
-        )
-        for index, each in enumerate(work.outcomes)
-    )
-    lead, is_test = max(request.from_now(work.lead_years), 0), len(outcomes) > 1
-    return Option(
-        work.id,
-        at,
-        parse(work.cost),
-        parse(work.when),
-        outcomes or (Outcome(parse(1), sets, at),),
-        work.paid_over,
-        min(lead, request.years),
-        is_test,
-    )
+    def outcome(chance: float | str, sets: dict[str, float | str], place: Location) -> Outcome:
+        return Outcome(parse(chance), {name: parse(value) for name, value in (work.sets | sets).items()}, place)
+
+    listed = (outcome(each.chance, each.sets, (*at, "outcomes", index)) for index, each in enumerate(work.outcomes))
+    outcomes = tuple(listed) or (outcome(1, {}, at),)
+    lead = min(max(request.from_now(work.lead_years), 0), request.years)
+    is_test = len(outcomes) > 1
+    return Option(work.id, at, parse(work.cost), parse(work.when), outcomes, work.paid_over, lead, is_test)
 
 
 def _inspection(request: PortfolioInput, stock: Stock) -> AssumedInspection | None:
     if (rules := request.inspection) is None:
         return None
     cost = defaults.default_inspection_cost(stock, request.price_level) if rules.cost is None else rules.cost
-    longest = (
-        defaults.us_interval(stock, rules.rules == "us_risk_based")
-        if rules.max_interval is None
-        else rules.max_interval
-    )
+    longest = rules.max_interval
+    if longest is None:
+        longest = defaults.us_interval(stock, rules.rules == "us_risk_based")
     since = None if rules.years_since is None else parse(rules.years_since).text
     return AssumedInspection(cost=parse(cost).text, max_interval=parse(longest).text, years_since=since)
 
@@ -143,18 +123,18 @@ def _assessed(
     request: PortfolioInput, commitments: Commitments, context: Context
 ) -> tuple[dict[int, tuple[Option, ...]], dict[int, int], list[str]]:
     """Each assessed bridge's options and its number of stages, and warnings."""
-    own, stages, warnings, made = {}, dict[int, int](), [], dict[str, PlanSteps]()
+    own, stages, warnings = {}, dict[int, int](), []
+    made: dict[str, PlanSteps] = {}  # bridges that share a plan have it made once
     for index, assessment in enumerate(request.assessments):
-        bridge, count = commitments.bridge(assessment.bridge, "assessments", index), len(request.assessments)
+        bridge = commitments.bridge(assessment.bridge, "assessments", index)
+        count = len(request.assessments)
         if bridge in stages:
-            raise InvalidRequest(
-                "This bridge has an assessment already. Keep the latest.", "assessments", index, "bridge"
-            )
+            message = "This bridge has an assessment already. Keep the latest."
+            raise InvalidRequest(message, "assessments", index, "bridge")
         key = assessment.model_dump_json(include={"plan", "steps"})
         with located("assessments", index):
-            steps = made[key] = made.get(key) or plan_steps(
-                assessment, context.within(index / count, (index + 1) / count)
-            )
+            part = context.within(index / count, (index + 1) / count)
+            steps = made[key] = made.get(key) or plan_steps(assessment, part)
         own[bridge], stages[bridge] = step_options(steps, assessment.sets, ("assessments", index))
         warnings += [f"The plan for bridge '{assessment.bridge}': {each}" for each in steps.warnings]
         warnings += [
@@ -168,21 +148,21 @@ def _assessed(
 
 def _today(request: PortfolioInput, stock: Stock) -> tuple[dict[str, Floats], Floats | None, list[str]]:
     """Each flag's start, the years since each bridge was seen, and warnings."""
-    starts: dict[Location, Expression] = {
-        ("flags", name, "start"): parse((name if name in stock.columns else 0) if flag.start is None else flag.start)
-        for name, flag in request.flags.items()
-    }
+    starts: dict[Location, Expression] = {}
+    for name, flag in request.flags.items():
+        by_default = name if name in stock.columns else 0
+        starts["flags", name, "start"] = parse(by_default if flag.start is None else flag.start)
     since_at = ("inspection", "years_since")
     if request.inspection and request.inspection.years_since is not None:
         starts[since_at] = parse(request.inspection.years_since)
     formulas = Formulas(stock, starts)
     values = {at: formulas.today(each, np.arange(len(stock.ids))) for at, each in starts.items()}
     for at, own in values.items():
-        valid = (own >= 0) & (own <= _MOST_YEARS_SINCE) if at == since_at else (own == 0) | (own == 1)
+        if at == since_at:
+            valid, cure = (own >= 0) & (own <= _MOST_YEARS_SINCE), f"Make it 0 to {_MOST_YEARS_SINCE} years."
+        else:
+            valid, cure = (own == 0) | (own == 1), "Make it 0 or 1, as a comparison is."
         for bridge in np.flatnonzero(~valid)[:1]:
-            cure = (
-                f"Make it 0 to {_MOST_YEARS_SINCE} years." if at == since_at else "Make it 0 or 1, as a comparison is."
-            )
             raise InvalidRequest(f"It is {own[bridge]:g} for bridge '{stock.ids[bridge]}'. {cure}", *at)
     since = values.pop(since_at, None)
     if request.inspection and stock.elapsed is not None:

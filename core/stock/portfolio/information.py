@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from spanplan.core.common.arrays import Bools, Floats, Ints
-from spanplan.core.stock.portfolio.appraisal import Merits
+from spanplan.core.stock.portfolio.appraisal import Appraisal
 from spanplan.core.stock.portfolio.figures import alternative
-from spanplan.core.stock.portfolio.optimiser.blocks import Block
+from spanplan.core.stock.portfolio.optimiser.blocks import MdpBlock
 from spanplan.core.stock.portfolio.optimiser.fixed_years import FixedList
 from spanplan.core.stock.portfolio.optimiser.model import STAGE
-from spanplan.core.stock.portfolio.optimiser.pricing import Progress
-from spanplan.core.stock.portfolio.optimiser.solver import Solution, Solver
+from spanplan.core.stock.portfolio.optimiser.pricing import StageProgress
+from spanplan.core.stock.portfolio.optimiser.solver import Solver, StockSolution
 from spanplan.core.stock.portfolio.request import PortfolioInput
 from spanplan.core.stock.portfolio.result import Alternative, InformationFigures, WorthwhileTest
 
@@ -21,18 +21,23 @@ _EFFORT = 0.6
 
 
 def information_figures(
-    request: PortfolioInput, solver: Solver, ours: Solution, tests: list[WorthwhileTest], progress: Progress
+    request: PortfolioInput, solver: Solver, ours: StockSolution, tests: list[WorthwhileTest], progress: StageProgress
 ) -> InformationFigures | None:
-    """None if there is nothing to learn, or no time to find what it is worth."""
+    """What `ours` saves over policies that inspect at a fixed interval, and that also buy no `tests`.
+
+    It is None if there is nothing to learn, or no time to find what it is worth.
+    """
     blocks, problem = solver.whole.blocks, ours.problem
     has_tests = any(option.informs for block in blocks for option in block.options)
     if not (has_tests or request.inspection) or solver.deadline.passed():
         return None
 
     def without(has_no_tests: bool, start: float) -> Alternative:
-        varied = replace(problem, looks_early=False, works="no tests" if has_no_tests else "all")
-        other = solver.roughly(varied, ours.pricing, lambda done: progress(start + done / 2), _EFFORT)
-        return alternative(request, solver.on_target(other, "priced roughly", lambda _: None).futures, ours.futures)
+        varied = replace(problem, inspects_early=False, works="no tests" if has_no_tests else "all")
+        other = solver.solve_roughly(varied, ours.pricing, lambda done: progress(start + done / 2), _EFFORT)
+        return alternative(
+            request, solver.tighten_to_targets(other, "priced roughly", lambda _: None).futures, ours.futures
+        )
 
     fixed = None
     if request.inspection:
@@ -43,23 +48,23 @@ def information_figures(
     )
 
 
-def _at_fixed_interval(block: Block, since: Floats | None) -> Block:
+def _at_fixed_interval(block: MdpBlock, since: Floats | None) -> MdpBlock:
     left = np.maximum(np.ceil(_FIXED_INTERVAL - 1 - (0 if since is None else since[block.bridges])), 0).astype(np.int64)
     costs = block.costs._replace(waits=np.minimum(block.costs.waits, _FIXED_INTERVAL - 1))
     return replace(block, costs=costs, start=block.start._replace(waits=np.minimum(block.start.waits, left)))
 
 
-def worthwhile_tests(solver: Solver, ids: list[str], listed: FixedList, merits: Merits) -> list[WorthwhileTest]:
-    """Those of the programme. `ids` are by place. A test spares the cheapest certain work that does what it may."""
+def worthwhile_tests(solver: Solver, ids: list[str], listed: FixedList, appraisal: Appraisal) -> list[WorthwhileTest]:
+    """The tests among the `listed` works, by year, each with the certain work that it may spare. `ids` are by place."""
     induction, found = solver.whole, []
-    for place, option, year, cost in zip(
-        *(each.tolist() for each in (listed.bridge, listed.option, listed.year, listed.cost)), strict=True
-    ):
-        if not (test := merits.options[place][option]).informs:
+    columns = (each.tolist() for each in (listed.bridge, listed.option, listed.year, listed.cost))
+    for place, option, year, cost in zip(*columns, strict=True):
+        test = appraisal.options[place][option]
+        if not test.informs:
             continue
         at = int(np.searchsorted(induction.offsets, place, side="right")) - 1
         block, lane = induction.blocks[at], place - induction.offsets[at]
-        chance, spared = _spared(block, lane, option, merits.cost[place, : len(block.options)])
+        chance, spared = _spared(block, lane, option, appraisal.cost[place, : len(block.options)])
         found.append(
             WorthwhileTest(
                 bridge=ids[place],
@@ -68,13 +73,13 @@ def worthwhile_tests(solver: Solver, ids: list[str], listed: FixedList, merits: 
                 cost=cost,
                 chance=chance,
                 spares=None if spared is None else block.options[spared].id,
-                spared_cost=None if spared is None else float(merits.cost[place, spared]),
+                spared_cost=None if spared is None else float(appraisal.cost[place, spared]),
             )
         )
     return sorted(found, key=lambda each: (each.year, each.cost - each.chance * (each.spared_cost or 0)))
 
 
-def _spared(block: Block, lane: int, test: int, costs: Floats) -> tuple[float, int | None]:
+def _spared(block: MdpBlock, lane: int, test: int, costs: Floats) -> tuple[float, int | None]:
     """The chance of the test's best outcome, and the cheapest certain option that sets what depends on it."""
     effects, space, seen = block.effects, block.space, block.start.seen[lane]
     after = effects.after[test, : effects.outcomes[test], seen]

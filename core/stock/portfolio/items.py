@@ -18,11 +18,15 @@ INSPECTION = "inspection"
 
 
 class Fund(Model):
+    """A source of money, with the bridges and works that it may pay for."""
+
     id: Id
     yearly: Yearly
     """One sum for every year, or a list with one for each, in that year's money."""
     when: Parameter = 1
-    """The bridges that it may pay for."""
+    """The bridges that it may pay for. It is judged afresh each year, so `lowest <= 4` admits a bridge once it turns
+    poor.
+    """
     works: Annotated[list[Id], Field(min_length=1, max_length=200)] | None = None
     """The works that it may pay for. By default all, and inspections."""
     carry_forward: Flag = False
@@ -36,8 +40,11 @@ class Target(Model):
     when: Parameter = 1
     """The bridges that it is about, picked as they are today."""
     poor_area_at_most: Probability | None = None
+    """The largest share of the bridges' deck area that may be poor, as a fraction."""
     good_area_at_least: Probability | None = None
+    """The least share that must be good. Give this or `poor_area_at_most`."""
     from_year: Whole = 1
+    """The first year in which it holds."""
 
     @model_validator(mode="after")
     def _has_one_limit(self) -> Self:
@@ -61,27 +68,33 @@ class StateFlag(Model):
 
 
 class Commitment(Model):
-    """A work that is already promised, and is done whatever its `when` says. A line of a `programme` will do."""
+    """A work that is already promised, and is done whatever its `when` says. A line of a `programme` will do.
+
+    A work that has begun owes only its remaining instalments. One that has ended is taken as done, with a warning.
+    """
 
     bridge: Id
     work: Id
     year: Whole = 0
-    """Of its first instalment. This year is 0."""
+    """The year of its first instalment. This year is 0."""
     cost: Money | None = None
     """The agency's own estimate of the whole, in today's money."""
     calendar_year: Annotated[Whole, Field(ge=1900)] | None = None
     """It overrules `year` in a request that has `first_year`, so that a pasted programme keeps its dates."""
     inflated_cost: Number | None = None
-    """This and the fields below are ignored."""
+    """Ignored, like `funds`, `reason` and `committed`. They are allowed so that a line of a `programme` can be pasted.
+    """
     funds: dict[str, Number] | None = None
     reason: str | None = None
     committed: bool | None = None
 
 
 class Exclusion(Model):
+    """A bar on works for one bridge."""
+
     bridge: Id
     work: Id | None = None
-    """By default every work."""
+    """The id of the work that is barred. By default every work is."""
     until: Whole | None = None
     """The first year in which it may start. By default never."""
 
@@ -90,13 +103,17 @@ class InspectionRules(Model):
     """With these, a bridge's ratings are known only as they were last seen."""
 
     cost: Parameter | None = None
-    """Of one inspection. The default is an assumed US price."""
+    """The cost of one inspection. The default is an assumed US price: 1,500, and 2 for each square metre."""
     max_interval: Parameter | None = None
-    """In years, by the ratings as last seen. By default it follows `rules`."""
+    """The most years between inspections, from 1 to 12, by the ratings as last seen. By default it follows `rules`."""
     rules: Literal["us", "us_risk_based"] | None = None
-    """The limits of 23 CFR 650.311, in place of `max_interval`. The default is `us`."""
+    """The limits of 23 CFR 650.311, in place of `max_interval`. `us`, the default, allows 2 years, and `us_risk_based`
+    2, 4 and 6 for poor, fair and good bridges. Both allow 1 where a component is rated 3 or less, or scour is critical.
+    """
     years_since: Parameter | None = None
-    """Since the inventory's ratings were seen. By default 0, or the years from their date to `as_of`."""
+    """The years since the inventory's ratings were seen. By default 0. With `as_of` the ratings' dates give it, and
+    this field is refused.
+    """
 
     @model_validator(mode="after")
     def _has_one_limit(self) -> Self:
@@ -109,19 +126,20 @@ class PlanStep(Model):
     id: Id
     cost: Money
     chance: Probability = 1
-    """That it is enough, given that it is reached."""
+    """The chance that the step is enough, given that it is reached."""
     informs: Flag = False
     """Whether it is a measurement, an inspection or a test."""
     break_chance: Probability = 0
-    """That the bridge breaks under it."""
+    """The chance that the bridge breaks under it."""
 
 
 class PlanSteps(Model):
     """What a programme needs of an action plan's result."""
 
     order: Annotated[list[PlanStep], Field(max_length=30)]
-    """The best one. It is empty if the bridge is admissible already."""
+    """The plan's best order of steps. It is empty if the bridge is admissible already."""
     without_information: PlanStep | None = None
+    """The works that would be done with no measurement or test, as one step."""
     replacement: PlanStep | None = None
     """What follows a break."""
     job: Id | None = None

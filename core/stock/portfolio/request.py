@@ -30,50 +30,68 @@ _FIRST_CALENDAR_YEAR = 1900
 
 class PortfolioInput(StockInput):
     yearly_budget: Yearly | None = None
-    """One sum for every year, or a list with a sum for each. Nothing is carried forward."""
+    """One sum for every year, or a list with a sum for each, in that year's money. Nothing is carried forward."""
     funds: Annotated[list[Fund], Field(min_length=1, max_length=12)] | None = None
-    """In place of `yearly_budget`. A work may be split among the funds that may pay for it."""
+    """Separate sources of money, in place of `yearly_budget`. A work may be split among the funds that may pay for it.
+    """
     objective: Literal["least_cost", "best_condition"] = "least_cost"
     """The least present value of works and losses, or the least poor and fair deck area."""
     fair_weight: Probability = 0.1
     """What fair area counts for in `best_condition`, where poor area counts for 1."""
     targets: Annotated[list[Target], Field(max_length=10)] = Field(default_factory=list)
+    """Limits on the expected share of deck area that is poor or good."""
     horizon: Annotated[Count, limited("years")] | None = None
-    """In years. By default 20, or the length of a list of yearly sums."""
+    """The number of years that are planned. By default 20, or the length of a list of yearly sums."""
     first_year: Annotated[Whole, Field(ge=_FIRST_CALENDAR_YEAR, le=2200)] | None = None
-    """The calendar year of year 0. Years of 1900 or more in the request are then calendar years."""
+    """The calendar year of year 0. Years of 1900 or more in the request are then calendar years. The result still
+    counts from 0, and gives `calendar_year` beside `year`.
+    """
     programme_years: Annotated[Count, Field(le=10)] = 4
     """How many years get a fixed list of works."""
     discount_rate: NonNegative = 0.03
+    """The real yearly rate, as a fraction."""
     inflation: Annotated[Number, Field(gt=-0.5)] = 0
     """Year k's funds are divided by (1 + inflation) ^ k. All other sums are in today's money."""
     works: Annotated[list[Work], Field(min_length=1), limited("actions")] | None = None
-    """By default, US works from preservation to replacement."""
+    """Your own works, which replace all the default ones. By default, US works from preservation to replacement."""
     price_level: PriceLevel = 1
     """Multiplies the default prices and losses."""
     flags: Annotated[dict[ComponentName, StateFlag], Field(max_length=6)] = Field(default_factory=dict)
+    """By name, states of 0 or 1 beside the ratings, such as a posting or a sealed deck."""
     yearly_loss: Parameter | None = None
     """What a bridge costs society in a year: its risk of failure, detours and upkeep."""
     end_loss: Parameter | None = None
-    """Charged at the horizon. With 0, nothing later counts. By default the later years do."""
+    """What each bridge is charged at the horizon. By default it is what the bridge would cost from then on if money
+    were not short, and `best_condition` counts ten more years with fading weights and no works. With 0, which is all
+    that `best_condition` allows, nothing later counts.
+    """
     committed: Annotated[list[Commitment], limited("inventory_bridges")] = Field(default_factory=list)
+    """Works that are already promised. The job is refused if the funds might not cover those of some year."""
     excluded: Annotated[list[Exclusion], limited("inventory_bridges")] = Field(default_factory=list)
+    """Bridges that may not have some work, or any, for a time or for good."""
     inspection: InspectionRules | None = None
     """Makes inspections decisions that the funds pay for. Without it, ratings are seen free each year."""
     assessments: Annotated[list[BridgeAssessment], limited("budgets")] = Field(default_factory=list)
+    """Engineers' action plans for single bridges, whose steps compete for the same money."""
     poor_area_target: Probability = 0.1
-    """Without `targets`, the result gives the budget that would hold the poor share of deck area to this."""
+    """Without `targets`, the result gives the budget that would hold the poor share of deck area to this. It never
+    steers the programme. The default echoes 23 CFR 490.411, whose 10% applies only to the National Highway System.
+    """
     budget_curve: bool = True
     """Whether to try other budgets, and to find the least for the targets. That takes most of the time."""
     time_limit: TimeLimit | None = None
-    """Seconds after which to give the best answer so far, with a warning."""
+    """Seconds after which to give the best answer so far, with a warning. The funds and the bound still hold, but the
+    gap may be wider and comparisons may be missing. The stock is always solved and simulated once.
+    """
 
     @property
     def all_funds(self) -> list[Fund]:
+        """The `funds`, or the `yearly_budget` as one fund with no rules."""
         return self.funds or [Fund(id="budget", yearly=self.yearly_budget or 0)]
 
     @property
     def years(self) -> int:
+        """The horizon in years, whether it was given or not."""
         lists = (fund.yearly for fund in self.all_funds if isinstance(fund.yearly, list))
         return self.horizon or next(map(len, lists), 20)
 
@@ -95,10 +113,11 @@ class PortfolioInput(StockInput):
         return year - self.first_year if self.first_year and year >= _FIRST_CALENDAR_YEAR else year
 
     def start_of(self, promise: Commitment) -> int:
+        """The year in which a committed work starts, counted from year 0. It is negative if the work has begun."""
         return self.from_now((promise.calendar_year if self.first_year else None) or promise.year)
 
     def year_name(self, year: int) -> str:
-        """For a message."""
+        """How a message names a `year` that is counted from 0: as "2031" with `first_year`, or else as "year 4"."""
         return f"{self.first_year + year}" if self.first_year else f"year {year}"
 
     @model_validator(mode="after")
@@ -222,7 +241,7 @@ def _check_work_ids(request: PortfolioInput) -> None:
 
 
 def require_known_works(request: PortfolioInput, known: list[str]) -> None:
-    """Refuses a fund, a commitment or an exclusion that names another work than these."""
+    """Refuses a fund, a commitment or an exclusion that names a work whose id is not `known`."""
     named: dict[Location, str | None] = {
         ("funds", index, "works", at): name
         for index, fund in enumerate(request.funds or [])
@@ -239,7 +258,8 @@ def require_known_works(request: PortfolioInput, known: list[str]) -> None:
 
 def _check_commitments(request: PortfolioInput) -> None:
     """What can be told without the inventory."""
-    spans, estimates = {work.id: work.paid_over for work in request.works or []}, [0.0] * request.years
+    spans = {work.id: work.paid_over for work in request.works or []}
+    estimates = [0.0] * request.years
     exclusions: dict[str, list[int]] = {}
     for index, exclusion in enumerate(request.excluded):
         exclusions.setdefault(exclusion.bridge, []).append(index)
@@ -247,10 +267,8 @@ def _check_commitments(request: PortfolioInput) -> None:
         start, span = request.start_of(promise), spans.get(promise.work, 1)
         if start + span > request.years:
             latest = request.year_name(request.years - span)
-            message = (
-                f"It must be paid inside the horizon, and so start by {latest}. Move it, or give a longer horizon."
-            )
-            raise InvalidRequest(message, "committed", index, "year")
+            cure = f"It must be paid inside the horizon, and so start by {latest}. Move it, or give a longer horizon."
+            raise InvalidRequest(cure, "committed", index, "year")
         for at in exclusions.get(promise.bridge, ()):
             require_not_excluded(request, index, at)
         for year in range(max(start, 0), start + span):
@@ -267,13 +285,12 @@ def _check_commitments(request: PortfolioInput) -> None:
 
 
 def require_not_excluded(request: PortfolioInput, commitment: int, exclusion: int) -> None:
-    """Refuses these two, by their places in the request, if they conflict. They are of one bridge."""
+    """Refuses a `commitment` that an `exclusion` of the same bridge forbids. Both are given by their indices."""
     promise, barred = request.committed[commitment], request.excluded[exclusion]
     start = request.start_of(promise)
     is_in_force = start >= 0 and (barred.until is None or start < request.from_now(barred.until))
     if is_in_force and (barred.work == promise.work or (barred.work is None and promise.work != INSPECTION)):
         both = f"committed[{commitment}] and excluded[{exclusion}]"
         message = f"Bridge '{promise.bridge}' has '{promise.work}' in both {both}. Remove one."
-        raise InvalidRequest.of(
-            [Problem(("committed", commitment), message), Problem(("excluded", exclusion), message)]
-        )
+        places: list[Location] = [("committed", commitment), ("excluded", exclusion)]
+        raise InvalidRequest.of([Problem(at, message) for at in places])

@@ -22,7 +22,8 @@ class ObjectiveFigures(Figures):
     """The expected cost, or the weighted mean share of poor and fair area. It holds no penalty for targets."""
     std_error: float
     bound: float
-    """No policy that keeps the funds and meets the targets does better. If ours misses one, no policy at all does."""
+    """No policy that keeps the funds and meets the targets does better. If ours misses one, it is for the funds alone.
+    """
     do_nothing: float
     """With no works or inspections up to the horizon, and the same charge there."""
     gap: float
@@ -30,12 +31,12 @@ class ObjectiveFigures(Figures):
 
 
 class ProgrammeWork(Figures):
-    """It may be pasted into `committed`."""
+    """A line of the fixed list. It may be pasted into `committed`."""
 
     bridge: str
     work: str
     year: int
-    """Of its first instalment."""
+    """The year of its first instalment."""
     calendar_year: int | None
     cost: float
     """The whole, in today's money."""
@@ -48,12 +49,16 @@ class ProgrammeWork(Figures):
 
 
 class FundedWork(Figures):
+    """A work that starts this year."""
+
     bridge: str
     work: str
     year: int = 0
     cost: float
     benefit: float
-    """What it avoids, if the bridge gets no other work that is not promised."""
+    """What it avoids, if the bridge gets no other work that is not promised. Under `best_condition`, this and
+    `cost_of_delay` are in square metres kept from being poor for a year.
+    """
     cost_of_delay: float
     """What leaving the bridge for a year would lose, beyond the cost that it saves. It allows for later budgets."""
     committed: bool
@@ -62,11 +67,16 @@ class FundedWork(Figures):
 
 class Why(Figures):
     status: Status
+    """`funded` and `planned` are in the list, this year or later. Otherwise no work is called for yet (`not_needed`),
+    each costs more than it avoids (`does_not_pay`), others use the money better (`outranked`), it costs more than the
+    funds can pay for one (`too_large`), or no fund may pay (`no_fund`). `excluded` means that an exclusion or a lead
+    time bars it, or that the bridge is poor or closed and no work is allowed.
+    """
     work: str | None
     """The one in the programme, or else the best for the bridge as it stands. Null if none would change anything."""
     cost: float | None
     rank: int | None
-    """Of that work's benefit for its cost, among all bridges. The best is 1."""
+    """The rank of that work's benefit for its cost, among all bridges. The best is 1."""
     reason: str
 
 
@@ -96,9 +106,9 @@ class BridgeOutlook(Figures):
     year: int | None
     """The median year of that work."""
     chance: float
-    """That the next work is this one, in this very year; or, if `work` is None, that there is none."""
+    """The chance that the next work is this one, in this very year; or, if `work` is null, that there is none."""
     work_chance: float
-    """That the next work is this one, in any year."""
+    """The chance that the next work is this one, in any year."""
     why: Why | None = None
     next_inspection: NextInspection | None = None
     """Only with `inspection`."""
@@ -125,9 +135,11 @@ class BudgetYear(PolicyYear):
     budget: float
     """What all funds get in the year."""
     most_spending: float
-    """In any simulated future."""
+    """The most that was spent in the year in any simulated future."""
     shadow_price: float
-    """By how much one more unit of this year's money would lower the objective, in the fund where it does most."""
+    """By how much one more unit of this year's money would lower the objective, in the fund where it does most. It
+    misses the step at which a large work first fits.
+    """
     calendar_year: int | None = None
     inspection_spending: float = 0
     """The part of `spending` that goes on inspections."""
@@ -162,16 +174,19 @@ class TargetFigures(Figures):
     from_year: int
     bridges: int
     met: bool
+    """Whether the expected share complies in every year in which the target holds."""
     shares: list[float]
     """The expected share of its bridges' area that is in that condition, for the years from 0 to the horizon."""
     std_errors: list[float]
     chances: list[float]
-    """That the real share complies, in each of those years."""
+    """The chance that the real share complies, in each of those years."""
     reason: str | None
     """Why it is not met, and how near the policy comes."""
 
 
 class Alternative(Figures):
+    """Another policy, and what ours saves over it."""
+
     expected_cost: float
     std_error: float
     saving: float
@@ -181,6 +196,7 @@ class Alternative(Figures):
     objective: float | None = None
     """Its value of the request's objective. For `least_cost` that is `expected_cost`."""
     objective_saving: float | None = None
+    """How much lower our policy's value of the objective is. Read this under `best_condition`."""
     objective_saving_std_error: float | None = None
 
 
@@ -206,7 +222,7 @@ class WorthwhileTest(Figures):
     year: int
     cost: float
     chance: float
-    """Of its best outcome."""
+    """The chance of its best outcome."""
     spares: str | None
     """The cheapest certain work that would do as much, if there is one."""
     spared_cost: float | None
@@ -218,7 +234,7 @@ class InformationFigures(Figures):
     fixed_interval: Alternative | None
     """Every bridge is inspected after two years, or sooner where it must be. Null without `inspection`."""
     no_information: Alternative
-    """The same, and no tests."""
+    """As `fixed_interval`, and with no tests either."""
     tests: list[WorthwhileTest]
     """Those in the programme."""
 
@@ -262,6 +278,7 @@ class Assumptions(Figures):
 
 class PortfolioResult(Result):
     objective: ObjectiveFigures | None = None
+    """What the policy achieves, and how far that may be from the best."""
     expected_cost: float
     """Of the works and the losses under the policy. For `best_condition`, only of those up to the horizon."""
     std_error: float
@@ -271,6 +288,7 @@ class PortfolioResult(Result):
     gap: float | None
     """The share of `expected_cost` that lies above the bound. Most of that cost is unavoidable: see `objective.gap`."""
     futures: int
+    """How many futures were simulated."""
     works: list[FundedWork]
     """What to do now, the most urgent for its money first."""
     programme: list[ProgrammeWork] = Field(default_factory=list)
@@ -279,16 +297,26 @@ class PortfolioResult(Result):
     funds: list[FundFigures] = Field(default_factory=list)
     targets: list[TargetFigures] = Field(default_factory=list)
     years: list[BudgetYear]
+    """The policy's spending and shares of area, from year 0 to the horizon."""
     bridges: dict[str, BridgeOutlook]
+    """By id, each bridge's likely next work, and why it is in the programme or not."""
     forecast: BridgeForecasts | None = None
     """It leaves out any bridge on which a flag with `slows` is set today, since that bridge ages at other rates."""
     do_nothing: Alternative
     """No works at all: not the promised ones, and none after the horizon. It is exact."""
     worst_first: Alternative
+    """From the lowest rating up, each bridge that is not good gets the cheapest work that makes it good, or else the
+    one that lifts it most. A work whose benefit is under its cost is skipped, which is kinder than practice is.
+    """
     benefit_cost: Alternative
+    """Buys the greatest benefit for each further unit of money first. Like `worst_first`, it keeps the same funds and
+    commitments, and ignores the targets.
+    """
     information: InformationFigures | None = None
     """Only with inspections, tests or assessments."""
     budget_curve: list[BudgetPoint] = Field(default_factory=list)
+    """The cost and condition with all funds at 0, 0.5, 1, 2 and 4 times their size, but never under what is committed.
+    """
     budget_for_target: float | None = None
     """The least level yearly sum, free of restrictions, with which a policy that aims at the targets meets them.
     Without `targets`, it holds `poor_area_target` from half the horizon on. None if no sum does, or none was sought."""

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from spanplan.core.common.arrays import Floats
-from spanplan.core.stock.portfolio.optimiser.problem import Objective, Prices, Problem
-from spanplan.core.stock.portfolio.optimiser.solver import Solution, Solver, counted_shares, misses
+from spanplan.core.stock.portfolio.optimiser.problem import Objective, Prices, StockProblem
+from spanplan.core.stock.portfolio.optimiser.solver import Solver, StockSolution, counted_shares, misses
 from spanplan.core.stock.portfolio.optimiser.tracking import MARGIN
 from spanplan.core.stock.portfolio.request import PortfolioInput
 from spanplan.core.stock.portfolio.result import TargetFigures
@@ -15,42 +15,37 @@ _ROUNDING = 1e-9
 _CLEAR_MISS = 0.005  # of the area
 
 
-def target_figures(request: PortfolioInput, solver: Solver, solution: Solution) -> list[TargetFigures]:
+def target_figures(request: PortfolioInput, solver: Solver, solution: StockSolution) -> list[TargetFigures]:
+    """Each target's expected shares under the `solution`, its chances of complying, and the reason if it is missed."""
     targets, futures = solution.problem.targets, solution.futures
     counted, missed = counted_shares(futures, targets), misses(futures, targets)
     real = (futures.shares[:, :, len(solver.area) :] * targets.counted).sum(axis=3)
     found = []
     for index, target in enumerate(request.targets):
-        is_poor, mean = target.poor_area_at_most is not None, counted[:, index].mean(axis=0)
+        is_poor, is_met = target.poor_area_at_most is not None, not missed[index].any()
+        mean = counted[:, index].mean(axis=0)
         found.append(
             TargetFigures(
                 id=target.id,
                 condition="poor" if is_poor else "good",
-                limit=target.poor_area_at_most
-                if target.poor_area_at_most is not None
-                else target.good_area_at_least or 0,
+                limit=target.poor_area_at_most or target.good_area_at_least or 0,
                 from_year=max(request.from_now(target.from_year), 0),
                 bridges=np.count_nonzero(targets.area[index]),
-                met=not missed[index].any(),
+                met=is_met,
                 shares=(mean if is_poor else 1 - mean).tolist(),
                 std_errors=((counted[:, index] - counted[0, index]).std(axis=0, ddof=1) / len(counted) ** 0.5).tolist(),
                 chances=(real[:, :, index] <= targets.limit[index, -1] + _ROUNDING).mean(axis=1).tolist(),
-                reason=_why_missed(request, solver, solution, index, missed[index], mean)
-                if missed[index].any()
-                else None,
+                reason=None if is_met else _why_missed(request, solver, solution, index, missed[index], mean),
             )
         )
     return found
 
 
 def _why_missed(
-    request: PortfolioInput, solver: Solver, solution: Solution, index: int, missed: Floats, counted: Floats
+    request: PortfolioInput, solver: Solver, solution: StockSolution, index: int, missed: Floats, counted: Floats
 ) -> str:
-    is_poor, worst, problem = (
-        request.targets[index].poor_area_at_most is not None,
-        int(missed.argmax()),
-        solution.problem,
-    )
+    is_poor = request.targets[index].poor_area_at_most is not None
+    worst = int(missed.argmax())
 
     def share(value: float) -> str:
         return f"{value if is_poor else 1 - value:.1%} {'poor' if is_poor else 'good'}"
@@ -62,16 +57,17 @@ def _why_missed(
         return f"{opening} No work can change year 0."
     if solver.deadline.passed():
         return opening
-    limit, funding = problem.targets.limit[index], problem.funding
-    unlimited = replace(funding, ceiling=np.full(funding.available.shape, 1e300))
-    if (excess := (least := _least_shares(solver, replace(problem, funding=unlimited), index)) - limit)[1:].max() > 0:
-        year = 1 + int(excess[1:].argmax())
+    problem, limit = solution.problem, solution.problem.targets.limit[index]
+    least = _least_shares(solver, replace(problem, funding=problem.funding.unlimited()), index)
+    if (least > limit)[1:].any():
+        year = 1 + int((least - limit)[1:].argmax())
         return (
             f"{opening} No money would meet it: with every work that is allowed, {request.year_name(year)} would still "
             f"be {share(least[year])}. Look at the works' `when`, their lead times and the exclusions, or ask for less."
         )
-    if (excess := (least := _least_shares(solver, problem, index)) - limit)[1:].max() > 0:
-        year = 1 + int(excess[1:].argmax())
+    least = _least_shares(solver, problem, index)
+    if (least > limit)[1:].any():
+        year = 1 + int((least - limit)[1:].argmax())
         return (
             f"{opening} It needs works that no fund may pay for, or that cost more than a year's money: without those, "
             f"{request.year_name(year)} would be {share(least[year])} at best. See the bridges whose status is "
@@ -86,10 +82,10 @@ def _why_missed(
     return f"{opening} The funds that may pay for these bridges are too small for it{others}."
 
 
-def _least_shares(solver: Solver, problem: Problem, index: int) -> Floats:
+def _least_shares(solver: Solver, problem: StockProblem, index: int) -> Floats:
     """By year, the target's share if nothing else counts, and all works that the funding does not bar are free."""
     years, prices = solver.whole.years, Prices.free(problem)
     nothing = Objective(np.zeros(years), np.zeros(years), np.zeros((years + 1, 3)), "nothing")
-    prices.shares[index] = problem.targets.steered[index]
+    prices.shares[index] = problem.targets.active[index]
     usage = solver.varied(nothing).whole.relaxed(problem, prices).usage.sum(axis=0)
     return np.asarray(prices.like(usage).shares[index])

@@ -9,7 +9,6 @@ from spanplan.core.inputs.inventory.scale import NBI_COMPONENTS
 from spanplan.core.inputs.inventory.stock import Stock
 from spanplan.core.stock.works.request import Work
 
-_SPANS = ("deck", "superstructure", "substructure")
 _REPLACEMENT, _CULVERT = 2300, 1400  # a square metre
 # Each work's price for the site and for a square metre of a bridge, then of a culvert, when it is allowed, and what it
 # leaves. A component that a bridge lacks reads as 9.
@@ -45,7 +44,7 @@ def _scaled(price: str, price_level: float) -> str:
     return price if price_level == 1 else f"{price_level:.15g} * ({price})"
 
 
-def require_fitting(stock: Stock, *field: str) -> None:
+def _require_fitting(stock: Stock, *field: str) -> None:
     """Refuses a stock that the defaults do not fit. `field` is where the request would give its own."""
     if not stock.scale.is_us:
         raise InvalidRequest("The default is for ratings from 9 to 0. On your own scale, give this.", *field)
@@ -58,7 +57,7 @@ def require_fitting(stock: Stock, *field: str) -> None:
 
 
 def default_warning(used_for: str) -> str:
-    """What a result must say when it rests on the defaults."""
+    """What a result must say when it rests on the defaults. `used_for` names the fields that took them."""
     return (
         f"The defaults are used for {used_for}, in US dollars of 2017. They are assumptions: replace them with your "
         "own before relying on the programme."
@@ -66,8 +65,12 @@ def default_warning(used_for: str) -> str:
 
 
 def default_works(stock: Stock, field: str, price_level: float = 1) -> list[Work]:
-    """Those that can change one of the stock's components. None is allowed on a closed bridge."""
-    require_fitting(stock, field)
+    """The default works that can change one of the `stock`'s components, with their prices times `price_level`.
+
+    None is allowed on a closed bridge. If the defaults do not fit the stock, the refusal points to the request's
+    `field`.
+    """
+    _require_fitting(stock, field)
     if not set(stock.components) <= set(NBI_COMPONENTS):
         raise InvalidRequest("The default works know only the US components. Give your own.", field)
     works = []
@@ -84,14 +87,18 @@ def default_works(stock: Stock, field: str, price_level: float = 1) -> list[Work
 
 
 def default_loss(stock: Stock, price_level: float) -> str:
-    """The risk of a failure, which costs a replacement and a year of detours, and the upkeep."""
-    require_fitting(stock, "yearly_loss")
+    """The expression of a bridge's default yearly loss, times `price_level`.
+
+    It is the upkeep, and the risk of a failure that costs a replacement and a year of detours.
+    """
+    _require_fitting(stock, "yearly_loss")
     detours = f" + {_DETOURS}" if _has(stock, "traffic") and _has(stock, "detour_km") else ""
     return _scaled(f"{YEARLY_PF} * ({_REPLACEMENT} * area{detours}) + {_UPKEEP}", price_level)
 
 
 def default_inspection_cost(stock: Stock, price_level: float) -> str:
-    require_fitting(stock, "inspection", "cost")
+    """The expression of the default cost of one inspection, times `price_level`."""
+    _require_fitting(stock, "inspection", "cost")
     return _scaled(_INSPECTION, price_level)
 
 

@@ -16,21 +16,25 @@ CHANCE_TOLERANCE = 1e-6
 class WorkOutcome(Model):
     chance: Parameter
     sets: dict[str, Parameter] = Field(default_factory=dict)
-    """On top of the work's own."""
+    """The ratings and flags that this outcome leaves, on top of the work's own `sets`."""
 
 
 class Work(Model):
     id: Id
     cost: Parameter
-    """The whole, in today's money."""
+    """The whole cost in today's money, judged in the year that the work starts."""
     when: Parameter = 1
     """The work is allowed where this is true."""
     sets: dict[str, Parameter] = Field(default_factory=dict)
-    """The rating of each component, and the value of each flag, afterwards. The others keep theirs."""
+    """The whole rating of each component, and the value of each flag, afterwards. The others keep theirs. `max(deck,
+    7)` lifts a rating but never lowers it.
+    """
     outcomes: Annotated[list[WorkOutcome], Field(max_length=8)] = Field(default_factory=list)
-    """What may come of it, as of a load test. Their chances add up to 1."""
+    """What may come of it, as of a load test. Their chances add up to 1, and the outcome is known at once."""
     paid_over: Annotated[Count, Field(le=15)] = 1
-    """Equal yearly instalments. It acts in the year of the last, and the bridge gets no other work meanwhile."""
+    """The number of equal yearly instalments, all inside the horizon. It acts in the year of the last, and the bridge
+    gets no other work meanwhile.
+    """
     lead_years: Whole = 0
     """It cannot start before that year, unless it is committed."""
 

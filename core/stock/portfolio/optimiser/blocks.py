@@ -4,15 +4,16 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.common.expressions import Expression
 from spanplan.core.inputs.inventory.stock import ABSENT
-from spanplan.core.stock.portfolio.optimiser.model import LOOK, Option, StockModel
-from spanplan.core.stock.portfolio.optimiser.states import StateSpace, flag_reach, floors_of
-from spanplan.core.stock.portfolio.optimiser.tables import CLOSED, Ageing, Costs, Effects, Losses, Start
+from spanplan.core.stock.portfolio.optimiser.model import INSPECT, Option, StockModel
+from spanplan.core.stock.portfolio.optimiser.states import BridgeStates, flag_reach, floors_of
+from spanplan.core.stock.portfolio.optimiser.tables import CLOSED, AgeingTable, Costs, Effects, InitialState, LossTable
 from spanplan.core.stock.works.request import CHANCE_TOLERANCE
 
 MOST_INTERVAL = 12
@@ -23,54 +24,76 @@ _WHOLE_YEARS = 1e-9
 
 @dataclass(frozen=True)
 class Group:
-    """Bridges that can share a block."""
+    """Bridges with the same states, options and commitments, which can therefore share a block."""
 
     bridges: Ints
-    space: StateSpace
+    space: BridgeStates
     options: tuple[Option, ...]
     promised: tuple[tuple[int, int], ...]
     """Pairs of a year and an option."""
 
     def cost_classes(self, option: Option) -> tuple[dict[str, Floats], Ints]:
-        """One state from each class that the option's cost, its `when` and the funds tell apart, and each's class."""
+        """Sorts the states into classes within which the option's cost, its `when` and its funds cannot differ.
+
+        Returns the values of one state from each class, by name, and the class of every state.
+        """
         rules = [fund.when for fund in self.space.model.funds]
         return self.space.model.formulas.classes(self.space.values, option.cost, option.when, *rules)
 
 
 @dataclass(frozen=True)
-class Block:
+class MdpBlock:
+    """The tables of the decision processes of up to 512 bridges, which the kernels solve side by side."""
+
     bridges: Ints
     """Indices into the stock."""
-    space: StateSpace
+    space: BridgeStates
     options: tuple[Option, ...]
-    ageing: Ageing
+    ageing: AgeingTable
     effects: Effects
     costs: Costs
-    losses: Losses
-    start: Start
+    losses: LossTable
+    start: InitialState
     end_loss: tuple[Ints, Floats] | None
-    """Each state's row, and the table."""
+    """The loss at the horizon, if the request gives one: each state's row, and a table (rows, bridges)."""
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The shape (states, bridges) of a table of values."""
         return self.space.size, len(self.bridges)
 
     def first_chances(self) -> Floats:
-        """Of each true state in year 0: (states, bridges)."""
+        """The probability of each true state in year 0: (states, bridges)."""
         if len(self.start.belief):
             return self.start.belief.copy()
         return np.asarray(np.arange(self.space.size)[:, None] == self.start.seen, dtype=float)
 
     @cached_property
     def longest_wait(self) -> int:
+        """The most years for which the inspection rules let any of the bridges be left alone."""
         return int(max(self.costs.waits.max(), self.start.waits.max()))
+
+    def dearest_works(self) -> Floats:
+        """The most that any option can cost each bridge, in any state: (bridges,)."""
+        return np.asarray(self.costs.cost.max(axis=0, where=self.costs.cost < np.inf, initial=0))
+
+    def promises(self) -> Iterator[tuple[int, int, Ints]]:
+        """For each commitment that the bridges share: its year, its option, and its row of costs in each state."""
+        for year in np.flatnonzero(self.costs.pattern).tolist():
+            rows = self.costs.row[self.costs.pattern[year]]
+            (option,) = np.flatnonzero(rows[:, 0])
+            yield year, int(option), rows[option]
 
 
 def groups_of(model: StockModel, bridges: Ints) -> list[Group]:
-    """Within a group, the bridges are in the order of their ratings and then their size."""
+    """Sorts `bridges`, which are indices into the stock, into groups that can share their tables.
+
+    Within a group, the bridges are in the order of their worst rating and then of their area.
+    """
     stock = model.formulas.stock
     bridges = bridges[np.lexsort((stock.columns["area"][bridges], stock.levels[bridges].max(axis=1)))]
-    floors, flags = floors_of(model)[bridges].tolist(), flag_reach(model, bridges, model.options).tolist()
+    floors = floors_of(model)[bridges].tolist()
+    flags = flag_reach(model, bridges, model.options).tolist()
     found = defaultdict(list)
     for bridge, floor, reach in zip(bridges.tolist(), floors, flags, strict=True):
         options = model.options
@@ -79,33 +102,46 @@ def groups_of(model: StockModel, bridges: Ints) -> list[Group]:
             reach = flag_reach(model, np.array([bridge]), options)[0].tolist()
         promised = tuple((each.year, options.index(each.option)) for each in model.promises.get(bridge, ()))
         found[tuple(floor), tuple(reach), model.stages.get(bridge, 0), options, promised].append(bridge)
-    spaces = {key[:3]: StateSpace(model, *key[:3]) for key in found}
-    return [Group(np.array(own), spaces[key[:3]], *key[3:]) for key, own in found.items()]
+    spaces = {(floor, reach, stages): BridgeStates(model, floor, reach, stages) for floor, reach, stages, _, _ in found}
+    return [
+        Group(np.array(own), spaces[floor, reach, stages], options, promised)
+        for (floor, reach, stages, options, promised), own in found.items()
+    ]
 
 
 def distinct_rows(cost: Floats, paying: Ints) -> tuple[Ints, Ints]:
-    """The first of each set of equal rows, and each row's place among those. A row that is all infinite has -1."""
+    """Finds the rows that differ in `cost` or in the funds that are `paying`. Both are (rows, bridges).
+
+    Returns the first of each set of equal rows, and each row's place among those. A row whose costs are all infinite is
+    left out, and has the place -1.
+    """
     places: dict[bytes, int] = {}
     row_of = np.full(len(cost), -1)
     for row in np.flatnonzero((cost < np.inf).any(axis=1)).tolist():
         row_of[row] = places.setdefault(cost[row].tobytes() + paying[row].tobytes(), len(places))
-    return np.unique(row_of, return_index=True)[1][int(row_of.min() < 0) :], row_of
+    places_used, first_rows = np.unique(row_of, return_index=True)
+    return first_rows[places_used >= 0], row_of
 
 
 class Tabulator:
+    """Evaluates a model's expressions in every state, and refuses those whose values make no sense."""
+
     def __init__(self, model: StockModel) -> None:
         self._model, self._formulas, self._stock = model, model.formulas, model.formulas.stock
-        self.purses: dict[int, int] = {}
+        self.pools: dict[int, int] = {}
         """The number of each set of funds that may pay for some work, by the bits of those funds."""
 
-    def blocks(self, groups: list[Group], progress: Callable[[float], None]) -> list[Block]:
-        blocks, done, total = [], 0, sum(len(group.bridges) for group in groups)
-        for block in (block for group in groups for block in self._of_group(group)):
+    def blocks(self, groups: list[Group], progress: Callable[[float], None]) -> list[MdpBlock]:
+        """Tabulates the `groups`, each as one or more blocks. `progress` is told the share of the bridges done."""
+        blocks: list[MdpBlock] = []
+        done, total = 0, sum(len(group.bridges) for group in groups)
+        for block in chain.from_iterable(map(self._of_group, groups)):
             blocks.append(block)
-            progress((done := done + len(block.bridges)) / total)
+            done += len(block.bridges)
+            progress(done / total)
         return blocks
 
-    def _of_group(self, group: Group) -> Iterator[Block]:
+    def _of_group(self, group: Group) -> Iterator[MdpBlock]:
         model, space = self._model, group.space
         width = int(np.clip(_BLOCK_NUMBERS // space.size, 16, 512)) // 16 * 16
         classes = [group.cost_classes(option) for option in group.options]
@@ -122,20 +158,12 @@ class Tabulator:
                 since = 0 if model.years_since is None else model.years_since[bridges]
                 first_waits = self._waits(intervals[waits_row[seen], np.arange(len(bridges))] - since).astype(np.int64)
                 costs = self._costs(group, bridges, classes, seen, waits_row, self._waits(intervals))
-                yield Block(
-                    bridges,
-                    space,
-                    group.options,
-                    ageing,
-                    self._effects(group, bridges, successors, costs),
-                    costs,
-                    Losses(
-                        *self._loss(model.yearly_loss, space, bridges, "yearly_loss"),
-                        self._stock.scale.condition(space.worst),
-                    ),
-                    Start(seen, first_waits, space.belief(bridges, ageing)),
-                    self._loss(model.end_loss, space, bridges, "end_loss") if model.end_loss else None,
-                )
+                effects = self._effects(group, bridges, successors, costs)
+                loss_row, loss = self._loss(model.yearly_loss, space, bridges, "yearly_loss")
+                losses = LossTable(loss_row, loss, self._stock.scale.condition(space.worst))
+                start = InitialState(seen, first_waits, space.belief(bridges, ageing))
+                end_loss = self._loss(model.end_loss, space, bridges, "end_loss") if model.end_loss else None
+                yield MdpBlock(bridges, space, group.options, ageing, effects, costs, losses, start, end_loss)
 
     def _alike(self, group: Group) -> list[Ints]:
         """The bridges, split so that each work leaves the same state on all of a part."""
@@ -144,7 +172,8 @@ class Tabulator:
         sets = [each.sets for option in group.options for each in option.outcomes]
         for value in dict.fromkeys(own[name] for own in sets for name in space.axes if name in own):
             if set(value.names) - space.values.keys():
-                some, known = self._formulas.classes(space.values, value)[0], dict[tuple[int, bytes], int]()
+                some = self._formulas.classes(space.values, value)[0]
+                known = dict[tuple[int, bytes], int]()
                 for chunk in self._chunks(len(bridges), some):
                     table = self._formulas.table(value, some, bridges[chunk]).T
                     keys = zip(part[chunk].tolist(), (row.tobytes() for row in table), strict=True)
@@ -163,19 +192,15 @@ class Tabulator:
             for place, outcome in enumerate(option.outcomes):
                 for axis, name in ((axis, name) for axis, name in enumerate(space.axes) if name in outcome.sets):
                     value = self._formulas.table(outcome.sets[name], space.values, bridges[:1])
-                    is_rating = name in scale.components
-                    valid = np.isin(
-                        space.level(name, value), np.arange(scale.levels if is_rating else space.axes[name])
-                    )
+                    level, is_rating = space.level(name, value), name in scale.components
+                    valid = np.isin(level, np.arange(scale.levels if is_rating else space.axes[name]))
                     if not valid.all():
                         whole = f"a whole rating from {scale.best} to {scale.worst}, with min, max or floor"
-                        cure, at = f"Make it {whole if is_rating else '0 or 1'}.", (*outcome.at, "sets", name)
-                        self._formulas.require(
-                            valid | self._is_barred(group, index, bridges), value, space.values, bridges, cure, at
-                        )
-                    after[index, place, :, axis] = np.where(valid, space.level(name, value), space.levels[:, [axis]])[
-                        :, 0
-                    ]
+                        cure = f"Make it {whole if is_rating else '0 or 1'}."
+                        harmless = valid | self._is_barred(group, index, bridges)
+                        at = (*outcome.at, "sets", name)
+                        self._formulas.require(harmless, value, space.values, bridges, cure, at)
+                    after[index, place, :, axis] = np.where(valid[:, 0], level[:, 0], space.levels[:, axis])
         return after
 
     def _is_barred(self, group: Group, option: int, bridges: Ints) -> np.ndarray:
@@ -195,7 +220,7 @@ class Tabulator:
         return is_barred[:, None]
 
     def _effects(self, group: Group, bridges: Ints, after: Ints, costs: Costs) -> Effects:
-        """Where `when` is false as seen and the chances make no sense, the first outcome stands for all."""
+        """Tabulates the outcomes' chances. Where a work is barred and they make no sense, the first is taken."""
         formulas, values = self._formulas, group.space.values
         rows, tables = np.zeros(after.shape, dtype=np.int64), [np.ones((1, len(bridges)))]
         for index, option in enumerate(group.options):
@@ -225,7 +250,9 @@ class Tabulator:
     ) -> Costs:
         model, formulas = self._model, self._formulas
         rows = np.full((1 + len(group.promised), len(group.options), group.space.size), CLOSED)
-        costs, funds, owners = [np.full((1, len(bridges)), np.inf)], [np.zeros((1, len(bridges)), np.int64)], [LOOK]
+        costs = [np.full((1, len(bridges)), np.inf)]
+        funds = [np.zeros((1, len(bridges)), np.int64)]
+        owners = [INSPECT]
         ordinary = [(0, index) for index in range(len(group.options))]
         for pattern, index in [*ordinary, *((1 + at, index) for at, (_, index) in enumerate(group.promised))]:
             option, (some, class_of) = group.options[index], classes[index]
@@ -244,21 +271,24 @@ class Tabulator:
             costs.append(cost[distinct])
             funds.append(paying[distinct])
             owners += [index] * len(distinct)
-        pattern_of, promised_years = np.zeros(model.years + 1, dtype=np.int64), [year for year, _ in group.promised]
+        promised_years = [year for year, _ in group.promised]
+        pattern_of = np.zeros(model.years + 1, dtype=np.int64)
         pattern_of[promised_years] = 1 + np.arange(len(promised_years))
         ends = np.array([*promised_years, model.years])
         cost = np.ascontiguousarray(np.concatenate(costs))
         return Costs(
-            np.array([option.span for option in group.options]),
-            rows,
-            pattern_of,
-            ends[np.searchsorted(ends, np.arange(model.years + 1))],
-            np.array(owners),
-            cost,
-            self._purses(np.concatenate(funds), (cost > 0) & (cost < np.inf)),
-            np.array([self._opens(option, bridges, index == LOOK) for index, option in enumerate(group.options)]),
-            waits_row,
-            waits,
+            span=np.array([option.span for option in group.options]),
+            row=rows,
+            pattern=pattern_of,
+            next_promise=ends[np.searchsorted(ends, np.arange(model.years + 1))],
+            option=np.array(owners),
+            cost=cost,
+            pool=self._pools(np.concatenate(funds), (cost > 0) & (cost < np.inf)),
+            opens=np.array(
+                [self._opens(option, bridges, index == INSPECT) for index, option in enumerate(group.options)]
+            ),
+            waits_row=waits_row,
+            waits=waits,
         )
 
     def _paying(self, option: Option, states: dict[str, Floats], bridges: Ints) -> Ints:
@@ -271,20 +301,19 @@ class Tabulator:
                 bits[when != 0] |= 1 << index
         return bits
 
-    def _purses(self, bits: Ints, is_paid: np.ndarray) -> np.ndarray:
-        """What costs nothing goes with the first purse."""
+    def _pools(self, bits: Ints, is_paid: np.ndarray) -> np.ndarray:
+        """Turns the `bits` of the funds that may pay into the number of their pool. What costs nothing gets pool 0."""
         numbers = np.zeros(1 << len(self._model.funds), dtype=np.int16)
         for each in np.flatnonzero(np.bincount(bits[is_paid])).tolist():
-            numbers[each] = self.purses.setdefault(each, len(self.purses))
+            numbers[each] = self.pools.setdefault(each, len(self.pools))
         return np.ascontiguousarray(np.where(is_paid, numbers[bits], np.int16(0)))
 
-    def _opens(self, option: Option, bridges: Ints, is_look: bool) -> Ints:
-        barred = [
-            self._model.barred_until[key][bridges] for key in (None, option.id) if key in self._model.barred_until
-        ]
-        return np.asarray(np.max([np.full(len(bridges), option.lead), *(() if is_look else barred)], axis=0))
+    def _opens(self, option: Option, bridges: Ints, is_inspection: bool) -> Ints:
+        exclusions = self._model.barred_until
+        barred = [exclusions[key][bridges] for key in (None, option.id) if key in exclusions and not is_inspection]
+        return np.asarray(np.max([np.full(len(bridges), option.lead), *barred], axis=0))
 
-    def _intervals(self, space: StateSpace, bridges: Ints) -> tuple[Ints, Floats]:
+    def _intervals(self, space: BridgeStates, bridges: Ints) -> tuple[Ints, Floats]:
         if (longest := self._model.max_interval) is None:
             return np.zeros(space.size, dtype=np.int64), np.ones((1, len(bridges)))
         some, classes = self._formulas.classes(space.values, longest)
@@ -297,7 +326,7 @@ class Tabulator:
         """A bridge may be left alone while the years since it was seen, plus one, are under its interval."""
         return np.ascontiguousarray(np.clip(np.ceil(years_left - 1 - _WHOLE_YEARS), 0, self._model.years))
 
-    def _loss(self, loss: Expression, space: StateSpace, bridges: Ints, *at: str) -> tuple[Ints, Floats]:
+    def _loss(self, loss: Expression, space: BridgeStates, bridges: Ints, *at: str) -> tuple[Ints, Floats]:
         some, classes = self._formulas.classes(space.values, loss)
         table = self._formulas.table(loss, some, bridges)
         self._formulas.require(np.abs(table) < 1e30, table, some, bridges, "Make it a finite number.", at)

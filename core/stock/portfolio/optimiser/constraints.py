@@ -15,14 +15,16 @@ _DEAREST = 1e5  # times a usual price: only what cannot be paid at all reaches i
 _SHORTFALL = 30  # times what a share of area could cost or save, so that coming nearer a target is always worth it
 
 
-class Rows(NamedTuple):
+class PricedRows(NamedTuple):
+    """Constraints of the form use <= `limit`, with the scales that the search for their prices needs."""
+
     limit: Floats
     unit: Floats
-    """The size of what is used."""
+    """A typical use, by which the row is scaled."""
     usual: Floats
-    """The size of a price."""
+    """A typical price."""
     highest: Floats
-    """The price at which the limit is rather broken."""
+    """The highest price. At this penalty the limit may be broken."""
 
 
 class Sizes(NamedTuple):
@@ -31,32 +33,36 @@ class Sizes(NamedTuple):
     saving: float
     """What works can save of the objective."""
     money: float
-    """A year's."""
+    """A typical year's spending."""
     price: Floats
-    """Of money, by year."""
+    """A typical price of money, by year."""
     renewal: Floats
     """By target, what all its bridges' works could cost."""
 
 
-def money_rows(funding: Funding, sizes: Sizes) -> Rows:
-    """A purse spends no more in a year than its funds pay it."""
+def money_rows(funding: Funding, sizes: Sizes) -> PricedRows:
+    """A pool spends no more in a year than its funds pay it."""
     shape = funding.available.shape
     usual = np.broadcast_to(sizes.price, shape)
-    return Rows(np.zeros(shape), np.full(shape, sizes.money), usual, _DEAREST * usual)
+    return PricedRows(np.zeros(shape), np.full(shape, sizes.money), usual, _DEAREST * usual)
 
 
-def large_work_rows(funding: Funding, sizes: Sizes) -> Rows:
-    """No two works that each take over half of what a purse can have fit into one year."""
+def large_work_rows(funding: Funding, sizes: Sizes) -> PricedRows:
+    """No two works that each take over half of what a pool can have fit into one year."""
     ones = np.ones(funding.available.shape)
     usual = sizes.price * np.minimum(funding.available, funding.years * sizes.money) / 4
-    return Rows(ones, ones, usual, _DEAREST * usual)
+    return PricedRows(ones, ones, usual, _DEAREST * usual)
 
 
-def target_rows(targets: Targets, sizes: Sizes, spending_weight: float) -> Rows:
-    """The expected share of a target's area that it counts is within its limit."""
-    steered, years = targets.steered, targets.limit.shape[1]
-    usual = (sizes.renewal * (sizes.price.mean() + spending_weight) / (2 * years))[:, None] * steered
-    highest = _SHORTFALL * (sizes.renewal * spending_weight + sizes.saving)[:, None] * steered
+def target_rows(targets: Targets, sizes: Sizes, spending_weight: float) -> PricedRows:
+    """A target's expected share of area is within its limit, or else pays a penalty.
+
+    The penalty is far above what the area could cost or save. `spending_weight` is what a unit of money counts for in
+    the objective.
+    """
+    active, years = targets.active, targets.limit.shape[1]
+    usual = (sizes.renewal * (sizes.price.mean() + spending_weight) / (2 * years))[:, None] * active
+    highest = _SHORTFALL * (sizes.renewal * spending_weight + sizes.saving)[:, None] * active
     if targets.yielding is not None:
         highest[np.arange(len(targets)) != targets.yielding] *= _SHORTFALL
-    return Rows(np.where(steered, targets.limit, 1.0), np.ones(steered.shape), usual, np.maximum(highest, usual))
+    return PricedRows(np.where(active, targets.limit, 1.0), np.ones(active.shape), usual, np.maximum(highest, usual))

@@ -1,4 +1,13 @@
-"""The compiled steps of the dynamic programmes of one block of bridges (S5), and of their expected demands."""
+"""The compiled steps of the dynamic programmes of one block of bridges (S5), and of their expected demands.
+
+Inspections are exact, so nothing is learnt between them. A bridge that was just seen can therefore choose a whole
+*plan* at once: how many years to wait, and which option to start then. The years since it was seen need no axis of
+their own. `layers` (layers, states, bridges) holds the plans' values on the way back through the years, and `masses`,
+of the same shape, their probabilities on the way forward. `RingLayout` says which layer is whose.
+
+`b` is a bridge's place in the block, and option 0 is INSPECT. A loop over `range(n if needed else 0)` is skipped when
+it is not needed.
+"""
 
 from typing import Any
 
@@ -6,13 +15,23 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.common.compiled import bare_kernel, bare_routine, large_bare_routine
-from spanplan.core.stock.portfolio.optimiser.tables import CLOSED, Ageing, Costs, Effects, Layout, Losses, Start, Terms
+from spanplan.core.stock.portfolio.optimiser.tables import (
+    CLOSED,
+    AgeingTable,
+    Costs,
+    Effects,
+    InitialState,
+    LossTable,
+    RingLayout,
+    YearTerms,
+)
 
 _NO_CHANCE = 1e-10  # a smaller probability changes no demand, and would become subnormal, which is slow
 
 
 @large_bare_routine
-def _expect(values: Floats, ageing: Ageing) -> None:
+def _expect(values: Floats, ageing: AgeingTable) -> None:
+    """Replaces `values` (states, bridges) by their expectations a year on, one axis at a time."""
     sizes, moves, falls, variants = ageing
     states, bridges = values.shape
     stride = states
@@ -42,7 +61,8 @@ def _expect(values: Floats, ageing: Ageing) -> None:
 
 
 @large_bare_routine
-def _carry(mass: Floats, ageing: Ageing) -> None:
+def _carry(mass: Floats, ageing: AgeingTable) -> None:
+    """Replaces the probabilities `mass` (states, bridges) by those of a year on, one axis at a time."""
     sizes, moves, falls, variants = ageing
     states, bridges = mass.shape
     stride = 1
@@ -69,10 +89,12 @@ def _carry(mass: Floats, ageing: Ageing) -> None:
 
 
 @bare_kernel
-def age_a_year(table: Floats, ageing: Ageing, is_mass: bool) -> None:
-    """In place, on (states, bridges): values become their means a year on, and chances those of a year on.
+def age_a_year(table: Floats, ageing: AgeingTable, is_mass: bool) -> None:
+    """Applies a year's transitions to a `table` (states, bridges), in place.
 
-    The axes age independently, but for the components' dependence on the flags as they stand during the year.
+    If it `is_mass`, it holds probabilities, which become those of a year later. Otherwise it holds next year's values,
+    which become their expectations from this year's states. The axes age independently, except that the components'
+    rates depend on the flags as they stand during the year.
     """
     if is_mass:
         _carry(table, ageing)
@@ -81,13 +103,13 @@ def age_a_year(table: Floats, ageing: Ageing, is_mass: bool) -> None:
 
 
 @bare_routine
-def slot(layout: Layout, option: int, acts: int) -> int:
-    """The layer of the option that acts in this year."""
+def slot(layout: RingLayout, option: int, acts: int) -> int:
+    """The number of the layer for the plans whose `option` takes effect in the year `acts`."""
     return int(layout.first[option] + acts % layout.ring[option])
 
 
 @large_bare_routine
-def _year_back(values: Floats, ageing: Ageing, losses: Losses, charge: Floats, weight: float) -> None:
+def _year_back(values: Floats, ageing: AgeingTable, losses: LossTable, charge: Floats, weight: float) -> None:
     """Turns the values at the start of a year into those just after the works of the year before."""
     states, bridges = values.shape
     is_charged = False
@@ -108,19 +130,20 @@ def _year_back(values: Floats, ageing: Ageing, losses: Losses, charge: Floats, w
 
 @bare_kernel
 def step_back(
-    ageing: Ageing,
+    ageing: AgeingTable,
     effects: Effects,
-    losses: Losses,
-    layout: Layout,
-    terms: Terms,
+    losses: LossTable,
+    layout: RingLayout,
+    terms: YearTerms,
     layers: Floats,
     year: int,
     last_act: int,
     is_known: bool,
 ) -> None:
-    """Brings the layers of the plans that act by `last_act` from the next year to this one.
+    """Steps the `layers` back from the next year to this `year`, for the plans that act by the year `last_act`.
 
-    LOOK's layer for this year then holds the values just after its works, unless it `is_known` to hold them already.
+    INSPECT's layer for this year then holds the values just after the year's works. If that layer `is_known`, the
+    caller has loaded those values already, and it is left as it is.
     """
     years, (_, states, bridges) = len(terms.loss_weight), layers.shape
     for option in range(len(layout.ring)):
@@ -141,21 +164,21 @@ def step_back(
 
 
 @bare_routine
-def priced_cost(costs: Costs, terms: Terms, year: int, row: int, bridge: int) -> float:
-    """Of starting the row's option in this year: infinite if the bridge may not."""
-    option, cost, purse = costs.option[row], costs.cost[row, bridge], costs.purse[row, bridge]
+def priced_cost(costs: Costs, terms: YearTerms, year: int, row: int, bridge: int) -> float:
+    """What a `bridge` is charged for starting, in this `year`, the option of a `row` of costs. Infinite if barred."""
+    option, cost, pool = costs.option[row], costs.cost[row, bridge], costs.pool[row, bridge]
     is_open = costs.pattern[year] > 0 or year >= costs.opens[option, bridge]
-    if not (is_open and cost <= terms.most[year, option, purse] and cost < np.inf):
+    if not (is_open and cost <= terms.most[year, option, pool] and cost < np.inf):
         return np.inf
-    is_large = option > 0 and costs.span[option] == 1 and cost > terms.large[year, purse]
-    return float(terms.unit[year, option, purse] * cost + (terms.large_price[year, purse] if is_large else 0.0))
+    is_large = option > 0 and costs.span[option] == 1 and cost > terms.large[year, pool]
+    return float(terms.unit[year, option, pool] * cost + (terms.large_price[year, pool] if is_large else 0.0))
 
 
 @bare_kernel
-def price_rows(costs: Costs, terms: Terms, year: int, priced: Floats) -> None:
-    """Fills this year's place in the ring `priced` (waits + 1, rows + 1, bridges + 1).
+def price_rows(costs: Costs, terms: YearTerms, year: int, priced: Floats) -> None:
+    """Writes the `year`'s priced costs to its place in the ring `priced` (waits + 1, rows + 1, bridges + 1).
 
-    Its last column is the least of each row. Its last row stays 0, for waiting until the horizon.
+    The last column takes the least of each row. The last row stays 0, and stands for waiting until the horizon.
     """
     own, bridges = priced[year % len(priced)], costs.cost.shape[1]
     for row in range(len(costs.cost)):
@@ -169,19 +192,22 @@ def price_rows(costs: Costs, terms: Terms, year: int, priced: Floats) -> None:
 def choose(
     effects: Effects,
     costs: Costs,
-    layout: Layout,
-    terms: Terms,
+    layout: RingLayout,
+    terms: YearTerms,
     layers: Floats,
     priced: Floats,
     year: int,
     best: Floats,
     chosen: Any,
 ) -> None:
-    """The best plan of a bridge that is seen at the start of the year, as waits * options + option, in `chosen`.
+    """The minimisation of (S5): finds the best plan of a bridge that is seen at the start of the `year`.
 
-    Its value goes to LOOK's layer for the year before. `best` (bridges,) is room to work in.
+    `priced` is the ring of `price_rows`. The plan goes to `chosen` (states, bridges), coded as wait * options + option,
+    and its value to INSPECT's layer for the year before. `best` (bridges,) is room to work in.
     """
-    years, options, (_, states, bridges) = len(terms.loss_weight), len(layout.ring), layers.shape
+    years = len(terms.loss_weight)
+    options = len(layout.ring)
+    _, states, bridges = layers.shape
     values, waits = layers[slot(layout, 0, year - 1)], costs.waits
     for state in range(states):
         least, waits_row, longest = values[state], costs.waits_row[state], 0
@@ -197,18 +223,17 @@ def choose(
                     prices = priced[0, -1]
                 if prices[bridges] == np.inf:
                     continue
-                source, plan = (
-                    layers[slot(layout, 0, year), effects.after[option, 0, state]],
-                    float(wait * options + option),
-                )
+                plan = float(wait * options + option)
+                source = layers[slot(layout, 0, year), effects.after[option, 0, state]]
                 if layout.first[option] >= 0:
                     source = layers[slot(layout, option, start + costs.span[option] - 1), state]
                 for b in range(0 if layout.waits else bridges):
                     value, held, its_plan = prices[b] + source[b], least[b], best[b]
                     least[b], best[b] = value if value < held else held, plan if value < held else its_plan
                 # Such an inspection is made only when the wait is used up.
-                is_last_resort = option == 0 and not terms.looks_early and start < costs.next_promise[year]
-                fewest, most = float(wait), float(wait) if is_last_resort and wait < layout.waits else np.inf
+                is_last_resort = option == 0 and not terms.inspects_early and start < costs.next_promise[year]
+                fewest = float(wait)
+                most = float(wait) if is_last_resort and wait < layout.waits else np.inf
                 for b in range(bridges if layout.waits else 0):
                     value, held, its_plan, allowed = prices[b] + source[b], least[b], best[b], waits[waits_row, b]
                     better = (value < held) & (allowed >= fewest) & (allowed <= most)
@@ -221,7 +246,7 @@ def choose(
 def plan_value(
     effects: Effects,
     costs: Costs,
-    layout: Layout,
+    layout: RingLayout,
     layers: Floats,
     year: int,
     wait: int,
@@ -229,7 +254,10 @@ def plan_value(
     state: int,
     b: int,
 ) -> float:
-    """Of a plan that is made in this year, but for its cost. Infinite if it would act beyond the horizon."""
+    """The value, without its cost, of the plan to `wait` so many years and then start the `option`.
+
+    Bridge `b` makes it in this `year` and `state`. It is infinite if the option would act beyond the horizon.
+    """
     years, acts = len(costs.pattern) - 1, year + wait + costs.span[option] - 1
     if acts > (years if option == 0 else years - 1):
         return np.inf
@@ -239,12 +267,17 @@ def plan_value(
 
 
 @bare_kernel
-def first_menu(effects: Effects, costs: Costs, start: Start, layout: Layout, layers: Floats, menu: Floats) -> None:
-    """Adds to `menu` (waits + 1, options, bridges) the value of each plan that is made in year 0, but for its cost."""
+def first_q_values(
+    effects: Effects, costs: Costs, start: InitialState, layout: RingLayout, layers: Floats, q_values: Floats
+) -> None:
+    """Fills the zeroed `q_values` (waits + 1, options, bridges) with the value of each plan that is made in year 0.
+
+    The values leave out the plans' costs. Where the true state is uncertain, they are means over `start.belief`.
+    """
     (_, states, bridges), years = layers.shape, len(costs.pattern) - 1
     for wait in range(layout.waits + 1):
         for option in range(len(layout.ring)):
-            acts, own = wait + costs.span[option] - 1, menu[wait, option]
+            acts, own = wait + costs.span[option] - 1, q_values[wait, option]
             if not len(start.belief) or acts > (years if option == 0 else years - 1):
                 for b in range(bridges):
                     own[b] = plan_value(effects, costs, layout, layers, 0, wait, option, start.seen[b], b)
@@ -259,17 +292,21 @@ def first_menu(effects: Effects, costs: Costs, start: Start, layout: Layout, lay
 
 @bare_routine
 def best_plan(
-    costs: Costs, terms: Terms, menu: Floats, made: int, first: int, due: int, seen: int, b: int
+    costs: Costs, terms: YearTerms, q_values: Floats, made: int, first: int, due: int, seen: int, b: int
 ) -> tuple[float, int]:
-    """The least priced value among the plans of a `menu` (waits + 1, options) that start from `first` to `due`."""
+    """The least priced value among bridge `b`'s plans that start from the year `first` to `due`, and that plan.
+
+    `q_values` (waits + 1, options) holds the plans that it `made` in that year, when it was `seen` in that state. The
+    plan is coded as wait * options + option.
+    """
     years, least, best = len(terms.loss_weight), np.inf, 0
     last = min(due, costs.next_promise[first])
     for year in range(first, last + 1):
         for option in range(len(costs.span) if year < years else 1):
-            value = menu[year - made, option]
+            value = q_values[year - made, option]
             if year < years:
                 row = costs.row[costs.pattern[year], option, seen]
-                if row == CLOSED or (option == 0 and year < last and not terms.looks_early):
+                if row == CLOSED or (option == 0 and year < last and not terms.inspects_early):
                     continue
                 value += priced_cost(costs, terms, year, row, b)
             if value < least:
@@ -278,31 +315,39 @@ def best_plan(
 
 
 @bare_kernel
-def first_plans(costs: Costs, start: Start, terms: Terms, menu: Floats, values: Floats, plans: Ints) -> None:
-    """Fills in each bridge's least priced value in year 0, and the plan that gives it."""
-    for b in range(len(menu)):
-        due = min(start.waits[b], menu.shape[1] - 1)
-        values[b], plans[b] = best_plan(costs, terms, menu[b], 0, 0, due, start.seen[b], b)
+def first_plans(
+    costs: Costs, start: InitialState, terms: YearTerms, q_values: Floats, values: Floats, plans: Ints
+) -> None:
+    """Writes each bridge's least priced value in year 0 to `values`, and the plan that gives it to `plans`.
+
+    Both are (bridges,), and `q_values` is (bridges, waits + 1, options).
+    """
+    for b in range(len(q_values)):
+        due = min(start.waits[b], q_values.shape[1] - 1)
+        values[b], plans[b] = best_plan(costs, terms, q_values[b], 0, 0, due, start.seen[b], b)
 
 
 @bare_kernel
 def make_plans(
     effects: Effects,
     costs: Costs,
-    start: Start,
-    layout: Layout,
-    terms: Terms,
+    start: InitialState,
+    layout: RingLayout,
+    terms: YearTerms,
     masses: Floats,
     is_used: Any,
     year: int,
     chosen: Any,
     money: Floats,
 ) -> None:
-    """Moves the chances of the bridges that are seen in this year to the layers of their `chosen` plans.
+    """Moves the probabilities of the bridges that are seen in this `year` to the layers of their `chosen` plans.
 
-    It adds to `money` (2, years, purses, bridges) their expected spending, and their number of large works.
+    `chosen` is (states, bridges), and `is_used` (layers,) marks the layers of `masses` that hold any probability. It
+    adds to `money` (2, years, pools, bridges) the plans' expected spending, and their expected number of large works.
     """
-    years, options, (_, states, bridges) = len(terms.loss_weight), len(layout.ring), masses.shape
+    years = len(terms.loss_weight)
+    options = len(layout.ring)
+    _, states, bridges = masses.shape
     seen, worked = masses[slot(layout, 0, year - 1)], masses[slot(layout, 0, year)]
     is_used[slot(layout, 0, year - 1)], is_used[slot(layout, 0, year)] = False, True
     for state in range(states):
@@ -335,26 +380,32 @@ def make_plans(
                 masses[layer, state, b], is_used[layer] = masses[layer, state, b] + mass, True
             if begins < years:
                 row = costs.row[costs.pattern[begins], option, state if year else start.seen[b]]
-                cost, purse = costs.cost[row, b], costs.purse[row, b]
+                cost, pool = costs.cost[row, b], costs.pool[row, b]
                 for paid in range(begins, begins + span):
-                    money[0, paid, purse, b] += mass * cost / span
-                if option > 0 and span == 1 and cost > terms.large[begins, purse]:
-                    money[1, begins, purse, b] += mass
+                    money[0, paid, pool, b] += mass * cost / span
+                if option > 0 and span == 1 and cost > terms.large[begins, pool]:
+                    money[1, begins, pool, b] += mass
 
 
 @bare_kernel
 def step_forward(
-    ageing: Ageing,
+    ageing: AgeingTable,
     effects: Effects,
-    losses: Losses,
-    layout: Layout,
+    losses: LossTable,
+    layout: RingLayout,
     masses: Floats,
     is_used: Any,
     year: int,
     conditions: Floats,
 ) -> None:
-    """Lets the year's works act and the year pass, and adds to `conditions` (conditions, bridges) the chances then."""
-    worked, chance, (_, states, bridges) = masses[slot(layout, 0, year)], effects.chance, masses.shape
+    """Lets the `year`'s works act on the probabilities in `masses`, and then ages them by a year.
+
+    `is_used` (layers,) marks the layers that hold any. Next year's probabilities of good, fair and poor are added to
+    `conditions` (conditions, bridges).
+    """
+    worked = masses[slot(layout, 0, year)]
+    chance = effects.chance
+    _, states, bridges = masses.shape
     for option in range(1, len(layout.ring)):
         if layout.first[option] < 0 or not is_used[slot(layout, option, year)]:
             continue
@@ -378,10 +429,10 @@ def step_forward(
 
 @bare_kernel
 def sweep(
-    ageing: Ageing,
+    ageing: AgeingTable,
     effects: Effects,
     costs: Costs,
-    losses: Losses,
+    losses: LossTable,
     discount: float,
     opens_by: int,
     worked: Floats,

@@ -7,44 +7,51 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats
 from spanplan.core.stock.portfolio.optimiser import induction_kernels as kernels
-from spanplan.core.stock.portfolio.optimiser.blocks import Block
-from spanplan.core.stock.portfolio.optimiser.tables import Layout, Terms, layer_count
+from spanplan.core.stock.portfolio.optimiser.blocks import MdpBlock
+from spanplan.core.stock.portfolio.optimiser.tables import RingLayout, YearTerms, layer_count
 
 
-class Stored(NamedTuple):
-    """Values (states, bridges). In single precision, each bridge's are counted from those of its best state."""
+class StoredValues(NamedTuple):
+    """A table of values (states, bridges). In single precision, each bridge's are counted from its best state's."""
 
     table: Any
     offset: Floats | float
 
     @classmethod
-    def of(cls, values: Floats, is_single: bool) -> "Stored":
+    def of(cls, values: Floats, is_single: bool) -> "StoredValues":
+        """A copy of `values` (states, bridges), which takes half the memory if it `is_single`."""
         return cls((values - values[0]).astype(np.float32), values[0].copy()) if is_single else cls(values.copy(), 0.0)
 
     def load(self, into: Floats) -> None:
+        """Writes the values `into` an array (states, bridges)."""
         np.add(self.table, self.offset, out=into)
 
 
-Window = Mapping[int, Stored]
+Window = Mapping[int, StoredValues]
 """By year, the values just after that year's works. Those of a few years give the values of every plan."""
 
 
 class Layers:
-    def __init__(self, block: Block, terms: Terms, end: Stored, waits: int | None = None) -> None:
-        """`waits` is the longest that a plan may wait. By default that is what the inspection rules allow."""
+    """The working arrays of one block's backward induction. `tables.RingLayout` describes them."""
+
+    def __init__(self, block: MdpBlock, terms: YearTerms, end: StoredValues, waits: int | None = None) -> None:
+        """`end` holds the terminal values. A plan may wait `waits` years, by default as the inspection rules allow."""
         self.block, self.terms, self._end, self._years = block, terms, end, len(terms.loss_weight)
-        self.layout = Layout.of(block.costs, block.effects, block.longest_wait if waits is None else waits)
+        self.layout = RingLayout.of(block.costs, block.effects, block.longest_wait if waits is None else waits)
         self.values = np.empty((layer_count(self.layout), *block.shape))
         self._priced = np.zeros((self.layout.waits + 1, len(block.costs.cost) + 1, len(block.bridges) + 1))
         self._best = np.empty(len(block.bridges))
 
     def restore(self, window: Window, year: int) -> None:
-        """Fills in the plans that are made in this year. At the horizon, the window may be empty."""
+        """Rebuilds the values of the plans that are made in a `year`, from the stored `window` of the years they reach.
+
+        At the horizon, the window may be empty.
+        """
         last_act = min(year + int(self.layout.depth.max()), self._years)
         if last_act == self._years:
-            self._end.load(self._look(self._years))
+            self._end.load(self._inspected(self._years))
         for each in range(min(last_act, self._years - 1), year - 1, -1):
-            window[each].load(self._look(each))
+            window[each].load(self._inspected(each))
             self._step(each, last_act, is_known=True)
 
     def descend(
@@ -55,55 +62,60 @@ class Layers:
         kept: Container[int] = (),
         is_single: bool = False,
         chosen: Any = None,
-    ) -> dict[int, Stored]:
+    ) -> dict[int, StoredValues]:
         """Backward induction (S5) from the year `last`, whose `window` is known, to the plans of the year `first`.
 
-        Gives the values of the years that are to be `kept`. `chosen` (years, states, bridges) takes the best plans.
+        Returns the values of the years that are to be `kept`, in single precision if it `is_single`. If `chosen`
+        (years, states, bridges) is given, it takes the best plans.
         """
         found, scratch = {}, np.empty(self.block.shape, dtype=np.int16)
         self.restore(window, last)
         for year in range(last, first, -1):
             if year == self._years:
-                self._end.load(self._look(year - 1))
+                self._end.load(self._inspected(year - 1))
             else:
                 self.choose(year, scratch if chosen is None else chosen[year])
             self._step(year - 1, self._years, is_known=False)
             if year - 1 in kept:
-                found[year - 1] = Stored.of(self._look(year - 1), is_single)
+                found[year - 1] = StoredValues.of(self._inspected(year - 1), is_single)
         return found
 
     def choose(self, year: int, chosen: Any) -> Floats:
-        """Once at this year, the values (states, bridges) of bridges that are seen at its start."""
+        """The least values (states, bridges) of bridges that are seen at the start of the `year` that was reached.
+
+        Their best plans are written to `chosen` (states, bridges).
+        """
         block = self.block
         kernels.choose(
             block.effects, block.costs, self.layout, self.terms, self.values, self._priced, year, self._best, chosen
         )
-        return self._look(year - 1)
+        return self._inspected(year - 1)
 
-    def first_menu(self) -> Floats:
-        """Once at year 0, the value of each plan but for its cost: (bridges, waits + 1, options)."""
-        block, menu = self.block, np.zeros((self.layout.waits + 1, len(self.block.options), len(self.block.bridges)))
-        kernels.first_menu(block.effects, block.costs, block.start, self.layout, self.values, menu)
-        return np.ascontiguousarray(menu.transpose(2, 0, 1))
+    def first_q_values(self) -> Floats:
+        """Once year 0 is reached, the value of each plan without its cost: (bridges, waits + 1, options)."""
+        block = self.block
+        q_values = np.zeros((self.layout.waits + 1, len(self.block.options), len(self.block.bridges)))
+        kernels.first_q_values(block.effects, block.costs, block.start, self.layout, self.values, q_values)
+        return np.ascontiguousarray(q_values.transpose(2, 0, 1))
 
     def solve(self) -> tuple[Floats, Floats, Floats]:
         """Each bridge's least priced value, and what it is then expected to use.
 
-        The second array is (2, years, purses, bridges): the spending, and the number of large works. The third is
+        The second array is (2, years, pools, bridges): the spending, and the number of large works. The third is
         (years + 1, conditions, bridges): the chance of each condition before the year's works.
         """
         block, terms, years, bridges = self.block, self.terms, self._years, len(self.block.bridges)
-        chosen, least, plans = (
-            np.empty((years, *block.shape), dtype=np.int16),
-            np.empty(bridges),
-            np.empty(bridges, dtype=np.int64),
-        )
+        chosen = np.empty((years, *block.shape), dtype=np.int16)
+        least, plans = np.empty(bridges), np.empty(bridges, dtype=np.int64)
         self.descend({}, years, 0, chosen=chosen)
-        kernels.first_plans(block.costs, block.start, terms, self.first_menu(), least, plans)
-        chosen[0], masses, is_used = plans, self.values, np.zeros(len(self.values), dtype=bool)
-        money, conditions = np.zeros((2, years, terms.unit.shape[2], bridges)), np.zeros((years + 1, 3, bridges))
-        masses[:], self._look(-1)[:] = 0, block.first_chances()
-        conditions[0] = (block.losses.condition == np.arange(3)[:, None]) @ self._look(-1)
+        kernels.first_plans(block.costs, block.start, terms, self.first_q_values(), least, plans)
+        chosen[0] = plans
+        money = np.zeros((2, years, terms.unit.shape[2], bridges))
+        conditions = np.zeros((years + 1, 3, bridges))
+        masses, is_used = self.values, np.zeros(len(self.values), dtype=bool)  # the values' memory is used again
+        masses[:] = 0
+        self._inspected(-1)[:] = block.first_chances()
+        conditions[0] = (block.losses.condition == np.arange(3)[:, None]) @ self._inspected(-1)
         for year in range(years):
             kernels.make_plans(
                 block.effects, block.costs, block.start, self.layout, terms, masses, is_used, year, chosen[year], money
@@ -113,7 +125,7 @@ class Layers:
             )
         return least, money, conditions
 
-    def _look(self, year: int) -> Floats:
+    def _inspected(self, year: int) -> Floats:
         return np.asarray(self.values[year % self.layout.ring[0]])
 
     def _step(self, year: int, last_act: int, is_known: bool) -> None:

@@ -16,7 +16,7 @@ Entries = tuple[Any, Any, Any]
 
 
 class LinearProgramme:
-    """It minimises, over variables of 0 or more."""
+    """A minimisation over variables of 0 or more. The `options` are those of HiGHS."""
 
     def __init__(self, **options: float | str) -> None:
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
@@ -25,14 +25,19 @@ class LinearProgramme:
             self._highs.setOptionValue(name, value)
 
     def add_rows(self, most: Floats, is_equal: bool = False) -> Ints:
-        """The rows' numbers, in the shape of `most`."""
-        first, upper, none = self._highs.getNumRow(), np.ravel(most).astype(float), np.zeros(0, np.int32)
+        """Adds empty rows whose sums are at `most` these, or equal to them. Returns their numbers, in that shape."""
+        first = self._highs.getNumRow()
+        upper = np.ravel(most).astype(float)
+        none = np.zeros(0, np.int32)
         lower = upper if is_equal else np.full(len(upper), -np.inf)
         self._highs.addRows(len(upper), lower, upper, 0, none, none, np.zeros(0))
         return np.asarray(first + np.arange(len(upper)).reshape(np.shape(most)))
 
     def add_columns(self, cost: Floats, *entries: Entries, most: Floats | float = np.inf) -> Ints:
-        """The columns' numbers, in the shape of `cost`."""
+        """Adds variables with this `cost`, these `entries` in the rows, and the upper bound `most`.
+
+        Returns their numbers, in the shape of `cost`.
+        """
         first, count = self._highs.getNumCol(), np.size(cost)
         parts = [[part.ravel() for part in np.broadcast_arrays(*each)] for each in entries or [(0, 0, 0)]]
         rows, columns, values = (np.concatenate(each) for each in zip(*parts, strict=True))
@@ -50,16 +55,20 @@ class LinearProgramme:
         self._highs.addRow(-np.inf, 0, len(indices), indices, values)
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
+        """Gives each of the numbered `columns` a new `cost`."""
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
 
     def set_limits(self, rows: Ints, most: Floats) -> None:
+        """Gives each of the numbered `rows` the new upper limit `most`."""
         for row, limit in zip(rows.tolist(), most.tolist(), strict=True):
             self._highs.changeRowBounds(row, -np.inf, limit)
 
     def set_bounds(self, columns: Ints, least: Floats, most: Floats) -> None:
+        """Holds each of the numbered `columns` between `least` and `most`."""
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), least, most)
 
     def make_whole(self, columns: Ints) -> None:
+        """Lets the numbered `columns` take only whole values."""
         self._highs.changeColsIntegrality(len(columns), columns.astype(np.int32), np.ones(len(columns), np.uint8))
 
     def solve(self) -> tuple[float, Floats, Floats]:

@@ -1,27 +1,36 @@
 """Finds the prices that give the best lower bound (S6), and the mixed plan that goes with them.
 
-It is column generation (Dantzig and Wolfe, 1960). A linear programme mixes the ways in which each group of bridges has
-behaved so far, within the constraints. Its dual prices, kept in a box round the best so far (Marsten, Hogan and
-Blankenship, 1975), are tried next.
+It is column generation (Dantzig and Wolfe, 1960). The bridges form up to 48 groups, and each trial of prices gives
+every group a column: its cost, and its expected use of each constraint. A linear programme mixes the columns within the
+constraints, and its dual prices are tried next. Left free they swing widely, so they are kept in a box round the best
+so far (Marsten, Hogan and Blankenship, 1975). The box doubles after a good step that it held back, and halves after a
+bad one.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from spanplan.core.common.arrays import Floats, Ints
-from spanplan.core.stock.portfolio.optimiser.constraints import Rows, Sizes, large_work_rows, money_rows, target_rows
+from spanplan.core.stock.portfolio.optimiser.constraints import (
+    PricedRows,
+    Sizes,
+    large_work_rows,
+    money_rows,
+    target_rows,
+)
 from spanplan.core.stock.portfolio.optimiser.induction import Induction, Relaxed
 from spanplan.core.stock.portfolio.optimiser.linear_programme import LinearProgramme
-from spanplan.core.stock.portfolio.optimiser.problem import Prices, Problem
+from spanplan.core.stock.portfolio.optimiser.problem import Prices, StockProblem
 
 _NARROWEST, _WIDEST = 0.002, 4.0
 _IDLE = 1e-7
 
 
 @dataclass(frozen=True)
-class Plan:
+class MixedPlan:
     """What the bridges would do if the funds and the targets held only on average."""
 
     prices: Prices
@@ -33,8 +42,17 @@ class Plan:
     """The price of a share of area at which each target is rather missed."""
 
 
+class _Trial(NamedTuple):
+    prices: Floats  # in the order of `Prices.flat`
+    value: float  # the bridges' least priced value
+    usage: Floats
+
+
 class Master:
-    def __init__(self, induction: Induction, problem: Problem, sizes: Sizes, start: Prices | None = None) -> None:
+    """The restricted master problem, with the columns of all the prices that were tried."""
+
+    def __init__(self, induction: Induction, problem: StockProblem, sizes: Sizes, start: Prices | None = None) -> None:
+        """The first trial is of the prices `start`, or of zero prices. `sizes` scales the rows."""
         self.induction, self.problem, self._sizes, self._free = induction, problem, sizes, Prices.free(problem)
         funding, weight = problem.funding, float(induction.objective.spending_weight.max())
         parts = (
@@ -42,7 +60,7 @@ class Master:
             large_work_rows(funding, sizes),
             target_rows(problem.targets, sizes, weight if funding.growth is None else 1),
         )
-        self._rows = Rows(*(Prices(*each).flat for each in zip(*parts, strict=True)))
+        self._rows = PricedRows(*(Prices(*each).flat for each in zip(*parts, strict=True)))
         self._limit, self._scale = self._rows.limit, self._rows.unit / sizes.saving
         self._lp = lp = LinearProgramme(presolve="off", simplex_strategy=4)
         self._priced = lp.add_rows(self._limit / self._rows.unit)
@@ -52,35 +70,39 @@ class Master:
         self._level = None
         if funding.growth is not None:
             self._level = lp.add_columns(np.array([sizes.money / sizes.saving]), (fund_rows[0], 0, -funding.growth))
-        self._buys, self._sells = (
-            lp.add_columns(np.zeros(len(place)), (self._priced, place, sign)) for sign in (-1, 1)
-        )
+        self._buys = lp.add_columns(np.zeros(len(place)), (self._priced, place, -1))
+        self._sells = lp.add_columns(np.zeros(len(place)), (self._priced, place, 1))
         self._groups: Ints | None = None
         self._columns: list[tuple[np.ndarray, Floats]] = []
-        self._tried: list[tuple[Floats, float, Floats]] = []
+        self._tried: list[_Trial] = []
         self._width, self._mix = 1.0 if start is None else 0.25, np.zeros(0)
         self._try(np.minimum((start or self._free).flat, self._rows.highest))
 
     @property
     def best(self) -> tuple[Prices, Floats]:
         """The best prices that were tried, and what the bridges use at them."""
-        prices, _, usage = max(self._tried, key=lambda each: self._bound(*each[:2]))
-        return self._free.like(prices), usage
+        trial = max(self._tried, key=self._bound)
+        return self._free.like(trial.prices), trial.usage
 
     @property
     def bound(self) -> float:
-        return max(self._bound(prices, value) for prices, value, _ in self._tried)
+        """The highest lower bound (S6) among the trials, under the limits as they are now shifted."""
+        return max(map(self._bound, self._tried))
 
     def shift(self, usage: Floats) -> None:
-        """Takes this much, in the order of `Prices.flat`, as used besides what the bridges use."""
+        """Lowers the constraints' limits from their true values by `usage`, in the order of `Prices.flat`."""
         self._limit = self._rows.limit - usage
         self._lp.set_limits(self._priced, self._limit / self._rows.unit)
         self._width = max(self._width, 0.1)
 
-    def climb(
+    def ascend(
         self, steps: int, tolerance: float, progress: Callable[[float], None], is_late: Callable[[], bool]
     ) -> None:
-        """Stops when the bound is within this share of the saving from the best. Any prices give a valid one."""
+        """Tries up to `steps` further prices, and stops sooner once it `is_late`.
+
+        It also stops when the bound could rise by no more than the share `tolerance` of what works can save. Any prices
+        give a valid bound, so stopping early is safe.
+        """
         for step in range(steps + 1):
             best, centre = self.bound, self.best[0].flat
             promised, prices, is_boxed = self._solve(centre)
@@ -94,25 +116,28 @@ class Master:
                 self._width = max(self._width / 2, _NARROWEST)
             progress((step + 1) / steps)
 
-    def plan(self) -> Plan:
-        """Of the last `climb`."""
+    def plan(self) -> MixedPlan:
+        """The mixture of columns that the last `ascend` ended with, and the best prices."""
         usage = sum(self._mix[columns] @ own for columns, own in self._columns) + self._rows.limit - self._limit
         level = 0 if self._level is None else self._mix[self._level[0]] * self._sizes.money
-        carried, penalty = self._mix[self._carried] * self._sizes.money, self._free.like(self._rows.highest).shares
-        return Plan(self.best[0], self._free.like(usage).shares, carried, level, penalty.max(axis=1, initial=0))
+        carried = self._mix[self._carried] * self._sizes.money
+        penalty = self._free.like(self._rows.highest).shares
+        return MixedPlan(self.best[0], self._free.like(usage).shares, carried, level, penalty.max(axis=1, initial=0))
 
-    def _bound(self, prices: Floats, value: float) -> float:
-        return bound_of(self.problem, self._free.like(prices), value) + float(prices @ (self._rows.limit - self._limit))
+    def _bound(self, trial: _Trial) -> float:
+        shifted = float(trial.prices @ (self._rows.limit - self._limit))
+        return bound_of(self.problem, self._free.like(trial.prices), trial.value) + shifted
 
     def _try(self, prices: Floats) -> float:
         relaxed = self.induction.relaxed(self.problem, self._free.like(prices))
         self._add(relaxed, relaxed.values - relaxed.usage @ prices)
-        self._tried.append((prices, float(relaxed.values.sum()), relaxed.usage.sum(axis=0)))
-        return self._bound(*self._tried[-1][:2])
+        self._tried.append(_Trial(prices, float(relaxed.values.sum()), relaxed.usage.sum(axis=0)))
+        return self._bound(self._tried[-1])
 
     def _add(self, relaxed: Relaxed, costs: Floats) -> None:
         if self._groups is None:
-            self._groups, self._first_costs = self._lp.add_rows(np.ones(len(costs)), is_equal=True), costs
+            self._groups = self._lp.add_rows(np.ones(len(costs)), is_equal=True)
+            self._first_costs = costs
         place = np.arange(len(costs))
         entries = (self._priced, place[:, None], relaxed.usage / self._rows.unit), (self._groups, place, 1)
         columns = self._lp.add_columns((costs - self._first_costs) / self._sizes.saving, *entries)
@@ -130,9 +155,9 @@ class Master:
         return cost * self._sizes.saving + float(self._first_costs.sum()), prices, is_boxed
 
 
-def bound_of(problem: Problem, prices: Prices, value: float) -> float:
-    """(S6) The bridges' least priced `value`, less what the constraints allow at those prices."""
+def bound_of(problem: StockProblem, prices: Prices, value: float) -> float:
+    """(S6) The lower bound: the bridges' least priced `value`, less what the limits are worth at those `prices`."""
     funding, targets = problem.funding, problem.targets
     money = (funding.fund_prices(prices.money) * funding.inflow).sum()
-    shares = (prices.shares * np.where(targets.steered, targets.limit, 0)).sum()
+    shares = (prices.shares * np.where(targets.active, targets.limit, 0)).sum()
     return float(value - money - prices.large.sum() - shares)

@@ -10,13 +10,15 @@ from spanplan.core.inputs.inventory.formulas import Formulas
 
 STAGE = "_stage"
 """The axis of an assessed bridge that counts the steps of its plan."""
-LOOK = 0
+INSPECT = 0
 """The first option of every bridge. It changes nothing, and shows the ratings next year."""
 NEVER = 10**6
 """A year beyond every horizon."""
 
 
 class Outcome(NamedTuple):
+    """One way in which an option may end: its chance, and the ratings and flags that it `sets`."""
+
     chance: Expression
     sets: dict[str, Expression]
     at: Location
@@ -24,6 +26,8 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Option:
+    """A work, a test or an inspection that a bridge may start. `at` is its place in the request."""
+
     id: str
     at: Location
     cost: Expression
@@ -37,6 +41,7 @@ class Option:
 
     @property
     def expressions(self) -> dict[Location, Expression]:
+        """All the option's expressions, by their places in the request."""
         found: dict[Location, Expression] = {(*self.at, "cost"): self.cost, (*self.at, "when"): self.when}
         for outcome in self.outcomes:
             found[*outcome.at, "chance"] = outcome.chance
@@ -52,6 +57,8 @@ class FlagAxis(NamedTuple):
 
 
 class Promise(NamedTuple):
+    """A committed work, which must start in its `year`."""
+
     year: int
     option: Option
     cost: float | None
@@ -59,6 +66,8 @@ class Promise(NamedTuple):
 
 
 class FundRule(NamedTuple):
+    """The bridges and the `works` that a fund may pay for. None stands for all works."""
+
     when: Expression
     works: frozenset[str] | None
     at: Location
@@ -66,11 +75,13 @@ class FundRule(NamedTuple):
 
 @dataclass(frozen=True)
 class StockModel:
+    """Every bridge's Markov decision process, as expressions that are not yet tabulated."""
+
     formulas: Formulas
     rates: Floats  # (bridges, components, levels)
     years: int
     options: tuple[Option, ...]
-    """Those of every bridge, from LOOK on."""
+    """Those of every bridge, from INSPECT on."""
     flags: tuple[FlagAxis, ...]
     funds: tuple[FundRule, ...]
     yearly_loss: Expression
@@ -78,7 +89,7 @@ class StockModel:
     max_interval: Expression | None
     """None if ratings are seen free each year."""
     years_since: Floats | None
-    """By bridge. Unless the stock has `elapsed`, each state is aged by these."""
+    """By bridge, the years since it was seen. Unless the stock has `elapsed`, each state is aged by these."""
     own_options: dict[int, tuple[Option, ...]] = field(default_factory=dict)
     """By bridge, those that it has besides: an assessment's steps, or the rest of a work that has begun."""
     stages: dict[int, int] = field(default_factory=dict)

@@ -7,6 +7,7 @@ import numpy as np
 
 from spanplan.core.common.arrays import Bools, Floats
 from spanplan.core.stock.portfolio.optimiser.funding import Funding
+from spanplan.core.stock.portfolio.optimiser.model import Option
 
 End = Literal["nothing", "end_loss", "endless", "fading"]
 
@@ -39,42 +40,52 @@ class Targets:
 
     @classmethod
     def none(cls, bridges: int, years: int) -> "Targets":
+        """No targets, for a stock of so many `bridges` and a horizon of so many `years`."""
         return cls(np.zeros((0, bridges)), np.zeros((0, 3), dtype=bool), np.zeros((0, years + 1)))
 
     def __len__(self) -> int:
         return len(self.limit)
 
     @property
-    def steered(self) -> Bools:
-        """The years in which a target holds and works can still matter."""
+    def active(self) -> Bools:
+        """Whether each target holds in each year after year 0, which works cannot change: (targets, years + 1)."""
         return np.asarray(np.isfinite(self.limit) & (np.arange(self.limit.shape[1]) > 0))
 
 
 @dataclass(frozen=True)
-class Problem:
+class StockProblem:
+    """The constraints that join the bridges, and the options that a policy may use."""
+
     funding: Funding
     targets: Targets
     works: Literal["all", "no tests", "promised"] = "all"
-    looks_early: bool = True
+    inspects_early: bool = True
     """Whether a bridge may be inspected before it must be."""
+
+    def allows(self, option: Option) -> bool:
+        """Whether a policy may choose this `option` where it is not committed."""
+        return self.works == "all" or (self.works == "no tests" and not option.informs)
 
 
 class Prices(NamedTuple):
-    """In present values of the objective. Usage and limits have the same shapes."""
+    """The Lagrange multipliers, in present values of the objective. Usage and limits have the same shapes."""
 
-    money: Floats  # (purses, years)
-    large: Floats  # (purses, years): for a work that takes over half of what the purse can have
+    money: Floats  # (pools, years)
+    large: Floats  # (pools, years): for a work that takes over half of what the pool can have
     shares: Floats  # (targets, years + 1)
 
     @classmethod
-    def free(cls, problem: Problem) -> "Prices":
+    def free(cls, problem: StockProblem) -> "Prices":
+        """Zero prices, in the shapes of this `problem`'s constraints."""
         money = np.zeros(problem.funding.available.shape)
         return cls(money, money, np.zeros(problem.targets.limit.shape))
 
     @property
     def flat(self) -> Floats:
+        """All the prices as one vector, in the order of the fields."""
         return np.concatenate([each.ravel() for each in self])
 
     def like(self, flat: Floats) -> "Prices":
+        """Splits a `flat` vector into arrays of these shapes."""
         parts = np.split(flat, np.cumsum([each.size for each in self])[:-1])
         return Prices(*(part.reshape(each.shape) for part, each in zip(parts, self, strict=True)))

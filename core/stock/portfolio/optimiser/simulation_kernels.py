@@ -1,4 +1,10 @@
-"""The compiled steps of simulated futures, for one block. Arrays by future hold the whole stock, from `offset` on."""
+"""The compiled steps of simulated futures, for one block of bridges.
+
+Arrays by future hold the whole stock, in which the block's bridges begin at `offset`. So `b` is a bridge's place in the
+block, and `at` its place in the stock. `q_values` (futures, bridges, waits + 1, options) holds the value, without its
+cost, of each plan that a bridge could make when it was last seen. `chosen` (futures, bridges) holds this year's
+options.
+"""
 
 from typing import Any, NamedTuple
 
@@ -7,12 +13,12 @@ import numpy as np
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.common.compiled import bare_kernel, bare_routine
 from spanplan.core.stock.portfolio.optimiser.induction_kernels import best_plan, plan_value, priced_cost
-from spanplan.core.stock.portfolio.optimiser.knapsack import Offers
-from spanplan.core.stock.portfolio.optimiser.tables import Ageing, Costs, Effects, Layout, Losses, Terms
+from spanplan.core.stock.portfolio.optimiser.knapsack import Items
+from spanplan.core.stock.portfolio.optimiser.tables import AgeingTable, Costs, Effects, LossTable, RingLayout, YearTerms
 
 
 class World(NamedTuple):
-    """Each is (futures, bridges), of int32."""
+    """Where every bridge stands in every future: its `true` state, and as last `seen`. Each is (futures, bridges)."""
 
     true: Any
     seen: Any
@@ -22,79 +28,83 @@ class World(NamedTuple):
     started: Any
 
 
-class Outlook(NamedTuple):
+class NextCondition(NamedTuple):
+    """The tables that give a state's chances of being good and poor a year later."""
+
     levels: Ints  # (states, axes)
     holds: Floats  # (variants, axes, level, 2, bridges): the chance that the axis is good, and not poor, a year on
 
 
 @bare_kernel
 def look_up(
-    effects: Effects, costs: Costs, layout: Layout, layers: Floats, year: int, offset: int, world: World, menu: Floats
+    effects: Effects,
+    costs: Costs,
+    layout: RingLayout,
+    layers: Floats,
+    year: int,
+    offset: int,
+    world: World,
+    q_values: Floats,
 ) -> None:
-    """Gives each bridge just seen the values of its plans, in `menu` (futures, bridges, waits + 1, options)."""
-    for future in range(len(menu)):
+    """Copies from the `layers` to `q_values` the plans of each bridge that is seen at the start of this `year`."""
+    for future in range(len(q_values)):
         for b in range(layers.shape[2]):
             at = offset + b
             for wait in range(world.due[future, at] - year + 1 if world.made[future, at] == year else 0):
                 for option in range(len(layout.ring)):
                     value = plan_value(effects, costs, layout, layers, year, wait, option, world.seen[future, at], b)
-                    menu[future, at, wait, option] = value
+                    q_values[future, at, wait, option] = value
 
 
 @bare_kernel
-def offer(
+def list_items(
     costs: Costs,
-    valued: Terms,
-    allowed: Terms,
+    valued: YearTerms,
+    allowed: YearTerms,
     later: Floats,
     year: int,
     offset: int,
     world: World,
-    menu: Floats,
-    offers: Offers,
+    q_values: Floats,
+    items: Items,
     least: Floats,
 ) -> None:
-    """Fills in the options that are `allowed` now, and each bridge's `least` value under the terms of its menu.
+    """Fills `items` with the options that the terms `allowed` let each bridge start in this `year`.
 
-    `later` (options, purses) is the price of a unit of cost, but for this year's money.
+    `least` (futures, bridges) takes the value of each bridge's best plan under the terms `valued`, from which
+    `q_values` came. `later` (options, pools) is what a unit of cost is charged, without the price of this year's money.
     """
-    options, wait = len(costs.span), offers.cost.shape[2] - 1
-    for future in range(len(menu)):
+    options, wait = len(costs.span), items.cost.shape[2] - 1
+    for future in range(len(q_values)):
         for b in range(costs.cost.shape[1]):
             at = offset + b
-            cost, value, purse = offers.cost[future, at], offers.value[future, at], offers.purse[future, at]
+            cost, value, pool = items.cost[future, at], items.value[future, at], items.pool[future, at]
             for option in range(wait + 1):
-                cost[option], value[option], purse[option] = np.inf, 0.0, 0
+                cost[option], value[option], pool[option] = np.inf, 0.0, 0
             if world.acts[future, at] >= year:
                 cost[wait], least[future, at] = 0.0, 0.0
                 continue
-            made, due, seen, own = (
-                world.made[future, at],
-                world.due[future, at],
-                world.seen[future, at],
-                menu[future, at],
-            )
+            made, due, seen = world.made[future, at], world.due[future, at], world.seen[future, at]
+            own = q_values[future, at]
             least[future, at] = best_plan(costs, valued, own, made, year, due, seen, b)[0]
             if year < due and costs.pattern[year] == 0:
                 cost[wait], value[wait] = 0.0, best_plan(costs, valued, own, made, year + 1, due, seen, b)[0]
-            for option in range(0 if allowed.looks_early or cost[wait] else 1, options):
+            for option in range(0 if allowed.inspects_early or cost[wait] else 1, options):
                 row = costs.row[costs.pattern[year], option, seen]
                 if priced_cost(costs, allowed, year, row, b) < np.inf:
-                    cost[option], purse[option] = costs.cost[row, b], costs.purse[row, b]
-                    value[option] = own[year - made, option] + later[option, purse[option]] * cost[option]
+                    cost[option], pool[option] = costs.cost[row, b], costs.pool[row, b]
+                    value[option] = own[year - made, option] + later[option, pool[option]] * cost[option]
 
 
 @bare_routine
 def _next_year(
-    ageing: Ageing, effects: Effects, outlook: Outlook, state: int, option: int, b: int
+    ageing: AgeingTable, effects: Effects, outlook: NextCondition, state: int, option: int, b: int
 ) -> tuple[float, float]:
     """The chances of being good, and of being poor, a year after the option acts on the state."""
     good, poor = 0.0, 0.0
     for outcome in range(effects.outcomes[option]):
-        then, chance = (
-            effects.after[option, outcome, state],
-            effects.chance[effects.chance_row[option, outcome, state], b],
-        )
+        then = effects.after[option, outcome, state]
+        chance = effects.chance[effects.chance_row[option, outcome, state], b]
         stays_good, not_poor, kind = 1.0, 1.0, ageing.variant[then]
         for axis in range(len(ageing.sizes)):
             stays_good *= outlook.holds[kind, axis, outlook.levels[then, axis], 0, b]
@@ -104,43 +114,47 @@ def _next_year(
 
 
 @bare_kernel
-def foresee(
-    ageing: Ageing,
+def condition_changes(
+    ageing: AgeingTable,
     effects: Effects,
     costs: Costs,
-    outlook: Outlook,
+    outlook: NextCondition,
     offset: int,
     world: World,
-    offers: Offers,
+    items: Items,
     changes: Any,
 ) -> None:
-    """What each option adds to next year's chances of good and poor, as seen: (futures, bridges, options, 2)."""
+    """Fills `changes` (futures, bridges, options, 2) with what each option adds to next year's chances of good and
+    poor.
+
+    It goes by the state as last seen. An option that is not open, or that takes several years, adds nothing.
+    """
     for future in range(len(changes)):
         for b in range(costs.cost.shape[1]):
             at, seen = offset + b, world.seen[future, offset + b]
             good, poor = _next_year(ageing, effects, outlook, seen, 0, b)
             for option in range(1, len(costs.span)):
-                is_felt = offers.cost[future, at, option] < np.inf and costs.span[option] == 1
+                is_felt = items.cost[future, at, option] < np.inf and costs.span[option] == 1
                 after = _next_year(ageing, effects, outlook, seen, option, b) if is_felt else (good, poor)
                 changes[future, at, option, 0], changes[future, at, option, 1] = after[0] - good, after[1] - poor
 
 
 @bare_kernel
-def steer(offers: Offers, changes: Any, charges: Floats, jitter: Any, prices: Floats, values: Floats) -> None:
-    """The offers' `values` with `charges` (bridges, 2) on next year's chances of good and poor.
+def add_charges(items: Items, changes: Any, charges: Floats, jitter: Any, prices: Floats, values: Floats) -> None:
+    """Writes to `values` the items' values, with `charges` (bridges, 2) on their `changes` to good and poor.
 
-    Each bridge's `jitter` (futures, bridges) on the `prices` of the purses parts bridges that are alike.
+    Each bridge's money also costs a small random share, `jitter` (futures, bridges), of the pools' `prices` more or
+    less. That keeps like bridges from all switching at the same charge.
     """
     futures, bridges, options = values.shape
     for future in range(futures):
         for b in range(bridges):
             for option in range(options):
-                value, cost = offers.value[future, b, option], offers.cost[future, b, option]
+                value, cost = items.value[future, b, option], items.cost[future, b, option]
                 if cost < np.inf:
-                    value += (
-                        charges[b, 0] * changes[future, b, option, 0] + charges[b, 1] * changes[future, b, option, 1]
-                    )
-                    value += jitter[future, b] * prices[offers.purse[future, b, option]] * cost
+                    on_good = charges[b, 0] * changes[future, b, option, 0]
+                    value += on_good + charges[b, 1] * changes[future, b, option, 1]
+                    value += jitter[future, b] * prices[items.pool[future, b, option]] * cost
                 values[future, b, option] = value
 
 
@@ -154,10 +168,10 @@ def _acting(costs: Costs, world: World, year: int, future: int, at: int, chosen:
 
 @bare_kernel
 def expected_shares(
-    ageing: Ageing,
+    ageing: AgeingTable,
     effects: Effects,
     costs: Costs,
-    outlook: Outlook,
+    outlook: NextCondition,
     year: int,
     offset: int,
     world: World,
@@ -165,7 +179,11 @@ def expected_shares(
     area: Floats,
     shares: Floats,
 ) -> None:
-    """Adds next year's good and poor `shares` (futures, rows, 2) of each row of `area`, given this year's truth."""
+    """Adds to `shares` (futures, rows, 2) next year's expected good and poor parts of each row of `area` (rows,
+    bridges).
+
+    It goes by the true states in this `year`, and the options that then act.
+    """
     for future in range(len(chosen)):
         for b in range(costs.cost.shape[1]):
             at = offset + b
@@ -178,16 +196,17 @@ def expected_shares(
 
 @bare_kernel
 def rank_worst_first(
-    effects: Effects, worst: Ints, good: int, offset: int, bridges: int, world: World, offers: Offers
+    effects: Effects, worst: Ints, good: int, offset: int, bridges: int, world: World, items: Items
 ) -> None:
-    """Turns the values with no later works into ones whose gain for money ranks the worst bridge first.
+    """Rewrites the `items`' values, so that buying by gain for money takes the worst of the block's `bridges` first.
 
-    A bridge keeps one work, which pays for itself: the cheapest that makes it good, or else that which lifts it most.
-    Bridges of one rating are ranked by benefit over cost.
+    `worst` (states,) is the level of the worst component, and `good` the last good level. A bridge keeps one work,
+    which must pay for itself: the cheapest that makes it good, or else that which lifts it most. Bridges of one rating
+    are ranked by benefit over cost.
     """
-    for future in range(len(offers.cost)):
+    for future in range(len(items.cost)):
         for at in range(offset, offset + bridges):
-            state, cost, value = world.seen[future, at], offers.cost[future, at], offers.value[future, at]
+            state, cost, value = world.seen[future, at], items.cost[future, at], items.value[future, at]
             base = len(cost) - 1 if cost[-1] == 0 else 0
             best, reached = 0, max(worst[state], good)
             for option in range(1, len(effects.outcomes)):
@@ -204,10 +223,10 @@ def rank_worst_first(
 
 @bare_kernel
 def advance(
-    ageing: Ageing,
+    ageing: AgeingTable,
     effects: Effects,
     costs: Costs,
-    losses: Losses,
+    losses: LossTable,
     levels: Ints,
     year: int,
     offset: int,
@@ -218,19 +237,24 @@ def advance(
     lost: Floats,
     shares: Floats,
 ) -> None:
-    """Does the works, then lets a year pass. Adds the losses (futures,) and the shares (futures, rows, conditions)."""
+    """Starts the `chosen` options, lets those act that are due in this `year`, and ages the `world` by a year.
+
+    `uniform` (futures, block's bridges, axes + 1) draws each axis's fall and the outcome, and `levels` (states, axes)
+    decodes a state. It adds the year's losses to `lost` (futures,), and next year's parts of each row of `area` (rows,
+    bridges) to `shares` (futures, rows, conditions).
+    """
     axes = len(ageing.sizes)
     for future in range(len(chosen)):
         for b in range(costs.cost.shape[1]):
             at = offset + b
-            state, option = world.true[future, at], _acting(costs, world, year, future, at, chosen[future, at])
+            state = world.true[future, at]
+            option = _acting(costs, world, year, future, at, chosen[future, at])
             if chosen[future, at] < len(costs.span):
-                world.started[future, at], world.acts[future, at] = (
-                    chosen[future, at],
-                    year + costs.span[chosen[future, at]] - 1,
-                )
+                world.started[future, at] = chosen[future, at]
+                world.acts[future, at] = year + costs.span[chosen[future, at]] - 1
             if option > 0:
-                outcome, left = 0, uniform[future, b, axes] - effects.chance[effects.chance_row[option, 0, state], b]
+                outcome = 0
+                left = uniform[future, b, axes] - effects.chance[effects.chance_row[option, 0, state], b]
                 while left >= 0 and outcome < effects.outcomes[option] - 1:
                     outcome += 1
                     left -= effects.chance[effects.chance_row[option, outcome, state], b]
@@ -255,30 +279,33 @@ def advance(
 
 
 @bare_kernel
-def book(
-    offers: Offers,
+def record_costs(
+    items: Items,
     chosen: Ints,
     year: int,
     world: World,
-    menu: Floats,
+    q_values: Floats,
     least: Floats,
     waiting: Floats,
     weights: Floats,
     spending: Floats,
     regrets: Floats,
 ) -> None:
-    """Adds the `chosen` options to `spending` (futures, 3, purses, years): works, inspections, and promised ones.
+    """Adds the `chosen` options' instalments to `spending` (futures, 3, pools, years): works, inspections, committed.
 
-    It adds to each future's `regrets` (S8): what its choices add to the objective, beyond the least priced values.
+    It adds to each future's `regrets` (S8) what its choices cost beyond the `least` priced values (futures, bridges).
+    `waiting` (futures, bridges) is the value of being left alone, and `weights` (years,) is what a unit of money counts
+    for in the objective. Unlike the other kernels, it takes the whole stock at once.
     """
-    wait = offers.cost.shape[2] - 1
+    wait = items.cost.shape[2] - 1
     for future in range(len(chosen)):
         for b in range(chosen.shape[1]):
             option = chosen[future, b]
-            value = waiting[future, b] if option == wait else menu[future, b, year - world.made[future, b], option]
+            value = waiting[future, b] if option == wait else q_values[future, b, year - world.made[future, b], option]
             regrets[future] += value - least[future, b]
-            cash, purse = offers.cost[future, b, option] / offers.span[b, option], offers.purse[future, b, option]
-            for paid in range(year, year + offers.span[b, option] if cash > 0 else 0):
+            cash = items.cost[future, b, option] / items.span[b, option]
+            pool = items.pool[future, b, option]
+            for paid in range(year, year + items.span[b, option] if cash > 0 else 0):
                 regrets[future] += weights[paid] * cash
-                spending[future, 0 if option else 1, purse, paid] += cash
-                spending[future, 2, purse, paid] += cash if offers.is_promised[b] else 0.0
+                spending[future, 0 if option else 1, pool, paid] += cash
+                spending[future, 2, pool, paid] += cash if items.is_promised[b] else 0.0

@@ -1,4 +1,9 @@
-"""What each bridge is charged at the horizon, by its state then."""
+"""The terminal values of the dynamic programmes: what each bridge is charged at the horizon, by its state then.
+
+For `least_cost` the default is the fixed point of (S5) with no prices. Ratings only fall between works, so Gauss-Seidel
+sweeps from the worst state upwards soon reach it, to 0.01%. At a discount rate under about 1.5% the induction looks
+ahead 600 years instead, and with no discounting 100.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -8,21 +13,25 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats
 from spanplan.core.stock.portfolio.optimiser import induction_kernels as kernels
-from spanplan.core.stock.portfolio.optimiser.blocks import Block
-from spanplan.core.stock.portfolio.optimiser.layers import Layers, Stored
+from spanplan.core.stock.portfolio.optimiser.blocks import MdpBlock
+from spanplan.core.stock.portfolio.optimiser.layers import Layers, StoredValues
 from spanplan.core.stock.portfolio.optimiser.model import NEVER
 from spanplan.core.stock.portfolio.optimiser.problem import Objective
-from spanplan.core.stock.portfolio.optimiser.tables import Terms
+from spanplan.core.stock.portfolio.optimiser.tables import BARRED, YearTerms
 
 _NEGLIGIBLE = 1e-4  # a discount factor beyond which the years after the horizon are left out
 _LONGEST_TAIL, _UNDISCOUNTED_TAIL = 600, 100
 
 
-def end_values(block: Block, objective: Objective, area: Floats, has_works: bool = True) -> Floats:
-    """In present value: (states, bridges). `area` is each of the block's bridges' share of all."""
+def end_values(block: MdpBlock, objective: Objective, area: Floats, has_works: bool = True) -> Floats:
+    """The present value of the charge at the horizon: (states, bridges).
+
+    `area` (bridges,) is each bridge's share of the stock's area. Unless it `has_works`, an endless future has none.
+    """
     values, factor = np.zeros(block.shape), objective.discount ** len(objective.loss_weight)
     if objective.end == "end_loss" and block.end_loss:
-        return np.asarray(factor * block.end_loss[1][block.end_loss[0]])
+        row, loss = block.end_loss
+        return np.asarray(factor * loss[row])
     if objective.end == "endless":
         return factor * _endless(block, objective.discount, has_works)
     for weights in objective.later_weight[::-1] if objective.later_weight is not None else ():
@@ -31,7 +40,7 @@ def end_values(block: Block, objective: Objective, area: Floats, has_works: bool
     return values
 
 
-def _endless(block: Block, discount: float, has_works: bool) -> Floats:
+def _endless(block: MdpBlock, discount: float, has_works: bool) -> Floats:
     """The least cost from then on, if money is not short, ratings are seen free and works act at once.
 
     A change of d in a sweep leaves the values within d / (1 - discount) of their limit.
@@ -40,11 +49,9 @@ def _endless(block: Block, discount: float, has_works: bool) -> Floats:
     if discount**years > _NEGLIGIBLE:
         return _over_years(block, discount, years, has_works)
     axes = len(block.ageing.sizes)
-    worked, expected, own = (
-        np.zeros(block.shape),
-        np.zeros((axes + 1, *block.shape)),
-        np.empty((axes + 2, block.shape[1])),
-    )
+    worked = np.zeros(block.shape)
+    expected = np.zeros((axes + 1, *block.shape))
+    own = np.empty((axes + 2, block.shape[1]))
     parts = (block.ageing, block.effects, block.costs, block.losses)
     sweep = partial(kernels.sweep, *parts, discount, NEVER - 1 if has_works else -1, worked, expected, own)
     for _ in range(0, years, 2):
@@ -58,19 +65,20 @@ def _endless(block: Block, discount: float, has_works: bool) -> Floats:
     return np.asarray(expected[0])
 
 
-def _over_years(block: Block, discount: float, years: int, has_works: bool) -> Floats:
-    costs, options, purses = block.costs, len(block.options), int(block.costs.purse.max()) + 1
+def _over_years(block: MdpBlock, discount: float, years: int, has_works: bool) -> Floats:
+    costs, options, pools = block.costs, len(block.options), int(block.costs.pool.max()) + 1
     costs = costs._replace(
         span=np.ones(options, dtype=np.int64),
         pattern=np.zeros(years + 1, dtype=np.int64),
         next_promise=np.full(years + 1, years),
         opens=np.where(costs.opens < NEVER, 0, NEVER),
     )
-    factors, is_work = discount ** np.arange(years, dtype=float), (np.arange(options) > 0)[:, None]
-    unit = np.tile(factors[:, None, None] * is_work, (1, 1, purses))
-    most = np.where(is_work & (not has_works), -1, np.full(unit.shape, np.inf))
-    large = np.full((years, purses), np.inf)
-    terms = Terms(factors, np.zeros((years + 1, 3, block.shape[1])), unit, most, large, np.zeros(large.shape), 1)
-    layers = Layers(replace(block, costs=costs), terms, Stored(np.zeros(block.shape), 0.0), waits=0)
+    factors = discount ** np.arange(years, dtype=float)
+    is_work = (np.arange(options) > 0)[:, None]
+    unit = np.tile(factors[:, None, None] * is_work, (1, 1, pools))
+    most = np.where(is_work & (not has_works), BARRED, np.full(unit.shape, np.inf))
+    large = np.full((years, pools), np.inf)
+    terms = YearTerms(factors, np.zeros((years + 1, 3, block.shape[1])), unit, most, large, np.zeros(large.shape), 1)
+    layers = Layers(replace(block, costs=costs), terms, StoredValues(np.zeros(block.shape), 0.0), waits=0)
     layers.descend({}, years, 0)
     return layers.choose(0, np.empty(block.shape, dtype=np.int16))

@@ -1,7 +1,7 @@
-"""Keeps a policy on course for its targets.
+"""Makes a policy track the mixed plan's shares, so that it meets its targets.
 
-At the best prices many bridges are indifferent, so prices alone do not meet a target. In each year a further charge on
-next year's share is set so that its mean over the futures follows the mixed plan, and lands on the target.
+At the best prices many bridges are close to a tie, so prices alone do not meet a target. In each year a further charge
+on next year's share is set so that its mean over the futures follows the mixed plan, and lands on the target.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from spanplan.core.common.arrays import Bools, Floats
-from spanplan.core.stock.portfolio.optimiser.master import Plan
+from spanplan.core.stock.portfolio.optimiser.master import MixedPlan
 from spanplan.core.stock.portfolio.optimiser.problem import Targets
 
 Choice = TypeVar("Choice")
@@ -21,54 +21,56 @@ _NUDGE = 0.2  # of the targets' later prices: enough to settle ties, where the p
 
 
 @dataclass(frozen=True)
-class Course:
-    """Each is (targets, years + 1)."""
+class Trajectory:
+    """The shares to `aim` at, and the range and first `step` of the further charge. Each is (targets, years + 1)."""
 
     aim: Floats
     most: Floats
-    """Of the further charge."""
+    """The highest further charge."""
     least: Floats
-    """It is negative where the price itself may be too high."""
+    """The lowest. It is negative where the price itself may be too high."""
     step: Floats
     is_within: Bools
     """Whether the plan meets a target that holds."""
 
     @classmethod
-    def of(cls, targets: Targets, plan: Plan) -> "Course":
+    def of(cls, targets: Targets, plan: MixedPlan) -> "Trajectory":
+        """Aims just inside each of the `targets` in the years that the mixed `plan` meets it, and else at the plan's
+        share.
+        """
         prices, penalty = plan.prices.shares, plan.penalty[:, None]
         later = prices[:, ::-1].cumsum(axis=1)[:, ::-1]
-        is_within = targets.steered & (plan.shares <= targets.limit + MARGIN)
-        aim = np.where(
-            is_within, np.where(prices > 0, np.minimum(plan.shares, targets.limit), targets.limit), plan.shares
-        )
-        aim = np.where(is_within, np.minimum(aim, targets.limit - MARGIN), aim)
+        is_within = targets.active & (plan.shares <= targets.limit + MARGIN)
+        planned = np.where(prices > 0, plan.shares, targets.limit)
+        aim = np.where(is_within, np.minimum(planned, targets.limit - MARGIN), plan.shares)
         step = np.maximum(0.02 * later, 1e-5 * penalty)
         most, least = np.where(is_within, penalty, _NUDGE * later), np.where(is_within, -prices, 0)
         return cls(aim, most, least, step, is_within)
 
 
-def steered(course: Course, year: int, tries: int, choose: Callable[[Floats], tuple[Choice, Floats]]) -> Choice:
-    """The choice whose shares in `year` come nearest to the aims. `choose` takes the charges and gives both.
+def track_targets(path: Trajectory, year: int, tries: int, choose: Callable[[Floats], tuple[Choice, Floats]]) -> Choice:
+    """Searches for the charges (targets,) that bring the shares in a `year` nearest the aims, and returns their choice.
 
-    Each charge takes steps that grow while its share stays on one side, and halve when it crosses. After so many
-    `tries` it goes on, up to four times as long, only while the best choice misses a target that is within reach.
+    `choose` takes charges, and gives the choice and its shares. Each charge takes steps that grow while its share stays
+    on one side of the aim, and halve when it crosses. After so many `tries` the search goes on, up to four times as
+    long, only while the best choice misses a target that is within reach.
     """
-    aim, most, least, step = (each[:, year] for each in (course.aim, course.most, course.least, course.step))
+    aim, most, least, step = (each[:, year] for each in (path.aim, path.most, path.least, path.step))
     charges, last, has_crossed = np.zeros(len(aim)), np.zeros(len(aim)), np.zeros(len(aim), dtype=bool)
-    tried = []
+    best_miss = best_loss = np.inf
     for count in range(1, 4 * tries + 1 if tries > 1 else 2):
         choice, shares = choose(charges)
         over, under = np.maximum(shares - aim, 0), np.maximum(aim - MARGIN - shares, 0)
         # A share that is too high costs the highest charge, and one too low what was paid for it.
-        beyond = np.maximum(over - MARGIN, 0) * course.is_within[:, year]
-        tried.append(((float(beyond @ most), float(over @ most + under @ (charges - least))), choice))
-        move = np.where((over > MARGIN / 4) & (charges < most), 1.0, np.where((under > 0) & (charges > least), -1.0, 0))
-        if not move.any():
+        miss = float((np.maximum(over - MARGIN, 0) * path.is_within[:, year]) @ most)
+        loss = float(over @ most + under @ (charges - least))
+        if count == 1 or (miss, loss) < (best_miss, best_loss):
+            best, best_miss, best_loss = choice, miss, loss
+        move = np.select([(over > MARGIN / 4) & (charges < most), (under > 0) & (charges > least)], [1.0, -1.0])
+        if not move.any() or (count >= tries and not best_miss):
             break
         has_crossed |= move * last < 0
-        step = step * np.where(move * last < 0, 0.5, np.where(move * last == 0, 1, np.where(has_crossed, 0.6, 3)))
-        charges, last = np.clip(charges + move * step, least, most), np.where(move == 0, last, move)
-        tried = [min(tried, key=lambda each: each[0])]
-        if count >= tries and not tried[0][0][0]:
-            break
-    return min(tried, key=lambda each: each[0])[1]
+        step = step * np.select([move * last < 0, move * last == 0, has_crossed], [0.5, 1, 0.6], default=3)
+        charges = np.clip(charges + move * step, least, most)
+        last = np.where(move == 0, last, move)
+    return best

@@ -1,21 +1,25 @@
-"""The values that a policy steers by, year after year, within a limit on memory."""
+"""The value function that a policy chooses by, year after year, within a limit on memory."""
 
 from collections.abc import Iterator
 from itertools import islice
 
 from spanplan.core.stock.portfolio.optimiser.induction import Induction
-from spanplan.core.stock.portfolio.optimiser.layers import Layers, Stored
-from spanplan.core.stock.portfolio.optimiser.problem import Prices, Problem
+from spanplan.core.stock.portfolio.optimiser.layers import Layers, StoredValues
+from spanplan.core.stock.portfolio.optimiser.problem import Prices, StockProblem
 
 KEPT_BYTES = 800e6
-Years = dict[int, list[Stored]]
+Years = dict[int, list[StoredValues]]
 """By year, each block's values just after that year's works."""
 
 
-class Values:
-    """Induction runs against time. A large stock keeps checkpoints and computes stretches again (Griewank, 1992)."""
+class ValueFunction:
+    """The values of all bridges at one set of prices.
 
-    def __init__(self, induction: Induction, problem: Problem, prices: Prices) -> None:
+    Induction runs backwards and simulation forwards. Where the values of all years do not fit in memory, checkpoints
+    are kept and the years between them are computed again (Griewank, 1992).
+    """
+
+    def __init__(self, induction: Induction, problem: StockProblem, prices: Prices) -> None:
         self.induction, self.problem, self.prices = induction, problem, prices
         self.terms = induction.terms(problem, prices)
         self._reach = max(block.longest_wait + int(block.costs.span.max()) for block in induction.blocks)
@@ -36,12 +40,12 @@ class Values:
             window.update(islice(stream, 1))
 
     def layers(self, at: int, window: Years, year: int) -> Layers:
-        """A block's, with the plans that are made in this year."""
+        """The layers of the block numbered `at`, with the plans that are made in the `year` of this `window`."""
         layers = Layers(self.induction.blocks[at], self.terms(at), self.induction.end[at])
         layers.restore({each: own[at] for each, own in window.items()}, year)
         return layers
 
-    def _in_order(self, first: int, last: int, known: Years, room: int) -> Iterator[tuple[int, list[Stored]]]:
+    def _in_order(self, first: int, last: int, known: Years, room: int) -> Iterator[tuple[int, list[StoredValues]]]:
         """The years from `first` to before `last`, whose own window is `known`."""
         while first < last:
             if last - first > room > self._reach:
@@ -59,11 +63,9 @@ class Values:
     def _descend(self, known: Years, last: int, kept: range) -> Years:
         induction, end = self.induction, self.induction.end
 
-        def descend(at: int) -> dict[int, Stored]:
-            layers, window = (
-                Layers(induction.blocks[at], self.terms(at), end[at]),
-                {year: own[at] for year, own in known.items()},
-            )
+        def descend(at: int) -> dict[int, StoredValues]:
+            layers = Layers(induction.blocks[at], self.terms(at), end[at])
+            window = {year: own[at] for year, own in known.items()}
             return layers.descend(window, last, kept.start, kept, induction.is_single)
 
         found = induction.each_block(descend)

@@ -23,6 +23,7 @@ _BOSTON_ALONE = replace(POOLED, years={}, other_years=(2.8, 5.6, 16.0, 18.0, 26.
 
 @threadpool_limits.wrap(limits=1)
 def measure(options: Options) -> list[Row]:
+    """Whether the pool still gives the shipped default, and its accuracy and coverage on each region left out."""
     if options.inventories is None:
         return []
     regions = read_regions(options.inventories)

@@ -30,6 +30,7 @@ _BESIDE = "Ranked probability, Brier, log, mean absolute error"
 
 @threadpool_limits.wrap(limits=1)  # as in a job
 def measure(options: Options) -> list[Row]:
+    """Boston's seven-year test, each region's held-out scores and time, and how the time grows with the stock."""
     if options.inventories is None:
         return []
     context, boston = Context(folder=options.inventories), boston_files(options.inventories, 2015)

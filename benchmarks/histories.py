@@ -32,6 +32,7 @@ def _seconds(request: dict[str, Any]) -> float:
 
 
 def measure(options: Options) -> list[Row]:
+    """The time of 100 gauged years against that of 10, and of long histories against the column plan."""
     column, few, many = map(_seconds, (example("action-plan"), gauged(10), gauged(100)))
     rows = [Row("100 gauged years", "10 of them", f"{many / few:.1f}x the time", "at most 10x", many <= 10 * few)]
     for work, seconds in [

@@ -17,10 +17,12 @@ _OREGON_TARGETS = [
 
 
 def state(folder: Path, name: str) -> dict[str, Any]:
+    """A request's `inventory` for the 2022 file in the `folder` of the state whose postal code is `name`."""
     return {"inventory": {"path": str((folder / f"{name}22.txt").resolve())}}
 
 
 def two_funds(nhs: float, other: float) -> dict[str, Any]:
+    """A request's `funds`: one yearly sum for the National Highway System alone, and an `other` for any bridge."""
     return {"funds": [{"id": "nhs", "yearly": nhs, "when": "nhs"}, {"id": "any", "yearly": other}]}
 
 
@@ -31,6 +33,7 @@ def maine(folder: Path, factor: float = 1) -> dict[str, Any]:
 
 
 def solved(request: dict[str, Any]) -> Any:
+    """The result of a portfolio `request`, as JSON data."""
     return result_data(run_job(parse_job({"kind": "portfolio", "input": request}), Context(folder=Path("/"))))
 
 
@@ -43,10 +46,12 @@ def timed_programme(request: dict[str, Any]) -> Timing:
 
 
 def gap_of(timing: Timing) -> float:
+    """The objective's gap in the first run of a `timing`."""
     return float(timing.runs[0]["objective"]["gap"])
 
 
 def words(timing: Timing) -> str:
+    """A `timing`'s seconds, memory and gap, with the gap's standard error, for a row of the table."""
     objective = timing.runs[0]["objective"]
     error = objective["std_error"] / abs(objective["do_nothing"] - objective["bound"])
     return f"{timing.seconds:.0f} s; {timing.megabytes:.0f} MB; gap {gap_of(timing):.2%} ± {error:.2%}"
@@ -92,4 +97,5 @@ def _oregon_rows(folder: Path) -> list[Row]:
 
 
 def measure(options: Options) -> list[Row]:
+    """Programmes for the inventories of Maine and Oregon."""
     return [*_maine_rows(options.inventories), *_oregon_rows(options.inventories)] if options.inventories else SKIPPED

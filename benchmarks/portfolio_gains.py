@@ -71,6 +71,7 @@ def _joined_row(folder: Path, name: str) -> Row:
 
 
 def measure(options: Options) -> list[Row]:
+    """The gains over the rankings, and from information, on the states' inventories."""
     if not options.inventories:
         return SKIPPED
     return [*_ranking_rows(options.inventories), *(_joined_row(options.inventories, name) for name in _BUDGETS)]

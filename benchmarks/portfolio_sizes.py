@@ -39,6 +39,7 @@ def _limit_row(name: str, request: dict[str, Any]) -> Row:
 
 
 def measure(options: Options) -> list[Row]:
+    """The time, memory and gap of each stock, and whether ten copies of one take at most ten times as long."""
     with TemporaryDirectory() as folder:
         small, large = (timed_programme(_synthetic(folder, 6000, copies)) for copies in (1, 10))
         growth = large.seconds / small.seconds

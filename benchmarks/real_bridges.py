@@ -56,6 +56,7 @@ def _limited_row(work: str, job: dict[str, Any], warm_up: dict[str, Any] | None 
 
 
 def measure(options: Options) -> list[Row]:
+    """The times of warm jobs, of first jobs, and of jobs under a time limit."""
     rows = [column_row(), *_warm_rows(), _cold_row("A first action plan", example("action-plan"))]
     rows.append(_cold_row("A first network of five bridges", cross_road(choices=2)))
     rows.append(_cold_row("A first network that needs the search", cross_road(choices=5)))

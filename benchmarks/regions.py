@@ -35,6 +35,7 @@ class Region:
 
 
 def read_regions(folder: Path) -> dict[str, Region]:
+    """The histories of Boston and of the states in `STATE_FILES`, by name, from the `folder` of inventories."""
     return {"Boston": _boston(folder)} | {name: _state(folder, files) for name, files in STATE_FILES.items()}
 
 

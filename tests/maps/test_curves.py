@@ -11,7 +11,7 @@ from spanplan.core.common.context import Context
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.inventory.reading import read_stock
 from spanplan.core.stock.deterioration.request import StockInput
-from spanplan.core.stock.network.rated_curves import failure_curves
+from spanplan.core.stock.network.failure_curves import failure_curves
 
 PARTS = ("deck", "superstructure", "substructure", "culvert")
 YEARS = {name: {str(rating): 2.0 + rating + 3 * at for rating in range(3, 10)} for at, name in enumerate(PARTS)}

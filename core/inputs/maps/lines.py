@@ -7,10 +7,10 @@ import numpy as np
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.maps.access import Passage
+from spanplan.core.inputs.maps.feature_counts import Tally
 from spanplan.core.inputs.maps.road_map import NO_BRIDGE, RoadMap, Way
 from spanplan.core.inputs.maps.structures import structures
 from spanplan.core.inputs.maps.tags import BACKWARD, BOTH_WAYS
-from spanplan.core.inputs.maps.tally import Tally
 
 UNNAMED = ""
 """A bridge that takes its id from its ways."""

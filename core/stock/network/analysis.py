@@ -7,10 +7,10 @@ import numpy as np
 from spanplan.core.common.arrays import Ints
 from spanplan.core.common.context import Context
 from spanplan.core.common.errors import InvalidRequest, Problem
+from spanplan.core.stock.network.candidates import Inventory, Omission, listing, take_inventory
 from spanplan.core.stock.network.evaluation.objectives import SampledCapacity, assess_network
 from spanplan.core.stock.network.evaluation.risk import Risk
 from spanplan.core.stock.network.files import NetworkTables, load_tables
-from spanplan.core.stock.network.inventory import Inventory, Omission, listing, take_inventory
 from spanplan.core.stock.network.optimisers.allocate import Allocator, BudgetSolution
 from spanplan.core.stock.network.outcomes import importance, objective_figures, outcome
 from spanplan.core.stock.network.request import NetworkInput

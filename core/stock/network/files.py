@@ -11,7 +11,7 @@ from spanplan.core.inputs.inventory.request import names_in
 from spanplan.core.inputs.maps.result import RoadsFigures
 from spanplan.core.inputs.tables.options import TableFile
 from spanplan.core.stock.network.bridges import Bridge, BridgeIntervention
-from spanplan.core.stock.network.offers import serve, stock_input
+from spanplan.core.stock.network.loading import serve, stock_input
 from spanplan.core.stock.network.request import (
     Link,
     NetworkInput,
@@ -57,7 +57,7 @@ def load_tables(request: NetworkInput, context: Context) -> NetworkTables:
         warnings += stock.warnings
         closed = {name for name, flag in zip(stock.ids, stock.columns.get("closed", ()), strict=False) if flag > 0}
     if request.network.roads:
-        from spanplan.core.stock.network.mapped import map_network
+        from spanplan.core.stock.network.map_network import map_network
 
         mapped = map_network(request, request.network.roads, listed, stock, closed, context.within(0.1, 0.8))
         check_bridges(request, listed, mapped.figures.bridge_ids)

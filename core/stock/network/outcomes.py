@@ -8,9 +8,9 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.common.schema import beta_of
+from spanplan.core.stock.network.candidates import Inventory, total
 from spanplan.core.stock.network.evaluation.objectives import SampledCapacity
 from spanplan.core.stock.network.evaluation.risk import PfEstimate, Risk
-from spanplan.core.stock.network.inventory import Inventory, total
 from spanplan.core.stock.network.request import NetworkInput
 from spanplan.core.stock.network.result import (
     BridgeImportance,

@@ -30,7 +30,7 @@ from spanplan.core.inputs.tables.options import TableFile
 from spanplan.core.stock.deterioration.rates import ComponentDeterioration
 from spanplan.core.stock.network.bridges import Bridge, Instalment, Money, Year, horizon_of, refuse_expressions
 from spanplan.core.stock.network.graph.roads import neighbours, reachable
-from spanplan.core.stock.network.places import Place, name_of
+from spanplan.core.stock.network.road_network import Place, name_of
 
 ObjectiveName = Literal["end", "mean", "mean_of_bridges", "capacity"]
 _PROBABILITY_ROUNDING = 1e-3  # so that three times 0.333 will do

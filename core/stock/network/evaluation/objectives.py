@@ -8,11 +8,11 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats
 from spanplan.core.common.context import Context
+from spanplan.core.stock.network.candidates import Inventory, listing
 from spanplan.core.stock.network.evaluation.exact import Sensitivity
 from spanplan.core.stock.network.evaluation.model import build_flow_model
 from spanplan.core.stock.network.evaluation.risk import Bracket, Risk, sample_count, scenarios_of
 from spanplan.core.stock.network.graph.roads import graph_of
-from spanplan.core.stock.network.inventory import Inventory, listing
 from spanplan.core.stock.network.request import Link, NetworkInput, ObjectiveName
 from spanplan.core.stock.network.result import BudgetPoint, NetworkOutcome
 from spanplan.core.stock.network.tolerances import PROVEN_GAP, without_noise

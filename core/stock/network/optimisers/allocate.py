@@ -11,9 +11,9 @@ from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.common.context import Context
 from spanplan.core.common.errors import AnalysisFailed
 from spanplan.core.common.threads import threads_for
+from spanplan.core.stock.network.candidates import Inventory
 from spanplan.core.stock.network.evaluation.objectives import SampledCapacity
 from spanplan.core.stock.network.evaluation.risk import Risk
-from spanplan.core.stock.network.inventory import Inventory
 from spanplan.core.stock.network.optimisers import enumeration
 from spanplan.core.stock.network.optimisers.formulation import Formulation, formulate
 from spanplan.core.stock.network.optimisers.knapsack import ParetoTable

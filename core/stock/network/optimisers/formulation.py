@@ -7,9 +7,9 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
+from spanplan.core.stock.network.candidates import Inventory, listing
 from spanplan.core.stock.network.evaluation.model import RoadModel
 from spanplan.core.stock.network.evaluation.risk import Risk
-from spanplan.core.stock.network.inventory import Inventory, listing
 from spanplan.core.stock.network.optimisers.knapsack import Groups, ParetoFront, merge_modules
 from spanplan.core.stock.network.optimisers.problem import ChoiceProblem
 from spanplan.core.stock.network.request import NetworkInput

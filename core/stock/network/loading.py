@@ -26,7 +26,7 @@ def serve(
     given = {name: bridge for name in names if (bridge := listed.get(name, default))}
     if stock is None:
         return given, []
-    from spanplan.core.stock.network.rated_curves import failure_curves
+    from spanplan.core.stock.network.failure_curves import failure_curves
 
     rated = [name for name in names if name not in given or given[name].interventions]
     curves = failure_curves(

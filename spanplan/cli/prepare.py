@@ -21,7 +21,7 @@ _CURVED_READING = {
 
 
 def cross_road(choices: int) -> dict[str, Any]:
-    """A network of five bridges that is not made of series and parallel parts, with so many choices for each."""
+    """A `network` job of five bridges that is not series-parallel, with so many `choices` for each bridge."""
     roads = ("sa", "sb", "ab", "ad", "bd")
     links = [{"from": road[0], "to": road[1], "bridge": road} for road in roads]
     interventions = [{"id": f"grade {cost}", "cost": cost, "pf": 0.1 ** (1 + cost)} for cost in range(choices)]

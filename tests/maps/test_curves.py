@@ -1,5 +1,6 @@
 """Costs and failure curves from ratings, against sums over every joint rating with SciPy's matrix exponential."""
 
+from collections import namedtuple
 from itertools import product
 from types import SimpleNamespace
 
@@ -11,8 +12,10 @@ from spanplan.core.common.context import Context
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.inventory.reading import read_stock
 from spanplan.core.stock.deterioration.request import StockInput
+from spanplan.core.stock.network.bridges import BridgeIntervention
 from spanplan.core.stock.network.failure_curves import failure_curves
 
+Curve = namedtuple("Curve", "id cost pf")
 PARTS = ("deck", "superstructure", "substructure", "culvert")
 YEARS = {name: {str(rating): 2.0 + rating + 3 * at for rating in range(3, 10)} for at, name in enumerate(PARTS)}
 ROWS = [
@@ -22,14 +25,17 @@ ROWS = [
 ]
 
 
-def offer(name="none", cost=0, pf=0.1, when=1, sets=None):
-    return SimpleNamespace(id=name, cost=cost, pf=pf, when=when, sets=sets)
+def intervention(name="none", cost=0, pf=0.1, when=1, sets=None):
+    return BridgeIntervention(id=name, cost=cost, pf=pf, when=when, sets=sets)
 
 
 def curves(default, horizon=None, bridges="abc", listed=None, **fields):
     deterioration = {name: {"mean_years": years} for name, years in YEARS.items()}
     request = StockInput.model_validate({"inventory": ROWS, "deterioration": deterioration} | fields)
-    return failure_curves(bridges, listed or {}, default, read_stock(request, Context()), request, horizon, Context())
+    stock = read_stock(request, Context())
+    found, warnings = failure_curves(bridges, listed or {}, default, stock, request, horizon, Context())
+    rows = {name: [Curve(each.id, each.cost, each.pf) for each in own] for name, own in found.items()}
+    return SimpleNamespace(interventions=rows, warnings=warnings)
 
 
 def brute_force(pf, row, year):
@@ -58,8 +64,8 @@ def brute_force(pf, row, year):
     ],
 )
 def test_each_years_pf_is_the_mean_over_the_joint_ratings(text, pf):
-    work = offer("work", "area * (10 - lowest)", text, sets={"deck": 9, "culvert": "culvert + 2"})
-    found = curves([offer(pf=text), work], 12).interventions
+    work = intervention("work", "area * (10 - lowest)", text, sets={"deck": 9, "culvert": "culvert + 2"})
+    found = curves([intervention(pf=text), work], 12).interventions
     for row, after, cost in zip(ROWS, ({"deck": 9}, {"deck": 9}, {"culvert": 7}), (500, 1500, 200), strict=True):
         nothing, repaired = found[row["id"]]
         assert (nothing.cost, repaired.cost, len(nothing.pf)) == (0, cost, 13)
@@ -69,7 +75,9 @@ def test_each_years_pf_is_the_mean_over_the_joint_ratings(text, pf):
 
 
 def test_without_a_horizon_pf_is_todays_and_numbers_pass_unchanged():
-    found = curves([offer(pf="lowest / 100")], listed={"b": [offer(pf=[0.1, 0.2]), offer("x", 3, 0.3)]}).interventions
+    found = curves(
+        [intervention(pf="lowest / 100")], listed={"b": [intervention(pf=[0.1, 0.2]), intervention("x", 3, 0.3)]}
+    ).interventions
     assert found == {"a": [("none", 0, 0.05)], "b": [("none", 0, [0.1, 0.2]), ("x", 3, 0.3)], "c": [("none", 0, 0.05)]}
 
 
@@ -93,16 +101,20 @@ def test_the_defaults_are_the_portfolios_and_are_called_assumptions():
 
 def test_a_bridge_with_no_row_has_the_mean_pf_and_only_works_that_can_be_priced():
     pf = "lowest / 100"
-    offers = [offer(pf=pf), offer("by area", "area", 0), offer("flat", 7, pf, sets={"superstructure": 9})]
-    found = curves(offers, bridges=["a", "b", "way/1"])
+    interventions = [
+        intervention(pf=pf),
+        intervention("by area", "area", 0),
+        intervention("flat", 7, pf, sets={"superstructure": 9}),
+    ]
+    found = curves(interventions, bridges=["a", "b", "way/1"])
     assert found.interventions["way/1"] == [("none", 0, pytest.approx(0.045)), ("flat", 7, pytest.approx(0.065))]
     assert "'way/1'" in found.warnings[0]
-    assert curves([offer("x", "area", pf)], bridges=["a", "b", "z"]).interventions["z"][0].cost == 175
-    assert curves([offer()], bridges=["z"]).warnings == []
+    assert curves([intervention("x", "area", pf)], bridges=["a", "b", "z"]).interventions["z"][0].cost == 175
+    assert curves([intervention()], bridges=["z"]).warnings == []
 
 
 def test_a_pf_that_cannot_see_a_culvert_or_a_work_is_warned_of():
-    warnings = curves([offer(pf="1 / deck"), offer("paint", 1, 0.1, sets={"deck": 9})]).warnings
+    warnings = curves([intervention(pf="1 / deck"), intervention("paint", 1, 0.1, sets={"deck": 9})]).warnings
     assert "'paint' changes nothing" in warnings[0]
     assert "'c'" in warnings[1]
 
@@ -110,12 +122,12 @@ def test_a_pf_that_cannot_see_a_culvert_or_a_work_is_warned_of():
 @pytest.mark.parametrize(
     ("given", "field", "words"),
     [
-        (offer(pf="3 / lowest"), "[0].pf", "1.5 for bridge 'a' at lowest 2"),
-        (offer(cost="area - 50"), "[0].cost", "-10 for bridge 'c'"),
-        (offer(cost="aera"), "[0].cost", "'area'"),
-        (offer(pf="1 / deck", sets={"deck": "deck + 2"}), "[0].sets.deck", "10 for bridge 'b'"),
-        (offer(sets={"dek": 9}), "[0].sets.dek", "'deck'"),
-        (offer(when="deck < 6"), "", "bridge 'b'"),
+        (intervention(pf="3 / lowest"), "[0].pf", "1.5 for bridge 'a' at lowest 2"),
+        (intervention(cost="area - 50"), "[0].cost", "-10 for bridge 'c'"),
+        (intervention(cost="aera"), "[0].cost", "'area'"),
+        (intervention(pf="1 / deck", sets={"deck": "deck + 2"}), "[0].sets.deck", "10 for bridge 'b'"),
+        (intervention(sets={"dek": 9}), "[0].sets.dek", "'deck'"),
+        (intervention(when="deck < 6"), "", "bridge 'b'"),
     ],
 )
 def test_a_fault_names_its_field_and_bridge(given, field, words):
@@ -125,13 +137,23 @@ def test_a_fault_names_its_field_and_bridge(given, field, words):
 
 
 def test_a_rating_that_cannot_be_reached_needs_no_valid_pf():
-    assert curves([offer(pf="2 / lowest")], 5).interventions["a"][0].pf[0] == 0.4
+    assert curves([intervention(pf="2 / lowest")], 5).interventions["a"][0].pf[0] == 0.4
 
 
 def test_ratings_are_aged_to_as_of_unless_the_work_renews_them():
     rows = [row | {"inspected": 2020} for row in ROWS]
-    offers = [offer(pf="(10 - lowest) / 100"), offer("deck", 1, "(10 - deck) / 100", sets={"deck": 8})]
-    aged = curves(offers, horizon=2, inventory=rows, as_of=2026).interventions["b"]
-    recorded = curves(offers, horizon=8, inventory=rows).interventions["b"]
+    interventions = [
+        intervention(pf="(10 - lowest) / 100"),
+        intervention("deck", 1, "(10 - deck) / 100", sets={"deck": 8}),
+    ]
+    aged = curves(interventions, horizon=2, inventory=rows, as_of=2026).interventions["b"]
+    recorded = curves(interventions, horizon=8, inventory=rows).interventions["b"]
     assert aged[0].pf == pytest.approx(recorded[0].pf[6:])
     assert aged[1].pf == pytest.approx(recorded[1].pf[:3])
+
+
+def test_an_intervention_keeps_its_payments():
+    paid_later = BridgeIntervention(id="work", cost=5, pf="lowest / 100", payments=[{"year": 3, "amount": 5}])
+    request = StockInput.model_validate({"inventory": ROWS})
+    found, _ = failure_curves(["a", "z"], {}, [paid_later], read_stock(request, Context()), request, None, Context())
+    assert [(each.year, each.amount) for own in found.values() for each in own[0].payments] == [(3, 5), (3, 5)]

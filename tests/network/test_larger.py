@@ -125,7 +125,10 @@ def test_a_search_cut_short_says_so_and_still_bounds_the_optimum(monkeypatch):
     found = result["allocations"][0]
     assert (best["proven"], found["proven"], found["timed_out"]) == (True, False, True)
     assert 0 < found["lower_bound"] <= best["pf"] <= found["pf"] * 1.001
-    assert found["gap"] == pytest.approx(1 - found["lower_bound"] / found["pf"])
+    true = Evaluator(request).pf([int(name[1:]) for name in found["choices"].values()])
+    assert found["gap"] == pytest.approx(1 - found["lower_bound"] / true)
+    assert found["gap"] > 1e-3
+    assert true * (1 - found["gap"]) <= best["pf"]
     assert "time limit" in result["warnings"][0]
 
 

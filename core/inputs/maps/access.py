@@ -52,7 +52,9 @@ _PASSED = (*_GATES, "no", "entrance", "cattle_grid", "arch", "height_restrictor"
 _CAR_HEIGHT = 2.0  # m
 
 
-class Passage(NamedTuple):
+class WayAccess(NamedTuple):
+    """Who may drive along a way, and whether FORWARD, BACKWARD or BOTH_WAYS."""
+
     access: Access
     direction: int
     cause: str = ""
@@ -61,8 +63,11 @@ class Passage(NamedTuple):
     """The tags whose values mean nothing here, and restrict nothing."""
 
 
-def way_passage(tags: Mapping[str, str]) -> Passage:
-    """Who may drive along a way, and in which direction. Of merged ways, the strictest value of each tag holds."""
+def way_passage(tags: Mapping[str, str]) -> WayAccess:
+    """Who may drive along a way with these `tags`, and in which direction.
+
+    Where a line is several ways merged, the strictest value of each tag holds.
+    """
     return _way_passage(tuple([(key, tags[key]) for key in tags if key in WAY_KEYS]))
 
 
@@ -78,21 +83,21 @@ def node_access(tags: Mapping[str, str]) -> Access:
 
 
 @lru_cache(maxsize=4096)  # a map has few different sets of these tags
-def _way_passage(given: tuple[tuple[str, str], ...]) -> Passage:
+def _way_passage(given: tuple[tuple[str, str], ...]) -> WayAccess:
     tags = {key: value.strip().lower() for key, value in given}
     unknown: list[str] = []
     direction, oneway = _direction(tags, unknown)
     if direction is None:
-        return Passage(Access.CLOSED, BOTH_WAYS, oneway)
+        return WayAccess(Access.CLOSED, BOTH_WAYS, oneway)
     for key, closing in _CLOSING_TAGS.items():
         for value in tags.get(key, "").split(MERGED):
             if value in closing:
-                return Passage(Access.CLOSED, direction, f"{key}={value}")
+                return WayAccess(Access.CLOSED, direction, f"{key}={value}")
     sides = {FORWARD: _access(tags, ":forward", unknown), BACKWARD: _access(tags, ":backward", unknown)}
     if direction == BOTH_WAYS and sides[FORWARD][0] != sides[BACKWARD][0]:
         direction = min(sides, key=lambda side: sides[side][0])
     access, cause = sides[direction or FORWARD]
-    return Passage(access, direction, "" if access == Access.OPEN else cause, tuple(dict.fromkeys(unknown)))
+    return WayAccess(access, direction, "" if access == Access.OPEN else cause, tuple(dict.fromkeys(unknown)))
 
 
 def _access(tags: Mapping[str, str], side: str, unknown: list[str]) -> tuple[Access, str]:
@@ -127,7 +132,8 @@ def _direction(tags: Mapping[str, str], unknown: list[str]) -> tuple[int | None,
             unknown.append(f"{key}={value}")
         directions.add(implied if meaning is None else meaning)
     one_way = directions - {BOTH_WAYS}
-    return None if len(one_way) > 1 else max(one_way, default=BOTH_WAYS), f"{key}={tags[key]}"
+    direction = None if len(one_way) > 1 else max(one_way, default=BOTH_WAYS)
+    return direction, f"{key}={tags[key]}"
 
 
 def _is_passed(kind: str, tags: Mapping[str, str]) -> bool:

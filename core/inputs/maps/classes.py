@@ -11,7 +11,7 @@ _OSM_CLASSES = (*ROAD_CLASSES, *OTHER_CLASSES)
 
 
 class RoadClasses:
-    """The request's choice, which notes the classes that it is asked about."""
+    """The classes of road that a request chooses. It remembers those that it meets in the map, for `check`."""
 
     def __init__(self, names: Sequence[str] | None = None) -> None:
         self.names = [name.strip().lower() for name in names or (DEFAULT,)]
@@ -21,8 +21,11 @@ class RoadClasses:
         self._parts: dict[str, list[str]] = {}
 
     def judge(self, highway: str, is_from_osm: bool) -> tuple[str, bool]:
-        """A way's class, and whether it is driven. Of merged ways, all must be. An agency's own classes are driven by
-        default, and a line with no class always."""
+        """The class that a way's tag `highway` names, and whether it is driven.
+
+        A line of several merged ways is driven only if all are, and a line with no class always is. Unless the way
+        `is_from_osm`, the default choice also takes classes that OpenStreetMap does not have.
+        """
         if highway not in self._parts:
             self._parts[highway] = _in_order(highway)
         parts = self._parts[highway]

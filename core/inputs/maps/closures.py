@@ -16,8 +16,11 @@ _GATE = Way("gate", "", "", "", False, Access.PRIVATE)
 
 
 def drivable(roads: RoadMap, closed_ids: Collection[str]) -> RoadMap:
-    """The roads on which a car can reach a place. The nodes and the bridges keep their numbers, so some may be left
-    with no segment. A private gate becomes private segments of no length."""
+    """The map without its closed roads and the bridges in `closed_ids`, and cut at its barriers.
+
+    The nodes and the bridges keep their numbers, so some may be left with no segment. A private gate becomes private
+    segments of no length.
+    """
     closed = [index for index, name in enumerate(roads.bridges) if name in closed_ids]
     is_closed = (roads.access == Access.CLOSED) | np.isin(roads.bridge, closed)
     decks = is_closed & (roads.bridge != NO_BRIDGE)
@@ -26,7 +29,10 @@ def drivable(roads: RoadMap, closed_ids: Collection[str]) -> RoadMap:
 
 
 def closed_bridges(roads: RoadMap, crossed: Collection[str], by_inventory: Collection[str]) -> list[ClosedBridge]:
-    """The bridges of a map as read, but for those that can be `crossed`."""
+    """The bridges of the map as read whose ids are not in `crossed`, each with what closes it.
+
+    `by_inventory` has the ids that the inventory closes.
+    """
     by_tags = set(roads.bridge[roads.access == Access.CLOSED].tolist())
 
     def cause(bridge: int) -> Literal["inventory", "tags", "barrier"]:
@@ -35,13 +41,7 @@ def closed_bridges(roads: RoadMap, crossed: Collection[str], by_inventory: Colle
         return "tags" if bridge in by_tags else "barrier"
 
     return [
-        ClosedBridge(
-            id=roads.bridges[bridge],
-            road=roads.ways[roads.way[middle]].label,
-            longitude=round(roads.longitude[[roads.start[middle], roads.end[middle]]].mean(), 7),
-            latitude=round(roads.latitude[[roads.start[middle], roads.end[middle]]].mean(), 7),
-            closed_by=cause(bridge),
-        )
+        ClosedBridge(**middle, closed_by=cause(bridge))
         for bridge, middle in middles(roads, lengths(roads)).items()
         if roads.bridges[bridge] not in crossed
     ]

@@ -20,6 +20,10 @@ class Contraction(NamedTuple):
 
 
 def contract(roads: RoadMap, trips: Sequence[tuple[int, int]]) -> Contraction:
+    """Merges the nodes that reach each other without a bridge, and keeps the links that the `trips` can use.
+
+    A trip is its source and destination nodes.
+    """
     tail, head, segment = arcs(roads)
     bridge = roads.bridge[segment]
     sure = bridge == NO_BRIDGE
@@ -28,12 +32,12 @@ def contract(roads: RoadMap, trips: Sequence[tuple[int, int]]) -> Contraction:
     links = _bypass(region[tail], region[head], bridge, ends)
     start, end, bridge, one_way = links[_useful(links, ends, len(region))].T
     back = one_way == 0
-    return Contraction(
-        region, _bypass(np.append(start, end[back]), np.append(end, start[back]), np.append(bridge, bridge[back]), ends)
-    )
+    tail, head = np.append(start, end[back]), np.append(end, start[back])
+    return Contraction(region, _bypass(tail, head, np.append(bridge, bridge[back]), ends))
 
 
 def reachable(nodes: int, tail: Ints, head: Ints, source: int) -> Bools:
+    """Whether each of so many `nodes` can be reached from `source`, over the arcs from `tail` to `head`."""
     found = np.zeros(nodes, dtype=bool)
     found[breadth_first_order(graph(nodes, tail, head), source, return_predecessors=False)] = True
     return found

@@ -18,6 +18,7 @@ _GEOJSON = re.compile(r'"type"\s*:\s*"(Feature(Collection)?|GeometryCollection|(
 
 
 def map_format(path: Path) -> MapFormat | None:
+    """The format of the file at `path`, packed or not, or None if it is no map."""
     head = _head(path)
     if _PBF.match(head):
         return "osm_pbf"

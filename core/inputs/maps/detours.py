@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from heapq import heappop, heappush
+from typing import Any
 
 import networkx
 import numpy as np
@@ -26,7 +27,8 @@ def detours(roads: RoadMap) -> list[MapBridge]:
     roads, estate = roads.only(kept), estate[kept]
     if (roads.bridge == NO_BRIDGE).all():
         return []
-    length, is_edge = lengths(roads), _edge(roads)
+    length = lengths(roads)
+    is_edge = _edge(roads)
     crossings, across = _crossings(roads, length)
     is_stop = np.isin(np.arange(len(is_edge)), roads.stops) & _dead_ends(roads)
     is_barred = is_stop[crossings[:, 1:]].any(axis=1)
@@ -44,7 +46,8 @@ def detours(roads: RoadMap) -> list[MapBridge]:
         off_the_map = _to_edge(roads, length, is_edge)[crossings[found, 1:]].sum(axis=1)
         at_edge[found] = off_the_map < (route + saved)[found[joined]]
 
-    bridge, found, count = crossings[:, 0], np.isfinite(extra), len(roads.bridges)
+    bridge, count = crossings[:, 0], len(roads.bridges)
+    found = np.isfinite(extra)
     longest = np.zeros(count)
     np.maximum.at(longest, bridge[found], extra[found])
     kinds = found, ~found, np.isinf(extra) & ~at_edge, ~np.isnan(extra) & at_edge
@@ -52,10 +55,7 @@ def detours(roads: RoadMap) -> list[MapBridge]:
     only_way = is_cut | (lacks_route & ~has_route)
     return [
         MapBridge(
-            id=roads.bridges[index],
-            road=roads.ways[roads.way[middle]].label,
-            longitude=round(roads.longitude[[roads.start[middle], roads.end[middle]]].mean(), 7),
-            latitude=round(roads.latitude[[roads.start[middle], roads.end[middle]]].mean(), 7),
+            **middle,
             detour_km=None if only_way[index] else round(longest[index] / 1000, 3),
             only_way=bool(only_way[index]),
             at_edge=bool(in_doubt[index] and not is_cut[index]),
@@ -66,14 +66,17 @@ def detours(roads: RoadMap) -> list[MapBridge]:
 
 
 def detour_warnings(roads: RoadMap, bridges: list[MapBridge]) -> list[str]:
+    """Warns that the edge of the map may hide shorter detours than those of `bridges`."""
     if not _edge(roads).any():
         return ["Detours use only the map's roads. If it is an extract, those near its edge are overstated."]
     doubtful = [each for each in bridges if each.at_edge]
+    if not doubtful:
+        return []
     return [
         f"The map is an extract, and its edge may hide a shorter detour for {len(doubtful)} of its {len(bridges)} "
         f"bridges (see at_edge), {sum(each.only_way for each in doubtful)} of which have no other way within it. A "
         "route beyond the edge would also lower the chance of being cut off."
-    ] * bool(doubtful)
+    ]
 
 
 def _edge(roads: RoadMap) -> Bools:
@@ -95,15 +98,23 @@ def _to_edge(roads: RoadMap, length: Floats, is_edge: Bools) -> Floats:
     return np.asarray(dijkstra(graph, directed=False, indices=np.flatnonzero(is_edge), min_only=True))
 
 
-def middles(roads: RoadMap, length: Floats) -> dict[int, int]:
-    """For each bridge that has segments, the one halfway along it."""
+def middles(roads: RoadMap, length: Floats) -> dict[int, dict[str, Any]]:
+    """By the number of each bridge that has segments: its id, and its road and position halfway along it.
+
+    `length` has the segments' lengths in metres.
+    """
     on = np.flatnonzero(roads.bridge != NO_BRIDGE)
     on = on[np.argsort(roads.bridge[on], kind="stable")]
     bridges, which, counts = np.unique(roads.bridge[on], return_inverse=True, return_counts=True)
     spans = np.bincount(which, length[on])
     halfway = np.searchsorted(np.cumsum(length[on]), np.cumsum(spans) - spans / 2)
     segments = on[halfway.clip(np.cumsum(counts) - counts, np.cumsum(counts) - 1)]
-    return dict(zip(bridges.tolist(), segments.tolist(), strict=True))
+    ends = np.array([roads.start[segments], roads.end[segments]])
+    longitudes, latitudes = roads.longitude[ends].mean(axis=0).round(7), roads.latitude[ends].mean(axis=0).round(7)
+    return {
+        bridge: {"id": roads.bridges[bridge], "road": roads.ways[way].label, "longitude": lon, "latitude": lat}
+        for bridge, way, lon, lat in zip(bridges.tolist(), roads.way[segments], longitudes, latitudes, strict=True)
+    }
 
 
 def _dead_ends(roads: RoadMap) -> Bools:

@@ -12,7 +12,7 @@ _DETAIL = 4000  # the map's width over the error allowed
 
 
 def drawn_lines(roads: RoadMap) -> tuple[list[list[float]], list[bool]]:
-    """Each line's longitudes and latitudes in turn, and whether it is a main road."""
+    """The roads as simplified lines, each a list of longitudes and latitudes in turn, and which are main roads."""
     points = np.column_stack([roads.longitude, roads.latitude])
     tolerance = float(np.ptp(points, axis=0).max()) / _DETAIL
     is_major = np.array([way.highway.removesuffix("_link") in MAJOR_CLASSES for way in roads.ways])[roads.way]

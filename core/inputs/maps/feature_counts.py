@@ -4,14 +4,16 @@ from collections import Counter
 from collections.abc import Mapping
 
 from spanplan.core.common.accounts import MOST_IGNORED, FileAccount, LostRows, UsedColumn
-from spanplan.core.inputs.maps.access import Passage
+from spanplan.core.inputs.maps.access import WayAccess
 from spanplan.core.inputs.maps.road_map import Access
 
 _MOST_NAMED = 8  # in one warning
 _MOST_REASONS = 40
 
 
-class Tally:
+class FeatureCounts:
+    """The ways and other features of one file, counted by what became of them."""
+
     def __init__(self) -> None:
         self.keys: set[str] = set()
         """The tags or properties of the roads, as the file spells them."""
@@ -19,13 +21,14 @@ class Tally:
         """Of the ways that are left out for their class."""
         self.not_roads: Counter[str] = Counter()
         self.repeats = 0
-        self.passages: Counter[Passage] = Counter()
+        self.passages: Counter[WayAccess] = Counter()
 
     def left_out(self) -> str:
         """What was not taken for a road, such as `3 with highway=service, 1 Point`."""
         return _listed(self._by_class() + self.not_roads)
 
     def warnings(self, barriers: Mapping[int, Access]) -> list[str]:
+        """A warning for each kind of feature that was left out, closed or restricted. `barriers` are by node."""
         warnings = []
         if self.not_roads:
             warnings.append(f"These features of the map are not roads, and are left out: {_listed(self.not_roads)}.")
@@ -57,7 +60,7 @@ class Tally:
         return warnings
 
     def account(self, form: str, meanings: Mapping[str, str]) -> FileAccount:
-        """`meanings` has what each of the keys that were used was read as."""
+        """The result's account of the file, whose format is `form`. `meanings` says what each used key was read as."""
         closed = self._causes(Access.CLOSED)
         lost = Counter({f"a class that is not driven: highway={name}": count for name, count in self.classes.items()})
         lost.update({f"closed to cars {cause}": count for cause, count in closed.items()})

@@ -10,7 +10,7 @@ import numpy as np
 
 from spanplan.core.common.arrays import Floats
 from spanplan.core.common.errors import InvalidRequest
-from spanplan.core.inputs.maps.access import Passage, node_access, way_passage
+from spanplan.core.inputs.maps.access import WayAccess, node_access, way_passage
 from spanplan.core.inputs.maps.classes import RoadClasses
 from spanplan.core.inputs.maps.junctions import JOINED_WITHIN, join_loose_ends, nodes_at, overpass_warnings
 from spanplan.core.inputs.maps.lines import Lines, assemble, check_size, id_order
@@ -26,18 +26,22 @@ _REPROJECT = "Export the map in WGS 84 (EPSG:4326), as with ogr2ogr -t_srs EPSG:
 
 
 def read_geojson(content: str, classes: RoadClasses, most_segments: int) -> RoadMap:
+    """The roads of the chosen `classes` in the GeoJSON text `content`. Over `most_segments` are refused.
+
+    Lines meet at shared vertices. Unless they have OpenStreetMap ids, a loose end within 1 m of a line is joined to it.
+    """
     features = _Features(classes, most_segments)
     top = features.parse(content)
     lines, points = features.lines, np.array(features.points).reshape(-1, 2)
-    line = np.repeat(np.arange(len(features.counts)), features.counts)
+    line = np.repeat(np.arange(len(features.line_sizes)), features.line_sizes)
     way = np.array(features.way, dtype=np.int64)[line]
     classed = np.array([bool(each.highway) for each in lines.ways], dtype=bool)
     if features.is_from_osm and classed.any() and not classed.all():  # such as a bus route, drawn over the bridges
         line, way, points = line[classed[way]], way[classed[way]], points[classed[way]]
         lines.left_out = dict.fromkeys(np.flatnonzero(~classed).tolist(), "with no highway tag")
     if not len(points):
-        lines.tally.not_roads.update("Point" for _ in features.barriers)
-        left_out = lines.tally.left_out()
+        lines.counts.not_roads.update("Point" for _ in features.barriers)
+        left_out = lines.counts.left_out()
         raise InvalidRequest(
             f"The file has no roads{f', only these features: {left_out}' if left_out else ''}. Give a GeoJSON "
             "FeatureCollection of LineString or MultiLineString features, of classes in network.road_classes."
@@ -49,8 +53,7 @@ def read_geojson(content: str, classes: RoadClasses, most_segments: int) -> Road
     key = whole[:, 0] * 2**31 + whole[:, 1]
     credit = next(filter(None, (text(top.get(name)) for name in ("attribution", "copyright", "credit"))), None)
     credit = OSM_CREDIT if features.is_from_osm else credit
-    roads = assemble(lines, line, way, key, points, credit, most_segments)
-    roads = replace(roads, node_ids=None)
+    roads = replace(assemble(lines, line, way, key, points, credit, most_segments), node_ids=None)
     if not features.is_from_osm:
         roads.warnings.extend(overpass_warnings(roads))
         roads = join_loose_ends(roads)
@@ -61,8 +64,8 @@ def read_geojson(content: str, classes: RoadClasses, most_segments: int) -> Road
             "of being cut off. Export it with simplify=False, or give an inventory."
         )
     roads = _with_barriers(roads, features)
-    account = lines.tally.account("geojson", meanings(lines.tally.keys))
-    return replace(roads, warnings=lines.tally.warnings(roads.barriers) + roads.warnings, account=account)
+    account = lines.counts.account("geojson", meanings(lines.counts.keys))
+    return replace(roads, warnings=lines.counts.warnings(roads.barriers) + roads.warnings, account=account)
 
 
 def _with_barriers(roads: RoadMap, features: "_Features") -> RoadMap:
@@ -75,7 +78,7 @@ def _with_barriers(roads: RoadMap, features: "_Features") -> RoadMap:
     for index, node in zip(which.tolist(), nodes.tolist(), strict=True):
         barriers[node] = max(features.barriers[index][1], barriers.get(node, Access.OPEN))
     if missed := len(positions) - len(set(which.tolist())):
-        features.lines.tally.not_roads["barrier on no road"] += missed
+        features.lines.counts.not_roads["barrier on no road"] += missed
     return replace(roads, barriers=barriers)
 
 
@@ -107,7 +110,7 @@ class _Features:
         self.classes, self.most_segments = classes, most_segments
         self.lines = Lines()
         self.points = array("d")
-        self.counts: list[int] = []
+        self.line_sizes: list[int] = []
         """Of each line's points. A way may have several lines."""
         self.way: list[int] = []
         self.marks: dict[int, str] = {}
@@ -127,9 +130,8 @@ class _Features:
         except InvalidRequest:
             raise
         except (ValueError, RecursionError) as error:
-            raise InvalidRequest(
-                f"This is not whole GeoJSON: it is cut short or damaged ({error}). Export it again."
-            ) from None
+            message = f"This is not whole GeoJSON: it is cut short or damaged ({error}). Export it again."
+            raise InvalidRequest(message) from None
         if not isinstance(top, dict):
             return {}
         if top.get("type") in ("LineString", "MultiLineString", "GeometryCollection"):
@@ -140,21 +142,21 @@ class _Features:
         if "geometry" not in feature or not (feature.get("type") == "Feature" or "properties" in feature):
             return feature
         self.number += 1
-        geometry, tally = feature["geometry"], self.lines.tally
-        tags = tags_of(feature.get("properties"), tally.keys)
+        geometry, counts = feature["geometry"], self.lines.counts
+        tags = tags_of(feature.get("properties"), counts.keys)
         own_id = tags.get("osm_id") or text(feature.get("id")) or tags.get("id", "")
         is_from_osm = "osm_id" in tags or own_id.startswith(("way/", "relation/"))
         if isinstance(geometry, dict) and geometry.get("type") == "Point":
             self._add_point(geometry.get("coordinates"), node_access(tags))
         elif "highway" not in tags and ("other_thing" in tags or is_yes(tags.get("barrier", ""))):
-            tally.not_roads["railway, waterway or the like"] += 1
+            counts.not_roads["railway, waterway or the like"] += 1
         else:
             highway, is_driven = self.classes.judge(tags.get("highway", ""), is_from_osm)
             passage = way_passage(tags)
             if not is_driven:
-                tally.classes[highway] += 1
+                counts.classes[highway] += 1
             elif self._repeats(geometry, tags, passage):
-                tally.repeats += 1
+                counts.repeats += 1
             elif self._add_lines(geometry):
                 self.is_from_osm |= is_from_osm
                 self._add_way(own_id, highway, tags, passage)
@@ -162,7 +164,7 @@ class _Features:
 
     def _add_point(self, coordinates: Any, access: Access) -> None:
         if access == Access.OPEN:
-            self.lines.tally.not_roads["Point"] += 1
+            self.lines.counts.not_roads["Point"] += 1
             return
         try:
             longitude, latitude = array("d", coordinates[:2])
@@ -172,7 +174,7 @@ class _Features:
             raise InvalidRequest(f"Feature {self.number}: the barrier's position is not in degrees. {_REPROJECT}")
         self.barriers.append(((longitude, latitude), access))
 
-    def _repeats(self, geometry: Any, tags: dict[str, str], passage: Passage) -> bool:
+    def _repeats(self, geometry: Any, tags: dict[str, str], passage: WayAccess) -> bool:
         """A graph lists a two-way road once for each direction. The second would be a way round a bridge that an
         inventory puts on the first."""
         is_edge = "osm_id" in tags or ("u" in tags and "v" in tags)
@@ -199,20 +201,20 @@ class _Features:
         if kind == "GeometryCollection" and isinstance(geometry.get("geometries"), list):
             return sum(map(self._add_lines, geometry["geometries"])) > 0
         if kind not in ("LineString", "MultiLineString") or not geometry.get("coordinates"):
-            self.lines.tally.not_roads[kind if kind and "LineString" not in kind else "without a geometry"] += 1
+            self.lines.counts.not_roads[kind if kind and "LineString" not in kind else "without a geometry"] += 1
             return False
         try:
             for line in [geometry["coordinates"]] if kind == "LineString" else geometry["coordinates"]:
                 for longitude, latitude, *_ in line:
                     self.points.extend((longitude, latitude))
-                self.counts.append(len(line))
+                self.line_sizes.append(len(line))
                 self.way.append(len(self.lines.ways))
         except (TypeError, ValueError, OverflowError):
             raise self._bad_coordinates(kind) from None
         check_size(len(self.points) // 2, self.most_segments)
         return True
 
-    def _add_way(self, own_id: str, highway: str, tags: dict[str, str], passage: Passage) -> None:
+    def _add_way(self, own_id: str, highway: str, tags: dict[str, str], passage: WayAccess) -> None:
         index = len(self.lines.ways)
         sources = frozenset(tags["osm_id"].split(MERGED) if "osm_id" in tags else ())
         if len(sources) > 1:

@@ -12,14 +12,14 @@ METRES_PER_DEGREE = EARTH_RADIUS * np.pi / 180
 
 
 def distance(lon: Floats | float, lat: Floats | float, to_lon: Floats | float, to_lat: Floats | float) -> Floats:
-    """Metres along a great circle, by the haversine formula."""
+    """Metres along a great circle between two positions in degrees, by the haversine formula."""
     north, east = np.sin(np.radians(to_lat - lat) / 2), np.sin(np.radians(to_lon - lon) / 2)
     haversine = north**2 + np.cos(np.radians(lat)) * np.cos(np.radians(to_lat)) * east**2
     return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
 
 
 def lengths(roads: RoadMap) -> Floats:
-    """Of the segments, in metres."""
+    """The length of each segment, in metres."""
     lon, lat = roads.longitude, roads.latitude
     return distance(lon[roads.start], lat[roads.start], lon[roads.end], lat[roads.end])
 
@@ -37,11 +37,12 @@ def in_metres(longitude: Floats, latitude: Floats) -> Floats:
 
 
 def graph(nodes: int, tail: Ints, head: Ints) -> csr_array:
+    """The sparse adjacency matrix of so many `nodes`, with an arc from each `tail` to its `head`."""
     return csr_array((np.ones(len(tail)), (tail, head)), shape=(nodes, nodes))
 
 
 def components(nodes: int, tail: Ints, head: Ints, connection: str = "weak") -> Ints:
-    """Each node's component."""
+    """The number of each node's component in `graph(nodes, tail, head)`, by "weak" or "strong" `connection`."""
     return np.asarray(connected_components(graph(nodes, tail, head), connection=connection)[1], dtype=np.int64)
 
 

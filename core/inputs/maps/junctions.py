@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from spanplan.core.common.arrays import Floats, Ints
+from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.inputs.maps.geometry import components, eastward, in_metres
 from spanplan.core.inputs.maps.road_map import NO_BRIDGE, RoadMap
 
@@ -16,7 +16,10 @@ _SEGMENTS_AT_ONCE = 100_000
 
 
 def split(roads: RoadMap, segment: Ints, along: Floats) -> tuple[RoadMap, Ints]:
-    """The map with a node at each share `along` a segment, and those nodes. The old nodes keep their numbers."""
+    """Puts a node on each `segment` at its share `along` it, from 0 to 1. Returns the new map and those nodes.
+
+    The old nodes keep their numbers.
+    """
     nodes = np.where(along <= 0, roads.start[segment], roads.end[segment])
     inside = (along > 0) & (along < 1)
     if not inside.any():
@@ -50,10 +53,8 @@ def nodes_at(roads: RoadMap, positions: Floats, reach: float) -> tuple[RoadMap, 
     np.minimum.at(least, point, gap)
     is_nearest = gap <= least[point] + 1e-6
     point, segment = point[is_nearest], segment[is_nearest]
-    at, start, end = xy[count + point], xy[roads.start[segment]], xy[roads.end[segment]]
-    along = ((at - start) * (end - start)).sum(axis=1) / ((end - start) ** 2).sum(axis=1)
-    to_start, to_end = np.hypot(*(at - start).T), np.hypot(*(at - end).T)
-    roads, nodes = split(roads, segment, np.where(np.minimum(to_start, to_end) <= reach, to_end < to_start, along))
+    along, _ = _snapped(roads, xy, count + point, segment, reach)
+    roads, nodes = split(roads, segment, along)
     return roads, point, nodes
 
 
@@ -62,14 +63,10 @@ def join_loose_ends(roads: RoadMap) -> RoadMap:
     xy = in_metres(roads.longitude, roads.latitude)
     degree = np.bincount(np.concatenate([roads.start, roads.end]))
     node, segment, gap = _near_misses(roads, xy, np.flatnonzero(degree == 1))
-    start, end = xy[roads.start[segment]], xy[roads.end[segment]]
-    along = ((xy[node] - start) * (end - start)).sum(axis=1) / ((end - start) ** 2).sum(axis=1)
-    to_start, to_end = np.hypot(*(xy[node] - start).T), np.hypot(*(xy[node] - end).T)
-    at_vertex = np.minimum(to_start, to_end) <= JOINED_WITHIN
+    along, at_vertex = _snapped(roads, xy, node, segment, JOINED_WITHIN)
     # A road that ends beneath a bridge, or above a tunnel, does not join it.
-    is_level = (roads.bridge[segment] == NO_BRIDGE) & np.array(
-        [not roads.ways[way].is_tunnel for way in roads.way[segment]], dtype=bool
-    )
+    is_tunnel = np.array([roads.ways[way].is_tunnel for way in roads.way[segment]], dtype=bool)
+    is_level = (roads.bridge[segment] == NO_BRIDGE) & ~is_tunnel
     joined = at_vertex | ((gap <= JOINED_WITHIN) & is_level)
     if (missed := node[~joined]).size:
         roads.warnings.append(
@@ -82,11 +79,20 @@ def join_loose_ends(roads: RoadMap) -> RoadMap:
         f"{joined.sum()} of the map's lines end within {JOINED_WITHIN:g} m of another without sharing a vertex, as at "
         f"{_where(roads, node[joined][0])}. They are taken to join it."
     )
-    roads, target = split(roads, segment[joined], np.where(at_vertex, to_end < to_start, along)[joined])
+    roads, target = split(roads, segment[joined], along[joined])
     merged = components(len(roads.longitude), node[joined], target)
     _, kept = np.unique(merged, return_index=True)
     lon, lat = roads.longitude[kept], roads.latitude[kept]
     return replace(roads, longitude=lon, latitude=lat, start=merged[roads.start], end=merged[roads.end])
+
+
+def _snapped(roads: RoadMap, xy: Floats, point: Ints, segment: Ints, reach: float) -> tuple[Floats, Bools]:
+    """Each point's share along its segment, and whether it was put on an end because that is within `reach` metres."""
+    at, start, end = xy[point], xy[roads.start[segment]], xy[roads.end[segment]]
+    along = ((at - start) * (end - start)).sum(axis=1) / ((end - start) ** 2).sum(axis=1)
+    to_start, to_end = np.hypot(*(at - start).T), np.hypot(*(at - end).T)
+    at_vertex = np.minimum(to_start, to_end) <= reach
+    return np.where(at_vertex, to_end < to_start, along), at_vertex
 
 
 def _near_misses(roads: RoadMap, xy: Floats, loose: Ints) -> tuple[Ints, Ints, Floats]:
@@ -117,6 +123,7 @@ def _near_segments(roads: RoadMap, xy: Floats, points: Any, reach: float) -> tup
 
 
 def overpass_warnings(roads: RoadMap) -> list[str]:
+    """Warns where lines that share a vertex may in truth cross at different levels."""
     if not roads.bridges:
         return ["The map marks no bridges, so its lines meet wherever they share a vertex, even at an overpass."]
     inner = np.flatnonzero((roads.way[:-1] == roads.way[1:]) & (roads.end[:-1] == roads.start[1:]))

@@ -1,4 +1,9 @@
-"""Puts each bridge of an inventory on the road that it carries."""
+"""Puts each bridge of an inventory on the road that it carries.
+
+`matching_records` reads what a row says of its road, and `matching_evidence` gives each road within 150 m a cost by
+distance, names, route numbers, direction, length and the map's bridge tags. `matching_choice` settles rows that compete
+for one place, and `matching_placement` redraws the map with the bridges on it.
+"""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -11,11 +16,11 @@ from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.inputs.inventory.stock import Stock
 from spanplan.core.inputs.maps.geometry import METRES_PER_DEGREE
-from spanplan.core.inputs.maps.matching_choice import Choice, choose
-from spanplan.core.inputs.maps.matching_evidence import REACH_M, Candidate, candidates
+from spanplan.core.inputs.maps.matching_choice import RoadChoice, choose
+from spanplan.core.inputs.maps.matching_evidence import REACH_M, CandidateRoad, candidates
 from spanplan.core.inputs.maps.matching_geometry import Geometry
 from spanplan.core.inputs.maps.matching_overrides import Overrides, resolve
-from spanplan.core.inputs.maps.matching_placement import Claim, place
+from spanplan.core.inputs.maps.matching_placement import Placement, place
 from spanplan.core.inputs.maps.matching_records import record_of
 from spanplan.core.inputs.maps.result import BridgeMatch
 from spanplan.core.inputs.maps.road_map import NO_BRIDGE, RoadMap
@@ -34,6 +39,10 @@ class Matching:
 
 
 def match_inventory(road_map: RoadMap, stock: Stock, overrides: Overrides | None = None) -> Matching:
+    """Matches the bridges of `stock` to `road_map`, except where the user's `overrides` say otherwise.
+
+    Raises InvalidRequest, with the likely cause, if no bridge lies on the map.
+    """
     overrides = overrides or Overrides()
     matcher = _Matcher(road_map, stock)
     given = resolve(overrides, stock.ids, matcher.ways)
@@ -78,7 +87,7 @@ class _Matcher:
         verdicts |= dict.fromkeys(overruled, ("overruled", "As given in `matches`."))
         pinned = {row: [self._pin(row, way) for way in ways] for row, ways in (by_id | overruled).items()}
         choices = {
-            row: Choice(self.records[row], found, found[0])
+            row: RoadChoice(self.records[row], found, found[0])
             for row, (found, _) in self.weighed.items()
             if found and row not in pinned
         }
@@ -86,15 +95,15 @@ class _Matcher:
         chosen = dict(pinned)
         for row, choice in choices.items():
             chosen[row] = [choice.best, choice.twin] if choice.twin else [choice.best]
-            reason = choice.best.reason + " It carries both carriageways." * bool(choice.twin)
+            reason = choice.best.reason + (" It carries both carriageways." if choice.twin else "")
             doubt = f" But {'; '.join(dict.fromkeys(choice.doubts))}."
             verdicts[row] = ("doubtful", reason + doubt) if choice.doubts else ("matched", reason)
-        claims = [
-            Claim(ids[row], each.foot, self.records[row].length if row in self.records else 0, row in choices)
+        placements = [
+            Placement(ids[row], each.foot, self.records[row].length if row in self.records else 0, row in choices)
             for row in sorted(chosen)
             for each in chosen[row]
         ]
-        placed, ways = place(claims, geometry)
+        placed, ways = place(placements, geometry)
         return placed, [self._match(row, *verdicts[row], chosen.get(row, []), ways) for row in sorted(verdicts)]
 
     def _by_id(self) -> dict[int, list[str]]:
@@ -106,25 +115,25 @@ class _Matcher:
                 found[rows[roads.bridges[bridge]]].append(roads.ways[way].id)
         return dict(found)
 
-    def _pin(self, row: int, way: str) -> Candidate:
+    def _pin(self, row: int, way: str) -> CandidateRoad:
         segments: Ints = np.concatenate([self._by_way[self._first[at] : self._first[at + 1]] for at in self.ways[way]])
         foot = self.geometry.foot_on(segments, self.longitude[row], self.latitude[row])
-        return Candidate(foot, self.map.ways[self.ways[way][0]], int(self.geometry.span[foot.segment]), 0, "", "")
+        return CandidateRoad(foot, self.map.ways[self.ways[way][0]], int(self.geometry.span[foot.segment]), 0, "", "")
 
     def _match(
-        self, row: int, status: Status, reason: str, chosen: list[Candidate], ways: dict[str, list[int]]
+        self, row: int, status: Status, reason: str, chosen: list[CandidateRoad], ways: dict[str, list[int]]
     ) -> BridgeMatch:
         name = self.stock.ids[row]
         distance = min((each.foot.distance for each in chosen), default=np.nan)
         own = [*(each.way for each in chosen), *(self.map.ways[index] for index in ways[name])] if chosen else []
         return BridgeMatch(
             id=name,
-            name=self.stock.labels["name"][row] or None if "name" in self.stock.labels else None,
+            name=(self.stock.labels["name"][row] or None) if "name" in self.stock.labels else None,
             longitude=None if isnan(self.longitude[row]) else self.longitude[row],
             latitude=None if isnan(self.latitude[row]) else self.latitude[row],
             status=status,
             ways=list(dict.fromkeys(way.id for way in own)),
-            road=own[0].name or own[0].ref or None if own else None,
+            road=own[0].label if own else None,
             distance_m=None if isnan(distance) else round(distance, 1),
             reason=reason,
         )
@@ -134,9 +143,8 @@ def _within(road_map: RoadMap, longitude: Floats, latitude: Floats, margin_m: fl
     high = margin_m / METRES_PER_DEGREE
     wide = high / max(np.cos(np.radians(np.abs(road_map.latitude).max())), 0.01)
     across = (longitude >= road_map.longitude.min() - wide) & (longitude <= road_map.longitude.max() + wide)
-    return np.asarray(
-        across & (latitude >= road_map.latitude.min() - high) & (latitude <= road_map.latitude.max() + high)
-    )
+    upward = (latitude >= road_map.latitude.min() - high) & (latitude <= road_map.latitude.max() + high)
+    return np.asarray(across & upward)
 
 
 def _why_none_is_inside(road_map: RoadMap, longitude: Floats, latitude: Floats) -> str:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 
-from spanplan.core.inputs.maps.matching_evidence import Candidate, name_of, title
+from spanplan.core.inputs.maps.matching_evidence import CandidateRoad, name_of, title
 from spanplan.core.inputs.maps.matching_geometry import NO_SPAN, Geometry, cosine
 from spanplan.core.inputs.maps.matching_records import Record
 from spanplan.core.inputs.maps.road_names import SAME, likeness
@@ -15,17 +15,22 @@ _MOST_COMPARED = 50  # records on one span; more are a batch with one position, 
 
 
 @dataclass
-class Choice:
+class RoadChoice:
+    """One row of the inventory, the roads that it may carry, and the one chosen so far."""
+
     record: Record
-    candidates: list[Candidate]
-    best: Candidate
-    twin: Candidate | None = None
+    candidates: list[CandidateRoad]
+    best: CandidateRoad
+    twin: CandidateRoad | None = None
     """The other carriageway, where one record stands for both."""
     doubts: list[str] = field(default_factory=list)
 
 
-def choose(choices: list[Choice], pinned: list[Candidate], geometry: Geometry) -> None:
-    """Settles each choice, which starts at its likeliest road. `pinned` are the places that the caller has given."""
+def choose(choices: list[RoadChoice], pinned: list[CandidateRoad], geometry: Geometry) -> None:
+    """Updates each of `choices`, which starts at its likeliest road, with its final road, its twin and its doubts.
+
+    `pinned` are the places that are taken already, by the user's matches or by the map's own ids.
+    """
     on_span = defaultdict(list)
     for choice in choices:
         on_span[_stretch(choice.best, geometry)].append(choice)
@@ -44,19 +49,20 @@ def choose(choices: list[Choice], pinned: list[Candidate], geometry: Geometry) -
                 choice.twin = twin
                 if others and twin.span != NO_SPAN and not record.is_two_way:
                     choice.doubts.append("it may carry only one, since the other has rows of its own")
-        choice.doubts += [best.doubt] * bool(best.doubt)
+        if best.doubt:
+            choice.doubts.append(best.doubt)
         for rival in choice.candidates:
             if rival.cost < best.cost + _CLOSE_CALL and _is_rival(choice, rival, taken, geometry):
                 choice.doubts.append(f"{title(rival.way)} ({rival.way.id}) fits about as well")
                 break
 
 
-def _stretch(candidate: Candidate, geometry: Geometry) -> int:
+def _stretch(candidate: CandidateRoad, geometry: Geometry) -> int:
     """Its span, or for a way that is no bridge a negative number of its own."""
     return candidate.span if candidate.span != NO_SPAN else -1 - int(geometry.map.way[candidate.foot.segment])
 
 
-def _thin_out(span: int, on_span: dict[int, list[Choice]], geometry: Geometry) -> None:
+def _thin_out(span: int, on_span: dict[int, list[RoadChoice]], geometry: Geometry) -> None:
     """Where more records chose a span than it has room for, those that lose least by it move to a free one."""
     own = on_span[span]
     while len(own) > 1 and (crowd := _crowd(span, own, geometry)):
@@ -74,18 +80,19 @@ def _thin_out(span: int, on_span: dict[int, list[Choice]], geometry: Geometry) -
             return
         loss, index, rank = min(moves)
         for choice in crowd if loss < _CLOSE_CALL else ():
-            choice.doubts += ["another row fits this place about as well"] * (choice is not own[index])
+            if choice is not own[index]:
+                choice.doubts.append("another row fits this place about as well")
         moved = own.pop(index)
         moved.best = moved.candidates[rank]
         moved.doubts.append("another row took the place that fits it best")
         on_span[_stretch(moved.best, geometry)].append(moved)
 
 
-def _is_nearer(one: Candidate, other: Candidate) -> bool:
+def _is_nearer(one: CandidateRoad, other: CandidateRoad) -> bool:
     return one.foot.distance < other.foot.distance - _SAME_PLACE_M
 
 
-def _crowd(span: int, own: list[Choice], geometry: Geometry) -> list[Choice]:
+def _crowd(span: int, own: list[RoadChoice], geometry: Geometry) -> list[RoadChoice]:
     is_overfull = span >= 0 and sum(each.record.length for each in own) > 1.5 * geometry.span_length[span] + 10
     if is_overfull or (span >= 0 and len(own) > _MOST_COMPARED):
         return own
@@ -95,16 +102,16 @@ def _crowd(span: int, own: list[Choice], geometry: Geometry) -> list[Choice]:
     return list({id(each): each for pair in close for each in pair}.values())
 
 
-def _is_same_road(one: Candidate, other: Candidate) -> bool:
+def _is_same_road(one: CandidateRoad, other: CandidateRoad) -> bool:
     first, second = one.way, other.way
-    if first.highway.endswith("_link") or second.highway.endswith("_link"):
+    if first.is_ramp or second.is_ramp:
         return False
     if not (first.name or first.ref or second.name or second.ref):
         return first.highway == second.highway
     return likeness(name_of(first), name_of(second)) == SAME
 
 
-def _are_twins(one: Candidate, other: Candidate, geometry: Geometry) -> bool:
+def _are_twins(one: CandidateRoad, other: CandidateRoad, geometry: Geometry) -> bool:
     """Whether they are the two carriageways of one road, side by side."""
     first, second = one.foot.segment, other.foot.segment
     if not (geometry.map.one_way[first] and geometry.map.one_way[second] and _is_same_road(one, other)):
@@ -113,7 +120,9 @@ def _are_twins(one: Candidate, other: Candidate, geometry: Geometry) -> bool:
     return is_opposed and abs(geometry.between(one.foot, other.foot)) < _WIDEST_MEDIAN_M
 
 
-def _is_rival(choice: Choice, other: Candidate, taken: dict[int, list[Candidate]], geometry: Geometry) -> bool:
+def _is_rival(
+    choice: RoadChoice, other: CandidateRoad, taken: dict[int, list[CandidateRoad]], geometry: Geometry
+) -> bool:
     """Whether the bridge would cut other routes if it were there, and no other row accounts for that place."""
     best = choice.best
     if other is best or other is choice.twin or (other.span == best.span != NO_SPAN):
@@ -128,6 +137,5 @@ def _is_rival(choice: Choice, other: Candidate, taken: dict[int, list[Candidate]
     if _is_same_road(best, other):
         return NO_SPAN not in (best.span, other.span) and not touch
     # The end of a way, where the chosen one carries on from it.
-    return not (
-        other.foot.along in (0, 1) and abs(cosine(*geometry.vector[[best.foot.segment, other.foot.segment]])) > 0.9
-    )
+    is_in_line = abs(cosine(*geometry.vector[[best.foot.segment, other.foot.segment]])) > 0.9
+    return not (other.foot.along in (0, 1) and is_in_line)

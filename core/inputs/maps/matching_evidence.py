@@ -18,7 +18,9 @@ _NAMED, _TAGGED, _OTHER_NAME, _OTHER_CLASS, _WRONG_WAY, _TUNNEL = -4.0, -3.0, 2.
 
 
 @dataclass(frozen=True)
-class Candidate:
+class CandidateRoad:
+    """A road that a bridge may carry. A lower `cost` is a likelier match, and `reason` is shown to the user."""
+
     foot: Foot
     way: Way
     span: int
@@ -29,21 +31,26 @@ class Candidate:
 
 
 def name_of(way: Way) -> RoadName:
+    """A way's name and route numbers, parsed for comparing."""
     return road_name(f"{way.name};{way.ref}")
 
 
 def title(way: Way) -> str:
-    return way.name or way.ref or ("an unnamed ramp" if way.highway.endswith("_link") else "an unnamed road")
+    """What a message calls the way: its name, its route number, or that it has neither."""
+    return way.label or ("an unnamed ramp" if way.is_ramp else "an unnamed road")
 
 
-def candidates(record: Record, feet: list[Foot], geometry: Geometry) -> tuple[list[Candidate], str]:
-    """The roads that it may carry, the likeliest first, and why the nearest of the others is not one."""
+def candidates(record: Record, feet: list[Foot], geometry: Geometry) -> tuple[list[CandidateRoad], str]:
+    """The roads that the bridge of `record` may carry, likeliest first, and why the nearest of the others is not one.
+
+    `feet` has the nearest point of each way within reach.
+    """
     if record.has_no_traffic:
         return [], "By item 42A it carries a railway, a footway or a building, and no road."
     found, refusal = [], ""
     for foot in sorted(feet, key=lambda each: each.distance):
         weighed = _weigh(record, foot, feet, geometry)
-        if isinstance(weighed, Candidate):
+        if isinstance(weighed, CandidateRoad):
             found.append(weighed)
         elif not refusal:
             way = geometry.map.ways[geometry.map.way[foot.segment]]
@@ -51,17 +58,20 @@ def candidates(record: Record, feet: list[Foot], geometry: Geometry) -> tuple[li
     return sorted(found, key=lambda each: each.cost), refusal
 
 
-def _weigh(record: Record, foot: Foot, feet: list[Foot], geometry: Geometry) -> Candidate | str:
+def _weigh(record: Record, foot: Foot, feet: list[Foot], geometry: Geometry) -> CandidateRoad | str:
     """A candidate, or the end of a sentence that says why it is none."""
     way, span = geometry.map.ways[geometry.map.way[foot.segment]], int(geometry.span[foot.segment])
-    name, carries, distance = name_of(way), record.carries, foot.distance
-    is_tagged, is_link = span != NO_SPAN, way.highway.endswith("_link")
+    name, carries = name_of(way), record.carries
+    distance = foot.distance
+    is_tagged, is_link = span != NO_SPAN, way.is_ramp
+    deck_length = record.length if is_tagged else 0
     carried, crossed = likeness(carries, name), likeness(record.crosses, name)
     if crossed > carried or (crossed and carries.is_ramp and not is_link and not is_tagged):
         return "the bridge passes over it"
     if carries.is_no_road and carried < SAME and (record.names_its_road or not is_tagged):
         return "the bridge carries a railway, a path or the like"
-    carried = carried or ALIKE * bool(likeness(record.route, name))
+    if not carried and likeness(record.route, name):
+        carried = ALIKE
     differs = not carried and record.names_its_road and can_be_compared(carries, name)
     if not carried and record.names_its_road and not is_link and _is_other_class(record, way):
         return "the bridge carries another road"
@@ -73,7 +83,7 @@ def _weigh(record: Record, foot: Foot, feet: list[Foot], geometry: Geometry) -> 
             return "the bridge carries another road"
         if way.is_tunnel:
             return "it runs in a tunnel"
-    elif distance > _NEAR_M + is_tagged * record.length / 4 and (
+    elif distance > _NEAR_M + deck_length / 4 and (
         geometry.is_dead_end(foot) or (not is_tagged and _ends(foot, feet, geometry))
     ):
         return "on the map it ends before the bridge"
@@ -92,7 +102,8 @@ def _weigh(record: Record, foot: Foot, feet: list[Foot], geometry: Geometry) -> 
     if is_tagged and not record.is_culvert:
         misfit = _misfit(record.length, foot, geometry)
         cost += _TAGGED + misfit
-        doubts += ["the bridge on the map is much shorter"] * (misfit > 2)
+        if misfit > 2:
+            doubts.append("the bridge on the map is much shorter")
     elif not is_tagged and not (carried and record.names_its_road) and not (record.is_culvert and not carries.is_ramp):
         doubts.append("the road may pass beneath the bridge")
     elif not is_tagged and record.length > _HARD_TO_MISS_M and geometry.map.bridges:
@@ -100,17 +111,20 @@ def _weigh(record: Record, foot: Foot, feet: list[Foot], geometry: Geometry) -> 
     if carries.heading and geometry.map.one_way[foot.segment] and not is_link:
         agreement = cosine(geometry.course(foot.segment), carries.heading)
         cost += _WRONG_WAY * min(max(-3 * agreement, 0), 1)
-        doubts += ["it runs the other way"] * (agreement < -0.3)
+        if agreement < -0.3:
+            doubts.append("it runs the other way")
     if way.is_tunnel:
         cost += _TUNNEL
         doubts.append("it runs in a tunnel")
-    if distance > _NEAR_M * (2 if is_tagged and carried else 1) + is_tagged * record.length / 10:
+    if distance > _NEAR_M * (2 if is_tagged and carried else 1) + deck_length / 10:
         doubts.append(f"it is {distance:.0f} m away")
     if not is_tagged and geometry.is_dead_end(foot):
         doubts.append("on the map the road ends there")
-    agrees = "Its name or number agrees" if carried else "Both are ramps" if is_ramp else "It is near"
+    agrees = "Both are ramps" if is_ramp else "It is near"
+    if carried:
+        agrees = "Its name or number agrees"
     reason = f"{agrees}, and the map shows {'a' if is_tagged else 'no'} bridge there."
-    return Candidate(foot, way, span, cost, reason, " and ".join(doubts))
+    return CandidateRoad(foot, way, span, cost, reason, " and ".join(doubts))
 
 
 def _ends(foot: Foot, feet: list[Foot], geometry: Geometry) -> bool:
@@ -128,9 +142,8 @@ def _is_other_class(record: Record, way: Way) -> bool:
     carries, name = record.carries, name_of(way)
     if any(system == INTERSTATE for system, _ in carries.routes):
         return bool(name.routes or (name.streets and way.highway not in ("motorway", "")))
-    return way.highway == "motorway" and any(
-        kind in ("STREET", "AVENUE", "ROAD", "LANE") for _, kind in carries.streets
-    )
+    carries_street = any(kind in ("STREET", "AVENUE", "ROAD", "LANE") for _, kind in carries.streets)
+    return way.highway == "motorway" and carries_street
 
 
 def _misfit(length: float, foot: Foot, geometry: Geometry) -> float:

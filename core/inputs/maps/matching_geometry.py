@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.inputs.maps.geometry import METRES_PER_DEGREE, components, eastward
-from spanplan.core.inputs.maps.road_map import NO_BRIDGE, RoadMap
+from spanplan.core.inputs.maps.road_map import NO_BRIDGE, RoadMap, Way
 
 NO_SPAN = -1
 _SEGMENTS_AT_ONCE = 20_000
@@ -27,6 +27,8 @@ class Foot(NamedTuple):
 
 
 class Geometry:
+    """A road map with the lengths, directions and bridge spans of its segments worked out."""
+
     def __init__(self, road_map: RoadMap) -> None:
         self.map = roads = road_map
         self.vector = self._from(roads.longitude[roads.start], roads.latitude[roads.start], roads.end)
@@ -46,7 +48,7 @@ class Geometry:
         self.span_length = np.bincount(self.span[self.span != NO_SPAN], self.length[self.span != NO_SPAN])
 
     def feet_near(self, longitude: Floats, latitude: Floats, reach: float) -> Iterator[tuple[int, list[Foot]]]:
-        """Each point that has a road within `reach` metres, with its foot on each such way."""
+        """Yields the index of each position (degrees) with a road within `reach` metres, and its foot on each way."""
         roads, high = self.map, reach / METRES_PER_DEGREE
         wide = high / np.maximum(np.cos(np.radians(latitude)), 0.01)
         tree = shapely.STRtree(shapely.box(longitude - wide, latitude - high, longitude + wide, latitude + high))
@@ -64,27 +66,37 @@ class Geometry:
             yield int(point[own[0]]), list(map(Foot, *(each[own].tolist() for each in (segment, along, distance))))
 
     def foot_on(self, segments: Ints, longitude: float, latitude: float) -> Foot:
-        """With no position, the middle of the middle segment, at a distance of NaN."""
+        """The point of `segments` that is nearest to a position in degrees.
+
+        If the position is NaN, it is the middle of the middle segment, at a distance of NaN.
+        """
         if np.isnan(longitude + latitude):
             return Foot(int(segments[len(segments) // 2]), 0.5, np.nan)
         along, distance = self._project(np.array([longitude]), np.array([latitude]), segments)
-        return Foot(int(segments[best := distance.argmin()]), float(along[best]), float(distance[best]))
+        best = distance.argmin()
+        return Foot(int(segments[best]), float(along[best]), float(distance[best]))
 
     def between(self, one: Foot, other: Foot) -> complex:
+        """The vector from the foot `one` to the foot `other`, in metres."""
         roads = self.map
         node = roads.start[[one.segment]]
         starts = self._from(roads.longitude[node], roads.latitude[node], roads.start[[other.segment]])[0]
         return complex(starts + other.along * self.vector[other.segment] - one.along * self.vector[one.segment])
 
     def is_end_of_way(self, foot: Foot) -> bool:
+        """Whether `foot` is the first or the last point of its way."""
         way, next_to = self.map.way, foot.segment + (1 if foot.along else -1)
         return foot.along in (0, 1) and not (0 <= next_to < len(way) and way[next_to] == way[foot.segment])
 
     def is_dead_end(self, foot: Foot) -> bool:
+        """Whether `foot` is a node at which no other segment ends."""
         return foot.along in (0, 1) and self.degree[(self.map.end if foot.along else self.map.start)[foot.segment]] == 1
 
     def course(self, segment: int) -> complex:
-        """The unit vector of where a one-way road leads in the large, which is what NB and the like refer to."""
+        """The unit vector of where the one-way road of `segment` leads over several kilometres.
+
+        That is what NB and the like refer to in an inventory.
+        """
         way = int(self.map.way[segment])
         if way not in self._courses:
             total = self.vector[segment] + self._follow(segment, True) + self._follow(segment, False)
@@ -92,45 +104,42 @@ class Geometry:
         return self._courses[way]
 
     def _follow(self, segment: int, forwards: bool) -> complex:
-        roads, total, travelled, seen = self.map, 0j, 0.0, {segment}
-        ends, nodes, order = (
-            (roads.end, self._starts, self._leaving) if forwards else (roads.start, self._ends, self._arriving)
-        )
+        roads = self.map
+        total, travelled, seen = 0j, 0.0, {segment}
+        ends, nodes, order = roads.start, self._ends, self._arriving
+        if forwards:
+            ends, nodes, order = roads.end, self._starts, self._leaving
         own = roads.ways[roads.way[segment]]
         while travelled < _FOLLOWED_M:
             onward = order[nodes.searchsorted(ends[segment]) : nodes.searchsorted(ends[segment], "right")].tolist()
-            onward = [
-                each
-                for each in onward
-                if each not in seen
-                and (way := roads.ways[roads.way[each]]).highway.endswith("_link") == own.highway.endswith("_link")
-                and (way.ref == own.ref != "" or way.name == own.name)
-                and cosine(self.vector[each], self.vector[segment]) > 0
-            ]
-            if not onward:
+            following = next((each for each in onward if each not in seen and self._goes_on(own, segment, each)), None)
+            if following is None:
                 break
-            seen.add(segment := onward[0])
+            segment = following
+            seen.add(segment)
             total, travelled = total + self.vector[segment], travelled + self.length[segment]
         return total
+
+    def _goes_on(self, road: Way, segment: int, following: int) -> bool:
+        """Whether the segment `following` is still the same road, and turns by less than a right angle."""
+        way = self.map.ways[self.map.way[following]]
+        is_same_road = way.is_ramp == road.is_ramp and (way.ref == road.ref != "" or way.name == road.name)
+        return is_same_road and cosine(self.vector[following], self.vector[segment]) > 0
 
     def _spans(self) -> Ints:
         roads, pairs = self.map, []
 
         def road(segment: int) -> tuple[str, bool, bool, int]:
             way = roads.ways[roads.way[segment]]
-            return (
-                way.name or way.ref,
-                way.highway.endswith("_link"),
-                bool(roads.one_way[segment]),
-                roads.bridge[segment],
-            )
+            return way.name or way.ref, way.is_ramp, bool(roads.one_way[segment]), roads.bridge[segment]
 
         for node, segments in self.bridge_segments_at.items():
             away = [self.vector[each] * (1 if roads.start[each] == node else -1) for each in segments]
             for index, one in enumerate(segments):
                 for other, vector in zip(segments[:index], away, strict=False):
                     goes_on = road(one) == road(other) and cosine(away[index], vector) < -0.5
-                    pairs += [(one, other)] * bool(goes_on or roads.way[one] == roads.way[other])
+                    if goes_on or roads.way[one] == roads.way[other]:
+                        pairs.append((one, other))
         tagged = np.flatnonzero(roads.bridge != NO_BRIDGE)
         first, second = tagged.searchsorted(np.array(pairs, dtype=np.int64).reshape(-1, 2).T)
         span = np.full(len(roads.start), NO_SPAN)
@@ -155,4 +164,5 @@ class Geometry:
 
 
 def cosine(one: complex, other: complex) -> float:
+    """The cosine of the angle between two vectors, or 0 if either has no length."""
     return float((one * other.conjugate()).real / (abs(one * other) or 1))

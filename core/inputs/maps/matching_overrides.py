@@ -1,13 +1,12 @@
 """The matches that a caller gives, inline or as the edited table of an earlier result."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from spanplan.core.common.context import Context
-from spanplan.core.common.errors import InvalidRequest
-from spanplan.core.inputs.maps.request import Matches
+from spanplan.core.common.errors import InvalidRequest, located
 from spanplan.core.inputs.tables.ids import IdIndex, restored
 from spanplan.core.inputs.tables.options import TableFile
 from spanplan.core.inputs.tables.records import Column, read_records
@@ -28,6 +27,7 @@ class Override(NamedTuple):
     """Whether its status is still the matcher's. It then overrules only if its ways are not the matcher's."""
 
     def fault(self, message: str) -> InvalidRequest:
+        """An error with this `message`, located at the override's id or at its row in the file."""
         if self.line is None:
             return InvalidRequest(message, "matches", self.id)
         return InvalidRequest(f"Row {self.line}: {message}", "matches")
@@ -39,13 +39,12 @@ class Overrides:
     warnings: list[str] = field(default_factory=list)
 
 
-def read_overrides(matches: Matches | None, context: Context) -> Overrides:
+def read_overrides(matches: Mapping[str, list[str] | str | None] | TableFile | None, context: Context) -> Overrides:
+    """The request's `matches` as a list, whether they are given inline, in a file or not at all."""
     if not isinstance(matches, TableFile):
         return Overrides([Override(name, _listed(ways)) for name, ways in (matches or {}).items()])
-    try:
+    with located("matches"):
         records = read_records(context.locate(matches), _COLUMNS, matches, most_rows=context.limits.inventory_bridges)
-    except InvalidRequest as error:
-        raise error.under("matches") from None
     context.account_for(matches, records.account)
     rows = [
         Override(row["id"], _listed(row.get("ways")), line, row.get("status") in ("matched", "doubtful", "unmatched"))
@@ -55,8 +54,12 @@ def read_overrides(matches: Matches | None, context: Context) -> Overrides:
 
 
 def resolve(overrides: Overrides, ids: list[str], ways: Container[str]) -> dict[int, Override]:
-    """By the inventory's row, with the ways as the map spells them."""
-    index, found = IdIndex(ids if overrides.rows else []), dict[int, Override]()
+    """The overrides by their row among the inventory's `ids`, each way spelt as in the map's `ways`.
+
+    Refuses an unknown bridge or way, and a bridge that is given twice with different ways.
+    """
+    index = IdIndex(ids if overrides.rows else [])
+    found: dict[int, Override] = {}
     for given in overrides.rows:
         try:
             row = index.require(given.id)

@@ -32,6 +32,8 @@ class Record:
 
 
 def record_of(stock: Stock, row: int) -> Record:
+    """Reads one `row` of the stock. With no column `carries`, a name such as `Mill Road over Elk Creek` is split."""
+
     def label(name: str) -> str:
         return stock.labels[name][row] if name in stock.labels else ""
 
@@ -39,8 +41,10 @@ def record_of(stock: Stock, row: int) -> Record:
         return float(stock.columns[name][row]) if name in stock.columns else nan
 
     carries, crosses, name, route = label("carries"), label("crosses"), label("name"), label("route")
-    if not carries and len(parts := _OVER.split(name, 1)) + len(below := _UNDER.split(name, 1)) > 2:
-        carries, crosses = parts if len(parts) == 2 else below[::-1]
+    if not carries and len(parts := _OVER.split(name, 1)) == 2:
+        carries, crosses = parts
+    elif not carries and len(parts := _UNDER.split(name, 1)) == 2:
+        crosses, carries = parts
     carried = road_name(carries or ("" if name == crosses else name))
     routes = road_name(f"route {route}" if route[:1].isdigit() else route).routes
     return Record(
@@ -52,5 +56,5 @@ def record_of(stock: Stock, row: int) -> Record:
         is_one_way=bool(carried.heading) or number("TRAFFIC_DIRECTION_102") == _ONE_WAY,
         is_two_way=number("TRAFFIC_DIRECTION_102") == _TWO_WAY,
         is_culvert="culvert" in stock.components and stock.levels[row, stock.components.index("culvert")] != ABSENT,
-        length=length if (length := number("length")) > 0 else 0,
+        length=number("length") if number("length") > 0 else 0,
     )

@@ -27,7 +27,11 @@ _MEANINGS = WAY_KEYS | {name: name for name in ("name", "ref", "bridge", "tunnel
 def read_osm(
     path: Path, form: str, open_xml: Callable[[], IO[bytes]] | None, classes: RoadClasses, most_segments: int
 ) -> RoadMap:
-    """`form` is osmium's name for the format."""
+    """The roads of the chosen `classes` in the file at `path`. Over `most_segments` are refused.
+
+    `form` is osmium's name for the format. For XML, `open_xml` opens the unpacked text, in which deleted ways are
+    looked for. Roads meet only at shared nodes.
+    """
     file = osmium.io.File(str(path.resolve()), form)
     try:
         deleted = _deleted_ways(open_xml) if open_xml else set()
@@ -54,22 +58,20 @@ def read_osm(
             f"{len(np.unique(way[~located]))} of the map's roads name nodes that the file lacks, as at the edge of an "
             "extract. They are broken off at those nodes."
         )
-    line = way + np.cumsum(~located)
-    roads = assemble(
-        lines, line[located], way[located], points[located, 0], degrees[located], OSM_CREDIT, most_segments
-    )
+    line = (way + np.cumsum(~located))[located]
+    roads = assemble(lines, line, way[located], points[located, 0], degrees[located], OSM_CREDIT, most_segments)
     gaps = np.flatnonzero((way[:-1] == way[1:]) & (located[:-1] != located[1:]))
-    broken = np.isin(np.asarray(roads.node_ids), points[np.append(gaps, gaps + 1), 0])
     ids = np.asarray(roads.node_ids)
+    broken = np.isin(ids, points[np.append(gaps, gaps + 1), 0])
     on_roads = {node: barriers[int(ids[node])] for node in np.flatnonzero(np.isin(ids, list(barriers))).tolist()}
     if on_roads:
-        lines.tally.keys.add("barrier")
+        lines.counts.keys.add("barrier")
     roads = replace(
         roads,
         broken_ends=tuple(np.flatnonzero(broken).tolist()),
         barriers=on_roads,
-        warnings=roads.warnings + lines.tally.warnings(on_roads),
-        account=lines.tally.account("osm_pbf" if form == "pbf" else "osm_xml", _MEANINGS),
+        warnings=roads.warnings + lines.counts.warnings(on_roads),
+        account=lines.counts.account("osm_pbf" if form == "pbf" else "osm_xml", _MEANINGS),
     )
     if not box.valid():
         return roads
@@ -105,13 +107,15 @@ def _deleted_ways(open_xml: Callable[[], IO[bytes]]) -> set[int]:
 
 def _ways(file: Any, deleted: set[int], classes: RoadClasses, most_segments: int) -> tuple[Lines, Ints, Ints]:
     """With each point's way, and its node id, x and y."""
-    lines, points, counts, seen = Lines(), array("q"), [], dict[int, int]()
+    lines = Lines()
+    points, counts = array("q"), []
+    seen: dict[int, int] = {}  # each way's version
     for way in osmium.FileProcessor(file, osmium.osm.WAY).with_filter(osmium.filter.KeyFilter("highway")):
         number, version = way.id, way.version
         highway, is_driven = classes.judge(way.tags["highway"], is_from_osm=True)
         if not (is_driven and highway):
             if number not in deleted and not way.deleted:
-                lines.tally.classes[highway] += 1
+                lines.counts.classes[highway] += 1
             continue
         if seen.get(number, version) != version:
             raise InvalidRequest(
@@ -121,12 +125,12 @@ def _ways(file: Any, deleted: set[int], classes: RoadClasses, most_segments: int
         if number in deleted or way.deleted:
             continue
         if number in seen:
-            lines.tally.repeats += 1
+            lines.counts.repeats += 1
             continue
         seen[number] = version
         tags = _tags(way)
         tag, passage = tags.get, way_passage(tags)
-        lines.tally.keys.update(tags)
+        lines.counts.keys.update(tags)
         if is_set(tag("bridge", "")):
             lines.bridges[len(lines.ways)] = UNNAMED
         is_tunnel = is_set(tag("tunnel", ""))
@@ -139,7 +143,7 @@ def _ways(file: Any, deleted: set[int], classes: RoadClasses, most_segments: int
         counts.append((len(points) - before) // 3)
         check_size(len(points) // 3, most_segments)
     if not points:
-        only = f", only these ways: {lines.tally.left_out()}" if lines.tally.classes else ""
+        only = f", only these ways: {lines.counts.left_out()}" if lines.counts.classes else ""
         raise InvalidRequest(
             f"The file has no roads of the classes that are driven{only}. "
             "Export the roads with their highway tags, or name their classes in network.road_classes."

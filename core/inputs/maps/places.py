@@ -19,12 +19,15 @@ _TIE = 0.01  # m: at an overpass, the road beneath is meant
 
 
 class Spot(NamedTuple):
+    """A point of a road: its segment, its share along that from 0 to 1, and its distance in metres from a place."""
+
     segment: int
     along: float
     distance: float
 
 
 def position_of_node(roads: RoadMap, name: str) -> list[float]:
+    """The [longitude, latitude] of the OpenStreetMap node called `name`, as `node/123` or `123`."""
     number = name.removeprefix("node/")
     if roads.node_ids is not None and number.removeprefix("-").isdecimal() and len(number) < 18:
         for node in np.flatnonzero(roads.node_ids == int(number)):
@@ -33,31 +36,27 @@ def position_of_node(roads: RoadMap, name: str) -> list[float]:
 
 
 def locate(roads: RoadMap, place: Sequence[float]) -> Spot:
-    """The nearest point of a road."""
+    """The point of a road nearest to `place`, a [longitude, latitude]. Over 2 km is refused, with the likely cause."""
     longitude, latitude = place
-    if (spot := _nearest(roads, longitude, latitude)).distance <= FARTHEST:
+    if (spot := nearest(roads, longitude, latitude)).distance <= FARTHEST:
         return spot
     lon, lat = roads.longitude, roads.latitude
     covers = f"The map covers longitudes {lon.min():.4f} to {lon.max():.4f} "
     covers += f"and latitudes {lat.min():.4f} to {lat.max():.4f}."
     far = f"This place is {spot.distance / 1000:,.1f} km from the nearest road"
-    if abs(longitude) <= 90 and _nearest(roads, latitude, longitude).distance <= max(FARTHEST, spot.distance / 100):
+    if abs(longitude) <= 90 and nearest(roads, latitude, longitude).distance <= max(FARTHEST, spot.distance / 100):
         raise InvalidRequest(
             f"{far}: longitude and latitude are swapped, here or in the map's file. {covers} If that is right, give "
             f"[{latitude:.10g}, {longitude:.10g}]. If not, export the map with the longitude first."
         )
     cure = "Give [longitude, latitude] near a road, or a map that covers the place."
-    if _nearest(roads, -longitude, latitude).distance <= FARTHEST:
+    if nearest(roads, -longitude, latitude).distance <= FARTHEST:
         cure = f"Longitudes west of Greenwich are negative: did you mean {-longitude:.10g}?"
     raise InvalidRequest(f"{far}, which is too far (over {FARTHEST / 1000:g} km). {covers} {cure}")
 
 
-def distance_to_roads(roads: RoadMap, place: Sequence[float]) -> float:
-    """In metres."""
-    return _nearest(roads, *place).distance
-
-
-def _nearest(roads: RoadMap, longitude: float, latitude: float) -> Spot:
+def nearest(roads: RoadMap, longitude: float, latitude: float) -> Spot:
+    """The point of a road nearest to a position in degrees, however far. Within 1 m of a node, it is that node."""
     lon, lat, squeeze = roads.longitude, roads.latitude, np.cos(np.radians(latitude))
     east = eastward(lon - longitude)
     x, y = east[roads.start] * squeeze, lat[roads.start] - latitude
@@ -80,6 +79,7 @@ def _pieces(roads: RoadMap) -> tuple[Ints, Floats]:
 
 
 def piece_warnings(roads: RoadMap) -> list[str]:
+    """Warns if the largest connected piece of the map has less than 95% of its length of road."""
     _, kilometres = _pieces(roads)
     if kilometres.max() >= 0.95 * kilometres.sum():  # every extract has a few stubs at its edge
         return []
@@ -92,23 +92,25 @@ def piece_warnings(roads: RoadMap) -> list[str]:
 
 def _is_open(roads: RoadMap, *places: Sequence[float]) -> bool:
     """Whether the second place can be reached from the first."""
-    segments, shares, _ = zip(*(_nearest(roads, *place) for place in places), strict=True)
+    segments, shares, _ = zip(*(nearest(roads, *place) for place in places), strict=True)
     roads, (source, destination) = split(roads, np.array(segments), np.array(shares))
     tail, head, _ = arcs(roads)
     return bool(reachable(len(roads.longitude), tail, head, source)[destination])
 
 
 def check_trip(roads: RoadMap, source: int, destination: int, unrestricted: RoadMap) -> None:
-    """Refuses a trip that cannot be made though no bridge fails. The error is located at the end to move.
+    """Refuses a trip between the nodes `source` and `destination` that cannot be made though no bridge fails.
 
-    `unrestricted` is the map with its closed roads, and not cut at its barriers.
+    The error is located at the end to move. `unrestricted` is the map with its closed roads, and not cut at its
+    barriers, which tells whether those are the cause.
     """
     if source == destination:
         raise InvalidRequest(
             "The source and the destination stand for the same point of a road. Give two different places.",
             "destination",
         )
-    nodes, (tail, head, _) = len(roads.longitude), arcs(roads)
+    nodes = len(roads.longitude)
+    tail, head, _ = arcs(roads)
     onward = reachable(nodes, tail, head, source)
     if onward[destination]:
         return
@@ -131,9 +133,9 @@ def check_trip(roads: RoadMap, source: int, destination: int, unrestricted: Road
             f"{kilometres[piece[destination]]:,.1f} km. Roads meet only at a shared node or vertex. Join them, add a "
             "class such as service to network.road_classes, use a map that has the roads between"
         )
-    end, node, others = (
-        ("source", source, backward) if onward.sum() < backward.sum() else ("destination", destination, onward)
-    )
+    end, node, others = "destination", destination, onward
+    if onward.sum() < backward.sum():
+        end, node, others = "source", source, backward
     lon, lat = roads.longitude[others], roads.latitude[others]
     gaps = distance(roads.longitude[node], roads.latitude[node], lon, lat)
     near = gaps.argmin()

@@ -42,6 +42,10 @@ _LETTERS = {"1": True, "y": True, "t": True, "n": False, "f": False}
 
 
 def text(value: Any) -> str:
+    """A property's `value` as one printable line of up to 190 characters, or empty if it stands for no value.
+
+    Of a list, it is the first item that is not empty.
+    """
     if isinstance(value, list):
         return next(filter(None, map(text, value)), "")
     if isinstance(value, float) and value.is_integer():
@@ -53,7 +57,10 @@ def text(value: Any) -> str:
 
 
 def tags_of(properties: Any, keys: set[str]) -> dict[str, str]:
-    """Those that matter, under one spelling each, without the empty. The file's own spellings are added to `keys`."""
+    """The `properties` of a feature that matter and are not empty, each under one spelling.
+
+    The file's own spellings of all of them are added to `keys`.
+    """
     if not isinstance(properties, dict):
         return {}
     tags = tags_of(properties.get("tags"), keys)
@@ -71,7 +78,7 @@ def tags_of(properties: Any, keys: set[str]) -> dict[str, str]:
 
 
 def meanings(keys: Collection[str]) -> dict[str, str]:
-    """What each property that is used is read as."""
+    """What each of the file's `keys` is read as, for those that are used."""
     found = {key: _MEANINGS.get(name, name) for key in keys if (name := _name_of(key))}
     return found | dict.fromkeys(("tags", "other_tags"), "more properties")
 
@@ -96,11 +103,15 @@ def _value(name: str, value: Any) -> str:
 
 
 def is_yes(value: str) -> bool:
+    """Whether the `value` of a property such as `bridge` or `tunnel` marks one: anything but empty or a denial."""
     return _LETTERS.get(value.lower(), bool(value) and value.lower() not in _NO_BRIDGE)
 
 
 def bridge_names(values: Collection[str]) -> dict[str, str]:
-    """For each value of `bridge` that marks one, its own id or UNNAMED. Beside other ids, "1" and "F" are ids too."""
+    """For each of a file's `values` of `bridge` that marks a bridge: its own id, or UNNAMED if it is only a mark.
+
+    Beside other ids, "1" and "F" are ids too.
+    """
     marks = [value for value in values if value.lower() not in _NO_BRIDGE]
     ids = {value for value in marks if not _BRIDGE_KINDS.fullmatch(value.lower())}
     if all(value.lower() in _LETTERS for value in ids):

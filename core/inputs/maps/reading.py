@@ -20,7 +20,10 @@ _FORMATS = "Give OpenStreetMap (PBF or XML) or GeoJSON lines."
 
 
 def read_map(path: Path, limits: Limits | None = None, classes: RoadClasses | None = None) -> RoadMap:
-    """The roads of the chosen `classes`, with their access, barriers and bridges, and an account of the file."""
+    """The roads of the chosen `classes` in the file at `path`, with their access, barriers and bridges.
+
+    `limits` caps the number of segments. The map also carries an account of what was read and what was left out.
+    """
     from spanplan.core.inputs.maps.geojson import read_geojson
 
     most = (limits or Limits()).map_segments
@@ -63,8 +66,7 @@ def _text(stream: IO[bytes], most_bytes: int) -> str:
 
 
 def _read_osm(*given: Any) -> RoadMap:
-    from spanplan.core.inputs.maps.osm import (
-        read_osm,  # its library links one of the system's, which GeoJSON can do without
-    )
+    """Imports osmium only now, since it links a library of the system's that GeoJSON can do without."""
+    from spanplan.core.inputs.maps.osm import read_osm
 
     return read_osm(*given)

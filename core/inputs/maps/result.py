@@ -1,8 +1,6 @@
-"""What a `network` job on a map adds to its result."""
+"""What became of each bridge on a map: its match, its detour, or why it is closed."""
 
 from typing import Literal
-
-from pydantic import Field
 
 from spanplan.core.common.schema import Figures
 
@@ -11,17 +9,25 @@ class BridgeMatch(Figures):
     """Where one bridge of the inventory was put."""
 
     id: str
+    """The bridge's id in the inventory."""
     name: str | None = None
+    """Its name in the inventory."""
     longitude: float | None = None
     """As the inventory has it."""
     latitude: float | None = None
+    """As the inventory has it."""
     status: Literal["matched", "doubtful", "unmatched", "overruled"]
+    """A `doubtful` bridge is used where it was put, and an `unmatched` one is left out. `overruled` means as given in
+    `matches`.
+    """
     ways: list[str]
     """The ways that it was put on."""
     road: str | None
     """Their name or route number."""
     distance_m: float | None
+    """Metres from the inventory's position to the road."""
     reason: str
+    """Why it was put there or left out, and any doubts."""
 
 
 class MapBridge(Figures):
@@ -36,7 +42,10 @@ class MapBridge(Figures):
     latitude: float
     """Of its middle."""
     detour_km: float | None
-    """The extra distance from one of its ends to the other when it is closed. Null if there is no other way."""
+    """The shortest way between its ends when it is closed, less the way across; null if there is no other way. Of its
+    directions, carriageways and ramps, the longest counts. On a one-way road it is that of through traffic, and in an
+    interchange it may be 0.
+    """
     only_way: bool
     """Whether the map has no other way."""
     at_edge: bool = False
@@ -47,6 +56,7 @@ class ClosedBridge(Figures):
     """A bridge on the map that no car can cross."""
 
     id: str
+    """The inventory's id, the map's own, or `way/` and the least id of its ways."""
     road: str | None
     """The name or route number of the road that it carries."""
     longitude: float
@@ -55,43 +65,3 @@ class ClosedBridge(Figures):
     """Of its middle."""
     closed_by: Literal["inventory", "tags", "barrier"]
     """The inventory's column `closed`, the map's tags, or a barrier or another closed bridge on it or at its end."""
-
-
-class MapPlace(Figures):
-    """The point of a road that a trip's end stands for."""
-
-    id: str
-    """The place as it was given."""
-    longitude: float
-    """Of the point on the road."""
-    latitude: float
-    """Of the point on the road."""
-    road: str | None
-    """The road's name or route number."""
-    distance_m: float
-    """From the place to that point."""
-
-
-class RoadsFigures(Figures):
-    """The map, and where the bridges and places lie on it."""
-
-    credit: str | None
-    """What the map's licence asks to be shown with it."""
-    segments: int
-    """The straight pieces of road that were read."""
-    bridges: list[MapBridge]
-    """Every bridge on the map that can be crossed, with its detour."""
-    closed: list[ClosedBridge] = Field(default_factory=list)
-    """The other bridges on the map."""
-    places: list[MapPlace] = Field(default_factory=list)
-    """The trips' ends."""
-    matches: list[BridgeMatch]
-    """Of the inventory's bridges that lie within the map."""
-    lines: list[list[float]]
-    """The roads, simplified for drawing. Each line is a longitude and a latitude in turn."""
-    major: list[bool]
-    """Whether each line is a main road."""
-
-    @property
-    def bridge_ids(self) -> list[str]:
-        return [each.id for each in self.bridges] + [each.id for each in self.closed]

@@ -37,7 +37,13 @@ class Way:
 
     @property
     def label(self) -> str | None:
+        """Its name, or else its route numbers, or None."""
         return self.name or self.ref or None
+
+    @property
+    def is_ramp(self) -> bool:
+        """Whether it is a slip road, which OpenStreetMap gives a class that ends in `_link`."""
+        return self.highway.endswith("_link")
 
 
 @dataclass(frozen=True)
@@ -77,10 +83,10 @@ class RoadMap:
 
     @property
     def access(self) -> Ints:
-        """Of each segment."""
+        """The `Access` of each segment, as (segments,)."""
         return np.array([way.access for way in self.ways], dtype=np.int64)[self.way]
 
     def only(self, kept: Bools) -> "RoadMap":
-        """The map with some of its segments. The nodes, ways and bridges keep their numbers."""
+        """The map with the segments that `kept` marks. The nodes, ways and bridges keep their numbers."""
         start, end, one_way = self.start[kept], self.end[kept], self.one_way[kept]
         return replace(self, start=start, end=end, one_way=one_way, way=self.way[kept], bridge=self.bridge[kept])

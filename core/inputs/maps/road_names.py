@@ -63,7 +63,10 @@ class RoadName:
 
 @lru_cache(maxsize=2**16)
 def road_name(text: str, is_crossed: bool = False) -> RoadName:
-    """Of a text that may give several names. Among things crossed, `Mill Creek` is not taken for Mill Creek Road."""
+    """Parses a `text` that may give several names and route numbers, such as `I-95 NB / Main St`.
+
+    If it names what a bridge crosses (`is_crossed`), `Mill Creek` is not taken for Mill Creek Road.
+    """
     plain = "".join(each for each in unicodedata.normalize("NFKD", text[:300]) if not unicodedata.combining(each))
     plain = re.sub(r"\b([NSEW])/B\b", r"\1B", re.sub(r"[.'\u2019]", "", plain.upper()))
     streets, routes, bounds, no_road, water = [], set(), set(), False, False
@@ -90,7 +93,7 @@ def road_name(text: str, is_crossed: bool = False) -> RoadName:
 
 @lru_cache(maxsize=2**16)
 def likeness(one: RoadName, other: RoadName) -> float:
-    """SAME, ALIKE (Mill Road and Old Mill Lane) or 0."""
+    """How well two names agree: SAME, ALIKE (as Mill Road and Old Mill Lane) or 0."""
     for system, number in one.routes:
         if any(number == theirs and (system == kind or "any" in (system, kind)) for kind, theirs in other.routes):
             return SAME
@@ -106,7 +109,10 @@ def likeness(one: RoadName, other: RoadName) -> float:
 
 
 def can_be_compared(one: RoadName, other: RoadName) -> bool:
-    """A route number says nothing against a street's name, since many roads have both."""
+    """Whether both have a street name or both a route number, so that a difference means another road.
+
+    A route number says nothing against a street's name, since many roads have both.
+    """
     return bool((one.streets and other.streets) or (one.routes and other.routes))
 
 

@@ -22,17 +22,22 @@ _TURN = np.cos(np.radians(45))
 def routes_around(
     roads: RoadMap, length: Floats, crossings: Ints, is_edge: Bools, estate: Ints
 ) -> tuple[Floats, Floats, Bools]:
-    """For each (bridge, entry, exit): the route's length, the length of approaches that it saves, and, where there is
-    no route and the length is infinite, whether the side that is cut off reaches the map's edge. The length is
-    NaN for a crossing that only leads back to its own approach. Of the private roads, which `estate` numbers for
-    each segment, a route uses only those on which its bridge lies.
+    """The shortest way round for each (bridge, entry, exit) of `crossings`, with that bridge closed.
+
+    `length` has the segments' metres, and `is_edge` marks the nodes at the edge of the map. `estate` numbers each
+    segment's private roads, of which a route uses only those on which its bridge lies.
+
+    Returns the route's metres, the metres of approaches that it saves, and whether the side that is cut off reaches the
+    edge. The route is infinite if there is none, and NaN for a crossing that only leads back to its own approach.
     """
-    nodes, (tail, head, segment) = len(roads.longitude), arcs(roads)
+    nodes = len(roads.longitude)
+    tail, head, segment = arcs(roads)
     one_way = np.flatnonzero(roads.one_way)
     start, end = roads.start[one_way], roads.end[one_way]
     has_two_way = _two_way_roads(roads, length)
     before, after = _main_line(roads, one_way, end, start), _main_line(roads, one_way, start, end)
-    before, after, turns = before[~has_two_way[end[before]]], after[~has_two_way[start[after]]], np.union1d(start, end)
+    before, after = before[~has_two_way[end[before]]], after[~has_two_way[start[after]]]
+    turns = np.union1d(start, end)
     tail = np.concatenate([tail, end[before] + nodes, end[after] + 2 * nodes, turns + nodes, turns])
     head = np.concatenate([head, start[before] + nodes, start[after] + 2 * nodes, turns, turns + 2 * nodes])
     backed, free = np.append(one_way[before], one_way[after]), np.zeros(2 * len(turns))

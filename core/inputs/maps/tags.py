@@ -17,5 +17,5 @@ OSM_CREDIT = "© OpenStreetMap contributors, ODbL"
 
 
 def is_set(tag: str) -> bool:
-    """For `bridge` and `tunnel`, where any value but a denial names a kind, such as `viaduct`."""
+    """Whether the value of a `bridge` or `tunnel` tag marks one. Any value but a denial does, such as `viaduct`."""
     return tag.strip().lower() not in ("", "no", "false", "0")

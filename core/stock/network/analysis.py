@@ -1,4 +1,8 @@
-"""Which bridges get which intervention under a budget (Augusti, Ciampoli and Frangopol, 1998)."""
+"""Which bridges get which intervention under a budget (Augusti, Ciampoli and Frangopol, 1998).
+
+`loading` reads the tables, `candidates` turns each bridge's interventions into arrays, `evaluation` builds the
+network's failure probability as a function of the bridges', `optimisers` choose, and `outcomes` describes the choice.
+"""
 
 from math import inf
 
@@ -7,10 +11,10 @@ import numpy as np
 from spanplan.core.common.arrays import Ints
 from spanplan.core.common.context import Context
 from spanplan.core.common.errors import InvalidRequest, Problem
-from spanplan.core.stock.network.candidates import Inventory, Omission, listing, take_inventory
+from spanplan.core.stock.network.candidates import Omission, WorkCandidates, quoted_ids, tabulate_candidates
 from spanplan.core.stock.network.evaluation.objectives import SampledCapacity, assess_network
-from spanplan.core.stock.network.evaluation.risk import Risk
-from spanplan.core.stock.network.files import NetworkTables, load_tables
+from spanplan.core.stock.network.evaluation.risk import NetworkRisk
+from spanplan.core.stock.network.loading import NetworkTables, load_tables
 from spanplan.core.stock.network.optimisers.allocate import Allocator, BudgetSolution
 from spanplan.core.stock.network.outcomes import importance, objective_figures, outcome
 from spanplan.core.stock.network.request import NetworkInput
@@ -23,30 +27,35 @@ from spanplan.core.stock.network.result import (
     NetworkOutcome,
     NetworkResult,
 )
+from spanplan.core.stock.network.road_network import nodes_of
 from spanplan.core.stock.network.tolerances import PROVEN_GAP, TIE, cost_without_rounding
 
 
 def analyse(request: NetworkInput, context: Context) -> NetworkResult:
+    """Allocates each of the request's budgets, smallest first, and reports it beside the cheapest choice of all.
+
+    Raises AnalysisFailed if any budget cannot meet the constraints.
+    """
     context.progress(0, "Reading the network")
     read = 0.2 if request.network.roads or request.inventory else 0.0
     tables = load_tables(request, context.within(0, read))
     prepared = read + (0.3 if any(bridge.lifecycle for bridge in tables.bridges.values()) else 0.02)
-    inventory = _inventory(request, tables, context.within(read, prepared))
+    candidates = _candidates(request, tables, context.within(read, prepared))
     context.progress(prepared, "Finding how the network can be cut")
     routed = _on_links(request, tables)
-    risk = assess_network(routed, tables.links, inventory, context.within(prepared, prepared + 0.05))
+    risk = assess_network(routed, tables.links, candidates, context.within(prepared, prepared + 0.05))
     context.progress(prepared + 0.05, "Combining the interventions of bridges in series and in parallel")
-    allocator = Allocator(request, inventory, risk)
-    complete_below = min((each.from_cost for each in _omissions(request, inventory, risk)), default=inf)
+    allocator = Allocator(request, candidates, risk)
+    complete_below = min((each.from_cost for each in _omissions(request, candidates, risk)), default=inf)
 
     budgets = sorted(set(request.all_budgets))
     edges = np.linspace(prepared + 0.05, 0.95, len(budgets) + 1).tolist()
     allocations: dict[float, Allocation] = {}
     best: NetworkOutcome | None = None
-    baseline = outcome(request, inventory, risk, inventory.cheapest())
+    baseline = outcome(request, candidates, risk, candidates.cheapest())
     for index, budget in enumerate(budgets):
         found = allocator.allocate(budget, context.within(*edges[index : index + 2]))
-        described = outcome(request, inventory, risk, found.choice)
+        described = outcome(request, candidates, risk, found.choice)
         # What a sampled or unfinished search preferred can come out worse than what less money bought.
         if best is None or (risk.model.is_exact and not found.timed_out) or _improves(risk, described, best):
             best = described
@@ -58,17 +67,17 @@ def analyse(request: NetworkInput, context: Context) -> NetworkResult:
         method=_method(risk, allocator),
         warnings=[
             *tables.warnings,
-            *inventory.warnings,
-            *_network_warnings(tables, inventory, risk),
-            *_budget_warnings(request, inventory, risk, list(allocations.values())),
+            *candidates.warnings,
+            *_network_warnings(tables, candidates, risk),
+            *_budget_warnings(request, candidates, risk, list(allocations.values())),
         ],
         objective=request.objective,
-        horizon=inventory.horizon,
+        horizon=candidates.horizon,
         baseline=baseline,
         full_capacity=risk.full_flow,
-        importance=importance(inventory, risk, inventory.cheapest()),
+        importance=importance(candidates, risk, candidates.cheapest()),
         allocations=[allocations[budget] for budget in request.all_budgets],
-        budget_curve=_curve(inventory, risk, allocator.curve(), proven_below, list(allocations.values())),
+        budget_curve=_curve(candidates, risk, allocator.curve(), proven_below, list(allocations.values())),
         network=_map(routed, tables),
         roads=tables.roads,
     )
@@ -85,9 +94,9 @@ def _on_links(request: NetworkInput, tables: NetworkTables) -> NetworkInput:
     return request.model_copy(update={"trips": trips})
 
 
-def _inventory(request: NetworkInput, tables: NetworkTables, context: Context) -> Inventory:
+def _candidates(request: NetworkInput, tables: NetworkTables, context: Context) -> WorkCandidates:
     try:
-        return take_inventory(tables.bridges, request.bridge_threshold, request.horizon, context)
+        return tabulate_candidates(tables.bridges, request.bridge_threshold, request.horizon, context)
     except InvalidRequest as error:
         if tables.bridges[str(error.problems[0].location[1])] is not request.default_bridge:
             raise
@@ -95,24 +104,29 @@ def _inventory(request: NetworkInput, tables: NetworkTables, context: Context) -
         raise InvalidRequest.of(problems) from None
 
 
-def _improves(risk: Risk, new: NetworkOutcome | BudgetPoint, old: NetworkOutcome | BudgetPoint) -> bool:
+def _improves(risk: NetworkRisk, new: NetworkOutcome | BudgetPoint, old: NetworkOutcome | BudgetPoint) -> bool:
     """Whether it has the better objective, or the same for less."""
     gain, tie = risk.improvement(new, old)
     return gain > tie or (gain >= -tie and new.cost < old.cost)
 
 
-def _omissions(request: NetworkInput, inventory: Inventory, risk: Risk) -> list[Omission]:
-    """Those in which a strategy that a lifecycle left out of its list could be the best buy."""
+def _omissions(request: NetworkInput, candidates: WorkCandidates, risk: NetworkRisk) -> list[Omission]:
+    """The lifecycles whose lists may lack the strategy that this objective and these constraints would choose."""
     by_year = risk.every_year or request.tranches or request.network_threshold
     by_year = by_year or (request.enforce_bridge_threshold and request.bridge_threshold)
-    return [each for each in inventory.omissions if by_year or not each.best_buys_kept]
+    return [each for each in candidates.omissions if by_year or not each.best_buys_kept]
 
 
 def _allocation(
-    budget: float, best: NetworkOutcome, found: BudgetSolution, baseline: NetworkOutcome, risk: Risk, all_offered: bool
+    budget: float,
+    best: NetworkOutcome,
+    found: BudgetSolution,
+    baseline: NetworkOutcome,
+    risk: NetworkRisk,
+    is_complete: bool,
 ) -> Allocation:
     """The allocation with its gap, 1 - lower / upper (N18)."""
-    lower, upper, bounds = risk.bracket(best, found.bound)
+    lower, upper, bounds = risk.bounds(best, found.bound)
     cost = cost_without_rounding(best.cost, budget)
     is_consistent = lower <= upper and cost <= budget
     gap = 1 - lower / upper if upper > max(lower, 0) * (1 + 2 * TIE) else 0.0
@@ -123,19 +137,24 @@ def _allocation(
         budget=budget,
         treated=[name for name, chosen in best.choices.items() if chosen != baseline.choices[name]],
         gap=gap,
-        proven=not risk.is_sampled and all_offered and is_consistent and gap <= PROVEN_GAP,
+        proven=not risk.is_sampled and is_complete and is_consistent and gap <= PROVEN_GAP,
         timed_out=found.timed_out,
     )
 
 
 def _curve(
-    inventory: Inventory, risk: Risk, choices: list[Ints], proven_below: float, allocations: list[Allocation]
+    candidates: WorkCandidates,
+    risk: NetworkRisk,
+    choices: list[Ints],
+    proven_below: float,
+    allocations: list[Allocation],
 ) -> list[BudgetPoint]:
+    """Risk against cost, from the `choices` and the `allocations`, without points that a cheaper one beats."""
     points = [BudgetPoint(**{name: getattr(each, name) for name in BudgetPoint.model_fields}) for each in allocations]
     for choice in choices:
-        curves = inventory.curves(choice)
+        curves = candidates.curves(choice)
         figures = objective_figures(risk, curves, risk.disconnection(risk.views(curves)))
-        cost = inventory.cost(choice)
+        cost = candidates.cost(choice)
         points.append(BudgetPoint(cost=cost, proven=cost < proven_below, **figures))
     curve: list[BudgetPoint] = []
     for point in sorted(points, key=lambda point: point.cost):
@@ -148,9 +167,10 @@ def _map(request: NetworkInput, tables: NetworkTables) -> NetworkMap:
     geographic = any(each.longitude is not None for each in tables.positions.values())
     on_nodes = tables.bridges.keys() - {link.bridge for link in tables.links}
     nodes = []
-    for name in dict.fromkeys(node for link in tables.links for node in (link.start, link.end)):
-        at = tables.positions.get(name)
-        x, y = (None, None) if at is None else (at.longitude, at.latitude) if geographic else (at.x, at.y)
+    for name in nodes_of(tables.links):
+        x = y = None
+        if at := tables.positions.get(name):
+            x, y = (at.longitude, at.latitude) if geographic else (at.x, at.y)
         nodes.append(MapNode(id=name, x=x, y=y, bridge=name in on_nodes))
     return NetworkMap(
         links=[MapLink(**dict(link)) for link in tables.links],
@@ -161,7 +181,7 @@ def _map(request: NetworkInput, tables: NetworkTables) -> NetworkMap:
     )
 
 
-def _method(risk: Risk, allocator: Allocator) -> str:
+def _method(risk: NetworkRisk, allocator: Allocator) -> str:
     model = risk.model
     if isinstance(risk, SampledCapacity):
         return "sampled maximum flows; staged greedy search on sampled effects"
@@ -171,7 +191,7 @@ def _method(risk: Risk, allocator: Allocator) -> str:
     return f"{evaluation}; {'dynamic programming over Pareto fronts' if allocator.table else 'branch and bound'}"
 
 
-def _network_warnings(tables: NetworkTables, inventory: Inventory, risk: Risk) -> list[str]:
+def _network_warnings(tables: NetworkTables, candidates: WorkCandidates, risk: NetworkRisk) -> list[str]:
     warnings, model = [], risk.model
     if model.residuals:
         kept = int(model.residuals[0].kept.sum())
@@ -180,26 +200,27 @@ def _network_warnings(tables: NetworkTables, inventory: Inventory, risk: Risk) -
             "handled exactly and the effect of the others is sampled: see std_error." + risk.residual_warning
         )
     elif not model.matters.all():
-        idle = [name for name, matters in zip(inventory.names, model.matters, strict=True) if not matters]
+        idle = [name for name, matters in zip(candidates.names, model.matters, strict=True) if not matters]
         warnings.append(
-            f"No trip depends on {listing(idle)}, so only enforce_bridge_threshold would bring them any money."
+            f"No trip depends on {quoted_ids(idle)}, so only enforce_bridge_threshold would bring them any money."
         )
     warnings += risk.warnings([link for link in tables.links if link.start != link.end])
-    nodes = {node for link in tables.links for node in (link.start, link.end)}
+    nodes = nodes_of(tables.links).keys()
     if twins := sorted(nodes & {link.bridge for link in tables.links if link.bridge is not None}):
         warnings.append(
-            f"A bridge and a node share an id: {listing(twins)}. Such a bridge is taken to sit only on the links that "
-            "name it. To put it on the node, remove it from the links."
+            f"A bridge and a node share an id: {quoted_ids(twins)}. Such a bridge is taken to sit only on the links "
+            "that name it. To put it on the node, remove it from the links."
         )
     # A map export lists spare nodes. They suggest a misspelling only if a link's node has no position.
     if nodes - tables.positions.keys() and (unknown := [name for name in tables.positions if name not in nodes]):
-        warnings.append(f"No link touches {listing(unknown)} of network.nodes. Check the spelling.")
+        warnings.append(f"No link touches {quoted_ids(unknown)} of network.nodes. Check the spelling.")
     return warnings
 
 
 def _disagreements(allocation: Allocation) -> list[str]:
     """The search and the report work out their figures separately, so each checks the other."""
-    found, bound, flow = [], allocation.capacity_upper_bound, allocation.expected_capacity
+    found = []
+    bound, flow = allocation.capacity_upper_bound, allocation.expected_capacity
     if allocation.lower_bound is not None and allocation.lower_bound > allocation.pf:
         found.append(f"The lower bound, {allocation.lower_bound:.10g}, is above the pf, {allocation.pf:.10g}.")
     if bound is not None and flow is not None and bound < flow:
@@ -209,16 +230,20 @@ def _disagreements(allocation: Allocation) -> list[str]:
     return found
 
 
-def _budget_warnings(request: NetworkInput, inventory: Inventory, risk: Risk, found: list[Allocation]) -> list[str]:
+def _budget_warnings(
+    request: NetworkInput, candidates: WorkCandidates, risk: NetworkRisk, found: list[Allocation]
+) -> list[str]:
     """Each once, with the budgets that it holds for."""
     budgets: dict[str, list[str]] = {}
     for allocation in found:
-        for warning in _warnings(request, inventory, risk, allocation):
+        for warning in _warnings(request, candidates, risk, allocation):
             budgets.setdefault(warning, []).append(f"{allocation.budget:.12g}")
-    return [f"Budget{'s' * (len(each) > 1)} {', '.join(each)}: {warning}" for warning, each in budgets.items()]
+    return [f"Budget{'s' if len(own) > 1 else ''} {', '.join(own)}: {text}" for text, own in budgets.items()]
 
 
-def _warnings(request: NetworkInput, inventory: Inventory, risk: Risk, allocation: Allocation) -> list[str]:
+def _warnings(
+    request: NetworkInput, candidates: WorkCandidates, risk: NetworkRisk, allocation: Allocation
+) -> list[str]:
     warnings = [
         f"{each} That is more than rounding or sampling error, so the allocation is in doubt and is not proven. Check "
         "it by other means, and report this as a bug."
@@ -229,8 +254,8 @@ def _warnings(request: NetworkInput, inventory: Inventory, risk: Risk, allocatio
             f"The search stopped at the time limit of {request.time_limit:g} s with a gap of {allocation.gap:.2%}, so "
             "another machine may give another answer. Raise time_limit to narrow the gap."
         )
-    if omissions := [each for each in _omissions(request, inventory, risk) if each.from_cost <= allocation.budget]:
-        names = listing([name for each in omissions for name in each.bridges])
+    if omissions := [each for each in _omissions(request, candidates, risk) if each.from_cost <= allocation.budget]:
+        names = quoted_ids([name for each in omissions for name in each.bridges])
         warnings.append(
             f"A strategy that a lifecycle dropped, for {names}, might do better, so the allocation is not proven. Its "
             "bound and gap hold among the listed strategies. Raise max_strategies to list more."
@@ -238,21 +263,20 @@ def _warnings(request: NetworkInput, inventory: Inventory, risk: Risk, allocatio
     if allocation.violations:
         warnings.append(
             f"Left above the bridge threshold, the first from year {allocation.violations[0].year}: "
-            f"{listing([each.bridge for each in allocation.violations])}. See violations for when to post or close."
+            f"{quoted_ids([each.bridge for each in allocation.violations])}. See violations for when to post or close."
         )
     if request.scenarios:
-        reported, hidden = {each.bridge for each in allocation.violations}, []
-        for bridge, (name, threshold) in enumerate(zip(inventory.names, inventory.thresholds, strict=True)):
+        reported = {each.bridge for each in allocation.violations}
+        hidden = []
+        for bridge, (name, threshold) in enumerate(zip(candidates.names, candidates.thresholds, strict=True)):
             if threshold is not None and name not in reported:
-                row = [each.id for each in inventory.interventions[bridge]].index(allocation.choices[name])
-                if (
-                    np.minimum(inventory.pf[bridge][row].max() * risk.factors[bridge], 1.0) @ risk.scenario_weights
-                    > threshold
-                ):
+                row = [each.id for each in candidates.interventions[bridge]].index(allocation.choices[name])
+                by_scenario = np.minimum(candidates.pf[bridge][row].max() * risk.factors[bridge], 1.0)
+                if by_scenario @ risk.scenario_weights > threshold:
                     hidden.append(name)
         if hidden:
             warnings.append(
-                f"The bridge threshold applies to pf as given. The scenarios would put {listing(hidden)} above it."
+                f"The bridge threshold applies to pf as given. The scenarios would put {quoted_ids(hidden)} above it."
             )
     if request.network_threshold and allocation.std_error_by_year:
         highest = np.array(allocation.pf_by_year) + 2 * np.array(allocation.std_error_by_year)

@@ -10,7 +10,6 @@ from spanplan.core.common.errors import InvalidRequest, Location
 from spanplan.core.common.limits import limited
 from spanplan.core.common.parameters import Formula, Parameter
 from spanplan.core.common.schema import Id, Model, Number, Probability, Whole, require_unique
-from spanplan.core.inputs.maps.request import Sets
 from spanplan.core.structure.lifecycle.request import LifecycleInput
 
 Money = Annotated[Number, Field(ge=0, le=1e100)]
@@ -38,12 +37,14 @@ class BridgeIntervention(Model):
     pf: Probability | Annotated[list[Probability], Field(min_length=1)] | Formula
     """The bridge's failure probability under it: one number, or one for each year from 0 to the horizon. With an
     `inventory`, it may be an expression, whose mean over each year's forecast ratings is taken."""
-    sets: Sets | None = None
-    """With an `inventory`, the rating that each component has afterwards."""
+    sets: Annotated[dict[str, Parameter], Field(min_length=1, max_length=8)] | None = None
+    """With an `inventory`, the rating that each component has afterwards. The work acts in year 0, and is priced at
+    today's ratings.
+    """
     when: Parameter = 1
-    """With an `inventory`, it is on offer for the bridges for which this is true today."""
+    """With an `inventory`, the intervention is allowed on the bridges for which this is true today."""
     payments: Annotated[list[Instalment], limited("years")] | None = None
-    """When the cost is paid. By default all of it in year 0."""
+    """When the cost is paid. The payments must add up to `cost`. By default all of it is paid in year 0."""
 
     @model_validator(mode="after")
     def _payments_make_the_cost(self) -> Self:
@@ -83,7 +84,10 @@ def _owners(bridges: Mapping[str, Bridge], default: Bridge | None) -> Iterator[t
 
 
 def refuse_expressions(bridges: Mapping[str, Bridge], default: Bridge | None) -> None:
-    """For a request with no inventory, whose ratings and columns they would name."""
+    """Refuses an expression, `sets` or `when` in the listed `bridges` or the `default` one.
+
+    It is called for a request with no inventory, which has no ratings or columns for them to name.
+    """
     for owner, bridge in _owners(bridges, default):
         for index, each in enumerate(bridge.interventions or ()):
             for name in ("cost", "pf"):
@@ -92,13 +96,15 @@ def refuse_expressions(bridges: Mapping[str, Bridge], default: Bridge | None) ->
                     raise InvalidRequest(message, *owner, "interventions", index, name)
             if each.sets or each.when != 1:
                 name = "sets" if each.sets else "when"
-                raise InvalidRequest(
-                    "This needs an inventory. Add one, or remove it.", *owner, "interventions", index, name
-                )
+                message = "This needs an inventory. Add one, or remove it."
+                raise InvalidRequest(message, *owner, "interventions", index, name)
 
 
 def horizon_of(bridges: Mapping[str, Bridge], default: Bridge | None = None, given: int | None = None) -> int:
-    """The last year, on which all series must agree. It is 0 when every pf is one number and none is given."""
+    """The last year, on which the series of the `bridges`, of the `default` bridge and a `given` horizon must agree.
+
+    It is 0 when every pf is one number and no horizon is given.
+    """
     horizons: list[tuple[int, Location]] = [] if given is None else [(given, ("horizon",))]
     for owner, bridge in _owners(bridges, default):
         if bridge.lifecycle is not None:

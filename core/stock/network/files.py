@@ -1,97 +1,25 @@
 """Reads the links, nodes and interventions that a request gives as CSV or xlsx files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from spanplan.core.common.context import Context
-from spanplan.core.common.errors import InvalidRequest, Problem, located
+from spanplan.core.common.errors import InvalidRequest, Problem
 from spanplan.core.common.validation import ModelT, validate
-from spanplan.core.inputs.inventory.request import names_in
-from spanplan.core.inputs.maps.result import RoadsFigures
 from spanplan.core.inputs.tables.options import TableFile
 from spanplan.core.stock.network.bridges import Bridge, BridgeIntervention
-from spanplan.core.stock.network.loading import serve, stock_input
-from spanplan.core.stock.network.request import (
-    Link,
-    NetworkInput,
-    NetworkNode,
-    Position,
-    bridges_on,
-    check_bridges,
-    check_network,
-)
+from spanplan.core.stock.network.road_network import Link, NetworkNode
 
 
-@dataclass(frozen=True)
-class NetworkTables:
-    links: list[Link]
-    positions: dict[str, Position]
-    bridges: dict[str, Bridge]
-    warnings: list[str]
-    roads: RoadsFigures | None = None
-    ends: list[tuple[str, str]] | None = None
-    """On a map, each trip's nodes among the links."""
+class TableReader:
+    """Reads the tables of one request, and collects their warnings. A fault names its row."""
 
-
-def load_tables(request: NetworkInput, context: Context) -> NetworkTables:
-    """The request's tables, wherever they are kept, checked against each other."""
-    links, nodes, listed = request.network.links or [], request.network.nodes, request.bridges or {}
-    unchecked = isinstance(links, TableFile) or isinstance(listed, TableFile)
-    reader, link_rows = _Reader(context), None
-    if isinstance(links, TableFile):
-        with located("network", "links"):
-            links, link_rows = reader.links(links)
-    if isinstance(nodes, TableFile):
-        with located("network", "nodes"):
-            nodes = reader.nodes(nodes)
-    if isinstance(listed, TableFile):
-        with located("bridges"):
-            listed = reader.bridges(listed)
-    stock, warnings, closed = None, reader.warnings, set[str]()
-    if request.inventory is not None:
-        from spanplan.core.inputs.inventory.reading import read_stock
-
-        context.progress(0, "Reading the inventory")
-        stock = read_stock(stock_input(request), context, names_in(listed, request.default_bridge))
-        warnings += stock.warnings
-        closed = {name for name, flag in zip(stock.ids, stock.columns.get("closed", ()), strict=False) if flag > 0}
-    if request.network.roads:
-        from spanplan.core.stock.network.map_network import map_network
-
-        mapped = map_network(request, request.network.roads, listed, stock, closed, context.within(0.1, 0.8))
-        check_bridges(request, listed, mapped.figures.bridge_ids)
-        bridges, notes = serve(request, mapped.bridges, listed, stock, context.within(0.8, 1))
-        return NetworkTables(
-            mapped.links, mapped.positions, bridges, warnings + mapped.warnings + notes, mapped.figures, mapped.ends
-        )
-    try:
-        if unchecked:
-            check_network(request, links, listed)
-    except InvalidRequest as error:
-        location, message = error.problems[0].location, error.problems[0].message
-        if link_rows and location[:2] == ("network", "links") and len(location) > 2:
-            raise InvalidRequest(f"Row {link_rows[int(location[2])]}: {message}", *location[:2]) from None
-        raise
-    positions: dict[str, Position] = {node.id: node for node in nodes} if isinstance(nodes, list) else dict(nodes or {})
-    if len({each.x is None for each in positions.values()}) > 1:
-        raise InvalidRequest("Give every node x and y, or every node longitude and latitude.", "network", "nodes")
-    names = bridges_on(links, listed)
-    if driven := [name for name in names if name in closed]:
-        warnings.append(
-            f"Bridges that the inventory closes are on typed links, which are driven as given: {len(driven):,}, such "
-            f"as '{driven[0]}'. If one is no route, remove its links."
-        )
-    bridges, notes = serve(request, names, listed, stock, context.within(0.1, 1))
-    return NetworkTables(links, positions, bridges, warnings + notes)
-
-
-class _Reader:
     def __init__(self, context: Context) -> None:
         self.context = context
         self.warnings: list[str] = []
 
     def links(self, file: TableFile) -> tuple[list[Link], list[int]]:
+        """The links in `file`, and each one's row number for later messages."""
         rows = self._rows(
             "Links",
             file,
@@ -107,6 +35,7 @@ class _Reader:
         return [self._parse(Link, row, f"Row {number}") for number, row in rows], [number for number, _ in rows]
 
     def nodes(self, file: TableFile) -> list[NetworkNode]:
+        """The nodes in `file` that have a position. Longitude and latitude are preferred to x and y."""
         rows = self._rows(
             "Nodes",
             file,
@@ -133,6 +62,7 @@ class _Reader:
         return list(nodes.values())
 
     def bridges(self, file: TableFile) -> dict[str, Bridge]:
+        """The bridges by id, from a `file` with a row for each intervention."""
         limits = self.context.limits
         rows = self._rows(
             "Interventions",
@@ -167,6 +97,7 @@ class _Reader:
     def _rows(
         self, title: str, file: TableFile, most: int, columns: Sequence[tuple[str, Any, bool, tuple[str, ...]]]
     ) -> list[tuple[int, dict[str, Any]]]:
+        """Each row's number and values. A column is its name, type, whether it is required, and its other names."""
         from spanplan.core.inputs.tables.records import Column, read_records
 
         records = read_records(self.context.locate(file), [Column(*each) for each in columns], file, most_rows=most)

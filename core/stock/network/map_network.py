@@ -16,32 +16,31 @@ from spanplan.core.inputs.maps.contraction import reachable
 from spanplan.core.inputs.maps.detours import detour_warnings, detours
 from spanplan.core.inputs.maps.drawing import drawn_lines
 from spanplan.core.inputs.maps.junctions import split
-from spanplan.core.inputs.maps.places import (
-    NOTABLY_FAR,
-    check_trip,
-    distance_to_roads,
-    locate,
-    piece_warnings,
-    position_of_node,
-)
+from spanplan.core.inputs.maps.places import NOTABLY_FAR, check_trip, locate, nearest, piece_warnings, position_of_node
+from spanplan.core.inputs.maps.private_roads import TripGroup, group_trips
 from spanplan.core.inputs.maps.reading import read_map
-from spanplan.core.inputs.maps.result import BridgeMatch, ClosedBridge, MapPlace, RoadsFigures
+from spanplan.core.inputs.maps.result import BridgeMatch, ClosedBridge
 from spanplan.core.inputs.maps.road_map import NO_BRIDGE, RoadMap
-from spanplan.core.inputs.maps.trips import TripGroup, group_trips
-from spanplan.core.stock.network.request import Link, NetworkInput, Position, suggest_id
+from spanplan.core.stock.network.link_checks import suggest_id
+from spanplan.core.stock.network.request import NetworkInput
+from spanplan.core.stock.network.result import MapPlace, RoadsFigures
+from spanplan.core.stock.network.road_network import Link, Position
 
 _NOTABLY_NEARER = 10.0  # m, by which a closed road is nearer to a place than the road that it is put on
 _CLOSED_BY = {"inventory": "that the inventory closes", "tags": "that the map closes", "barrier": "behind a barrier"}
 
 
 @dataclass(frozen=True)
-class MappedNetwork:
+class ContractedNetwork:
+    """What is left of a map once the roads that cannot fail are merged into nodes."""
+
     links: list[Link]
     positions: dict[str, Position]
     ends: list[tuple[str, str]]
     """Each trip's nodes among the links."""
     bridges: list[str]
-    figures: RoadsFigures
+    """The ids of the bridges that take part in the allocation."""
+    roads: RoadsFigures
     warnings: list[str]
 
 
@@ -50,16 +49,19 @@ def map_network(
     file: FileRef,
     listed: Collection[str],
     stock: Stock | None,
-    shut: Collection[str],
+    closed_ids: Collection[str],
     context: Context,
-) -> MappedNetwork:
-    """The links between the bridges, over the roads that each trip may use, and every bridge's detour.
+) -> ContractedNetwork:
+    """Turns the map in `file` into links between its bridges, and finds every bridge's detour.
 
-    `shut` are the ids of the inventory's bridges that are closed to traffic.
+    The bridges of `stock`, if there is one, are first matched to the roads. `listed` has the ids that the request gives
+    interventions for, and `closed_ids` those that the inventory closes to traffic.
     """
     context.progress(0, "Reading the map")
     roads = _read(request, file, context)
-    segments, warnings, matches = len(roads.start), [*roads.warnings, *piece_warnings(roads)], list[BridgeMatch]()
+    segments = len(roads.start)
+    warnings = roads.warnings + piece_warnings(roads)
+    matches: list[BridgeMatch] = []
     given = _given_places(request, roads)
     if stock is not None:
         from spanplan.core.inputs.maps.matching import match_inventory
@@ -67,10 +69,11 @@ def map_network(
 
         context.progress(0.4, "Matching the inventory to the roads")
         matching = match_inventory(roads, stock, read_overrides(request.matches, context))
-        roads, matches, warnings = matching.road_map, matching.matches, warnings + matching.warnings
+        roads, matches = matching.road_map, matching.matches
+        warnings += matching.warnings
 
     context.progress(0.6, "Contracting the roads that cannot fail")
-    driven = drivable(roads, shut)
+    driven = drivable(roads, closed_ids)
     if not len(driven.start):
         message = "Every road of the map is closed to cars. Check its access tags, and the inventory's column `closed`."
         raise InvalidRequest(message, "network", "roads")
@@ -83,19 +86,20 @@ def map_network(
     _check_bridges(request, roads, listed, matches)
     groups, gated = group_trips(routed, trips)
     if (left := sum(len(group.contraction.links) for group in groups)) > context.limits.links:
-        raise InvalidRequest(
+        message = (
             f"With the roads between bridges contracted, {left} links are left, which is over the "
-            f"'links' limit of {context.limits.links}. Cut the map down to the area that the trips use.",
-            "network",
-            "roads",
+            f"'links' limit of {context.limits.links}. Cut the map down to the area that the trips use."
         )
+        raise InvalidRequest(message, "network", "roads")
     links, positions, ends = _links(request, routed, groups, nodes)
     warnings += _trip_warnings(request, groups, gated, trips)
 
     context.progress(0.8, "Finding the detours")
-    bridges, (lines, major) = detours(driven), drawn_lines(driven)
-    crossed, needed = {each.id for each in bridges}, {*listed, *(link.bridge for link in links)}
-    closed = closed_bridges(roads, crossed, shut)
+    bridges = detours(driven)
+    lines, major = drawn_lines(driven)
+    crossed = {each.id for each in bridges}
+    needed = {*listed, *(link.bridge for link in links)}
+    closed = closed_bridges(roads, crossed, closed_ids)
     warnings += _closed_warnings(closed, matches)
     names = [name for name in roads.bridges if name in crossed or name in needed] or roads.bridges[:1]
     if len(names) > context.limits.bridges:
@@ -114,7 +118,7 @@ def map_network(
         lines=lines,
         major=major,
     )
-    return MappedNetwork(links, positions, ends, names, figures, warnings + detour_warnings(roads, bridges))
+    return ContractedNetwork(links, positions, ends, names, figures, warnings + detour_warnings(roads, bridges))
 
 
 def _read(request: NetworkInput, file: FileRef, context: Context) -> RoadMap:
@@ -150,7 +154,8 @@ def _place(
     places = []
     for name, spot, node in zip(given, spots, nodes, strict=True):
         way = roads.ways[roads.way[spot.segment]]
-        lon, lat, road = routed.longitude[node], routed.latitude[node], way.label
+        lon, lat = routed.longitude[node], routed.latitude[node]
+        road = way.label
         places.append(MapPlace(id=name, longitude=lon, latitude=lat, road=road, distance_m=round(spot.distance, 1)))
         if name in roads.bridges:
             raise InvalidRequest(f"A bridge has the id '{name}' too. Give [{lon:.7f}, {lat:.7f}].", *given[name][1])
@@ -176,7 +181,7 @@ def _moved_places(
         f"{each.distance_m:,.0f} m away. Check that this is on the right side of any bridge."
         for each in places
         if each.distance_m > _NOTABLY_NEARER
-        and distance_to_roads(roads, given[each.id][0]) < each.distance_m - _NOTABLY_NEARER
+        and nearest(roads, *given[each.id][0]).distance < each.distance_m - _NOTABLY_NEARER
     ]
 
 
@@ -196,12 +201,11 @@ def _closed_warnings(closed: list[ClosedBridge], matches: list[BridgeMatch]) -> 
 
 def _check_bridges(request: NetworkInput, roads: RoadMap, listed: Collection[str], matches: list[BridgeMatch]) -> None:
     if not roads.bridges:
-        raise InvalidRequest(
+        message = (
             "The map has no bridges, so no trip can be cut and there is nothing to allocate. Mark them with the tag or "
-            "property `bridge`, or give an inventory whose bridges lie on its roads.",
-            "network",
-            "roads",
+            "property `bridge`, or give an inventory whose bridges lie on its roads."
         )
+        raise InvalidRequest(message, "network", "roads")
     known = dict.fromkeys(roads.bridges)
     for name in (name for name in listed if name not in known):
         ways = [index for index, way in enumerate(roads.ways) if way.id in (name, f"way/{name}")]

@@ -16,8 +16,8 @@ _NUMBERS_AT_ONCE = 2_000_000
 _OTHERS = "(the others)"
 
 
-class Start(NamedTuple):
-    """Both are (bridges, components)."""
+class InitialRatings(NamedTuple):
+    """Where the forecast starts. Both arrays are (bridges, components), and level 0 is the best rating."""
 
     levels: Ints
     elapsed: Floats
@@ -25,17 +25,20 @@ class Start(NamedTuple):
 
 
 def mean_pf(
-    formulas: Formulas, pf: Expression, bridges: Ints, start: Start, rates: Floats, horizon: int, at: Location
+    formulas: Formulas, pf: Expression, bridges: Ints, start: InitialRatings, rates: Floats, horizon: int, at: Location
 ) -> Floats:
-    """E[pf] in the years 0 to `horizon`, summed over the joint ratings: (bridges, years).
+    """The mean of the expression `pf` over the joint ratings in each year from 0 to `horizon`: (bridges, years).
 
-    The `bridges` of the stock fall from `start` at `rates` (bridges, components, levels).
-    The components that `pf` knows only through `lowest` are taken together, as the worst of them.
+    `bridges` are rows of the stock that `formulas` evaluates on. Their components fall independently from `start`, at
+    `rates` a year (bridges, components, levels). Those that `pf` knows only through `lowest` are taken together, as the
+    worst of them. `at` is the expression's place in the request, for messages.
     """
     stock, size = formulas.stock, formulas.stock.scale.levels
     named = [index for index, name in enumerate(stock.components) if name in pf.names]
     others = [index for index in range(len(stock.components)) if index not in named and LOWEST in pf.names]
-    names = (*(stock.components[index] for index in named), *[_OTHERS] * (bool(others) or not named))
+    names = tuple(stock.components[index] for index in named)
+    if others or not named:
+        names += (_OTHERS,)
     if size ** len(names) > _MOST_STATES:
         raise InvalidRequest(
             f"It depends on {size ** len(names):,} combinations of ratings, and the limit is {_MOST_STATES:,}. Name "
@@ -44,11 +47,14 @@ def mean_pf(
         )
     ratings = formulas.ratings(names, np.indices([size] * len(names)).reshape(len(names), -1).T)
     each = size ** len(names) + (horizon + 1) * (size ** (len(names) - 1) + size * len(stock.components))
-    step, means = max(1, _NUMBERS_AT_ONCE // each), np.empty((len(bridges), horizon + 1))
+    step = max(1, _NUMBERS_AT_ONCE // each)
+    means = np.empty((len(bridges), horizon + 1))
     for first in range(0, len(bridges), step):
         some = slice(first, first + step)
         chances = _chances(start.levels[some], start.elapsed[some], rates[some], horizon)
-        factors = [chances[index] for index in named] + [_worst_of(chances[others])] * (_OTHERS in names)
+        factors = [chances[index] for index in named]
+        if _OTHERS in names:
+            factors.append(_worst_of(chances[others]))
         table = formulas.table(pf, ratings, bridges[some]).T
         possible = np.ones((len(table), 1), dtype=bool)
         for factor in factors:
@@ -57,7 +63,7 @@ def mean_pf(
             rated = ", ".join(f"{name} {ratings[name][state]:g}" for name in pf.names if name in ratings)
             raise InvalidRequest(
                 f"It is {table[bridge, state]:g} for bridge '{stock.ids[bridges[first + bridge]]}'"
-                f"{f' at {rated}' * bool(rated)}. Make it a probability from 0 to 1, with min or max.",
+                f"{f' at {rated}' if rated else ''}. Make it a probability from 0 to 1, with min or max.",
                 *at,
             )
         summed = factors[0] @ np.where(possible, table, 0).reshape(len(table), size, -1)

@@ -1,22 +1,22 @@
-"""The `network` request."""
+"""The `network` request, and the checks of its fields against each other.
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
+Its parts are in `road_network` and `bridges`, and the checks of typed links in `link_checks`.
+"""
+
+from collections.abc import Mapping, Sequence
 from math import fsum
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from spanplan.core.common.errors import InvalidRequest, Location, suggest
+from spanplan.core.common.errors import InvalidRequest, Location
 from spanplan.core.common.limits import limited
 from spanplan.core.common.schema import (
     AdmissiblePf,
-    FileRef,
     Flag,
     Id,
     Model,
     NonNegative,
-    Number,
     Priced,
     Probability,
     TargetBeta,
@@ -25,115 +25,23 @@ from spanplan.core.common.schema import (
 )
 from spanplan.core.inputs.inventory.request import AsOf, Inventory
 from spanplan.core.inputs.inventory.scale import Scale
-from spanplan.core.inputs.maps.request import Matches
 from spanplan.core.inputs.tables.options import TableFile
 from spanplan.core.stock.deterioration.rates import ComponentDeterioration
 from spanplan.core.stock.network.bridges import Bridge, Instalment, Money, Year, horizon_of, refuse_expressions
-from spanplan.core.stock.network.graph.roads import neighbours, reachable
-from spanplan.core.stock.network.road_network import Place, name_of
+from spanplan.core.stock.network.link_checks import bridges_on, check_bridge_ids, check_route, suggest_id
+from spanplan.core.stock.network.road_network import (
+    InFile,
+    Link,
+    Matches,
+    NetworkNode,
+    RoadNetwork,
+    Trip,
+    file_or_inline,
+    nodes_of,
+)
 
 ObjectiveName = Literal["end", "mean", "mean_of_bridges", "capacity"]
 _PROBABILITY_ROUNDING = 1e-3  # so that three times 0.333 will do
-
-
-def _file_or_inline(value: Any) -> str:
-    """Tells a file from inline data, in which a bridge or a node may itself be called `path`."""
-    if isinstance(value, dict):
-        is_file = any(key in value and not isinstance(value[key], dict | list | Model) for key in ("path", "file_id"))
-        return "(file)" if is_file else "(inline)"
-    return "(file)" if isinstance(value, TableFile) else "(inline)"
-
-
-InFile = Annotated[TableFile, Tag("(file)")]
-
-
-class Link(Model):
-    """A road between two nodes, or a loop from a node to itself, which no trip needs."""
-
-    start: Id = Field(alias="from")
-    """The node at one end."""
-    end: Id = Field(alias="to")
-    """The node at the other end."""
-    bridge: Id | None = None
-    """The bridge that carries it. Without one the link never fails."""
-    directed: Flag = False
-    """Whether it can be driven only from `from` to `to`."""
-    capacity: Money | None = None
-    """The traffic that it carries, for the `capacity` objective. Without one it is unlimited."""
-
-
-class Position(Model):
-    """Where a node lies on the map: `x` and `y`, or `longitude` and `latitude`."""
-
-    x: Number | None = None
-    """Eastward, in any unit."""
-    y: Number | None = None
-    """Northward, in the same unit."""
-    longitude: Annotated[Number, Field(ge=-180, le=360)] | None = None
-    """Degrees east."""
-    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
-    """Degrees north."""
-
-    @model_validator(mode="after")
-    def _one_pair(self) -> Self:
-        given = [name for name in ("x", "y", "longitude", "latitude") if getattr(self, name) is not None]
-        if given not in (["x", "y"], ["longitude", "latitude"]):
-            raise InvalidRequest("Give x and y, or longitude and latitude.")
-        return self
-
-
-class NetworkNode(Position):
-    """A node and its position."""
-
-    id: Id
-    """The node's name, as the links have it."""
-
-
-def _pair_as_position(value: Any) -> Any:
-    return {"x": value[0], "y": value[1]} if isinstance(value, list) and len(value) == 2 else value
-
-
-Links = Annotated[list[Link], Field(min_length=1), limited("links")]
-Nodes = Annotated[
-    list[NetworkNode]
-    | dict[
-        Id,
-        Annotated[
-            Position, BeforeValidator(_pair_as_position, json_schema_input_type=Position | tuple[Number, Number])
-        ],
-    ],
-    limited("links"),
-]
-
-
-class RoadNetwork(Model):
-    """The roads, and the journey that must stay possible."""
-
-    source: Place | None = None
-    """The node where the journey starts, or with `roads` a `[longitude, latitude]`. Leave it out when `trips` are
-    given."""
-    destination: Place | None = None
-    """The node or place that must stay reachable."""
-    roads: FileRef | None = None
-    """A map in place of `links`: OpenStreetMap (PBF or XML) or GeoJSON lines."""
-    road_classes: Annotated[list[Id], Field(min_length=1, max_length=100)] | None = None
-    """The values of the map's `highway` that are driven, each with its `_link`. `default` stands for those from
-    `motorway` to `residential`, so `["default", "service"]` adds service roads."""
-    links: Annotated[Annotated[Links, Tag("(inline)")] | InFile, Discriminator(_file_or_inline)] | None = None
-    """The roads, or a file with the columns `from`, `to` and optionally `bridge`, `directed` and `capacity`."""
-    nodes: Annotated[Annotated[Nodes, Tag("(inline)")] | InFile, Discriminator(_file_or_inline)] | None = None
-    """Coordinates for the map: a list, a map from id to position or to `[x, y]`, or a file."""
-
-    @model_validator(mode="after")
-    def _links_or_roads(self) -> Self:
-        if self.links is None and self.roads is None:
-            raise InvalidRequest("This field is required, unless roads gives a map. Add one of the two.", "links")
-        if self.road_classes and self.roads is None:
-            raise InvalidRequest("This needs a map in roads. Add one, or remove it.", "road_classes")
-        for name in ("links", "nodes"):
-            if self.roads and getattr(self, name) is not None:
-                raise InvalidRequest(f"With roads, {name} would be ignored. Remove one of the two.", name)
-        return self
 
 
 Bridges = Annotated[dict[Id, Bridge], limited("bridges")]
@@ -150,33 +58,25 @@ class Scenario(Model):
     """A name for the reader."""
 
 
-class Trip(Model):
-    """One of several journeys that must stay possible."""
-
-    source: Place
-    """The node where it starts, or on a map a `[longitude, latitude]`."""
-    destination: Place
-    """The node or place where it ends."""
-    weight: Annotated[Money, Field(gt=0)] = 1.0
-    """Its importance, such as its daily traffic. The weights are scaled to add up to 1."""
-
-    @property
-    def ends(self) -> tuple[str, str]:
-        """The ids of its two nodes."""
-        return name_of(self.source), name_of(self.destination)
-
-
 class NetworkInput(Priced):
     """Which bridges get which intervention under a budget, so that a destination stays reachable."""
 
     network: RoadNetwork
-    """The roads. A bridge sits on the links that name it, or on the node with its id."""
-    bridges: Annotated[Annotated[Bridges, Tag("(inline)")] | InFile, Discriminator(_file_or_inline)] | None = None
-    """The bridges by id, or a file of interventions with the columns `bridge`, `id`, `cost` and `pf`."""
+    """The roads. A bridge sits on every link that names it, and all of those close when it fails. A bridge that no link
+    names sits on the node with its id, which may be the source or the destination.
+    """
+    bridges: Annotated[Annotated[Bridges, Tag("(inline)")] | InFile, Discriminator(file_or_inline)] | None = None
+    """The bridges by id, or a file with a row for each intervention. Its columns are `bridge`, `intervention` (or
+    `id`), `cost`, and `pf` or `pf_0`, `pf_1` and so on; `payment_year` or `payment_0`, `payment_1` and so on are
+    optional.
+    """
     default_bridge: Bridge | None = None
     """Serves every bridge that `bridges` does not list. With an `inventory` it defaults to the portfolio's works."""
     inventory: Inventory | None = None
-    """The bridges' ratings and columns, as in a `forecast`. On a map they are matched to the roads that they carry."""
+    """The bridges' ratings and columns, as in a `forecast`. On a map they are matched to the roads that they carry, by
+    the columns `longitude`, `latitude`, `carries`, `crosses`, `route`, `name` and `length`. There, a bridge whose
+    `closed` is 1 is no route.
+    """
     matches: Matches | None = None
     """Overrules the matching: a bridge's ways by its id, or null for none. Or a file of `id` and `ways`."""
     as_of: AsOf | None = None
@@ -188,16 +88,20 @@ class NetworkInput(Priced):
     model: Literal["auto", "markov"] | None = None
     """How it is fitted: `auto` by default."""
     horizon: Year | None = None
-    """The last year to which the inventory's ratings are forecast."""
+    """The last year to which the inventory's ratings are forecast. If neither this nor a series by year gives one,
+    expressions are read at today's ratings.
+    """
     budgets: Annotated[list[Money], Field(min_length=1), limited("budgets")] | None = None
-    """One allocation is made for each."""
+    """Amounts in present value. One allocation is made for each."""
     budget: Money | None = None
     """A single budget, in place of `budgets`. With `tranches` it defaults to their sum."""
     objective: ObjectiveName = "end"
     """`end`: the last year's network pf. `mean`: its mean over the years. `mean_of_bridges`: the network pf from each
     bridge's mean. `capacity`: the last year's expected maximum flow, which is maximised."""
     bridge_admissible_pf: AdmissiblePf | None = None
-    """Bridges above it are reported. A bridge with a `lifecycle` defaults to that model's own threshold."""
+    """Bridges above it in any year are reported. It applies to `pf` as given, before scenario factors. A bridge with a
+    `lifecycle` defaults to that model's own threshold.
+    """
     bridge_target_beta: TargetBeta | None = None
     """In place of `bridge_admissible_pf`."""
     enforce_bridge_threshold: Flag = False
@@ -211,13 +115,17 @@ class NetworkInput(Priced):
     scenarios: Annotated[list[Scenario], Field(min_length=1), limited("budgets")] | None = None
     """The states of a shared hazard."""
     trips: Annotated[list[Trip], Field(min_length=1), limited("budgets")] | None = None
-    """Several journeys, in place of `network.source` and `network.destination`."""
+    """Several journeys, in place of `network.source` and `network.destination`. The network's `pf` is then their
+    weighted mean.
+    """
     time_limit: TimeLimit = 60.0
-    """Seconds of search for each budget. A result that it cut short says so, and may depend on the machine."""
+    """Seconds of search for each budget, not counting reading the network, building its diagrams or compiling. The
+    search stops after 85% of it. A result that it cut short says so, and may depend on the machine.
+    """
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        check_settings(self)
+        _check_settings(self)
         _check_sources(self)
         if isinstance(self.network.links, list) and not isinstance(self.bridges, TableFile):
             check_network(self, self.network.links, self.bridges or {})
@@ -229,28 +137,33 @@ class NetworkInput(Priced):
         return self.default_bridge is not None or self.inventory is not None
 
     def trip_location(self, index: int) -> Location:
+        """Where the trip with this index stands in the request, for messages."""
         return ("trips", index) if self.trips else ("network",)
 
     @property
     def bridge_threshold(self) -> float | None:
+        """The admissible pf of a bridge, whether it was given as a pf or as a reliability index."""
         return resolve_threshold(self.bridge_admissible_pf, self.bridge_target_beta, "bridge_")
 
     @property
     def network_threshold(self) -> float | None:
+        """The admissible pf of the network, whether it was given as a pf or as a reliability index."""
         return resolve_threshold(self.network_admissible_pf, self.network_target_beta, "network_")
 
     @property
     def all_budgets(self) -> list[float]:
+        """The budgets in the order given: `budgets`, or `budget`, or else the sum of the tranches."""
         if self.budgets is not None:
             return self.budgets
         return [fsum(each.amount for each in self.tranches or ()) if self.budget is None else self.budget]
 
     @property
     def all_trips(self) -> list[Trip]:
+        """`trips`, or else the one trip from the network's source to its destination."""
         return self.trips or [Trip(source=self.network.source or "", destination=self.network.destination or "")]
 
 
-def check_settings(request: NetworkInput) -> None:
+def _check_settings(request: NetworkInput) -> None:
     """The checks that need no table, and so can be made while the tables are still in files."""
     if request.budget is not None and request.budgets is not None:
         raise InvalidRequest("Give budget or budgets, not both.", "budget")
@@ -300,31 +213,20 @@ def _check_sources(request: NetworkInput) -> None:
         raise InvalidRequest("A map's roads have no capacities. Choose another objective, or give links.", "objective")
 
 
-def check_network(request: NetworkInput, links: Sequence[Link], bridges: Mapping[str, Bridge]) -> None:
-    nodes = dict.fromkeys(node for link in links for node in (link.start, link.end))
-    for index, link in enumerate(links):
-        if link.bridge is not None and link.bridge not in bridges and not request.has_default:
-            hint = suggest_id(link.bridge, bridges)
-            if all(name in bridges for name in re.split(r" *[;,|+&] *", link.bridge)):
-                hint = "A link has one bridge. Split it into a link for each, with a node between them."
-            message = f"There is no bridge '{link.bridge}' in bridges. {hint}"
-            raise InvalidRequest(message, "network", "links", index, "bridge")
-    placed = {*nodes, *(link.bridge for link in links)}
-    for name in bridges:
-        if name not in placed:
-            cure = "Name it as a link's bridge, give it a node's id, or remove it."
-            hint = suggest_id(name, nodes)
-            hint = "" if hint.startswith("Use one of") else f" {hint}"
-            raise InvalidRequest(f"The bridge '{name}' is on no link and no node. {cure}{hint}", "bridges", name)
-    _check_trips(request, links, nodes)
-    check_bridges(request, bridges, bridges_on(links, bridges))
-
-
-def bridges_on(links: Sequence[Link], listed: Iterable[str]) -> list[str]:
-    return list(dict.fromkeys([*listed, *(link.bridge for link in links if link.bridge is not None)]))
+def check_network(request: NetworkInput, links: Sequence[Link], listed: Mapping[str, Bridge]) -> None:
+    """Refuses `links` that disagree with the `listed` bridges or the request's trips, once both tables are read."""
+    nodes = nodes_of(links)
+    check_bridge_ids(links, nodes, listed, request.has_default)
+    for index, trip in enumerate(request.all_trips):
+        check_route(links, nodes, trip, request.trip_location(index), request.objective == "capacity")
+    check_bridges(request, listed, bridges_on(links, listed))
 
 
 def check_bridges(request: NetworkInput, listed: Mapping[str, Bridge], names: Sequence[str]) -> None:
+    """Refuses scenarios, horizons and thresholds that do not fit the bridges.
+
+    `names` has the ids of all the network's bridges, and `listed` those that have interventions of their own.
+    """
     if not names:
         raise InvalidRequest("No link has a bridge. Name one as a link's bridge.", "network", "links")
     bridges = dict.fromkeys(names)
@@ -338,40 +240,3 @@ def check_bridges(request: NetworkInput, listed: Mapping[str, Bridge], names: Se
     has_threshold = request.bridge_threshold is not None or all(each and each.lifecycle for each in served)
     if request.enforce_bridge_threshold and not has_threshold:
         raise InvalidRequest("Give bridge_admissible_pf, the threshold to enforce.", "enforce_bridge_threshold")
-
-
-def _check_trips(request: NetworkInput, links: Sequence[Link], nodes: Mapping[str, None]) -> None:
-    for index, trip in enumerate(request.all_trips):
-        place, (source, destination) = request.trip_location(index), trip.ends
-        for end, node in (("source", source), ("destination", destination)):
-            if node not in nodes:
-                raise InvalidRequest(f"No link touches a node '{node}'. {suggest_id(node, nodes)}", *place, end)
-        if source == destination:
-            raise InvalidRequest("The destination is the source. Give two different nodes.", *place, "destination")
-        if destination not in _reachable(source, links):
-            raise InvalidRequest(
-                f"The destination '{destination}' cannot be reached from '{source}' even with every bridge "
-                "open. Look for a missing link, a misspelt node or a one-way link that points the wrong way.",
-                *place,
-                "destination",
-            )
-        if request.objective == "capacity":
-            unlimited = [link for link in links if link.capacity is None]
-            if destination in _reachable(source, unlimited):
-                raise InvalidRequest(
-                    f"A route from '{source}' to '{destination}' has no capacity on any link, so its flow "
-                    "has no limit. Give the links a capacity.",
-                    "network",
-                    "links",
-                )
-
-
-def _reachable(source: str, links: Iterable[Link]) -> set[str]:
-    return reachable([source], neighbours((link.start, link.end, link.directed) for link in links)[0])
-
-
-def suggest_id(name: str, known: Iterable[str]) -> str:
-    for other in known:
-        if other.lstrip("0") == name.lstrip("0"):
-            return f"Did you mean '{other}'? A spreadsheet drops leading zeros unless the column is formatted as text."
-    return suggest(name, known)

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from spanplan.core.common.schema import Figures, Result
-from spanplan.core.inputs.maps.result import RoadsFigures
+from spanplan.core.inputs.maps.result import BridgeMatch, ClosedBridge, MapBridge
 from spanplan.core.probability.model.surrogates import SurrogateUse
 
 
@@ -110,13 +110,18 @@ class Allocation(NetworkOutcome):
     treated: list[str]
     """The bridges whose choice differs from the baseline's."""
     lower_bound: float | None
-    """No allocation within the budget and the constraints has a lower `pf`. Null under `capacity`."""
+    """No allocation within the budget and the constraints has a lower `pf`. A bound that passes `pf` by at most one
+    part in 100 million, or five standard errors, is given as equal to it. Null under `capacity`.
+    """
     capacity_upper_bound: float | None = None
     """Under `capacity`, no such allocation has a higher `expected_capacity`."""
     gap: float
-    """The distance between the objective and its bound, as a share of the larger."""
+    """The distance between the objective and its bound, as a share of the larger. It is 1, with a warning, if the bound
+    is on the wrong side.
+    """
     proven: bool
-    """Whether the objective is exact and `gap` is at most 0.1%."""
+    """Whether the objective is exact, `gap` is at most 0.1%, and no strategy that a lifecycle dropped could do better.
+    """
     timed_out: bool = False
     """Whether `time_limit` cut the search short, so that another machine may give another answer."""
 
@@ -194,6 +199,44 @@ class NetworkMap(Figures):
     """Where they end."""
 
 
+class MapPlace(Figures):
+    """The point of a road that a trip's end stands for."""
+
+    id: str
+    """The place as it was given."""
+    longitude: float
+    """Of the point on the road."""
+    latitude: float
+    """Of the point on the road."""
+    road: str | None
+    """The road's name or route number."""
+    distance_m: float
+    """From the place to that point."""
+
+
+class RoadsFigures(Figures):
+    """The map, and where the bridges and places lie on it."""
+
+    credit: str | None
+    """What the map's licence asks to be shown with it. For GeoJSON that is not from OpenStreetMap, it is the file's
+    `attribution`.
+    """
+    segments: int
+    """The number of straight pieces of road that were read."""
+    bridges: list[MapBridge]
+    """Every bridge on the map that can be crossed, with its detour."""
+    closed: list[ClosedBridge] = Field(default_factory=list)
+    """The other bridges on the map. One is in the allocation only if `bridges` lists it or a place lies on it."""
+    places: list[MapPlace] = Field(default_factory=list)
+    """The trips' ends."""
+    matches: list[BridgeMatch]
+    """Of the inventory's bridges that lie within the map."""
+    lines: list[list[float]]
+    """The roads, simplified for drawing. Each line is a longitude and a latitude in turn."""
+    major: list[bool]
+    """Whether each line is a main road."""
+
+
 class NetworkResult(SurrogateUse, Result):
     """Where each budget does most good."""
 
@@ -212,6 +255,8 @@ class NetworkResult(SurrogateUse, Result):
     budget_curve: list[BudgetPoint]
     """Risk against cost up to the largest budget, cheapest first. Every point meets the constraints."""
     network: NetworkMap
-    """The links and nodes. From a map, those that are left once the roads between bridges are contracted."""
+    """The links and nodes. From a map, those that are left once the roads between bridges are contracted, each group of
+    them to a node named `region 1` and so on.
+    """
     roads: RoadsFigures | None = None
     """With `network.roads`: the map, the inventory's matches and each bridge's detour."""

@@ -42,7 +42,10 @@ class _FrontierPlan(NamedTuple):
 
 
 def build_diagram(graph: RoadGraph, most_states: int, effort: int = 1) -> Diagram | None:
-    """The reduced diagram (N4) of the trip being cut, or None if it takes more than `most_states` to build."""
+    """The reduced diagram (N4) of the graph's one trip being cut, or None if building it takes over `most_states`.
+
+    `effort` multiplies the time spent looking for an order of the roads that keeps the frontier narrow.
+    """
     sweep = _plan_frontier(graph, _road_order(graph, effort))
     if sweep is None:
         return None
@@ -146,9 +149,8 @@ def _plan_frontier(graph: RoadGraph, roads: list[Road]) -> _FrontierPlan | None:
                 steps.append((_RETIRE_ELEMENT, bit_of[each], 0, 0))
                 heappush(free_bits, bit_of[each])
     bits = np.array(list(bit_of.values()))
-    return _FrontierPlan(
-        list(bit_of), bits, np.array(steps), np.array([*first_step, len(steps)]), max(slots.values()) + 1
-    )
+    width = max(slots.values()) + 1
+    return _FrontierPlan(list(bit_of), bits, np.array(steps), np.array([*first_step, len(steps)]), width)
 
 
 @kernel
@@ -251,7 +253,12 @@ def _counting(count: int) -> Words:
 
 @kernel
 def reduce_diagram(failed: Indices, working: Indices, first: Ints, ends: int) -> tuple[Indices, Indices, Ints, int]:
-    """Bryant's (1986) reduction, from the last level up. Nodes are numbered on from the `ends` terminal ones."""
+    """Merges equal nodes and drops those that decide nothing, from the last level up (Bryant, 1986).
+
+    `failed` and `working` hold each state's successors: one of the `ends` terminals, or `ends` plus a place in the next
+    level. `first` says where each level's states start. Returns the reduced successors, the count of nodes in each
+    level (last level first) and the root. Nodes are numbered on from the terminals.
+    """
     levels = len(first) - 1
     kept = np.empty((first[levels] + 1, 2), np.uint32)
     counts = np.zeros(levels, np.int64)

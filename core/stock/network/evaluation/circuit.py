@@ -44,11 +44,15 @@ class Circuit(NamedTuple):
 
     @property
     def size(self) -> int:
+        """The number of values that one pass computes or is given."""
         return len(self.failed)
 
 
 def assemble(modules: Modules, outputs: Sequence[Diagram | int]) -> Circuit:
-    """The circuit with the roots of each output: a diagram, or an element whose failure is the event (0 for none)."""
+    """Joins the `modules` and the `outputs` into one circuit, which has the outputs' roots in order.
+
+    An output is a diagram, or an element whose failure is the event (0 for an event that never happens).
+    """
     size = 2 * (1 + modules.bridges)
     levels, pairs = [], [(0, 0)] * size
     for series, left, right in modules.made:
@@ -84,7 +88,7 @@ def assemble(modules: Modules, outputs: Sequence[Diagram | int]) -> Circuit:
 
 
 def with_inputs(circuit: Circuit, inputs: Sequence[int], skipped: Collection[int]) -> Circuit:
-    """The circuit that takes these elements as given, and no longer computes the `skipped` modules."""
+    """The circuit that is given the pf of the elements in `inputs`, and no longer computes the `skipped` modules."""
     kept = ~np.isin(circuit.levels[:, 1], [2 * module for module in skipped])
     return circuit._replace(inputs=np.array(inputs, np.int64), levels=circuit.levels[kept])
 

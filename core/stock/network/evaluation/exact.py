@@ -1,4 +1,4 @@
-"""Evaluates a circuit."""
+"""Evaluates a circuit and its derivatives, in NumPy if it is small and otherwise by a compiled kernel."""
 
 from typing import NamedTuple
 
@@ -31,7 +31,10 @@ def evaluate(circuit: Circuit, pf: Floats, weights: Floats, *, often: bool = Fal
 
 
 def differentiate(circuit: Circuit, pf: Floats, weights: Floats, *, often: bool = False) -> tuple[Floats, Floats]:
-    """As `evaluate`, and the derivatives by each input's failure probability: Birnbaum's (1969) importance (N5)."""
+    """The totals of `evaluate` (columns,), and their derivatives by each input's pf (inputs, columns).
+
+    These derivatives are Birnbaum's (1969) importance (N5). The arguments are those of `evaluate`.
+    """
     totals, by_failure, by_survival = _run(circuit, pf, weights, True, often)
     return totals, np.where(by_failure - by_survival > _CANCELLATION * by_survival, by_failure - by_survival, 0.0)
 
@@ -48,8 +51,9 @@ def _run(circuit: Circuit, pf: Floats, weights: Floats, gradients: bool, often: 
 def plain_sweep(
     circuit: Circuit, fails: Floats, survives: Floats, weights: Floats, gradients: bool
 ) -> tuple[Floats, Floats, Floats]:
-    """What `sweeps.sweep` gives, by the shared evaluator."""
-    spans, at = [(element, slice(first, end)) for element, first, end in circuit.levels.tolist()], 2 * circuit.inputs
+    """The plain twin of `sweeps.sweep`, with the same arguments and results, built on `core/common/diagrams.py`."""
+    at = 2 * circuit.inputs
+    spans = [(element, slice(first, end)) for element, first, end in circuit.levels.tolist()]
     levels = [DiagramLevel(element, nodes, circuit.failed[nodes], circuit.working[nodes]) for element, nodes in spans]
     value, adjoint = np.zeros((2, circuit.size, len(weights)))
     value[circuit.constants_at], value[at], value[at + 1] = circuit.constants[:, None], survives, fails

@@ -27,7 +27,10 @@ _BLOCK_CELLS = 2_000_000  # samples times bridges held at once
 
 
 def likely_cut_sets(arcs: Arcs, pf: Floats, draws: np.random.Generator) -> list[tuple[int, ...]]:
-    """Cut sets of bridges, likeliest first: the minimum cut through each bridge, then minimum cuts under noise."""
+    """Sets of bridges whose failure cuts the trip in `arcs`, likeliest first at `pf` (bridges,).
+
+    They are minimum cuts under the weights -ln pf: first the one through each bridge, then more under random noise.
+    """
     weights = np.append(np.inf, -np.log(pf.clip(1e-100, 0.99)))
     candidates = np.flatnonzero(arcs.element[::2]) * 2
     found: dict[tuple[int, ...], float] = {}
@@ -88,6 +91,7 @@ class ResidualSampler(NamedTuple):
 
     @classmethod
     def of(cls, arcs: Arcs, kept: Bools, cuts: list[tuple[int, ...]]) -> "ResidualSampler":
+        """The sampler for a trip's `arcs`. Of its `cuts`, it forces the likeliest that have a bridge not `kept`."""
         outside = [cut for cut in cuts if not kept[list(cut)].all()][:_MOST_CUTS]
         table = np.zeros((len(outside), max(map(len, outside), default=1)), np.int64)
         for row, cut in zip(table, outside, strict=True):
@@ -95,7 +99,11 @@ class ResidualSampler(NamedTuple):
         return cls(arcs._replace(capacity=np.tile([np.inf, 0.0], len(arcs.head) // 2)), kept, table)
 
     def estimate(self, pf: Floats, samples: int, draws: np.random.Generator) -> tuple[float, float]:
-        """Mean and variance of 1[residual event] / (a + (1 - a) failed cut sets / their total probability) (N8)."""
+        """The residual probability at `pf` (bridges,) from so many `samples`, and the variance of that estimate.
+
+        It is the mean of 1[residual event] / (a + (1 - a) failed cut sets / their total probability), where a is the
+        share of plain samples (N8).
+        """
         odds = np.append(1.0, pf)[self.cuts].prod(axis=1)
         known = float(odds.sum())
         plain = _PLAIN_SHARE if known > 0 else 1.0
@@ -130,7 +138,11 @@ def _failed_cuts(cuts: Ints, failed: Bools) -> Ints:
 
 
 def sample_flow_loss(arcs: Arcs, full: float, pf: Floats, samples: int, draws: np.random.Generator) -> Sensitivity:
-    """The mean of w (full flow - flow), where w is the likelihood ratio of failures drawn more often (N9)."""
+    """The expected loss from the `full` flow through `arcs`, and its derivatives by `pf` (bridges,), from `samples`.
+
+    Each of n bridges is drawn as failed with probability max(pf, 1 / (n + 1)). The estimate is the mean of w (full flow
+    - flow), where w is a state's true probability over that of drawing it.
+    """
     pf = pf.clip(1e-30, 1 - 1e-12)
     drawn = np.maximum(pf, 1 / (len(pf) + 1))
     log_if_open = np.log1p(-pf) - np.log1p(-drawn)

@@ -30,6 +30,7 @@ class Arcs(NamedTuple):
 
 
 def arcs_of(graph: RoadGraph) -> Arcs:
+    """The arcs of a graph with one trip. A node with a bridge, or a road with several, becomes a chain of arcs."""
     number: dict[object, int] = defaultdict(lambda: len(number))
     arcs = [(number[node], number[node, "exit"], each, inf) for node, each in graph.node_elements.items()]
     for index, road in enumerate(graph.roads):
@@ -54,10 +55,10 @@ def arcs_of(graph: RoadGraph) -> Arcs:
 
 @routine
 def augment(arcs: Arcs, residual: Floats, predecessor: Ints, queue: Ints) -> float:
-    """Sends all the flow that `residual` has room for (Edmonds and Karp, 1972), and returns it.
+    """Sends all the flow that `residual` (arcs,) has room for (Edmonds and Karp, 1972), and returns its amount.
 
-    Unless that is infinite, `predecessor` is then -1 at the nodes beyond a minimum cut. Both it and `queue` are scratch
-    space with a place for each node.
+    `residual` is updated. Unless the flow is infinite, `predecessor` is then -1 at the nodes beyond a minimum cut. Both
+    it and `queue` are scratch space with a place for each node.
     """
     sent = 0.0
     while True:
@@ -87,7 +88,10 @@ def augment(arcs: Arcs, residual: Floats, predecessor: Ints, queue: Ints) -> flo
 
 @kernel
 def flows(arcs: Arcs, failed: Bools, repairs: bool) -> tuple[Floats, Floats]:
-    """The maximum flow for each row of `failed`, and with `repairs` what reopening each failed element would add."""
+    """The maximum flow in each state of `failed` (states, 1 + elements), whose column 0 stands for no element.
+
+    With `repairs`, the second array has the same shape and holds what reopening each failed element alone would add.
+    """
     totals, gains = np.empty(len(failed)), np.zeros((len(failed) if repairs else 0, failed.shape[1]))
     residual, trial = np.empty(len(arcs.head)), np.empty(len(arcs.head))
     predecessor, queue = np.empty(len(arcs.first), np.int64), np.empty(len(arcs.first), np.int64)
@@ -109,6 +113,7 @@ def flows(arcs: Arcs, failed: Bools, repairs: bool) -> tuple[Floats, Floats]:
 
 
 def full_flow(arcs: Arcs) -> float:
+    """The maximum flow with every bridge open."""
     return float(flows(arcs, np.zeros((1, arcs.element.max() + 1), bool), False)[0][0])
 
 

@@ -49,6 +49,7 @@ class RoadModel:
 
     @property
     def is_exact(self) -> bool:
+        """Whether the circuit holds the whole risk, so that nothing is sampled."""
         return not (self.residuals or self.sampled_flows)
 
 
@@ -57,9 +58,13 @@ def _unreported(fraction: float, stage: str) -> None:
 
 
 def build_model(
-    graph: RoadGraph, pf: Floats, seed: int, effort: int = _ORDERING_EFFORT, progress: Progress = _unreported
+    graph: RoadGraph, pf: Floats, seed: int, progress: Progress = _unreported, effort: int = _ORDERING_EFFORT
 ) -> RoadModel:
-    """`pf` has a typical value for each bridge, which tells the important ones if not all can be kept."""
+    """The circuit for the probability that each of the graph's trips is cut.
+
+    If the exact diagrams do not fit, only the important bridges are kept. They are found from `pf` (bridges,), a
+    typical value for each bridge, with random numbers from `seed`. `effort` is that of `bdd.build_diagram`.
+    """
     modules = Modules(len(pf))
     shared = simplify(contract(graph), modules)
     exact = _diagrams(shared, modules, MOST_STATES, effort, progress)
@@ -70,9 +75,9 @@ def build_model(
 
 
 def build_flow_model(
-    graph: RoadGraph, pf: Floats, seed: int, effort: int = _ORDERING_EFFORT, progress: Progress = _unreported
+    graph: RoadGraph, pf: Floats, seed: int, progress: Progress = _unreported, effort: int = _ORDERING_EFFORT
 ) -> RoadModel:
-    """As `build_model`, with each trip's loss of flow as well."""
+    """As `build_model`, with each trip's loss of flow as well: a diagram if its states are few enough, else sampled."""
     from spanplan.core.stock.network.evaluation.max_flow import arcs_of, flow_loss_diagram, full_flow
 
     modules = Modules(len(pf))

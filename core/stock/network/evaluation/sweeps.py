@@ -1,4 +1,4 @@
-"""The compiled twins of `core.diagrams`, for large circuits and for the optimisers' kernels."""
+"""The compiled twins of `core/common/diagrams.py`, for large circuits and for the optimisers' kernels."""
 
 import numpy as np
 
@@ -14,7 +14,11 @@ _FEWEST_LANES, _MOST_LANES = 8, 64  # fewer would not fill the vector registers;
 def sweep_each_column(
     circuit: Circuit, fails: Floats, survives: Floats, weights: Floats, gradients: bool
 ) -> tuple[Floats, Floats, Floats]:
-    """Each column's total (N4), and its derivatives by the inputs' failure and survival probabilities apart (N5)."""
+    """One pass up the circuit for each column's total (N4) and, with `gradients`, one down for its derivatives (N5).
+
+    `fails` and `survives` are (inputs, columns), and need not add up to 1. `weights` is (columns, roots). Returns the
+    totals (columns,), then their derivatives by `fails` and by `survives`, which are not set without `gradients`.
+    """
     inputs, levels, failed, working, constants_at, constants, roots = circuit
     totals, by_failure, by_survival = np.zeros(len(weights)), np.empty_like(fails), np.empty_like(fails)
     value, adjoint = np.empty(len(failed)), np.empty(len(failed) if gradients else 0)

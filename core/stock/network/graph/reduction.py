@@ -6,7 +6,7 @@ from spanplan.core.stock.network.graph.roads import Modules, Road, RoadGraph, ne
 
 
 def contract(graph: RoadGraph) -> RoadGraph:
-    """Makes one node of nodes that can always reach each other."""
+    """The graph in which nodes that reach each other by roads that never fail are merged into one."""
     ends = {node for trip in graph.trips for node in trip}
     sure = [road for road in graph.roads if not graph.needs(road) and ends.isdisjoint(road[:2])]
     onward, backward = neighbours(road[:3] for road in sure)
@@ -22,7 +22,10 @@ def contract(graph: RoadGraph) -> RoadGraph:
 
 
 def simplify(graph: RoadGraph, modules: Modules, *, flows: bool = False) -> RoadGraph:
-    """The smallest graph that series and parallel steps (N3) leave. With `flows`, the maximum flow is kept too."""
+    """The smallest graph that series and parallel steps (N3) leave. The modules that they make are added to `modules`.
+
+    Roads on no route are dropped. With `flows`, parallel roads stay apart, so that the maximum flow is kept too.
+    """
     graph = _Reduction(_drop_unreachable(graph), modules, flows).run()
     while len(graph.trips) == 1 and len(graph.roads) > 1:
         useful = _drop_detours(graph)
@@ -120,7 +123,7 @@ class _Reduction:
         one, two = roads
         forward, backward = one.enters(node) and two.leaves(node), two.enters(node) and one.leaves(node)
         if forward or backward:
-            start, end = (one.other(node), two.other(node))[:: 1 if forward else -1]
+            start, end = (one.other(node), two.other(node)) if forward else (two.other(node), one.other(node))
             needs = one.needs | two.needs | own
             key = self._add(Road(start, end, forward != backward, needs, min(one.capacity, two.capacity)))
             self.roads[key] = self.roads[key]._replace(needs=self._pack(needs))

@@ -1,4 +1,4 @@
-"""The roads as a graph of failing elements, and its reduction by series and parallel steps.
+"""The roads as a graph of elements that can fail.
 
 An element is a bridge (numbered from 1) or a module, which stands for two elements in series or in parallel.
 """
@@ -21,22 +21,27 @@ class Road(NamedTuple):
     capacity: float = inf
 
     def leaves(self, node: int) -> bool:
+        """Whether the road can be driven away from `node`, which is one of its ends."""
         return self.start == node or not self.directed
 
     def enters(self, node: int) -> bool:
+        """Whether the road can be driven towards `node`, which is one of its ends."""
         return self.end == node or not self.directed
 
     def other(self, node: int) -> int:
+        """The end of the road that is not `node`."""
         return self.start + self.end - node
 
 
 class Module(NamedTuple):
+    """Two elements, `left` and `right`, in series or else in parallel."""
+
     series: bool
     left: int
     right: int
 
     def pf(self, left: Any, right: Any) -> Any:
-        """From its parts' pf (N3): p + (1 - p) p' in series, and p p' in parallel."""
+        """The module's pf from its parts' (N3): p + (1 - p) p' in series, and p p' in parallel."""
         return left + (1 - left) * right if self.series else left * right
 
 
@@ -49,10 +54,11 @@ class RoadGraph:
     """Each end is a node of its own, with no element, joined to the real one by a road that never fails."""
 
     def for_trip(self, trip: tuple[int, int]) -> "RoadGraph":
+        """The same roads with just this trip, given as its source and destination nodes."""
         return RoadGraph(self.roads, self.node_elements, [trip])
 
     def needs(self, road: Road) -> frozenset[int]:
-        """The elements on a road and on its two ends."""
+        """The elements that must work for `road` to be driven: its own, and those on its two ends."""
         return road.needs | {self.node_elements[node] for node in road[:2] if node in self.node_elements}
 
 
@@ -64,6 +70,7 @@ class Modules:
     made: list[Module] = field(default_factory=list)
 
     def add(self, series: bool, left: int, right: int) -> int:
+        """Records the elements `left` and `right` as one module, in series or in parallel, and returns its number."""
         self.made.append(Module(series, left, right))
         return self.bridges + len(self.made)
 
@@ -73,7 +80,10 @@ def graph_of(
     bridges: Sequence[str],
     trips: Sequence[tuple[str, str]],
 ) -> RoadGraph:
-    """Takes each link as (from, to, bridge, directed, capacity). A bridge that no link names is on its node."""
+    """Numbers the nodes and `bridges` of `links`, each given as (from, to, bridge, directed, capacity).
+
+    `trips` are pairs of node ids. A bridge that no link names sits on the node with its id.
+    """
     element = {name: index for index, name in enumerate(bridges, 1)}
     number: dict[str, int] = {}
     roads = []
@@ -91,12 +101,13 @@ def graph_of(
 
 
 def keep_only(graph: RoadGraph, bridges: Collection[int]) -> RoadGraph:
-    """The graph in which every other bridge never fails."""
+    """The graph in which only the elements in `bridges` can fail."""
     roads = [road._replace(needs=frozenset(each for each in road.needs if each in bridges)) for road in graph.roads]
     return RoadGraph(roads, {node: each for node, each in graph.node_elements.items() if each in bridges}, graph.trips)
 
 
 def neighbours(roads: Iterable[tuple[Vertex, Vertex, bool]]) -> tuple[dict[Vertex, list[Vertex]], ...]:
+    """For each node of `roads`, given as (start, end, directed): the nodes one step on, and those one step back."""
     onward, backward = defaultdict(list), defaultdict(list)
     for start, end, directed in roads:
         onward[start].append(end)
@@ -108,6 +119,7 @@ def neighbours(roads: Iterable[tuple[Vertex, Vertex, bool]]) -> tuple[dict[Verte
 
 
 def reachable(starts: Iterable[Vertex], onward: Mapping[Vertex, Iterable[Vertex]]) -> set[Vertex]:
+    """The nodes that can be reached from any of `starts`, where `onward` has each node's successors."""
     found = set(starts)
     waiting = list(found)
     while waiting:

@@ -11,13 +11,13 @@ from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.common.context import Context
 from spanplan.core.common.errors import AnalysisFailed
 from spanplan.core.common.threads import threads_for
-from spanplan.core.stock.network.candidates import Inventory
+from spanplan.core.stock.network.candidates import WorkCandidates
 from spanplan.core.stock.network.evaluation.objectives import SampledCapacity
-from spanplan.core.stock.network.evaluation.risk import Risk
+from spanplan.core.stock.network.evaluation.risk import NetworkRisk
 from spanplan.core.stock.network.optimisers import enumeration
-from spanplan.core.stock.network.optimisers.formulation import Formulation, formulate
+from spanplan.core.stock.network.optimisers.formulation import SearchSetup, formulate
 from spanplan.core.stock.network.optimisers.knapsack import ParetoTable
-from spanplan.core.stock.network.optimisers.problem import Constraints, Solution
+from spanplan.core.stock.network.optimisers.problem import SearchResult
 from spanplan.core.stock.network.request import NetworkInput
 
 _EXACT_POINTS, _GREEDY_POINTS = 40, 12  # of the budget curve: enough to draw it, and fewer where each needs a descent
@@ -26,23 +26,26 @@ _TIGHTENINGS, _TIGHTER = 4, 0.99  # each is a whole search, so it aims a little 
 
 
 class BudgetSolution(NamedTuple):
+    """Each bridge's intervention for one budget, with what the search proved."""
+
     choice: Ints
     bound: float
-    """On the objective as a risk."""
+    """No allocation has a lower objective, taken as a risk."""
     timed_out: bool
 
 
 class Allocator:
     """Takes the budgets in rising order and starts each from the last, so that more money is never worse."""
 
-    def __init__(self, request: NetworkInput, inventory: Inventory, risk: Risk) -> None:
-        self.request, self.inventory, self.risk = request, inventory, risk
-        self.setup = formulate(request, inventory, risk, max(request.all_budgets))
+    def __init__(self, request: NetworkInput, candidates: WorkCandidates, risk: NetworkRisk) -> None:
+        self.request, self.candidates, self.risk = request, candidates, risk
+        self.setup = formulate(request, candidates, risk, max(request.all_budgets))
         by_table = risk.model.is_exact and ParetoTable.serves(self.setup.problem)
         self.table = ParetoTable(self.setup.problem, self.setup.caps) if by_table else None
         self.solved: list[Ints] = []
 
     def allocate(self, budget: float, context: Context) -> BudgetSolution:
+        """The best choice found for `budget`. Raises AnalysisFailed, with the cure, if none meets the constraints."""
         solution = self._solve(budget, self.setup.caps, context)
         if solution.allocation is None:
             return self._diagnose_infeasibility(budget, solution, context)
@@ -53,14 +56,18 @@ class Allocator:
         return BudgetSolution(self.setup.choice(allocation), solution.bound, solution.timed_out)
 
     def curve(self) -> list[Ints]:
-        """Choices between the budgets, to draw risk against cost: the best where there is a table, and else greedy."""
+        """Choices at costs up to the largest budget, to draw risk against cost.
+
+        They are the best ones where there is a Pareto table, and otherwise greedy ones.
+        """
         problem, largest = self.setup.problem, max(self.request.all_budgets)
         if self.table:
             return [self.setup.choice(each) for each in self.table.curve(self.setup.limits(largest), _EXACT_POINTS)]
         if not (self.risk.model.is_exact and self.solved):
             return []
 
-        choices, passes = [], _CURVE_WORK // problem.work_per_pass
+        choices = []
+        passes = _CURVE_WORK // problem.work_per_pass
         allocation = problem.cheapest
         budgets = np.linspace(problem.cost(allocation), problem.cost(self.solved[-1]), _GREEDY_POINTS + 1)
         for budget in np.unique(budgets)[:-1]:
@@ -77,8 +84,9 @@ class Allocator:
                 choices.append(self.setup.choice(allocation))
         return choices
 
-    def _solve(self, budget: float, caps: Floats, context: Context) -> Solution:
-        problem, limits, seconds = self.setup.problem, self.setup.limits(budget), self.request.time_limit
+    def _solve(self, budget: float, caps: Floats, context: Context) -> SearchResult:
+        problem, seconds = self.setup.problem, self.request.time_limit
+        limits = self.setup.limits(budget)
         stage = f"Allocating a budget of {_amount(budget)}"
         context.progress(0, stage)
         if self.table:
@@ -86,11 +94,11 @@ class Allocator:
         affordable = np.flatnonzero(problem.affordable(limits))
         counts = np.bincount(problem.group[affordable], minlength=len(problem.first) - 1)
         if counts.min() == 0 or (counts.max() == 1 and not problem.allows(affordable, limits, caps)):
-            return Solution(None, inf)
+            return SearchResult(None, inf)
         if isinstance(self.risk, SampledCapacity):
             return self._solve_sampled(self.risk, limits, caps, lambda done: context.progress(done, stage))
         if counts.max() == 1:
-            return Solution(affordable, float(problem.risks(affordable)[0]))
+            return SearchResult(affordable, float(problem.risks(affordable)[0]))
         if enumeration.are_few(problem):
             return enumeration.least_risk(problem, limits, caps)
 
@@ -105,22 +113,20 @@ class Allocator:
 
     def _solve_sampled(
         self, risk: SampledCapacity, limits: Floats, caps: Floats, report: Callable[[float], None]
-    ) -> Solution:
+    ) -> SearchResult:
         from spanplan.core.stock.network.optimisers.linearisation import maximise_flow
 
         start = _minimise_cost(self.setup, limits, caps, self.request.time_limit, lambda *_: report(0.0))
         if start.allocation is None:
             return start
-        found = maximise_flow(
-            self.setup, risk, start.allocation, Constraints(limits, caps), self.request.time_limit, report
-        )
+        found = maximise_flow(self.setup, risk, start.allocation, limits, caps, self.request.time_limit, report)
         return found._replace(timed_out=found.timed_out or start.timed_out)
 
     def _hold_sampled_threshold(self, budget: float, allocation: Ints, threshold: float, context: Context) -> Ints:
         """The search sees only the important bridges, so its threshold is lowered until the whole network meets it."""
         caps = self.setup.caps
         for _ in range(_TIGHTENINGS):
-            curves = self.inventory.curves(self.setup.choice(allocation))
+            curves = self.candidates.curves(self.setup.choice(allocation))
             worst = float(self.risk.disconnection(curves).weighted(self.risk.trip_weights).values.max())
             if worst <= threshold:
                 return allocation
@@ -136,16 +142,16 @@ class Allocator:
             "prove that there is none. Raise the budget or the threshold."
         )
 
-    def _diagnose_infeasibility(self, budget: float, failure: Solution, context: Context) -> BudgetSolution:
+    def _diagnose_infeasibility(self, budget: float, failure: SearchResult, context: Context) -> BudgetSolution:
         """Raises AnalysisFailed with the smallest budget that would do, unless that is within `budget`."""
         request, seconds = self.request, self.request.time_limit
 
         def report(time_used: float, gap: float) -> None:
             context.progress(1, f"Finding the smallest budget that would do, {time_used * seconds:.0f} s so far")
 
-        setup = formulate(request, self.inventory, self.risk, inf)
+        setup = formulate(request, self.candidates, self.risk, inf)
         cheapest = _least_cost(setup, seconds, report)
-        aims = ["holds every bridge within its threshold"] * request.enforce_bridge_threshold
+        aims = ["holds every bridge within its threshold"] if request.enforce_bridge_threshold else []
         if request.network_threshold:
             aims.append(f"holds the network's pf within {request.network_threshold:.4g} in every year")
         aim = " and ".join(aims) or "pays for one intervention on every bridge"
@@ -158,7 +164,7 @@ class Allocator:
             needed = self._needed(setup, cheapest, aim + paced)
             raise AnalysisFailed(f"The budget of {_amount(budget)} {verdict}. {needed}{cure}")
         if request.tranches:
-            setup = formulate(request.model_copy(update={"tranches": None}), self.inventory, self.risk, inf)
+            setup = formulate(request.model_copy(update={"tranches": None}), self.candidates, self.risk, inf)
             unpaced = _least_cost(setup, seconds, report)
             if unpaced.allocation is not None:
                 verdict = "were not shown to suffice" if cheapest.timed_out else "are too small or too late"
@@ -171,18 +177,18 @@ class Allocator:
             raise AnalysisFailed(
                 f"No budget that {aim} was found within time_limit. Raise time_limit or the threshold."
             )
-        safest = np.array([pf.min(axis=0) for pf in self.inventory.pf])
+        safest = np.array([pf.min(axis=0) for pf in self.candidates.pf])
         by_year = self.risk.disconnection(safest).weighted(self.risk.trip_weights).values
         reason = "The interventions that are best in some years are not good enough in others."
-        if len(above := np.flatnonzero(by_year > (request.network_threshold or 1.0))):
-            reason = (
-                f"Even with the best intervention on every bridge it is {by_year[above[0]]:.4g} in year {above[0]}."
-            )
+        above = by_year > (request.network_threshold or 1.0)
+        if above.any():
+            year = above.argmax()
+            reason = f"Even with the best intervention on every bridge it is {by_year[year]:.4g} in year {year}."
         raise AnalysisFailed(f"No budget {aim}. {reason} Add stronger interventions or raise network_admissible_pf.")
 
-    def _needed(self, setup: Formulation, cheapest: Solution, aim: str) -> str:
+    def _needed(self, setup: SearchSetup, cheapest: SearchResult, aim: str) -> str:
         assert cheapest.allocation is not None
-        amount = _amount(self.inventory.cost(setup.choice(cheapest.allocation)))
+        amount = _amount(self.candidates.cost(setup.choice(cheapest.allocation)))
         if self.risk.model.residuals and self.request.network_threshold:
             return f"A budget that {aim} is at least {_amount(cheapest.bound)}."
         if cheapest.timed_out:
@@ -190,17 +196,17 @@ class Allocator:
         return f"The smallest budget that {aim} is {amount}."
 
 
-def _least_cost(setup: Formulation, seconds: float, report: Callable[[float, float], None]) -> Solution:
+def _least_cost(setup: SearchSetup, seconds: float, report: Callable[[float, float], None]) -> SearchResult:
     if ParetoTable.serves(setup.problem):
         return ParetoTable(setup.problem, setup.caps).minimise_cost(setup.limits(inf))
     return _minimise_cost(setup, setup.limits(inf), setup.caps, seconds, report)
 
 
 def _minimise_cost(
-    setup: Formulation, limits: Floats, caps: Floats, seconds: float, report: Callable[[float, float], None]
-) -> Solution:
+    setup: SearchSetup, limits: Floats, caps: Floats, seconds: float, report: Callable[[float, float], None]
+) -> SearchResult:
     if setup.problem.allows(setup.problem.cheapest, limits, caps):
-        return Solution(setup.problem.cheapest, setup.problem.cost(setup.problem.cheapest))
+        return SearchResult(setup.problem.cheapest, setup.problem.cost(setup.problem.cheapest))
     if enumeration.are_few(setup.problem):
         return enumeration.least_cost(setup.problem, limits, caps)
 

@@ -1,5 +1,9 @@
 """Branch and bound (Land and Doig, 1960) over the groups' options, lowest bound first.
 
+A node is a set of options that are still open. `relaxation` bounds it from below, and `local_search` supplies the
+allocation to beat. A node whose bound cannot beat that is closed, and any other is split in two. If the gap stays wide,
+`large_networks` adds a bound of its own.
+
 Every decision follows from counted work and not from the clock, so only a search that its time limit stops can differ
 between machines.
 """
@@ -16,11 +20,11 @@ from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.common.threads import ONE_THREAD, Threads
 from spanplan.core.stock.network.optimisers import cut_set_bound
 from spanplan.core.stock.network.optimisers.decomposition import by_first_failure, in_layers
-from spanplan.core.stock.network.optimisers.formulation import Formulation
-from spanplan.core.stock.network.optimisers.large_networks import Finding, narrow, suits
+from spanplan.core.stock.network.optimisers.formulation import SearchSetup
+from spanplan.core.stock.network.optimisers.large_networks import SearchUpdate, narrow, suits
 from spanplan.core.stock.network.optimisers.local_search import descend, perturb
 from spanplan.core.stock.network.optimisers.nodes import LogPf, SearchNode
-from spanplan.core.stock.network.optimisers.problem import ChoiceProblem, Constraints, Solution
+from spanplan.core.stock.network.optimisers.problem import ChoiceProblem, Constraints, SearchResult
 from spanplan.core.stock.network.optimisers.relaxation import Relaxation, relax
 from spanplan.core.stock.network.tolerances import TIE
 
@@ -52,7 +56,7 @@ _GAP_SHARE = 0.99  # of the gap allowed, so that rounding cannot lose the proof
 
 
 def minimise_risk(
-    setup: Formulation,
+    setup: SearchSetup,
     limits: Floats,
     caps: Floats,
     starts: Sequence[Ints],
@@ -60,51 +64,53 @@ def minimise_risk(
     report: Report,
     gap_tolerance: Callable[[float], float],
     threads: Threads = ONE_THREAD,
-) -> Solution:
-    """The allocation with the lowest objective, and of equals the cheapest.
+) -> SearchResult:
+    """The allocation with the lowest objective within `limits` and `caps`, and of equals the cheapest.
 
-    `gap_tolerance` gives the gap that will do at a given objective.
+    The search begins from the allocations in `starts`, and has a time limit of `seconds`. `gap_tolerance` gives the gap
+    that will do at a given objective. `threads` share the work of the cut-set bound.
     """
     problem = setup.problem
     search = _BranchAndBound(setup, limits, caps, seconds, by_cost=False)
     for start in starts:
-        search.offer(start)
+        search.consider(start)
         search.perturb(search.descend(start, limits), _FIRST_LOCAL_WORK)
     layered = in_layers(setup, starts[0] if search.best is None else search.best)
     if suits(setup):
-        search.findings = narrow(setup, limits, search.incumbent, threads)
+        search.updates = narrow(setup, limits, search.incumbent, threads)
     bound = search.run(layered, report, gap_tolerance)
     best, risk = search.best, search.value
     if best is None:
-        return Solution(None, bound, search.timed_out)
+        return SearchResult(None, bound, search.timed_out)
     caps = np.array([risk * (1 + TIE), *caps[1:]])
     best = trim(problem, best, limits, caps)
     if bound >= risk and not search.timed_out and problem.cost(best) > problem.cost(problem.first[:-1]):
         ties = _BranchAndBound(setup, limits, caps, inf, by_cost=True)
-        ties.offer(best)
+        ties.consider(best)
         ties.run(layered, lambda *_: None, lambda cost: inf)
         best = best if ties.best is None else ties.best
-    return Solution(best, bound, search.timed_out)
+    return SearchResult(best, bound, search.timed_out)
 
 
-def minimise_cost(setup: Formulation, limits: Floats, caps: Floats, seconds: float, report: Report) -> Solution:
-    """The cheapest allocation that meets the thresholds. Its bound is on the cost."""
+def minimise_cost(setup: SearchSetup, limits: Floats, caps: Floats, seconds: float, report: Report) -> SearchResult:
+    """The cheapest allocation within `limits` and `caps` that `seconds` of search find, with a bound on the cost."""
     problem = setup.problem
     limits = np.array([min(limits[0], 2 * problem.cost(problem.first[1:] - 1)), *limits[1:]])
     search = _BranchAndBound(setup, limits, caps, seconds, by_cost=True)
-    low, budget, found = problem.cost(problem.first[:-1]), limits[0], problem.cheapest
+    low, budget = problem.cost(problem.cheapest), limits[0]
+    found = problem.cheapest
     for _ in range(_BISECTIONS):
         found = search.descend(problem.cheapest, np.array([budget, *limits[1:]]))
-        low = low if search.offer(found) else budget
+        low = low if search.consider(found) else budget
         if search.best is None or search.timed_out:
             break
         budget = (low + search.value) / 2
     bound = search.run(in_layers(setup, found if search.best is None else search.best), report, lambda cost: TIE)
-    return Solution(search.best, bound, search.timed_out)
+    return SearchResult(search.best, bound, search.timed_out)
 
 
 def trim(problem: ChoiceProblem, allocation: Ints, limits: Floats, caps: Floats) -> Ints:
-    """Steps down to cheaper options wherever the goals stay within `caps`."""
+    """Takes cheaper options in `allocation` for as long as it stays within `limits` and `caps`."""
     allocation = allocation.copy()
     group = problem.group
     while True:
@@ -127,7 +133,7 @@ def trim(problem: ChoiceProblem, allocation: Ints, limits: Floats, caps: Floats)
 class _BranchAndBound:
     """Minimises the objective or the cost, by tightening the first cap or the first limit as allocations are found."""
 
-    def __init__(self, setup: Formulation, limits: Floats, caps: Floats, seconds: float, *, by_cost: bool) -> None:
+    def __init__(self, setup: SearchSetup, limits: Floats, caps: Floats, seconds: float, *, by_cost: bool) -> None:
         self.setup, self.by_cost, self.seconds = setup, by_cost, _SEARCH_SHARE * seconds
         self.problem = problem = setup.problem
         self.limits, self.caps = limits.copy(), caps.copy()
@@ -138,7 +144,7 @@ class _BranchAndBound:
         self.value = inf
         self.work = self.local_work = self.local_work_to_best = 0
         self.timed_out = False
-        self.findings: Iterator[Finding] = iter(())
+        self.updates: Iterator[SearchUpdate] = iter(())
         self.narrowing = False
         self.floor = 0.0  # a bound on all allocations, from outside the tree
         self.open = np.ones(len(problem.pf), bool)
@@ -147,7 +153,7 @@ class _BranchAndBound:
         _load_kernels(problem)
         self.deadline = monotonic() + self.seconds
 
-    def offer(self, allocation: Ints) -> bool:
+    def consider(self, allocation: Ints) -> bool:
         """Takes the allocation as the best if it meets the constraints and beats the best so far."""
         if not self.problem.allows(allocation, self.limits, self.caps):
             return False
@@ -167,17 +173,18 @@ class _BranchAndBound:
     def _narrowed(self, gap: float) -> bool:
         """Takes a step of `large_networks`, once branching has proved slow and until there are none left."""
         if not self.narrowing and self.best is not None and self.work * min(gap / _SLOW_GAP, 1.0) > _SLOW_WORK:
-            start, self.narrowing = monotonic(), True
+            self.narrowing = True
+            start = monotonic()
             cut_set_bound.load_kernels()
             self.deadline += monotonic() - start  # compiling is no part of the search's time
-        finding = next(self.findings, None) if self.narrowing else None
-        if finding is None:
+        update = next(self.updates, None) if self.narrowing else None
+        if update is None:
             return False
-        self.floor = max(self.floor, finding.lower)
-        if finding.open is not None:
-            self.open = finding.open
-        if finding.start is not None:
-            self.perturb(self.descend(finding.start, self.limits), _STEP_WORK)
+        self.floor = max(self.floor, update.lower)
+        if update.open is not None:
+            self.open = update.open
+        if update.start is not None:
+            self.perturb(self.descend(update.start, self.limits), _STEP_WORK)
         return True
 
     def descend(self, allocation: Ints, limits: Floats) -> Ints:
@@ -195,15 +202,18 @@ class _BranchAndBound:
         draws = self.draws.random(min(tries, most, 2 * len(self.problem.pf)))
         found, passes = perturb(self.problem, start, self.limits, self.caps, draws, most)
         self.local_work += passes * self.problem.work_per_pass + len(draws) * _NODE_OVERHEAD // 10
-        if self.offer(found):
+        if self.consider(found):
             self.local_work_to_best = self.local_work
 
     def run(self, layered: ChoiceProblem, report: Report, gap_tolerance: Callable[[float], float]) -> float:
         """Searches until the gap (N18) is closed, or small enough, or time is up. Returns the lower bound."""
-        logs, order, root = self._logs(), count(), _root(self.problem)
+        logs = self._logs()
+        root = _root(self.problem)
+        order = count()
         waiting: list[OpenNode] = [(0.0, next(order), root, root.free >= 0)]
         diving: list[OpenNode] = []
-        held, set_aside = _bytes(root), inf
+        held = _bytes(root)
+        set_aside = inf  # the lowest bound of a node that was left unexplored because the gap is small enough
         second_bound_tried = False
         while (waiting or diving) and self.value > 0:
             gap_allowed = _GAP_SHARE * gap_tolerance(self.value) if self.work > _EXACT_WORK else TIE
@@ -224,11 +234,8 @@ class _BranchAndBound:
                 second_bound_tried = True
                 self.floor = max(self.floor, self._root_bound(by_first_failure(self.setup, self.best), logs))
                 continue
-            share = (
-                _LATE_LOCAL_SHARE
-                if late and self.local_work < 3 * self.local_work_to_best + _LONG_WORK
-                else _LOCAL_SHARE
-            )
+            still_pays = self.local_work < 3 * self.local_work_to_best + _LONG_WORK
+            share = _LATE_LOCAL_SHARE if late and still_pays else _LOCAL_SHARE
             owed = share * self.work - self.local_work
             if self.best is not None and not self.by_cost and owed > 100 * self.problem.work_per_pass:
                 self.perturb(self.best, owed)
@@ -243,7 +250,7 @@ class _BranchAndBound:
             if raised == inf:
                 continue
             if self.by_cost or not len(found.node.free):
-                self.offer(found.node.allocation)
+                self.consider(found.node.allocation)
             elif owed > -_FIRST_LOCAL_WORK:
                 self.perturb(found.node.allocation, _STEP_WORK, tries=0)
             for side in _sides(found, progressing=raised > bound * (1 + _PROGRESS)):
@@ -261,10 +268,10 @@ class _BranchAndBound:
         """The node, and its bound as an objective or a cost."""
         rounds = max(min(_ROUNDS, _MOST_CELLS // (4 * len(node.free)), _STEP_WORK // form.work_per_pass), 2)
         most_work = 10 * _STEP_WORK + rounds * form.work_per_pass
-        constraints, unit = Constraints(self.limits, self.caps, self.cost_unit), self.cost_unit
+        constraints = Constraints(self.limits, self.caps, self.cost_unit)
         found = relax(self.problem, form, logs, node, keep, known, constraints, (rounds, most_work))
         self.work += found.work + _NODE_OVERHEAD
-        return found, float(found.bound * unit if self.by_cost else exp(found.bound) - logs.slack)
+        return found, float(found.bound * self.cost_unit if self.by_cost else exp(found.bound) - logs.slack)
 
     def _root_bound(self, form: ChoiceProblem, logs: LogPf) -> float:
         node, bound = _root(form), 0.0
@@ -280,8 +287,8 @@ class _BranchAndBound:
         problem = self.problem
         slack = _FLOOR_SHARE * max(float(self.caps.min()), 1e-280) if self.caps.min() > 0 else 1e-30
         floor = max(slack / (self.largest * len(problem.first)), 1e-300)
-        group = problem.group
-        return LogPf(np.log(np.maximum(problem.pf, floor)), np.log1p(-np.minimum(problem.pf, 1 - 1e-15)), slack, group)
+        fails, survives = np.log(np.maximum(problem.pf, floor)), np.log1p(-np.minimum(problem.pf, 1 - 1e-15))
+        return LogPf(fails, survives, slack, problem.group)
 
 
 def _load_kernels(problem: ChoiceProblem) -> None:
@@ -289,16 +296,8 @@ def _load_kernels(problem: ChoiceProblem) -> None:
     start, none = problem.cheapest, problem.first[:0].copy()
     limits, caps = np.full(problem.spend.shape[1], -inf), np.ones(len(problem.goals))
     logs = LogPf(problem.pf, problem.pf, 0.0, none)
-    relax(
-        problem,
-        problem,
-        logs,
-        SearchNode(start, none, np.empty((0, 2))),
-        none > 0,
-        0.0,
-        Constraints(limits, caps),
-        (0, 0),
-    )
+    node = SearchNode(start, none, np.empty((0, 2)))
+    relax(problem, problem, logs, node, none > 0, 0.0, Constraints(limits, caps), (0, 0))
     descend(problem, start, limits, caps, -1, 0)
     problem.risks(start)
 

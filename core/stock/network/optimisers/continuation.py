@@ -1,7 +1,8 @@
-"""Good allocations for large networks, by following a relaxation until its shares are whole (N28).
+"""Good allocations for large networks, by following a relaxation until its shares are whole.
 
-A greedy search buys one bridge at a time, and so commits early to one route. Here all routes are funded in part at
-first, and the weaker ones lose their money by degrees.
+A greedy search buys one bridge at a time, and so commits early to one route. Here each group has a power mean of its
+options' pf, (sum of x p^t)^(1/t), and mirror descent on the shares x lowers the log of the risk while t rises from 0.1
+to 1. At first all routes are funded in part. At t = 1 a mixture gains nothing, so the shares become whole.
 """
 
 from collections.abc import Iterator
@@ -9,7 +10,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from spanplan.core.common.arrays import Floats
-from spanplan.core.stock.network.optimisers.mirror_descent import Mixture, even_mixture, mixed, spending_shares, step
+from spanplan.core.stock.network.optimisers.mirror_descent import (
+    OptionShares,
+    even_mixture,
+    mixed,
+    spending_shares,
+    step,
+)
 from spanplan.core.stock.network.optimisers.problem import ChoiceProblem
 from spanplan.core.stock.network.tolerances import TINY
 
@@ -18,15 +25,15 @@ _STEPS = 12  # at each power: more were no better than a fresh start
 _STIFFNESS = 1.5  # times a group's criticality; at less, the shares swing between routes
 
 
-def continuation(problem: ChoiceProblem, limits: Floats, bias: Floats) -> Iterator[Mixture]:
-    """The shares after each step. `bias` is added to each group's log pf, fading out, to lead to another optimum."""
+def continuation(problem: ChoiceProblem, limits: Floats) -> Iterator[OptionShares]:
+    """Yields the shares after each step, within the spending `limits`."""
     spend, group = spending_shares(problem, limits), problem.group
     mixture = even_mixture(problem, spend)
     for power in _POWERS:
         powers = np.maximum(problem.pf, TINY) ** power
         for _ in range(_STEPS):
             means = mixed(problem, mixture, powers)
-            pf = np.minimum(means ** (1 / power) * np.exp((1 - power) ** 2 * bias[:, None]), 1.0)
+            pf = np.minimum(means ** (1 / power), 1.0)
             risks, birnbaum = problem.slopes_at(pf)
             criticality = birnbaum * pf * problem.goals[0] / max(risks[0], TINY)
             slopes = np.einsum("oc,oc->o", powers, (criticality / (power * means))[group])

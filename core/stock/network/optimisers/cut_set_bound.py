@@ -1,4 +1,8 @@
-"""A lower bound for large networks, from `lifted_tangents` to the products of `cut_set_terms`."""
+"""A lower bound for large networks, from their likeliest minimal cut sets.
+
+`cut_set_terms` bounds the objective by a sum of products, `lifted_tangents` bounds each product by a linear function of
+the options' shares, and `mirror_descent` moves the shares to where those bounds are highest.
+"""
 
 from collections.abc import Callable, Iterator
 from itertools import count
@@ -8,11 +12,11 @@ import numpy as np
 
 from spanplan.core.common.arrays import Bools, Floats
 from spanplan.core.common.threads import Threads
-from spanplan.core.stock.network.optimisers.cut_set_terms import Terms, cut_set_terms, overlaps
+from spanplan.core.stock.network.optimisers.cut_set_terms import CutSetTerms, cut_set_terms, overlaps
 from spanplan.core.stock.network.optimisers.cut_sets import likeliest_cut_sets
-from spanplan.core.stock.network.optimisers.formulation import Formulation
+from spanplan.core.stock.network.optimisers.formulation import SearchSetup
 from spanplan.core.stock.network.optimisers.lifted_tangents import SHIFTED_SHARES, lifted_tangent
-from spanplan.core.stock.network.optimisers.mirror_descent import Mixture, even_mixture, spending_shares, step
+from spanplan.core.stock.network.optimisers.mirror_descent import OptionShares, even_mixture, spending_shares, step
 from spanplan.core.stock.network.optimisers.problem import ChoiceProblem
 from spanplan.core.stock.network.tolerances import ROUNDING_ERROR, TINY
 
@@ -26,19 +30,22 @@ _COLUMNS_PER_TASK = 2  # fixed, so that no sum depends on the number of threads
 _MEMORY = 6  # the mean of the tangents gives the n-th a weight of this over n, so that early ones fade
 
 
-class Bound(NamedTuple):
-    """Among allocations whose objective is at most the cutoff."""
+class CutSetBound(NamedTuple):
+    """What holds for the allocations whose objective is at most the cutoff."""
 
     lower: float
     attainable: float
     """The relaxation's value at the present shares, which `lower` will not pass."""
     open: Bools
     """The options that such an allocation may have."""
-    mixture: Mixture
+    mixture: OptionShares
 
 
-def relaxed(setup: Formulation, problem: ChoiceProblem, typical: Floats, cutoff: float) -> Terms:
-    """The terms for `problem`, which is the formulation's with perhaps fewer options."""
+def relaxed(setup: SearchSetup, problem: ChoiceProblem, typical: Floats, cutoff: float) -> CutSetTerms:
+    """The sum over cut sets that bounds `problem`, which is the setup's with perhaps fewer options.
+
+    It holds for objectives up to `cutoff`, and is tightest near the `typical` pf (groups, columns).
+    """
     most = max(_MOST_CELLS // problem.pf.shape[1], 1)
     birnbaum = problem.slopes_at(typical)[1]
     emphasis = (birnbaum * typical).sum(axis=0) * problem.goals[0] + TINY
@@ -48,12 +55,16 @@ def relaxed(setup: Formulation, problem: ChoiceProblem, typical: Floats, cutoff:
 
 
 def rising_bounds(
-    problem: ChoiceProblem, terms: Terms, limits: Floats, cutoff: float, threads: Threads
-) -> Iterator[Bound]:
-    """Mirror descent on the relaxation, without end. The mean of its tangents and prices is a bound by N17."""
+    problem: ChoiceProblem, terms: CutSetTerms, limits: Floats, cutoff: float, threads: Threads
+) -> Iterator[CutSetBound]:
+    """Yields a bound after each step of mirror descent on the `terms`, within the spending `limits`, without end.
+
+    The running mean of the tangents and prices is a bound by N17, converged or not. `cutoff` is the objective to beat.
+    """
     first, group = problem.first[:-1], problem.group
     spend = spending_shares(problem, limits)
-    mixture, tangent = even_mixture(problem, spend), _tangents(problem, terms, cutoff, threads)
+    mixture = even_mixture(problem, spend)
+    tangent = _tangents(problem, terms, cutoff, threads)
     mean_constant, mean_costs, ranges = 0.0, np.zeros(len(group)), np.zeros(len(first))
     for turn in count():
         shares = mixture.shares
@@ -67,25 +78,26 @@ def rising_bounds(
         mean_costs += weight * (slopes + spend @ mixture.prices - mean_costs)
         least = np.minimum.reduceat(mean_costs, first)
         lower = mean_constant + least.sum() - ROUNDING_ERROR * (1 + abs(mean_constant))
-        yield Bound(
-            lower * cutoff, float(constant + slopes @ shares) * cutoff, lower + mean_costs - least[group] <= 1, mixture
-        )
+        attainable = float(constant + slopes @ shares)
+        yield CutSetBound(lower * cutoff, attainable * cutoff, lower + mean_costs - least[group] <= 1, mixture)
 
 
 def load_kernels() -> None:
+    """Compiles this bound's kernels, or loads them from the cache, by calling them on empty arrays."""
     none, table = np.zeros((0, 1), np.int64), np.zeros((0, 1))
     overlaps(none, table, np.zeros(0))
     lifted_tangent(none, table, np.zeros(1, np.int64), table, table, np.zeros(0), none[:, None].copy())
 
 
 def _tangents(
-    problem: ChoiceProblem, terms: Terms, unit: float, threads: Threads
+    problem: ChoiceProblem, terms: CutSetTerms, unit: float, threads: Threads
 ) -> Callable[[Floats], tuple[float, Floats]]:
     """Gives, for any shares, the constant and the slopes of a linear bound on the objective over `unit`."""
     options, columns = len(problem.pf), terms.weights.shape[1]
     first = np.append(problem.first[:-1], options + problem.first)
     weights, factors = np.ascontiguousarray(terms.weights.T / unit), np.ascontiguousarray(terms.factors.T)
-    depths, touching = -np.log(np.maximum(factors, TINY)), np.zeros((*weights.shape, len(SHIFTED_SHARES)), np.int64)
+    depths = -np.log(np.maximum(factors, TINY))
+    touching = np.zeros((*weights.shape, len(SHIFTED_SHARES)), np.int64)
     tasks = [slice(start, start + _COLUMNS_PER_TASK) for start in range(0, columns, _COLUMNS_PER_TASK)]
 
     def tangent(shares: Floats) -> tuple[float, Floats]:

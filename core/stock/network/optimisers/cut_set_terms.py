@@ -1,4 +1,14 @@
-"""The objective from below, as a sum over cut sets (N24, N25): a table for single groups, and products for the rest."""
+"""The objective from below, as a sum over cut sets: a table for single groups, and products for the rest.
+
+N24 bounds a trip's hazard H = -ln(1 - F) by a sum with a term p_C K_C for each cut set C. A remainder D of C is what an
+earlier cut set that overlaps C has besides. With P the worst open pf, and r_D the ratio p / P of any one member of D,
+K_C = prod(1 - P_D) (1 + sum of (1 - r_D) P_D / (1 - P_D)).
+
+1 - exp(-H) is concave. Let H0 be the hazard of a typical allocation, and a and b the slopes of the chords from there to
+the least and the greatest hazard of any allocation that could beat the best known. With d_j the change in term j, F >=
+1 - exp(-H0) + sum of min(a d_j, b d_j). For a cut set of one group this is a table over its options, which is why the
+bound is nearly exact on rural roads. For larger ones the minimum is replaced by its chord.
+"""
 
 from typing import NamedTuple
 
@@ -15,11 +25,11 @@ from spanplan.core.stock.network.tolerances import TINY
 _NEARLY_CERTAIN = 0.999  # above this pf, a hazard is understated, or taken as having no upper limit
 _NEGLIGIBLE = 1.5e-3  # the smallest products are dropped, up to this share of their sum
 _MOST_COMPARISONS = 500_000_000  # between columns: about half a second
-_MENDERS = 6  # groups whose works are credited with lessening one cut set's overlaps
+_MOST_CREDITED = 6  # groups whose works are credited with lessening one cut set's overlaps
 _WORTH_CREDIT = 0.7  # a group whose typical pf is above this share of its worst gets no such credit
 
 
-class Terms(NamedTuple):
+class CutSetTerms(NamedTuple):
     """The objective is at least `constant` + the options' `linear` + the sum of weight times the members' factors.
 
     Member g is group g's pf over its worst. With G groups, member G + g is one minus that.
@@ -35,14 +45,19 @@ class Terms(NamedTuple):
     """(twice the options, pools of columns)"""
 
 
-def cut_set_terms(problem: ChoiceProblem, trips: list[Ints], typical: Floats, cutoff: float, most: int) -> Terms:
-    """N25, for allocations whose objective is at most `cutoff`. It is tightest near the groups' `typical` pf."""
+def cut_set_terms(problem: ChoiceProblem, trips: list[Ints], typical: Floats, cutoff: float, most: int) -> CutSetTerms:
+    """The module's bound, for allocations whose objective is at most `cutoff`, with up to `most` products.
+
+    `trips` has each trip's cut sets, as `likeliest_cut_sets` gives them. The bound is tightest near the `typical` pf
+    (groups, columns).
+    """
     group, first = problem.group, problem.first[:-1]
     worst = np.maximum(np.maximum.reduceat(problem.pf, first), TINY)
     ratios = np.minimum(typical / worst, 1.0)
     typical_factors = np.vstack([ratios, 1 - ratios, np.ones_like(ratios[:1])])
     hazards, typical_hazards = _hazard(problem.pf), _hazard(typical)
-    least_hazards, no_safer = np.minimum.reduceat(hazards, first), _no_safer(problem.pf)
+    least_hazards = np.minimum.reduceat(hazards, first)
+    no_safer = _no_safer(problem.pf)
     constant, linear, products = 0.0, np.zeros(len(group)), []
     for trip, cuts in enumerate(trips):
         shares = problem.goals[0] * problem.weights[:, trip]
@@ -53,9 +68,8 @@ def cut_set_terms(problem: ChoiceProblem, trips: list[Ints], typical: Floats, cu
         joint = (weights * at_typical).sum(axis=0)
         hazard = typical_hazards[singles].sum(axis=0) + joint
         lowest = np.minimum(least_hazards[singles].sum(axis=0), hazard)
-        highest = np.maximum(
-            _highest_hazard(problem, trip, worst, cutoff / np.maximum(no_safer @ shares, TINY)), hazard
-        )
+        most_pf = cutoff / np.maximum(no_safer @ shares, TINY)
+        highest = np.maximum(_highest_hazard(problem, trip, worst, most_pf), hazard)
         falling, rising = shares * _chord(lowest, hazard), shares * _chord(hazard, highest)
         change = hazards[options] - typical_hazards[group[options]]
         linear[options] += np.minimum(falling * change, rising * change).sum(axis=1)
@@ -64,7 +78,7 @@ def cut_set_terms(problem: ChoiceProblem, trips: list[Ints], typical: Floats, cu
     factors = problem.pf / worst[group]
     members, weights = _largest(products, typical_factors, most)
     by_pool = pools(weights * _product(typical_factors, members))
-    return Terms(constant, linear, members, *pooled(weights, np.vstack([factors, 1 - factors]), by_pool))
+    return CutSetTerms(constant, linear, members, *pooled(weights, np.vstack([factors, 1 - factors]), by_pool))
 
 
 def _hazard(pf: Floats) -> Floats:
@@ -103,12 +117,12 @@ def _products(cuts: Ints, worst: Floats, ratios: Floats) -> tuple[Ints, Floats]:
     """The members and weights of N24: each cut set, and each again with a group that lessens its overlaps."""
     groups = np.unique(cuts[cuts != NO_MEMBER])
     renumbered = np.where(cuts == NO_MEMBER, NO_MEMBER, np.searchsorted(groups, cuts))
-    alone, menders, credits = overlaps(renumbered, worst[groups], ratios[groups])
+    alone, credited, credits = overlaps(renumbered, worst[groups], ratios[groups])
     weights = alone * _product(np.vstack([worst, np.ones_like(worst[:1])]), cuts)
-    rows, places = np.nonzero(menders != NO_MEMBER)
+    rows, places = np.nonzero(credited != NO_MEMBER)
     plain = np.column_stack([cuts, np.full(len(cuts), NO_MEMBER)])
-    mended = np.column_stack([len(worst) + groups[menders[rows, places]], cuts[rows]])
-    return np.vstack([plain, mended]), np.vstack([weights, weights[rows] * credits[rows, places]])
+    with_credit = np.column_stack([len(worst) + groups[credited[rows, places]], cuts[rows]])
+    return np.vstack([plain, with_credit]), np.vstack([weights, weights[rows] * credits[rows, places]])
 
 
 def _largest(products: list[tuple[Ints, Floats]], factors: Floats, most: int) -> tuple[Ints, Floats]:
@@ -126,14 +140,14 @@ def _largest(products: list[tuple[Ints, Floats]], factors: Floats, most: int) ->
 
 @kernel
 def overlaps(cuts: Ints, worst: Floats, ratios: Floats) -> tuple[Floats, Ints, Floats]:
-    """For each cut set, K of N24 at the worst pf, the groups whose works would raise it, and by what share at most.
+    """For each of `cuts`: K of N24 at the worst pf, the groups whose works would raise it, and by what share at most.
 
-    A remainder is what an earlier cut set that overlaps it has besides. Each is credited to its member with
-    the lowest of the `ratios`.
+    `cuts` is (cut sets, order), and `worst` is (groups, columns). Each remainder is credited to its member with the
+    lowest of the `ratios` (groups,), the typical pf over the worst.
     """
     (count, order), (groups, columns) = cuts.shape, worst.shape
-    alone, credits = np.ones((count, columns)), np.zeros((count, _MENDERS, columns))
-    menders = np.full((count, _MENDERS), NO_MEMBER)
+    alone, credits = np.ones((count, columns)), np.zeros((count, _MOST_CREDITED, columns))
+    credited = np.full((count, _MOST_CREDITED), NO_MEMBER)
     remainders, sizes, chance = np.empty((count, order), np.int64), np.empty(count, np.int64), np.empty(columns)
     inside, counted = np.full(groups, -1), np.full((groups, groups), -1)
     for cut in range(count):
@@ -142,20 +156,20 @@ def overlaps(cuts: Ints, worst: Floats, ratios: Floats) -> tuple[Floats, Ints, F
             for row in range(found):
                 if sizes[row] != size or _is_counted(remainders[row, :size], counted, cut):
                     continue
-                chance[:], mender = 1.0, remainders[row, 0]
+                chance[:], member = 1.0, remainders[row, 0]
                 for group in remainders[row, :size]:
-                    mender = group if ratios[group] < ratios[mender] else mender
+                    member = group if ratios[group] < ratios[member] else member
                     for column in range(columns):
                         chance[column] *= worst[group, column]
                 for column in range(columns):
                     alone[cut, column] *= 1 - chance[column]
-                for place in range(_MENDERS if ratios[mender] < _WORTH_CREDIT else 0):
-                    if menders[cut, place] in (mender, NO_MEMBER):
-                        menders[cut, place] = mender
+                for place in range(_MOST_CREDITED if ratios[member] < _WORTH_CREDIT else 0):
+                    if credited[cut, place] in (member, NO_MEMBER):
+                        credited[cut, place] = member
                         for column in range(columns):
                             credits[cut, place, column] += chance[column] / max(1 - chance[column], TINY)
                         break
-    return alone, menders, credits
+    return alone, credited, credits
 
 
 @routine

@@ -10,7 +10,7 @@ from spanplan.core.stock.network.evaluation.bdd import CUT
 from spanplan.core.stock.network.evaluation.circuit import Diagram
 from spanplan.core.stock.network.graph.roads import Module
 from spanplan.core.stock.network.optimisers.decomposition import by_element, edges_of
-from spanplan.core.stock.network.optimisers.formulation import Formulation
+from spanplan.core.stock.network.optimisers.formulation import SearchSetup
 
 CutSets = list[tuple[float, tuple[int, ...]]]
 """Each with its probability, the likeliest first."""
@@ -20,7 +20,7 @@ _LARGEST_ORDER = 12  # elements in a cut set of a diagram
 _LEAST_SHARE = 3e-5  # of the likeliest cut set's probability: together the rest hold about 1% of the risk
 
 
-def likeliest_cut_sets(setup: Formulation, pf: Floats, most: int) -> list[Ints]:
+def likeliest_cut_sets(setup: SearchSetup, pf: Floats, most: int) -> list[Ints]:
     """For each trip, up to `most` rows of groups, padded with NO_MEMBER and likeliest first at the groups' `pf`."""
     modules, inputs = setup.model.all_modules, setup.problem.circuit.inputs.tolist()
     of_element: dict[int, CutSets] = {0: []} | {each: [(pf[group], (group,))] for group, each in enumerate(inputs)}
@@ -55,7 +55,7 @@ def _together(one: CutSets, two: CutSets, most: int) -> CutSets:
 def _of_diagram(diagram: Diagram, pf: Floats, most: int) -> list[list[int]]:
     """A beam search down the diagram.
 
-    A state holds the node that its failures lead to, then the node reached with each one of them mended. Once two of
+    A state holds the node that its failures lead to, then the node reached with each one of them undone. Once two of
     these meet, that failure makes no difference, and the set is not minimal.
     """
     edges, level_of = edges_of(diagram)

@@ -2,6 +2,11 @@
 
 Tangents (outer approximation; Duran and Grossmann, 1986) of the convex g(x) = log R(x) are strong where a cut set has
 several open groups. Single failures, R >= R0 + chord * sum of I q h, are nearly exact for groups in series.
+
+Let p and q = 1 - p be those of a group's safest open option, R0 the risk with all of those, and I Birnbaum's
+importance. A weaker option o fails whenever the safest does, and otherwise with hazard h = ln(q / q_o). With H the sum
+of the groups' largest h, the groups that could cut the trip alone do so with probability 1 - exp(-sum of their h),
+which lies above its chord from 0 to H. So in each column R >= R0 + (1 - exp(-H)) / H * sum of I q h x.
 """
 
 import numpy as np
@@ -21,12 +26,10 @@ _MOST_HAZARD = 3.0  # understating a hazard keeps the bound valid, and one near-
 
 @simd_routine
 def single_failures(problem: ChoiceProblem, logs: LogPf, node: SearchNode, caps: Floats) -> tuple[Floats, Floats, int]:
-    """The goals if each group had, in each column, the lowest pf among its open options, and what each adds (N15).
+    """The module's bound by single failures, for the options that are open in `node`.
 
-    What it adds is given for the objective and for one other goal, the nearest to its cap, which is returned too.
-
-    Let a weaker option fail with the safest one, and otherwise with hazard h. In any state, the groups whose failure
-    would then do harm do it with probability 1 - exp(-sum of their h), which lies above its chord.
+    Returns R0 for each goal; what each open option adds (2, open options), to the objective and to the other goal that
+    is nearest to its entry in `caps`; and the index of that goal.
     """
     columns = problem.pf.shape[1]
     fails, log_survives = rows_of(problem.pf, node.allocation), rows_of(logs.survives, node.allocation)
@@ -69,10 +72,9 @@ def _mix(logs: Floats, group: Ints, node: SearchNode, shares: Floats) -> Floats:
     """The logarithm of each group's geometric mean, sum of x log p (N13)."""
     mixed = rows_of(logs, node.allocation)
     for place, option in enumerate(node.free):
+        own = group[option]
         for column in range(logs.shape[1] if shares[place] else 0):
-            mixed[group[option], column] += shares[place] * (
-                logs[option, column] - logs[node.allocation[group[option]], column]
-            )
+            mixed[own, column] += shares[place] * (logs[option, column] - logs[node.allocation[own], column])
     return mixed
 
 
@@ -87,10 +89,11 @@ def add_tangents(
     rows: Floats,
     relaxation_error: Floats,
 ) -> tuple[int, float]:
-    """Writes the objective's tangent at `shares`, g(y) + grad g(y) . (x - y) (N14), and that of the worst goal.
+    """Writes tangents g(y) + grad g(y) . (x - y) (N14) at the `shares` y of the node's open options into `rows`.
 
-    Returns the count of rows, and how far the linear programme was out. Writes how much each option's share adds to
-    the distance between the relaxation and real allocations.
+    One is the objective's, and one is for the goal that is farthest above its cap. Returns their count, and how far the
+    linear programme was out, whose optimum is `height`. `relaxation_error` receives how much each option's share adds
+    to the distance between the relaxation and real allocations.
     """
     columns = problem.pf.shape[1]
     log_fails, log_survives = _mix(logs.fails, logs.group, node, shares), _mix(logs.survives, logs.group, node, shares)

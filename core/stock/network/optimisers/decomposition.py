@@ -17,7 +17,7 @@ from spanplan.core.common.diagrams import DiagramLevel, fill_values
 from spanplan.core.stock.network.evaluation.bdd import CUT, OPEN, reduce_diagram
 from spanplan.core.stock.network.evaluation.circuit import Diagram, assemble, with_inputs
 from spanplan.core.stock.network.graph.roads import Module
-from spanplan.core.stock.network.optimisers.formulation import Formulation
+from spanplan.core.stock.network.optimisers.formulation import SearchSetup
 from spanplan.core.stock.network.optimisers.problem import ChoiceProblem
 from spanplan.core.stock.network.tolerances import TINY
 
@@ -28,11 +28,13 @@ _BEAM = 200  # pairs followed at each level: more tighten the bound and slow eve
 _STEPS = 256  # a probability is rounded down to a multiple of one over this, so that nodes can merge
 
 
-def in_layers(setup: Formulation, allocation: Ints) -> ChoiceProblem:
+def in_layers(setup: SearchSetup, allocation: Ints) -> ChoiceProblem:
     """The same problem, with each diagram as a sum of layers. It suits a network where few cut sets hold the risk.
 
     The first layer is the event that the elements most important under `allocation` cut the trip alone, and each later
     one that it takes the next most important too. A minor bridge then meets only the minor part of the risk.
+
+    The layers' events are disjoint and make up the whole, so the goals are unchanged.
     """
     problem = setup.problem
     risks, slopes = problem.slopes(allocation)
@@ -43,15 +45,19 @@ def in_layers(setup: Formulation, allocation: Ints) -> ChoiceProblem:
     return _rewritten(setup, lambda diagram: split(diagram, criticality, most))
 
 
-def by_first_failure(setup: Formulation, allocation: Ints) -> ChoiceProblem:
-    """A problem whose goals are a little lower for every allocation. It suits a long network with many cut sets."""
+def by_first_failure(setup: SearchSetup, allocation: Ints) -> ChoiceProblem:
+    """A problem whose goals are a little lower for every allocation, and closest near `allocation`.
+
+    It suits a long network with many cut sets.
+    """
     highest = setup.problem.pf.max(axis=1)
     typical = by_element(setup, highest[allocation], Module.pf)
     worst = by_element(setup, np.maximum.reduceat(highest, setup.problem.first[:-1]), Module.pf)
     return _rewritten(setup, lambda diagram: [first_failures(diagram, typical, worst)])
 
 
-def by_element(setup: Formulation, by_group: Floats, join: Callable[[Module, float, float], float]) -> Floats:
+def by_element(setup: SearchSetup, by_group: Floats, join: Callable[[Module, float, float], float]) -> Floats:
+    """Extends values `by_group` to every element above the groups. `join` makes a module's value from its parts'."""
     modules = setup.model.all_modules
     values = np.zeros(1 + modules.bridges + len(modules.made))
     values[setup.problem.circuit.inputs] = by_group
@@ -61,7 +67,7 @@ def by_element(setup: Formulation, by_group: Floats, join: Callable[[Module, flo
     return values
 
 
-def _rewritten(setup: Formulation, rewrite: Callable[[Diagram], list[Diagram]]) -> ChoiceProblem:
+def _rewritten(setup: SearchSetup, rewrite: Callable[[Diagram], list[Diagram]]) -> ChoiceProblem:
     problem, model = setup.problem, setup.model
     trips = len(model.full_flows) or len(model.outputs)
     outputs = [
@@ -76,7 +82,11 @@ def _rewritten(setup: Formulation, rewrite: Callable[[Diagram], list[Diagram]]) 
 
 
 def split(diagram: Diagram, criticality: Floats, most_states: int) -> list[Diagram]:
-    """F = sum of P(S_l cuts, S_l-1 does not) (N19), by criticality. Layers of over `most_states` are joined."""
+    """Splits a diagram into layers: F = sum over l of P(failures in S_l cut the trip, and those in S_l-1 do not).
+
+    The nested sets S_l hold the elements whose `criticality` (by element) is at least 0.1, 0.01 and 0.001, and last all
+    of them. A layer that takes over `most_states` to build is joined to the next.
+    """
     ranks = criticality[diagram.elements]
     layers: list[Diagram] = []
     inner, rest = np.zeros(len(ranks), bool), diagram
@@ -120,11 +130,12 @@ def _between(diagram: Diagram, inner: Bools, outer: Bools, most_states: int) -> 
 
 
 def first_failures(diagram: Diagram, typical: Floats, worst: Floats) -> Diagram:
-    """A lower bound on the diagram (N20), wherever no element's pf is above `worst`.
+    """A lower bound on the diagram, wherever no element's pf is above `worst` (by element).
 
-    With all earlier elements perfect, each adds its pf times the chance that the trip is cut if it fails and open if it
-    works. That chance is followed through pairs of nodes. It ends as soon as the first is cut, with the least chance
-    that the second stays open, and pairs that add little at the `typical` pf are dropped.
+    F = sum of p_i I_i, with each importance I_i taken while all earlier elements are perfect: the chance that the trip
+    is cut if i fails and open if it works. That chance is followed through pairs of nodes. It ends as soon as the first
+    is cut, with the least chance that the second stays open. No term is negative, so dropping the pairs that add little
+    at the `typical` pf leaves a lower bound.
     """
     edges, level_of = edges_of(diagram)
     size, ends = len(level_of), _STEPS + 1

@@ -6,7 +6,7 @@ from math import inf, prod
 import numpy as np
 
 from spanplan.core.common.arrays import Floats, Ints
-from spanplan.core.stock.network.optimisers.problem import ChoiceProblem, Solution
+from spanplan.core.stock.network.optimisers.problem import ChoiceProblem, SearchResult
 from spanplan.core.stock.network.tolerances import TIE
 
 MOST_ALLOCATIONS = 1024
@@ -19,18 +19,18 @@ def are_few(problem: ChoiceProblem) -> bool:
     return bool(count <= MOST_ALLOCATIONS and count * problem.work_per_pass <= _MOST_WORK)
 
 
-def least_risk(problem: ChoiceProblem, limits: Floats, caps: Floats) -> Solution:
-    """The allocation with the lowest objective, and of equals the cheapest."""
+def least_risk(problem: ChoiceProblem, limits: Floats, caps: Floats) -> SearchResult:
+    """The allocation with the lowest objective within `limits` and `caps`, and of equals the cheapest."""
     if not (allowed := _allowed(problem, limits, caps)):
-        return Solution(None, inf)
+        return SearchResult(None, inf)
     least = min(risk for _, risk in allowed)
-    return Solution(next(each for each, risk in allowed if risk <= least * (1 + TIE)), least)
+    return SearchResult(next(each for each, risk in allowed if risk <= least * (1 + TIE)), least)
 
 
-def least_cost(problem: ChoiceProblem, limits: Floats, caps: Floats) -> Solution:
-    """The cheapest allocation that meets the thresholds. Its bound is on the cost."""
+def least_cost(problem: ChoiceProblem, limits: Floats, caps: Floats) -> SearchResult:
+    """The cheapest allocation within `limits` and `caps`. Its bound is on the cost."""
     allowed = _allowed(problem, limits, caps)
-    return Solution(allowed[0][0], problem.cost(allowed[0][0])) if allowed else Solution(None, inf)
+    return SearchResult(allowed[0][0], problem.cost(allowed[0][0])) if allowed else SearchResult(None, inf)
 
 
 def _allowed(problem: ChoiceProblem, limits: Floats, caps: Floats) -> list[tuple[Ints, float]]:

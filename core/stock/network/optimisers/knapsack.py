@@ -16,7 +16,7 @@ from spanplan.core.common.pareto import non_dominated
 from spanplan.core.stock.network.evaluation.circuit import Circuit, with_inputs
 from spanplan.core.stock.network.evaluation.exact import evaluate
 from spanplan.core.stock.network.graph.roads import Module
-from spanplan.core.stock.network.optimisers.problem import ChoiceProblem, Solution
+from spanplan.core.stock.network.optimisers.problem import ChoiceProblem, SearchResult
 from spanplan.core.stock.network.tolerances import TIE
 
 _ROUNDING = 1e-13  # sums that differ by a smaller share are the same sum in another order
@@ -55,6 +55,7 @@ class Groups:
 
     @property
     def members(self) -> list[ParetoFront]:
+        """Each group's options, in the order of the circuit's inputs."""
         return [self.fronts[element] for element in self.circuit.inputs.tolist()]
 
     def interventions(self, options: Ints) -> Ints:
@@ -74,7 +75,11 @@ class Groups:
 def merge_modules(
     circuit: Circuit, bridges: list[ParetoFront], modules: list[Module], limits: Floats, whole: int | None
 ) -> Groups:
-    """Takes in as many of `modules` as stay small. `whole` is the module that is the entire network, if one is."""
+    """Replaces the fronts of `bridges` by those of as many of the `modules` as stay small.
+
+    Options that cannot fit the spending `limits` are dropped. `whole` is the module that is the entire network, if one
+    is; more effort is then spent, since its front is the exact answer.
+    """
     simple = bridges[0].spend.shape[1] == bridges[0].pf.shape[1] == 1
     fronts = {element: pareto_front(front) for element, front in enumerate(bridges, 1)}
     least = {element: front.spend.min(axis=0) for element, front in fronts.items()}
@@ -96,12 +101,12 @@ def merge_modules(
         if element not in fronts and whole is not None:
             return merge_modules(circuit, bridges, modules, limits, None)
     inside = {part for module in parts.values() for part in module[1:]}
-    return Groups(
-        with_inputs(circuit, [each for each in fronts if each not in inside], parts), fronts, parts, len(bridges)
-    )
+    groups = [each for each in fronts if each not in inside]
+    return Groups(with_inputs(circuit, groups, parts), fronts, parts, len(bridges))
 
 
 def pareto_front(front: ParetoFront) -> ParetoFront:
+    """The options of `front` that no other dominates (N10), in order of cost."""
     front = _take(front, np.lexsort((front.pf.sum(axis=1), front.spend.sum(axis=1), front.spend[:, 0])))
     return _take(front, np.flatnonzero(non_dominated(np.hstack([front.spend[:, 1:], front.pf]), _ROUNDING)))
 
@@ -137,7 +142,7 @@ def _take(front: ParetoFront, rows: Ints) -> ParetoFront:
 
 
 class ParetoTable:
-    """Every allocation of such a problem that meets the thresholds, cheapest first."""
+    """Every allocation that meets the thresholds, cheapest first, where only one group has a choice."""
 
     def __init__(self, problem: ChoiceProblem, caps: Floats) -> None:
         self.base = problem.first[:-1]
@@ -154,21 +159,26 @@ class ParetoTable:
 
     @staticmethod
     def serves(problem: ChoiceProblem) -> bool:
+        """Whether at most one group of `problem` has more than one option."""
         return bool(np.count_nonzero(np.diff(problem.first) > 1) <= 1)
 
-    def minimise_risk(self, limits: Floats) -> Solution:
+    def minimise_risk(self, limits: Floats) -> SearchResult:
+        """The allocation with the lowest objective within the spending `limits`, and of equals the cheapest."""
         rows = self._within(limits)
         if not len(rows):
-            return Solution(None, inf)
+            return SearchResult(None, inf)
         row = rows[np.argmax(self.risks[rows] <= self.risks[rows].min() * (1 + TIE))]
-        return Solution(self._allocation(row), float(self.risks[rows].min()))
+        return SearchResult(self._allocation(row), float(self.risks[rows].min()))
 
-    def minimise_cost(self, limits: Floats) -> Solution:
+    def minimise_cost(self, limits: Floats) -> SearchResult:
+        """The cheapest allocation within the spending `limits`. Its bound is on the cost."""
         rows = self._within(limits)
-        return Solution(self._allocation(rows[0]), float(self.spend[rows[0], 0])) if len(rows) else Solution(None, inf)
+        if not len(rows):
+            return SearchResult(None, inf)
+        return SearchResult(self._allocation(rows[0]), float(self.spend[rows[0], 0]))
 
     def curve(self, limits: Floats, most: int) -> list[Ints]:
-        """The allocations at which more money first does better, thinned evenly by cost to at most `most`."""
+        """The allocations within `limits` at which more money first does better, thinned evenly by cost to `most`."""
         rows = self._within(limits)
         rows = rows[np.lexsort((self.risks[rows], self.spend[rows, 0]))]
         rows = rows[non_dominated(self.risks[rows, None], TIE)]

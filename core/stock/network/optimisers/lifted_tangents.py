@@ -1,6 +1,11 @@
-"""Linear bounds on products of the groups' factors that use the options' being whole (N26).
+"""Linear bounds on products of the groups' factors, which use the fact that options are bought whole.
 
-A factor exp(-d) has depth d. A plain tangent lets one deep option take a product below zero; a lifted one does not.
+A factor exp(-d) has depth d. For any level t >= 0 and shifts u_i >= 0, prod exp(-d_i) >= exp(-t - sum u_i) (1 + t - sum
+g_t(max(d_i - u_i, 0))), where g_t(d) is d up to t, and 1 + t - exp(t - d) beyond it.
+
+This holds because exp(-d) >= exp(-t) (1 + t - g_t(d)), and g_t is concave with g_t(0) = 0, so that g_t of a sum is at
+most the sum of its values. Unlike a plain tangent (N14), it does not let one deep option take a product below zero, and
+so does not credit half a replacement with most of the benefit of a whole one.
 """
 
 from typing import NamedTuple
@@ -32,9 +37,11 @@ class _Means(NamedTuple):
 def lifted_tangent(
     members: Ints, weights: Floats, first: Ints, factors: Floats, depths: Floats, shares: Floats, touching: Ints
 ) -> tuple[float, Floats]:
-    """The constant and the options' slopes of the sum of N26 over all products, each touching where it is highest.
+    """The constant and the options' slopes of the sum of all products' bounds, each the highest at `shares`.
 
-    Tables have a row for each column. `touching` holds each product's levels from the last call, and is updated.
+    `members` is (products, order) and `weights` (columns, products). `factors` and `depths` are (columns, options), and
+    `first` says where each member's options start. `touching` (columns, products, shifts) holds the levels t from the
+    last call, and is updated.
     """
     count, kinds = len(first) - 1, len(SHIFTED_SHARES)
     heights = np.exp(-_SPACING * np.arange(_LEVELS + _MOST_SHIFT * members.shape[1]))

@@ -21,6 +21,7 @@ _LARGEST_ODDS = 0.3  # of an option's relative effect, so that a few large ones 
 
 @routine
 def is_better(one: Merit, other: Merit) -> bool:
+    """Whether the merit `one` beats `other`: by broken caps first, then by the objective, then by the cost."""
     if one[0] != other[0]:
         return one[0] < other[0]
     return one[1] < other[1] * (1 - TIE) or (one[1] <= other[1] * (1 + 1e-14) and one[2] < other[2] * (1 - 1e-14))
@@ -35,7 +36,9 @@ def _assess(problem: ChoiceProblem, allocation: Ints, caps: Floats, changes: Flo
     column_weights, violation, total = np.zeros(len(totals)), 0.0, 0.0
     for goal in range(len(values)):
         excess = np.log(values[goal] / caps[goal]) + TIE if goal and values[goal] > caps[goal] else 0.0
-        weight = _THRESHOLD_WEIGHT * (1 + excess) if excess else 0.0 if goal else 1.0
+        weight = 0.0 if goal else 1.0
+        if excess:
+            weight = _THRESHOLD_WEIGHT * (1 + excess)
         violation, total = violation + excess, total + weight
         for column in range(len(totals)):
             column_weights[column] += weight * problem.goals[goal, column] / max(values[goal], TINY)
@@ -96,10 +99,11 @@ def _best_step(problem: ChoiceProblem, allocation: Ints, changes: Floats, room: 
 def descend(
     problem: ChoiceProblem, start: Ints, limits: Floats, caps: Floats, held: int, most: int
 ) -> tuple[Ints, Merit, int]:
-    """Brings an allocation within the limits and then spends what is left, leaving group `held` until last.
+    """Brings the allocation `start` within `limits`, then spends what is left on the best buys, meeting `caps` first.
 
-    Returns the best allocation met, its merit (infinite if none was within the limits) and the number of passes,
-    which is at most `most`.
+    Each step buys the largest fall in log risk for the share of the remaining money that it takes. The group `held` (-1
+    for none) is not changed until nothing else helps. Returns the best allocation met, its merit (infinite if none was
+    within the limits) and the number of passes over the circuit, which is at most `most`.
     """
     allocation, changes = start.copy(), np.empty(len(problem.pf))
     best, merit = start, (np.inf, np.inf, np.inf)
@@ -129,7 +133,11 @@ def descend(
 def perturb(
     problem: ChoiceProblem, start: Ints, limits: Floats, caps: Floats, draws: Floats, most: int
 ) -> tuple[Ints, int]:
-    """For each draw, forces an option in, descends and keeps what is better. Takes at most `most` passes."""
+    """Improves on `start` by forcing one option in, descending, and keeping the outcome if it is better.
+
+    Each of the uniform `draws` picks one such option. Returns the best allocation and the number of passes, which is at
+    most `most`. `limits` and `caps` are as in `descend`.
+    """
     best, merit, passes = descend(problem, start, limits, caps, -1, most)
     group, odds = problem.group, None
     for draw in draws.tolist():

@@ -34,6 +34,7 @@ class SearchNode(NamedTuple):
 
 @routine
 def least_spend(problem: ChoiceProblem, logs: LogPf, node: SearchNode, keep: Bools, limit: int) -> Floats:
+    """The least that each group can pay towards one `limit`, among the node's open options that `keep` marks."""
     least = np.empty(len(node.allocation))
     for group, option in enumerate(node.allocation):
         least[group] = problem.spend[option, limit]
@@ -47,6 +48,7 @@ def least_spend(problem: ChoiceProblem, logs: LogPf, node: SearchNode, keep: Boo
 
 @routine
 def drop_unaffordable(problem: ChoiceProblem, logs: LogPf, node: SearchNode, keep: Bools, limits: Floats) -> bool:
+    """Clears `keep` for the node's open options that cannot fit `limits`. Returns whether any allocation may fit."""
     for limit in range(len(limits)):
         least = least_spend(problem, logs, node, keep, limit)
         room = limits[limit] - least.sum()
@@ -59,7 +61,7 @@ def drop_unaffordable(problem: ChoiceProblem, logs: LogPf, node: SearchNode, kee
 
 @routine
 def still_free(group: Ints, keep: Bools) -> Ints:
-    """The places of the kept options whose group has another."""
+    """The places of the options marked by `keep` whose `group` has another one kept. Both run over open options."""
     places, count, first = np.empty(len(keep), np.int64), 0, 0
     for place in range(len(keep)):
         if keep[place]:
@@ -81,6 +83,7 @@ def _at(values: Ints, places: Ints) -> Ints:
 
 @routine
 def restrict(logs: LogPf, node: SearchNode, keep: Bools) -> SearchNode:
+    """The node with only the open options that `keep` marks. A group left with one option is settled."""
     group = _at(logs.group, node.free)
     places = still_free(group, keep)
     allocation, tangents = node.allocation.copy(), np.empty((len(node.tangents), len(places) + 2))
@@ -101,7 +104,7 @@ def restrict(logs: LogPf, node: SearchNode, keep: Bools) -> SearchNode:
 
 @routine
 def round_shares(logs: LogPf, node: SearchNode, shares: Floats, keep: Bools) -> None:
-    """Gives each open group the kept option with the largest share."""
+    """Sets each open group of `node.allocation` to the option with the largest of `shares` that `keep` marks."""
     largest = np.full(len(node.allocation), -1.0)
     for place, option in enumerate(node.free):
         if keep[place] and shares[place] > largest[logs.group[option]]:
@@ -110,7 +113,11 @@ def round_shares(logs: LogPf, node: SearchNode, shares: Floats, keep: Bools) -> 
 
 @routine
 def split(logs: LogPf, free: Ints, shares: Floats, relaxation_error: Floats, places: Ints) -> tuple[Bools, Bools]:
-    """Divides the loosest group's options, by cost, between those that hold its shares."""
+    """Branches on the group with the largest `relaxation_error`: two masks over `free`, the cheaper and the dearer.
+
+    The group's options are divided at the centre of their `shares`. `places` says where each option of `free` stands in
+    `shares` and `relaxation_error`.
+    """
     cheaper, dearer = np.ones(len(free), np.bool_), np.ones(len(free), np.bool_)
     best, low, middle, high = -np.inf, 0, 0, 0
     first = 0

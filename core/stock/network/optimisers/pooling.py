@@ -1,4 +1,8 @@
-"""Pools columns that are alike, such as neighbouring years, so that a bound over them costs less (N29)."""
+"""Pools columns that are alike, such as neighbouring years, so that a bound over them costs less.
+
+For any shares s_j > 0 that add up to 1, a product's values v_j in the columns have sum v_j >= prod (v_j / s_j)^s_j. The
+right side is again a product of one factor for each member.
+"""
 
 import numpy as np
 
@@ -11,9 +15,9 @@ _MOST_COLUMNS = 600  # every pair is compared, which at this many takes about a 
 
 
 def pools(sizes: Floats) -> Floats:
-    """(columns, pools): each column's share of its pool. `sizes` is the products' typical values, by column.
+    """Each column's share of its pool, as (columns, pools), from the products' typical `sizes` (products, columns).
 
-    Pools are joined, those that lose least first.
+    Pools are joined two at a time, those that lose least first, until the loss would pass 0.1%.
     """
     running, shares = np.cumsum(sizes.sum(axis=1)), np.eye(sizes.shape[1])
     if not len(sizes) or running[-1] < TINY or len(shares) > _MOST_COLUMNS:
@@ -43,7 +47,7 @@ def pools(sizes: Floats) -> Floats:
 
 
 def pooled(weights: Floats, factors: Floats, shares: Floats) -> tuple[Floats, Floats]:
-    """The products' weights and the options' factors by pool: an arithmetic mean is at least the geometric one."""
+    """The products' `weights` and the options' `factors` with a column for each pool, by the `shares` of `pools`."""
     entropy = -(shares * np.log(np.maximum(shares, TINY))).sum(axis=0)
     return _geometric_mean(weights, shares) * np.exp(entropy), _geometric_mean(factors, shares)
 

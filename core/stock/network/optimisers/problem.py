@@ -1,4 +1,8 @@
-"""The allocation problem (N1) as arrays: one option from each group, within limits on spending and on risk."""
+"""The allocation problem (N1) as arrays: one option from each group, within limits on spending and on risk.
+
+Throughout the optimisers, `limits` has the most that may be spent, one entry for each column of `spend`, and `caps` has
+the most that each goal may be.
+"""
 
 from typing import NamedTuple
 
@@ -34,6 +38,7 @@ class ChoiceProblem(NamedTuple):
 
     @property
     def cheapest(self) -> Ints:
+        """The allocation of each group's cheapest option."""
         return self.first[:-1].copy()
 
     @property
@@ -42,13 +47,15 @@ class ChoiceProblem(NamedTuple):
         return (self.circuit.size + len(self.pf)) * (4 + int(self.pf.shape[1]))
 
     def risks(self, allocation: Ints) -> Floats:
+        """The value of each goal under `allocation`, the objective first."""
         return self.goals @ evaluate(self.circuit, self.pf[allocation], self.weights, often=True)
 
     def slopes(self, allocation: Ints) -> tuple[Floats, Floats]:
-        """The risks, and each column's derivatives by the groups' pf."""
+        """The goals under `allocation`, and each column's derivatives by the groups' pf, as (groups, columns)."""
         return self.slopes_at(self.pf[allocation])
 
     def slopes_at(self, pf: Floats) -> tuple[Floats, Floats]:
+        """As `slopes`, at any `pf` (groups, columns)."""
         totals, slopes = differentiate(self.circuit, pf, self.weights, often=True)
         return self.goals @ totals, slopes
 
@@ -63,6 +70,7 @@ class ChoiceProblem(NamedTuple):
         return self._replace(weights=self.weights[used], goals=self.goals[:1, used], pf=self.pf.compress(used, axis=1))
 
     def cost(self, allocation: Ints) -> float:
+        """The total cost of `allocation`, in present value."""
         return float(self.spend[allocation, 0].sum())
 
     def affordable(self, limits: Floats) -> Bools:
@@ -71,6 +79,7 @@ class ChoiceProblem(NamedTuple):
         return np.asarray(np.all(self.spend - least[self.group] <= limits - least.sum(axis=0), axis=1))
 
     def allows(self, allocation: Ints, limits: Floats, caps: Floats) -> bool:
+        """Whether `allocation` spends within `limits` and holds every goal within `caps`."""
         return bool(np.all(self.spend[allocation].sum(axis=0) <= limits) and np.all(self.risks(allocation) <= caps))
 
 
@@ -82,7 +91,7 @@ class Constraints(NamedTuple):
     cost_unit: float = 0.0  # the scale of the cost, if that is minimised and not the risk
 
 
-class Solution(NamedTuple):
+class SearchResult(NamedTuple):
     allocation: Ints | None
     """The best found that meets the constraints."""
     bound: float

@@ -49,7 +49,8 @@ def relax(
     `known` is a bound that already holds, and `effort` the most rounds and work. The tangents are taken on `form`,
     whose goals are never above the problem's. Options that cannot beat the cutoff are dropped by reduced cost (N17).
     """
-    keep, (limits, caps, cost_unit) = keep.copy(), constraints
+    keep = keep.copy()
+    limits, caps, cost_unit = constraints
     possible = nodes.drop_unaffordable(problem, logs, parent, keep, limits)
     node = nodes.restrict(logs, parent, keep)
     per_pass = len(form.circuit.failed) * (4 + problem.pf.shape[1]) + 2 * len(node.free) * problem.pf.shape[1]
@@ -87,9 +88,8 @@ def relax(
     for place in range(len(keep)):
         keep[place] = not least + extra[place] > weight * cutoff + _MARGIN
     nodes.round_shares(logs, node, shares, keep)
-    node = nodes.restrict(
-        logs, SearchNode(node.allocation, node.free, _binding(tableau, rows, fixed, added, count)), keep
-    )
+    tangents = _binding(tableau, rows, fixed, added, count)
+    node = nodes.restrict(logs, SearchNode(node.allocation, node.free, tangents), keep)
     cheaper, dearer = nodes.split(logs, node.free, shares, relaxation_error, nodes.still_free(group, keep))
     bound = (least - _MARGIN) / weight if weight > 0 and np.isfinite(least) else -np.inf
     return Relaxation(bound, node, cheaper, dearer, settled, work)
@@ -107,7 +107,9 @@ def _cutting_planes(
     per_pass: int,
 ) -> tuple[Floats, Floats, int, int, int, bool, int]:
     """Solves the linear programme (its tableau, rows and their count) and adds tangents, in turn."""
-    (tableau, rows, count), (rounds, most_work), options = programme, effort, len(node.free)
+    tableau, rows, count = programme
+    rounds, most_work = effort
+    options = len(node.free)
     shares, relaxation_error = np.zeros(options), np.zeros(options)
     # Tangents at the linear programme's own optimum zigzag, so they are taken between it and the best point so far.
     centre, centre_value, reach = np.zeros(options), np.inf, 1.0

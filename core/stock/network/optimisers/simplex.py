@@ -1,11 +1,14 @@
 """The linear programme at a node of the search (N16), by the dual simplex method.
 
-Minimise h over shares x that add up to 1 in each group, subject to rows `coefficients . x + constant <= flag * h`.
-A row is stored as its coefficients followed by the constant and the flag.
+Minimise h over shares x that add up to 1 in each group, subject to rows `coefficients . x + constant <= flag * h`. A
+row is stored as its coefficients followed by the constant and the flag.
 
 One option in each group, its key, is left out of the tableau and takes whatever share remains, so the groups need no
 rows (generalised upper bounding; Dantzig and Van Slyke, 1967). `dual_bound` recomputes each bound from the rows, so
 rounding here can weaken a bound and cannot falsify it. benchmarks/network_simplex.py times this against HiGHS.
+
+Sources: Dantzig and Van Slyke, Journal of Computer and System Sciences 1(3), 213-226; Harris (1973), Mathematical
+Programming 5, 1-28.
 """
 
 from typing import NamedTuple
@@ -56,6 +59,7 @@ def start(rows: Floats, group: Ints) -> Tableau:
 
 @simd_routine
 def add_row(tableau: Tableau, rows: Floats, row: int) -> None:
+    """Adds `rows[row]` to the tableau, with its slack as the basic variable. The rows before it must be there."""
     lines, basic, nonbasic, key, group = tableau
     for column in range(lines.shape[1]):
         lines[row, column] = rows[row, FLAG] * lines[0, column]
@@ -165,7 +169,10 @@ def _pivot(tableau: Tableau, count: int, leaving: int, entering: int) -> None:
 
 @routine
 def dual_bound(tableau: Tableau, rows: Floats, line: int) -> tuple[float, float, Floats]:
-    """(least, weight, extra) such that every allocation has `least + sum of its options' extra <= weight * h` (N17)."""
+    """A bound by weak duality (N17), from the multipliers of `rows` on the `line` of the tableau that `solve` gave.
+
+    Returns (least, weight, extra) such that every allocation has `least + sum of its options' extra <= weight * h`.
+    """
     lines, basic, nonbasic, key, group = tableau
     combined = np.zeros(rows.shape[1])
     if line and basic[line] >= len(group):

@@ -90,6 +90,7 @@ def tangent_cuts(evaluator: Evaluator, budget: float, seconds: float) -> tuple[f
     columns = np.arange(size + 1, dtype=np.int32)
     milp = highspy.Highs()
     milp.setOptionValue("output_flag", False)
+    milp.setOptionValue("threads", 1)  # HiGHS keeps the first count for the whole process, and a portfolio needs 1
     milp.addVars(size + 1, np.append(np.zeros(size), -1000), np.append(np.ones(size), 0))
     milp.changeColsIntegrality(size, columns[:-1], np.full(size, highspy.HighsVarType.kInteger))
     milp.changeColCost(size, 1)

@@ -85,6 +85,7 @@ def test_a_search_that_turns_to_cut_sets_at_once_finds_the_best(objective, monke
     without_fronts(monkeypatch)
     monkeypatch.setattr(branch_and_bound, "_SLOW_WORK", -1)
     monkeypatch.setattr(continuation, "_STEPS", 1)
+    monkeypatch.setattr(large_networks, "_RESTARTS", 1)
     monkeypatch.setattr(large_networks, "_MOST_STEPS", 10)
     for seed in range(5):
         rng = random.Random(f"cut sets {objective}{seed}")

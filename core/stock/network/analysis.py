@@ -11,10 +11,12 @@ import numpy as np
 from spanplan.core.common.arrays import Ints
 from spanplan.core.common.context import Context
 from spanplan.core.common.errors import InvalidRequest, Problem
+from spanplan.core.stock.network.bridges import Bridge
 from spanplan.core.stock.network.candidates import Omission, WorkCandidates, quoted_ids, tabulate_candidates
 from spanplan.core.stock.network.evaluation.objectives import SampledCapacity, assess_network
 from spanplan.core.stock.network.evaluation.risk import NetworkRisk
-from spanplan.core.stock.network.loading import NetworkTables, load_tables
+from spanplan.core.stock.network.files import NetworkTables
+from spanplan.core.stock.network.loading import load_tables
 from spanplan.core.stock.network.optimisers.allocate import Allocator, BudgetSolution
 from spanplan.core.stock.network.outcomes import importance, objective_figures, outcome
 from spanplan.core.stock.network.request import NetworkInput
@@ -38,9 +40,9 @@ def analyse(request: NetworkInput, context: Context) -> NetworkResult:
     """
     context.progress(0, "Reading the network")
     read = 0.2 if request.network.roads or request.inventory else 0.0
-    tables = load_tables(request, context.within(0, read))
-    prepared = read + (0.3 if any(bridge.lifecycle for bridge in tables.bridges.values()) else 0.02)
-    candidates = _candidates(request, tables, context.within(read, prepared))
+    tables, bridges = load_tables(request, context.within(0, read))
+    prepared = read + (0.3 if any(bridge.lifecycle for bridge in bridges.values()) else 0.02)
+    candidates = _candidates(request, bridges, context.within(read, prepared))
     context.progress(prepared, "Finding how the network can be cut")
     routed = _on_links(request, tables)
     risk = assess_network(routed, tables.links, candidates, context.within(prepared, prepared + 0.05))
@@ -94,11 +96,11 @@ def _on_links(request: NetworkInput, tables: NetworkTables) -> NetworkInput:
     return request.model_copy(update={"trips": trips})
 
 
-def _candidates(request: NetworkInput, tables: NetworkTables, context: Context) -> WorkCandidates:
+def _candidates(request: NetworkInput, bridges: dict[str, Bridge], context: Context) -> WorkCandidates:
     try:
-        return tabulate_candidates(tables.bridges, request.bridge_threshold, request.horizon, context)
+        return tabulate_candidates(bridges, request.bridge_threshold, request.horizon, context)
     except InvalidRequest as error:
-        if tables.bridges[str(error.problems[0].location[1])] is not request.default_bridge:
+        if bridges[str(error.problems[0].location[1])] is not request.default_bridge:
             raise
         problems = [Problem(("default_bridge", *each.location[2:]), each.message) for each in error.problems]
         raise InvalidRequest.of(problems) from None
@@ -165,7 +167,7 @@ def _curve(
 
 def _map(request: NetworkInput, tables: NetworkTables) -> NetworkMap:
     geographic = any(each.longitude is not None for each in tables.positions.values())
-    on_nodes = tables.bridges.keys() - {link.bridge for link in tables.links}
+    on_nodes = set(tables.bridges) - {link.bridge for link in tables.links}
     nodes = []
     for name in nodes_of(tables.links):
         x = y = None

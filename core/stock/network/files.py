@@ -1,6 +1,7 @@
 """Reads the links, nodes and interventions that a request gives as CSV or xlsx files."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from spanplan.core.common.context import Context
@@ -8,7 +9,22 @@ from spanplan.core.common.errors import InvalidRequest, Problem
 from spanplan.core.common.validation import ModelT, validate
 from spanplan.core.inputs.tables.options import TableFile
 from spanplan.core.stock.network.bridges import Bridge, BridgeIntervention
-from spanplan.core.stock.network.road_network import Link, NetworkNode
+from spanplan.core.stock.network.result import RoadsFigures
+from spanplan.core.stock.network.road_network import Link, NetworkNode, Position
+
+
+@dataclass(frozen=True)
+class NetworkTables:
+    """The roads in one form, whether they were typed, read from tables or contracted from a map."""
+
+    links: list[Link]
+    positions: dict[str, Position]
+    bridges: list[str]
+    """The ids of the bridges that take part in the allocation."""
+    warnings: list[str]
+    roads: RoadsFigures | None = None
+    ends: list[tuple[str, str]] | None = None
+    """On a map, each trip's nodes among the links."""
 
 
 class TableReader:
@@ -20,34 +36,26 @@ class TableReader:
 
     def links(self, file: TableFile) -> tuple[list[Link], list[int]]:
         """The links in `file`, and each one's row number for later messages."""
-        rows = self._rows(
-            "Links",
-            file,
-            self.context.limits.links,
-            [
-                ("from", "text", True, ("from_node", "source", "start", "u", "from_node_id", "init_node")),
-                ("to", "text", True, ("to_node", "target", "destination", "end", "v", "to_node_id", "term_node")),
-                ("bridge", "text", False, ("bridge_id",)),
-                ("directed", "flag", False, ("one_way",)),
-                ("capacity", "number", False, ()),
-            ],
-        )
+        columns = [
+            ("from", "text", True, ("from_node", "source", "start", "u", "from_node_id", "init_node")),
+            ("to", "text", True, ("to_node", "target", "destination", "end", "v", "to_node_id", "term_node")),
+            ("bridge", "text", False, ("bridge_id",)),
+            ("directed", "flag", False, ("one_way",)),
+            ("capacity", "number", False, ()),
+        ]
+        rows = self._rows("Links", file, self.context.limits.links, columns)
         return [self._parse(Link, row, f"Row {number}") for number, row in rows], [number for number, _ in rows]
 
     def nodes(self, file: TableFile) -> list[NetworkNode]:
         """The nodes in `file` that have a position. Longitude and latitude are preferred to x and y."""
-        rows = self._rows(
-            "Nodes",
-            file,
-            self.context.limits.links,
-            [
-                ("node", "text", True, ("node_id", "id", "osmid", "name")),
-                ("x", "number", False, ("easting", "x_coord")),
-                ("y", "number", False, ("northing", "y_coord")),
-                ("longitude", "number", False, ("lon", "long", "lng")),
-                ("latitude", "number", False, ("lat",)),
-            ],
-        )
+        columns = [
+            ("node", "text", True, ("node_id", "id", "osmid", "name")),
+            ("x", "number", False, ("easting", "x_coord")),
+            ("y", "number", False, ("northing", "y_coord")),
+            ("longitude", "number", False, ("lon", "long", "lng")),
+            ("latitude", "number", False, ("lat",)),
+        ]
+        rows = self._rows("Nodes", file, self.context.limits.links, columns)
         pair = ("longitude", "latitude") if any("longitude" in row for _, row in rows) else ("x", "y")
         nodes: dict[str, NetworkNode] = {}
         for number, row in rows:
@@ -64,19 +72,15 @@ class TableReader:
     def bridges(self, file: TableFile) -> dict[str, Bridge]:
         """The bridges by id, from a `file` with a row for each intervention."""
         limits = self.context.limits
-        rows = self._rows(
-            "Interventions",
-            file,
-            min(limits.bridges * limits.interventions, 1_000_000),
-            [
-                ("bridge", "text", True, ("bridge_id",)),
-                ("intervention", "text", True, ("intervention_id", "id", "option")),
-                ("cost", "number", True, ()),
-                ("pf", "series", True, ("failure_probability",)),
-                ("payment_year", "number", False, ()),
-                ("payment", "series", False, ("payments",)),
-            ],
-        )
+        columns = [
+            ("bridge", "text", True, ("bridge_id",)),
+            ("intervention", "text", True, ("intervention_id", "id", "option")),
+            ("cost", "number", True, ()),
+            ("pf", "series", True, ("failure_probability",)),
+            ("payment_year", "number", False, ()),
+            ("payment", "series", False, ("payments",)),
+        ]
+        rows = self._rows("Interventions", file, min(limits.bridges * limits.interventions, 1_000_000), columns)
         found: dict[str, dict[str, BridgeIntervention]] = {}
         for number, row in rows:
             own = found.setdefault(row["bridge"], {})

@@ -1,7 +1,7 @@
 """Gathers a network's links and interventions from the request, its table files, its map and its inventory."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 from spanplan.core.common.context import Context
 from spanplan.core.common.errors import InvalidRequest, located
@@ -10,28 +10,17 @@ from spanplan.core.inputs.inventory.stock import Stock
 from spanplan.core.inputs.tables.options import TableFile
 from spanplan.core.stock.deterioration.request import StockInput
 from spanplan.core.stock.network.bridges import Bridge, horizon_of
-from spanplan.core.stock.network.files import TableReader
+from spanplan.core.stock.network.files import NetworkTables, TableReader
 from spanplan.core.stock.network.link_checks import bridges_on
-from spanplan.core.stock.network.request import NetworkInput, check_bridges, check_network
-from spanplan.core.stock.network.result import RoadsFigures
-from spanplan.core.stock.network.road_network import Link, Position
+from spanplan.core.stock.network.request import NetworkInput, check_network
+from spanplan.core.stock.network.road_network import Position
 
 
-@dataclass(frozen=True)
-class NetworkTables:
-    """The network in one form, whatever it was read from. Every cost and pf in `bridges` is a number."""
+def load_tables(request: NetworkInput, context: Context) -> tuple[NetworkTables, dict[str, Bridge]]:
+    """Reads the request's links or map, its bridges and its inventory, and checks them against each other.
 
-    links: list[Link]
-    positions: dict[str, Position]
-    bridges: dict[str, Bridge]
-    warnings: list[str]
-    roads: RoadsFigures | None = None
-    ends: list[tuple[str, str]] | None = None
-    """On a map, each trip's nodes among the links."""
-
-
-def load_tables(request: NetworkInput, context: Context) -> NetworkTables:
-    """Reads the request's links or map, its bridges and its inventory, and checks them against each other."""
+    Also returns each bridge's interventions by its id, with a number for every cost and pf.
+    """
     links, nodes = request.network.links or [], request.network.nodes
     listed = request.bridges or {}
     unchecked = isinstance(links, TableFile) or isinstance(listed, TableFile)
@@ -60,11 +49,8 @@ def load_tables(request: NetworkInput, context: Context) -> NetworkTables:
         from spanplan.core.stock.network.map_network import map_network
 
         found = map_network(request, request.network.roads, listed, stock, closed, context.within(0.1, 0.8))
-        on_map = [each.id for each in found.roads.bridges] + [each.id for each in found.roads.closed]
-        check_bridges(request, listed, on_map)
         bridges, notes = _assign_interventions(request, found.bridges, listed, stock, context.within(0.8, 1))
-        warnings += found.warnings + notes
-        return NetworkTables(found.links, found.positions, bridges, warnings, found.roads, found.ends)
+        return replace(found, warnings=warnings + found.warnings + notes), bridges
     try:
         if unchecked:
             check_network(request, links, listed)
@@ -83,7 +69,7 @@ def load_tables(request: NetworkInput, context: Context) -> NetworkTables:
             f"as '{driven[0]}'. If one is no route, remove its links."
         )
     bridges, notes = _assign_interventions(request, names, listed, stock, context.within(0.1, 1))
-    return NetworkTables(links, positions, bridges, warnings + notes)
+    return NetworkTables(links, positions, names, warnings + notes), bridges
 
 
 def _stock_input(request: NetworkInput) -> StockInput:

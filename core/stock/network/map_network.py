@@ -1,7 +1,6 @@
 """Makes the links of a network from a map, its places and an inventory."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
@@ -21,8 +20,10 @@ from spanplan.core.inputs.maps.private_roads import TripGroup, group_trips
 from spanplan.core.inputs.maps.reading import read_map
 from spanplan.core.inputs.maps.result import BridgeMatch, ClosedBridge
 from spanplan.core.inputs.maps.road_map import NO_BRIDGE, RoadMap
+from spanplan.core.stock.network.bridges import Bridge
+from spanplan.core.stock.network.files import NetworkTables
 from spanplan.core.stock.network.link_checks import suggest_id
-from spanplan.core.stock.network.request import NetworkInput
+from spanplan.core.stock.network.request import NetworkInput, check_bridges
 from spanplan.core.stock.network.result import MapPlace, RoadsFigures
 from spanplan.core.stock.network.road_network import Link, Position
 
@@ -30,32 +31,18 @@ _NOTABLY_NEARER = 10.0  # m, by which a closed road is nearer to a place than th
 _CLOSED_BY = {"inventory": "that the inventory closes", "tags": "that the map closes", "barrier": "behind a barrier"}
 
 
-@dataclass(frozen=True)
-class ContractedNetwork:
-    """What is left of a map once the roads that cannot fail are merged into nodes."""
-
-    links: list[Link]
-    positions: dict[str, Position]
-    ends: list[tuple[str, str]]
-    """Each trip's nodes among the links."""
-    bridges: list[str]
-    """The ids of the bridges that take part in the allocation."""
-    roads: RoadsFigures
-    warnings: list[str]
-
-
 def map_network(
     request: NetworkInput,
     file: FileRef,
-    listed: Collection[str],
+    listed: Mapping[str, Bridge],
     stock: Stock | None,
     closed_ids: Collection[str],
     context: Context,
-) -> ContractedNetwork:
+) -> NetworkTables:
     """Turns the map in `file` into links between its bridges, and finds every bridge's detour.
 
-    The bridges of `stock`, if there is one, are first matched to the roads. `listed` has the ids that the request gives
-    interventions for, and `closed_ids` those that the inventory closes to traffic.
+    The bridges of `stock`, if there is one, are first matched to the roads. `listed` has the bridges that the request
+    gives interventions for, and `closed_ids` the ids that the inventory closes to traffic.
     """
     context.progress(0, "Reading the map")
     roads = _read(request, file, context)
@@ -83,7 +70,7 @@ def map_network(
     for index, trip in enumerate(trips):
         with located(*request.trip_location(index)):
             check_trip(routed, *trip, roads)
-    _check_bridges(request, roads, listed, matches)
+    _check_listed(request, roads, listed, matches)
     groups, gated = group_trips(routed, trips)
     if (left := sum(len(group.contraction.links) for group in groups)) > context.limits.links:
         message = (
@@ -118,7 +105,8 @@ def map_network(
         lines=lines,
         major=major,
     )
-    return ContractedNetwork(links, positions, ends, names, figures, warnings + detour_warnings(roads, bridges))
+    check_bridges(request, listed, [each.id for each in bridges] + [each.id for each in closed])
+    return NetworkTables(links, positions, names, warnings + detour_warnings(roads, bridges), figures, ends)
 
 
 def _read(request: NetworkInput, file: FileRef, context: Context) -> RoadMap:
@@ -199,7 +187,7 @@ def _closed_warnings(closed: list[ClosedBridge], matches: list[BridgeMatch]) -> 
     return warnings
 
 
-def _check_bridges(request: NetworkInput, roads: RoadMap, listed: Collection[str], matches: list[BridgeMatch]) -> None:
+def _check_listed(request: NetworkInput, roads: RoadMap, listed: Collection[str], matches: list[BridgeMatch]) -> None:
     if not roads.bridges:
         message = (
             "The map has no bridges, so no trip can be cut and there is nothing to allocate. Mark them with the tag or "

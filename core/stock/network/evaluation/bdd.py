@@ -243,14 +243,6 @@ def _find_or_add(rows: Words, at: int, table: Words) -> int:
     return at + 1
 
 
-@routine
-def _counting(count: int) -> Words:
-    numbers = np.empty(count, np.uint32)
-    for at in range(count):
-        numbers[at] = at
-    return numbers
-
-
 @kernel
 def reduce_diagram(failed: Indices, working: Indices, first: Ints, ends: int) -> tuple[Indices, Indices, Ints, int]:
     """Merges equal nodes and drops those that decide nothing, from the last level up (Bryant, 1986).
@@ -262,12 +254,12 @@ def reduce_diagram(failed: Indices, working: Indices, first: Ints, ends: int) ->
     levels = len(first) - 1
     kept = np.empty((first[levels] + 1, 2), np.uint32)
     counts = np.zeros(levels, np.int64)
-    number = _counting(ends)
+    number = np.arange(ends, dtype=np.uint32)
     total = 0
     for level in range(levels - 1, -1, -1):
         count = first[level + 1] - first[level]
         table = np.zeros(1 << int(np.log2(count + 1) + 2), np.uint32)
-        renumbered = _counting(ends + count)
+        renumbered = np.arange(ends + count, dtype=np.uint32)
         for index in range(count):
             kept[total, 0], kept[total, 1] = number[failed[first[level] + index]], number[working[first[level] + index]]
             if kept[total, 0] == kept[total, 1]:

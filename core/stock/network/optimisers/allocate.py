@@ -17,7 +17,7 @@ from spanplan.core.stock.network.evaluation.risk import NetworkRisk
 from spanplan.core.stock.network.optimisers import enumeration
 from spanplan.core.stock.network.optimisers.formulation import SearchSetup, formulate
 from spanplan.core.stock.network.optimisers.knapsack import ParetoTable
-from spanplan.core.stock.network.optimisers.problem import SearchResult
+from spanplan.core.stock.network.optimisers.problem import Report, SearchResult
 from spanplan.core.stock.network.request import NetworkInput
 
 _EXACT_POINTS, _GREEDY_POINTS = 40, 12  # of the budget curve: enough to draw it, and fewer where each needs a descent
@@ -196,15 +196,13 @@ class Allocator:
         return f"The smallest budget that {aim} is {amount}."
 
 
-def _least_cost(setup: SearchSetup, seconds: float, report: Callable[[float, float], None]) -> SearchResult:
+def _least_cost(setup: SearchSetup, seconds: float, report: Report) -> SearchResult:
     if ParetoTable.serves(setup.problem):
         return ParetoTable(setup.problem, setup.caps).minimise_cost(setup.limits(inf))
     return _minimise_cost(setup, setup.limits(inf), setup.caps, seconds, report)
 
 
-def _minimise_cost(
-    setup: SearchSetup, limits: Floats, caps: Floats, seconds: float, report: Callable[[float, float], None]
-) -> SearchResult:
+def _minimise_cost(setup: SearchSetup, limits: Floats, caps: Floats, seconds: float, report: Report) -> SearchResult:
     if setup.problem.allows(setup.problem.cheapest, limits, caps):
         return SearchResult(setup.problem.cheapest, setup.problem.cost(setup.problem.cheapest))
     if enumeration.are_few(setup.problem):

@@ -24,12 +24,10 @@ from spanplan.core.stock.network.optimisers.formulation import SearchSetup
 from spanplan.core.stock.network.optimisers.large_networks import SearchUpdate, narrow, suits
 from spanplan.core.stock.network.optimisers.local_search import descend, perturb
 from spanplan.core.stock.network.optimisers.nodes import LogPf, SearchNode
-from spanplan.core.stock.network.optimisers.problem import ChoiceProblem, Constraints, SearchResult
+from spanplan.core.stock.network.optimisers.problem import ChoiceProblem, Constraints, Report, SearchResult
 from spanplan.core.stock.network.optimisers.relaxation import Relaxation, relax
 from spanplan.core.stock.network.tolerances import TIE
 
-Report = Callable[[float, float], None]
-"""Takes the share of the time limit used and the present gap."""
 OpenNode = tuple[float, int, SearchNode, Bools]
 """An open node: its bound, its turn among equals, its parent, and which of the parent's options it keeps."""
 

@@ -25,15 +25,18 @@ _STEPS = 12  # at each power: more were no better than a fresh start
 _STIFFNESS = 1.5  # times a group's criticality; at less, the shares swing between routes
 
 
-def continuation(problem: ChoiceProblem, limits: Floats) -> Iterator[OptionShares]:
-    """Yields the shares after each step, within the spending `limits`."""
+def continuation(problem: ChoiceProblem, limits: Floats, bias: Floats) -> Iterator[OptionShares]:
+    """Yields the shares after each step, within the spending `limits`.
+
+    `bias` (groups,) is added to each group's log pf and fades out, to lead to another optimum.
+    """
     spend, group = spending_shares(problem, limits), problem.group
     mixture = even_mixture(problem, spend)
     for power in _POWERS:
         powers = np.maximum(problem.pf, TINY) ** power
         for _ in range(_STEPS):
             means = mixed(problem, mixture, powers)
-            pf = np.minimum(means ** (1 / power), 1.0)
+            pf = np.minimum(means ** (1 / power) * np.exp((1 - power) ** 2 * bias[:, None]), 1.0)
             risks, birnbaum = problem.slopes_at(pf)
             criticality = birnbaum * pf * problem.goals[0] / max(risks[0], TINY)
             slopes = np.einsum("oc,oc->o", powers, (criticality / (power * means))[group])

@@ -4,6 +4,7 @@ Throughout the optimisers, `limits` has the most that may be spent, one entry fo
 the most that each goal may be.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,9 @@ import numpy as np
 from spanplan.core.common.arrays import Bools, Floats, Ints
 from spanplan.core.stock.network.evaluation.circuit import Circuit
 from spanplan.core.stock.network.evaluation.exact import differentiate, evaluate
+
+Report = Callable[[float, float], None]
+"""Takes the share of the time limit used and the present gap."""
 
 
 class ChoiceProblem(NamedTuple):

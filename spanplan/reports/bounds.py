@@ -4,8 +4,9 @@ from functools import partial
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
-from spanplan.reports import charts
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_row, leaders, named, without
+from spanplan.reports.common import charts
+from spanplan.reports.common.units import in_unit, unit_of, with_unit
 from spanplan.reports.rounding import (
     DOWN,
     UP,
@@ -18,7 +19,6 @@ from spanplan.reports.rounding import (
     probability,
     quoted,
 )
-from spanplan.reports.units import in_unit, unit_of, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

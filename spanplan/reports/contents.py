@@ -1,7 +1,7 @@
 """What is said of a job: its kind's own view, and the parts that kinds share."""
 
-from spanplan.reports import files, learning, surrogate_use
 from spanplan.reports.blocks import Data, Section, view_of
+from spanplan.reports.parts import files, learning, surrogate_use
 from spanplan.reports.rounding import in_currency
 
 

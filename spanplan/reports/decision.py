@@ -3,9 +3,10 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from spanplan.reports import charts
-from spanplan.reports.assessment import period_of
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_row, leaders, named, without
+from spanplan.reports.common import charts
+from spanplan.reports.common.assessment import period_of
+from spanplan.reports.common.units import in_unit, unit_of, with_unit
 from spanplan.reports.rounding import (
     ABSENT,
     between,
@@ -20,7 +21,6 @@ from spanplan.reports.rounding import (
     quoted,
     reading,
 )
-from spanplan.reports.units import in_unit, unit_of, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,12 +4,13 @@ from functools import partial
 from operator import mul
 from typing import TYPE_CHECKING
 
-from spanplan.reports import charts, deterioration
 from spanplan.reports.blocks import Chart, Data, Section, Table, spread_over
-from spanplan.reports.bridge_map import CONDITION_COLOURS
-from spanplan.reports.portfolio_basis import inventory_blocks
+from spanplan.reports.common import charts
+from spanplan.reports.common.scales import rating_label, scale_of
+from spanplan.reports.parts import deterioration
+from spanplan.reports.portfolio.basis import inventory_blocks
+from spanplan.reports.portfolio.bridge_map import CONDITION_COLOURS
 from spanplan.reports.rounding import ABSENT, count, listing, percent, with_name
-from spanplan.reports.scales import rating_label, scale_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

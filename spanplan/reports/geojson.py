@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from spanplan.core.stock.portfolio.result import PortfolioResult
 from spanplan.reports.blocks import Data, without
-from spanplan.reports.bridge_map import position
-from spanplan.reports.portfolio_tables import bridge_records
-from spanplan.reports.portfolio_terms import works_now
-from spanplan.reports.roads import names
+from spanplan.reports.network.roads import names
+from spanplan.reports.portfolio.bridge_map import position
+from spanplan.reports.portfolio.tables import bridge_records
+from spanplan.reports.portfolio.terms import works_now
 from spanplan.reports.rounding import tidy
 
 _OF_THE_MATCH = ("road", "distance_m", "reason")

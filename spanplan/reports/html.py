@@ -12,10 +12,11 @@ from markupsafe import Markup
 
 from spanplan.core.common.context import DEFAULT_SEED
 from spanplan.core.kinds import KINDS
-from spanplan.reports import contents, typesetting
+from spanplan.reports import contents
 from spanplan.reports.blocks import Chart, Data, Register, Section, Table, Tree, paragraphs
-from spanplan.reports.charts import cut_names
-from spanplan.reports.inputs import input_tables
+from spanplan.reports.common import typesetting
+from spanplan.reports.common.charts import cut_names
+from spanplan.reports.parts.inputs import input_tables
 from spanplan.reports.rounding import in_currency
 from spanplan.reports.svg import svg_inline
 

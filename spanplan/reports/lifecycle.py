@@ -4,8 +4,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from spanplan.core.common.schema import beta_of
-from spanplan.reports import charts
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_row, named, spread_over, without
+from spanplan.reports.common import charts
 from spanplan.reports.rounding import DOWN, count, index, listing, money, number, probability, quoted
 
 if TYPE_CHECKING:

@@ -1,8 +1,8 @@
 """The report of a `next-runs` job."""
 
 from spanplan.reports.blocks import Data, Section, Table
+from spanplan.reports.common.units import in_unit, unit_of
 from spanplan.reports.rounding import count, number, probability
-from spanplan.reports.units import in_unit, unit_of
 
 
 def answer(given: Data, result: Data) -> list[str]:

@@ -3,11 +3,11 @@
 from functools import partial
 
 from spanplan.core.common.schema import beta_of, pf_of
-from spanplan.reports.assessment import RATING_NOTE, period_of, rating_of
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, named, without
-from spanplan.reports.charts import MOST_BARS, bars_height, draw_shares, largest
+from spanplan.reports.common.assessment import RATING_NOTE, period_of, rating_of
+from spanplan.reports.common.charts import MOST_BARS, bars_height, draw_shares, largest
+from spanplan.reports.common.units import unit_of, with_unit
 from spanplan.reports.rounding import ABSENT, UP, chance, index, number, percent, probability, quoted
-from spanplan.reports.units import unit_of, with_unit
 
 _APPROXIMATIONS = ("form", "sorm")
 _OF_SURROGATES = ("pf_interval", "surrogates", "surrogate_checks")

@@ -10,7 +10,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from spanplan.reports.blocks import Chart
-from spanplan.reports.charts import GREY, INK
+from spanplan.reports.common.charts import GREY, INK
 
 _WIDTH = 7.6  # inches
 _STYLE: dict[str, Any] = {

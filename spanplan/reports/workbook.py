@@ -14,7 +14,7 @@ from xlsxwriter.exceptions import FileCreateError
 from spanplan.core.common.context import DEFAULT_SEED
 from spanplan.reports import contents
 from spanplan.reports.blocks import Data
-from spanplan.reports.money_columns import decimals_for, is_money
+from spanplan.reports.common.money_columns import decimals_for, is_money
 from spanplan.reports.rounding import count
 from spanplan.reports.tables import flattened, leaf_columns, tables_of
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from spanplan.reports.inspection_plan import answer
-from spanplan.reports.inspection_steps import step_tables
+from spanplan.reports.inspection_plan.steps import step_tables
 
 GIVEN = {
     "structure": {"units": {"loss": "mm"}},

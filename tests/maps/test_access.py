@@ -9,8 +9,8 @@ import pytest
 
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.jobs import result_data
-from spanplan.reports import roads as report
 from spanplan.reports.geojson import bridges_geojson
+from spanplan.reports.network import roads as report
 from tests.maps.maps import collection, feature, geojson, osm_pbf, osm_xml, point, row, run_on
 
 # Two banks, and a bridge on each of the roads between them. Way 21 is the north bridge, and 20 its west approach.

@@ -3,7 +3,7 @@ from math import dist
 
 import pytest
 
-from spanplan.reports.layout import positions
+from spanplan.reports.network.layout import positions
 
 
 def network(links, places=None, geographic=False):

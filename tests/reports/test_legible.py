@@ -8,14 +8,15 @@ from matplotlib.figure import Figure
 
 import spanplan
 from spanplan.core.jobs import result_data
-from spanplan.reports import charts, contents
+from spanplan.reports import contents
 from spanplan.reports.blocks import Chart, Register, Table
-from spanplan.reports.bridge_map import bridge_map
+from spanplan.reports.common import charts
+from spanplan.reports.common.typesetting import css_string, whole_figures
 from spanplan.reports.geojson import bridges_geojson
 from spanplan.reports.html import render_report
+from spanplan.reports.portfolio.bridge_map import bridge_map
 from spanplan.reports.rounding import tidy
 from spanplan.reports.summary import headline
-from spanplan.reports.typesetting import css_string, whole_figures
 from tests.reports.cases import SMALL_PROGRAMME, Page, job, job_with_names, report
 from tests.reports.test_plain_words import blocks
 from tests.reports.test_portfolio import bridges_at, drawn

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import pytest
 
+from spanplan.reports.action_plan.policy import policy_blocks
 from spanplan.reports.blocks import Tree
-from spanplan.reports.policy import policy_blocks
 from tests.reports.cases import job
 
 EDGES = [1e-3, 2e-3, 5e-3, 0.02, 1.0]

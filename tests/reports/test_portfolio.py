@@ -5,9 +5,9 @@ import pytest
 from matplotlib.figure import Figure
 
 from spanplan.core.stock.portfolio.result import BridgeOutlook
-from spanplan.reports.bridge_map import bridge_map
 from spanplan.reports.geojson import bridges_geojson
 from spanplan.reports.html import render_report
+from spanplan.reports.portfolio.bridge_map import bridge_map
 from spanplan.reports.rounding import DOWN, UP, amount
 from spanplan.reports.summary import headline
 from tests.reports.cases import Page, job, job_with_bridges

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from spanplan.reports import road_map, roads
 from spanplan.reports.geojson import bridges_geojson
 from spanplan.reports.html import render_report
+from spanplan.reports.network import road_map, roads
 from spanplan.reports.summary import headline
 from spanplan.reports.svg import svg_file
 from tests.reports.cases import Page, job

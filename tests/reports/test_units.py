@@ -1,9 +1,9 @@
 """Units beside a structure's values, and the fields of time among the inputs."""
 
+from spanplan.reports.common.units import unit_of
 from spanplan.reports.html import render_report
-from spanplan.reports.inputs import input_tables
+from spanplan.reports.parts.inputs import input_tables
 from spanplan.reports.summary import headline
-from spanplan.reports.units import unit_of
 from tests.reports.cases import Page, job
 
 

@@ -8,7 +8,7 @@ from openpyxl import load_workbook
 
 from spanplan.core.kinds import KINDS
 from spanplan.reports import contents, workbook
-from spanplan.reports.money_columns import is_money
+from spanplan.reports.common.money_columns import is_money
 from spanplan.reports.tables import table_csv, table_names
 from spanplan.reports.workbook import workbook_bytes
 from tests.reports.cases import job

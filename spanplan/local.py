@@ -20,7 +20,7 @@ def run(
     report: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """The kind's own result object, or InvalidRequest or AnalysisFailed.
+    """Runs a job, and gives the kind's own result object. It raises InvalidRequest or AnalysisFailed.
 
     `request` is a job, or the path of a JSON or YAML file that holds one. Data files are looked for beside that file,
     or else in the working directory. `report` names an HTML file to write. `progress` is given the fraction done and
@@ -44,10 +44,9 @@ def run(
 
 
 def run_data(request: Any, folder: Path, progress: Progress | None = None) -> Result:
-    """Runs a request, given as JSON data, on every core that this process may use."""
-    return run_job(
-        parse_job(request), Context(progress=progress or Context().progress, threads=usable_cores(), folder=folder)
-    )
+    """Runs a request, given as JSON data, on every core that this process may use. Its paths start from `folder`."""
+    context = Context(progress=progress or Context().progress, threads=usable_cores(), folder=folder)
+    return run_job(parse_job(request), context)
 
 
 def plain_data(value: Any) -> Any:

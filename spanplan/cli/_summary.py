@@ -25,22 +25,24 @@ _IN_ASCII = str.maketrans({"±": "+/-", "→": "->", "…": "...", "\N{EN DASH}"
 
 
 def print_summary(request: Data, result: Data, advise: bool) -> None:
+    """Prints the summary of a whole job and its result, both as JSON data. `advise` adds a line on further outputs."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     console = Console(highlight=False)
     console.width = min(console.width, _WIDEST) if console.is_terminal else _WIDEST
-    lead, *rest = contents.answer(request, result)
+    typed = contents.result_of(request["kind"], result)
+    lead, *rest = contents.answer(request, typed)
     title = f"{request['asset_id']}: {request['kind']}" if request.get("asset_id") else request["kind"]
     console.print(_text(title, "dim"), _text(lead, "bold"), *map(_text, paragraphs(rest)), sep="\n")
-    for section in contents.sections(request, result):
+    for section in contents.sections(request, typed):
         for block in section.shown:
             if isinstance(block, Table) and block.brief:
                 _print_table(console, block)
     seed = int(request.get("seed") or DEFAULT_SEED)
-    console.print(_text(f"\nMethod: {result['method'].rstrip('.')}. Seed {seed}, spanplan {result['version']}.", "dim"))
+    console.print(_text(f"\nMethod: {typed.method.rstrip('.')}. Seed {seed}, spanplan {typed.version}.", "dim"))
     advice = " Add --report OUT.html for the charts and the rest, or --json for every figure." if advise else ""
     console.print(_text(f"± is one standard error.{advice}", "dim"))
-    if warnings := result["warnings"]:
+    if warnings := typed.warnings:
         body = _text("\n".join(f"{at}. {warning}" for at, warning in enumerate(warnings, 1)))
         heading = f"{count(len(warnings), 'warning').upper()}: read before relying on this answer"
         console.print()

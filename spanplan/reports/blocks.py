@@ -1,16 +1,15 @@
 """What a report is made of. The HTML page and the terminal lay out the same blocks."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Data = dict[str, Any]
-"""A part of a request or a result, as JSON data."""
+"""JSON data: a part of a request, or a stored result before it is read."""
 Item = TypeVar("Item")
 
 _MANY_LINES = 300
@@ -20,6 +19,8 @@ _FIGURE = re.compile(r"[<>(]?-?\d[\d,.e%±() -]*(to [\d,.e-]+)?(\N{NO-BREAK SPAC
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of text under headings. One with no rows is not shown."""
+
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -36,10 +37,12 @@ class Table:
 
     @property
     def shown(self) -> Sequence[Sequence[str]]:
+        """The rows that are printed."""
         return self.rows[: self.most] if self.csv else self.rows
 
     @property
     def footnote(self) -> str:
+        """The note, after a sentence on where the other rows are if the table is cut short."""
         if len(self.shown) == len(self.rows):
             return self.note
         cut = f"The first {self.most} of {len(self.rows):,} rows; the CSV table '{self.csv}' has all."
@@ -54,6 +57,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Chart:
+    """A chart that is drawn only if a page needs it, by calling `draw` with an empty Matplotlib figure."""
+
     title: str
     draw: Callable[["Figure"], object]
     note: str = ""
@@ -62,20 +67,22 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Node:
+class TreeNode:
     """In this case take these actions in turn; then go on to one of the children, or to another tree."""
 
     case: str
     actions: list[str]
     share: str
-    children: list["Node"] = field(default_factory=list)
+    children: list["TreeNode"] = field(default_factory=list)
     onward: str = ""
 
 
 @dataclass(frozen=True)
 class Tree:
+    """A policy, drawn as nested lists."""
+
     title: str
-    branches: list[Node]
+    branches: list[TreeNode]
 
 
 @dataclass(frozen=True)
@@ -94,6 +101,7 @@ class Register:
 
     @property
     def figure_places(self) -> set[int]:
+        """The places of the columns that hold figures, from 0."""
         return {at for at, heading in enumerate(self.columns) if heading in self.figures}
 
     @property
@@ -116,6 +124,8 @@ Block = str | Table | Chart | Tree | Register
 
 @dataclass(frozen=True)
 class Section:
+    """Blocks under a heading, of which a string is a paragraph. A section with nothing to show is left out."""
+
     title: str
     blocks: Sequence[Block]
     is_appendix: bool = False
@@ -123,54 +133,29 @@ class Section:
 
     @property
     def shown(self) -> list[Block]:
+        """The blocks that have something in them."""
         return [block for block in self.blocks if (block.rows if isinstance(block, Table | Register) else block)]
 
 
-class View(Protocol):
-    """What the module `spanplan.reports.<kind>` gives for its kind. `given` is the request's `input`."""
-
-    def answer(self, given: Data, result: Data) -> list[str]:
-        """Sentences in plain words, of which the first can stand alone."""
-
-    def sections(self, given: Data, result: Data) -> list[Section]: ...
-
-    def records(self, result: Data) -> dict[str, list[Data]]:
-        """The rows of each CSV table, unrounded."""
-
-
-def view_of(kind: str) -> View:
-    return cast(View, import_module(f"spanplan.reports.{kind.replace('-', '_')}"))
+def by_column(cells: Mapping[str, Sequence[str]]) -> tuple[list[str], list[Sequence[str]]]:
+    """The headings and the rows of a table, from its `cells` under each heading."""
+    return list(cells), list(zip(*cells.values(), strict=True))
 
 
 def paragraphs(sentences: Sequence[str]) -> list[str]:
-    """One paragraph if that is short, and otherwise one for each."""
+    """The sentences as one paragraph if that is short, and otherwise as one each."""
     joined = " ".join(sentences)
     return [joined] if 0 < len(joined) <= _LONGEST_PARAGRAPH else list(sentences)
 
 
-def named(column: str, items: dict[str, Data]) -> list[Data]:
-    """A map as records, with its keys in the first column."""
-    return [{column: name, **item} for name, item in items.items()]
-
-
-def by_row(**columns: Sequence[Any] | None) -> list[Data]:
-    """Parallel series as records. A series that is None is left out."""
-    given = {name: series for name, series in columns.items() if series is not None}
-    return [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
-
-
-def without(record: Data, *fields: str) -> Data:
-    return {name: value for name, value in record.items() if name not in fields}
-
-
-def leaders(values: dict[str, float], margin: float) -> list[str]:
+def leaders(values: Mapping[str, float], margin: float) -> list[str]:
     """The names whose values come within `margin` of the largest, which are too close to tell apart."""
     top = max(values.values())
     return [name for name, value in values.items() if top - value <= margin]
 
 
 def spread_over(items: Sequence[Item], most: int) -> list[Item]:
-    """At most so many, evenly spaced, with the first and the last."""
+    """At most `most` of the items, evenly spaced, with the first and the last."""
     if len(items) <= most:
         return list(items)
     return [items[round(step * (len(items) - 1) / (most - 1))] for step in range(most)]

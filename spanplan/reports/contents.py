@@ -1,31 +1,113 @@
-"""What is said of a job: its kind's own view, and the parts that kinds share."""
+"""What is said of a job: its kind's own view, and the parts that kinds share.
 
-from spanplan.reports.blocks import Data, Section, view_of
+This is where a stored result stops being JSON data. `read_result` makes the kind's result class of it, and all
+beyond it reads attributes, so that mypy checks every field. The request stays as it was given.
+"""
+
+from copy import deepcopy
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Protocol, TypeGuard
+
+from pydantic import ValidationError
+
+from spanplan.core.common.schema import Result
+from spanplan.core.kinds import KINDS
+from spanplan.core.probability.model.surrogates import SurrogateUse
+from spanplan.reports.blocks import Data, Section
+from spanplan.reports.common.rows import KeyFigures, Records, Typed
 from spanplan.reports.parts import files, learning, surrogate_use
 from spanplan.reports.rounding import in_currency
 
+if TYPE_CHECKING:
+    from spanplan.core.structure.action_plan.result import PlanResult
+    from spanplan.core.structure.decision.result import DecisionResult
+    from spanplan.core.structure.inspection_plan.result import InspectionResult
+    from spanplan.core.structure.lifecycle.result import LifecycleResult
+    from spanplan.core.structure.reliability.result import ReliabilityResult
 
-def answer(request: Data, result: Data) -> list[str]:
-    given = request["input"]
+    Observed = PlanResult | DecisionResult | InspectionResult | LifecycleResult | ReliabilityResult
+
+
+class View(Protocol):
+    """What `spanplan.reports.<kind>` gives for its kind's result class. `given` is always the request's `input`."""
+
+    KEY_FIGURES: KeyFigures[Result]
+
+    def answer(self, given: Data, result: Result) -> list[str]:
+        """Sentences in plain words, of which the first can stand alone."""
+
+    def sections(self, given: Data, result: Result) -> list[Section]:
+        """The charts, tables and paragraphs that follow the answer."""
+
+    def records(self, result: Result) -> Records:
+        """The rows of each CSV table, unrounded."""
+
+
+def view_of(kind: str) -> View:
+    """The module that reports this kind of job. It is imported on first use."""
+    return import_module(f"spanplan.reports.{kind.replace('-', '_')}")
+
+
+def read_result(model: type[Typed], stored: Data | Typed) -> Typed:
+    """A result's JSON data as an instance of `model`. One that has been read already is passed on.
+
+    A field that an earlier release lacked takes its default. One that only a later release knows is left out, since
+    a service may be newer than the command line that reports its results.
+    """
+    try:
+        return model.model_validate(stored)
+    except ValidationError as error:
+        unknown = [each["loc"] for each in error.errors() if each["type"] == "extra_forbidden"]
+        if not unknown or not isinstance(stored, dict):
+            raise
+    known = deepcopy(stored)
+    for *path, field in unknown:
+        part: Any = known
+        for step in path:
+            part = part[step]
+        del part[field]
+    return model.model_validate(known)
+
+
+def result_of(kind: str, stored: Data | Result) -> Result:
+    """As `read_result`, with the result class of the kind that is named."""
+    return read_result(KINDS[kind].result, stored)
+
+
+def answer(request: Data, stored: Data | Result) -> list[str]:
+    """The sentences that answer a whole `request`, given its result."""
+    given, result = request["input"], result_of(request["kind"], stored)
     with in_currency(given.get("currency")):
-        first, *rest = view_of(request["kind"]).answer(given, result)
-        # The first sentence may be all that is read, so it must not be read without the doubt.
-        if doubt := (result.get("inventory") or {}).get("doubt"):
-            first = f"{doubt} {first}"
-        return [first, *rest, *learning.answer(given, result), *surrogate_use.answer(result)]
+        sentences = view_of(request["kind"]).answer(given, result)
+        if _takes_observations(result):
+            sentences += learning.answer(given, result.learning)
+        if isinstance(result, SurrogateUse):
+            sentences += surrogate_use.answer(result)
+    return sentences
 
 
-def sections(request: Data, result: Data) -> list[Section]:
-    given = request["input"]
+def sections(request: Data, stored: Data | Result) -> list[Section]:
+    """The sections that follow the answer to a whole `request`, but for its inputs."""
+    given, result = request["input"], result_of(request["kind"], stored)
     with in_currency(given.get("currency")):
-        own = view_of(request["kind"]).sections(given, result)
-        return [
-            *own,
-            *learning.sections(given, result),
-            *surrogate_use.sections(given, result),
-            *files.sections(result),
-        ]
+        found = view_of(request["kind"]).sections(given, result)
+        if _takes_observations(result):
+            found += learning.sections(given, result.learning)
+        if isinstance(result, SurrogateUse):
+            found += surrogate_use.sections(given, result)
+    return [*found, files.section(result.files)]
 
 
-def records(kind: str, result: Data) -> dict[str, list[Data]]:
-    return view_of(kind).records(result) | learning.records(result) | surrogate_use.records(result)
+def records(kind: str, stored: Data | Result) -> Records:
+    """The rows of each CSV table of a result, but for its warnings. A table may be empty."""
+    result = result_of(kind, stored)
+    tables = view_of(kind).records(result)
+    if _takes_observations(result):
+        tables |= learning.records(result.learning)
+    if isinstance(result, SurrogateUse):
+        tables |= surrogate_use.records(result)
+    return tables
+
+
+def _takes_observations(result: Result) -> TypeGuard["Observed"]:
+    return hasattr(result, "learning")

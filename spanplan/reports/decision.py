@@ -1,22 +1,31 @@
 """The report of a `decision` job."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
-from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_row, leaders, named, without
+from spanplan.core.structure.decision.result import (
+    Choice,
+    CostCurves,
+    DecisionResult,
+    InformationFigures,
+    MeasurementValue,
+    ReadingRule,
+)
+from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_column, leaders
 from spanplan.reports.common import charts
 from spanplan.reports.common.assessment import period_of
+from spanplan.reports.common.rows import KeyFigures, Records, by_row, named, row_of
 from spanplan.reports.common.units import in_unit, unit_of, with_unit
 from spanplan.reports.rounding import (
     ABSENT,
     between,
-    estimate,
+    cost_estimate,
     index,
     listing,
     money,
     number,
     percent,
-    priced,
     probability,
     quoted,
     reading,
@@ -25,233 +34,242 @@ from spanplan.reports.rounding import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+KEY_FIGURES: KeyFigures[DecisionResult] = {
+    "pf": lambda result: result.baseline.pf,
+    "beta": lambda result: result.baseline.beta,
+    "pf_std_error": lambda result: result.baseline.cov and result.baseline.cov * result.baseline.pf,
+    "best_action": lambda result: result.best_action,
+    "expected_cost": lambda result: _choices(result)[result.best_action].expected_cost,
+    "std_error": lambda result: _choices(result)[result.best_action].std_error,
+    "best_measurement": lambda result: _best_measurement(result),
+}
 _NOTHING = "do_nothing"
 _CROWDED = 4  # the whole range of costs over that of the best choices
-_NO_VALUE = {"value": 0, "value_std_error": 0}
 
 
-def answer(given: Data, result: Data) -> list[str]:
-    covers_years = (result.get("reference_period") or 1) > 1
-    return _advice(given, result) + (
-        [f"Each risk is {period_of(given, result)}, undiscounted."] if covers_years else []
-    )
+class _Saving(NamedTuple):
+    name: str
+    value: float
+    std_error: float
+    is_measurement: bool = False
 
 
-def _advice(given: Data, result: Data) -> list[str]:
-    best, baseline = result["best_action"], _cost(result["baseline"])
-    if best == _NOTHING:
-        outright = f"Expected cost {baseline}; no action saves more than it costs."
-    else:
-        outright = f"Expected cost {_cost(result['actions'][best])}, against {baseline} for doing nothing."
-    if rivals := _rivals({_NOTHING: result["baseline"] | _NO_VALUE, **result["actions"]}, "value", best):
-        outright += f" Within sampling error, it ties with {rivals}."
-    if not result["measurements"]:
-        return ["Do nothing." if best == _NOTHING else f"Take {quoted(best)}.", outright]
-    name, first = next(iter(_by_worth(result).items()))
-    worth = _value(first, "information_value")
-    if first["information_value"] <= 0:
-        lead = "Do nothing, and measure nothing." if best == _NOTHING else f"Take {quoted(best)}, without measuring."
-        return [lead, outright, f"No measurement is worth its price; the nearest is {quoted(name)}, at {worth}."]
-    unmeasured = _cost(result["actions"].get(best, result["baseline"]))
-    unit = unit_of(given["structure"], _read_by(given).get(name, ""))
-    rules = [f"{_case(first, rule, unit)}, {_do(rule['action'])}" for rule in first["rule"]]
-    sentences = [
-        f"Start with {quoted(name)}, then decide: it saves {worth} after its price.",
-        f"By its result: {'; '.join(rules)}." if len(rules) <= 4 else f"Its result picks among {_picks(first)}.",
-        f"Expected cost {_cost(first)}, against {unmeasured} to {_do(best)} without it"
-        + ("." if best == _NOTHING else f" and {baseline} for doing nothing."),
-    ]
-    if first["information_value"] < 2 * first["information_value_std_error"]:
-        sentences.insert(1, "That saving is within sampling error.")
-    elif rivals := _rivals(result["measurements"], "information_value", name):
-        sentences.insert(1, f"Within sampling error, it ties with {rivals}.")
+def answer(given: Data, result: DecisionResult) -> list[str]:
+    """What to measure, or else what to do, with its expected cost and any choices that tie with it."""
+    sentences = _measure_first(given, result) if _best_measurement(result) else _act_at_once(result)
+    if result.reference_period > 1:
+        sentences.append(f"Each risk is {period_of(given, result.reference_period)}, undiscounted.")
     return sentences
 
 
-def sections(given: Data, result: Data) -> list[Section]:
+def sections(given: Data, result: DecisionResult) -> list[Section]:
+    """The worth of each action and each measurement, and what to do after each measurement's result."""
     measurements = _by_worth(result)
-    quantities = _read_by(given)
     # An action keeps its line's style from chart to chart.
-    used = dict.fromkeys([_NOTHING, *(rule["action"] for each in measurements.values() for rule in each["rule"])])
-    styles = {action: charts.line_style(place) for place, action in enumerate(used)}
+    used = list(dict.fromkeys([_NOTHING, *(rule.action for each in measurements.values() for rule in each.rule)]))
     return [
-        Section("What each action is worth", _actions(result)),
-        Section("What each measurement is worth", [_measurement_table(result, measurements)]),
-        *(
-            Section(f"After {quoted(name)}", _after(name, each, given["structure"], quantities.get(name, ""), styles))
-            for name, each in measurements.items()
-        ),
+        Section("What each action is worth", [*_value_chart(result), _action_table(result)]),
+        Section("What each measurement is worth", [_measurement_table(result)]),
+        *(Section(f"After {quoted(name)}", _after(given, name, each, used)) for name, each in measurements.items()),
     ]
 
 
-def records(result: Data) -> dict[str, list[Data]]:
-    measurements = result["measurements"].items()
+def records(result: DecisionResult) -> Records:
+    """A row for each action, measurement, rule and pair of a measurement and an action, and the cost curves."""
+    measurements = result.measurements.items()
     return {
-        "actions": named("action", {_NOTHING: result["baseline"], **result["actions"]}),
-        "measurements": [
-            {"measurement": name, **without(each, "rule", "per_action", "curves")} for name, each in measurements
-        ],
-        "rules": [{"measurement": name, **rule} for name, each in measurements for rule in each["rule"]],
+        "actions": named("action", _choices(result)),
+        "measurements": named("measurement", result.measurements, "rule", "per_action", "curves"),
+        "rules": [{"measurement": name, **row_of(rule)} for name, each in measurements for rule in each.rule],
         "per_action": [
-            {"measurement": name, **without(pair, "rule")}
+            {"measurement": name, **row}
             for name, each in measurements
-            for pair in named("action", each["per_action"])
+            for row in named("action", each.per_action, "rule")
         ],
         "curves": [
             {"measurement": name, "action": action, **row}
             for name, each in measurements
-            if (curves := each["curves"])
-            for action, costs in curves["expected_costs"].items()
-            for row in by_row(reading=curves["readings"], expected_cost=costs, std_error=curves["std_errors"][action])
+            if (curves := each.curves)
+            for action, costs in curves.expected_costs.items()
+            for row in by_row(reading=curves.readings, expected_cost=costs, std_error=curves.std_errors[action])
         ],
     }
 
 
-def _read_by(given: Data) -> dict[str, str]:
-    """The quantity of each measurement, and the load of each load test."""
-    return {str(action["id"]): str(action.get("quantity") or action.get("load") or "") for action in given["actions"]}
+def _choices(result: DecisionResult) -> dict[str, Choice]:
+    return {_NOTHING: result.baseline, **result.actions}
 
 
-def _rivals(choices: dict[str, Data], field: str, chosen: str) -> str:
+def _by_worth(result: DecisionResult) -> dict[str, MeasurementValue]:
+    return dict(sorted(result.measurements.items(), key=lambda item: -item[1].information_value))
+
+
+def _best_measurement(result: DecisionResult) -> str | None:
+    """None if none is worth its price."""
+    return next((name for name, each in _by_worth(result).items() if each.information_value > 0), None)
+
+
+def _act_at_once(result: DecisionResult) -> list[str]:
+    best, baseline = result.best_action, _cost(result.baseline)
+    if best == _NOTHING:
+        outright, error = f"Expected cost {baseline}; no action saves more than it costs.", 0.0
+    else:
+        outright = f"Expected cost {_cost(result.actions[best])}, against {baseline} for doing nothing."
+        error = result.actions[best].value_std_error
+    if rivals := _rivals({_NOTHING: 0.0} | {name: each.value for name, each in result.actions.items()}, best, error):
+        outright += f" Within sampling error, it ties with {rivals}."
+    if not result.measurements:
+        return ["Do nothing." if best == _NOTHING else f"Take {quoted(best)}.", outright]
+    name, nearest = next(iter(_by_worth(result).items()))
+    worth, _ = _values(nearest)
+    lead = "Do nothing, and measure nothing." if best == _NOTHING else f"Take {quoted(best)}, without measuring."
+    return [lead, outright, f"No measurement is worth its price; the nearest is {quoted(name)}, at {worth}."]
+
+
+def _measure_first(given: Data, result: DecisionResult) -> list[str]:
+    name, first = next(iter(_by_worth(result).items()))
+    worth, _ = _values(first)
+    sentences = [f"Start with {quoted(name)}, then decide: it saves {worth} after its price."]
+    values = {other: each.information_value for other, each in result.measurements.items()}
+    if first.information_value < 2 * first.information_value_std_error:
+        sentences.append("That saving is within sampling error.")
+    elif rivals := _rivals(values, name, first.information_value_std_error):
+        sentences.append(f"Within sampling error, it ties with {rivals}.")
+    if len(first.rule) <= 4:
+        unit = unit_of(given["structure"], _read_by(given, name))
+        rules = [f"{_case(first, rule, unit)}, {_do(rule.action)}" for rule in first.rule]
+        sentences.append(f"By its result: {'; '.join(rules)}.")
+    else:
+        picks = dict.fromkeys(quoted(rule.action) for rule in first.rule)
+        sentences.append(f"Its result picks among {listing(list(picks))}.")
+    best = result.best_action
+    against = f"{_cost(_choices(result)[best])} to {_do(best)} without it"
+    if best != _NOTHING:
+        against += f" and {_cost(result.baseline)} for doing nothing"
+    return [*sentences, f"Expected cost {_cost(first)}, against {against}."]
+
+
+def _read_by(given: Data, name: str) -> str:
+    """The quantity of a measurement, or the load of a load test."""
+    action: Data = next((each for each in given["actions"] if str(each["id"]) == name), {})
+    return str(action.get("quantity") or action.get("load") or "")
+
+
+def _rivals(values: Mapping[str, float], chosen: str, error: float) -> str:
     """The other choices that come within a standard error of the chosen one, in words."""
-    tied = leaders({name: each[field] for name, each in choices.items()}, choices[chosen][f"{field}_std_error"])
-    return listing([quoted(name) for name in tied if name != chosen], 3)
+    return listing([quoted(name) for name in leaders(values, error) if name != chosen], 3)
 
 
-def _by_worth(result: Data) -> dict[str, Data]:
-    return dict(sorted(result["measurements"].items(), key=lambda item: -item[1]["information_value"]))
+def _cost(figures: Choice | InformationFigures) -> str:
+    return cost_estimate(figures.expected_cost, figures.std_error)
 
 
-def _cost(figures: Data) -> str:
-    return priced(estimate(figures["expected_cost"], figures["std_error"]))
+def _values(figures: InformationFigures) -> tuple[str, str]:
+    """The information value and the management value."""
+    information = cost_estimate(figures.information_value, figures.information_value_std_error)
+    return information, cost_estimate(figures.management_value, figures.management_value_std_error)
 
 
-def _value(figures: Data, field: str) -> str:
-    return priced(estimate(figures[field], figures[f"{field}_std_error"]))
+def _perfect(figures: MeasurementValue | DecisionResult) -> str:
+    return cost_estimate(figures.perfect_information_value, figures.perfect_information_value_std_error)
 
 
 def _do(action: str) -> str:
     return "do nothing" if action == _NOTHING else f"take {quoted(action)}"
 
 
-def _picks(measurement: Data) -> str:
-    return listing([quoted(action) for action in dict.fromkeys(rule["action"] for rule in measurement["rule"])])
+def _reading(curves: CostCurves | None, value: float | None) -> str | None:
+    spread = (max(curves.readings) - min(curves.readings)) / 2 if curves and curves.readings else None
+    return None if value is None else reading(value, spread)
 
 
-def _reading(measurement: Data, value: float | None) -> str | None:
-    readings = measurement["curves"]["readings"] if measurement["curves"] else []
-    return None if value is None else reading(value, (max(readings) - min(readings)) / 2 if readings else None)
-
-
-def _case(measurement: Data, rule: Data, unit: str) -> str:
-    if rule.get("finding") is not None:
-        return f"if it finds {quoted(rule['finding'])}"
-    if rule["from"] is None and rule["to"] is None:
+def _case(measurement: MeasurementValue, rule: ReadingRule, unit: str) -> str:
+    if rule.finding is not None:
+        return f"if it finds {quoted(rule.finding)}"
+    if rule.from_ is None and rule.to is None:
         return "whatever it shows"
-    if measurement["proof_load"] is not None:
-        return "if it breaks" if rule["from"] is None else "if it survives"
-    return with_unit(between(_reading(measurement, rule["from"]), _reading(measurement, rule["to"])), unit)
+    if measurement.proof_load is not None:
+        return "if it breaks" if rule.from_ is None else "if it survives"
+    return with_unit(between(_reading(measurement.curves, rule.from_), _reading(measurement.curves, rule.to)), unit)
 
 
-def _actions(result: Data) -> list[Block]:
-    choices = sorted({_NOTHING: result["baseline"], **result["actions"]}.items(), key=lambda c: c[1]["expected_cost"])
-    has_benefit = any(each["expected_benefit"] for _, each in choices)
-    rows = [
-        [
-            name,
-            probability(each["pf"], error := each["pf"] * (each["cov"] or 0)),
-            index(each["beta"], each["pf"], error),
-            money(each["cost"]),
-            *([number(each["expected_benefit"], 3)] if has_benefit else []),
-            _cost(each),
-            _value(each, "value") if "value" in each else ABSENT,
-            percent(each.get("relative_value"), _relative(each, result["baseline"])),
-        ]
-        for name, each in choices
+def _action_table(result: DecisionResult) -> Table:
+    ranked = dict(sorted(_choices(result).items(), key=lambda item: item[1].expected_cost))
+    choices, size = ranked.values(), abs(result.baseline.expected_cost)
+    cells = {
+        "Action": list(ranked),
+        "pf": [probability(each.pf, each.pf * (each.cov or 0)) for each in choices],
+        "beta": [index(each.beta, each.pf, each.pf * (each.cov or 0)) for each in choices],
+        "Price": [money(each.cost) for each in choices],
+    }
+    if any(each.expected_benefit for each in choices):
+        cells["Benefit"] = [number(each.expected_benefit, 3) for each in choices]
+    cells["Expected cost"] = [_cost(each) for each in choices]
+    actions = [result.actions.get(name) for name in ranked]  # None for doing nothing
+    cells["Value"] = [cost_estimate(each.value, each.value_std_error) if each else ABSENT for each in actions]
+    cells["Relative"] = [
+        percent(each.relative_value, each.value_std_error / size) if each and size else ABSENT for each in actions
     ]
-    table = Table(
-        "Actions, best first",
-        ["Action", "pf", "beta", "Price", *(["Benefit"] if has_benefit else []), "Expected cost", "Value", "Relative"],
-        rows,
-        "Expected cost is price plus risk minus benefit. Value is what is saved against doing nothing.",
-        marked=[at for at, (name, _) in enumerate(choices) if name == result["best_action"]],
-        brief=True,
-    )
-    bars = [(name, each["value"], each["value_std_error"], 0) for name, each in result["actions"].items()]
-    bars += [
-        (name, each["management_value"], each["management_value_std_error"], 1)
-        for name, each in result["measurements"].items()
-    ]
+    note = "Expected cost is price plus risk minus benefit. Value is what is saved against doing nothing."
+    marked = [list(ranked).index(result.best_action)]
+    return Table("Actions, best first", *by_column(cells), note, marked=marked, brief=True)
+
+
+def _value_chart(result: DecisionResult) -> list[Chart]:
+    bars = [_Saving(name, each.value, each.value_std_error) for name, each in result.actions.items()]
+    for name, each in result.measurements.items():
+        bars.append(_Saving(name, each.management_value, each.management_value_std_error, is_measurement=True))
     if not bars:
-        return [table]
-    _, values, errors, _ = zip(*bars, strict=True)
-    has_whiskers = charts.whiskers_show(values, errors)
-    draw = partial(_draw_values, bars=sorted(bars, key=lambda bar: -bar[1]), has_whiskers=has_whiskers)
+        return []
+    errors = [bar.std_error for bar in bars]
+    has_whiskers = charts.whiskers_show([bar.value for bar in bars], errors)
+    draw = partial(_draw_values, bars=sorted(bars, key=lambda bar: -bar.value), has_whiskers=has_whiskers)
     note = f"Each price is included. {charts.whisker_note(has_whiskers, errors)}"
-    return [Chart("Value against doing nothing", draw, note, charts.bars_height(len(bars)) + 0.3), table]
+    return [Chart("Value against doing nothing", draw, note, charts.bars_height(len(bars)) + 0.3)]
 
 
-def _relative(action: Data, baseline: Data) -> float | None:
-    size = abs(baseline["expected_cost"])
-    return action.get("value_std_error", 0) / size if size else None
-
-
-def _measurement_table(result: Data, measurements: dict[str, Data]) -> Table:
-    rows = [
-        [name, money(each["cost"]), _cost(each)]
-        + [_value(each, field) for field in ("information_value", "management_value", "perfect_information_value")]
-        for name, each in measurements.items()
-    ]
+def _measurement_table(result: DecisionResult) -> Table:
+    ranked = _by_worth(result).items()
     return Table(
         "Measurements, best first",
         ["Measurement", "Price", "Expected cost", "Information value", "Management value", "If it had no error"],
-        rows,
+        [[name, money(each.cost), _cost(each), *_values(each), _perfect(each)] for name, each in ranked],
         "Information value is the saving against the best action without it, and management value against doing "
         "nothing; both are after its price, and the last column is before it. Knowing every variable would be worth "
-        f"{_value(result, 'perfect_information_value')}.",
-        marked=[at for at, each in enumerate(measurements.values()) if at == 0 and each["information_value"] > 0],
+        f"{_perfect(result)}.",
+        marked=[0] if _best_measurement(result) else [],
         brief=True,
     )
 
 
-def _after(name: str, measurement: Data, structure: Data, quantity: str, styles: dict[str, Data]) -> list[Block]:
-    unit = unit_of(structure, quantity)
-    tested, summary = measurement["proof_load"] is not None, measurement["reading"]
-    heading = summary.capitalize() if summary in ("reading", "finding") else f"{summary.capitalize()} of the readings"
-    rules = Table(
-        f"What to do after {quoted(name)}",
-        [
-            f"Under a proof load of {with_unit(number(measurement['proof_load']), unit)}" if tested else heading,
-            "Action",
-            "Chance",
-        ],
-        [
-            [_case(measurement, rule, unit), rule["action"], percent(rule["probability"], rule["std_error"])]
-            for rule in measurement["rule"]
-        ],
-        brief=measurement["information_value"] > 0,
-    )
+def _after(given: Data, name: str, measurement: MeasurementValue, used: list[str]) -> list[Block]:
+    quantity = _read_by(given, name)
+    unit = unit_of(given["structure"], quantity)
+    is_test, curves = measurement.proof_load is not None, measurement.curves
+    heading = measurement.reading.capitalize()
+    if measurement.reading not in ("reading", "finding"):
+        heading += " of the readings"
+    first = f"Under a proof load of {with_unit(number(measurement.proof_load), unit)}" if is_test else heading
+    rows = [
+        [_case(measurement, rule, unit), rule.action, percent(rule.probability, rule.std_error)]
+        for rule in measurement.rule
+    ]
+    pays = measurement.information_value > 0
+    rules = Table(f"What to do after {quoted(name)}", [first, "Action", "Chance"], rows, brief=pays)
+    has_thresholds = not is_test and measurement.reading != "finding"
     pairs = Table(
         "If only one action were allowed besides doing nothing",
         ["Action", "Expected cost", "Information value", "Management value", in_unit("Threshold", unit)],
         [
-            [action, _cost(pair), _value(pair, "information_value"), _value(pair, "management_value"), threshold]
-            for action, pair in measurement["per_action"].items()
-            for threshold in [
-                ABSENT if tested or summary == "finding" else _reading(measurement, pair["threshold"]) or ABSENT
-            ]
+            [action, _cost(pair), *_values(pair), (has_thresholds and _reading(curves, pair.threshold)) or ABSENT]
+            for action, pair in measurement.per_action.items()
         ],
     )
-    if not measurement["curves"] or not measurement["curves"]["readings"]:
+    if not curves or not curves.readings:
         return [rules, pairs]
-    close_up = _close_up(measurement)
-    draw = partial(
-        _draw_curves,
-        measurement=measurement,
-        styles=styles,
-        label=in_unit(f"{heading} of {quantity}", unit),
-        close_up=close_up,
-    )
+    close_up = _close_up(curves) if len(measurement.rule) > 1 else None
+    label = in_unit(f"{heading} of {quantity}", unit)
+    draw = partial(_draw_curves, curves=curves, rules=measurement.rule, used=used, label=label, close_up=close_up)
     note = (
         "The lowest line is the best choice; vertical lines mark the thresholds. The measurement's price is left out."
     )
@@ -260,42 +278,47 @@ def _after(name: str, measurement: Data, structure: Data, quantity: str, styles:
     return [Chart("Expected cost against the reading", draw, note, 5 if close_up else 3.5), rules, pairs]
 
 
-def _draw_values(figure: "Figure", bars: list[tuple[str, float, float, int]], has_whiskers: bool) -> None:
+def _draw_values(figure: "Figure", bars: list[_Saving], has_whiskers: bool) -> None:
     axes = charts.plot_area(figure, "Expected saving", "")
     entries = []
-    for group, (label, colour) in enumerate([("An action", charts.BLUE), ("Measure, then decide", charts.ORANGE)]):
-        if own := [(row, value, 2 * error) for row, (_, value, error, of) in enumerate(bars) if of == group]:
-            rows, values, errors = zip(*own, strict=True)
+    for wanted, label, colour in ((False, "An action", charts.BLUE), (True, "Measure, then decide", charts.ORANGE)):
+        if rows := [row for row, bar in enumerate(bars) if bar.is_measurement == wanted]:
+            values, errors = [bars[row].value for row in rows], [2 * bars[row].std_error for row in rows]
             entries.append((axes.barh(rows, values, 0.65, color=colour), label))
             if has_whiskers:
                 axes.errorbar(values, rows, xerr=errors, fmt="none", ecolor=charts.INK, elinewidth=1.2, capsize=3)
     axes.axvline(0, color=charts.INK, linewidth=0.8)
     axes.locator_params(axis="x", nbins=6)
-    charts.name_rows(axes, [bar[0] for bar in bars])
+    charts.name_rows(axes, [bar.name for bar in bars])
     charts.legend(figure, entries)
 
 
-def _close_up(measurement: Data) -> tuple[float, float] | None:
+def _close_up(curves: CostCurves) -> tuple[float, float] | None:
     """The costs to enlarge, where a line that is dear at one end would hide the crossings."""
-    costs = measurement["curves"]["expected_costs"].values()
+    costs = curves.expected_costs.values()
     least = [min(column) for column in zip(*costs, strict=True)]
     span = max(least) - min(least)
-    if len(measurement["rule"]) < 2 or not 0 < _CROWDED * span < max(map(max, costs)) - min(least):
+    if not 0 < _CROWDED * span < max(map(max, costs)) - min(least):
         return None
     return min(least) - 0.1 * span, max(least) + span
 
 
 def _draw_curves(
-    figure: "Figure", measurement: Data, styles: dict[str, Data], label: str, close_up: tuple[float, float] | None
+    figure: "Figure",
+    curves: CostCurves,
+    rules: list[ReadingRule],
+    used: list[str],
+    label: str,
+    close_up: tuple[float, float] | None,
 ) -> None:
-    readings, costs = measurement["curves"]["readings"], measurement["curves"]["expected_costs"]
-    chosen = dict.fromkeys([_NOTHING, *(rule["action"] for rule in measurement["rule"])])
-    thresholds = [rule["to"] for rule in measurement["rule"][:-1] if min(readings) <= rule["to"] <= max(readings)]
+    readings, costs = curves.readings, curves.expected_costs
+    chosen = dict.fromkeys([_NOTHING, *(rule.action for rule in rules)])
+    thresholds = [rule.to for rule in rules[:-1] if rule.to is not None and min(readings) <= rule.to <= max(readings)]
     panels = figure.subplots(2 if close_up else 1, sharex=True, squeeze=False)[:, 0]
     for axes in panels:
         charts.labelled(axes, charts.short_name(label, 80) if axes is panels[-1] else "", "Expected cost")
-        entries: list[tuple[Any, str]] = [
-            (axes.plot(readings, costs[action], zorder=3, **styles[action])[0], action)
+        entries = [
+            (axes.plot(readings, costs[action], zorder=3, **charts.line_style(used.index(action)))[0], action)
             for action in chosen
             if action in costs
         ]
@@ -309,6 +332,6 @@ def _draw_curves(
     top, named_at = panels[0], -float("inf")
     for at in thresholds:
         if at - named_at > (max(readings) - min(readings)) / 12:
-            top.text(at, 1.02, _reading(measurement, at) or "", transform=top.get_xaxis_transform(), ha="center")
+            top.text(at, 1.02, _reading(curves, at) or "", transform=top.get_xaxis_transform(), ha="center")
             named_at = at
     charts.legend(figure, entries)

@@ -3,39 +3,46 @@
 import json
 from collections.abc import Iterator
 
+from spanplan.core.inputs.maps.result import BridgeMatch, ClosedBridge, MapBridge, RoadsFigures
+from spanplan.core.stock.network.result import NetworkResult
 from spanplan.core.stock.portfolio.result import PortfolioResult
-from spanplan.reports.blocks import Data, without
-from spanplan.reports.network.roads import names
-from spanplan.reports.portfolio.bridge_map import position
+from spanplan.reports.blocks import Data
+from spanplan.reports.common.maps import Point, point_at
+from spanplan.reports.common.rows import Row
+from spanplan.reports.contents import read_result
+from spanplan.reports.network.roads import bridge_names
 from spanplan.reports.portfolio.tables import bridge_records
 from spanplan.reports.portfolio.terms import works_now
 from spanplan.reports.rounding import tidy
 
-_OF_THE_MATCH = ("road", "distance_m", "reason")
-
 
 def bridges_geojson(result: Data) -> str:
     """A point for each bridge, or a null geometry if it has no coordinates. Properties are flat, for a GIS."""
-    roads = result.get("roads")
-    # A GIS drops the collection's own members, so each bridge has the credit too.
-    credit = {"attribution": roads["credit"]} if roads and roads["credit"] else {}
+    credit = {}
+    if result.get("roads"):  # all that tells the two kinds apart
+        network = read_result(NetworkResult, result)
+        assert network.roads
+        bridges = _of_a_map(network, network.roads)
+        if network.roads.credit:  # a GIS drops the collection's own members, so each bridge has the credit too
+            credit["attribution"] = network.roads.credit
+    else:
+        bridges = _of_a_stock(read_result(PortfolioResult, result))
     features = []
-    for bridge, properties in _of_a_map(result) if roads else _of_a_stock(result):
-        geometry = (point := position(bridge)) and {"type": "Point", "coordinates": point}
+    for point, properties in bridges:
+        geometry = point and {"type": "Point", "coordinates": point}
         tidied = {name: tidy(value) for name, value in properties.items()} | credit
         features.append({"type": "Feature", "id": properties["bridge"], "geometry": geometry, "properties": tidied})
     return json.dumps({"type": "FeatureCollection", **credit, "features": features}, separators=(",", ":"))
 
 
-def _of_a_stock(data: Data) -> Iterator[tuple[Data, Data]]:
-    result = PortfolioResult.model_validate(data)
+def _of_a_stock(result: PortfolioResult) -> Iterator[tuple[Point | None, Row]]:
     works = {work.bridge: work for work in works_now(result)}
     components = dict.fromkeys(name for bridge in result.bridges.values() for name in bridge.ratings)
-    for record in bridge_records(result):
-        work = works.get(record["bridge"])
-        properties = {
-            **without(record, "longitude", "latitude", "ratings"),
-            **{f"{component}_rating": record["ratings"].get(component) for component in components},
+    for name, row in bridge_records(result).items():
+        bridge, work = result.bridges[name], works.get(name)
+        del row["longitude"], row["latitude"], row["ratings"]
+        row |= {f"{component}_rating": bridge.ratings.get(component) for component in components}
+        row |= {
             "work_now": work and work.work,
             "cost": work and work.cost,
             "benefit": work and work.benefit,
@@ -43,25 +50,29 @@ def _of_a_stock(data: Data) -> Iterator[tuple[Data, Data]]:
             "committed": work and work.committed,
             "reason": work and work.reason,
         }
-        yield record, properties
+        yield point_at(bridge.longitude, bridge.latitude), row
 
 
-def _of_a_map(result: Data) -> Iterator[tuple[Data, Data]]:
+def _of_a_map(result: NetworkResult, roads: RoadsFigures) -> Iterator[tuple[Point | None, Row]]:
     """With the choices of the largest budget. An unmatched bridge stands where the inventory puts it."""
-    best = max(result["allocations"], key=lambda each: each["budget"])
-    matches, placed = ({each["id"]: each for each in result["roads"][part]} for part in ("matches", "bridges"))
-    closed = {each["id"]: each for each in result["roads"].get("closed", ())}
-    called, treated = names(result), set(best["treated"])
-    for name, bridge in (matches | placed | closed).items():
-        match = matches.get(name, {})
-        properties = {
+    best = max(result.allocations, key=lambda each: each.budget)
+    matches = {each.id: each for each in roads.matches}
+    sites: list[BridgeMatch | MapBridge | ClosedBridge] = [*roads.matches, *roads.bridges, *roads.closed]
+    called, treated = bridge_names(roads), set(best.treated)
+    for name, site in {each.id: each for each in sites}.items():
+        match, importance = matches.get(name), result.importance.get(name)
+        properties: Row = {
             "bridge": name,
             "name": called.get(name),
-            "intervention": best["choices"].get(name),
+            "intervention": best.choices.get(name),
             "treated": name in treated,
-            "criticality": result["importance"].get(name, {}).get("criticality"),
-            **{field: bridge.get(field) for field in ("detour_km", "only_way", "closed_by")},
-            "match": match.get("status"),
-            **{field: match.get(field) for field in _OF_THE_MATCH},
+            "criticality": importance and importance.criticality,
+            "detour_km": site.detour_km if isinstance(site, MapBridge) else None,
+            "only_way": site.only_way if isinstance(site, MapBridge) else None,
+            "closed_by": site.closed_by if isinstance(site, ClosedBridge) else None,
+            "match": match and match.status,
+            "road": match and match.road,
+            "distance_m": match and match.distance_m,
+            "reason": match and match.reason,
         }
-        yield bridge, properties
+        yield point_at(site.longitude, site.latitude), properties

@@ -25,12 +25,12 @@ _TURNING = re.compile("[\u202a-\u202e\u2066-\u2069]")  # marks that can reverse 
 
 
 def render_report(request: Data, result: Data, job: Data | None = None) -> str:
-    """`request` is the whole job and `result` its result, both as JSON data. It may be called from any thread.
+    """The report of a whole job, `request`, and its `result`, both as JSON data. Any thread may call it.
 
     `job` is what a service says of the job, for the record of who submitted what, and when.
     """
     kind, given = KINDS[request["kind"]], request["input"]
-    seed = request.get("seed") or DEFAULT_SEED
+    typed = contents.result_of(kind.name, result)
     text = _TURNING.sub(lambda mark: json.dumps(mark[0])[1:-1], json.dumps(request, ensure_ascii=False))
     charts = count(1)
 
@@ -40,17 +40,19 @@ def render_report(request: Data, result: Data, job: Data | None = None) -> str:
             return name, Markup(svg_inline(chart, name)), key
 
     inputs = Section("Inputs", input_tables(given, job["files"] if job else ()))
-    sections = [*contents.sections(request, result), inputs]
+    sections = [*contents.sections(request, typed), inputs]
     shown = [block for section in sections for block in section.shown]
-    lead, *rest = contents.answer(request, result)
+    lead, *rest = contents.answer(request, typed)
     page = _template().render(
         kind=kind,
         asset=request.get("asset_id"),
         lead=lead,
         paragraphs=paragraphs(rest),
         sections=[section for section in sections if section.shown],
-        result=result,
-        seed=int(seed),
+        method=typed.method,
+        version=typed.version,
+        warnings=typed.warnings,
+        seed=int(request.get("seed") or DEFAULT_SEED),
         job=job,
         currency=given.get("currency"),
         first_year=given.get("first_year"),
@@ -72,15 +74,15 @@ def _template() -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["moment"] = lambda text: f"{datetime.fromisoformat(text):%Y-%m-%d %H:%M:%S} UTC"
-    environment.filters["prose"] = typesetting.prose
-    environment.filters["whole"] = typesetting.whole_figures
-    environment.filters["css_string"] = typesetting.css_string
-    environment.filters["text_class"] = typesetting.text_class
-    environment.filters["room_needed"] = typesetting.room_needed
-    environment.filters["as_text"] = lambda value: (
-        value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-    )
+    environment.filters |= {
+        "moment": lambda text: f"{datetime.fromisoformat(text):%Y-%m-%d %H:%M:%S} UTC",
+        "prose": typesetting.prose,
+        "whole": typesetting.whole_figures,
+        "css_string": typesetting.css_string,
+        "text_class": typesetting.text_class,
+        "room_needed": typesetting.room_needed,
+        "as_text": lambda value: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False),
+    }
     environment.tests["compact"] = typesetting.is_compact
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["chart"] = lambda block: isinstance(block, Chart)

@@ -42,7 +42,7 @@ _settings = Lock()  # Matplotlib's settings and font cache belong to the whole p
 
 
 def svg_file(chart: Chart, salt: str = "spanplan") -> str:
-    """The same chart always gives the same text. Charts on one page need different salts, to keep their ids apart."""
+    """A chart as an SVG file, whose text is always the same. Charts on one page need different salts for their ids."""
     text = io.StringIO()
     with _settings, matplotlib.style.context(["default", _STYLE, {"svg.hashsalt": salt}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
@@ -54,7 +54,7 @@ def svg_file(chart: Chart, salt: str = "spanplan") -> str:
 
 
 def svg_inline(chart: Chart, salt: str) -> str:
-    """For a page, which sets its size and needs no namespaces."""
+    """A chart as an element of a page, which sets its size. `salt` is also the id of its caption."""
     opening, rest = svg_file(chart, salt).split(">", 1)
     box = re.findall(r'viewBox="[^"]*"', opening)[0]
     # A hundredth of a point cannot be seen, and a map has thousands of points.

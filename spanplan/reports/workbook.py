@@ -12,9 +12,11 @@ from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
 from spanplan.core.common.context import DEFAULT_SEED
+from spanplan.core.common.schema import Result
 from spanplan.reports import contents
 from spanplan.reports.blocks import Data
 from spanplan.reports.common.money_columns import decimals_for, is_money
+from spanplan.reports.common.rows import Row
 from spanplan.reports.rounding import count
 from spanplan.reports.tables import flattened, leaf_columns, tables_of
 
@@ -38,6 +40,7 @@ class _Column:
 
     @property
     def width(self) -> int:
+        """In characters: enough for the heading and the longest cell, within limits."""
         figure = len(f"{-self.largest:,.{self.decimals}f}") if self.decimals is not None else _NUMBER_WIDTH
         needed = max(len(self.name) + _FILTER_BUTTON, self.longest_text + 1, figure + 1 if self.largest else 0)
         return min(max(needed, _NARROWEST), _WIDEST)
@@ -46,15 +49,16 @@ class _Column:
 def workbook_bytes(request: Data, result: Data) -> bytes:
     """An `.xlsx` file: the answer and its warnings, then a sheet for each table. Both arguments are JSON data."""
     kind, file = request["kind"], io.BytesIO()
-    tables = tables_of(kind, result)
+    typed = contents.result_of(kind, result)
+    tables = tables_of(kind, typed)
     tables.pop("warnings", None)
     with TemporaryDirectory(prefix="spanplan-workbook-", ignore_cleanup_errors=True) as folder:
         writer = _Writer(Workbook(file, {"constant_memory": True, "tmpdir": folder, "use_zip64": True}))
         first = writer.book.add_worksheet("answer")
         sheets = []
         for name, records in tables.items():
-            sheets += writer.table(name, records, _columns(kind, records, result))
-        writer.prose(first, [*_answer(request, result), *sheets])
+            sheets += writer.table(name, records, _columns(kind, records, typed))
+        writer.prose(first, [*_answer(request, typed), *sheets])
         try:
             writer.book.close()
         except FileCreateError as error:
@@ -62,31 +66,31 @@ def workbook_bytes(request: Data, result: Data) -> bytes:
     return file.getvalue()
 
 
-def _answer(request: Data, result: Data) -> list[tuple[str, str]]:
+def _answer(request: Data, result: Result) -> list[tuple[str, str]]:
     facts = {
         "Asset": request.get("asset_id"),
         "Kind": request["kind"],
         "Currency": request["input"].get("currency"),
-        "Method": result["method"],
+        "Method": result.method,
         "Seed": str(int(request.get("seed") or DEFAULT_SEED)),
-        "Version": f"spanplan {result['version']}",
+        "Version": f"spanplan {result.version}",
         "Figures": "Sums of money are rounded, and the CSV tables hold them in full. Shares and chances are fractions.",
     }
     return [
         *(("" if at else "Answer", sentence) for at, sentence in enumerate(contents.answer(request, result))),
-        *((f"Warning {at}", warning) for at, warning in enumerate(result["warnings"], 1)),
+        *((f"Warning {at}", warning) for at, warning in enumerate(result.warnings, 1)),
         *((label, text) for label, text in facts.items() if text),
     ]
 
 
-def _columns(kind: str, records: Sequence[Data], result: Data) -> list[_Column]:
+def _columns(kind: str, records: Sequence[Row], result: Result) -> list[_Column]:
     found: dict[str, _Column] = {}
     for record in records:
         for name, value in flattened(record):
             column = found.get(name) or found.setdefault(name, _Column(name))
             if isinstance(value, str):
                 column.longest_text = max(column.longest_text, len(value))
-            elif value is not None:
+            elif isinstance(value, int | float):
                 column.largest = max(column.largest, abs(value))
     for column in found.values():
         if is_money(kind, column.name, found, result):
@@ -112,6 +116,7 @@ class _Writer:
         self._long_text = self._style(quote_prefix=True)
 
     def prose(self, sheet: Any, lines: Sequence[tuple[str, str]]) -> None:
+        """Fills a sheet with `lines`, each a label and a text that wraps beside it."""
         sheet.hide_gridlines(2)
         sheet.set_column(0, 0, 12)
         sheet.set_column(1, 1, _PROSE_WIDTH)
@@ -121,8 +126,8 @@ class _Writer:
             sheet.write_string(row, 0, label, self._style(bold=True, valign="top"))
             sheet.write_string(row, 1, _fitted(text), self._style(text_wrap=True, valign="top", quote_prefix=True))
 
-    def table(self, name: str, records: Sequence[Data], columns: Sequence[_Column]) -> list[tuple[str, str]]:
-        """Writes it on as many sheets as it needs, and gives a line about each."""
+    def table(self, name: str, records: Sequence[Row], columns: Sequence[_Column]) -> list[tuple[str, str]]:
+        """Writes a table on as many sheets as Excel's limits need, and gives a line about each for the first sheet."""
         parts = [
             (records[top : top + MOST_ROWS], columns[left : left + MOST_COLUMNS])
             for top in range(0, len(records), MOST_ROWS)
@@ -137,7 +142,7 @@ class _Writer:
             lines.append(("Sheet", f"{title}: {count(len(rows), 'row')}{part}"))
         return lines
 
-    def _fill(self, sheet: Any, records: Sequence[Data], columns: Sequence[_Column]) -> None:
+    def _fill(self, sheet: Any, records: Sequence[Row], columns: Sequence[_Column]) -> None:
         header = self._style(bold=True, bottom=1, bg_color="#E8ECF0", quote_prefix=True)
         for at, column in enumerate(columns):
             sheet.set_column(at, at, column.width)
@@ -158,7 +163,7 @@ class _Writer:
                         sheet.write_string(row, at, _fitted(value), style)
                     case bool():
                         sheet.write_boolean(row, at, value)
-                    case _:
+                    case int() | float():
                         figure = value if column.decimals is None else round(value, column.decimals) + 0  # not -0
                         sheet.write_number(row, at, figure, styles[at])
 

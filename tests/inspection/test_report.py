@@ -4,8 +4,10 @@ import re
 
 import pytest
 
+from spanplan.core.structure.inspection_plan.result import InspectionResult, Optimal
 from spanplan.reports.inspection_plan import answer
 from spanplan.reports.inspection_plan.steps import step_tables
+from tests.reports.released import stored
 
 GIVEN = {
     "structure": {"units": {"loss": "mm"}},
@@ -13,7 +15,10 @@ GIVEN = {
 }
 
 
-def tree(years):
+RELEASED = stored("f80a101-inspection-plan")["result"]
+
+
+def tree(years, left_out=0):
     """A reading each year, which is high with a chance of a half. Step n leads to steps 2n and 2n + 1."""
     steps = []
     for number in range(1, 2**years):
@@ -26,7 +31,9 @@ def tree(years):
         steps.append(
             {"id": number, "year": year, "inspection": "gauge", "probability": 0.5**year, "responses": responses}
         )
-    return {"steps": steps, "findings": [steps[2**year - 1] for year in range(years)], "steps_left_out": 0}
+    findings = [steps[2**year - 1] for year in range(years)]
+    own = {"steps": steps[: len(steps) - left_out], "findings": findings, "steps_left_out": left_out}
+    return Optimal(**RELEASED["optimal"] | own)
 
 
 def rows_of(best):
@@ -44,8 +51,7 @@ def test_every_step_that_is_referred_to_is_printed(years, is_whole):
 
 
 def test_the_chance_of_leaving_the_printed_steps_is_given():
-    best = tree(7)
-    best["steps"], best["steps_left_out"] = best["steps"][:-16], 16
+    best = tree(7, left_out=16)
     assert re.search(r"16 rarer steps, .* a chance of 25%", step_tables(GIVEN, best)[1].note)
 
 
@@ -55,6 +61,6 @@ def test_readings_have_their_unit():
 
 @pytest.mark.parametrize(("largest", "start"), [(1.3e-3, "This policy may not keep"), (1e-3, "Neither inspections")])
 def test_a_result_stored_with_no_verdict_is_judged_by_its_largest_pf(largest, start):
-    best = {"years": [{}], "calendar": [], "expected_cost": 2, "std_error": 0.1, "largest_annual_pf": largest}
-    result = {"optimal": best, "admissible_pf": 1e-3, "lower_bound": 1, "fixed_interval": None, "threshold": None}
+    best = RELEASED["optimal"] | {"calendar": [], "largest_annual_pf": largest}
+    result = InspectionResult(**RELEASED | {"optimal": best, "admissible_pf": 1e-3, "threshold_check": None})
     assert answer(GIVEN, result)[0].startswith(start)

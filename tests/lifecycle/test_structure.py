@@ -6,8 +6,8 @@ from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
 from spanplan.core.jobs import parse_job, run_job
 from spanplan.core.structure.lifecycle import sampled
 from spanplan.core.structure.lifecycle.analysis import NoStrategy
-from spanplan.reports import lifecycle as report
 from tests.lifecycle.enumeration import all_strategies, works_of
+from tests.reports.views import lifecycle as report
 
 
 def normal(mean, std):

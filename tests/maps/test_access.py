@@ -10,8 +10,8 @@ import pytest
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.jobs import result_data
 from spanplan.reports.geojson import bridges_geojson
-from spanplan.reports.network import roads as report
 from tests.maps.maps import collection, feature, geojson, osm_pbf, osm_xml, point, row, run_on
+from tests.reports.views import roads as report
 
 # Two banks, and a bridge on each of the roads between them. Way 21 is the north bridge, and 20 its west approach.
 NODES = {1: (0, 0), 2: (1, 0), 3: (2, 0), 4: (3, 0), 5: (0, 1), 6: (1, 1), 7: (2, 1), 8: (3, 1), 9: (0.5, 1)}

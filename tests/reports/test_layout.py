@@ -3,18 +3,20 @@ from math import dist
 
 import pytest
 
+from spanplan.core.stock.network.result import MapLink, MapNode, NetworkMap
 from spanplan.reports.network.layout import positions
 
 
 def network(links, places=None, geographic=False):
     names = dict.fromkeys(name for link in links for name in link)
-    return {
-        "links": [{"from": start, "to": end} for start, end in links],
-        "nodes": [dict(zip(("id", "x", "y"), (n, *(places or {}).get(n, (None, None))), strict=True)) for n in names],
-        "geographic": geographic,
-        "sources": [links[0][0]],
-        "destinations": [links[-1][1]],
-    }
+    points = {name: (places or {}).get(name, (None, None)) for name in names}
+    return NetworkMap(
+        links=[MapLink(start=start, end=end, bridge=None, directed=False, capacity=None) for start, end in links],
+        nodes=[MapNode(id=name, x=x, y=y, bridge=False) for name, (x, y) in points.items()],
+        geographic=geographic,
+        sources=[links[0][0]],
+        destinations=[links[-1][1]],
+    )
 
 
 def test_a_map_has_one_scale_both_ways_even_across_the_date_line():

@@ -8,14 +8,21 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from spanplan.core.stock.network.result import NetworkResult
+from spanplan.reports.contents import records
 from spanplan.reports.geojson import bridges_geojson
 from spanplan.reports.html import render_report
-from spanplan.reports.network import road_map, roads
+from spanplan.reports.network import road_map
 from spanplan.reports.summary import headline
 from spanplan.reports.svg import svg_file
 from tests.reports.cases import Page, job
 
 CREDIT = "© OpenStreetMap contributors, ODbL"
+
+
+def whole_map(result):
+    typed = NetworkResult(**result)
+    return road_map.whole_map(typed, typed.roads)
 
 
 def test_the_credit_is_on_the_page_and_in_every_export_and_names_stay_text():
@@ -27,7 +34,9 @@ def test_the_credit_is_on_the_page_and_in_every_export_and_names_stay_text():
     assert page.chart_words.count(CREDIT) == page.chart_words.count("<a>$x$") == 3
     assert "a" not in page.tags
     assert not re.search(r"region \d", " ".join(page.words + page.chart_words))
-    assert {row["map_credit"] for rows in roads.records(result).values() for row in rows} == {CREDIT}
+    assert {row["map_credit"] for name in ("matches", "detours") for row in records("network", result)[name]} == {
+        CREDIT
+    }
     points = json.loads(bridges_geojson(result))
     found = {each["id"]: each["properties"] for each in points["features"]}
     assert {points["attribution"], *(each["attribution"] for each in found.values())} == {CREDIT}
@@ -37,7 +46,7 @@ def test_the_credit_is_on_the_page_and_in_every_export_and_names_stay_text():
 
 def test_doubts_come_first_and_the_answer_names_a_treated_one():
     request, result = job("river-town")
-    assert [row["id"] for row in roads.records(result)["matches"][:2]] == ["B3", "B8"]
+    assert [row["id"] for row in records("network", result)["matches"][:2]] == ["B3", "B8"]
     result["roads"]["matches"][0]["status"] = "doubtful"
     assert "to be checked first: 'B1'." in headline(request, result)
 
@@ -45,7 +54,7 @@ def test_doubts_come_first_and_the_answer_names_a_treated_one():
 def test_a_route_that_the_maps_edge_may_cut_is_not_called_the_only_way():
     request, result = job("river-town")
     next(each for each in result["roads"]["bridges"] if each["id"] == "B7")["at_edge"] = True
-    detours = {row["id"]: row["detour_km"] for row in roads.records(result)["detours"]}
+    detours = {row["id"]: row["detour_km"] for row in records("network", result)["detours"]}
     assert (detours["B6"], detours["B7"]) == (199, None)
     assert "1 of them the only way in, and 1 whose detour may lie beyond its edge" in headline(request, result)
 
@@ -54,11 +63,11 @@ def test_a_route_that_the_maps_edge_may_cut_is_not_called_the_only_way():
 def test_a_kilometre_east_and_one_north_are_as_long_as_the_scale_bar_says(longitude, latitude):
     _, result = job("river-town")
     north, east = 3 / 111.195, 6 / 111.195 / cos(radians(latitude))
-    corner = {"id": "a", "road": None, "longitude": longitude, "latitude": latitude}
+    corner = {"id": "a", "road": None, "distance_m": 0, "longitude": longitude, "latitude": latitude}
     line = [(longitude + east + 180) % 360 - 180, latitude, longitude, latitude, longitude, latitude + north]
     result["roads"] |= {"lines": [line], "major": [True], "bridges": [], "matches": [], "places": [corner]}
     result["network"] |= {"sources": ["a"], "destinations": ["a"]}
-    road_map.whole_map(result).draw(figure := Figure(layout="constrained"))
+    whole_map(result).draw(figure := Figure(layout="constrained"))
     (axes,) = figure.axes
     (_, *road), bar = (each.get_transform().transform(each.get_xydata()) for each in axes.lines[:2])
     assert "1 km" in [each.get_text() for each in axes.texts]
@@ -74,10 +83,12 @@ def test_a_map_of_a_dense_city_stays_small_and_says_what_it_leaves_out():
     result["roads"] |= {
         "lines": lines,
         "major": [at % 10 == 0 for at in range(len(lines))],
-        "bridges": [site | {"only_way": False, "at_edge": False} for site in sites],
-        "matches": [site | {"status": "doubtful"} for site in sites],
+        "bridges": [site | {"only_way": False, "detour_km": 1} for site in sites],
+        "matches": [
+            site | {"status": "doubtful", "ways": [], "road": None, "distance_m": 1, "reason": ""} for site in sites
+        ],
     }
-    drawing = svg_file(road_map.whole_map(result))
+    drawing = svg_file(whole_map(result))
     assert "Main roads only." in drawing
     assert "Doubtful (2,000)" in drawing
     assert len(drawing) < 300_000

@@ -6,6 +6,7 @@ import zipfile
 import pytest
 from openpyxl import load_workbook
 
+from spanplan.core.common.schema import Result
 from spanplan.core.kinds import KINDS
 from spanplan.reports import contents, workbook
 from spanplan.reports.common.money_columns import is_money
@@ -33,6 +34,7 @@ def written(monkeypatch):
     """The workbook of a result that has these tables."""
 
     def write(**tables):
+        monkeypatch.setattr(contents, "result_of", lambda _, stored: Result(**stored))
         monkeypatch.setattr(contents, "records", lambda *_: tables)
         monkeypatch.setattr(contents, "answer", lambda *_: ["=answer()"])
         return workbook_bytes(REQUEST, {"method": "By eye", "version": "1", "warnings": ["=warning()"]})
@@ -48,6 +50,7 @@ def opened(content):
 def test_each_kinds_workbook_has_its_answer_and_the_figures_of_its_csv_tables(name):
     request, result = job(name)
     kind, book = request["kind"], opened(workbook_bytes(request, result))
+    typed = contents.result_of(kind, result)
     said = [text for _, text in book["answer"].values]
     assert said[0] == contents.answer(request, result)[0]
     assert set(result["warnings"]) <= set(said)
@@ -61,7 +64,7 @@ def test_each_kinds_workbook_has_its_answer_and_the_figures_of_its_csv_tables(na
                 (row[at], text[at]) for row, text in zip(cells, rows, strict=True) if type(row[at]) in (int, float)
             ]
             exact = [float(text) for _, text in figures]
-            slack = 0.005 * max(map(abs, exact), default=0) + 1e-9 if is_money(kind, column, header, result) else 0
+            slack = 0.005 * max(map(abs, exact), default=0) + 1e-9 if is_money(kind, column, header, typed) else 0
             assert [figure for figure, _ in figures] == pytest.approx(exact, rel=1e-14, abs=slack), column
 
 
@@ -93,11 +96,11 @@ def test_money_is_rounded_by_its_size_and_nothing_else_is(written, sums, rounded
 
 
 def test_a_name_is_money_only_where_its_table_means_so():
-    assert is_money("decision", "std_error", ["expected_cost"], {})
-    assert not is_money("action-plan", "std_error", ["cost", "p_success"], {})
-    assert [is_money(kind, "value", [], {}) for kind in ("decision", "reliability")] == [True, False]
-    assert [is_money(kind, "lower_bound", [], {}) for kind in ("portfolio", "network")] == [True, False]
-    results = ({"objective": {"name": name}} for name in ("least_cost", "best_condition"))
+    assert is_money("decision", "std_error", ["expected_cost"], None)
+    assert not is_money("action-plan", "std_error", ["cost", "p_success"], None)
+    assert [is_money(kind, "value", [], None) for kind in ("decision", "reliability")] == [True, False]
+    assert [is_money(kind, "lower_bound", [], None) for kind in ("portfolio", "network")] == [True, False]
+    results = (contents.result_of("portfolio", job(name)[1]) for name in ("portfolio", "agency"))
     assert [is_money("portfolio", "objective_bound", [], result) for result in results] == [True, False]
 
 

@@ -10,10 +10,10 @@ from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.jobs import result_data
 from spanplan.core.stock.deterioration.default_rates import POOLED
 from spanplan.examples import example
-from spanplan.reports.forecast import records
 from spanplan.reports.html import render_report
 from spanplan.reports.rounding import estimate
 from tests.jobs import run
+from tests.reports.views import forecast_records as records
 from tests.stock.histories import rows_of, simulate, simulate_upkeep
 
 EVERY_TEN = {"mean_years": dict.fromkeys("987654321", 10)}

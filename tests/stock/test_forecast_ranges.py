@@ -15,10 +15,10 @@ from spanplan.core.stock.deterioration.pairs import Pairs
 from spanplan.core.stock.deterioration.rate_errors import RateErrors
 from spanplan.core.stock.forecast.ranges import share_ranges
 from spanplan.examples import example
-from spanplan.reports.forecast import records
 from spanplan.reports.html import render_report
 from spanplan.reports.rounding import percent
 from tests.jobs import run
+from tests.reports.views import forecast_records as records
 from tests.stock.histories import fit, simulate, stock_of
 
 EVERY_TEN = {"mean_years": dict.fromkeys("987654321", 10)}

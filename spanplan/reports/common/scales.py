@@ -5,6 +5,7 @@ from spanplan.reports.blocks import Data
 
 
 def scale_of(given: Data) -> Scale:
+    """The request's rating scale, or the default one."""
     return Scale.model_validate(given.get("scale") or {})
 
 

@@ -32,23 +32,24 @@ def whole_figures(text: str) -> Markup:
 
 
 def prose(text: str) -> Markup:
-    """Likewise, and shows a field in backticks as code."""
+    """As `whole_figures`, and shows a field in backticks as code."""
     return Markup(_FIELD.sub(r"<code>\1</code>", str(whole_figures(text))))
 
 
 def css_string(text: str) -> str:
+    """The text as a CSS string, in which nothing can end the string or the style that holds it."""
     return "'" + "".join(each if each.isalnum() else f"\\{ord(each):06x}" for each in text) + "'"
 
 
 def text_class(text: str) -> str:
-    """`long` text gets a column of some width. A word is broken only in text that is `unspaced`, such as a hash."""
+    """The CSS classes of a cell. `long` text gets a column of some width, and only `unspaced` text breaks in a word."""
     if max(map(len, text.split()), default=0) > _LONG_WORD:
         return "long unspaced"
     return "long" if len(text) > _LONG_TEXT else ""
 
 
 def is_compact(table: Table) -> bool:
-    """Whether it is set in smaller type."""
+    """Whether the table is set in smaller type, because it has sentences or is wide."""
     return table.prose or _least_width(table, compact=False) > _WIDEST_IN_FULL_SIZE
 
 

@@ -8,6 +8,7 @@ from spanplan.resources import Comparison
 
 
 def compare(a: Programme, b: Programme) -> Comparison:
+    """What changes from programme `a` to programme `b`, in figures and in sentences."""
     pair = Pair.of(a, b)
     inputs, works, stock = input_changes(pair), work_changes(pair), figures.stock_changes(pair)
     money, condition = figures.money_changes(pair, stock), figures.condition_changes(pair)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from spanplan.core.stock.portfolio.result import PortfolioResult, TargetFigures
+from spanplan.core.stock.portfolio.result import Assumptions, FundFigures, TargetFigures
 from spanplan.reports.comparison.programmes import Pair, Programme
 from spanplan.resources import (
     ConditionChanges,
@@ -21,6 +21,7 @@ _Series = Callable[[Programme], Sequence[float]]
 
 
 def stock_changes(pair: Pair) -> StockChanges:
+    """Counts the bridges that both programmes have, that only one has, and that start from different ratings."""
     a, b, same = pair.a.result.bridges, pair.b.result.bridges, pair.bridges
     return StockChanges(
         in_both=len(same),
@@ -31,6 +32,7 @@ def stock_changes(pair: Pair) -> StockChanges:
 
 
 def money_changes(pair: Pair, stock: StockChanges) -> MoneyChanges:
+    """The money by year, in all and by fund, and the expected costs if both count the same things."""
     a, b = pair.a.result, pair.b.result
     years = _money_years(
         pair,
@@ -46,6 +48,7 @@ def money_changes(pair: Pair, stock: StockChanges) -> MoneyChanges:
 
 
 def condition_changes(pair: Pair) -> ConditionChanges:
+    """The shares of deck area by year, and how each target fares in each programme."""
     years = []
     for year in range(max(start + len(each.result.years) for each, start in pair.sides)):
         errors = _in_year(pair, year, lambda each: [own.poor_area_share_std_error for own in each.result.years])
@@ -94,14 +97,14 @@ def _programmed(programme: Programme) -> list[float]:
 
 
 def _fund(pair: Pair, name: str) -> FundChanges:
-    def series(programme: Programme, field: str) -> list[float]:
-        return next((list(getattr(fund, field)) for fund in programme.result.funds if fund.id == name), [])
+    def series(read: Callable[[FundFigures], list[float]], programme: Programme) -> list[float]:
+        return next((read(fund) for fund in programme.result.funds if fund.id == name), [])
 
     years = _money_years(
         pair,
-        available=lambda each: series(each, "available"),
-        spent=lambda each: series(each, "spent"),
-        programmed=lambda each: series(each, "programmed")[: each.result.programme_years],
+        available=lambda each: series(lambda fund: fund.available, each),
+        spent=lambda each: series(lambda fund: fund.spent, each),
+        programmed=lambda each: series(lambda fund: fund.programmed, each)[: each.result.programme_years],
     )
     return FundChanges(id=name, years=years)
 
@@ -109,14 +112,14 @@ def _fund(pair: Pair, name: str) -> FundChanges:
 def _costs_are_alike(pair: Pair, stock: StockChanges) -> bool:
     """Whether the two expected costs count the same things."""
 
-    def basis(result: PortfolioResult) -> object:
-        return result.assumptions.model_dump(include={"yearly_loss", "end_loss", "horizon", "discount_rate"})
+    def basis(assumed: Assumptions) -> object:
+        return assumed.yearly_loss, assumed.end_loss, assumed.horizon, assumed.discount_rate
 
     a, b = pair.a, pair.b
     same_stock = not (stock.only_in_a or stock.only_in_b or stock.rerated or any(pair.starts))
     if not same_stock or pair.unlike_components:
         return False
-    return a.objective == b.objective == "least_cost" and basis(a.result) == basis(b.result)
+    return a.objective == b.objective == "least_cost" and basis(a.result.assumptions) == basis(b.result.assumptions)
 
 
 def _outcome(target: TargetFigures) -> TargetOutcome:

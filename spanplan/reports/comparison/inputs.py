@@ -17,7 +17,7 @@ _DIGEST_LENGTH = 12
 
 
 def input_changes(pair: Pair) -> list[InputChange]:
-    """From the requests; or, if either is missing, from what both results record of theirs."""
+    """Each field that differs in the requests; or, if either is missing, in what the results record of them."""
     describe = _requested if pair.a.request and pair.b.request else _recorded
     a, b = (describe(each) | {"version": each.result.version} for each in (pair.a, pair.b))
     return list(_changes("", a, b))
@@ -52,14 +52,15 @@ def _by_content(part: Any, uploads: dict[str, str]) -> Any:
 
 def _recorded(programme: Programme) -> Data:
     result = programme.result
-    funds = [
-        {
-            "id": fund.id,
-            "yearly": _level([now - old for now, old in zip(fund.available, [0, *fund.carried], strict=False)]),
-        }
-        for fund in result.funds
+    funds = []
+    for fund in result.funds:
+        yearly = [now - old for now, old in zip(fund.available, [0, *fund.carried], strict=False)]
+        funds.append({"id": fund.id, "yearly": _level(yearly)})
+    targets = [
+        {"id": each.id, "condition": each.condition, "limit": each.limit}
+        | {"from_year": each.from_year, "bridges": each.bridges}
+        for each in result.targets
     ]
-    targets = [each.model_dump(include={"id", "condition", "limit", "from_year", "bridges"}) for each in result.targets]
     return result.assumptions.model_dump(mode="json", exclude={"defaults"}) | {
         "objective": programme.objective,
         "first_year": programme.first_year,

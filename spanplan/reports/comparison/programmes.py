@@ -4,19 +4,21 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from math import isclose
-from typing import Any, Self
+from typing import Self
 
 from spanplan.core.inputs.tables.ids import key_of, other_keys, restored
-from spanplan.core.stock.portfolio.result import PortfolioResult, ProgrammeWork
+from spanplan.core.stock.deterioration.rates import DeteriorationFigures
+from spanplan.core.stock.portfolio.result import PortfolioResult
 from spanplan.reports.blocks import Data
 from spanplan.resources import UsedFile
 
-_RATES = {"mean_years", "factors", "material_factors"}
 _FIT_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
 class Programme:
+    """A `portfolio` job's result, with what is known of its request."""
+
     result: PortfolioResult
     request: Data | None = None
     """The whole job. A saved result comes without one."""
@@ -25,29 +27,13 @@ class Programme:
 
     @property
     def first_year(self) -> int | None:
+        """The calendar year of year 0, if the request gave one."""
         return self.result.years[0].calendar_year
 
     @property
     def objective(self) -> str:
+        """The name of the objective. An earlier release had only the least cost."""
         return self.result.objective.name if self.result.objective else "least_cost"
-
-    @property
-    def listed(self) -> list[ProgrammeWork]:
-        """An earlier release gave only year 0's works."""
-        return self.result.programme or [
-            ProgrammeWork(
-                bridge=each.bridge,
-                work=each.work,
-                year=0,
-                calendar_year=self.first_year,
-                cost=each.cost,
-                inflated_cost=each.cost,
-                funds={},
-                committed=each.committed,
-                reason=each.reason,
-            )
-            for each in self.result.works
-        ]
 
 
 @dataclass(frozen=True)
@@ -65,6 +51,7 @@ class Pair:
 
     @classmethod
     def of(cls, a: Programme, b: Programme) -> Self:
+        """Lays two programmes side by side: by calendar year if both have one, and otherwise year 0 against year 0."""
         bridges = _same_bridges(a.result.bridges, b.result.bridges)
         if a.first_year is None or b.first_year is None:
             return cls(a, b, (0, 0), None, bridges)
@@ -84,25 +71,27 @@ class Pair:
     @property
     def unlike_components(self) -> list[str]:
         """Those whose deterioration differs by more than a fit's rounding."""
-        a, b = (
-            {name: own.model_dump(include=_RATES) for name, own in each.result.deterioration.items()}
-            for each in (self.a, self.b)
-        )
-        return [name for name in a if name in b and not _is_close(a[name], b[name])]
+        a, b = self.a.result.deterioration, self.b.result.deterioration
+        return [name for name in a if name in b and not _is_close(_rates(a[name]), _rates(b[name]))]
 
     def calendar_year(self, year: int) -> int | None:
+        """The calendar year of one of the pair's years, if both programmes have a first year."""
         return None if self.first_year is None else self.first_year + year
 
     def year_name(self, year: int) -> str:
+        """For a sentence: `2029`, or `year 2`."""
         return str(self.calendar_year(year) or f"year {year}")
 
 
-def _is_close(a: Any, b: Any) -> bool:
-    if isinstance(a, dict) and isinstance(b, dict):
-        return a.keys() == b.keys() and all(_is_close(a[name], b[name]) for name in a)
-    if isinstance(a, float) and isinstance(b, float):
-        return isclose(a, b, rel_tol=_FIT_TOLERANCE)
-    return bool(a == b)
+def _rates(figures: DeteriorationFigures) -> dict[tuple[str, ...], float]:
+    """Every number that sets how fast a component falls."""
+    rates: dict[tuple[str, ...], float] = {("stay", rating): years for rating, years in figures.mean_years.items()}
+    rates |= {("material", code): factor for code, factor in figures.material_factors.items()}
+    return rates | {("factor", name, term): value for name, law in figures.factors.items() for term, value in law}
+
+
+def _is_close(a: dict[tuple[str, ...], float], b: dict[tuple[str, ...], float]) -> bool:
+    return a.keys() == b.keys() and all(isclose(a[key], b[key], rel_tol=_FIT_TOLERANCE) for key in a)
 
 
 def _same_bridges(in_a: Collection[str], in_b: Collection[str]) -> dict[str, str]:

@@ -10,6 +10,7 @@ from spanplan.resources import ConditionChanges, InputChange, MoneyChanges, Stoc
 def summary(
     pair: Pair, inputs: Sequence[InputChange], works: WorkChanges, money: MoneyChanges, condition: ConditionChanges
 ) -> list[str]:
+    """The main differences in works, money, condition and inputs, a sentence each."""
     fields = list(dict.fromkeys(each.field.split(".")[0] for each in inputs))
     differing = [f"The inputs differ in {listing(fields)}."] if fields else []
     return [*_of_works(pair, works), *_of_money(pair, money), *_of_condition(pair, condition), *differing]
@@ -67,6 +68,7 @@ def _of_condition(pair: Pair, condition: ConditionChanges) -> Iterator[str]:
 
 
 def warnings(pair: Pair, stock: StockChanges) -> list[str]:
+    """What makes the two less alike than they seem: other bridges, other rates, or money of another year."""
     return [*_about_the_stock(pair, stock), *_about_deterioration(pair), *_about_the_basis(pair, stock)]
 
 

@@ -20,7 +20,7 @@ _LONGEST_VALUE = 120  # characters
 
 
 def comparison_tables(comparison: Comparison) -> list[Table]:
-    """Those that have rows."""
+    """The inputs, works, money, shares and targets of A beside those of B. A table with no rows is left out."""
     works, money, condition = comparison.works, comparison.money, comparison.condition
     inputs = [[each.field, _value(each.a), _value(each.b)] for each in comparison.inputs]
     shares = [

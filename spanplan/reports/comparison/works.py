@@ -7,6 +7,7 @@ from math import isclose
 from spanplan.core.stock.portfolio.items import INSPECTION
 from spanplan.core.stock.portfolio.result import ProgrammeWork
 from spanplan.reports.comparison.programmes import Pair
+from spanplan.reports.portfolio.terms import fixed_list
 from spanplan.resources import ListedWork, WorkChange, WorkChanges
 
 _ByYear = dict[int, ProgrammeWork]
@@ -15,11 +16,11 @@ _Match = tuple[str, ProgrammeWork | None, ProgrammeWork | None]
 
 
 def work_changes(pair: Pair) -> WorkChanges:
-    """Each list is by year, and then by cost, the dearest first."""
+    """The works that were added, dropped, moved or repriced. Each list is by year, and then the dearest first."""
     lines = defaultdict[tuple[str, str], tuple[_ByYear, _ByYear]](lambda: ({}, {}))
-    for each in pair.a.listed:
+    for each in fixed_list(pair.a.result):
         lines[pair.bridges.get(each.bridge, each.bridge), each.work][0][each.year + pair.starts[0]] = each
-    for each in pair.b.listed:
+    for each in fixed_list(pair.b.result):
         lines[each.bridge, each.work][1][each.year + pair.starts[1]] = each
     found: dict[str, list[WorkChange]] = {name: [] for name in WorkChanges.model_fields}
     for (bridge, work), (in_a, in_b) in lines.items():
@@ -53,7 +54,9 @@ def _is_still_due(pair: Pair, in_a: _ByYear) -> bool:
 
 
 def _unmatched(year: int, shared: range, otherwise: str) -> str:
-    return "passed" if year < shared.start else "beyond" if year >= shared.stop else otherwise
+    if year < shared.start:
+        return "passed"
+    return "beyond" if year >= shared.stop else otherwise
 
 
 def _change(pair: Pair, bridge: str, work: str, a: ProgrammeWork | None, b: ProgrammeWork | None) -> WorkChange:

@@ -1,64 +1,65 @@
-"""The charts of a `monitoring` report. `ranked` holds the components, the most critical first."""
+"""The charts of a `monitoring` report."""
 
 from itertools import islice
 from math import ceil
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from spanplan.reports.blocks import Chart, Data
+from spanplan.core.structure.monitoring.result import MonitoredComponentResult, MonitoringResult, MonitoringSchedule
+from spanplan.reports.blocks import Chart
 from spanplan.reports.common import charts
-from spanplan.reports.rounding import count, probability
+from spanplan.reports.rounding import count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+Ranked = dict[str, MonitoredComponentResult]
+"""The components by id, the most critical first."""
+
 _MOST_PLOTS = 8
 _MOST_MARKED_YEARS = 30
 
 
-def over_time(result: Data) -> Chart:
-    system, threshold = result["system"], result["system"]["admissible_pf"]
-    pfs = [*system["pf"], *system["pf_extreme"]]
+def over_time(result: MonitoringResult) -> Chart:
+    """The system's pf and pf_extreme by year, with the latter's two intervals and the threshold."""
+    system = result.system
+    pfs = [*system.pf, *system.pf_extreme]
+    wide = system.pf_extreme_interval
+    lowest, highest = (wide.lower, wide.upper) if wide else ([], [])
 
     def draw(figure: "Figure") -> None:
         axes = charts.plot_area(figure, "Years from now", "Failure probability")
-        interval = system.get("pf_extreme_interval") or {"lower": [], "upper": []}
         # The lower end may be 0 or nearly, and would squeeze the rest if it set the scale.
-        floor = charts.probability_scale(axes, [*pfs, threshold or 0, *interval["upper"]], others=interval["lower"])
-        entries: list[tuple[Any, str]] = [
-            (_by_year(axes, result["years"], charts.at_least(floor, system[name]), place), name)
-            for place, name in enumerate(("pf", "pf_extreme"))
-        ]
-        for field, share, alpha in (("pf_extreme_quartiles", "50%", 0.3), ("pf_extreme_interval", "95%", 0.14)):
-            if system.get(field):
-                ends = (charts.at_least(floor, system[field][end]) for end in ("lower", "upper"))
-                years, lower, upper = zip(*sorted(zip(result["years"], *ends, strict=True)), strict=True)
+        floor = charts.probability_scale(axes, [*pfs, system.admissible_pf or 0, *highest], others=lowest)
+        lines = {"pf": charts.at_least(floor, system.pf), "pf_extreme": charts.at_least(floor, system.pf_extreme)}
+        entries = _draw_by_year(axes, result.years, lines)
+        for interval, share, alpha in ((system.pf_extreme_quartiles, "50%", 0.3), (wide, "95%", 0.14)):
+            if interval:
+                ends = charts.at_least(floor, interval.lower), charts.at_least(floor, interval.upper)
+                years, lower, upper = zip(*sorted(zip(result.years, *ends, strict=True)), strict=True)
                 band = axes.fill_between(years, lower, upper, color=charts.ORANGE, alpha=alpha, linewidth=0)
                 entries.append((band, f"Its {share} interval"))
-        if cut := [year for year, end in zip(result["years"], interval["lower"], strict=False) if end < floor]:
+        if cut := [year for year, end in zip(result.years, lowest, strict=False) if end < floor]:
             arrows = axes.plot(cut, [floor] * len(cut), "v", color=charts.ORANGE, mec=charts.INK, ms=7, clip_on=False)
             entries.append((arrows[0], "It goes on below the axis"))
-        if threshold:
-            line = axes.axhline(threshold, color=charts.RED, linestyle=":", linewidth=1.4)
-            entries.append((line, f"Admissible, {probability(threshold)}"))
-        charts.legend(figure, entries)
+        charts.legend(figure, entries + charts.draw_threshold(axes, system.admissible_pf))
 
     return Chart("The system's failure probability", draw, charts.zero_note(pfs), 2.9)
 
 
-def importance(result: Data, ranked: dict[str, Data]) -> list[Chart]:
+def importance(result: MonitoringResult, ranked: Ranked) -> list[Chart]:
+    """The leading components' two measures of importance by year. A single component needs no such chart."""
     shown = dict(islice(ranked.items(), charts.MOST_LINES))
+    measures = {
+        "Reliability importance (nrif)": {name: each.nrif for name, each in shown.items()},
+        "Share of the criticality": {name: each.criticality_share for name, each in shown.items()},
+    }
 
     def draw(figure: "Figure") -> None:
-        measures = {"nrif": "Reliability importance (nrif)", "criticality_share": "Share of the criticality"}
-        for column, (field, title) in enumerate(measures.items()):
-            axes = charts.labelled(figure.add_subplot(1, 2, column + 1), "Years from now", "")
-            entries = [
-                (_by_year(axes, result["years"], each[field], place), name)
-                for place, (name, each) in enumerate(shown.items())
-            ]
+        for (title, lines), axes in zip(measures.items(), charts.panels(figure, 2), strict=True):
+            entries = _draw_by_year(charts.labelled(axes, "Years from now", ""), result.years, lines)
             axes.set_title(title)
-            axes.update_datalim([(result["years"][0], 0)])
+            axes.update_datalim([(result.years[0], 0)])
             axes.yaxis.set_major_formatter(charts.percent_tick)
         charts.legend(figure, entries)
 
@@ -69,52 +70,57 @@ def importance(result: Data, ranked: dict[str, Data]) -> list[Chart]:
     return [Chart("Importance over time", draw, note + _which(shown, ranked))] if len(ranked) > 1 else []
 
 
-def probability_plots(ranked: dict[str, Data]) -> Chart:
+def probability_plots(ranked: Ranked) -> Chart:
+    """The measured peaks against the fitted quantiles, in a panel for each of the leading components."""
     shown = dict(islice(ranked.items(), _MOST_PLOTS))
-    columns, rows = min(len(shown), 2), ceil(len(shown) / 2)
 
     def draw(figure: "Figure") -> None:
+        panels = charts.panels(figure, len(shown))
         for place, (name, each) in enumerate(shown.items()):
-            plot, family = each["fit"]["plot"], each["fit"]["distribution"]
-            axes = figure.add_subplot(rows, columns, place + 1)
-            charts.labelled(axes, f"Fitted {family} quantile", "" if place % columns else "Measured peak")
-            axes.set_title(f"{charts.short_name(name, 28)}: {count(each['peaks'], 'peak')}")
+            across = f"Fitted {each.fit.distribution} quantile"
+            axes = charts.labelled(panels[place], across, "" if place % 2 else "Measured peak")
+            axes.set_title(f"{charts.short_name(name, 28)}: {count(each.peaks, 'peak')}")
             axes.locator_params(nbins=5)
-            low = each["fit"].get("censored_below", 0) / (each["peaks"] + 1)
-            points = zip(plot["probability"], plot["fitted"], plot["observed"], strict=True)
-            fitted, observed = zip(*(point[1:] for point in points if point[0] > low), strict=True)
+            plot, censored = each.fit.plot, each.fit.censored_below / (each.peaks + 1)
+            kept = [at for at, position in enumerate(plot.probability) if position > censored]
+            fitted, observed = [plot.fitted[at] for at in kept], [plot.observed[at] for at in kept]
             ends = [min(fitted), max(fitted)]
             axes.plot(ends, ends, color=charts.GREY, linewidth=1)
             axes.plot(fitted, observed, "o", color=charts.BLUE, markersize=3)
 
     note = "A good fit follows the line. Points above it at the right mean a heavier tail than was fitted."
-    if any(each["fit"].get("censored_below") or each["fit"].get("censored_above") for each in shown.values()):
+    if any(each.fit.censored_below or each.fit.censored_above for each in shown.values()):
         note += " Censored peaks are not drawn."
-    return Chart("Probability plot of the fit", draw, note + _which(shown, ranked), 0.2 + 2.2 * rows)
+    return Chart("Probability plot of the fit", draw, note + _which(shown, ranked), 0.2 + 2.2 * ceil(len(shown) / 2))
 
 
-def front(pareto: list[Data], ranked: dict[str, Data]) -> Chart:
+def front(pareto: list[MonitoringSchedule], ranked: Ranked) -> Chart:
+    """The best availability at each cost, with a mark for the schedule that each component gets."""
+
     def draw(figure: "Figure") -> None:
         axes = charts.plot_area(figure, "Cost for one component, in present value", "Availability")
         axes.yaxis.set_major_formatter(charts.percent_tick)
-        costs, availabilities = ([each[field] for each in pareto] for field in ("cost", "availability"))
+        costs, availabilities = [each.cost for each in pareto], [each.availability for each in pareto]
         line = axes.plot(costs, availabilities, ".-", color=charts.GREY, drawstyle="steps-post", ms=3, lw=1)[0]
         entries = [(line, "The best schedule at each cost")]
-        scheduled = [(name, each["schedule"]) for name, each in ranked.items() if each["schedule"]]
+        scheduled = [(name, each.schedule) for name, each in ranked.items() if each.schedule]
         for place, (name, schedule) in enumerate(scheduled[: charts.MOST_LINES]):
             style = charts.line_style(place)
             style.update(linestyle="", marker="osD^v<>"[place], fillstyle="none")
-            entries.append((axes.plot(schedule["cost"], schedule["availability"], ms=9, mew=2, **style)[0], name))
+            entries.append((axes.plot(schedule.cost, schedule.availability, ms=9, mew=2, **style)[0], name))
         charts.legend(figure, entries)
 
     return Chart("Availability against cost", draw)
 
 
-def _by_year(axes: "Axes", years: list[float], values: list[float], place: int) -> Any:
-    in_order = sorted(zip(years, values, strict=True))
+def _draw_by_year(axes: "Axes", years: list[float], lines: dict[str, list[float]]) -> charts.Entries:
     marker = "o" if len(years) <= _MOST_MARKED_YEARS else ""
-    return axes.plot(*zip(*in_order, strict=True), marker=marker, markersize=3.5, **charts.line_style(place))[0]
+    entries: charts.Entries = []
+    for place, (name, values) in enumerate(lines.items()):
+        across, up = zip(*sorted(zip(years, values, strict=True)), strict=True)
+        entries.append((axes.plot(across, up, marker=marker, markersize=3.5, **charts.line_style(place))[0], name))
+    return entries
 
 
-def _which(shown: Data, ranked: Data) -> str:
+def _which(shown: Ranked, ranked: Ranked) -> str:
     return f" These are the {len(shown)} most critical of {len(ranked)} components." if len(shown) < len(ranked) else ""

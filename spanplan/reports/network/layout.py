@@ -8,24 +8,25 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 
-from spanplan.reports.blocks import Data
+from spanplan.core.stock.network.result import NetworkMap
+from spanplan.reports.common.maps import Point, wrapped
 
 _MOST_NODES_RELAXED = 700  # time and memory go with its square
 _RELAXATIONS = 120
 _PIVOTS = 40
 
 
-def positions(network: Data) -> dict[str, tuple[float, float]]:
-    """The given coordinates, to one scale in both directions. Where most are missing, a diagram."""
+def positions(network: NetworkMap) -> dict[str, Point]:
+    """A point for each node: its coordinates, to one scale in both directions, or if half are missing a diagram."""
     graph = nx.Graph()
-    graph.add_nodes_from(node["id"] for node in network["nodes"])
-    graph.add_edges_from((link["from"], link["to"]) for link in network["links"])
-    known = {node["id"]: (node["x"], node["y"]) for node in network["nodes"] if node["x"] is not None}
-    if 2 * len(known) <= len(network["nodes"]):
-        return _diagram(graph, network["sources"][0], network["destinations"][0])
-    if network["geographic"]:
+    graph.add_nodes_from(node.id for node in network.nodes)
+    graph.add_edges_from((link.start, link.end) for link in network.links)
+    known = {node.id: (node.x, node.y) for node in network.nodes if node.x is not None and node.y is not None}
+    if 2 * len(known) <= len(network.nodes):
+        return _diagram(graph, network.sources[0], network.destinations[0])
+    if network.geographic:
         west, latitude = next(iter(known.values()))
-        known = {name: (((x - west + 180) % 360 - 180) * cos(radians(latitude)), y) for name, (x, y) in known.items()}
+        known = {name: (wrapped(x - west) * cos(radians(latitude)), y) for name, (x, y) in known.items()}
     middle = np.mean(list(known.values()), axis=0)
     for layer in list(nx.bfs_layers(graph, list(known)))[1:]:
         for node in layer:
@@ -34,7 +35,7 @@ def positions(network: Data) -> dict[str, tuple[float, float]]:
     return {node: known.get(node, (middle[0], middle[1])) for node in graph}
 
 
-def _diagram(graph: nx.Graph, source: str, destination: str) -> dict[str, tuple[float, float]]:
+def _diagram(graph: nx.Graph, source: str, destination: str) -> dict[str, Point]:
     # Separate parts are tied together, or they would be infinitely far apart.
     nx.add_path(graph, sorted(min(part) for part in nx.connected_components(graph)))
     names = list(graph)
@@ -45,11 +46,8 @@ def _diagram(graph: nx.Graph, source: str, destination: str) -> dict[str, tuple[
         points = _relaxed(points, shortest_path(nx.to_scipy_sparse_array(graph, format="csr"), unweighted=True))
     points -= points.mean(axis=0)
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T  # the long side lies across the page
-    if (
-        source in graph
-        and destination in graph
-        and points[names.index(source), 0] > points[names.index(destination), 0]
-    ):
+    across = dict(zip(names, points[:, 0], strict=True))
+    if source in across and destination in across and across[source] > across[destination]:
         points = -points
     return {name: (x, y) for name, (x, y) in zip(names, points.round(4).tolist(), strict=True)}
 

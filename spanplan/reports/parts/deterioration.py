@@ -1,106 +1,117 @@
 """The part of a report that shows the mean stays, and how their fit was tested."""
 
-from spanplan.reports.blocks import Block, Data, Section, Table, named
+from spanplan.core.stock.deterioration.rates import DeteriorationFigures, PowerLawFigures, Scores, Validation
+from spanplan.reports.blocks import Block, Data, Section, Table
+from spanplan.reports.common.rows import Records, named
 from spanplan.reports.common.scales import rating_label
 from spanplan.reports.rounding import ABSENT, count, estimate, listing, number, percent
 
+Components = dict[str, DeteriorationFigures]
+
 _MODELS = {"auto": "auto", "auto_without_works": "auto, mean stays alone", "markov": "markov", "no_change": "no change"}
 _SOURCES = {"given": "given in the request", "fitted": "fitted to the history", "default": "the default"}
-_SCORES = {
-    "ranked_probability_score": "Ranked probability",
-    "brier_score": "Brier",
-    "log_score": "Log",
-    "mean_absolute_error": "Mean absolute error",
-}
-_SCATTER = ("rises", "reversals", "misrating", "misrating_std_error", "works")
 
 
-def answer(result: Data) -> list[str]:
-    validation = result["validation"]
+def answer(validation: Validation | None) -> list[str]:
+    """How the fit scored on readings that it had not seen, beside assuming no change, if it was tested."""
     if not validation:
         return []
-    own, unchanged = (validation[name]["ranked_probability_score"] for name in (validation["used"], "no_change"))
-    unseen = f"the readings from {year} on, which" if (year := validation.get("held_out_from")) else "bridges that"
+    own = _scores(validation)[validation.used].ranked_probability_score
+    unchanged = validation.no_change.ranked_probability_score
+    unseen = f"the readings from {validation.held_out_from} on, which" if validation.held_out_from else "bridges that"
     return [
-        f"On {unseen} it had not seen, {number(validation['mean_years_ahead'], 2)} years ahead on average, the "
+        f"On {unseen} it had not seen, {number(validation.mean_years_ahead, 2)} years ahead on average, the "
         f"fit scored {own:.3f} against {unchanged:.3f} for assuming no change. Lower is better."
     ]
 
 
-def sections(given: Data, result: Data) -> list[Section]:
-    validation = result["validation"]
-    held_out = "years" if validation and validation.get("held_out_from") else "bridges"
+def sections(given: Data, components: Components, validation: Validation | None) -> list[Section]:
+    """Each component's mean stays, factors and scatter, and then the scores of the test."""
+    held_out = "years" if validation and validation.held_out_from else "bridges"
     return [
-        Section("Deterioration", _deterioration(given, result)),
-        Section(f"The test on held-out {held_out}", _validation(validation)),
+        Section("Deterioration", [*_stays(given, components), _factors(components), _scatter(components)]),
+        Section(f"The test on held-out {held_out}", _validation(validation) if validation else []),
     ]
 
 
-def records(result: Data) -> dict[str, list[Data]]:
-    components, validation = result["deterioration"], result["validation"] or {}
+def records(components: Components, validation: Validation | None) -> Records:
+    """The same as CSV tables."""
     return {
         "deterioration": [
-            {"component": name, "rating": int(rating), "source": figures["source"]}
-            | {field: (figures[field] or {}).get(rating) for field in ("mean_years", "std_error", "pairs", "falls")}
-            for name, figures in components.items()
-            for rating in figures["mean_years"]
+            {
+                "component": name,
+                "rating": int(rating),
+                "source": each.source,
+                "mean_years": years,
+                "std_error": (each.std_error or {}).get(rating),
+                "pairs": (each.pairs or {}).get(rating),
+                "falls": (each.falls or {}).get(rating),
+            }
+            for name, each in components.items()
+            for rating, years in each.mean_years.items()
         ],
         "factors": [
-            {"component": name, **law} for name, each in components.items() for law in named("factor", each["factors"])
+            {"component": name, **law} for name, each in components.items() for law in named("factor", each.factors)
         ],
         "material_factors": [
             {"component": name, "material": code, "factor": factor}
-            for name, figures in components.items()
-            for code, factor in figures["material_factors"].items()
+            for name, each in components.items()
+            for code, factor in each.material_factors.items()
         ],
         "scatter": [
-            {"component": name} | {field: figures.get(field) for field in _SCATTER}
-            for name, figures in components.items()
-            if figures.get("works") is not None
+            {
+                "component": name,
+                "rises": each.rises,
+                "reversals": each.reversals,
+                "misrating": each.misrating,
+                "misrating_std_error": each.misrating_std_error,
+                "works": each.works,
+            }
+            for name, each in components.items()
+            if each.works is not None
         ],
-        "validation": named("model", {name: validation[name] for name in _MODELS if validation.get(name)}),
+        "validation": named("model", _scores(validation)) if validation else [],
     }
 
 
-def _deterioration(given: Data, result: Data) -> list[Block]:
-    components = result["deterioration"]
+def _scores(validation: Validation) -> dict[str, Scores]:
+    """By the name of each model that was scored."""
+    scores = (validation.auto, validation.auto_without_works, validation.markov, validation.no_change)
+    return {name: each for name, each in zip(_MODELS, scores, strict=True) if each}
 
-    def stay(figures: Data, rating: str) -> str:
-        years = estimate(figures["mean_years"].get(rating), (figures["std_error"] or {}).get(rating), 3)
-        return f"{years} ({figures['falls'][rating]:,})" if rating in (figures["falls"] or {}) else years
 
-    ratings = dict.fromkeys(rating for figures in components.values() for rating in figures["mean_years"])
+def _stays(given: Data, components: Components) -> list[Block]:
+    def stay(figures: DeteriorationFigures, rating: str) -> str:
+        years = estimate(figures.mean_years.get(rating), (figures.std_error or {}).get(rating), 3)
+        return f"{years} ({figures.falls[rating]:,})" if figures.falls and rating in figures.falls else years
+
+    ratings = dict.fromkeys(rating for each in components.values() for rating in each.mean_years)
     sources = [
         f"{words} for {listing(names, 8)}"
         for source, words in _SOURCES.items()
-        if (names := [name for name, figures in components.items() if figures["source"] == source])
+        if (names := [name for name, each in components.items() if each.source == source])
     ]
     note = f"A rating that is not listed, or is marked {ABSENT}, never falls."
-    if any(figures["falls"] for figures in components.values()):
+    if any(each.falls for each in components.values()):
         note = f"± is one standard error, and the falls recorded from that rating are in brackets. {note}"
-    rows = [
-        [rating_label(given, rating), *(stay(figures, rating) for figures in components.values())] for rating in ratings
-    ]
+    rows = [[rating_label(given, rating), *(stay(each, rating) for each in components.values())] for rating in ratings]
     return [
         f"Each component falls one rating at a time. Its mean stays are {'; '.join(sources)}.",
         Table("Mean years spent in each rating", ["Rating", *components], rows, note, brief=True),
-        _factors(components),
-        _scatter(components),
     ]
 
 
-def _scatter(components: Data) -> Table:
-    def misrating(figures: Data) -> str:
-        chance, error = figures["misrating"], figures["misrating_std_error"]
+def _scatter(components: Components) -> Table:
+    def misrating(chance: float | None, error: float | None) -> str:
         if chance is None:
             return "not fitted"
         return percent(chance) if error is None else f"{estimate(100 * chance, 100 * error, 2)}%"
 
-    rows = [
-        [name, f"{figures['rises']:,}", f"{figures['reversals']:,}", misrating(figures), f"{figures['works']:,.0f}"]
-        for name, figures in components.items()
-        if figures.get("works") is not None
-    ]
+    rows = []
+    for name, each in components.items():
+        if each.works is not None:
+            chance = misrating(each.misrating, each.misrating_std_error)
+            rows.append([name, f"{each.rises:,}", f"{each.reversals:,}", chance, f"{each.works:,.0f}"])
     note = (
         "A misrated reading is one step too high or too low. Its chance is fitted only where enough changes of one "
         "step were later reversed; elsewhere every rise counts as works. The mean stays are those of the true "
@@ -110,18 +121,17 @@ def _scatter(components: Data) -> Table:
     return Table("Works and inspectors' scatter in the history", headers, rows, note)
 
 
-def _factors(components: Data) -> Table:
+def _factors(components: Components) -> Table:
+    def factor_at(law: PowerLawFigures, value: float) -> str:
+        return f"{number(((1 + value) / (1 + law.reference)) ** law.exponent, 2)} at {number(value, 2)}"
+
     rows = []
-    for name, figures in components.items():
-        for factor, law in figures["factors"].items():
-            low, high = (
-                f"{number(((1 + law[end]) / (1 + law['reference'])) ** law['exponent'], 2)} at {number(law[end], 2)}"
-                for end in ("least", "most")
-            )
-            rows.append([name, factor.replace("_", " "), f"from {low} to {high}"])
-        if materials := [
-            f"{number(factor, 2)} for {_material(code)}" for code, factor in figures["material_factors"].items()
-        ]:
+    for name, each in components.items():
+        for factor, law in each.factors.items():
+            span = f"from {factor_at(law, law.least)} to {factor_at(law, law.most)}"
+            rows.append([name, factor.replace("_", " "), span])
+        materials = [f"{number(factor, 2)} for {_material(code)}" for code, factor in each.material_factors.items()]
+        if materials:
             rows.append([name, "material", listing(materials, 10)])
     note = "A factor of 2 halves a bridge's mean stays. The years in a rating act on the present rating alone."
     return Table("What makes a bridge fall faster or slower", ["Component", "Depends on", "Factor"], rows, note)
@@ -131,39 +141,34 @@ def _material(key: str) -> str:
     return f"code {key}" if key.replace(".", "", 1).isdecimal() else key
 
 
-def _validation(validation: Data | None) -> list[Block]:
-    if not validation:
-        return []
-    models = [name for name in _MODELS if validation.get(name)]
-    rows = [
-        [_MODELS[name], *("infinite" if (s := validation[name][field]) is None else f"{s:.4f}" for field in _SCORES)]
-        for name in models
-    ]
+def _validation(validation: Validation) -> list[Block]:
+    models, rows = _scores(validation), []
+    for name, each in models.items():
+        scores = (each.ranked_probability_score, each.brier_score, each.log_score, each.mean_absolute_error)
+        rows.append([_MODELS[name], *("infinite" if score is None else f"{score:.4f}" for score in scores)])
     note = "Lower is better. The marked model is the one used."
-    if validation["gain"] is not None:
-        gain = estimate(validation["gain"], validation["gain_std_error"], 2)
+    if validation.gain is not None:
+        gain = estimate(validation.gain, validation.gain_std_error, 2)
         note += f" In ranked probability, auto gains {gain} on markov."
-    if validation.get("auto_without_works"):
-        gain = estimate(validation["gain_without_works"], validation["gain_without_works_std_error"], 2)
+    if validation.auto_without_works:
+        gain = estimate(validation.gain_without_works, validation.gain_without_works_std_error, 2)
         note += (
             " That counts its allowance for works and scatter. "
             f"Its mean stays alone, which the forecast uses, gain {gain}."
         )
-    return [
-        _design(validation),
-        Table("Scores", ["Model", *_SCORES.values()], rows, note, marked=[models.index(validation["used"])]),
-    ]
+    columns = ["Model", "Ranked probability", "Brier", "Log", "Mean absolute error"]
+    return [_design(validation), Table("Scores", columns, rows, note, marked=[list(models).index(validation.used)])]
 
 
-def _design(validation: Data) -> str:
-    size = f"{count(validation['forecasts'], 'forecast')} on {count(validation['bridges'], 'bridge')}"
-    if "held_out_from" not in validation:  # a result of an earlier release
+def _design(validation: Validation) -> str:
+    size = f"{count(validation.forecasts, 'forecast')} on {count(validation.bridges, 'bridge')}"
+    if "held_out_from" not in validation.model_fields_set:  # a result of an earlier release
         return (
             f"Each reading was used to forecast its bridge's latest one, with a model fitted to other bridges: {size}. "
             "Ratings that rose in between are left out."
         )
-    if year := validation["held_out_from"]:
-        how = f"Every reading from {year} on was forecast with a model fitted to the earlier years"
+    if validation.held_out_from:
+        how = f"Every reading from {validation.held_out_from} on was forecast with a model fitted to the earlier years"
     else:
         how = "Every later reading was forecast from its bridge's first, with a model fitted to other bridges"
     return f"{how}: {size}. Ratings that rose are scored too."

@@ -37,7 +37,10 @@ _OWN_COLUMNS = (
 
 
 def input_tables(given: Data, uploads: Sequence[Data] = ()) -> list[Table]:
-    """`uploads` are the files of a service's job, each with its `id`, `name` and `sha256`."""
+    """A table of the request's single settings, and one for each of its lists and maps.
+
+    `uploads` are the files of a service's job, each with its `id`, `name` and `sha256`.
+    """
     if uploads:
         given = _with_files(given, {each["id"]: each for each in uploads})
     settings: list[list[str]] = []
@@ -53,9 +56,8 @@ def input_tables(given: Data, uploads: Sequence[Data] = ()) -> list[Table]:
             ]
             tables.append(_table(title, records))
         elif name == "observations" and value:  # numbered, since the report refers to them so
-            tables.append(
-                _table(title, [{"number": at} | _fields(item, structure) for at, item in enumerate(value, 1)])
-            )
+            records = [{"number": at} | _fields(item, structure) for at, item in enumerate(value, 1)]
+            tables.append(_table(title, records))
         elif isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
             tables.append(_table(title, [_fields(item, structure) for item in value]))
         elif value not in (None, [], {}):

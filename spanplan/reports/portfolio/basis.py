@@ -1,18 +1,18 @@
 """What a programme rests on: its assumptions, and what was read from the inventory."""
 
-from spanplan.core.inputs.inventory.result import InventorySummary, RowProblem
 from spanplan.core.stock.deterioration.rates import DeteriorationFigures
 from spanplan.core.stock.portfolio.result import AssumedWork, Assumptions, PortfolioResult
-from spanplan.reports.blocks import Block, Data, Table
+from spanplan.reports.blocks import Block, Data, Table, by_column
 from spanplan.reports.common.scales import rating_label, runs_upwards, scale_of
 from spanplan.reports.portfolio.terms import is_for_condition
-from spanplan.reports.rounding import ABSENT, MoneyScale, count, listing, number, percent, shorten
+from spanplan.reports.rounding import ABSENT, MoneyScale, count, listing, number, shorten
 
 _LONGEST_EXPRESSION = 600
 _SOURCES = {"given": "From the request", "default": "Default, to be replaced", "fitted": "Fitted to the history"}
 
 
 def assumptions(given: Data, result: PortfolioResult) -> list[Block]:
+    """The works, flags, losses and deterioration that the programme assumed, with each default marked."""
     opening = (
         "The programme is only as good as these, and no ± in this report covers them. Replace each default with your "
         "own figure, under the same name in the request."
@@ -35,7 +35,8 @@ def _expression(text: str) -> str:
 
 
 def _changes(given: Data, sets: dict[str, str]) -> str:
-    scale, changes = scale_of(given), []
+    scale = scale_of(given)
+    changes = []
     for name, expression in sets.items():
         value = _expression(expression)
         if value.isdigit() and name in scale.components and 0 <= scale.level(int(value)) < scale.levels:
@@ -71,7 +72,7 @@ def _works(given: Data, assumed: Assumptions) -> Table:
     }
     if any(timings := [_timing(work) for work in works]):
         cells["Timing"] = timings
-    return Table(f"Works ({_source(assumed, 'works').lower()})", list(cells), list(zip(*cells.values(), strict=True)))
+    return Table(f"Works ({_source(assumed, 'works').lower()})", *by_column(cells))
 
 
 def _flags(flags: dict[str, Data]) -> Table:
@@ -89,7 +90,8 @@ def _flags(flags: dict[str, Data]) -> Table:
 
 
 def _settings(given: Data, result: PortfolioResult) -> Table:
-    assumed, values = result.assumptions, {}
+    assumed = result.assumptions
+    values = {}
     later = "The least that each bridge would cost from then on"
     if is_for_condition(result):
         values["objective"] = "best_condition: the least poor and fair deck area"
@@ -137,38 +139,3 @@ def _deterioration(given: Data, components: dict[str, DeteriorationFigures]) -> 
         note,
         marked,
     )
-
-
-def _file_of(problem: RowProblem) -> str:
-    return problem.file_name or f"file {(problem.file or 0) + 1}"
-
-
-def inventory_blocks(given: Data, summary: InventorySummary | Data) -> list[Block]:
-    inventory = InventorySummary.model_validate(summary)
-    bridges, problems = inventory.bridges, inventory.problems
-    several_files = any(each.file is not None for each in problems)
-    rows = [
-        [
-            f"{_file_of(each)}, line {each.line}" if several_files else f"line {each.line}",
-            shorten(each.id or ""),
-            shorten(each.reason),
-        ]
-        for each in problems
-    ]
-    counts = {"good": inventory.good, "fair": inventory.fair, "poor": inventory.poor}
-    conditions = ", ".join(f"{own:,} {name} ({percent(own / bridges)})" for name, own in counts.items())
-    left_out = f"Rows left out: {len(problems):,}." if problems else "No row was left out."
-    opening = "It has"
-    if read := inventory.bridges_read:
-        opening = f"Of its {read:,} bridges, the condition “{shorten(str(given['where']))}” picks"
-    aged = (
-        f"These are the ratings as recorded. Year 0 is {given['as_of']}, and each is aged to it."
-        if given.get("as_of")
-        else ""
-    )
-    return [
-        f"{opening} {count(bridges, 'bridge')} with {number(inventory.area)} m² of deck: {conditions}. {left_out}",
-        f"The inventory is of {inventory.year}." if inventory.year else "The inventory's year is not recorded.",
-        aged,
-        Table("Rows left out", ["Where", "Bridge", "Reason"], rows, csv="problems", most=20),
-    ]

@@ -28,11 +28,12 @@ _MEANINGS: dict[Status, str] = {
 
 
 def waiting(given: Data, result: PortfolioResult) -> list[Block]:
+    """The bridges counted by status, and the largest poor ones that have no work in the programme."""
     return [_statuses(result), _poor_and_unlisted(given, result)]
 
 
 def registers(result: PortfolioResult) -> list[Block]:
-    """Past the limit on lines, the bridges that matter least are given by id alone, so that each can still be found."""
+    """A line for each bridge. Past a limit, those that matter least go by id alone, so that each can still be found."""
     works = first_works(result)
 
     def importance(name: str) -> tuple[bool, bool, float]:
@@ -49,7 +50,8 @@ def _status(bridge: BridgeOutlook) -> str:
 
 
 def _statuses(result: PortfolioResult) -> Table:
-    area, rows = sum(bridge.area for bridge in result.bridges.values()), []
+    area = sum(bridge.area for bridge in result.bridges.values())
+    rows = []
     for status, meaning in _MEANINGS.items():
         if own := [bridge for bridge in result.bridges.values() if bridge.why and bridge.why.status == status]:
             poor = sum(bridge.condition == "poor" for bridge in own)
@@ -68,8 +70,8 @@ def _poor_and_unlisted(given: Data, result: PortfolioResult) -> Table:
         bridge = result.bridges[name]
         ratings = ", ".join(f"{component} {label_of[rating]}" for component, rating in bridge.ratings.items())
         reason = bridge.why.reason if bridge.why else f"The bridge is poor ({ratings})."
-        area, later = number(bridge.area, 3), _likely_work(result, bridge) or "none"
-        rows.append([bridge_name(result, name), area, later, reason])
+        later = _likely_work(result, bridge) or "none"
+        rows.append([bridge_name(result, name), number(bridge.area, 3), later, reason])
     columns = ["Bridge", "Deck, m²", "Likeliest next work", "Reason"]
     note = f"{_LIKELY} The programme does not decide whether a bridge may stay open."
     title = "Poor bridges with no work in the programme, the largest first"

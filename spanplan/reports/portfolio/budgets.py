@@ -3,13 +3,14 @@
 from statistics import fmean
 
 from spanplan.core.stock.portfolio.result import PortfolioResult
-from spanplan.reports.blocks import Block, Data, Table
-from spanplan.reports.portfolio import plots as portfolio_charts
+from spanplan.reports.blocks import Block, Data, Table, by_column
+from spanplan.reports.portfolio import plots
 from spanplan.reports.portfolio.terms import held_from, horizon, is_for_condition, year_name
 from spanplan.reports.rounding import UP, MoneyScale, amount, number, percent
 
 
 def least_budget(given: Data, result: PortfolioResult) -> list[str]:
+    """A sentence on the least yearly budget that meets the targets, or on why none is known. There may be none."""
     budget = result.budget_for_target
     if result.budget_for_target_reason:
         return [result.budget_for_target_reason]
@@ -30,9 +31,10 @@ def least_budget(given: Data, result: PortfolioResult) -> list[str]:
 
 
 def blocks(given: Data, result: PortfolioResult) -> list[Block]:
+    """The budget curve as a chart and a table, if it was asked for."""
     if not result.budget_curve:
         return []
-    chart = portfolio_charts.against_budget(result, _own_budget(given, result))
+    chart = plots.against_budget(result, _own_budget(given, result))
     return [*least_budget(given, result), chart, _curve(given, result)]
 
 
@@ -76,5 +78,4 @@ def _curve(given: Data, result: PortfolioResult) -> Table:
         cells["Targets"] = ["met" if point.targets_met else "missed" for point in curve]
         note += " The other rows are solved more roughly, and may just miss a target that their budget could meet."
     marked = [at for at, point in enumerate(curve) if abs(point.yearly_budget - own) <= 1e-9 * own]
-    rows = list(zip(*cells.values(), strict=True))
-    return Table("The budgets tried", list(cells), rows, note, marked, csv="budget_curve")
+    return Table("The budgets tried", *by_column(cells), note, marked, csv="budget_curve")

@@ -1,8 +1,8 @@
 """What becomes of the stock's condition, and of that of its bridges on the National Highway System."""
 
 from spanplan.core.stock.portfolio.result import PortfolioResult
-from spanplan.reports.blocks import Block, Table, spread_over
-from spanplan.reports.portfolio import plots as portfolio_charts
+from spanplan.reports.blocks import Block, Table, by_column, spread_over
+from spanplan.reports.portfolio import plots
 from spanplan.reports.portfolio.terms import (
     MOST_YEARS,
     horizon,
@@ -17,7 +17,7 @@ _FEDERAL_LIMIT = 0.1  # of the National Highway System's deck area that may be p
 
 
 def outlook(result: PortfolioResult) -> str:
-    """The shares are those of the policy up to the horizon, which the fixed list only begins."""
+    """A sentence on the poor share at the horizon. That is under the whole policy, which the fixed list only begins."""
     subject = "The poor share"
     if result.programme_years < horizon(result):
         subject = "With the later years' funds too, the poor share"
@@ -29,7 +29,8 @@ def outlook(result: PortfolioResult) -> str:
 
 
 def blocks(result: PortfolioResult) -> list[Block]:
-    return [portfolio_charts.poor_shares(result), portfolio_charts.condition(result), *_nhs(result), _years(result)]
+    """Charts and a table of the condition by year."""
+    return [plots.poor_shares(result), plots.condition(result), *_nhs(result), _years(result)]
 
 
 def _nhs(result: PortfolioResult) -> list[Block]:
@@ -70,4 +71,4 @@ def _years(result: PortfolioResult) -> Table:
         )
     if len(years) < len(result.years):
         note += " The CSV table 'years' has every year."
-    return Table("Condition and spending", list(cells), list(zip(*cells.values(), strict=True)), note, csv="years")
+    return Table("Condition and spending", *by_column(cells), note, csv="years")

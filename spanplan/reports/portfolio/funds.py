@@ -2,7 +2,7 @@
 
 from spanplan.core.stock.portfolio.result import FundFigures, PortfolioResult
 from spanplan.reports.blocks import Block, Data, Table, spread_over
-from spanplan.reports.portfolio import plots as portfolio_charts
+from spanplan.reports.portfolio import plots
 from spanplan.reports.portfolio.terms import MOST_YEARS, horizon, year_number, years_name
 from spanplan.reports.rounding import MoneyScale, listing, percent, quoted, shorten
 
@@ -10,17 +10,15 @@ _MOST_IN_THE_ANSWER = 3
 
 
 def unspent(given: Data, result: PortfolioResult) -> list[str]:
-    """Of the funds that leave the most."""
+    """A sentence on why money is left unspent, for each of the funds that leave the most."""
     sentences = _reasons(given, result)
     if len(sentences) > _MOST_IN_THE_ANSWER:
-        return [
-            *sentences[:_MOST_IN_THE_ANSWER],
-            "Other funds leave money too: the report's section on funds says why.",
-        ]
+        sentences[_MOST_IN_THE_ANSWER:] = ["Other funds leave money too: the report's section on funds says why."]
     return sentences
 
 
 def blocks(given: Data, result: PortfolioResult) -> list[Block]:
+    """Each fund's totals, the reasons for any unspent money, and each fund by year. Nothing if there is no money."""
     if not any(any(fund.available) for fund in result.funds):
         return []
     scale = MoneyScale.suiting(sum(year.budget for year in result.years))
@@ -32,7 +30,7 @@ def blocks(given: Data, result: PortfolioResult) -> list[Block]:
         opening,
         _totals(given, result, scale),
         *_reasons(given, result),
-        portfolio_charts.funds(result, scale),
+        plots.funds(result, scale),
         *(_by_year(given, result, fund, scale) for fund in result.funds),
     ]
 

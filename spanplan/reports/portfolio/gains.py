@@ -21,6 +21,7 @@ _FAIR_WEIGHT = 0.1  # where the request gives none
 
 
 def gains(result: PortfolioResult) -> str:
+    """Sentences on how the programme compares with the usual rankings, and how near it is to the best policy."""
     if _has_no_money(result):
         text = "With no money to spend, the programme is the same as doing nothing up to the horizon."
         if is_for_condition(result):
@@ -31,6 +32,7 @@ def gains(result: PortfolioResult) -> str:
 
 
 def blocks(given: Data, result: PortfolioResult) -> list[Block]:
+    """The same as a table, with doing nothing and the bound."""
     note = f"The rankings have the same funds and meet the same {result.futures:,} simulated futures."
     if result.targets:
         note += " They aim at no target, so they may do better on this measure."
@@ -71,7 +73,10 @@ def comparison(result: PortfolioResult, others: dict[str, Alternative]) -> tuple
 
 
 def saving_over(result: PortfolioResult, other: Alternative) -> tuple[float, float]:
-    """In the objective, with its standard error. Earlier releases had only the least cost."""
+    """What the programme gains on `other` in the objective, and the standard error of that.
+
+    Earlier releases had only the least cost, and stored no `objective_saving`.
+    """
     if other.objective_saving is None:
         return _without_noise(result, other.saving, other.saving_std_error)
     return _without_noise(result, other.objective_saving, other.objective_saving_std_error or 0)
@@ -94,6 +99,7 @@ def _without_noise(result: PortfolioResult, saving: float, error: float) -> tupl
 
 
 def is_clear(saving: float, error: float) -> bool:
+    """Whether a saving, or a loss, is more than two of its standard errors."""
     return abs(saving) > 2 * error
 
 

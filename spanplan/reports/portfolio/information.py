@@ -21,6 +21,7 @@ _WHOLE = MoneyScale()
 
 
 def worth(result: PortfolioResult) -> list[str]:
+    """A sentence on what the inspections and tests gain over the policy with least information, if there are any."""
     if result.information is None:
         return []
     name, other = list(_with_less(result).items())[-1]
@@ -39,6 +40,7 @@ def worth(result: PortfolioResult) -> list[str]:
 
 
 def blocks(result: PortfolioResult) -> list[Block]:
+    """What the information is worth, the tests that are bought, and the schedule of inspections."""
     found: list[Block] = []
     if result.information:
         columns, rows = comparison(result, {name.capitalize(): other for name, other in _with_less(result).items()})

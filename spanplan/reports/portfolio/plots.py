@@ -5,9 +5,8 @@ from math import ceil
 from typing import TYPE_CHECKING, Any
 
 from spanplan.core.stock.portfolio.result import PolicyYear, PortfolioResult
-from spanplan.reports.blocks import Chart, Data
+from spanplan.reports.blocks import Chart
 from spanplan.reports.common import charts
-from spanplan.reports.portfolio.bridge_map import CONDITION_COLOURS
 from spanplan.reports.portfolio.terms import (
     OURS,
     calendar_year,
@@ -28,6 +27,7 @@ _NO_WORKS = "No works"
 
 
 def poor_shares(result: PortfolioResult) -> Chart:
+    """The poor share of deck area by year, under the programme, the usual rankings and no works."""
     series: dict[str, Sequence[PolicyYear]] = {OURS: result.years}
     series |= {name.capitalize(): other.years for name, other in rankings(result).items()}
     series[_NO_WORKS] = result.do_nothing.years
@@ -36,7 +36,9 @@ def poor_shares(result: PortfolioResult) -> Chart:
         axes = _over_years(result, figure.add_subplot(), "Poor share of deck area")
         entries = []
         for place, (name, years) in enumerate(series.items()):
-            style: Data = charts.line_style(place) | ({"linewidth": 2.6, "zorder": 3} if name == OURS else {})
+            style = charts.line_style(place)
+            if name == OURS:
+                style.update(linewidth=2.6, zorder=3)
             entries.append((axes.plot(_years(result), [year.poor_area_share for year in years], **style)[0], name))
         axes.margins(x=0)
         _of_shares(axes)
@@ -46,7 +48,8 @@ def poor_shares(result: PortfolioResult) -> Chart:
 
 
 def condition(result: PortfolioResult) -> Chart:
-    panels = {OURS: _layers(result.years), _NO_WORKS: _layers(result.do_nothing.years)}
+    """Good, fair and poor deck area by year: with the programme, with no works, and for any NHS bridges alone."""
+    panels = {OURS: charts.area_shares(result.years), _NO_WORKS: charts.area_shares(result.do_nothing.years)}
     if result.years[0].nhs_poor_area_share is not None:
         panels["This programme, NHS alone"] = {
             "poor": charts.gaps(year.nhs_poor_area_share for year in result.years),
@@ -59,18 +62,19 @@ def condition(result: PortfolioResult) -> Chart:
         for place, (title, shares) in enumerate(panels.items(), 1):
             label = "Share of deck area" if place == 1 else ""
             axes = _over_years(result, figure.add_subplot(1, len(panels), place), label, ticks=4)
-            layers = axes.stackplot(years, *shares.values(), colors=[CONDITION_COLOURS[name] for name in shares])
-            axes.set(title=title, ylim=(0, 1), xlim=(years[0], years[-1]))
-            _of_shares(axes)
-        charts.legend(figure, [(layer, name.capitalize()) for layer, name in zip(layers, shares, strict=True)][::-1])
+            entries = charts.stack_conditions(axes, years, shares)
+            axes.set_title(title)
+        charts.legend(figure, entries)
 
     return Chart("Good, fair and poor deck area", draw)
 
 
 def targets(result: PortfolioResult) -> Chart:
+    """A panel for each target, with the expected share by year and the target's limit."""
+
     def draw(figure: "Figure") -> None:
         years = _years(result)
-        for target, panel in zip(result.targets, _panels(figure, len(result.targets)), strict=True):
+        for target, panel in zip(result.targets, charts.panels(figure, len(result.targets)), strict=True):
             axes = _over_years(result, panel, f"{target.condition.capitalize()} share of deck area", ticks=5)
             share = axes.plot(years, target.shares, color=charts.BLUE, linewidth=2.2)[0]
             held = years[target.from_year :]
@@ -84,21 +88,22 @@ def targets(result: PortfolioResult) -> Chart:
 
 
 def funds(result: PortfolioResult, scale: MoneyScale) -> Chart:
+    """A panel for each fund, with what is spent, unspent and carried forward in each year, in the unit `scale`."""
+
     def draw(figure: "Figure") -> None:
-        years, entries = _years(result)[:-1], {}
-        for fund, panel in zip(result.funds, _panels(figure, len(result.funds)), strict=True):
+        years = _years(result)[:-1]
+        entries: dict[str, object] = {}
+        for fund, panel in zip(result.funds, charts.panels(figure, len(result.funds)), strict=True):
             axes = _over_years(result, panel, charts.short_name(scale.heading("Sum"), 30), ticks=5)
             parts = [("Spent", fund.spent, charts.BLUE), ("Unspent", fund.unspent, charts.ORANGE)]
             if any(fund.carried):
                 parts.append(("Carried forward", fund.carried, charts.PALE))
-            bottoms = [0.0] * len(years)
-            for name, sums, colour in parts:
-                heights = [each / scale.size for each in sums]
-                entries[name] = axes.bar(years, heights, bottom=bottoms, color=colour)[0]
-                bottoms = [bottom + height for bottom, height in zip(bottoms, heights, strict=True)]
+            layers = [charts.Layer(name, [each / scale.size for each in sums], colour) for name, sums, colour in parts]
+            stacks, tallest = charts.stack_bars(axes, years, layers)
+            entries |= {name: bars[0] for bars, name in stacks}
             listed = [each / scale.size for each in fund.programmed[: result.programme_years]]
             marks = axes.plot(years[: len(listed)], listed, "D", color="white", mec=charts.INK, clip_on=False)[0]
-            axes.set(title=charts.short_name(fund.id, 44), ylim=(0, 1.08 * max(*bottoms, *listed) or 1))
+            axes.set(title=charts.short_name(fund.id, 44), ylim=(0, 1.08 * max(tallest, *listed) or 1))
             axes.grid(False, axis="x")
         charts.legend(figure, [*((bar, name) for name, bar in entries.items()), (marks, "In the fixed list")])
 
@@ -106,12 +111,14 @@ def funds(result: PortfolioResult, scale: MoneyScale) -> Chart:
 
 
 def against_budget(result: PortfolioResult, own_budget: float) -> Chart:
+    """The poor share and the objective against the yearly budget, with a line at the request's `own_budget`."""
     curve, least = result.budget_curve, result.budget_for_target
     scale = MoneyScale.suiting(curve[-1].yearly_budget)
     budgets = [point.yearly_budget / scale.size for point in curve]
 
     def draw(figure: "Figure") -> None:
-        across, held = scale.heading("Yearly budget"), f"Most poor area from {year_name(result, held_from(result))} on"
+        across = scale.heading("Yearly budget")
+        held = f"Most poor area from {year_name(result, held_from(result))} on"
         label, values = _objectives(result)
         poor = charts.labelled(figure.add_subplot(1, 2, 1), across, held)
         objective = charts.labelled(figure.add_subplot(1, 2, 2), across, label)
@@ -149,14 +156,6 @@ def _objectives(result: PortfolioResult) -> tuple[str, list[float]]:
     return scale.heading("Expected cost"), [point.expected_cost / scale.size for point in curve]
 
 
-def _layers(years: Sequence[PolicyYear]) -> dict[str, list[float]]:
-    return {
-        "poor": [year.poor_area_share for year in years],
-        "fair": [year.fair_area_share for year in years],
-        "good": [year.good_area_share for year in years],
-    }
-
-
 def _years(result: PortfolioResult) -> list[int]:
     return [year_number(result, year.year) for year in result.years]
 
@@ -172,10 +171,6 @@ def _over_years(result: PortfolioResult, axes: "Axes", label: str, ticks: int = 
 def _of_shares(axes: "Axes") -> None:
     axes.set_ylim(0, max(axes.get_ylim()[1], 0.01))
     axes.yaxis.set_major_formatter(charts.percent_tick)
-
-
-def _panels(figure: "Figure", how_many: int) -> list["Axes"]:
-    return [figure.add_subplot(ceil(how_many / 2), min(how_many, 2), place + 1) for place in range(how_many)]
 
 
 def _height(panels: int) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from spanplan.core.stock.portfolio.result import PortfolioResult, ProgrammeWork
-from spanplan.reports.blocks import Block, Data, Table
+from spanplan.reports.blocks import Block, Data, Table, by_column
 from spanplan.reports.portfolio.terms import (
     bridge_name,
     calendar_year,
@@ -23,6 +23,7 @@ _WHOLE = MoneyScale()
 
 
 def what_it_buys(result: PortfolioResult) -> str:
+    """A sentence with the number and the cost of the works in the fixed list."""
     works = listed_works(result)
     years = "this year" if result.programme_years == 1 else f"the next {result.programme_years} years"
     if calendar_year(result, 0):
@@ -35,6 +36,7 @@ def what_it_buys(result: PortfolioResult) -> str:
 
 
 def this_year(result: PortfolioResult) -> str:
+    """A sentence with this year's works and inspections, against this year's budget."""
     works = [work for work in listed_works(result) if work.year == 0]
     inspections = [each for each in listed_inspections(result) if each.year == 0]
     budget = f"a budget of {money(result.years[0].budget)}"
@@ -49,6 +51,7 @@ def this_year(result: PortfolioResult) -> str:
 
 
 def overview(given: Data, result: PortfolioResult) -> list[Block]:
+    """The fixed list by year and by kind of work, and its largest works."""
     works = listed_works(result)
     if not works:
         return ["No work is both worth doing in these years and within the funds."]
@@ -56,6 +59,7 @@ def overview(given: Data, result: PortfolioResult) -> list[Block]:
 
 
 def lists(given: Data, result: PortfolioResult) -> list[Block]:
+    """A table for each year of the fixed list, with each work's cost and reason."""
     works = listed_works(result)
     if not works:
         return []
@@ -170,8 +174,7 @@ def _list(given: Data, result: PortfolioResult, year: int, works: list[Programme
         cells["Paid by"] = [_payers(work) for work in works]
     cells["Reason"] = [work.reason for work in works]
     title = f"{year_name(result, year).capitalize()}: {count(len(works), 'work')} for {money(_cost(works))}"
-    rows = list(zip(*cells.values(), strict=True))
-    return Table(title, list(cells), rows, csv="programme", most=_MOST_WORKS, prose=True)
+    return Table(title, *by_column(cells), csv="programme", most=_MOST_WORKS, prose=True)
 
 
 def _payers(work: ProgrammeWork) -> str:

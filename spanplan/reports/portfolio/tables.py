@@ -1,7 +1,7 @@
 """The rows of a `portfolio` job's CSV tables. New columns go last, so that released ones keep their place."""
 
 from spanplan.core.stock.portfolio.result import Alternative, BridgeOutlook, PortfolioResult, ProgrammeWork
-from spanplan.reports.blocks import Data
+from spanplan.reports.common.rows import Records, Row
 from spanplan.reports.portfolio.terms import (
     calendar_year,
     first_works,
@@ -12,7 +12,8 @@ from spanplan.reports.portfolio.terms import (
 )
 
 
-def records(result: PortfolioResult) -> dict[str, list[Data]]:
+def records(result: PortfolioResult) -> Records:
+    """The rows of every table. `works` and `programme` leave out the inspections, which have a table of their own."""
     others = _other_policies(result)
     tests = result.information.tests if result.information else []
     return {
@@ -29,7 +30,7 @@ def records(result: PortfolioResult) -> dict[str, list[Data]]:
             | {"chance_of": "The test's best outcome"}
             for test in tests
         ],
-        "bridges": [row | {"chance_of": _chance_of(result, row["bridge"])} for row in bridge_records(result)],
+        "bridges": [row | {"chance_of": _chance_of(result, name)} for name, row in bridge_records(result).items()],
         "years": [year.model_dump() for year in result.years],
         "policies": _policies(result, others),
         "policy_years": [{"policy": name} | year.model_dump() for name in others for year in others[name].years],
@@ -44,12 +45,13 @@ def records(result: PortfolioResult) -> dict[str, list[Data]]:
     }
 
 
-def bridge_records(result: PortfolioResult) -> list[Data]:
-    """Flat, but for `ratings`."""
-    works, rows = first_works(result), []
+def bridge_records(result: PortfolioResult) -> dict[str, Row]:
+    """By id, each bridge's row for the CSV table and the GeoJSON file. It is flat, but for `ratings`."""
+    works = first_works(result)
+    rows = {}
     for name, bridge in result.bridges.items():
         why, listed, inspection = bridge.why, works.get(name), bridge.next_inspection
-        row: Data = {
+        row: Row = {
             "bridge": name,
             "name": bridge.name,
             "longitude": bridge.longitude,
@@ -72,7 +74,7 @@ def bridge_records(result: PortfolioResult) -> list[Data]:
         }
         if inspection:
             row |= {"next_inspection_year": inspection.year, "next_inspection_due": inspection.due}
-        rows.append(row)
+        rows[name] = row
     return rows
 
 
@@ -84,7 +86,7 @@ def _chance_of(result: PortfolioResult, name: str) -> str:
     return f"Its next work being '{bridge.work}' in {year_name(result, bridge.year)}; work_chance is for any year"
 
 
-def _particulars(bridge: BridgeOutlook) -> Data:
+def _particulars(bridge: BridgeOutlook) -> Row:
     return {
         "owner": bridge.owner,
         "district": bridge.district,
@@ -94,7 +96,7 @@ def _particulars(bridge: BridgeOutlook) -> Data:
     }
 
 
-def _of_a_bridge(result: PortfolioResult, name: str, fields: Data) -> Data:
+def _of_a_bridge(result: PortfolioResult, name: str, fields: Row) -> Row:
     bridge = result.bridges[name]
     return {"bridge": name, "name": bridge.name} | fields | _particulars(bridge)
 
@@ -103,7 +105,7 @@ def _payments(result: PortfolioResult, work: ProgrammeWork | None) -> dict[str, 
     return {fund.id: work.funds.get(fund.id, 0.0) if work else None for fund in result.funds}
 
 
-def _funds(result: PortfolioResult) -> list[Data]:
+def _funds(result: PortfolioResult) -> list[Row]:
     return [
         {
             "fund": fund.id,
@@ -121,7 +123,7 @@ def _funds(result: PortfolioResult) -> list[Data]:
     ]
 
 
-def _targets(result: PortfolioResult) -> list[Data]:
+def _targets(result: PortfolioResult) -> list[Row]:
     return [
         {
             "target": target.id,
@@ -142,19 +144,19 @@ def _targets(result: PortfolioResult) -> list[Data]:
     ]
 
 
-def _inspections(result: PortfolioResult) -> list[Data]:
+def _inspections(result: PortfolioResult) -> list[Row]:
     """Each bridge's next visit, and any other inspection of the fixed list. Only those of the list have a cost."""
     listed: dict[str, dict[int | None, ProgrammeWork]] = {}
     for each in listed_inspections(result):
         listed.setdefault(each.bridge, {})[each.year] = each
-    rows = []
+    by_year: dict[int, list[Row]] = {}
     for name, bridge in result.bridges.items():
         if (visit := bridge.next_inspection) is None:
             continue
         own = listed.get(name, {})
         for year in dict.fromkeys([visit.year, *own]):
             paid = own.get(year)
-            fields = {
+            fields: Row = {
                 "year": year,
                 "calendar_year": calendar_year(result, year),
                 "due": visit.due if year == visit.year else None,
@@ -163,8 +165,9 @@ def _inspections(result: PortfolioResult) -> list[Data]:
                 "funds": _payments(result, paid),
                 "reason": paid.reason if paid else visit.reason,
             }
-            rows.append(_of_a_bridge(result, name, fields))
-    return sorted(rows, key=lambda row: len(result.years) if row["year"] is None else row["year"])
+            place = len(result.years) if year is None else year
+            by_year.setdefault(place, []).append(_of_a_bridge(result, name, fields))
+    return [row for year in sorted(by_year) for row in by_year[year]]
 
 
 def _other_policies(result: PortfolioResult) -> dict[str, Alternative]:
@@ -176,9 +179,9 @@ def _other_policies(result: PortfolioResult) -> dict[str, Alternative]:
     return others
 
 
-def _policies(result: PortfolioResult, others: dict[str, Alternative]) -> list[Data]:
+def _policies(result: PortfolioResult, others: dict[str, Alternative]) -> list[Row]:
     objective = result.objective
-    ours = {
+    ours: Row = {
         "policy": "programme",
         "expected_cost": result.expected_cost,
         "std_error": result.std_error,

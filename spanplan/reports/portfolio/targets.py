@@ -2,7 +2,7 @@
 
 from spanplan.core.stock.portfolio.result import PortfolioResult, TargetFigures
 from spanplan.reports.blocks import Block, Table, spread_over
-from spanplan.reports.portfolio import plots as portfolio_charts
+from spanplan.reports.portfolio import plots
 from spanplan.reports.portfolio.terms import MOST_YEARS, year_name, year_number
 from spanplan.reports.rounding import chance, number, percent, quoted
 
@@ -10,16 +10,17 @@ _SIDE_BY_SIDE = 3  # targets in a table by year
 
 
 def verdicts(result: PortfolioResult) -> list[str]:
-    """Those that are missed come first."""
+    """A sentence on each target. Those that are missed come first."""
     return [_verdict(result, target) for target in sorted(result.targets, key=lambda target: target.met)]
 
 
 def blocks(result: PortfolioResult) -> list[Block]:
+    """A summary of the targets, and their shares and chances by year. Nothing if there are no targets."""
     targets = result.targets
     if not targets:
         return []
     groups = [targets[at : at + _SIDE_BY_SIDE] for at in range(0, len(targets), _SIDE_BY_SIDE)]
-    return [_summary(result), portfolio_charts.targets(result), *(_by_year(result, group) for group in groups)]
+    return [_summary(result), plots.targets(result), *(_by_year(result, group) for group in groups)]
 
 
 def _limit(target: TargetFigures) -> str:

@@ -12,10 +12,12 @@ MOST_YEARS = 21
 
 
 def is_for_condition(result: PortfolioResult) -> bool:
+    """Whether the objective is the best condition, and not the least cost."""
     return result.objective is not None and result.objective.name == "best_condition"
 
 
 def rankings(result: PortfolioResult) -> dict[str, Alternative]:
+    """The two usual ways to rank works, by their names in a sentence."""
     return {"worst first": result.worst_first, "benefit-cost ranking": result.benefit_cost}
 
 
@@ -25,14 +27,13 @@ def _is_inspection(result: PortfolioResult, work: FundedWork | ProgrammeWork) ->
 
 
 def works_now(result: PortfolioResult) -> list[FundedWork]:
+    """This year's works without its inspections, the most urgent first."""
     return [work for work in result.works if not _is_inspection(result, work)]
 
 
-def listed_works(result: PortfolioResult) -> list[ProgrammeWork]:
-    """The fixed list without its inspections. That of an earlier release is its works for this year."""
-    if result.programme:
-        return [work for work in result.programme if not _is_inspection(result, work)]
-    return [
+def fixed_list(result: PortfolioResult) -> list[ProgrammeWork]:
+    """The works and inspections of the first years. An earlier release listed only this year's works."""
+    return result.programme or [
         ProgrammeWork(
             bridge=work.bridge,
             work=work.work,
@@ -48,7 +49,13 @@ def listed_works(result: PortfolioResult) -> list[ProgrammeWork]:
     ]
 
 
+def listed_works(result: PortfolioResult) -> list[ProgrammeWork]:
+    """The fixed list without its inspections."""
+    return [work for work in fixed_list(result) if not _is_inspection(result, work)]
+
+
 def listed_inspections(result: PortfolioResult) -> list[ProgrammeWork]:
+    """The inspections of the fixed list."""
     return [work for work in result.programme if _is_inspection(result, work)]
 
 
@@ -58,6 +65,7 @@ def first_works(result: PortfolioResult) -> dict[str, ProgrammeWork]:
 
 
 def horizon(result: PortfolioResult) -> int:
+    """The last year, counted from now."""
     return result.years[-1].year
 
 
@@ -67,6 +75,7 @@ def held_from(result: PortfolioResult) -> int:
 
 
 def calendar_year(result: PortfolioResult, year: int | None) -> int | None:
+    """The calendar year of a `year` that counts from now. None if the request had no `first_year`."""
     first = result.years[0].calendar_year
     return None if first is None or year is None else first + year
 
@@ -82,6 +91,7 @@ def year_name(result: PortfolioResult, year: int) -> str:
 
 
 def years_name(result: PortfolioResult, first: int, last: int) -> str:
+    """For a sentence: `2027 to 2030`, or `years 0 to 3`. Both ends count from now."""
     if first == last:
         return year_name(result, first)
     span = f"{year_number(result, first)} to {year_number(result, last)}"
@@ -89,13 +99,15 @@ def years_name(result: PortfolioResult, first: int, last: int) -> str:
 
 
 def bridge_name(result: PortfolioResult, bridge: str) -> str:
+    """A bridge's id, followed by its name if it has one."""
     return with_name(bridge, result.bridges[bridge].name)
 
 
 def poor_share(year: PolicyYear) -> str:
+    """A year's poor share of deck area, written with its standard error."""
     return percent(year.poor_area_share, year.poor_area_share_std_error)
 
 
 def mean_poor_share(policy: PortfolioResult | Alternative) -> float:
-    """Over the years that works can change."""
+    """A policy's mean poor share of deck area from year 1 on, since works cannot change year 0's."""
     return fmean(year.poor_area_share for year in policy.years[1:])

@@ -1,0 +1,62 @@
+"""Results that released versions stored, and that later ones will, are still reported."""
+
+import io
+import json
+
+import pytest
+from openpyxl import load_workbook
+from pydantic import ValidationError
+
+from spanplan.core.kinds import KINDS
+from spanplan.reports.batch import summary_row
+from spanplan.reports.geojson import bridges_geojson
+from spanplan.reports.html import render_report
+from spanplan.reports.summary import headline
+from spanplan.reports.tables import table_names
+from spanplan.reports.workbook import workbook_bytes
+from tests.reports.cases import Page
+from tests.reports.released import STORED, stored
+from tests.reports.test_tables import records_of
+
+
+def test_every_kind_that_was_released_has_a_stored_result():
+    assert {f"f80a101-{kind}" for kind in KINDS} <= set(STORED)
+    assert sum(name.startswith("d617edb") for name in STORED) == 7
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_released_result_has_its_report_and_its_line_in_a_batch(name):
+    request, result, _ = stored(name).values()
+    page = Page(render_report(request, result))
+    assert "svg" in page.tags
+    assert result["method"] in page.text
+    figures = list(summary_row(request["kind"], "a", "1", "succeeded", None, result).values())[5:]
+    assert sum(figure is not None for figure in figures) >= 2
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_released_result_has_the_cells_that_its_own_release_wrote(name):
+    request, result, tables = stored(name).values()
+    for table, (heading, *rows) in tables.items():
+        for row, record in zip(rows, records_of(request["kind"], result, table), strict=False):
+            for column, cell in zip(heading, row, strict=True):
+                # Only the noise of a float's last bits has been dropped since.
+                assert record[column] == cell or float(record[column]) == pytest.approx(float(cell), rel=1e-14, abs=0)
+
+
+def test_a_released_map_has_its_workbook_and_its_points():
+    request, result, _ = stored("f80a101-river-town").values()
+    assert "detours" in load_workbook(io.BytesIO(workbook_bytes(request, result))).sheetnames
+    points = {each["id"] for each in json.loads(bridges_geojson(result))["features"]}
+    assert points == {each["id"] for part in ("bridges", "matches") for each in result["roads"][part]}
+
+
+def test_a_field_of_a_later_release_is_left_out_and_a_missing_one_is_refused():
+    request, result, _ = stored("f80a101-reliability").values()
+    words = headline(request, result)
+    result["newer"] = result["design_points"][0]["newer"] = 1
+    assert headline(request, result) == words
+    assert result["design_points"][0]["newer"] == 1
+    del result["pf"]
+    with pytest.raises(ValidationError, match="pf"):
+        table_names("reliability", result)

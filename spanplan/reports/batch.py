@@ -9,6 +9,13 @@ from spanplan.reports.contents import result_of, view_of
 from spanplan.reports.tables import csv_text
 
 _COMMON = ("asset_id", "job_id", "status", "error", "warnings")
+_BULK: dict[str, Data] = {
+    "lifecycle": {"interventions": []},
+    "portfolio": {"bridges": {}, "forecast": None},
+    "forecast": {"bridges": {}, "poor_chances": {}},
+    "network": {"roads": None},
+}
+"""Large parts that no key figure reads. They are emptied, since reading them would double a summary's time."""
 
 
 def summary_row(
@@ -16,7 +23,7 @@ def summary_row(
 ) -> Row:
     """One job's line. Its figures are None unless it has a `result`, as JSON data from any release."""
     is_known = kind in KINDS  # a later release may have stored another
-    typed = result_of(kind, result) if result and is_known else None
+    typed = result_of(kind, result | _BULK.get(kind, {})) if result and is_known else None
     row: Row = dict(zip(_COMMON, (asset_id, job_id, status, error, typed and typed.warnings), strict=True))
     if is_known:
         row |= {column: typed and read(typed) for column, read in view_of(kind).KEY_FIGURES.items()}

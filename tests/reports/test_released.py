@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from spanplan.core.kinds import KINDS
 from spanplan.reports.batch import summary_row
+from spanplan.reports.contents import result_of, view_of
 from spanplan.reports.geojson import bridges_geojson
 from spanplan.reports.html import render_report
 from spanplan.reports.summary import headline
@@ -30,8 +31,11 @@ def test_a_released_result_has_its_report_and_its_line_in_a_batch(name):
     page = Page(render_report(request, result))
     assert "svg" in page.tags
     assert result["method"] in page.text
-    figures = list(summary_row(request["kind"], "a", "1", "succeeded", None, result).values())[5:]
-    assert sum(figure is not None for figure in figures) >= 2
+    kind = request["kind"]
+    row = summary_row(kind, "a", "1", "succeeded", None, result)
+    from_the_whole = {column: read(result_of(kind, result)) for column, read in view_of(kind).KEY_FIGURES.items()}
+    assert {column: row.get(column) for column in from_the_whole} == from_the_whole
+    assert sum(figure is not None for figure in from_the_whole.values()) >= 2
 
 
 @pytest.mark.parametrize("name", STORED)

@@ -13,7 +13,10 @@ _BULK: dict[str, Data] = {
     "lifecycle": {"interventions": []},
     "portfolio": {"bridges": {}, "forecast": None},
     "forecast": {"bridges": {}, "poor_chances": {}},
-    "network": {"roads": None},
+    "network": {"roads": None, "importance": {}, "budget_curve": []},
+    "monitoring": {"components": {}, "pareto": []},
+    "inspection-plan": {"optimal": {"steps": [], "findings": []}},
+    "action-plan": {"adaptive": {"rules": []}, "greedy": {"loops": []}},
 }
 """Large parts that no key figure reads. They are emptied, since reading them would double a summary's time."""
 
@@ -23,7 +26,7 @@ def summary_row(
 ) -> Row:
     """One job's line. Its figures are None unless it has a `result`, as JSON data from any release."""
     is_known = kind in KINDS  # a later release may have stored another
-    typed = result_of(kind, result | _BULK.get(kind, {})) if result and is_known else None
+    typed = result_of(kind, _emptied(result, _BULK.get(kind, {}))) if result and is_known else None
     row: Row = dict(zip(_COMMON, (asset_id, job_id, status, error, typed and typed.warnings), strict=True))
     if is_known:
         row |= {column: typed and read(typed) for column, read in view_of(kind).KEY_FIGURES.items()}
@@ -35,3 +38,7 @@ def summary_row(
 def summary_csv(rows: Iterable[Row]) -> str:
     """The jobs' lines as CSV. A batch of several kinds has the columns of all, and a column means the same in each."""
     return csv_text(list(rows), _COMMON)
+
+
+def _emptied(data: Data, bulk: Data) -> Data:
+    return data | {field: _emptied(data[field], inner) if inner else inner for field, inner in bulk.items()}

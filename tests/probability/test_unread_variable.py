@@ -7,7 +7,7 @@ from scipy.special import ndtr
 from benchmarks.problems import lognormal, normal
 from spanplan.core.probability.model.spec import StructureSpec
 from spanplan.core.probability.model.structure import Structure
-from spanplan.core.probability.updating.unread_variable import chances_at, is_integrable, unread_axis
+from spanplan.core.probability.updating.conditional_expectation import chances_at, is_integrable, unread_axis
 
 GUMBEL = {"dist": "gumbel", "mean": 5, "std": 1}
 

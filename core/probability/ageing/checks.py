@@ -7,7 +7,7 @@ from spanplan.core.probability.ageing.draws import formulas_of
 from spanplan.core.probability.ageing.timeline import Timeline
 from spanplan.core.probability.model.actions import AnyAction, Inspection, LoadTest, Measurement, Replacement, Works
 from spanplan.core.probability.model.assessed import Assessed
-from spanplan.core.probability.model.findings import check_outcomes_on
+from spanplan.core.probability.model.probability_checks import check_outcomes_on
 from spanplan.core.probability.model.structure import Structure
 
 

@@ -205,7 +205,7 @@ def _check_test(action: LoadTest, structure: StructureSpec) -> None:
 
 
 def _check_outcomes(action: Inspection, spec: StructureSpec) -> None:
-    from spanplan.core.probability.model.findings import check_outcomes_on  # loads SciPy
+    from spanplan.core.probability.model.probability_checks import check_outcomes_on  # loads SciPy
     from spanplan.core.probability.model.structure import Structure
 
     for finding, chance in action.outcomes.items():

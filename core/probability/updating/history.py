@@ -10,8 +10,8 @@ from spanplan.core.common.errors import InvalidRequest, located
 from spanplan.core.probability.ageing.draws import draw_for, formulas_of
 from spanplan.core.probability.ageing.timeline import Timeline, kept_age_warning
 from spanplan.core.probability.model.actions import AnyAction, Inspection, LoadTest, Measurement, Replacement, Works
-from spanplan.core.probability.model.findings import check_probability
 from spanplan.core.probability.model.observations import DIFFERING_EXACT_READINGS, Observation
+from spanplan.core.probability.model.probability_checks import check_probability
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.evidence import Observed, Piece, Reading
 from spanplan.core.probability.updating.inspections import Findings, InspectionModel

@@ -19,12 +19,12 @@ from spanplan.core.probability.model.branches import Branch, CellLimits, branche
 from spanplan.core.probability.model.graph import Points
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.switches import cells_of
+from spanplan.core.probability.updating.conditional_expectation import chances_at
 from spanplan.core.probability.updating.evidence import Evidence, misfit
 from spanplan.core.probability.updating.laplace import Proposal, Target, fit, readings_of
 from spanplan.core.probability.updating.measurements import Readings
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, largest_load
 from spanplan.core.probability.updating.tolerances import COLLAPSED, plain_gap
-from spanplan.core.probability.updating.unread_variable import chances_at
 
 PriorRegions = Sequence[Region]
 """The failure regions from before the evidence."""

@@ -20,6 +20,7 @@ from spanplan.core.probability.estimators.mixture import Mixture, effective_size
 from spanplan.core.probability.estimators.mode_search import Normals
 from spanplan.core.probability.estimators.sobol import LONGEST_NET, normal_scores
 from spanplan.core.probability.model.structure import Structure
+from spanplan.core.probability.updating.conditional_expectation import is_integrable, unread_axis
 from spanplan.core.probability.updating.evidence import Evidence, agreement_of
 from spanplan.core.probability.updating.laplace import Target
 from spanplan.core.probability.updating.laplace_sampling import OutcomeEvidence, failure_parts, modes, proposal_of
@@ -29,7 +30,6 @@ from spanplan.core.probability.updating.prior_failures import PriorFailures, fin
 from spanplan.core.probability.updating.proof_load import ProofLoadTest
 from spanplan.core.probability.updating.sampler import REPLICATES as REPLICATES
 from spanplan.core.probability.updating.sampler import Sampler
-from spanplan.core.probability.updating.unread_variable import is_integrable, unread_axis
 
 _PRIOR_SHARE = 0.3  # of the points, for the denominator and as a defence
 _MOST_AIMED_AT = 6  # of the structures that share one sample

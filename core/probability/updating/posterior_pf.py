@@ -19,8 +19,8 @@ from spanplan.core.probability.estimators.importance_sampling import (
 )
 from spanplan.core.probability.estimators.sobol import ratio_and_error
 from spanplan.core.probability.model.structure import Structure
+from spanplan.core.probability.updating.conditional_expectation import failure_chances
 from spanplan.core.probability.updating.sampler import REPLICATES, Sampler
-from spanplan.core.probability.updating.unread_variable import failure_chances
 
 _BATCH = 2048  # points in each replicate between two looks at the error
 _OVERDUE, _OVERDUE_BATCH = 1.2, 512  # a share of the time limit beyond which batches are smaller

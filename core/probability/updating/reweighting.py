@@ -22,6 +22,7 @@ from spanplan.core.common.threads import Threads
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating import reweighting_kernels as kernels
+from spanplan.core.probability.updating.conditional_expectation import failure_chances, is_integrable
 from spanplan.core.probability.updating.inspections import Findings, InspectionModel
 from spanplan.core.probability.updating.interpolation import interpolated
 from spanplan.core.probability.updating.likelihood_terms import (
@@ -35,7 +36,6 @@ from spanplan.core.probability.updating.likelihood_terms import (
 )
 from spanplan.core.probability.updating.measurements import MeasurementModel, Readings
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, Survival, just_below
-from spanplan.core.probability.updating.unread_variable import failure_chances, is_integrable
 
 Simulated = Readings | Findings | Survival
 """The forms of evidence that an action can give."""

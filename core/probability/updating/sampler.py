@@ -14,11 +14,11 @@ from spanplan.core.probability.estimators.sobol import normal_scores, random_shi
 from spanplan.core.probability.estimators.weighted_sample import BLOCK, WeightedSample
 from spanplan.core.probability.model.graph import Draw
 from spanplan.core.probability.model.structure import Structure
+from spanplan.core.probability.updating.conditional_expectation import failure_chances
 from spanplan.core.probability.updating.evidence import Evidence
 from spanplan.core.probability.updating.laplace import Proposal
 from spanplan.core.probability.updating.measurements import Readings
 from spanplan.core.probability.updating.proof_load import Survival
-from spanplan.core.probability.updating.unread_variable import failure_chances
 
 REPLICATES = 16
 """The independent parts of a posterior's sample, whose spread gives the standard errors."""

@@ -21,6 +21,7 @@ from spanplan.core.probability.estimators.mode_search import Normals
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.borderline import borderline_failures
+from spanplan.core.probability.updating.conditional_expectation import failure_chances, unread_axis
 from spanplan.core.probability.updating.evidence import Evidence
 from spanplan.core.probability.updating.inspections import Findings, InspectionModel
 from spanplan.core.probability.updating.laplace import Target
@@ -28,7 +29,6 @@ from spanplan.core.probability.updating.measurements import MeasurementModel, Re
 from spanplan.core.probability.updating.posterior import REPLICATES, Posterior
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, Survival
 from spanplan.core.probability.updating.sampler import NoLikelihood, Sampler
-from spanplan.core.probability.updating.unread_variable import failure_chances, unread_axis
 from spanplan.core.structure.action_plan.states import REPLACED, Order, State, StateSpace
 
 _CLOSE_COVS = 0.005, 0.001  # sought in turn, while a state is close to the threshold

@@ -17,7 +17,7 @@ from spanplan.core.structure.bounds.branch_and_bound import GREATEST, LEAST
 from spanplan.core.structure.bounds.events import FreeEvents, ParametricEvents, are_independent
 from spanplan.core.structure.bounds.extremes import BoundSearch, exceeds
 from spanplan.core.structure.bounds.members import Interval, Members
-from spanplan.core.structure.bounds.postprocessing import REPLICATES, Mode, ModeSample
+from spanplan.core.structure.bounds.pinching import REPLICATES, Mode, ModeSample
 from spanplan.core.structure.bounds.request import BoundsInput
 from spanplan.core.structure.bounds.result import (
     BoundsResult,

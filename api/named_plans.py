@@ -15,7 +15,7 @@ from spanplan.api.exchange import id_in_path
 from spanplan.core.common.errors import InvalidRequest, Problem
 from spanplan.resources import UNFINISHED
 from spanplan.store import continuations, queries
-from spanplan.store.continuations import Family
+from spanplan.store.continuations import JobFamily
 from spanplan.store.errors import NotFound
 from spanplan.store.intake import NewJob
 
@@ -59,7 +59,7 @@ async def _steps(caller: Tenant, plan_id: str) -> dict[str, Any]:
     return await backend.check(len(result), _steps_in, result, latest, _left_out(family, latest))
 
 
-def _latest(family: Family, plan_id: str) -> str:
+def _latest(family: JobFamily, plan_id: str) -> str:
     """The newest that has succeeded. A newer one that is unfinished holds a reading, so it must be waited for."""
     if family.kind != "action-plan":
         raise InvalidRequest(f"That job's kind is {family.kind}. Give the id of an action-plan job.")
@@ -77,7 +77,7 @@ def _latest(family: Family, plan_id: str) -> str:
     raise InvalidRequest(f"That job {ending}, so it has no plan. Give the id of one that has succeeded.")
 
 
-def _left_out(family: Family, latest: str) -> list[str]:
+def _left_out(family: JobFamily, latest: str) -> list[str]:
     """A warning, if some continuation holds observations that the plan to be used does not."""
     line = family.line_to(latest)
     others = [f"{job_id} ({status})" for job_id, status in family.statuses.items() if job_id not in line]

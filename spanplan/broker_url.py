@@ -94,8 +94,11 @@ def broker_address(url: str) -> BrokerAddress:
         tls["ssl_check_hostname"] &= tls["ssl_cert_reqs"] != ssl.CERT_NONE
     elif tls:
         raise ValueError("The ssl_ options need TLS. Begin the URL with rediss://.")
-    db, username, password = options.pop("db", db), options.pop("username", None), options.pop("password", None)
-    username, password = unquote(parts.username or "") or username, unquote(parts.password or "") or password
+    db = options.pop("db", db)
+    username = options.pop("username", None)
+    password = options.pop("password", None)
+    username = unquote(parts.username or "") or username
+    password = unquote(parts.password or "") or password
     return BrokerAddress(parts.hostname or "localhost", port, db, username, password, tls, options)
 
 

@@ -10,7 +10,7 @@ from spanplan.core.common.context import Context
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.core.common.memory import OutOfMemory
 from spanplan.core.jobs import parse_job, run_job
-from spanplan.core.structure.inspection_plan.regimes import Regimes
+from spanplan.core.structure.inspection_plan.transitions import TransitionModel
 from spanplan.examples import example
 
 
@@ -22,7 +22,7 @@ def with_repairs(count, horizon, changes):
 
 
 def test_too_many_states_are_counted_before_they_are_followed(monkeypatch):
-    monkeypatch.setattr(Regimes, "_reachable", lambda *_: pytest.fail("It began to follow them."))
+    monkeypatch.setattr(TransitionModel, "_reachable", lambda *_: pytest.fail("It began to follow them."))
     job = with_repairs(19, 300, lambda k: {"rate": f"rate * (1 - t / {400 + k})"})
     with pytest.raises(InvalidRequest, match=r"^input.horizon: 19 works over 300 years"):
         run_job(job)

@@ -18,7 +18,7 @@ from spanplan.store import queries, transitions, uploads
 from spanplan.store.database import Database
 from spanplan.store.errors import NotFound, Unavailable
 from spanplan.store.transitions import Claim
-from spanplan.worker.messages import Done, Failed, Order, Step
+from spanplan.worker.messages import Done, Failed, JobOrder, ProgressStep
 from spanplan.worker.runner import Runner
 
 T = TypeVar("T")
@@ -35,7 +35,7 @@ class _Heartbeat:
         self.lost = False
         self._renew = partial(transitions.renew, database, claim, lease_seconds)
         self._interval = min(lease_seconds / 4, _SECONDS_BETWEEN_BEATS)
-        self._step = Step(0, "starting")
+        self._step = ProgressStep(0, "starting")
         self._ended = Event()
 
     def __enter__(self) -> Self:
@@ -45,7 +45,7 @@ class _Heartbeat:
     def __exit__(self, *_: object) -> None:
         self._ended.set()
 
-    def report(self, step: Step) -> None:
+    def report(self, step: ProgressStep) -> None:
         self._step = step
 
     def _beat(self) -> None:
@@ -58,7 +58,7 @@ class _Heartbeat:
             try:
                 self.lost = not self._renew(step.fraction, stage)
             except InvalidRequest:  # a database that is not UTF8 cannot hold those words
-                self._step = Step(step.fraction, stage.encode("ascii", "replace").decode())
+                self._step = ProgressStep(step.fraction, stage.encode("ascii", "replace").decode())
             except Exception as error:  # the work goes on, and is kept if the job is still ours afterwards
                 if not (failing or isinstance(error, Unavailable)):  # the sweeper logs an outage
                     log("heartbeat failed", logging.WARNING, trace=True)
@@ -109,7 +109,7 @@ def _facts(claim: Claim) -> dict[str, Any]:
 
 def order_for(
     database: Database, settings: Settings, job_id: str, share_cores: Callable[[bool], int], cleanup: ExitStack
-) -> Order:
+) -> JobOrder:
     """What a child needs to run a stored job. Its uploads stay on disk until `cleanup` ends."""
     found = queries.request_to_run(database, job_id)
     threads = share_cores(found.others_wait)
@@ -118,7 +118,7 @@ def order_for(
     folder = partial(TemporaryDirectory, prefix="spanplan-job-", ignore_cleanup_errors=True)
     scratch = Path(cleanup.enter_context(folder())) if files else None
     paths = {file.id: uploads.copy_out(database, file, scratch) for file in files if scratch}
-    return Order(found.document, settings.limit, threads, settings.max_job_memory_mb * MB, paths, scratch)
+    return JobOrder(found.document, settings.limit, threads, settings.max_job_memory_mb * MB, paths, scratch)
 
 
 def _ending(

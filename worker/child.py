@@ -19,7 +19,7 @@ from spanplan.core.jobs import parse_job, result_data, run_job
 from spanplan.core.kinds import KINDS
 from spanplan.examples import example
 from spanplan.resources import Failure
-from spanplan.worker.messages import Computing, Done, Failed, Order, Started, Step, Stop, received, send
+from spanplan.worker.messages import Computing, Done, Failed, JobOrder, ProgressStep, Started, Stop, received, send
 
 _SECONDS_BETWEEN_STEPS = 0.05
 
@@ -34,7 +34,7 @@ class _Reporter:
     def __init__(self, stream: IO[bytes], stop: Event) -> None:
         self._stream, self._stop = stream, stop
         self._lock = Lock()
-        self._last = Step(0, "")
+        self._last = ProgressStep(0, "")
         self._quiet_until = 0.0
 
     def __call__(self, fraction: float, stage: str) -> None:
@@ -42,12 +42,12 @@ class _Reporter:
             raise _Dropped
         with self._lock:
             if stage != self._last.stage or time.monotonic() >= self._quiet_until:
-                self._last = Step(min(1.0, max(self._last.fraction, float(fraction))), stage)
+                self._last = ProgressStep(min(1.0, max(self._last.fraction, float(fraction))), stage)
                 self._quiet_until = time.monotonic() + _SECONDS_BETWEEN_STEPS
                 send(self._stream, self._last)
 
 
-def _compute(order: Order, answers: IO[bytes], stop: Event) -> Done | Failed | Stop:
+def _compute(order: JobOrder, answers: IO[bytes], stop: Event) -> Done | Failed | Stop:
     report = _Reporter(answers, stop)
     context = Context(
         progress=report,
@@ -79,7 +79,7 @@ def _compute(order: Order, answers: IO[bytes], stop: Event) -> Done | Failed | S
         return Failed(Failure.of("internal_error", detail), trace=traceback.format_exc())
 
 
-def _warm_up(kind: str, orders: SimpleQueue[Order]) -> None:
+def _warm_up(kind: str, orders: SimpleQueue[JobOrder]) -> None:
     """Runs the kind's example, which imports its libraries and loads or compiles its kernels."""
 
     def give_way(fraction: float, stage: str) -> None:
@@ -91,7 +91,7 @@ def _warm_up(kind: str, orders: SimpleQueue[Order]) -> None:
         run_job(parse_job(example(kind)), Context(progress=give_way))
 
 
-def _take_orders(stream: IO[bytes], orders: SimpleQueue[Order], stop: Event) -> None:
+def _take_orders(stream: IO[bytes], orders: SimpleQueue[JobOrder], stop: Event) -> None:
     scratch = None
     for message in received(stream):
         if isinstance(message, Stop):
@@ -123,7 +123,7 @@ def main() -> None:
     for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):
         signal.signal(getattr(signal, name, signal.SIGINT), signal.SIG_IGN)
     incoming, answers = _private_streams()
-    orders: SimpleQueue[Order] = SimpleQueue()
+    orders: SimpleQueue[JobOrder] = SimpleQueue()
     stop = Event()
     Thread(target=_take_orders, args=(incoming, orders, stop), daemon=True).start()
     cold = list(KINDS) if "--warm-up" in sys.argv else []

@@ -21,7 +21,7 @@ from spanplan.store import transitions, trials
 from spanplan.store.database import Database, new_id
 from spanplan.store.errors import NotFound
 from spanplan.worker.attempt import order_for, patiently, store_ending
-from spanplan.worker.messages import Done, Failed, Step
+from spanplan.worker.messages import Done, Failed, ProgressStep
 from spanplan.worker.runner import Runner
 
 SECONDS_UNTIL_STUCK = 2
@@ -46,7 +46,7 @@ class _Watch:
     def look(self) -> None:
         self._outlook = trials.outlook(self._database, self._trial)
 
-    def report(self, step: Step) -> None:
+    def report(self, step: ProgressStep) -> None:
         self._is_compiling = step.stage == COMPILING
 
     def goes_on(self) -> bool:

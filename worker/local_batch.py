@@ -13,7 +13,7 @@ from typing import Any
 from spanplan.core.common.limits import Limits
 from spanplan.core.common.memory import machine_memory
 from spanplan.settings import Settings
-from spanplan.worker.messages import Done, Failed, Order
+from spanplan.worker.messages import Done, Failed, JobOrder
 from spanplan.worker.runner import Runner
 
 
@@ -28,7 +28,7 @@ def run_all(requests: Sequence[Any], folder: Path, cores: int) -> Generator[tupl
         try:
             with closing(Runner(settings)) as runner:
                 for index in waiting:
-                    order = Order(
+                    order = JobOrder(
                         json.dumps(requests[index]), Limits(), cores // slots, machine_memory(), folder=folder
                     )
                     if stopped.is_set() or not (

@@ -13,7 +13,7 @@ from spanplan.resources import Failure
 
 
 @dataclass(frozen=True)
-class Order:
+class JobOrder:
     request: str
     limits: Limits
     threads: int
@@ -46,7 +46,7 @@ class Computing:
 
 
 @dataclass(frozen=True)
-class Step:
+class ProgressStep:
     fraction: float
     stage: str
 
@@ -68,7 +68,7 @@ class Failed:
         return cls(Failure.of("memory_limit", str(error), errors=Failure.of_invalid(error).errors), may_retry)
 
 
-def send(stream: IO[bytes], message: Order | Stop | Started | Computing | Step | Done | Failed) -> None:
+def send(stream: IO[bytes], message: JobOrder | Stop | Started | Computing | ProgressStep | Done | Failed) -> None:
     """Writes one message to the other process at once."""
     stream.write(pickle.dumps(message))
     stream.flush()

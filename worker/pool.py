@@ -16,7 +16,7 @@ from spanplan.store.database import Database, new_id
 from spanplan.store.errors import Unavailable
 from spanplan.worker.attempt import run_attempt
 from spanplan.worker.express import SECONDS_UNTIL_STUCK, Express
-from spanplan.worker.messages import Failed, Order
+from spanplan.worker.messages import Failed, JobOrder
 from spanplan.worker.runner import Runner
 
 _SECONDS_BETWEEN_REVIVALS = 1
@@ -104,7 +104,7 @@ class Pool:
 
     def _try_child(self, runner: Runner) -> None:
         """A sound child refuses an empty request. One that cannot start would use up the attempts of every job."""
-        empty = Order("{}", self._settings.limit, 1, self._settings.max_job_memory_mb * MB)
+        empty = JobOrder("{}", self._settings.limit, 1, self._settings.max_job_memory_mb * MB)
         outcome = runner.run(empty, lambda _: None, lambda: not self._stop_by)
         if isinstance(outcome, Failed) and outcome.failure.code == "worker_crashed":
             raise ChildProcessError(outcome.failure.detail)

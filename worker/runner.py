@@ -17,7 +17,7 @@ from spanplan.core.common.errors import Problem
 from spanplan.core.common.memory import UNKNOWN_DRIVERS, too_large
 from spanplan.resources import Failure
 from spanplan.settings import MB, Settings
-from spanplan.worker.messages import Computing, Done, Failed, Order, Started, Step, Stop, received, send
+from spanplan.worker.messages import Computing, Done, Failed, JobOrder, ProgressStep, Started, Stop, received, send
 
 _SECONDS_BETWEEN_CHECKS = 0.05
 _SECONDS_TO_DIE = 5
@@ -34,14 +34,14 @@ class _Child:
         # A new interpreter and no fork, which numba's and the database's threads would not survive.
         command = [sys.executable, "-P", "-m", "spanplan.worker.child", *["--warm-up"] * warm_up]
         self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
-        self.messages: SimpleQueue[Computing | Step | Done | Failed | Stop | None] = SimpleQueue()
+        self.messages: SimpleQueue[Computing | ProgressStep | Done | Failed | Stop | None] = SimpleQueue()
         """None follows the last."""
         self.least_memory: int | None = None
         """Resident bytes as its first job began."""
         self._watched = psutil.Process(self.process.pid)
         Thread(target=self._read, name="child reader", daemon=True).start()
 
-    def give(self, order: Order | Stop) -> Thread:
+    def give(self, order: JobOrder | Stop) -> Thread:
         """Writes from another thread, since a stuck child would block the one that must kill it."""
         (writer := Thread(target=self._write, args=(order,), name="child writer", daemon=True)).start()
         return writer
@@ -52,7 +52,7 @@ class _Child:
         self.give(Stop()).join(_SECONDS_TO_STOP)
         with suppress(Empty):
             while (left := deadline - time.monotonic()) > 0:
-                if not isinstance(message := self.messages.get(timeout=left), Computing | Step):
+                if not isinstance(message := self.messages.get(timeout=left), Computing | ProgressStep):
                     return message
         return None
 
@@ -88,7 +88,7 @@ class _Child:
         with suppress(OSError):
             self.process.stdin.close()
 
-    def _write(self, order: Order | Stop) -> None:
+    def _write(self, order: JobOrder | Stop) -> None:
         assert self.process.stdin is not None
         with suppress(OSError, ValueError):  # the reader reports the child's death
             send(self.process.stdin, order)
@@ -136,7 +136,12 @@ class Runner:
         return self._child.processor_seconds() if self._child else 0
 
     def run(
-        self, order: Order, report: Callable[[Step], None], wanted: Callable[[], bool], *, gently: bool = False
+        self,
+        order: JobOrder,
+        report: Callable[[ProgressStep], None],
+        wanted: Callable[[], bool],
+        *,
+        gently: bool = False,
     ) -> Done | Failed | None:
         """The outcome, or None if it stopped being wanted first. To stop `gently` is to keep the child if possible."""
         child = self.keep_warm()
@@ -151,7 +156,7 @@ class Runner:
                 self.close()
 
     def _watch(
-        self, child: _Child, order: Order, report: Callable[[Step], None], wanted: Callable[[], bool]
+        self, child: _Child, order: JobOrder, report: Callable[[ProgressStep], None], wanted: Callable[[], bool]
     ) -> Done | Failed | None:
         settings, drivers, left_behind = self._settings, UNKNOWN_DRIVERS, 0
         child.give(order)
@@ -169,7 +174,7 @@ class Runner:
                     self.is_computing, drivers, memory = True, message.drivers, child.memory()
                     child.least_memory = child.least_memory or memory
                     left_behind = memory - child.least_memory
-                elif isinstance(message, Step):
+                elif isinstance(message, ProgressStep):
                     report(message)
             now = time.monotonic()
             if now - checked < _SECONDS_BETWEEN_CHECKS:

@@ -70,7 +70,8 @@ def list_keys(data_dir: Path | None) -> None:
     if not rows:
         click.echo(f"There are no keys in {database}. Make one with 'spanplan keys create'.", err=True)
     for key in rows:
-        day, state = datetime.fromtimestamp(key.created_at, UTC).date(), "revoked" if key.revoked_at else "active"
+        day = datetime.fromtimestamp(key.created_at, UTC).date()
+        state = "revoked" if key.revoked_at else "active"
         scope = "" if key.scope == "all" else f"  (scope: {key.scope})"
         click.echo(f"{key.id}  {state:7}  {day}  {key.tenant}  {key.name}".rstrip() + scope)
 

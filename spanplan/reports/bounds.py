@@ -174,7 +174,8 @@ def _draw_boxes(figure: "Figure", modes: dict[str, ModeBounds], structure: Data)
         axes.set_title(charts.short_name(name))
         axes.locator_params(axis="x", nbins=5)
         floor = charts.probability_scale(axes, [mode.lower / 10, mode.upper / 10, 0.01, 1])
-        lower, upper = charts.at_least(floor / 10, mode.box.lower), charts.at_least(floor / 10, mode.box.upper)
+        lower = charts.at_least(floor / 10, mode.box.lower)
+        upper = charts.at_least(floor / 10, mode.box.upper)
         axes.fill_between(mode.box.margin, lower, upper, color=charts.SKY, alpha=0.3, linewidth=0)
         entries = [
             (axes.plot(mode.box.margin, upper, color=charts.BLUE)[0], "Upper bound"),

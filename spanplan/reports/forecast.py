@@ -4,6 +4,7 @@ from functools import partial
 from operator import mul
 from typing import TYPE_CHECKING
 
+from spanplan.core.inputs.inventory.scale import CONDITIONS
 from spanplan.core.stock.forecast.result import ForecastResult, ForecastYear
 from spanplan.reports.blocks import Chart, Data, Section, Table, by_column, spread_over
 from spanplan.reports.common import charts
@@ -21,7 +22,6 @@ KEY_FIGURES: KeyFigures[ForecastResult] = {
     "year": lambda result: result.years[-1].year,
     "poor_area_share_then": lambda result: result.years[-1].poor_area_share,
 }
-_CONDITIONS = ("good", "fair", "poor")
 _MOST_BRIDGES = 20
 
 
@@ -48,7 +48,7 @@ def sections(given: Data, result: ForecastResult) -> list[Section]:
     years = spread_over(result.years, 6)
     shares = charts.area_shares(years)
     cells = {"Year": [str(each.year) for each in years]}
-    cells |= {name.capitalize(): [percent(share) for share in shares[name]] for name in _CONDITIONS}
+    cells |= {name.capitalize(): [percent(share) for share in shares[name]] for name in CONDITIONS}
     for name in _ranges(years[0]):
         cells[f"Range of {name}"] = [_in_words(_ranges(each)[name]) for each in years]
     note = "The CSV table 'years' has every year."

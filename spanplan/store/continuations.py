@@ -11,7 +11,7 @@ from spanplan.store.tables import jobs, lineage
 
 
 @dataclass(frozen=True)
-class Family:
+class JobFamily:
     kind: str
     statuses: dict[str, Status]
     """By id, newest first. A deleted continuation is not among them, though those that follow it are."""
@@ -26,7 +26,7 @@ class Family:
         return line
 
 
-def family_of(database: Database, tenant: str, job_id: str) -> Family:
+def family_of(database: Database, tenant: str, job_id: str) -> JobFamily:
     """A tenant's job with all the jobs that continue it, at any remove."""
     tree = select(jobs.c.id).filter_by(id=job_id, tenant=tenant).cte(recursive=True)
     tree = tree.union_all(select(lineage.c.job_id).where(lineage.c.parent_id == tree.c.id))
@@ -40,4 +40,4 @@ def family_of(database: Database, tenant: str, job_id: str) -> Family:
     if not (kept := [row for row in rows if row.status is not None]):
         raise NotFound("job")
     parents = {row.id: row.parent_id for row in rows if row.id != job_id}
-    return Family(kept[0].kind, {row.id: row.status for row in kept}, parents)
+    return JobFamily(kept[0].kind, {row.id: row.status for row in kept}, parents)

@@ -12,7 +12,7 @@ from spanplan.core.probability.model.actions import LoadTest, Measurement
 from spanplan.core.probability.model.spec import StructureSpec
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.interpolation import interpolated
-from spanplan.core.probability.updating.laplace import Target
+from spanplan.core.probability.updating.laplace import SamplingTarget
 from spanplan.core.probability.updating.laplace_sampling import OutcomeEvidence, laplace_pf, laplace_proof_load
 from spanplan.core.probability.updating.measurements import MeasurementModel, Readings
 from spanplan.core.probability.updating.posterior import Posterior
@@ -48,7 +48,7 @@ def scene(error, margin="R + Q - S", **more):
 )
 def test_kernels_agree_with_their_plain_twin(error, mode, repeats):
     built, readings, trial, _, rng = scene(error, error_mode=mode, repeats=repeats)
-    sample = Posterior(built, [], rng).sampler([(1, Target(built))]).sample(rng, 1, 512)
+    sample = Posterior(built, [], rng).sampler([(1, SamplingTarget(built))]).sample(rng, 1, 512)
     evidence = [readings, Survival(trial, np.linspace(-1, 5, COUNT))]
     points = built.at(np.repeat(sample.u, COUNT, axis=1))
     weights = np.exp(sample.log_weights + sum(each.log_likelihood(points) for each in evidence))
@@ -64,7 +64,7 @@ def test_kernels_agree_with_their_plain_twin(error, mode, repeats):
 
 def test_undecided_outcomes_read_every_pooled_replicate():
     built, readings, trial, _, rng = scene(normal(0, 1))
-    sample = Posterior(built, [], rng).sampler([(1, Target(built))]).sample(rng, 4, 1024)
+    sample = Posterior(built, [], rng).sampler([(1, SamplingTarget(built))]).sample(rng, 4, 1024)
     points = built.at(np.repeat(sample.flat_u[:, None], COUNT, axis=1))
     weights = np.exp(sample.log_weights.ravel() + readings.log_likelihood(points))
     plain = (weights * (built.margin(points) <= 0)).sum(axis=1) / weights.sum(axis=1)
@@ -80,7 +80,7 @@ def test_undecided_outcomes_read_every_pooled_replicate():
 
 def test_collapsed_weights_are_reported():
     built, readings, _, _, rng = scene(normal(0, 1e-4))
-    sample = Posterior(built, [], rng).sampler([(1, Target(built))]).sample(rng, 1, 4096)
+    sample = Posterior(built, [], rng).sampler([(1, SamplingTarget(built))]).sample(rng, 1, 4096)
     assert (
         Reweighting(sample, ONE_THREAD).pf(built, OutcomeRows([readings], np.arange(COUNT)), 1e-3, 0.1, 0.3)[:, 1] > 0.9
     ).all()

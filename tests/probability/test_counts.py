@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from benchmarks.column import measurement
 from benchmarks.problems import normal
-from spanplan.core.probability.model.counts import Count
+from spanplan.core.probability.model.counts import CountDistribution
 from spanplan.core.probability.model.distributions import Discrete
 from spanplan.core.probability.model.nataf import hermite_coefficients, score_correlation
 from spanplan.core.probability.model.variables import DistributionSpec
@@ -52,7 +52,7 @@ def test_a_fixed_count_lists_its_probabilities_far_into_the_tails(spec, twin):
 def test_parameters_broadcast(dist):
     rng = np.random.default_rng(0)
     n, p, mean = rng.integers(1, 200, 50), rng.random(50) ** 4, rng.lognormal(0, 3, 50)
-    count = Count(dist, {"n": n, "p": p} if dist == "binomial" else {"mean": mean})
+    count = CountDistribution(dist, {"n": n, "p": p} if dist == "binomial" else {"mean": mean})
     twin = stats.binom(n, p) if dist == "binomial" else stats.poisson(mean)
     z = np.linspace(-6, 6, 25)[:, None]
     k = count.from_normal(z)
@@ -65,11 +65,11 @@ def test_parameters_broadcast(dist):
 
 
 def test_the_ends_of_the_domain_are_constants_and_beyond_them_is_nan():
-    count = Count("binomial", {"n": [5, 5, 0, 5, 2.5], "p": [0, 1, 0.3, 1.1, 0.3]})
+    count = CountDistribution("binomial", {"n": [5, 5, 0, 5, 2.5], "p": [0, 1, 0.3, 1.1, 0.3]})
     assert np.array_equal(count.from_normal(1.0), [0, 5, 0, np.nan, np.nan], equal_nan=True)
     assert np.array_equal(count.to_normal(2), [np.inf, -np.inf, np.inf, np.nan, np.nan], equal_nan=True)
     assert not count.is_constant
-    assert Count("poisson", {"mean": np.zeros(3)}).is_constant
+    assert CountDistribution("poisson", {"mean": np.zeros(3)}).is_constant
 
 
 def test_correlated_counts_have_the_correlation_asked_for():

@@ -17,7 +17,7 @@ import pytest
 from spanplan.core.common.limits import Limits
 from spanplan.examples import EXAMPLES, example, example_text
 from spanplan.settings import MB, Settings
-from spanplan.worker.messages import Order
+from spanplan.worker.messages import JobOrder
 from spanplan.worker.runner import Runner
 from tests.service.rig import Deployment, drill
 
@@ -53,7 +53,7 @@ def test_the_child_behind_a_launcher_is_watched_and_ended(tmp_path, monkeypatch)
     monkeypatch.syspath_prepend(DRILL)
 
     def run(**fields):
-        return runner.run(Order(json.dumps(drill(**fields)), Limits(), 1, 300 * MB), lambda _: None, lambda: True)
+        return runner.run(JobOrder(json.dumps(drill(**fields)), Limits(), 1, 300 * MB), lambda _: None, lambda: True)
 
     with closing(Runner(Settings(warm_up=False))) as runner:
         child = json.loads(run().result)["pid"]

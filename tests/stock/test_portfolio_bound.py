@@ -1,7 +1,12 @@
 """The bound and the policy, against one linear programme over the expected numbers of bridges in each state."""
 
+from concurrent.futures import ThreadPoolExecutor
+
+import highspy
+import numpy as np
 import pytest
 
+from spanplan.core.stock.portfolio.optimiser.linear_programme import LinearProgramme
 from tests.stock.agencies import DECK, PATCH, POSTINGS, request, solve, stock
 from tests.stock.twins import relaxed_objective
 
@@ -80,3 +85,17 @@ def test_where_no_policy_meets_the_targets_the_bound_is_for_the_funds_alone():
     assert relaxed_objective(aimed) is None
     found, least = solve(aimed).objective, relaxed_objective(given)
     assert found.bound == pytest.approx(least, abs=0.002 * (found.do_nothing - least))
+
+
+def test_a_programme_is_solved_after_the_caller_has_run_highs_on_two_threads():
+    def solve_after_theirs():
+        theirs = highspy.Highs()
+        theirs.setOptionValue("output_flag", False)
+        theirs.setOptionValue("threads", 2)
+        theirs.run()
+        ours = LinearProgramme()
+        ours.add_columns(np.array([-2.0]), (ours.add_rows(np.array([3.0])), 0, 1))
+        return ours.solve()[0]
+
+    with ThreadPoolExecutor(1) as own_thread:  # HiGHS keeps its count for each thread
+        assert own_thread.submit(solve_after_theirs).result() == pytest.approx(-6)

@@ -17,7 +17,7 @@ from spanplan.core.inputs.inventory.scale import Scale
 from spanplan.core.inputs.inventory.sources import HISTORY_COLUMNS, Source, assign_states, present_listings
 from spanplan.core.inputs.inventory.stock import ABSENT, Stock
 from spanplan.core.inputs.inventory.summary import summarise
-from spanplan.core.inputs.inventory.timeline import Timeline, clear_unrated_zeros
+from spanplan.core.inputs.inventory.timeline import RatingTimeline, clear_unrated_zeros
 from spanplan.core.inputs.tables.cells import quoted
 from spanplan.core.inputs.tables.ids import key_of, restored
 
@@ -37,7 +37,7 @@ def merge_files(sources: list[Source], scale: Scale, most: int) -> Stock:
     matcher = IdMatcher()
     latest_first = sorted(sources, key=lambda source: source.recency, reverse=True)
     numbers = [matcher.match(source.listings) for source in latest_first]
-    timeline = Timeline.of(latest_first[::-1], numbers[::-1])
+    timeline = RatingTimeline.of(latest_first[::-1], numbers[::-1])
     clear_unrated_zeros(timeline, scale)
     levels, entries = timeline.present_levels(scale)
     is_rated = _list_unrated(timeline, levels)
@@ -71,7 +71,7 @@ def merge_files(sources: list[Source], scale: Scale, most: int) -> Stock:
     )
 
 
-def _list_unrated(timeline: Timeline, levels: Ints) -> Bools:
+def _list_unrated(timeline: RatingTimeline, levels: Ints) -> Bools:
     """Which bridges have usable present ratings. Rows that rate nothing are added to their file's problems.
 
     A row that is only blank is one in which the bridge was not inspected, and is no fault if another row rates it.
@@ -202,7 +202,9 @@ def _materials(sources: list[Source]) -> dict[float, str]:
     return names
 
 
-def _note_older_ratings(timeline: Timeline, levels: Ints, entries: Ints, ids: list[str], warnings: list[str]) -> None:
+def _note_older_ratings(
+    timeline: RatingTimeline, levels: Ints, entries: Ints, ids: list[str], warnings: list[str]
+) -> None:
     """Warns of the bridges that keep a rating from before their latest row."""
     last = np.flatnonzero(np.diff(timeline.bridge, append=-1))[timeline.bridge[entries.max(axis=1)]]
     if (older := ((entries < last[:, None]) & (levels != ABSENT)).any(axis=1)).any():

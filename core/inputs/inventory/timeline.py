@@ -16,7 +16,7 @@ _SOUND = 3  # a rating from which a fall to 0, and a return from it without work
 
 
 @dataclass(frozen=True)
-class Timeline:
+class RatingTimeline:
     """One entry for each row, sorted by bridge, then by file from the earliest, then by time."""
 
     sources: list[Source]
@@ -31,7 +31,7 @@ class Timeline:
     columns: dict[str, Floats]
 
     @classmethod
-    def of(cls, earliest_first: list[Source], numbers: list[Ints]) -> "Timeline":
+    def of(cls, earliest_first: list[Source], numbers: list[Ints]) -> "RatingTimeline":
         """Joins the rows of the files. `numbers` has each file's bridge numbers from `IdMatcher`, in the same order."""
         rows = [np.array([row for listing in each.listings for row in listing.rows]) for each in earliest_first]
         sizes = [[len(listing.rows) for listing in each.listings] for each in earliest_first]
@@ -108,7 +108,7 @@ class Timeline:
         return History(bridge[kept], self.time[kept], merged, {name: own[kept] for name, own in self.columns.items()})
 
 
-def clear_unrated_zeros(timeline: Timeline, scale: Scale) -> None:
+def clear_unrated_zeros(timeline: RatingTimeline, scale: Scale) -> None:
     """Blanks each 0 in the `timeline` that stands for "not rated", as in 7, 0, 7, unless the `scale` says which do.
 
     An agency's table that writes 0 so leaves its other zeros in doubt. One that ends a bridge's history is then

@@ -54,7 +54,8 @@ class _Joiner:
 
     def release(self, *, last: bool) -> Iterator[tuple[Channel, Block]]:
         while (start := self._find_names()) is not None:
-            top, bottom = _lines_back(self.text, start, self.margin), _lines_on(self.text, start, self.margin)
+            top = _lines_back(self.text, start, self.margin)
+            bottom = _lines_on(self.text, start, self.margin)
             if bottom == len(self.text) and not last:
                 return
             yield from self._join(top, start, bottom)

@@ -110,7 +110,8 @@ def middles(roads: RoadMap, length: Floats) -> dict[int, dict[str, Any]]:
     halfway = np.searchsorted(np.cumsum(length[on]), np.cumsum(spans) - spans / 2)
     segments = on[halfway.clip(np.cumsum(counts) - counts, np.cumsum(counts) - 1)]
     ends = np.array([roads.start[segments], roads.end[segments]])
-    longitudes, latitudes = roads.longitude[ends].mean(axis=0).round(7), roads.latitude[ends].mean(axis=0).round(7)
+    longitudes = roads.longitude[ends].mean(axis=0).round(7)
+    latitudes = roads.latitude[ends].mean(axis=0).round(7)
     return {
         bridge: {"id": roads.bridges[bridge], "road": roads.ways[way].label, "longitude": lon, "latitude": lat}
         for bridge, way, lon, lat in zip(bridges.tolist(), roads.way[segments], longitudes, latitudes, strict=True)

@@ -229,6 +229,7 @@ class _Features:
         if way_id in self.ids:  # or two bridges far apart would be one
             way_id += f"#{self.number}"
         self.ids.add(way_id)
-        name, ref = tags.get("name") or tags.get("other_name", ""), tags.get("ref") or tags.get("other_ref", "")
+        name = tags.get("name") or tags.get("other_name", "")
+        ref = tags.get("ref") or tags.get("other_ref", "")
         self.lines.ways.append(Way(way_id, name, ref, highway, is_yes(tags.get("tunnel", "")), passage.access))
         self.lines.passages.append(passage)

@@ -61,7 +61,8 @@ class _Matcher:
     def __init__(self, road_map: RoadMap, stock: Stock) -> None:
         self.map, self.stock, self.geometry = road_map, stock, Geometry(road_map)
         unknown = np.full(len(stock.ids), np.nan)
-        self.longitude, self.latitude = stock.columns.get("longitude", unknown), stock.columns.get("latitude", unknown)
+        self.longitude = stock.columns.get("longitude", unknown)
+        self.latitude = stock.columns.get("latitude", unknown)
         if np.isnan(self.longitude).all() or np.isnan(self.latitude).all():
             self.longitude = self.latitude = unknown
         self.ways: dict[str, list[int]] = defaultdict(list)

@@ -150,6 +150,7 @@ def _misfit(length: float, foot: Foot, geometry: Geometry) -> float:
     """A record may be one part of a viaduct, so a longer bridge on the map says little. A shorter one says much."""
     if not length:
         return 0
-    whole, way = geometry.span_length[geometry.span[foot.segment]], geometry.way_length[geometry.map.way[foot.segment]]
+    whole = geometry.span_length[geometry.span[foot.segment]]
+    way = geometry.way_length[geometry.map.way[foot.segment]]
     too_short, too_long = log((length + 10) / (whole + 10)), log((way + 10) / (length + 10))
     return min(2.5 * max(too_short, 0), 5) + min(0.4 * max(too_long, 0), 0.8)

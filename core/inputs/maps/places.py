@@ -66,7 +66,8 @@ def nearest(roads: RoadMap, longitude: float, latitude: float) -> Spot:
     gaps = np.hypot(x + along * dx, y + along * dy) * METRES_PER_DEGREE
     best = int(np.argmin(gaps + _TIE * (roads.bridge != NO_BRIDGE)))
     share, length = float(along[best]), np.sqrt(squared[best]) * METRES_PER_DEGREE
-    to_lon, to_lat = longitude + (x[best] + share * dx[best]) / squeeze, latitude + y[best] + share * dy[best]
+    to_lon = longitude + (x[best] + share * dx[best]) / squeeze
+    to_lat = latitude + y[best] + share * dy[best]
     if min(share, 1 - share) * length <= _AT_NODE:
         share = float(share > 0.5)
     return Spot(best, share, float(distance(longitude, latitude, to_lon, to_lat)))

@@ -35,7 +35,7 @@ class YearDraw:
             assert isinstance(draw, Draw)
             if all(axis in self._axes for axis, _ in draw.loadings):
                 loadings = tuple((self._axes[axis], weight) for axis, weight in draw.loadings)
-                draws[node] = structure.graph.surveys.setdefault((draw, loadings), Draw(draw.spec, loadings))
+                draws[node] = structure.graph.memo.setdefault((draw, loadings), Draw(draw.spec, loadings))
         return structure.rebuilt({}, draws) if draws else structure
 
 

@@ -55,10 +55,14 @@ class MonotonePieces:
     def _crossing(self, quantities: Floats, responses: Floats, limit: Any) -> Any:
         """Where a piece passes the limit, by two steps of false position. At an end of it, if it does not."""
         cell = np.clip(np.searchsorted(responses, limit), 1, len(responses) - 1)
-        start, end, at_start, at_end = quantities[cell - 1], quantities[cell], responses[cell - 1], responses[cell]
+        start = quantities[cell - 1]
+        end = quantities[cell]
+        at_start = responses[cell - 1]
+        at_end = responses[cell]
         guess = start + (end - start) * _share(limit - at_start, at_end - at_start)
         at_guess = self.response(guess)
-        other, at_other = np.where(at_guess < limit, end, start), np.where(at_guess < limit, at_end, at_start)
+        other = np.where(at_guess < limit, end, start)
+        at_other = np.where(at_guess < limit, at_end, at_start)
         crossing = guess + (other - guess) * _share(limit - at_guess, at_other - at_guess)
         return np.where(limit <= responses[0], quantities[0], np.where(limit > responses[-1], quantities[-1], crossing))
 

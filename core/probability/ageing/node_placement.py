@@ -71,7 +71,8 @@ def safe_range(cuts: Solved, values: Values) -> tuple[Limits, Any]:
                 end = np.minimum(end, bound if rising.all() else np.where(rising, bound, np.inf))
         if np.ndim(end) or end < np.inf:
             from_below = (start == -np.inf) & (end < np.inf)
-            below, start = np.where(from_below, end, -np.inf), np.where(from_below | (start > end), np.inf, start)
+            below = np.where(from_below, end, -np.inf)
+            start = np.where(from_below | (start > end), np.inf, start)
             low = below if low is None else np.maximum(low, below)
         high = start if high is None else np.minimum(high, start)
     return (low, high), undefined

@@ -41,10 +41,10 @@ def failing_within(timeline: Timeline, years: int) -> Structure:
     now, structure = timeline.at(0), timeline.structure
     if years == 1 or not timeline.varies(structure.roots):
         return now
-    surveys, key = structure.graph.surveys, ("period", years, structure.cut_nodes, *timeline.born.values())
-    if key not in surveys:
-        surveys[key] = _margins(timeline, years)
-    nodes, warnings = surveys[key]
+    memo, key = structure.graph.memo, ("period", years, structure.cut_nodes, *timeline.born.values())
+    if key not in memo:
+        memo[key] = _margins(timeline, years)
+    nodes, warnings = memo[key]
     names = [" and ".join(cut_set) for cut_set in structure.cut_sets]
     cut_sets = tuple((name,) for name in names)
     limit_states = dict(zip(names, nodes, strict=True))

@@ -90,7 +90,8 @@ class Examples(NamedTuple):
 
         Examples that are far below the floor or over the ceiling are left out.
         """
-        found, true = np.minimum(weights @ self.values[chosen], self.ceiling), np.minimum(self.integrals, self.ceiling)
+        found = np.minimum(weights @ self.values[chosen], self.ceiling)
+        true = np.minimum(self.integrals, self.ceiling)
         telling = (np.maximum(found, true) > self.floor / 100) & (np.minimum(found, true) < self.ceiling)
         return np.asarray(((found - true) / np.maximum(true, self.floor))[telling])
 

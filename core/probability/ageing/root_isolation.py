@@ -71,7 +71,8 @@ def failure_chances(values: Values, margin: int, draws: tuple[int, ...], mean: A
         middle = (cells.low + cells.high) / 2
         cells = _parted(cells, middle, *[margin_at(middle, cells.row)] * 2)
     cells = _at_roots(_joined([*settled, cells]), margin_at)
-    low, high = np.where(cells.low == -_REACH, -np.inf, cells.low), np.where(cells.high == _REACH, np.inf, cells.high)
+    low = np.where(cells.low == -_REACH, -np.inf, cells.low)
+    high = np.where(cells.high == _REACH, np.inf, cells.high)
     mass = np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
     sides = cells.at_low > 0, ~(cells.at_low > 0), np.isnan(cells.at_low)
     return np.array([np.bincount(cells.row[side], mass[side], len(rows)) for side in sides], float).reshape(3, *shape)

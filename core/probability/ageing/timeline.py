@@ -171,7 +171,7 @@ class Timeline:
 def at_time(structure: Structure, **times: float) -> Structure:
     """The structure with `t`, `age` or both set. Raises InvalidRequest if a variable then has no distribution."""
     try:
-        return structure.setting(times)
+        return structure.at_times(times)
     except InvalidRequest as error:
         when = " and ".join(f"{name} = {value + 0.0:g}" for name, value in times.items())
         raise InvalidRequest(f"At {when}, a variable has no valid distribution. {error.problems[0].message}") from None
@@ -179,7 +179,7 @@ def at_time(structure: Structure, **times: float) -> Structure:
 
 def with_own_ages(structure: Structure, names: Mapping[str, str]) -> Structure:
     """The structure in which each limit state's age is supplied under the name given for it."""
-    by_name = {each: structure.setting({"age": each}) for each in dict.fromkeys(names.values())}
+    by_name = {each: structure.at_times({"age": each}) for each in dict.fromkeys(names.values())}
     return replace(structure, limit_states={state: by_name[each].limit_states[state] for state, each in names.items()})
 
 

@@ -99,7 +99,7 @@ class YearModel:
         parameters = tuple(self._known(source) for _, source in node.inputs)
         if self._is_drawn(index):
             return self._add(Term("yearly", index, parameters))
-        score = self.graph.surveys.setdefault(("score", node.rule), Draw(STANDARD_NORMAL, node.rule.loadings))
+        score = self.graph.memo.setdefault(("score", node.rule), Draw(STANDARD_NORMAL, node.rule.loadings))
         return self._add(Term("quantile", index, (*parameters, self._known(self.graph.add(Node(node.name, score))))))
 
     def _compile_formula(self, formula: Expression, inputs: Mapping[str, int]) -> int:

@@ -14,7 +14,7 @@ import numpy as np
 from spanplan.core.common.arrays import Floats, Ints
 from spanplan.core.probability.estimators.event import Event
 from spanplan.core.probability.estimators.mixture import Mixture
-from spanplan.core.probability.estimators.mode_search import Windows, distinct_modes, entered, find_modes
+from spanplan.core.probability.estimators.mode_search import Windows, distinct_modes, find_modes, moved_into_cells
 from spanplan.core.probability.model.branches import NARROW, Branch, CellLimits, branches_of, usual_cells
 from spanplan.core.probability.model.switches import Switch, coordinate
 
@@ -64,7 +64,7 @@ def branch_regions(event: Event) -> list[Region]:
     axes = np.arange(event.dimension)
     # Slightly off the origin, where a symmetric margin has no slope.
     usual = {switch: cell for switch, cell in usual_cells(cells).items() if switch.linear}
-    start = entered(_limits(event, [usual]), 0.01 * np.cos(axes)[None], axes)[0]
+    start = moved_into_cells(_limits(event, [usual]), 0.01 * np.cos(axes)[None], axes)[0]
     kept: list[Region] = []
     for region in _constrained_modes(event, [(cut, branch, start) for cut in cuts for branch in branches]):
         if not any(_is_duplicate(event, other, region) for other in kept):

@@ -82,7 +82,7 @@ class Normals:
         return Normals(*(each[points] for each in vars(self).values()))
 
 
-def entered(limits: CellLimits, start: Floats, axes: Ints) -> Floats:
+def moved_into_cells(limits: CellLimits, start: Floats, axes: Ints) -> Floats:
     """The points `start` (points, dimension), moved along `axes` into their cells by the shortest way."""
     u = start.copy()
     if not limits.slots:
@@ -108,7 +108,7 @@ def find_modes(
     its branch. A coordinate with no slope may sit beyond a jump, which a move towards the origin would undo. So it
     moves only for the points that are `free` (points,).
     """
-    search = _ModeSearch(constraints, entered(limits, start, axes), axes, windows, limits)
+    search = _ModeSearch(constraints, moved_into_cells(limits, start, axes), axes, windows, limits)
     going = np.arange(len(start) if len(axes) else 0)
     counts = [len(going)]
     for step in range(_STEPS):
@@ -146,7 +146,9 @@ class _ModeSearch:
         value, gradient = np.where(finite, value, 0), np.where(finite[:, :, None], gradient, 0)
         spread, half = self._windows.spread[going], self._windows.half_width[going]
         offset, slope = _error_map(self._errors[going], spread, half)
-        goal, slack, equal = np.zeros(value.shape), np.zeros(value.shape), np.zeros(value.shape, dtype=bool)
+        goal = np.zeros(value.shape)
+        slack = np.zeros(value.shape)
+        equal = np.zeros(value.shape, dtype=bool)
         goal[:, :read] = self._windows.centre[going] - offset + slope * self._errors[going]
         slack[:, :read] = slope
         equal[:, :read] = True

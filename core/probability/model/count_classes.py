@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from spanplan.core.common.arrays import Floats
-from spanplan.core.probability.model.counts import Count
+from spanplan.core.probability.model.counts import CountDistribution
 from spanplan.core.probability.model.families import FARTHEST_SCORE
 
 _REACH = 8.5  # normal scores; beyond them lies a probability of 1e-17
@@ -29,7 +29,7 @@ class CountClasses:
     """For each of `counts`, the place on the scale at which it is exceeded. Both rise."""
 
     @classmethod
-    def over(cls, count: Count, weights: Floats) -> "CountClasses":
+    def over(cls, count: CountDistribution, weights: Floats) -> "CountClasses":
         """The classes of a count over n values of its parameters, of shape (n, 1), that have the `weights` (n,)."""
         reached = count.from_normal(np.array([-_REACH, -3, 0, 3, _REACH]))
         reached = reached[np.isfinite(reached)]
@@ -67,7 +67,7 @@ class CountClasses:
         low, high = np.interp([count - 1, count], self.counts, self.steps, left=-np.inf, right=np.inf).tolist()
         return low, high
 
-    def place(self, count: Count, z: Floats) -> Floats:
+    def place(self, count: CountDistribution, z: Floats) -> Floats:
         """Where on the scale a count lies, given its parameters and its score. It is continuous in both."""
         k = count.from_normal(z)
         low, high = (np.clip(count.to_normal(each), -FARTHEST_SCORE, FARTHEST_SCORE) for each in (k - 1, k))

@@ -72,7 +72,7 @@ COUNTS = {
 }
 
 
-class Count:
+class CountDistribution:
     """A `binomial` or `poisson` variable, by the family's name `dist` and its `parameters`.
 
     Parameters may be arrays, with one entry for each sample. Where they leave their domain, values are NaN.

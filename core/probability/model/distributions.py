@@ -13,7 +13,7 @@ from scipy import special as sp
 
 from spanplan.core.common.arrays import Floats
 from spanplan.core.common.errors import InvalidRequest
-from spanplan.core.probability.model.counts import Count
+from spanplan.core.probability.model.counts import CountDistribution
 from spanplan.core.probability.model.families import FARTHEST_SCORE as FARTHEST_SCORE
 from spanplan.core.probability.model.families import Family, family_of
 
@@ -175,12 +175,12 @@ class Discrete:
         return np.asarray(sp.ndtr(self.to_normal(x)))
 
 
-Distribution = Continuous | Discrete | Count
+Distribution = Continuous | Discrete | CountDistribution
 
 
-def count_distribution(dist: str, parameters: Mapping[str, Any]) -> Discrete | Count:
+def count_distribution(dist: str, parameters: Mapping[str, Any]) -> Discrete | CountDistribution:
     """A `binomial` or `poisson` variable. With fixed parameters it is a list of values."""
-    count = Count(dist, parameters)
+    count = CountDistribution(dist, parameters)
     if not count.fits_a_table:
         return count
     return _listed_count(dist, tuple((name, float(value)) for name, value in parameters.items()))
@@ -188,7 +188,7 @@ def count_distribution(dist: str, parameters: Mapping[str, Any]) -> Discrete | C
 
 @lru_cache(maxsize=256)
 def _listed_count(dist: str, parameters: tuple[tuple[str, float], ...]) -> Discrete:
-    return Discrete(*Count(dist, dict(parameters)).table())
+    return Discrete(*CountDistribution(dist, dict(parameters)).table())
 
 
 def normal_grid(points: int = 4001, reach: float = 14.0) -> tuple[Floats, Floats]:

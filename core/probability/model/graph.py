@@ -67,7 +67,7 @@ class Graph:
         """The value of each node that depends on no coordinate."""
         self.marginals: dict[int, Distribution] = {}
         """The distribution of each variable whose parameters are fixed."""
-        self.surveys: dict[object, Any] = {}
+        self.memo: dict[object, Any] = {}
         """What has been worked out about some nodes, such as their switches, by what was asked."""
         self._index: dict[Node, int] = {}
         self._orders: dict[tuple[int, ...], list[int]] = {}

@@ -139,7 +139,7 @@ class Structure:
         """
         return self._becoming(self.graph.rebuilt(self._all_nodes, replacements, draws or {}))
 
-    def setting(self, times: Mapping[str, float | str], in_yearly: bool = True) -> "Structure":
+    def at_times(self, times: Mapping[str, float | str], in_yearly: bool = True) -> "Structure":
         """The structure with `t` or `age` set by `times`: to a number of years, or to another name to be supplied.
 
         Without `in_yearly`, the distributions of the yearly variables still wait for the time to be supplied.
@@ -155,7 +155,7 @@ class Structure:
             replacements |= {node: node for node in self.yearly(self._all_nodes)}
         return self.rebuilt(replacements)
 
-    def knowing(self, own: Mapping[str, Draw]) -> "Structure":
+    def with_variables(self, own: Mapping[str, Draw]) -> "Structure":
         """The structure in which expressions can also name an action's `own` variables, from `new_variables`."""
         names = dict(self.names)
         for name in in_dependency_order({name: draw.spec.names for name, draw in own.items()}):
@@ -176,8 +176,8 @@ class Structure:
         the names that it uses. `when` gives the times in years, such as `age`, at which the values are taken. A yearly
         variable has no value to take: each year draws it from that year's distribution.
         """
-        before = self.knowing(own or {}).names
-        then = self.knowing(own or {}).setting(when, in_yearly=False).names if when else before
+        before = self.with_variables(own or {}).names
+        then = self.with_variables(own or {}).at_times(when, in_yearly=False).names if when else before
         nodes = {}
         for name, formula in changes.items():
             settled = name not in self.definitions

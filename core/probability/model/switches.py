@@ -29,7 +29,7 @@ from spanplan.core.common.expressions import (
     operations_of,
 )
 from spanplan.core.probability.model.count_classes import CountClasses
-from spanplan.core.probability.model.counts import Count
+from spanplan.core.probability.model.counts import CountDistribution
 from spanplan.core.probability.model.distributions import Discrete
 from spanplan.core.probability.model.graph import Draw, Graph, Points
 
@@ -86,9 +86,9 @@ def cells_of(graph: Graph, dimension: int, roots: Iterable[int], supplied: Mappi
     """
     roots, supplied = tuple(roots), supplied or {}
     key = (roots, dimension, *supplied.items())
-    if key not in graph.surveys:
-        graph.surveys[key] = _SwitchFinder(graph, dimension, roots, supplied).cells()
-    found: Cells = graph.surveys[key]
+    if key not in graph.memo:
+        graph.memo[key] = _SwitchFinder(graph, dimension, roots, supplied).cells()
+    found: Cells = graph.memo[key]
     return found
 
 
@@ -165,9 +165,11 @@ class _SwitchFinder:
             zeros = self._zeros(arguments, np.zeros(self._dimension), self._direction(draw))[0] if arguments else ()
             return {replace(switch, count=(index, classes)): _between(classes.levels(zeros))}
 
-        def count_at(u: Floats, shared: Shared) -> Count:
+        def count_at(u: Floats, shared: Shared) -> CountDistribution:
             points = shared.setdefault(self, Points(self._graph, u).supply(**self._supplied))
-            return Count(draw.spec.dist, draw.spec.parameters({name: points[at] for name, at in node.inputs}))
+            return CountDistribution(
+                draw.spec.dist, draw.spec.parameters({name: points[at] for name, at in node.inputs})
+            )
 
         u, weights = _widened(self._dimension, sorted(self._graph.axes(source for _, source in node.inputs)))
         classes = CountClasses.over(count_at(u[:, :, None], {}), weights)

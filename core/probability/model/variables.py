@@ -200,10 +200,10 @@ class DistributionSpec(Model):
 
     def checked(self, values: Mapping[str, float]) -> "Distribution":
         """The distribution for fixed values of `names`, or InvalidRequest if they define none."""
-        from spanplan.core.probability.model.counts import Count
+        from spanplan.core.probability.model.counts import CountDistribution
 
         if self.is_discrete:
-            if isinstance(distribution := self.distribution(values), Count):
+            if isinstance(distribution := self.distribution(values), CountDistribution):
                 distribution.check()
             return distribution
         parameters = tuple((name, float(value)) for name, value in self.parameters(values).items())

@@ -14,7 +14,7 @@ from spanplan.core.probability.model.graph import Points
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.surrogates.paths import LEVEL_WEIGHTS, LEVELS, PATHS, Call, Levels, Paths
 from spanplan.core.probability.updating.evidence import Evidence
-from spanplan.core.probability.updating.laplace import Target
+from spanplan.core.probability.updating.laplace import SamplingTarget
 from spanplan.core.probability.updating.posterior import Posterior
 
 _PILOT, _SAMPLE = 2048, 8192
@@ -39,7 +39,7 @@ class DoubtSample:
     @classmethod
     def of(cls, posterior: Posterior, structure: Structure, also: Mixture, size: int) -> "DoubtSample":
         """Draws `size` points around the failures of `structure` and from the mixture `also`, and judges each one."""
-        sample = posterior.sampler([(1, Target(structure))], also=also).sample(posterior.rng, 1, size)
+        sample = posterior.sampler([(1, SamplingTarget(structure))], also=also).sample(posterior.rng, 1, size)
         levels = Levels(size, posterior.rng)
         points, fails, doubt = doubts(structure, sample.u, levels)
         weights = sample.flat_weights / sample.flat_weights.sum()

@@ -16,7 +16,7 @@ from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.tabulated import with_quick_marginals
 from spanplan.core.probability.updating.history import history_of
 from spanplan.core.probability.updating.inspections import InspectionModel
-from spanplan.core.probability.updating.laplace import Target
+from spanplan.core.probability.updating.laplace import SamplingTarget
 from spanplan.core.probability.updating.measurements import MeasurementModel
 from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.probability.updating.proof_load import ProofLoadTest
@@ -112,4 +112,4 @@ def extrapolation_warnings(assessment: Assessment, posterior: Posterior) -> list
     last = assessment.present.at(assessment.years - 1)
     if assessment.years > 1 and not has_tables(last):
         return []
-    return table_warnings(last, posterior.regions(Target(last))[0], posterior.rng)
+    return table_warnings(last, posterior.regions(SamplingTarget(last))[0], posterior.rng)

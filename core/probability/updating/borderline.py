@@ -13,7 +13,7 @@ from spanplan.core.probability.estimators.mode_search import Normals
 from spanplan.core.probability.estimators.sobol import random_shifts, uniforms
 from spanplan.core.probability.updating.evidence import Evidence
 from spanplan.core.probability.updating.inspections import InspectionModel
-from spanplan.core.probability.updating.laplace import Target, readings_of
+from spanplan.core.probability.updating.laplace import SamplingTarget, readings_of
 from spanplan.core.probability.updating.laplace_sampling import OutcomeEvidence, failure_parts, first_order_pf, modes
 from spanplan.core.probability.updating.measurements import MeasurementModel
 from spanplan.core.probability.updating.posterior import Posterior
@@ -29,7 +29,7 @@ _MOST_CENTRES = 24
 
 def borderline_failures(
     posterior: Posterior,
-    questions: Sequence[tuple[Target, Sequence[MeasurementModel | InspectionModel]]],
+    questions: Sequence[tuple[SamplingTarget, Sequence[MeasurementModel | InspectionModel]]],
     threshold: float,
 ) -> list[Normals]:
     """The failure regions of a few simulated outcomes whose first-order pf lies near the admissible `threshold`.

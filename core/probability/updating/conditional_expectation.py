@@ -65,10 +65,10 @@ def is_integrable(structure: Structure, axis: int, evidence: Evidence = ()) -> b
 
 
 def _integral(structure: Structure, axis: int) -> YearIntegral | None:
-    surveys, key = structure.graph.surveys, ("unread", structure.cut_nodes, axis)
-    if key not in surveys:
-        surveys[key] = _closed_form(structure, axis)
-    found: YearIntegral | None = surveys[key]
+    memo, key = structure.graph.memo, ("unread", structure.cut_nodes, axis)
+    if key not in memo:
+        memo[key] = _closed_form(structure, axis)
+    found: YearIntegral | None = memo[key]
     return found
 
 

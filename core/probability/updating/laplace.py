@@ -37,15 +37,15 @@ _SAME_SURFACE = 0.1  # errors by which a quantity may stray between two points t
 
 
 @dataclass(frozen=True)
-class Target:
+class SamplingTarget:
     """The failure event at which a sample is aimed: in service, or in `proof_test` under `loads` (outcomes,)."""
 
     structure: Structure
     proof_test: ProofLoadTest | None = None
     loads: Floats | None = None
 
-    def __getitem__(self, outcomes: Ints) -> "Target":
-        return self if self.loads is None else Target(self.structure, self.proof_test, self.loads[outcomes])
+    def __getitem__(self, outcomes: Ints) -> "SamplingTarget":
+        return self if self.loads is None else SamplingTarget(self.structure, self.proof_test, self.loads[outcomes])
 
     def prepare(self, points: Points) -> Points:
         """`points` (outcomes, n) with each outcome's proof load applied, if the target is a load test."""
@@ -55,7 +55,12 @@ class Target:
 
 
 def fit(
-    target: Target, evidence: Evidence, start: Floats, limits: CellLimits, free: Bools, cut_set: tuple[int, ...] = ()
+    target: SamplingTarget,
+    evidence: Evidence,
+    start: Floats,
+    limits: CellLimits,
+    free: Bools,
+    cut_set: tuple[int, ...] = (),
 ) -> Normals:
     """The Laplace approximation at the likeliest point that agrees with the evidence, for each row of `start`.
 
@@ -165,7 +170,8 @@ class Proposal:
         quantities = self._quantities(points) if self._gauges else terms[:0]
         kernels.log_densities(self._normals, np.ascontiguousarray(points.u), quantities, terms)
         if self._gauges:
-            axes, jacobians = np.unique(np.concatenate([each.axes for each in self._gauges])), np.empty(terms.shape)
+            axes = np.unique(np.concatenate([each.axes for each in self._gauges]))
+            jacobians = np.empty(terms.shape)
             kernels.jacobians(self._normals, axes, self._gradients(points.u, quantities, axes), jacobians)
             terms += np.log(np.maximum(jacobians, 0))
             own = terms[source, :, np.arange(len(source))].T

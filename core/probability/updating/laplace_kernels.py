@@ -170,7 +170,8 @@ def _log_densities(
                         offset[axis, j] = u[axis, outcome, first + j] - mean
                 for gauge in range(len(quantities)):
                     _project(normals.gauge_rows[outcome, part, gauge], offset, count, along)
-                    value, scale = normals.values[outcome, part, gauge], 1 / normals.spreads[outcome, part, gauge]
+                    value = normals.values[outcome, part, gauge]
+                    scale = 1 / normals.spreads[outcome, part, gauge]
                     for j in range(count):
                         back[gauge, j] = (quantities[gauge, outcome, first + j] - value) * scale - along[j]
                 for j in range(count):

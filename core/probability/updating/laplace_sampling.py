@@ -21,7 +21,7 @@ from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.model.switches import cells_of
 from spanplan.core.probability.updating.conditional_expectation import chances_at
 from spanplan.core.probability.updating.evidence import Evidence, misfit
-from spanplan.core.probability.updating.laplace import Proposal, Target, fit, readings_of
+from spanplan.core.probability.updating.laplace import Proposal, SamplingTarget, fit, readings_of
 from spanplan.core.probability.updating.measurements import Readings
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, largest_load
 from spanplan.core.probability.updating.tolerances import COLLAPSED, plain_gap
@@ -93,7 +93,7 @@ def modes(structure: Structure, question: OutcomeEvidence) -> list[Normals]:
     branch = np.repeat([index for index, _ in searches], count)
     outcomes = np.tile(np.arange(count), len(searches))
     found = fit(
-        Target(structure),
+        SamplingTarget(structure),
         question[outcomes].evidence,
         np.concatenate([start for _, start in searches]),
         CellLimits.of(branches)[branch],
@@ -125,7 +125,7 @@ def _basin_starts(structure: Structure, folded: list[Readings], starts: Floats) 
 
 
 def failure_parts(
-    target: Target,
+    target: SamplingTarget,
     question: OutcomeEvidence,
     peaks: Sequence[Normals],
     prior_regions: PriorRegions,
@@ -233,7 +233,7 @@ def laplace_pf(
     failure start from `prior_regions`. The coordinate `unread` is integrated out (U20).
     """
     peaks = modes(structure, question)
-    parts = failure_parts(Target(structure), question, peaks, prior_regions, threshold)
+    parts = failure_parts(SamplingTarget(structure), question, peaks, prior_regions, threshold)
     normals = [each if unread is None else each.flattened(unread) for each in peaks + parts]
     proposal, first_order = proposal_of(structure, question, normals), first_order_pf(peaks, parts)
     sums, going = _Sums(len(question)), np.ones(len(question), dtype=bool)
@@ -283,7 +283,9 @@ def laplace_proof_load(
     size = int(2.5 / tolerance**2)
     for _ in range(6):
         near = [peak[going] for peak in peaks]
-        parts = failure_parts(Target(structure, proof_test, loads[going]), question[going], near, prior_regions, chance)
+        parts = failure_parts(
+            SamplingTarget(structure, proof_test, loads[going]), question[going], near, prior_regions, chance
+        )
         proposal = proposal_of(structure, question, near + parts)
         for block in _blocks(np.arange(len(going)), proposal, size):
             points, log_weights = _sample(proposal[block], question[going[block]], size, rng)

@@ -74,9 +74,11 @@ class Terms:
             return
         # Each error is offset + slope * column.
         if measurement.multiplicative:
-            offset, slope = np.zeros(values.shape), np.where(values == 0, 1e-15, values * column_unit(measurement))
+            offset = np.zeros(values.shape)
+            slope = np.where(values == 0, 1e-15, values * column_unit(measurement))
         else:
-            offset, slope = values - measurement.typical_value, np.full(values.shape, -column_unit(measurement))
+            offset = values - measurement.typical_value
+            slope = np.full(values.shape, -column_unit(measurement))
         if measurement.error.dist == "normal" and measurement.error.truncate is None:
             mean, std = measurement.error_moments
             power = np.square(slope).sum(axis=1)

@@ -8,7 +8,7 @@ from spanplan.core.common.arrays import Floats
 from spanplan.core.common.deadline import Deadline
 from spanplan.core.probability.estimators.sobol import standard_error
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
-from spanplan.core.probability.updating.laplace import Target
+from spanplan.core.probability.updating.laplace import SamplingTarget
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, largest_load
 from spanplan.core.probability.updating.sampler import REPLICATES, Sampler
 
@@ -65,10 +65,10 @@ class LoadCapacity:
 def find_proof_load(
     proof_test: ProofLoadTest,
     chance: float,
-    sampler_for: Callable[[list[tuple[float, Target]]], Sampler],
+    sampler_for: Callable[[list[tuple[float, SamplingTarget]]], Sampler],
     rng: np.random.Generator,
     deadline: Deadline,
-) -> tuple[float, float, Target]:
+) -> tuple[float, float, SamplingTarget]:
     """The largest load that breaks the structure with this `chance` (U7), its standard error, and the last target.
 
     `sampler_for` is `Posterior.sampler`. A sample is aimed at failure under a trial load, and its quantile is the next
@@ -76,7 +76,7 @@ def find_proof_load(
     """
     load = proof_test.usual_load
     for _ in range(_MOST_AIMS):
-        target = Target(proof_test.loaded, proof_test, np.array([load]))
+        target = SamplingTarget(proof_test.loaded, proof_test, np.array([load]))
         sampler = sampler_for([(1, target)])
         sample = sampler.sample(rng, REPLICATES, _BATCH)
         capacity, weights = proof_test.capacity(sample.points), sample.weights
@@ -87,7 +87,8 @@ def find_proof_load(
         if size > _PROOF_POINTS or size < _BARELY_AIMED or deadline.passed():
             break
         sample = sampler.sample(rng, REPLICATES, _BATCH)
-        capacity, weights = np.c_[capacity, proof_test.capacity(sample.points)], np.c_[weights, sample.weights]
+        capacity = np.c_[capacity, proof_test.capacity(sample.points)]
+        weights = np.c_[weights, sample.weights]
         load, size = _pooled_load(capacity, weights, chance)
     return load, float(standard_error(largest_load(capacity, weights, chance)[0])), target
 

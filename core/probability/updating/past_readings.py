@@ -67,7 +67,8 @@ class _Quantile(Draw):
 class _Reading:
     def __init__(self, structure: Structure, quantity: str | float, error: DistributionSpec, factor: bool) -> None:
         self._structure, self._quantity, self._spec, self._factor = structure, quantity, error, factor
-        self._node, self._inputs = structure.quantity(quantity), {name: structure.names[name] for name in error.names}
+        self._node = structure.quantity(quantity)
+        self._inputs = {name: structure.names[name] for name in error.names}
         self._roots = (self._node, *self._inputs.values())
         self.has_fixed_error = all(node in structure.graph.fixed for node in self._inputs.values())
 

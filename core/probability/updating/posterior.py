@@ -22,7 +22,7 @@ from spanplan.core.probability.estimators.sobol import LONGEST_NET, normal_score
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.conditional_expectation import is_integrable, unread_axis
 from spanplan.core.probability.updating.evidence import Evidence, agreement_of
-from spanplan.core.probability.updating.laplace import Target
+from spanplan.core.probability.updating.laplace import SamplingTarget
 from spanplan.core.probability.updating.laplace_sampling import OutcomeEvidence, failure_parts, modes, proposal_of
 from spanplan.core.probability.updating.load_capacity import find_proof_load
 from spanplan.core.probability.updating.posterior_pf import sample_pf
@@ -67,7 +67,7 @@ class Posterior:
         other._regions = self._regions
         return other
 
-    def regions(self, target: Target) -> PriorFailures:
+    def regions(self, target: SamplingTarget) -> PriorFailures:
         """Where `target` fails under the prior: a proposal that covers the regions, and the regions one by one.
 
         They lie on all the structure's coordinates, and are sought once for each target.
@@ -82,7 +82,7 @@ class Posterior:
 
     def sampler(
         self,
-        targets: Sequence[tuple[float, Target]],
+        targets: Sequence[tuple[float, SamplingTarget]],
         further: Evidence = (),
         also: Mixture | None = None,
         borderline: Sequence[Normals] = (),
@@ -124,7 +124,7 @@ class Posterior:
     def sampler_for(self, structure: Structure) -> Sampler:
         """A sampler for the posterior and the failure of `structure`. It is built once for each system of margins."""
         if structure.cut_nodes not in self._samplers:
-            self._samplers[structure.cut_nodes] = self.sampler([(1, Target(structure))])
+            self._samplers[structure.cut_nodes] = self.sampler([(1, SamplingTarget(structure))])
         return self._samplers[structure.cut_nodes]
 
     def surprise(self, evidence: Evidence) -> float:
@@ -172,14 +172,14 @@ class Posterior:
             return estimate
         if unread is not None and not (further and is_integrable(structure, unread, [*self.observed, *further])):
             unread = None
-        target = [(1.0, Target(structure))]
+        target = [(1.0, SamplingTarget(structure))]
         sampler = self.sampler(target, further, unread=unread) if further else self.sampler_for(structure)
         return sample_pf(sampler, [structure], target_cov, most_samples, self.rng, self.deadline)[0]
 
     def pf_of_each(self, structures: Sequence[Structure], target_cov: float, most_samples: int) -> list[Estimate]:
         """As `pf`, for `structures` that are much alike, such as one bridge year by year, from one shared sample."""
         aims = [structures[at] for at in np.unique(np.linspace(0, len(structures) - 1, _MOST_AIMED_AT).astype(int))]
-        targets = [(1.0, Target(each)) for each in aims]
+        targets = [(1.0, SamplingTarget(each)) for each in aims]
         failures = np.array([each.u for _, target in targets for each in self.regions(target)[1]])
         unread = unread_axis(structures, {axis for each in self.observed for axis in each.axes}, failures)
         sampler = self.sampler(targets, unread=unread)
@@ -187,7 +187,7 @@ class Posterior:
 
     def proof_load(
         self, proof_test: ProofLoadTest, chance: float, further: Evidence = ()
-    ) -> tuple[float, float, Target]:
+    ) -> tuple[float, float, SamplingTarget]:
         """The largest load that breaks the structure in `proof_test` with this `chance` (U7), after `further` too.
 
         It also returns the load's standard error, and a target of failure under nearly that load, to aim samples at.

@@ -25,7 +25,7 @@ from spanplan.core.common.threads import Threads
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.emulation import Emulator, Emulators
 from spanplan.core.probability.updating.inspections import Findings
-from spanplan.core.probability.updating.laplace import Target
+from spanplan.core.probability.updating.laplace import SamplingTarget
 from spanplan.core.probability.updating.laplace_sampling import OutcomeEvidence, laplace_pf, laplace_proof_load
 from spanplan.core.probability.updating.measurements import Readings
 from spanplan.core.probability.updating.posterior import Posterior
@@ -139,7 +139,7 @@ class Conditioner:
             unpooled = max(rough, tolerances.local) if few else tolerances.local
             unread = self._shared.integrated_axis(structure, asked)
             own_sample = partial(laplace_pf, structure, threshold, rough if pooled else unpooled, unread=unread)
-            own, cov, plain = self._sampled(asked, some, own_sample, Target(structure))
+            own, cov, plain = self._sampled(asked, some, own_sample, SamplingTarget(structure))
             better = plain | (cov <= shared_cov[some]) | (shared_cov[some] > HOPELESS)
             # A sample that found no failure at all does not overrule one that found many.
             better &= (own > 0) | (shared_cov[some] > HOPELESS)
@@ -163,7 +163,7 @@ class Conditioner:
         common = near * emulator.common_error(seen[near]) / (2 * _NEAR)
         return np.where(predicted, expit(excess + logit(threshold)), pf), common
 
-    def proof_load(self, proof_test: ProofLoadTest, asked: OutcomeRows, chance: float, near: Target) -> Floats:
+    def proof_load(self, proof_test: ProofLoadTest, asked: OutcomeRows, chance: float, near: SamplingTarget) -> Floats:
         """For each outcome `asked`, the largest load that breaks the structure in `proof_test` with this `chance` (U7).
 
         `near` is failure under a typical proof load, whose regions start the searches of outcomes that need their own
@@ -204,7 +204,7 @@ class Conditioner:
         shift = np.select([cov < _ONE_POINT_COV, cov < np.inf], shifts, self._tolerances.collapsed).sum()
         return imprecise if shift > self._tolerances.bias * len(self._truth) else imprecise[:0]
 
-    def _sampled(self, asked: OutcomeRows, rows: Ints, own_sample: OwnSample, target: Target) -> list[Any]:
+    def _sampled(self, asked: OutcomeRows, rows: Ints, own_sample: OwnSample, target: SamplingTarget) -> list[Any]:
         """The answers of `own_sample` for some of the outcomes asked."""
         _, prior_regions = self._posterior.regions(target)
         fewest = 2 if len(rows) >= _LOCAL_BATCH // 4 else 1

@@ -155,7 +155,9 @@ class _Batch:
         if self._cuts:
             softened = [self._softened(each) for each in self._likelihoods.values()]
             alone, both = (self._rough(cuts, softened, chosen) for cuts in (self._limits, [*self._limits, *self._cuts]))
-            readings, survived, inputs = self._summed(alone, chosen), self._summed(both, chosen), alone.inputs
+            readings = self._summed(alone, chosen)
+            survived = self._summed(both, chosen)
+            inputs = alone.inputs
 
             def margin(points: Points) -> Floats:
                 with np.errstate(invalid="ignore"):
@@ -187,7 +189,9 @@ class _Batch:
         with np.errstate(all="ignore"):
             for draw, scores in zip(draws, rule.nodes, strict=True):
                 values = values.at_score([draw], scores[:, None, None])
-            error, reading, quantity = gauge.error(values), values[gauge.readings[0]], values[gauge.quantity]
+            error = gauge.error(values)
+            reading = values[gauge.readings[0]]
+            quantity = values[gauge.quantity]
             sides = [(-np.inf, reading), (reading, np.inf)]
             chances = [np.exp(log_chance_between(error, gauge.factor, *side, quantity)) for side in sides]
         below, above = (np.tensordot(rule.weights, np.nan_to_num(each), 1).max(axis=1) for each in chances)
@@ -229,7 +233,7 @@ class _Batch:
         model, first, every = self._model, seen[0].observation, [each.observation for each in seen]
         self._columns[f"t {order}"] = np.array([each.year for each in seen], dtype=float)
         self._columns[f"age {order}"] = np.array([each.year - each.born for each in seen], dtype=float)
-        then = seen[0].timeline.structure.setting({"t": f"t {order}", "age": f"age {order}"}, in_yearly=False)
+        then = seen[0].timeline.structure.at_times({"t": f"t {order}", "age": f"age {order}"}, in_yearly=False)
         if first.probability is not None:
             self._likelihoods[order] = Chance(model.term(then.quantity(first.probability)))
             return

@@ -187,7 +187,8 @@ class Reweighting:
                     base = base + log_stretch(layout.columns[row], each.values.shape[1])
                 terms += [(row, shape, placing[:, at]) for at in range(placing.shape[1])]
             else:
-                loads, carried = each.proof_loads[outcomes], np.full((len(outcomes), 2), np.inf, dtype=np.float32)
+                loads = each.proof_loads[outcomes]
+                carried = np.full((len(outcomes), 2), np.inf, dtype=np.float32)
                 carried[:, 0] = np.where(loads > 0, loads, -1)
                 terms.append((self._row(layout, each.proof_test), kernels.RANGE, carried))
         if base is not layout.base:

@@ -118,7 +118,9 @@ def _sums(
     ra, rb, total, squares = placing[row, 2, 0], placing[row, 2, 1], _single(0), _single(0)
     if has_range:
         for j in range(size):
-            t, u, c = columns[p, first + j] * pb - pa, columns[q, first + j] * qb - qa, columns[r, first + j]
+            t = columns[p, first + j] * pb - pa
+            u = columns[q, first + j] * qb - qa
+            c = columns[r, first + j]
             log_weight = source[offset + j] - t * t - u * u
             buffer[into + j] = log_weight if (c > ra) & (c < rb) else _NONE
     else:

@@ -50,7 +50,8 @@ class RateFit:
         """This fit at the chosen levels, and the other elsewhere, as if independent. Neither has effects."""
         own = levels[:-1]
         covariance = np.select([np.outer(own, own), np.outer(~own, ~own)], [self.covariance, other.covariance])
-        rates, shrunk = np.where(levels, self.rates, other.rates), np.where(levels, self.shrunk, other.shrunk)
+        rates = np.where(levels, self.rates, other.rates)
+        shrunk = np.where(levels, self.shrunk, other.shrunk)
         return RateFit(rates, self.effects, covariance, shrunk)
 
 

@@ -198,7 +198,7 @@ def _largest_cov(result: LifecycleResult) -> float:
 
 
 def _omission(result: LifecycleResult, names: list[str]) -> Omission:
-    from spanplan.core.structure.lifecycle.strategies import are_best_buys
+    from spanplan.core.structure.lifecycle.analysis import are_best_buys
 
     # Where every strategy was counted, the list takes all the best buys before any other.
     had_room = not are_best_buys(np.array([each.pf[1:] for each in result.interventions])).all()

@@ -35,7 +35,9 @@ class Appraisal:
     def of(cls, induction: Induction, problem: StockProblem, ours: YearZero, plain: YearZero) -> "Appraisal":
         """Appraises the works from year 0 of two policies: `ours`, and a `plain` one that counts on no later works."""
         shape = (len(induction.bridges), ours.q_values.shape[1] - 1)
-        cost, opens, pool = np.full(shape, np.inf), np.zeros(shape, dtype=np.int64), np.zeros(shape, dtype=np.int64)
+        cost = np.full(shape, np.inf)
+        opens = np.zeros(shape, dtype=np.int64)
+        pool = np.zeros(shape, dtype=np.int64)
         for at, block in enumerate(induction.blocks):
             costs, seen, lanes = block.costs, block.start.seen, np.arange(len(block.bridges))
             own, rows = (induction.span(at), slice(len(block.options))), costs.row[0][:, seen]

@@ -9,7 +9,7 @@ from spanplan.core.common.errors import InvalidRequest, Location, located
 from spanplan.core.common.expressions import parse
 from spanplan.core.common.memory import size_drivers, too_large
 from spanplan.core.stock.portfolio.items import BridgeAssessment, PlanSteps
-from spanplan.core.stock.portfolio.optimiser.model import STAGE, Option, Outcome
+from spanplan.core.stock.portfolio.optimiser.model import STAGE, Option, OptionOutcome
 from spanplan.core.stock.portfolio.plan_steps import steps_of
 
 ADMISSIBLE = "accept"
@@ -50,7 +50,7 @@ def step_options(steps: PlanSteps, sets: Mapping[str, Any], at: Location) -> tup
     def option(
         name: str, cost: float, stage: int, chances: list[tuple[float, dict[str, Any]]], informs: bool = False
     ) -> Option:
-        outcomes = tuple(Outcome(parse(chance), own, at) for chance, own in chances if chance > 0)
+        outcomes = tuple(OptionOutcome(parse(chance), own, at) for chance, own in chances if chance > 0)
         return Option(name, at, parse(cost), parse(f"{STAGE} == {stage}"), outcomes, informs=informs)
 
     options = [] if steps.order else [option(ADMISSIBLE, 0, 0, [(1, success)])]

@@ -14,7 +14,7 @@ from spanplan.core.inputs.inventory.stock import Stock
 from spanplan.core.stock.portfolio.assessments import plan_steps, step_options
 from spanplan.core.stock.portfolio.commitments import Commitments
 from spanplan.core.stock.portfolio.items import INSPECTION, PlanSteps
-from spanplan.core.stock.portfolio.optimiser.model import STAGE, FlagAxis, FundRule, Option, Outcome, StockModel
+from spanplan.core.stock.portfolio.optimiser.model import STAGE, FlagAxis, FundRule, Option, OptionOutcome, StockModel
 from spanplan.core.stock.portfolio.request import PortfolioInput, require_known_works
 from spanplan.core.stock.portfolio.result import AssumedInspection, AssumedOutcome, AssumedWork, Assumptions
 from spanplan.core.stock.works import defaults
@@ -50,7 +50,7 @@ def formulate(request: PortfolioInput, stock: Stock, rates: Floats, context: Con
     inspection = _inspection(request, stock)
     commitments = Commitments(request, stock)
     name, cost = (INSPECTION, inspection.cost) if inspection else ("", 0)
-    inspect = Option(name, ("inspection",), parse(cost), parse(1), (Outcome(parse(1), {}, ()),))
+    inspect = Option(name, ("inspection",), parse(cost), parse(1), (OptionOutcome(parse(1), {}, ()),))
     options = (inspect, *(_option(work, ("works", index), request) for index, work in enumerate(works)))
     own, stages, notes = _assessed(request, commitments, context)
     require_known_works(request, list(dict.fromkeys(each.id for each in options + sum(own.values(), ()) if each.id)))
@@ -98,8 +98,8 @@ def formulate(request: PortfolioInput, stock: Stock, rates: Floats, context: Con
 
 
 def _option(work: Work, at: Location, request: PortfolioInput) -> Option:
-    def outcome(chance: float | str, sets: dict[str, float | str], place: Location) -> Outcome:
-        return Outcome(parse(chance), {name: parse(value) for name, value in (work.sets | sets).items()}, place)
+    def outcome(chance: float | str, sets: dict[str, float | str], place: Location) -> OptionOutcome:
+        return OptionOutcome(parse(chance), {name: parse(value) for name, value in (work.sets | sets).items()}, place)
 
     listed = (outcome(each.chance, each.sets, (*at, "outcomes", index)) for index, each in enumerate(work.outcomes))
     outcomes = tuple(listed) or (outcome(1, {}, at),)
@@ -159,7 +159,8 @@ def _today(request: PortfolioInput, stock: Stock) -> tuple[dict[str, Floats], Fl
     values = {at: formulas.today(each, np.arange(len(stock.ids))) for at, each in starts.items()}
     for at, own in values.items():
         if at == since_at:
-            valid, cure = (own >= 0) & (own <= _MOST_YEARS_SINCE), f"Make it 0 to {_MOST_YEARS_SINCE} years."
+            valid = (own >= 0) & (own <= _MOST_YEARS_SINCE)
+            cure = f"Make it 0 to {_MOST_YEARS_SINCE} years."
         else:
             valid, cure = (own == 0) | (own == 1), "Make it 0 or 1, as a comparison is."
         for bridge in np.flatnonzero(~valid)[:1]:

@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 
 from spanplan.core.common.arrays import Ints
+from spanplan.core.inputs.inventory.scale import CONDITIONS
 from spanplan.core.inputs.inventory.stock import ABSENT, Stock
 from spanplan.core.stock.portfolio.appraisal import Appraisal
 from spanplan.core.stock.portfolio.optimiser.induction import Induction
 from spanplan.core.stock.portfolio.optimiser.model import INSPECT
 from spanplan.core.stock.portfolio.optimiser.simulation import Futures
-from spanplan.core.stock.portfolio.reasons import CONDITIONS
 from spanplan.core.stock.portfolio.request import PortfolioInput
 from spanplan.core.stock.portfolio.result import BridgeOutlook, NextInspection, Why
 

@@ -5,7 +5,7 @@ from itertools import compress
 import numpy as np
 
 from spanplan.core.common.arrays import Bools, Floats, Ints
-from spanplan.core.inputs.inventory.scale import GOOD, POOR
+from spanplan.core.inputs.inventory.scale import CONDITIONS, GOOD, POOR
 from spanplan.core.inputs.inventory.stock import ABSENT, Stock
 from spanplan.core.stock.portfolio.appraisal import Appraisal
 from spanplan.core.stock.portfolio.optimiser.fixed_years import FixedList
@@ -14,7 +14,6 @@ from spanplan.core.stock.portfolio.problems import weighted_years
 from spanplan.core.stock.portfolio.request import PortfolioInput
 from spanplan.core.stock.portfolio.result import Status, Why
 
-CONDITIONS = ("good", "fair", "poor")
 _NEXT_TO_NOTHING = 1e-30  # a free work ranks first
 
 

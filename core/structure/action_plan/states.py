@@ -233,7 +233,8 @@ class StateSpace:
 
     def _add_variant(self, variant: int, index: int, action: Works | Replacement) -> int:
         """The same works in another order are the same variant if they leave every name with the same values."""
-        changed, works = self.assessment.after(self._timelines[variant], action), self._works_of[variant] | 1 << index
+        changed = self.assessment.after(self._timelines[variant], action)
+        works = self._works_of[variant] | 1 << index
         for position, other in enumerate(self._timelines):
             if self._works_of[position] == works and changed.is_like(other, self.assessment.years):
                 return position

@@ -16,7 +16,7 @@ from spanplan.core.probability.estimators.sobol import ratio_and_error
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.evidence import Evidence
-from spanplan.core.probability.updating.laplace import Target
+from spanplan.core.probability.updating.laplace import SamplingTarget
 from spanplan.core.probability.updating.posterior import REPLICATES
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, Survival
 from spanplan.core.probability.updating.sampler import NoLikelihood, Sampler
@@ -99,7 +99,7 @@ class SurvivorSamples:
             while not _is_settled(estimate, failures, threshold, self._close_cov):
                 if sample.sampler is None or failures < _WELL_AIMED * sample.pf(sample.loads)[1]:
                     sample = _Survivors(structure, tests, loads)
-                    sample.sampler = self._posterior.sampler([(1, Target(structure))], evidence)
+                    sample.sampler = self._posterior.sampler([(1, SamplingTarget(structure))], evidence)
                     self._samples[key].append(sample)
                 elif sample.batches == _MOST_BATCHES or (sample.batches > 1 and not failures) or self._late():
                     break

@@ -24,7 +24,7 @@ from spanplan.core.probability.updating.borderline import borderline_failures
 from spanplan.core.probability.updating.conditional_expectation import failure_chances, unread_axis
 from spanplan.core.probability.updating.evidence import Evidence
 from spanplan.core.probability.updating.inspections import Findings, InspectionModel
-from spanplan.core.probability.updating.laplace import Target
+from spanplan.core.probability.updating.laplace import SamplingTarget
 from spanplan.core.probability.updating.measurements import MeasurementModel, Readings
 from spanplan.core.probability.updating.posterior import REPLICATES, Posterior
 from spanplan.core.probability.updating.proof_load import ProofLoadTest, Survival
@@ -50,12 +50,12 @@ class ProofLoad:
 
     load: float
     std_error: float
-    failure: Target
+    failure: SamplingTarget
 
     @classmethod
     def fixed(cls, proof_test: ProofLoadTest, load: float) -> "ProofLoad":
         """A load that is given or chosen, and so has no error."""
-        return cls(load, 0.0, Target(proof_test.loaded, proof_test, np.array([load])))
+        return cls(load, 0.0, SamplingTarget(proof_test.loaded, proof_test, np.array([load])))
 
 
 class UnmeasuredStates:
@@ -80,9 +80,9 @@ class UnmeasuredStates:
         changed = {space.structure(state).cut_nodes: space.structure(state) for state in states}
         changed.pop(space.structure(start).cut_nodes, None)
         tests = [state.test for state in states if state.test >= 0 and space.tests[state.test].proof_test.bears_load]
-        present = Target(space.structure(start))
+        present = SamplingTarget(space.structure(start))
         targets = [(1.0, present)]
-        targets += [(0.5 / len(changed), Target(structure)) for structure in changed.values()]
+        targets += [(0.5 / len(changed), SamplingTarget(structure)) for structure in changed.values()]
         targets += [(0.6 / len(tests), self.proof_load(test).failure) for test in tests]
         measurements = [space.measurements[state.sole_reading] for state in states if state.readings]
         measurements.sort(key=lambda measurement: space.costs[space.ids.index(measurement.id)])
@@ -109,7 +109,7 @@ class UnmeasuredStates:
         survivals = [Survival(self.space.tests[at].proof_test, np.ones(1)) for at in tests]
         informed = {axis for each in (*self.posterior.observed, *survivals) for axis in each.axes}
         informed.update(*(structures[0].graph.axes(each.nodes) for each in measurements))
-        regions = self.posterior.regions(Target(structures[0]))[1]
+        regions = self.posterior.regions(SamplingTarget(structures[0]))[1]
         failures = [each.mean[0] for each in borderline] or [each.u for each in regions]
         return unread_axis(structures, informed, np.array(failures))
 

@@ -19,7 +19,7 @@ from spanplan.core.probability.estimators.sobol import mean_and_error, standard_
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.actions import Inspection, LoadTest, Measurement
 from spanplan.core.probability.updating.assessment import Assessment, extrapolation_warnings
-from spanplan.core.probability.updating.laplace import Target
+from spanplan.core.probability.updating.laplace import SamplingTarget
 from spanplan.core.probability.updating.learning import ending_at, learning_of
 from spanplan.core.probability.updating.measurements import MeasurementModel
 from spanplan.core.probability.updating.posterior import Posterior
@@ -105,7 +105,7 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
     posterior = Posterior(structure, assessment.history.evidence, rng, deadline)
     learning, surprises = learning_of(structure, observed, rng, posterior)
     failing = {each.structure.cut_nodes: each.structure for each in choices if each.can_fail}
-    targets = [(2.0 if nodes == structure.cut_nodes else 1.0, Target(each)) for nodes, each in failing.items()]
+    targets = [(2.0 if nodes == structure.cut_nodes else 1.0, SamplingTarget(each)) for nodes, each in failing.items()]
 
     def choose_load(test: ProofLoadTest) -> float:
         pilot = posterior.sampler(targets, also=_rare_stakes(posterior, choices, targets)).aligned()
@@ -118,7 +118,7 @@ def analyse(request: DecisionInput, context: Context) -> DecisionResult:
     ]
     for experiment in experiments:
         if isinstance(test := experiment.instrument, ProofLoadTest):
-            targets.append((1.0, Target(test.loaded, test, np.array([experiment.proof_load]))))
+            targets.append((1.0, SamplingTarget(test.loaded, test, np.array([experiment.proof_load]))))
     sampler = posterior.sampler(targets, also=_rare_stakes(posterior, choices, targets)).aligned()
 
     most = min(request.max_samples or _MOST_SAMPLES, context.limits.samples)
@@ -196,7 +196,7 @@ def _experiment(
 
 
 def _rare_stakes(
-    posterior: Posterior, choices: list[DecisionAlternative], targets: list[tuple[float, Target]]
+    posterior: Posterior, choices: list[DecisionAlternative], targets: list[tuple[float, SamplingTarget]]
 ) -> Mixture | None:
     """Where a rare but large consequence, benefit or cost meets survival and each failure region."""
     nodes = [

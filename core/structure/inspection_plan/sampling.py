@@ -14,7 +14,7 @@ from spanplan.core.probability.ageing.thinning import thinned
 from spanplan.core.probability.estimators.mixture import Mixture
 from spanplan.core.probability.estimators.sobol import LONGEST_NET
 from spanplan.core.probability.model.structure import Structure
-from spanplan.core.probability.updating.laplace import Target
+from spanplan.core.probability.updating.laplace import SamplingTarget
 from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.probability.updating.sampler import Sampler
 from spanplan.core.structure.inspection_plan.readings import Ranges
@@ -49,13 +49,13 @@ class Samples:
         for year in self._years:
             structure = self._model.at(state, year + 1)
             if not (axes := structure.yearly_axes(structure.roots)):
-                targets.append((1.0, Target(structure)))
-            elif (found := posterior.regions(Target(structure))[0]) is not None:
+                targets.append((1.0, SamplingTarget(structure)))
+            elif (found := posterior.regions(SamplingTarget(structure))[0]) is not None:
                 found = found.largest(4)
                 lasting = found.means * ~np.isin(np.arange(structure.dimension), axes)
                 centres.append((1.0, Mixture.at(lasting, found.shares)))
                 if posterior.observed and lasting.any():
-                    targets.append((0.5, Target(_held(structure, found.means[found.shares.argmax()]))))
+                    targets.append((0.5, SamplingTarget(_held(structure, found.means[found.shares.argmax()]))))
         widened = Mixture.around_origin(self._model.new.dimension, *_WIDENED)
         if targets and not centres:
             regions = [(0.5, each) for _, target in targets if (each := posterior.regions(target)[0])]

@@ -28,7 +28,7 @@ def flushed(values: Any) -> Singles:
     return np.asarray(values * (values > TINY), dtype=np.float32)
 
 
-class Findings(NamedTuple):
+class FindingTable(NamedTuple):
     names: list[str]
     chances: Singles
     """Of each finding at each point: (findings, points)."""
@@ -78,9 +78,9 @@ class Tables:
             found = self._asked[state, year, -1] = self._pf(state, year)
         return found
 
-    def findings(self, state: ObservableState, year: int, method: int) -> Findings:
+    def findings(self, state: ObservableState, year: int, method: int) -> FindingTable:
         """What the inspection or measurement with the index `method` can find at the start of `year`, in `state`."""
-        found: Findings | None = self._asked.get((state, year, method))
+        found: FindingTable | None = self._asked.get((state, year, method))
         if found is None:
             found = self._asked[state, year, method] = self._findings(state, year, method)
         return found
@@ -103,14 +103,14 @@ class Tables:
         found: Singles = self._table(state, structure.roots, year + 1, -1, compute)
         return found
 
-    def _findings(self, state: ObservableState, year: int, method: int) -> Findings:
+    def _findings(self, state: ObservableState, year: int, method: int) -> FindingTable:
         action, structure = self.methods[method], self.model.structure(state)
         if (state.version, method) not in self._nodes:
             formulas = action.outcomes.values() if isinstance(action, Inspection) else [action.quantity]
             self._nodes[state.version, method] = tuple(map(structure.quantity, formulas))
         nodes = self._nodes[state.version, method]
 
-        def compute(rng: np.random.Generator) -> Findings:
+        def compute(rng: np.random.Generator) -> FindingTable:
             points = self._in_year(state, nodes, year, rng)
             values = np.array([points[node] for node in nodes])
             weights = self.weights(state)
@@ -125,14 +125,14 @@ class Tables:
                 message = f"{fault} That fails at the age of {year - state.born:g}{where}."
                 raise InvalidRequest(message, "actions", self.model.request.actions.index(action), field)
             if isinstance(action, Inspection):
-                return Findings(list(action.outcomes), flushed(np.where(valid, values, 1 / len(nodes))))
+                return FindingTable(list(action.outcomes), flushed(np.where(valid, values, 1 / len(nodes))))
             key = self._key(state, nodes, year, method)
             names, chances = self.ranges.of(
                 key, structure, action, np.where(valid, values[0], 0), weights, lambda: self._stakes(state, year)
             )
-            return Findings(names, flushed(chances))
+            return FindingTable(names, flushed(chances))
 
-        found: Findings = self._table(state, nodes, year, method, compute)
+        found: FindingTable = self._table(state, nodes, year, method, compute)
         return found
 
     def _in_year(self, state: ObservableState, nodes: tuple[int, ...], year: int, rng: np.random.Generator) -> Points:
@@ -180,4 +180,4 @@ class Tables:
 
 
 def _size(table: Any) -> int:
-    return int((table.chances if isinstance(table, Findings) else table).size)
+    return int((table.chances if isinstance(table, FindingTable) else table).size)

@@ -9,7 +9,7 @@ from spanplan.core.probability.estimators.event import embed
 from spanplan.core.probability.estimators.exploration import find_regions
 from spanplan.core.probability.estimators.mixture import Mixture
 from spanplan.core.probability.estimators.weighted_sample import WeightedSample
-from spanplan.core.probability.updating.laplace import Target
+from spanplan.core.probability.updating.laplace import SamplingTarget
 from spanplan.core.probability.updating.posterior import Posterior
 from spanplan.core.structure.lifecycle.conditions import AgeingModel, Condition
 from spanplan.core.structure.lifecycle.states import NEVER
@@ -57,7 +57,7 @@ def posterior_proposal(model: AgeingModel, posterior: Posterior, progress: Progr
     The weights of its samples include the likelihood of the observations, eq. (L15).
     """
     progress(0, "Finding where the structure fails, given the observations")
-    sampler = posterior.sampler([(1.0, Target(model.structure_in(each))) for each in anchors_of(model)])
+    sampler = posterior.sampler([(1.0, SamplingTarget(model.structure_in(each))) for each in anchors_of(model)])
 
     def draw(size: int) -> WeightedSample:
         sample = sampler.sample(posterior.rng, REPLICATES, size)

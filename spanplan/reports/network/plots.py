@@ -34,7 +34,8 @@ def against_budget(result: NetworkResult, aim: str) -> Chart:
             line = axes.step(costs, scores([*curve, curve[-1]], floor), where="post", color=charts.BLUE)[0]
             is_exact = all(each.proven for each in curve)
             entries.append((line, "The best at each cost" if is_exact else "The best found at each cost"))
-        heights, reach = scores(allocations, floor), [2 * each for each in errors] if has_whiskers else None
+        heights = scores(allocations, floor)
+        reach = [2 * each for each in errors] if has_whiskers else None
         marks = axes.errorbar(budgets, heights, reach, fmt="o", color=charts.RED, ms=7, capsize=5, zorder=4)
         start = axes.plot(baseline.cost, scores([baseline], floor), "s", color=charts.INK, fillstyle="none", ms=10)
         axes.locator_params(axis="x", nbins=7)

@@ -35,7 +35,8 @@ def arcs_of(graph: RoadGraph) -> Arcs:
     arcs = [(number[node], number[node, "exit"], each, inf) for node, each in graph.node_elements.items()]
     for index, road in enumerate(graph.roads):
         for start, end in [road[:2]] if road.directed else [road[:2], road[1::-1]]:
-            tail, needs = number[(start, "exit") if start in graph.node_elements else start], sorted(road.needs) or [0]
+            tail = number[(start, "exit") if start in graph.node_elements else start]
+            needs = sorted(road.needs) or [0]
             for each in needs:
                 head = number[end if each == needs[-1] else (index, start, each)]
                 arcs.append((tail, head, each, road.capacity))

@@ -285,7 +285,8 @@ class _BranchAndBound:
         problem = self.problem
         slack = _FLOOR_SHARE * max(float(self.caps.min()), 1e-280) if self.caps.min() > 0 else 1e-30
         floor = max(slack / (self.largest * len(problem.first)), 1e-300)
-        fails, survives = np.log(np.maximum(problem.pf, floor)), np.log1p(-np.minimum(problem.pf, 1 - 1e-15))
+        fails = np.log(np.maximum(problem.pf, floor))
+        survives = np.log1p(-np.minimum(problem.pf, 1 - 1e-15))
         return LogPf(fails, survives, slack, problem.group)
 
 

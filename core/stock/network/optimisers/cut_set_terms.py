@@ -148,7 +148,9 @@ def overlaps(cuts: Ints, worst: Floats, ratios: Floats) -> tuple[Floats, Ints, F
     (count, order), (groups, columns) = cuts.shape, worst.shape
     alone, credits = np.ones((count, columns)), np.zeros((count, _MOST_CREDITED, columns))
     credited = np.full((count, _MOST_CREDITED), NO_MEMBER)
-    remainders, sizes, chance = np.empty((count, order), np.int64), np.empty(count, np.int64), np.empty(columns)
+    remainders = np.empty((count, order), np.int64)
+    sizes = np.empty(count, np.int64)
+    chance = np.empty(columns)
     inside, counted = np.full(groups, -1), np.full((groups, groups), -1)
     for cut in range(count):
         found = _remainders(cuts, cut, inside, remainders, sizes)

@@ -64,7 +64,9 @@ def _of_diagram(diagram: Diagram, pf: Floats, most: int) -> list[list[int]]:
     for element, start, end in zip(diagram.elements, ends, ends[1:], strict=False):
         working, failed = likeliest_end[edges[:, start:end]]
         likeliest_end[start:end] = np.maximum(working, pf[element] * failed)
-    nodes, members, chance = np.zeros((1, _LARGEST_ORDER + 1), int), np.zeros((1, _LARGEST_ORDER), int), np.ones(1)
+    nodes = np.zeros((1, _LARGEST_ORDER + 1), int)
+    members = np.zeros((1, _LARGEST_ORDER), int)
+    chance = np.ones(1)
     nodes[0, 0] = diagram.root
     found: CutSets = []
     for level in np.flatnonzero(diagram.counts)[::-1]:

@@ -96,7 +96,8 @@ def add_tangents(
     to the distance between the relaxation and real allocations.
     """
     columns = problem.pf.shape[1]
-    log_fails, log_survives = _mix(logs.fails, logs.group, node, shares), _mix(logs.survives, logs.group, node, shares)
+    log_fails = _mix(logs.fails, logs.group, node, shares)
+    log_survives = _mix(logs.survives, logs.group, node, shares)
     fails, survives = np.exp(log_fails), np.exp(log_survives)
     totals, by_failure, by_survival = sweep(problem.circuit, fails, survives, problem.weights, True)
     values = goal_values(problem.goals, totals)

@@ -66,7 +66,9 @@ def lifted_tangent(
                     shift += shifts[member, kind]
                     base += capped[member, np.uint64(shifts[member, kind])]
                 # The tangent rises with t for as long as the members' means of min(d - u, t) add up to more than t.
-                level, top, rising = touching[column, term, kind], _LEVELS - 1 - _MOST_SHIFT * (kind > 0), True
+                level = touching[column, term, kind]
+                top = _LEVELS - 1 - _MOST_SHIFT * (kind > 0)
+                rising = True
                 while True:
                     trial, total = level + rising, -base
                     for place in range(order if 0 < trial <= top else 0):

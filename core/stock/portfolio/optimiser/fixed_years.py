@@ -78,7 +78,8 @@ def _promised(induction: Induction, years: int) -> Iterator[FixedList]:
         costs, lanes = block.costs, np.arange(len(block.bridges))
         for year, option, rows in block.promises():
             if 0 < year < years:
-                cost, pool = costs.cost[rows[block.start.seen], lanes], costs.pool[rows[block.start.seen], lanes]
+                cost = costs.cost[rows[block.start.seen], lanes]
+                pool = costs.pool[rows[block.start.seen], lanes]
                 options, starts, spans = (np.full(len(lanes), each) for each in (option, year, costs.span[option]))
                 bridges = induction.offsets[at] + lanes
                 yield FixedList(bridges, options, starts, spans, cost, pool, np.full(len(lanes), True))

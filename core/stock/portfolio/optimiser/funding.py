@@ -62,7 +62,8 @@ class Funding:
         for year in range(span):
             later = slice(year, year + self.years)
             so_far = so_far + own[:, later]
-            this_year, on_average = own[:, later] + carried[:, later], (so_far + carried[:, later]) / (year + 1)
+            this_year = own[:, later] + carried[:, later]
+            on_average = (so_far + carried[:, later]) / (year + 1)
             most = np.minimum(most, np.minimum(this_year, on_average))
         return self._dearest.setdefault(span, np.maximum(span * most.T, 0) * (1 + 1e-12))
 

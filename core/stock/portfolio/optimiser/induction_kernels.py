@@ -158,7 +158,8 @@ def step_back(
         own = layers[slot(layout, option, year)]
         for state in range(states):
             for outcome in range(effects.outcomes[option]):
-                then, row = effects.after[option, outcome, state], effects.chance_row[option, outcome, state]
+                then = effects.after[option, outcome, state]
+                row = effects.chance_row[option, outcome, state]
                 for b in range(bridges):
                     own[state, b] = chance[row, b] * worked[then, b] + (own[state, b] if outcome else 0.0)
 
@@ -235,7 +236,10 @@ def choose(
                 fewest = float(wait)
                 most = float(wait) if is_last_resort and wait < layout.waits else np.inf
                 for b in range(bridges if layout.waits else 0):
-                    value, held, its_plan, allowed = prices[b] + source[b], least[b], best[b], waits[waits_row, b]
+                    value = prices[b] + source[b]
+                    held = least[b]
+                    its_plan = best[b]
+                    allowed = waits[waits_row, b]
                     better = (value < held) & (allowed >= fewest) & (allowed <= most)
                     least[b], best[b] = value if better else held, plan if better else its_plan
         for b in range(bridges):
@@ -412,7 +416,8 @@ def step_forward(
         own, is_used[slot(layout, option, year)] = masses[slot(layout, option, year)], False
         for state in range(states):
             for outcome in range(effects.outcomes[option]):
-                then, row = effects.after[option, outcome, state], effects.chance_row[option, outcome, state]
+                then = effects.after[option, outcome, state]
+                row = effects.chance_row[option, outcome, state]
                 for b in range(bridges):
                     worked[then, b] += chance[row, b] * own[state, b]
             for b in range(bridges):
@@ -476,7 +481,8 @@ def sweep(
             for b in range(bridges):
                 own[last + 1, b] = costs.cost[row, b] if costs.opens[option, b] <= opens_by else np.inf
             for outcome in range(effects.outcomes[option]):
-                then, chance = effects.after[option, outcome, state], effects.chance_row[option, outcome, state]
+                then = effects.after[option, outcome, state]
+                chance = effects.chance_row[option, outcome, state]
                 for b in range(bridges):
                     own[last + 1, b] += effects.chance[chance, b] * worked[then, b]
             for b in range(bridges):

@@ -83,4 +83,5 @@ class LinearProgramme:
             if is_optimal or (info.mip_node_count > 0 and solution.value_valid):
                 return info.objective_function_value, np.array(solution.col_value), -np.array(solution.row_dual)
             self._highs.clearSolver()  # the basis of the last solve can mislead
+            self._highs.setOptionValue("threads", 0)  # HiGHS refuses a count other than that of a caller's own runs
         raise AnalysisFailed("The funds could not be shared out. Check for prices or losses of very different sizes.")

@@ -16,7 +16,7 @@ NEVER = 10**6
 """A year beyond every horizon."""
 
 
-class Outcome(NamedTuple):
+class OptionOutcome(NamedTuple):
     """One way in which an option may end: its chance, and the ratings and flags that it `sets`."""
 
     chance: Expression
@@ -32,7 +32,7 @@ class Option:
     at: Location
     cost: Expression
     when: Expression
-    outcomes: tuple[Outcome, ...]
+    outcomes: tuple[OptionOutcome, ...]
     span: int = 1
     """The years over which it is paid. It acts in the last."""
     lead: int = 0

@@ -159,7 +159,10 @@ class YearlyPolicy:
 
     def _exactly(self, items: Items, ledger: FundLedger, paid: Floats, expected: Expected) -> YearChoice:
         """Solves year 0, which all futures share, as an integer programme over steps from the cheapest options."""
-        cost, value, pool, funding = items.cost[0], items.value[0], items.pool[0].astype(np.int64), self._funding
+        cost = items.cost[0]
+        value = items.value[0]
+        pool = items.pool[0].astype(np.int64)
+        funding = self._funding
         bridges = np.arange(len(cost))
         cheapest = np.lexsort((np.roll(value, 1, axis=1), np.roll(cost, 1, axis=1)))[:, 0]  # of equals, to wait
         base = (cheapest - 1) % cost.shape[1]

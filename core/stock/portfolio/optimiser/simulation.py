@@ -94,7 +94,9 @@ class Simulation:
             self._prepare(rule, world, items, policy)
             chosen = policy.choose(year, items, futures.paid, futures.unpaid, expected)
             if year == 0:
-                cost, pool, is_promised = items.cost[:1].copy(), items.pool[:1].copy(), items.is_promised.copy()
+                cost = items.cost[:1].copy()
+                pool = items.pool[:1].copy()
+                is_promised = items.is_promised.copy()
                 first = Items(cost, first_values, pool, items.span, is_promised)
                 after = np.c_[q_values[0, :, 0], waiting[0]]
                 futures.year_zero = YearZero(chosen[0].copy(), after, first, policy.payments, float(least[0].sum()))

@@ -112,7 +112,7 @@ def _schemas() -> dict[str, Any]:
             ]
         },
     }
-    return plainly_named(schemas, [kind.package.rpartition(".")[2] for kind in KINDS.values()])
+    return plainly_named(schemas, [name.replace("-", "_") for name in KINDS])
 
 
 def _object(properties: dict[str, Any], *required: str) -> dict[str, Any]:

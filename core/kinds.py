@@ -14,17 +14,32 @@ from spanplan.core.common.schema import Model, Result
 class Kind:
     """An analysis, imported on first use so that a job pays only for its own libraries.
 
-    Its package has `request.py` and `result.py` with the two models named here, and `analysis.py` with
+    Its package has `request.py` and `result.py` with its two models, and `analysis.py` with
     `analyse(request, context)`. If it leaves the fitting of surrogates to the job, it also has `surrogate_states.py`
     with `checked_structures(request)`.
     """
 
     name: str
     question: str
-    package: str
-    """Under `spanplan.core`."""
-    request_class: str
-    result_class: str
+    group: str
+    """The package of `core` that holds its own, which has the kind's name with underscores for hyphens."""
+    prefix: str
+    """Its two models are called this, followed by `Input` and `Result`."""
+
+    @property
+    def package(self) -> str:
+        """The kind's package, under `spanplan.core`."""
+        return f"{self.group}.{self.name.replace('-', '_')}"
+
+    @property
+    def request_class(self) -> str:
+        """The name of the request's model, which is also its type in the OpenAPI document."""
+        return f"{self.prefix}Input"
+
+    @property
+    def result_class(self) -> str:
+        """The name of the result's model."""
+        return f"{self.prefix}Result"
 
     @property
     def request(self) -> type[Model]:
@@ -55,54 +70,16 @@ class Kind:
 KINDS = {
     kind.name: kind
     for kind in (
-        Kind("action-plan", "What to do about a deficient bridge", "structure.action_plan", "PlanInput", "PlanResult"),
-        Kind(
-            "portfolio",
-            "Which works a yearly budget should buy",
-            "stock.portfolio",
-            "PortfolioInput",
-            "PortfolioResult",
-        ),
-        Kind(
-            "forecast", "How a stock's condition ratings will fall", "stock.forecast", "ForecastInput", "ForecastResult"
-        ),
-        Kind(
-            "network",
-            "Where a budget does most good on a road network",
-            "stock.network",
-            "NetworkInput",
-            "NetworkResult",
-        ),
-        Kind(
-            "inspection-plan",
-            "When to inspect, and when to repair",
-            "structure.inspection_plan",
-            "InspectionInput",
-            "InspectionResult",
-        ),
-        Kind("reliability", "How likely failure is", "structure.reliability", "ReliabilityInput", "ReliabilityResult"),
-        Kind("next-runs", "Which solver runs to make next", "structure.next_runs", "NextRunsInput", "NextRunsResult"),
-        Kind(
-            "decision",
-            "What an action or a measurement is worth",
-            "structure.decision",
-            "DecisionInput",
-            "DecisionResult",
-        ),
-        Kind("bounds", "What imprecise inputs leave open", "structure.bounds", "BoundsInput", "BoundsResult"),
-        Kind(
-            "lifecycle",
-            "Which works keep a bridge admissible",
-            "structure.lifecycle",
-            "LifecycleInput",
-            "LifecycleResult",
-        ),
-        Kind(
-            "monitoring",
-            "What logger data say",
-            "structure.monitoring",
-            "MonitoringInput",
-            "MonitoringResult",
-        ),
+        Kind("action-plan", "What to do about a deficient bridge", "structure", "Plan"),
+        Kind("portfolio", "Which works a yearly budget should buy", "stock", "Portfolio"),
+        Kind("forecast", "How a stock's condition ratings will fall", "stock", "Forecast"),
+        Kind("network", "Where a budget does most good on a road network", "stock", "Network"),
+        Kind("inspection-plan", "When to inspect, and when to repair", "structure", "Inspection"),
+        Kind("reliability", "How likely failure is", "structure", "Reliability"),
+        Kind("next-runs", "Which solver runs to make next", "structure", "NextRuns"),
+        Kind("decision", "What an action or a measurement is worth", "structure", "Decision"),
+        Kind("bounds", "What imprecise inputs leave open", "structure", "Bounds"),
+        Kind("lifecycle", "Which works keep a bridge admissible", "structure", "Lifecycle"),
+        Kind("monitoring", "What logger data say", "structure", "Monitoring"),
     )
 }

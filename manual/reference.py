@@ -183,7 +183,9 @@ def _python() -> list[str]:
 
 
 if __name__ == "__main__":
+    fresh = pages()
+    FOLDER.mkdir(exist_ok=True)
     for old in FOLDER.glob("*.md"):
         old.unlink()
-    for file_name, markdown in pages().items():
+    for file_name, markdown in fresh.items():
         (FOLDER / file_name).write_text(markdown, encoding="utf-8")

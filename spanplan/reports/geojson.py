@@ -3,8 +3,8 @@
 import json
 from collections.abc import Iterator
 
-from spanplan.core.inputs.maps.result import BridgeMatch, ClosedBridge, MapBridge, RoadsFigures
-from spanplan.core.stock.network.result import NetworkResult
+from spanplan.core.inputs.maps.result import BridgeMatch, ClosedBridge, MapBridge
+from spanplan.core.stock.network.result import NetworkResult, RoadsFigures
 from spanplan.core.stock.portfolio.result import PortfolioResult
 from spanplan.reports.blocks import Data
 from spanplan.reports.common.maps import Point, point_at

@@ -3,7 +3,7 @@
 from functools import partial
 from types import SimpleNamespace
 
-from spanplan.core.inputs.maps.result import RoadsFigures
+from spanplan.core.stock.network.result import RoadsFigures
 from spanplan.reports import contents
 from spanplan.reports.network.roads import answer
 

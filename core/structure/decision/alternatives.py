@@ -53,7 +53,7 @@ def alternatives(request: DecisionInput, assessment: Assessment) -> list[Decisio
     for action in (each for each in request.open_actions if isinstance(each, Works | Replacement)):
         changed = assessment.after(present, action)
         with located("actions", request.actions.index(action)):
-            cost = present.at(0).knowing(assessment.own[action.id]).quantity(action.cost)
+            cost = present.at(0).with_variables(assessment.own[action.id]).quantity(action.cost)
         replaces, can_fail = isinstance(action, Replacement), bool(action.changes)
         found.append(DecisionAlternative(action.id, assessment.failure(changed), cost, replaces, can_fail))
     return found

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import cos, floor, log10, nan, radians
 from typing import TYPE_CHECKING, Any
 
-from spanplan.core.inputs.maps.result import ClosedBridge, MapBridge, MapPlace, RoadsFigures
-from spanplan.core.stock.network.result import Allocation, NetworkResult
+from spanplan.core.inputs.maps.result import ClosedBridge, MapBridge
+from spanplan.core.stock.network.result import Allocation, MapPlace, NetworkResult, RoadsFigures
 from spanplan.reports.blocks import Chart
 from spanplan.reports.common import charts, maps
 from spanplan.reports.common.charts import Entries

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Callable
 
-from spanplan.core.inputs.maps.result import BridgeMatch, ClosedBridge, MapBridge, RoadsFigures
-from spanplan.core.stock.network.result import NetworkResult
+from spanplan.core.inputs.maps.result import BridgeMatch, ClosedBridge, MapBridge
+from spanplan.core.stock.network.result import NetworkResult, RoadsFigures
 from spanplan.reports.blocks import Section, Table
 from spanplan.reports.common.rows import Records, Row, row_of
 from spanplan.reports.network.road_map import is_only_way, whole_map

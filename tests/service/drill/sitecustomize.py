@@ -64,4 +64,4 @@ class Drill(Kind):
         return globals()[name]
 
 
-KINDS["drill"] = Drill("drill", "How the service bears a fault", "", "DrillInput", "DrillResult")
+KINDS["drill"] = Drill("drill", "How the service bears a fault", "", "Drill")

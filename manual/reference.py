@@ -145,7 +145,9 @@ def _commands(group: click.Group = main, path: str = "spanplan") -> list[str]:
         if isinstance(command, click.Group):
             blocks += _commands(command, f"{path} {name}")
         else:
-            text = command.get_help(click.Context(command, info_name=f"{path} {name}", terminal_width=100))
+            text = command.get_help(
+                click.Context(command, info_name=f"{path} {name}", terminal_width=100, **main.context_settings)
+            )
             blocks += [f"## {path} {name}", f"```text\n{text}\n```"]
     return blocks
 

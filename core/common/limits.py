@@ -27,16 +27,23 @@ class Limits:
     expression_depth: int = 100
     """Levels of nesting in one expression."""
     actions: int = 20
+    """Actions, or works, in one request."""
     observations: int = 1_000
+    """Observations of one structure."""
     readings: int = 100_000
     """Readings in one observation."""
     surrogates: int = 20
+    """Surrogates in one structure."""
     runs: int = 2_000
     """Solver runs of one surrogate."""
     bridges: int = 5_000
+    """Bridges in a network."""
     links: int = 20_000
+    """Links in a network."""
     map_segments: int = 3_000_000
+    """Road segments in a map."""
     inventory_bridges: int = 100_000
+    """Bridges in an inventory."""
     interventions: int = 500
     """Interventions for one bridge."""
     budgets: int = 100
@@ -46,6 +53,7 @@ class Limits:
     samples: int = 100_000_000
     """Samples for one figure."""
     peaks: int = 1_000_000
+    """Peaks of one monitored component."""
 
 
 def limits_of(info: ValidationInfo) -> Limits:

@@ -4,6 +4,7 @@ import { notify } from "../common/dom.js";
 import { post } from "../common/service.js";
 import { Draft } from "../request/draft.js";
 import { laidOut, treeOf } from "../request/json.js";
+import { loadSchemas } from "../request/schema.js";
 import { described, filesOf, nameOf, requestIn, upload, use } from "../request/uploads.js";
 import { useInventories } from "./inventory.js";
 
@@ -22,6 +23,7 @@ export async function dropOn(draft, files, adds, signal) {
   const texts = await Promise.all(files.map(requestIn));
   const requests = texts.filter((text) => text !== null);
   if (requests.length > 1) throw new Error("Open one request at a time, with the data files that it names.");
+  await loadSchemas(signal);
   const uploads = [];
   for (const file of files.filter((_, at) => texts[at] === null)) uploads.push(await upload(file, signal));
   const taker = requests.length ? Draft.create(requests[0], { isUntouched: false }) : (draft ?? newProgramme());

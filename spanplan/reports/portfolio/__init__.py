@@ -23,15 +23,15 @@ KEY_FIGURES: KeyFigures[PortfolioResult] = {
 def answer(given: Data, result: PortfolioResult) -> list[str]:
     """What the programme buys and does to the poor share, its targets, any unspent money, and what it gains."""
     lead = f"{programme.what_it_buys(result)} {condition.outlook(result)}"
+    dated = f" The programme starts from the inventory of {result.inventory.year}." if result.inventory.year else ""
     return [
         inventory.with_doubt(result.inventory, lead),
-        programme.this_year(result),
+        programme.this_year(result) + dated,
         *targets.verdicts(result),
         *budgets.least_budget(given, result),
         *funds.unspent(given, result),
         gains.gains(result),
         *information.worth(result),
-        *([f"The programme starts from the inventory of {result.inventory.year}."] if result.inventory.year else []),
     ]
 
 

@@ -3,7 +3,9 @@
 import gc
 import os
 import signal
+import sys
 import time
+from types import SimpleNamespace
 
 from spanplan.core.common.errors import AnalysisFailed
 from spanplan.core.common.schema import FileRef, Model, Result
@@ -64,4 +66,5 @@ class Drill(Kind):
         return globals()[name]
 
 
+sys.modules["spanplan.reports.drill"] = SimpleNamespace(KEY_FIGURES={})
 KINDS["drill"] = Drill("drill", "How the service bears a fault", "", "Drill")

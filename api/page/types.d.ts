@@ -35,7 +35,7 @@ interface View {
   root: HTMLElement;
   /** It is aborted when the user leaves, or the screen is drawn afresh for another key. */
   signal: AbortSignal;
-  /** It is aborted only when the user leaves, so that an upload can wait for the key. */
+  /** It is aborted only when the user leaves, so that an upload or a run can wait for the key. */
   visit: AbortSignal;
   /** The parts of the address after the first. */
   parts: string[];

@@ -68,6 +68,19 @@ def test_a_double_click_and_a_lost_answer_make_one_job(page, service):
         assert (next(tries), len(list(client.jobs(asset_id="once")))) == (2, 1)
 
 
+def test_a_run_goes_on_when_the_key_is_touched_before_its_answer(page, service):
+    held = []
+    open_request(page, example("reliability"))
+    page.route("**/v1/jobs", lambda route: held.append(route))
+    runner = button(page, "Run").element_handle()
+    with page.expect_request("**/v1/jobs"):
+        runner.click()
+    field(page, "API key").fill(f"{service[1]} ")
+    runner.wait_for_element_state("hidden")  # the screen is drawn afresh
+    held[0].continue_()
+    expect(answer(page)).to_contain_text("The failure probability is")
+
+
 def test_a_report_has_a_lasting_address_and_prints_whole_without_the_controls(page, service):
     with Client(*service) as client:
         job = client.wait(client.submit(example("action-plan")))

@@ -163,7 +163,7 @@ export async function draftScreen(view) {
     notify();
     try {
       await makeSure();
-      await (pane?.action?.run() ?? runDraft(draft, signal));
+      await (pane?.action?.run() ?? runDraft(draft, view.visit));
     } catch (error) {
       if (!(error instanceof Refusal) || !error.errors.length) throw error;
       faults.request = error.errors;

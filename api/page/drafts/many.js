@@ -108,14 +108,14 @@ export async function manyPane(draft, view, signal) {
     const refuse = (/** @type {string} */ message) => new Refusal(message, 422, [{ field: "", pointer: "", message }]);
     if (!file) throw refuse("Choose a table of bridges first, or drop one on the page.");
     if (!chosen().size) throw refuse("Choose a column for at least one number, or every bridge would be the same.");
-    await makeReady(draft, view.signal);
+    await makeReady(draft, view.visit);
     const options = Object.entries(notes.tableOptions ?? {}).filter(([, value]) => value);
     const batch = new Map([
       ["template", templateOf(draft, chosen())],
       ["rows", treeOf({ file_id: file.id, ...Object.fromEntries(options) })],
       ["id_column", idColumn()],
     ]);
-    const made = await submit("v1/batches", flat(batch), view.signal);
+    const made = await submit("v1/batches", flat(batch), view.visit);
     location.hash = address(["batch", made.id]);
   }
 

@@ -14,8 +14,8 @@ import { yearName } from "./bridges.js";
 const LISTS = ["committed", "excluded"];
 const FIRST_CALENDAR_YEAR = 1900;
 
-/** @param {Job} job @param {Schemas["PortfolioResult"]} result @param {AbortSignal} signal */
-export async function amendments(job, result, signal) {
+/** @param {Job} job @param {Schemas["PortfolioResult"]} result @param {View} view */
+export async function amendments(job, result, { signal, visit }) {
   const id = `after-${job.id}`;
   const draft = Draft.find(id) ?? (await draftOf(job, signal, id));
   const original = (await read(`v1/jobs/${job.id}/request`, { signal })).input;
@@ -59,7 +59,7 @@ export async function amendments(job, result, signal) {
 
   async function run() {
     try {
-      await runDraft(draft, signal, "bridges");
+      await runDraft(draft, visit, "bridges");
     } catch (error) {
       if (!(error instanceof Refusal) || !error.errors.length) throw error;
       const lines = error.errors.map((each) =>

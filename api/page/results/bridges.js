@@ -102,7 +102,7 @@ function columnsOf(result, link) {
 export async function bridgesPane(job, view) {
   const { signal, query } = view;
   const result = await resultOf(job.id, signal);
-  const [bridges, changes] = [bridgesOf(result), await amendments(job, result, signal)];
+  const [bridges, changes] = [bridgesOf(result), await amendments(job, result, view)];
   const facets = Object.entries(facetsOf(result));
   const panel = h("div");
   /** @type {((bridge: Bridge) => boolean) | null} */

@@ -80,7 +80,7 @@ function resultControls({ action }, kept, result) {
 }
 
 /** @param {Job} job @param {View} view */
-export async function stepsPane(job, { signal }) {
+export async function stepsPane(job, { signal, visit }) {
   /** @type {[string, Schemas["PlanResult"], Schemas["JobList"]]} */
   const [request, result, { jobs: later }] = await Promise.all([
     readText(`v1/jobs/${job.id}/request`, { signal }),
@@ -112,7 +112,7 @@ export async function stepsPane(job, { signal }) {
       const observation = new Map([["action", id], ...fields()]);
       for (const { key, control } of notes) observation.set(key, control.value.trim());
       try {
-        const next = await submit(`v1/jobs/${job.id}/observations`, flat(observation), signal);
+        const next = await submit(`v1/jobs/${job.id}/observations`, flat(observation), visit);
         location.hash = address(["job", next.id]);
       } catch (error) {
         if (!(error instanceof Refusal) || !error.errors.length) throw error;

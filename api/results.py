@@ -4,7 +4,7 @@ import json
 from typing import Any
 from urllib.parse import quote
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 
 from spanplan.api.access import Caller, Tenant
 from spanplan.api.exchange import id_in_path, refusals, schema
@@ -18,10 +18,12 @@ router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"], responses=refus
 # A report quotes its caller, so it may run no script and fetch nothing.
 _REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'"
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_BYTES = "application/octet-stream"  # the only binary type that some generated clients read
 
 
-def _gives(media_type: str, content: dict[str, str], *refused: int) -> dict[str, Any]:
-    responses = {200: {"content": {media_type: {"schema": content}}}, **refusals(*refused)}
+def _gives(media_types: str | list[str], content: dict[str, str], *refused: int) -> dict[str, Any]:
+    offered = [media_types] if isinstance(media_types, str) else media_types
+    responses = {200: {"content": {each: {"schema": content} for each in offered}}, **refusals(*refused)}
     return {"response_class": Response, "responses": responses}
 
 
@@ -76,14 +78,14 @@ async def read_table(job_id: str, name: str, caller: Caller) -> Response:
     return Response(table, headers=headers, media_type="text/csv")
 
 
-@router.get("/workbook.xlsx", **_gives(_XLSX, {"type": "string", "format": "binary"}, 409))
-async def read_workbook(job_id: str, caller: Caller) -> Response:
+@router.get("/workbook.xlsx", **_gives([_XLSX, _BYTES], {"type": "string", "format": "binary"}, 409))
+async def read_workbook(job_id: str, caller: Caller, call: Request) -> Response:
     """The answer, its warnings and every table as one Excel workbook, with ids as text and money rounded."""
     _, result = await _result(caller, job_id)
     request = await _request(caller, job_id)
     workbook = await caller.backend.labour(len(request) + len(result), _workbook, request, result)
     headers = {"Content-Disposition": 'attachment; filename="workbook.xlsx"'}
-    return Response(workbook, headers=headers, media_type=_XLSX)
+    return Response(workbook, headers=headers, media_type=_BYTES if call.headers.get("accept") == _BYTES else _XLSX)
 
 
 @router.get("/bridges.geojson", **_gives("application/geo+json", {"type": "object"}, 409))

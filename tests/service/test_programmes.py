@@ -200,6 +200,8 @@ def test_a_jobs_workbook_has_its_tables(service, client, http, plan):
     answer = http.get(client.job(plan).links.workbook)
     assert answer.headers["content-type"].endswith("spreadsheetml.sheet")
     assert answer.headers["content-disposition"] == 'attachment; filename="workbook.xlsx"'
+    plain = http.get(answer.url, headers={"Accept": "application/octet-stream"})
+    assert plain.headers["content-type"] == "application/octet-stream"
     book = load_workbook(io.BytesIO(client.workbook(plan)))
     assert book.sheetnames == ["answer", *(name for name in client.tables(plan) if name != "warnings")]
     refused_fields(service.tenant(uuid4().hex).get(f"/v1/jobs/{plan}/workbook.xlsx"), 404)

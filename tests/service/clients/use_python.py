@@ -37,6 +37,9 @@ def result_of(job, class_name):
 
 def use_other_routes(jobs):
     batch = call("batches.submit_batch", body=models.BatchRequest(jobs=[jobs["action-plan"]])).parsed
+    while call("jobs.read_job", batch.job_ids[0], prefer="wait=10").parsed.status in ("queued", "running"):
+        pass
+    assert call("results.read_workbook", batch.job_ids[0]).parsed.payload.read(2) == b"PK"
     reading = models.Observation(action="modulus", value=3.55)
     child = call("jobs.continue_job", batch.job_ids[0], body=[reading]).parsed
     assert call("results.read_request", child.id).parsed.input_.observations == [reading]

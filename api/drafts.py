@@ -11,7 +11,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from spanplan.api import submissions
 from spanplan.api.access import Caller, Tenant
-from spanplan.api.exchange import answer, refusals, refuse_other_parameters, schema
+from spanplan.api.exchange import answer, gives, refusals, refuse_other_parameters, schema
 from spanplan.api.named_plans import with_plan_steps
 from spanplan.core.common.context import Context
 from spanplan.core.common.errors import InvalidRequest, Location, located
@@ -31,15 +31,14 @@ _DRAFT = {
         "content": {"application/json": {"schema": {"type": "object", "additionalProperties": True}}},
     }
 }
-_REFUSALS = refusals(401, 413, 415, 503)
+_REFUSED = (401, 413, 415, 503)
 
 
 def _previews(name: str) -> dict[str, Any]:
-    responses = {200: {"content": {"application/json": {"schema": schema(name)}}}, **_REFUSALS}
-    return {"response_class": Response, "responses": responses, "openapi_extra": _DRAFT}
+    return gives({"application/json": schema(name)}, *_REFUSED) | {"openapi_extra": _DRAFT}
 
 
-@router.post("/checks", response_model=RequestCheck, responses=_REFUSALS, openapi_extra=_DRAFT)
+@router.post("/checks", response_model=RequestCheck, responses=refusals(*_REFUSED), openapi_extra=_DRAFT)
 async def check_request(request: Request, caller: Caller) -> Response:
     """The faults that a submission would be refused for. A faulty request is no error here: the answer is 200."""
     backend, as_json = caller.backend, None

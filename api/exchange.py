@@ -17,6 +17,8 @@ from spanplan.store.errors import NotFound, TooLarge
 ID_PATTERN = r"^[0-9a-f]{32}$"
 Cursor = Annotated[str | None, Query(pattern=r"^[0-9]{1,18}$", description="The `next_cursor` of the page before.")]
 PageSize = Annotated[int, Query(ge=1, le=1000, description="The most to list.")]
+BYTES = "application/octet-stream"
+BINARY = {"type": "string", "format": "binary"}
 
 _ID = re.compile(ID_PATTERN)
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
@@ -49,6 +51,12 @@ def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """Documents the problems that a route may answer with."""
     content = {MEDIA_TYPE: {"schema": schema("ProblemDocument")}}
     return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
+
+
+def gives(content: Mapping[str, Mapping[str, str]], *refused: int) -> dict[str, Any]:
+    """Documents a route that writes its own answer. `content` has the answer's schema for each media type."""
+    forms = {media_type: {"schema": form} for media_type, form in content.items()}
+    return {"response_class": Response, "responses": {200: {"content": forms}, **refusals(*refused)}}
 
 
 def takes(name: str) -> dict[str, Any]:

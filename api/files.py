@@ -9,7 +9,17 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 
 from spanplan.api.access import Caller
-from spanplan.api.exchange import Cursor, PageSize, answer, body_chunks, id_in_path, refusals, refuse_other_parameters
+from spanplan.api.exchange import (
+    BINARY,
+    BYTES,
+    Cursor,
+    PageSize,
+    answer,
+    body_chunks,
+    id_in_path,
+    refusals,
+    refuse_other_parameters,
+)
 from spanplan.core.common.limits import Limits
 from spanplan.resources import FileList, StoredFile
 from spanplan.settings import MB
@@ -17,7 +27,7 @@ from spanplan.store import uploads
 
 router = APIRouter(prefix="/v1/files", tags=["files"], responses=refusals(401, 403, 422, 503))
 
-_RAW = {"required": True, "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}}
+_RAW = {"required": True, "content": {BYTES: {"schema": BINARY}}}
 # On Windows these names open a device in any folder, whatever follows the dot.
 _DEVICE = re.compile(r"^(?=(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\.|$))", re.IGNORECASE)
 

@@ -13,9 +13,10 @@ def add_form_hints(schemas: dict[str, Any]) -> None:
 
     `x-names`: the keys of a map that have a meaning. `x-choices`: the usual values, by key. `x-money`: it is a sum.
     """
+    parameters = _parameters()
     for schema in schemas.values():
         if "dist" in schema.get("properties", {}):
-            schema["x-parameters"] = _parameters()
+            schema["x-parameters"] = parameters
     inventory = schemas["InventoryFile"]["properties"]
     inventory["columns"]["x-names"] = list(OWN_NAMES)
     inventory["units"]["x-choices"] = {name: known_units(dimension) for name, (dimension, _) in MEASURES.items()}

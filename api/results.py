@@ -1,13 +1,12 @@
 """Routes that give what a job was asked and what it found."""
 
 import json
-from typing import Any
 from urllib.parse import quote
 
 from fastapi import APIRouter, Request, Response
 
 from spanplan.api.access import Caller, Tenant
-from spanplan.api.exchange import id_in_path, refusals, schema
+from spanplan.api.exchange import BINARY, BYTES, gives, id_in_path, refusals, schema
 from spanplan.api.problems import problem
 from spanplan.core.common.errors import suggest
 from spanplan.resources import JobHistory, JobState, TableLink, TableList
@@ -18,16 +17,9 @@ router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"], responses=refus
 # A report quotes its caller, so it may run no script and fetch nothing.
 _REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'"
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
-_BYTES = "application/octet-stream"  # the only binary type that some generated clients read
 
 
-def _gives(media_types: str | list[str], content: dict[str, str], *refused: int) -> dict[str, Any]:
-    offered = [media_types] if isinstance(media_types, str) else media_types
-    responses = {200: {"content": {each: {"schema": content} for each in offered}}, **refusals(*refused)}
-    return {"response_class": Response, "responses": responses}
-
-
-@router.get("/request", **_gives("application/json", schema("JobRequest")))
+@router.get("/request", **gives({"application/json": schema("JobRequest")}))
 async def read_request(job_id: str, caller: Caller) -> Response:
     """The request that the job runs, with any observations that were added."""
     return Response(await _request(caller, job_id), media_type="application/json")
@@ -41,14 +33,14 @@ async def read_history(job_id: str, caller: Caller) -> JobHistory:
     return await caller.backend.read(history.read, caller.database, caller.name, job_id, data)
 
 
-@router.get("/result", **_gives("application/json", schema("JobResult"), 409))
+@router.get("/result", **gives({"application/json": schema("JobResult")}, 409))
 async def read_result(job_id: str, caller: Caller) -> Response:
     """The result, whose form follows the job's kind. 409 until there is one."""
     _, result = await _result(caller, job_id)
     return Response(result, media_type="application/json")
 
 
-@router.get("/report", **_gives("text/html", {"type": "string"}, 409))
+@router.get("/report", **gives({"text/html": {"type": "string"}}, 409))
 async def read_report(job_id: str, caller: Caller) -> Response:
     """The result as one self-contained page."""
     _, result = await _result(caller, job_id)
@@ -66,7 +58,7 @@ async def list_tables(job_id: str, caller: Caller) -> TableList:
     return TableList(tables=[TableLink(name=name, url=f"/v1/jobs/{job_id}/tables/{name}.csv") for name in names])
 
 
-@router.get("/tables/{name}.csv", **_gives("text/csv", {"type": "string"}, 409))
+@router.get("/tables/{name}.csv", **gives({"text/csv": {"type": "string"}}, 409))
 async def read_table(job_id: str, name: str, caller: Caller) -> Response:
     """One table, in which no text can become a spreadsheet formula."""
     kind, result = await _result(caller, job_id)
@@ -78,17 +70,18 @@ async def read_table(job_id: str, name: str, caller: Caller) -> Response:
     return Response(table, headers=headers, media_type="text/csv")
 
 
-@router.get("/workbook.xlsx", **_gives([_XLSX, _BYTES], {"type": "string", "format": "binary"}, 409))
+# Plain bytes are the only binary type that some generated clients read.
+@router.get("/workbook.xlsx", **gives({_XLSX: BINARY, BYTES: BINARY}, 409))
 async def read_workbook(job_id: str, caller: Caller, call: Request) -> Response:
     """The answer, its warnings and every table as one Excel workbook, with ids as text and money rounded."""
     _, result = await _result(caller, job_id)
     request = await _request(caller, job_id)
     workbook = await caller.backend.labour(len(request) + len(result), _workbook, request, result)
     headers = {"Content-Disposition": 'attachment; filename="workbook.xlsx"'}
-    return Response(workbook, headers=headers, media_type=_BYTES if call.headers.get("accept") == _BYTES else _XLSX)
+    return Response(workbook, headers=headers, media_type=BYTES if call.headers.get("accept") == BYTES else _XLSX)
 
 
-@router.get("/bridges.geojson", **_gives("application/geo+json", {"type": "object"}, 409))
+@router.get("/bridges.geojson", **gives({"application/geo+json": {"type": "object"}}, 409))
 async def read_geojson(job_id: str, caller: Caller) -> Response:
     """The bridges of a `portfolio` job, or of a `network` job on a map, as GeoJSON points. 404 for any other job."""
     kind, result = await _result(caller, job_id)

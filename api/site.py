@@ -9,7 +9,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.routing import Mount
 from starlette.types import Scope
 
-from spanplan.api.exchange import refusals, schema
+from spanplan.api.exchange import BINARY, BYTES, gives, refusals, schema
 from spanplan.api.problems import problem
 from spanplan.core.common.errors import suggest
 from spanplan.core.kinds import KINDS
@@ -18,7 +18,6 @@ from spanplan.resources import ExampleSummary, KindSummary
 
 _FOLDER = Path(__file__).with_name("page")
 _TITLES = EXAMPLES | WITH_FILES
-_BYTES = "application/octet-stream"
 # A report is shown within the page, and has its styles and pictures inline.
 PAGE_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
@@ -38,7 +37,7 @@ class _Assets(StaticFiles):
     async def get_response(self, path: str, scope: Scope) -> Response:
         response = await super().get_response(path, scope)
         if response.status_code == 200:
-            response.headers["Content-Type"] = _MEDIA_TYPES.get(Path(path).suffix.lower(), _BYTES)
+            response.headers["Content-Type"] = _MEDIA_TYPES.get(Path(path).suffix.lower(), BYTES)
         return response
 
 
@@ -86,11 +85,7 @@ async def list_examples(
     ]
 
 
-@router.get(
-    "/v1/examples/{kind}",
-    response_class=Response,
-    responses={200: {"content": {"application/json": {"schema": schema("JobRequest")}}}, **refusals(404, 422)},
-)
+@router.get("/v1/examples/{kind}", **gives({"application/json": schema("JobRequest")}, 404, 422))
 async def read_example(kind: str) -> Response:
     """A request to start from: of this kind, or the worked example of this name."""
     if kind not in _TITLES:
@@ -98,14 +93,10 @@ async def read_example(kind: str) -> Response:
     return Response(example_text(kind), media_type="application/json")
 
 
-@router.get(
-    "/v1/examples/{kind}/{file}",
-    response_class=Response,
-    responses={200: {"content": {_BYTES: {"schema": {"type": "string", "format": "binary"}}}}, **refusals(404, 422)},
-)
+@router.get("/v1/examples/{kind}/{file}", **gives({BYTES: BINARY}, 404, 422))
 async def read_example_file(kind: str, file: str) -> Response:
     """A data file that a worked example names."""
     paths = {path.name: path for path in example_files(kind)}
     if file not in paths:
         return problem(404, "not_found", f"The example has no such data file. {suggest(file, paths)}")
-    return Response(paths[file].read_bytes(), media_type=_BYTES)
+    return Response(paths[file].read_bytes(), media_type=BYTES)

@@ -4,7 +4,6 @@ import { button, fill, focusIn, guarded, h, heading, hint, notify, prose, row, s
 import { address, counted } from "../common/format.js";
 import { latest, post, Refusal } from "../common/service.js";
 import { Draft } from "../request/draft.js";
-import { looksLikeJson } from "../request/json.js";
 import { keysOf } from "../request/outline.js";
 import { helpOf, kinds, loadSchemas, objectForm, propertyOf } from "../request/schema.js";
 import { inPageWords, supplyFiles } from "../request/uploads.js";
@@ -255,10 +254,7 @@ export async function draftScreen(view) {
     },
     { signal },
   );
-  if (draft.tree === undefined && !looksLikeJson(draft.text) && draft.text.trim()) {
-    const { as_json: json } = await post("v1/checks", draft.text, signal);
-    if (json) draft.readAs(json);
-  }
+  await draft.readIfYaml(signal);
   fill(root, top, body, h("div", { className: "bar" }, h("div", { role: "alert" }, list), help, actions));
   await draw();
 }

@@ -1,7 +1,6 @@
 // What becomes of files that are dropped on the page, or chosen with a button.
 
 import { notify } from "../common/dom.js";
-import { post } from "../common/service.js";
 import { Draft } from "../request/draft.js";
 import { laidOut, treeOf } from "../request/json.js";
 import { loadSchemas } from "../request/schema.js";
@@ -27,10 +26,7 @@ export async function dropOn(draft, files, adds, signal) {
   const uploads = [];
   for (const file of files.filter((_, at) => texts[at] === null)) uploads.push(await upload(file, signal));
   const taker = requests.length ? Draft.create(requests[0], { isUntouched: false }) : (draft ?? newProgramme());
-  if (taker.tree === undefined && taker.text.trim()) {
-    const { as_json: json } = await post("v1/checks", taker.text, signal);
-    if (json) taker.readAs(json);
-  }
+  await taker.readIfYaml(signal);
   const strays = await placeUploads(taker, uploads, adds, signal);
   if (taker !== draft) {
     location.hash = taker.tree === undefined ? taker.address("text") : taker.address();

@@ -2,8 +2,9 @@
 
 import { notify } from "../common/dom.js";
 import { address } from "../common/format.js";
+import { post } from "../common/service.js";
 import { inBrowser, randomId } from "../common/storage.js";
-import { laidOut, parse } from "./json.js";
+import { laidOut, looksLikeJson, parse } from "./json.js";
 import { Place } from "./place.js";
 
 const SHELF = "draft:";
@@ -131,6 +132,13 @@ export class Draft extends EventTarget {
     this.tree = parse(json);
     this.isYaml = true;
     this.save();
+  }
+
+  /** Has the service read a text that is not JSON, and that has no tree yet. @param {AbortSignal} signal */
+  async readIfYaml(signal) {
+    if (this.tree !== undefined || looksLikeJson(this.text) || !this.text.trim()) return;
+    const { as_json: json } = await post("v1/checks", this.text, signal);
+    if (json) this.readAs(json);
   }
 
   /**

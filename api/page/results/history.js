@@ -7,13 +7,18 @@ import { table } from "../common/table.js";
 
 /** @typedef {Schemas["HistoryLink"] & {result?: Schemas["PlanResult"]}} Link */
 
+/** The newest job that continues this one, and has not failed or been cancelled. @param {string} id */
+export async function continuationOf(id, /** @type {AbortSignal} */ signal) {
+  /** @type {Schemas["JobList"]} */
+  const { jobs } = await read(`v1/jobs?parent_id=${id}`, { signal });
+  return jobs.find(({ status }) => status !== "failed" && status !== "cancelled");
+}
+
 /** The chain through this job. Where it forks afterwards, the newest branch that has not failed. @param {string} id */
 async function chainThrough(id, /** @type {AbortSignal} */ signal) {
   let last = id;
   for (;;) {
-    /** @type {Schemas["JobList"]} */
-    const { jobs } = await read(`v1/jobs?parent_id=${last}`, { signal });
-    const next = jobs.find(({ status }) => status !== "failed" && status !== "cancelled");
+    const next = await continuationOf(last, signal);
     if (!next) return /** @type {Link[]} */ ((await read(`v1/jobs/${last}/history`, { signal })).jobs);
     last = next.id;
   }

@@ -8,6 +8,7 @@ import { table } from "../common/table.js";
 import { previewOf, rangeText } from "../drafts/structure.js";
 import { Digits, flat, isNumber } from "../request/json.js";
 import { helpOf, named } from "../request/schema.js";
+import { continuationOf } from "./history.js";
 
 /** @typedef {Schemas["PlanInput"]["actions"][number]} Action */
 /** @typedef {{action: Action, step?: Schemas["Step"], place?: number}} Line */
@@ -81,11 +82,11 @@ function resultControls({ action }, kept, result) {
 
 /** @param {Job} job @param {View} view */
 export async function stepsPane(job, { signal, visit }) {
-  /** @type {[string, Schemas["PlanResult"], Schemas["JobList"]]} */
-  const [request, result, { jobs: later }] = await Promise.all([
+  /** @type {[string, Schemas["PlanResult"], Job | undefined]} */
+  const [request, result, newer] = await Promise.all([
     readText(`v1/jobs/${job.id}/request`, { signal }),
     read(`v1/jobs/${job.id}/result`, { signal }),
-    read(`v1/jobs?parent_id=${job.id}`, { signal }),
+    continuationOf(job.id, signal),
   ]);
   /** @type {Schemas["PlanInput"]} */
   const input = JSON.parse(request).input;
@@ -144,7 +145,6 @@ export async function stepsPane(job, { signal, visit }) {
       ranges.get(id)?.append(`Before any observation, the model gave it a 90% range of ${rangeText(range)}.`);
     }
   })();
-  const newer = later.find(({ status }) => status !== "failed" && status !== "cancelled");
   const element = section(
     "When a result comes in",
     newer &&

@@ -68,6 +68,10 @@ def test_a_double_click_and_a_lost_answer_make_one_job(page, service):
         assert (next(tries), len(list(client.jobs(asset_id="once")))) == (2, 1)
 
 
+def test_a_waiting_screen_goes_on_only_once_the_key_has_settled(page, service):
+    assert service[1] in page.evaluate("sessionStorage['spanplan:key'] ?? ''")
+
+
 def test_a_run_goes_on_when_the_key_is_touched_before_its_answer(page, service):
     held = []
     open_request(page, example("reliability"))

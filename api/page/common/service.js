@@ -10,6 +10,8 @@ const AWAY = "The service is not answering. Your work is kept, and the page goes
 
 export const keyField = /** @type {HTMLInputElement} */ (byId("key"));
 keyField.value = inTab.recall("key") ?? "";
+/** The field's text when the user last stopped typing in it. */
+let settledKey = keyField.value;
 
 export class Refusal extends Error {
   /** @param {string} message @param {number} status @param {Fault[]} errors each names a field */
@@ -43,7 +45,8 @@ async function askForKey(key, /** @type {AbortSignal} */ signal) {
   const fault = key ? "This API key is unknown or revoked" : "This service needs an API key";
   tell(`${fault}. Enter one above. Its operator makes one with 'spanplan keys create'.`);
   keyField.ariaInvalid = "true";
-  while (keyField.value.trim() === key) await pause(PAUSES_MS[0], signal);
+  // A screen that went on before the typing had stopped would be drawn afresh under the user's hand.
+  while (keyField.value.trim() === key || keyField.value !== settledKey) await pause(PAUSES_MS[0], signal);
 }
 
 /**
@@ -78,7 +81,8 @@ export async function call(path, options) {
 
 /** Forgets that the key was refused. The next call will tell whether it still is. */
 export function keyChanged() {
-  inTab.keep("key", keyField.value);
+  settledKey = keyField.value;
+  inTab.keep("key", settledKey);
   keyField.ariaInvalid = null;
   tell("");
 }

@@ -49,7 +49,10 @@ def blocks(*languages, pages=WRITTEN):
 def test_the_reference_is_what_the_code_generates():
     """After a change to a field, a setting or a command, run `make docs`."""
     kept = {page.name: page.read_text("utf-8") for page in reference.FOLDER.iterdir()}
-    assert [name for name, text in reference.pages().items() if kept.pop(name, None) != text] + list(kept) == []
+    fresh = reference.pages()
+    assert sorted(kept) == sorted(fresh)
+    for name, text in fresh.items():
+        assert kept[name].splitlines() == text.splitlines(), name
 
 
 def test_the_manual_stays_short():

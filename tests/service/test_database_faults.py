@@ -12,7 +12,7 @@ import pytest
 from click.testing import CliRunner
 from sqlalchemy import func, make_url, select, text
 
-from spanplan.cli.migrate import migrate as migrate_command
+from spanplan.cli import main
 from spanplan.settings import Settings
 from spanplan.store import intake, tables, transitions, upkeep
 from spanplan.store.address import database_url, postgresql_arguments
@@ -199,7 +199,7 @@ def test_a_job_whose_heartbeats_were_refused_is_not_taken_from_its_worker(databa
 
 def test_an_old_sqlite_is_refused_with_the_cure(tmp_path, monkeypatch):
     monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
-    refusal = CliRunner().invoke(migrate_command, ["--data-dir", str(tmp_path)])
+    refusal = CliRunner().invoke(main, ["migrate", "--data-dir", str(tmp_path)])
     assert refusal.exit_code == 1
     assert "SQLite 3.34.1, and spanplan needs 3.35 or later. Use a Python" in refusal.output
 

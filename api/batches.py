@@ -1,6 +1,5 @@
 """Routes for many jobs at once."""
 
-import json
 from contextlib import suppress
 from functools import partial
 
@@ -104,7 +103,7 @@ def _summary(database: Database, batch_id: str) -> str:
             job.id,
             job.status,
             job.error and Failure.model_validate_json(job.error).detail,
-            job.result and json.loads(job.result),
+            job.result,
         )
         for job in queries.batch_outcomes(database, batch_id)
     )

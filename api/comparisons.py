@@ -56,9 +56,9 @@ def _comparison(*both: _Stored) -> str:
     from spanplan.core.stock.portfolio.result import PortfolioResult  # loads NumPy
     from spanplan.reports.comparison.compare import compare
     from spanplan.reports.comparison.programmes import Programme
+    from spanplan.reports.contents import read_result
 
     a, b = (
-        Programme(PortfolioResult.model_validate_json(each.result), json.loads(each.request), each.job.files)
-        for each in both
+        Programme(read_result(PortfolioResult, each.result), json.loads(each.request), each.job.files) for each in both
     )
     return compare(a, b).model_dump_json()

@@ -92,9 +92,12 @@ def _left_out(family: JobFamily, latest: str) -> list[str]:
 
 def _steps_in(result: str, job_id: str, warnings: list[str]) -> dict[str, Any]:
     from spanplan.core.stock.portfolio.plan_steps import steps_of  # loads NumPy
+    from spanplan.core.structure.action_plan.result import PlanResult
+    from spanplan.reports.contents import read_result
 
+    plan = read_result(PlanResult, result)
     try:
-        steps = steps_of(json.loads(result), job_id).model_dump(mode="json")
+        steps = steps_of(plan, job_id).model_dump(mode="json")
     except ValidationError as error:
         fault = error.errors()[0]
         raise InvalidRequest(

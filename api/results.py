@@ -62,12 +62,7 @@ async def list_tables(job_id: str, caller: Caller) -> TableList:
 async def read_table(job_id: str, name: str, caller: Caller) -> Response:
     """One table, in which no text can become a spreadsheet formula."""
     kind, result = await _result(caller, job_id)
-    names = await caller.backend.check(len(result), _table_names, kind, result)
-    if name not in names:
-        return problem(404, "not_found", f"The result has no such table. {suggest(name, names)}")
-    table = await caller.backend.check(len(result), _table, kind, result, name)
-    headers = {"Content-Disposition": f'attachment; filename="{quote(name)}.csv"'}
-    return Response(table, headers=headers, media_type="text/csv")
+    return await caller.backend.check(len(result), _table, kind, result, name)
 
 
 # Plain bytes are the only binary type that some generated clients read.
@@ -104,13 +99,13 @@ async def _result(caller: Tenant, job_id: str) -> tuple[str, str]:
 def _report(request: str, result: str, job: JobState) -> str:
     from spanplan.reports.html import render_report
 
-    return render_report(json.loads(request), json.loads(result), job.model_dump(mode="json"))
+    return render_report(json.loads(request), result, job.model_dump(mode="json"))
 
 
 def _workbook(request: str, result: str) -> bytes:
     from spanplan.reports.workbook import workbook_bytes
 
-    return workbook_bytes(json.loads(request), json.loads(result))
+    return workbook_bytes(json.loads(request), result)
 
 
 def _geojson(kind: str, result: str) -> str | None:
@@ -121,12 +116,16 @@ def _geojson(kind: str, result: str) -> str | None:
 
 
 def _table_names(kind: str, result: str) -> list[str]:
-    from spanplan.reports.tables import table_names
+    from spanplan.reports.tables import tables_of
 
-    return table_names(kind, json.loads(result))
+    return list(tables_of(kind, result))
 
 
-def _table(kind: str, result: str, name: str) -> str:
-    from spanplan.reports.tables import table_csv
+def _table(kind: str, result: str, name: str) -> Response:
+    from spanplan.reports.tables import csv_text, tables_of
 
-    return table_csv(kind, json.loads(result), name)
+    tables = tables_of(kind, result)
+    if name not in tables:
+        return problem(404, "not_found", f"The result has no such table. {suggest(name, tables)}")
+    headers = {"Content-Disposition": f'attachment; filename="{quote(name)}.csv"'}
+    return Response(csv_text(tables[name]), headers=headers, media_type="text/csv")

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 
 import openpyxl
 import pytest
@@ -163,7 +164,7 @@ def test_a_cost_may_use_constants_and_nothing_uncertain(kind):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_has_headline_figures(kind):
-    result = result_data(spanplan.run(example(kind)))
+    result = json.dumps(result_data(spanplan.run(example(kind))))
     rows = [summary_row(kind, "=a", "1", "succeeded", None, result), summary_row(kind, "b", "2", "failed", "No.", None)]
     done, failed = csv.DictReader(io.StringIO(summary_csv(rows).removeprefix("\ufeff")))
     figures = [*done][5:]

@@ -1,6 +1,5 @@
 """`spanplan batch`: one model, a table of bridges, one table back."""
 
-import json
 import os
 from collections import Counter
 from contextlib import closing, suppress
@@ -112,7 +111,7 @@ def _summary(requests: list[Any], folder: Path, workers: int | None) -> list[dic
         for count, (index, outcome) in enumerate(outcomes, 1):
             job = requests[index]["kind"], requests[index]["asset_id"], None
             if isinstance(outcome, Done):
-                summary[index] = summary_row(*job, "succeeded", None, json.loads(outcome.result))
+                summary[index] = summary_row(*job, "succeeded", None, outcome.result)
             else:
                 summary[index] = summary_row(*job, "failed", outcome.failure.detail, None)
                 click.echo(outcome.trace or "", err=True, nl=False)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from spanplan.core.kinds import KINDS
 from spanplan.reports.blocks import Data
 from spanplan.reports.common.rows import Row
-from spanplan.reports.contents import result_of, view_of
+from spanplan.reports.contents import json_data, result_of, view_of
 from spanplan.reports.tables import csv_text
 
 _COMMON = ("asset_id", "job_id", "status", "error", "warnings")
@@ -22,11 +22,11 @@ _BULK: dict[str, Data] = {
 
 
 def summary_row(
-    kind: str, asset_id: str | None, job_id: str | None, status: str, error: str | None, result: Data | None
+    kind: str, asset_id: str | None, job_id: str | None, status: str, error: str | None, result: str | None
 ) -> Row:
-    """One job's line. Its figures are None unless it has a `result`, as JSON data from any release."""
+    """One job's line. Its figures are None unless it has a `result`, as JSON text from any release."""
     is_known = kind in KINDS  # a later release may have stored another
-    typed = result_of(kind, _emptied(result, _BULK.get(kind, {}))) if result and is_known else None
+    typed = result_of(kind, _emptied(json_data(result), _BULK.get(kind, {}))) if result and is_known else None
     row: Row = dict(zip(_COMMON, (asset_id, job_id, status, error, typed and typed.warnings), strict=True))
     if is_known:
         row |= {column: typed and read(typed) for column, read in view_of(kind).KEY_FIGURES.items()}

@@ -4,11 +4,14 @@ This is where a stored result stops being JSON data. `read_result` makes the kin
 beyond it reads attributes, so that mypy checks every field. The request stays as it was given.
 """
 
+import json
+from contextlib import suppress
 from copy import deepcopy
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol, TypeGuard
 
 from pydantic import ValidationError
+from pydantic_core import from_json
 
 from spanplan.core.common.schema import Result
 from spanplan.core.kinds import KINDS
@@ -26,6 +29,9 @@ if TYPE_CHECKING:
     from spanplan.core.structure.reliability.result import ReliabilityResult
 
     Observed = PlanResult | DecisionResult | InspectionResult | LifecycleResult | ReliabilityResult
+
+Stored = str | Data | Result
+"""A result as JSON text, which is the quickest to read, or as JSON data, or read already."""
 
 
 class View(Protocol):
@@ -48,12 +54,16 @@ def view_of(kind: str) -> View:
     return import_module(f"spanplan.reports.{kind.replace('-', '_')}")
 
 
-def read_result(model: type[Typed], stored: Data | Typed) -> Typed:
-    """A result's JSON data as an instance of `model`. One that has been read already is passed on.
+def read_result(model: type[Typed], stored: Stored) -> Typed:
+    """A stored result as an instance of `model`. One that has been read already is passed on.
 
     A field that an earlier release lacked takes its default. One that only a later release knows is left out, since
     a service may be newer than the command line that reports its results.
     """
+    if isinstance(stored, str):
+        with suppress(ValidationError):
+            return model.model_validate_json(stored)
+        stored = json_data(stored)
     try:
         return model.model_validate(stored)
     except ValidationError as error:
@@ -69,12 +79,21 @@ def read_result(model: type[Typed], stored: Data | Typed) -> Typed:
     return model.model_validate(known)
 
 
-def result_of(kind: str, stored: Data | Result) -> Result:
+def json_data(text: str) -> Data:
+    """A result's JSON text as plain data, in about half the time of `json.loads`."""
+    try:
+        data: Data = from_json(text)
+    except ValueError:  # it refuses half of a surrogate pair, which a name in a JSON file may hold
+        data = json.loads(text)
+    return data
+
+
+def result_of(kind: str, stored: Stored) -> Result:
     """As `read_result`, with the result class of the kind that is named."""
     return read_result(KINDS[kind].result, stored)
 
 
-def answer(request: Data, stored: Data | Result) -> list[str]:
+def answer(request: Data, stored: Stored) -> list[str]:
     """The sentences that answer a whole `request`, given its result."""
     given, result = request["input"], result_of(request["kind"], stored)
     with in_currency(given.get("currency")):
@@ -86,7 +105,7 @@ def answer(request: Data, stored: Data | Result) -> list[str]:
     return sentences
 
 
-def sections(request: Data, stored: Data | Result) -> list[Section]:
+def sections(request: Data, stored: Stored) -> list[Section]:
     """The sections that follow the answer to a whole `request`, but for its inputs."""
     given, result = request["input"], result_of(request["kind"], stored)
     with in_currency(given.get("currency")):
@@ -98,7 +117,7 @@ def sections(request: Data, stored: Data | Result) -> list[Section]:
     return [*found, files.section(result.files)]
 
 
-def records(kind: str, stored: Data | Result) -> Records:
+def records(kind: str, stored: Stored) -> Records:
     """The rows of each CSV table of a result, but for its warnings. A table may be empty."""
     result = result_of(kind, stored)
     tables = view_of(kind).records(result)

@@ -24,10 +24,10 @@ _LONGEST_QUOTED_REQUEST = 300_000  # characters
 _TURNING = re.compile("[\u202a-\u202e\u2066-\u2069]")  # marks that can reverse the text after a name
 
 
-def render_report(request: Data, result: Data, job: Data | None = None) -> str:
+def render_report(request: Data, result: contents.Stored, job: Data | None = None) -> str:
     """The report of a whole job, `request`, and its `result`, both as JSON data. Any thread may call it.
 
-    `job` is what a service says of the job, for the record of who submitted what, and when.
+    The result may also be JSON text. `job` is what a service says of the job: who submitted what, and when.
     """
     kind, given = KINDS[request["kind"]], request["input"]
     typed = contents.result_of(kind.name, result)

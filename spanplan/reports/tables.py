@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from unicodedata import category, normalize
 
 from spanplan.core.common.errors import InvalidRequest, suggest
-from spanplan.core.common.schema import Result
 from spanplan.reports import contents
 from spanplan.reports.blocks import Data
 from spanplan.reports.common.rows import Records, Row
@@ -20,7 +19,7 @@ _CELL_START = re.compile(r"""([;\t\r\n])(?=[\s"]*[=+\-@])""")
 
 def table_names(kind: str, result: Data) -> list[str]:
     """The names of the tables that have rows, for a kind's `result` as JSON data. No name holds a caller's text."""
-    return list(tables_of(kind, contents.result_of(kind, result)))
+    return list(tables_of(kind, result))
 
 
 def table_csv(kind: str, result: Data, name: str) -> str:
@@ -28,7 +27,7 @@ def table_csv(kind: str, result: Data, name: str) -> str:
 
     It opens with a byte-order mark if it is not ASCII, without which Excel garbles it.
     """
-    tables = tables_of(kind, contents.result_of(kind, result))
+    tables = tables_of(kind, result)
     if name not in tables:
         raise InvalidRequest(f"The result has no table {name[:60]!r}. {suggest(name, tables)}")
     return csv_text(tables[name])
@@ -45,8 +44,9 @@ def csv_text(records: Sequence[Row], first_columns: Sequence[str] = ()) -> str:
     return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
 
 
-def tables_of(kind: str, result: Result) -> Records:
+def tables_of(kind: str, stored: contents.Stored) -> Records:
     """The records of each table that has any."""
+    result = contents.result_of(kind, stored)
     tables = contents.records(kind, result)
     tables["warnings"] = [{"warning": text} for text in result.warnings]
     return {name: rows for name, rows in tables.items() if rows}

@@ -46,8 +46,8 @@ class _Column:
         return min(max(needed, _NARROWEST), _WIDEST)
 
 
-def workbook_bytes(request: Data, result: Data) -> bytes:
-    """An `.xlsx` file: the answer and its warnings, then a sheet for each table. Both arguments are JSON data."""
+def workbook_bytes(request: Data, result: contents.Stored) -> bytes:
+    """An `.xlsx` file: the answer and its warnings, then a sheet for each table. `request` is JSON data."""
     kind, file = request["kind"], io.BytesIO()
     typed = contents.result_of(kind, result)
     tables = tables_of(kind, typed)

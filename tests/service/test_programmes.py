@@ -13,6 +13,7 @@ from spanplan.api.app import routed_app
 from spanplan.cli import main
 from spanplan.client import Client, ServiceError
 from spanplan.core.stock.portfolio.plan_steps import steps_of
+from spanplan.core.structure.action_plan.result import PlanResult
 from spanplan.examples import example
 from spanplan.store import keys
 from spanplan.store.tables import jobs
@@ -67,6 +68,10 @@ def stored_steps(client, plan, **more):
     return steps
 
 
+def steps_in(client, job):
+    return steps_of(PlanResult.model_validate(client.result(job)), job).model_dump(mode="json")
+
+
 def mark(service, job, status):
     """Puts an ended job into a state that a real one passes through too quickly. No worker takes a running job."""
     service.database.write(update(jobs).filter_by(id=job).values(status=status, lease_until=4e9))
@@ -74,7 +79,7 @@ def mark(service, job, status):
 
 def test_a_plan_by_id_gives_the_programme_of_the_same_plan_inline(client, plan):
     job = finished(client, assessed(plan))
-    assert client.request(job) == assessed(plan, steps=steps_of(client.result(plan), plan).model_dump(mode="json"))
+    assert client.request(job) == assessed(plan, steps=steps_in(client, plan))
     by_id, inline = client.result(job), client.run(assessed(PLAN["input"]))
     assert ("A", "cores") in [(each["bridge"], each["work"]) for each in by_id["works"]]
     assert (by_id["programme"], by_id["expected_cost"]) == (inline["programme"], inline["expected_cost"])
@@ -85,7 +90,7 @@ def test_the_latest_continuation_is_used_even_past_a_deleted_one_and_over_given_
     third = continued(client, second, {"quantity": "R", "above": 5})
     client.delete(second)
     steps = stored_steps(client, plan, steps={"order": [{"id": "wishful", "cost": 0}]})
-    assert steps == steps_of(client.result(third), third).model_dump(mode="json")
+    assert steps == steps_in(client, third)
     assert "cores" not in [each["id"] for each in steps["order"]]
 
 

@@ -32,7 +32,7 @@ def plan_steps(assessment: BridgeAssessment, context: Context) -> PlanSteps:
         except MemoryError:
             raise too_large("It asked for more memory than there is.", size_drivers(plan)) from None
     context.accounts.extend(own.accounts)
-    return steps_of(result.model_dump(mode="json"))
+    return steps_of(result)
 
 
 def step_options(steps: PlanSteps, sets: Mapping[str, Any], at: Location) -> tuple[tuple[Option, ...], int]:

@@ -8,7 +8,7 @@ and all plans are scored, on new outcomes, so that the choice cannot flatter its
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -113,7 +113,7 @@ def analyse(request: PlanInput, context: Context) -> result.PlanResult:
     return _result(space, threshold, prior=assessed, learning=learnt, cut_short=deadline.cut_short, **plans)
 
 
-def analyse_within_job(request: PlanInput, context: Context) -> Result:
+def analyse_within_job(request: PlanInput, context: Context) -> result.PlanResult:
     """Makes a plan as part of another kind's job, with the result that a job of its own would give."""
     run: Callable[[PlanInput, Context], Result] = analyse
     if request.structure.surrogates:
@@ -122,7 +122,7 @@ def analyse_within_job(request: PlanInput, context: Context) -> Result:
         run = partial(with_surrogates, analyse, checked_structures(request))
     # The job's own limit does not reach a BLAS that was loaded after the job began.
     with threadpool_limits(1, "blas"):
-        return run(request, context)
+        return cast(result.PlanResult, run(request, context))
 
 
 def _assessed(request: PlanInput, space: StateSpace, posterior: Posterior, prior: Estimate) -> result.Prior:

@@ -54,7 +54,7 @@ async def read_report(job_id: str, caller: Caller) -> Response:
 async def list_tables(job_id: str, caller: Caller) -> TableList:
     """The tables of the result that can be had as CSV."""
     kind, result = await _result(caller, job_id)
-    names = await caller.backend.check(len(result), _table_names, kind, result)
+    names, _ = await caller.backend.check(len(result), _tables, kind, result)
     return TableList(tables=[TableLink(name=name, url=f"/v1/jobs/{job_id}/tables/{name}.csv") for name in names])
 
 
@@ -62,7 +62,11 @@ async def list_tables(job_id: str, caller: Caller) -> TableList:
 async def read_table(job_id: str, name: str, caller: Caller) -> Response:
     """One table, in which no text can become a spreadsheet formula."""
     kind, result = await _result(caller, job_id)
-    return await caller.backend.check(len(result), _table, kind, result, name)
+    names, table = await caller.backend.check(len(result), _tables, kind, result, name)
+    if table is None:
+        return problem(404, "not_found", f"The result has no such table. {suggest(name, names)}")
+    headers = {"Content-Disposition": f'attachment; filename="{quote(name)}.csv"'}
+    return Response(table, headers=headers, media_type="text/csv")
 
 
 # Plain bytes are the only binary type that some generated clients read.
@@ -115,17 +119,9 @@ def _geojson(kind: str, result: str) -> str | None:
     return bridges_geojson(data) if kind == "portfolio" or data.get("roads") else None
 
 
-def _table_names(kind: str, result: str) -> list[str]:
-    from spanplan.reports.tables import tables_of
-
-    return list(tables_of(kind, result))
-
-
-def _table(kind: str, result: str, name: str) -> Response:
+def _tables(kind: str, result: str, wanted: str | None = None) -> tuple[list[str], str | None]:
+    """The names of the result's tables, and the CSV of the one that is `wanted`, if it is among them."""
     from spanplan.reports.tables import csv_text, tables_of
 
     tables = tables_of(kind, result)
-    if name not in tables:
-        return problem(404, "not_found", f"The result has no such table. {suggest(name, tables)}")
-    headers = {"Content-Disposition": f'attachment; filename="{quote(name)}.csv"'}
-    return Response(csv_text(tables[name]), headers=headers, media_type="text/csv")
+    return list(tables), csv_text(tables[wanted]) if wanted in tables else None

@@ -34,10 +34,10 @@ def written(monkeypatch):
     """The workbook of a result that has these tables."""
 
     def write(**tables):
-        monkeypatch.setattr(contents, "result_of", lambda _, stored: Result(**stored))
+        monkeypatch.setattr(contents, "result_of", lambda _, stored: stored)
         monkeypatch.setattr(contents, "records", lambda *_: tables)
         monkeypatch.setattr(contents, "answer", lambda *_: ["=answer()"])
-        return workbook_bytes(REQUEST, {"method": "By eye", "version": "1", "warnings": ["=warning()"]})
+        return workbook_bytes(REQUEST, Result(method="By eye", version="1", warnings=["=warning()"]))
 
     return write
 

@@ -129,13 +129,16 @@ def test_yaml_in_utf16_opens_with_its_data_file_and_keeps_its_comments(page):
     expect(faults(page)).to_contain_text("Drop monitoring-record.csv on the page")
     drop(page, {"monitoring-record.csv": (folder / "monitoring-record.csv").read_bytes()})
     expect(state(page)).to_have_text("No fault found")
-    assert re.sub(r'file_id: "\w+"', "path: monitoring-record.csv", draft_text(page)) == request
+    assert re.sub(r"file_id: \S+", "path: monitoring-record.csv", draft_text(page)) == request
     commented = draft_text(page)
     field(page, "target beta").fill("3.8")
-    expect(page.locator("#notice")).to_contain_text("Your YAML is kept")
-    assert json.loads(draft_text(page))["input"]["target_beta"] == 3.8
+    assert draft_text(page) == commented.replace("target_beta: 3.1", "target_beta: 3.8")
     button(page, "Undo").click()
     assert draft_text(page) == commented
+    expect(field(page, "target beta")).to_have_value("3.1")
+    button(page, "Redo").click()
+    page.reload()
+    expect(field(page, "target beta")).to_have_value("3.8")
     run(page)
     expect(answer(page)).to_be_visible()
 

@@ -137,13 +137,13 @@ export async function draftScreen(view) {
   /** @param {AbortSignal} own */
   async function check(own) {
     if (paneName === "many" && draft.tree !== undefined) return;
+    const { text } = draft;
     /** @type {Schemas["RequestCheck"]} */
-    const checked = await post("v1/checks", draft.text, own);
-    const wasUnread = draft.tree === undefined;
-    if (checked.as_json && wasUnread) draft.readAs(checked.as_json);
+    const checked = await post("v1/checks", text, own);
+    const isNewlyRead = draft.readAs({ text, json: checked.as_json ?? null });
     if (lacksFile(checked.errors) && (await supplyFiles(draft, signal))) return draft.redraw();
-    if (checked.as_json && wasUnread && paneName !== "text") return draft.redraw();
-    const isTemplate = draft.text.includes("$column") && draft.tree !== undefined;
+    if (isNewlyRead && paneName !== "text") return draft.redraw();
+    const isTemplate = draft.body.includes("$column") && draft.tree !== undefined;
     faults.request = isTemplate ? [] : checked.errors;
     paint();
     if (isTemplate) state.textContent = "It names columns of a table, so run it under Many bridges.";

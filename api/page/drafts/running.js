@@ -62,7 +62,7 @@ export async function makeReady(draft, /** @type {AbortSignal} */ signal) {
 /** Submits a draft, and goes to its job. A faulty one throws a Refusal. @param {Draft} draft */
 export async function runDraft(draft, /** @type {AbortSignal} */ signal, /** @type {string[]} */ ...view) {
   await makeReady(draft, signal);
-  let body = draft.text;
+  let { body } = draft;
   if (draft.kind === "portfolio" && draft.tree instanceof Map && !draft.root.at("metadata").at("scenario").text) {
     const metadata = draft.tree.get("metadata") ?? new Map();
     if (metadata instanceof Map) {

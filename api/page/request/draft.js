@@ -4,8 +4,9 @@ import { notify } from "../common/dom.js";
 import { address } from "../common/format.js";
 import { post } from "../common/service.js";
 import { inBrowser, randomId } from "../common/storage.js";
-import { laidOut, looksLikeJson, parse } from "./json.js";
+import { flat, laidOut, looksLikeJson, parse } from "./json.js";
 import { Place } from "./place.js";
+import { yamlWriter } from "./yaml.js";
 
 const SHELF = "draft:";
 const MOST_UNDONE = 50;
@@ -25,6 +26,8 @@ const MOST_UNTOUCHED = 10; // kept for the Back button
  * @property {boolean} [isUntouched] nothing has been typed in it, so it is not listed
  */
 
+/** @typedef {{text: string, json: string | null}} Version `json` is what the text means, if it is YAML that was read */
+
 /** @type {Map<string, Draft>} */
 const open = new Map();
 /** Those that the browser had no room for. @type {Set<Draft>} */
@@ -35,6 +38,10 @@ export class Draft extends EventTarget {
   #isInStep = false;
   /** @type {string | null} */
   #lastField = null;
+  /** Null unless the text is YAML that has been read. @type {(() => string) | null} */
+  #asYaml = null;
+  /** @type {string | null} */
+  #json = null;
 
   /** @param {string} id @param {string} text @param {Notes} notes */
   constructor(id, text, notes) {
@@ -44,10 +51,9 @@ export class Draft extends EventTarget {
     this.notes = notes;
     /** Undefined while the text cannot be read. The service reads YAML, so that comes later. */
     this.tree = parse(text);
-    this.isYaml = false;
-    /** @type {string[]} */
+    /** @type {Version[]} */
     this.undoable = [];
-    /** @type {string[]} */
+    /** @type {Version[]} */
     this.redoable = [];
     /** What the service found when it ran this very text. @type {Fault[]} */
     this.jobFaults = [];
@@ -90,6 +96,11 @@ export class Draft extends EventTarget {
     return this.root.at("input");
   }
 
+  /** What is run: YAML goes as the form shows it. */
+  get body() {
+    return this.#json ?? this.text;
+  }
+
   get kind() {
     return this.root.at("kind").text;
   }
@@ -119,26 +130,30 @@ export class Draft extends EventTarget {
 
   /** Takes text that was typed. @param {string} text */
   setText(text) {
-    this.text = text;
-    this.tree = parse(text);
-    this.isYaml = false;
-    this.undoable = [];
-    this.redoable = [];
+    this.startFrom(text);
     this.#changed();
   }
 
-  /** Takes the service's reading of the text, which is YAML. @param {string} json */
-  readAs(json) {
-    this.tree = parse(json);
-    this.isYaml = true;
+  /** Takes a text with nothing to undo. @param {string} text */
+  startFrom(text) {
+    this.#become({ text, json: null });
+    this.undoable = [];
+    this.redoable = [];
+  }
+
+  /** Takes the service's reading of a YAML text, unless that has been read or changed since. @param {Version} read */
+  readAs(read) {
+    if (!read.json || read.text !== this.text || this.tree !== undefined) return false;
+    this.#become(read);
     this.save();
+    return true;
   }
 
   /** Has the service read a text that is not JSON, and that has no tree yet. @param {AbortSignal} signal */
   async readIfYaml(signal) {
     if (this.tree !== undefined || looksLikeJson(this.text) || !this.text.trim()) return;
-    const { as_json: json } = await post("v1/checks", this.text, signal);
-    if (json) this.readAs(json);
+    const { text } = this;
+    this.readAs({ text, json: (await post("v1/checks", text, signal)).as_json });
   }
 
   /**
@@ -147,12 +162,8 @@ export class Draft extends EventTarget {
    */
   edited(field) {
     if (this.tree === undefined) return;
-    if (this.isYaml && this.text.includes("#")) {
-      Draft.create(this.text, { ...structuredClone(this.notes), isUntouched: false });
-      notify("The form writes JSON, which has no comments. Your YAML is kept as a draft of its own, under Start.");
-    }
     if (!this.#isInStep && (field === null || field !== this.#lastField)) {
-      this.undoable = [...this.undoable, this.text].slice(-MOST_UNDONE);
+      this.undoable = [...this.undoable, this.#version].slice(-MOST_UNDONE);
     }
     this.#isInStep = true;
     queueMicrotask(() => {
@@ -160,18 +171,18 @@ export class Draft extends EventTarget {
     });
     this.#lastField = field;
     this.redoable = [];
-    this.isYaml = false;
-    this.text = `${laidOut(this.tree)}\n`;
+    this.text = this.#asYaml?.() ?? `${laidOut(this.tree)}\n`;
+    this.#json &&= flat(this.tree);
     this.#changed();
   }
 
   /** Goes a step back, or with `isRedo` forward again. */
   undo(isRedo = false) {
     const [from, to] = isRedo ? [this.redoable, this.undoable] : [this.undoable, this.redoable];
-    const text = from.pop();
-    if (text === undefined) return;
-    to.push(this.text);
-    Object.assign(this, { text, tree: parse(text), isYaml: false });
+    const version = from.pop();
+    if (!version) return;
+    to.push(this.#version);
+    this.#become(version);
     this.#lastField = null;
     this.#changed();
     this.redraw();
@@ -188,6 +199,19 @@ export class Draft extends EventTarget {
     this.dispatchEvent(new Event("redraw"));
   }
 
+  /** @returns {Version} */
+  get #version() {
+    return { text: this.text, json: this.#json };
+  }
+
+  /** @param {Version} version */
+  #become({ text, json }) {
+    this.text = text;
+    this.#json = json;
+    this.tree = parse(json ?? text);
+    this.#asYaml = json && this.tree !== undefined ? yamlWriter(text, this.tree) : null;
+  }
+
   #changed() {
     this.jobFaults = [];
     this.note({});
@@ -202,9 +226,8 @@ window.addEventListener("storage", ({ key }) => {
   if (!draft || !kept) return;
   draft.notes = kept.notes;
   if (kept.text === draft.text) return;
-  Object.assign(draft, { text: kept.text, tree: parse(kept.text), isYaml: false, jobFaults: [] });
-  draft.undoable = [];
-  draft.redoable = [];
+  draft.startFrom(kept.text);
+  draft.jobFaults = [];
   draft.redraw();
 });
 

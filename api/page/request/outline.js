@@ -2,7 +2,11 @@
 
 import { looksLikeJson, parse, TOKEN } from "./json.js";
 
-const YAML_LINE = /^( *)((?:- +)*)(?:("[^"]*"|'[^']*'|[^\s#{["'][^#]*?) *:(?= |$))?/;
+/** Its margin, its dashes and its key. */
+export const YAML_LINE = /^( *)((?:- +)*)(?:("[^"]*"|'[^']*'|[^\s#{["'][^#]*?) *:(?= |$))?/;
+
+/** A key of YAML without its quotes. @param {string} written */
+export const keyOf = (written) => written.replace(/^(["'])(.*)\1$/, "$2").normalize();
 
 /** @typedef {{name: string, start: number, children: Part[], indent?: number}} Part */
 
@@ -42,7 +46,7 @@ function yamlOutline(text) {
     };
     // A dash may stand level with its key, and still be within it.
     for (const dash of dashes.matchAll(/-/g)) add(margin.length + dash.index + 0.5);
-    if (key) add(margin.length + dashes.length, key.replace(/^(["'])(.*)\1$/, "$2").normalize());
+    if (key) add(margin.length + dashes.length, keyOf(key));
   }
   return open[0];
 }

@@ -55,22 +55,8 @@ export function use(place, stored) {
   const isInline = !isFile(place) && !isFileForm(objectForm(place.schema, place.value) ?? {});
   const given = place.value instanceof Map && !isInline ? [...place.value] : [];
   const options = given.filter(([key]) => key !== "path" && key !== "file_id");
-  const before = place.at("file_id").text;
   draft.notes.fileNames = { ...draft.notes.fileNames, [stored.id]: stored.name };
-  const yaml = draft.isYaml && withUpload(draft.text, before || place.at("path").text, stored.id);
-  if (!yaml) return place.set(new Map([["file_id", stored.id], ...options]));
-  // YAML is changed in its text, which keeps its comments.
-  const { tree } = draft;
-  draft.setText(yaml);
-  Object.assign(draft, { tree, isYaml: true });
-  if (place.value instanceof Map) place.value.set("file_id", stored.id).delete("path");
-}
-
-/** Null unless the text names the file plainly. @param {string} yaml @param {string} old a path or an id */
-function withUpload(yaml, old, /** @type {string} */ id) {
-  const literal = old.replace(/[^\w]/g, "\\$&");
-  const field = new RegExp(`(?<![\\w-])(?:path|file_id)(\\s*:\\s*)(["']?)${literal}\\2(?=\\s*(?:[,}#]|$))`, "m");
-  return field.test(yaml) ? yaml.replace(field, `file_id$1"${id}"`) : null;
+  place.set(new Map([["file_id", stored.id], ...options]));
 }
 
 /**

@@ -1,6 +1,5 @@
 """A small stock solved exactly over all its joint states, in plain Python and with none of spanplan's code."""
 
-from functools import cache
 from itertools import product
 from math import prod
 
@@ -20,11 +19,9 @@ def least_cost(bridges, mean_years, works, loss, budgets, rate, promised=None, e
     """Bridges have a deck alone. A work is a function of the bridge and its deck, giving (cost, deck after) or None."""
     step, count, promised = falls(mean_years), len(bridges), promised or {}
 
-    @cache
-    def values(year):
-        if year == len(budgets):
-            return sum(np.ix_(*([end(bridge, deck) for deck in range(10)] for bridge in bridges))) * 1.0
-        worked = values(year + 1) / (1 + rate)
+    best = sum(np.ix_(*([end(bridge, deck) for deck in range(10)] for bridge in bridges))) * 1.0
+    for year in reversed(range(len(budgets))):
+        worked = best / (1 + rate)
         for axis in range(count):
             worked = np.moveaxis(np.tensordot(step, worked, (1, axis)), 0, axis)
         worked = worked + sum(np.ix_(*([loss(bridge, deck) for deck in range(10)] for bridge in bridges)))
@@ -40,9 +37,7 @@ def least_cost(bridges, mean_years, works, loss, budgets, rate, promised=None, e
                 costs, after = zip(*choice, strict=True)
                 if sum(costs) <= budgets[year]:
                     best[decks] = min(best[decks], sum(costs) + worked[after])
-        return best
-
-    return values(0)[tuple(bridge["deck"] for bridge in bridges)]
+    return best[tuple(bridge["deck"] for bridge in bridges)]
 
 
 def chance_of_lowest(ratings, steps, lowest):

@@ -72,11 +72,14 @@ def test_with_money_enough_the_policy_is_exact():
     assert {year.shadow_price for year in found.years} == {0}
 
 
-def test_by_default_the_horizon_does_not_matter_when_money_is_enough():
+@pytest.mark.parametrize(("rate", "years"), [(0.06, 200), (0.01, 603), (0, 103)])
+def test_by_default_the_horizon_does_not_matter_when_money_is_enough(rate, years):
+    """At a low rate the default looks 600 years past the horizon, and with no discounting 100."""
     bridges = decks(1, 2)
-    best = joint.least_cost(bridges, YEARS, [new_deck, patch], upkeep, [1e9] * 200, 0.06)
-    found = portfolio(bridges, yearly_budget=1e9, end_loss=None, horizon=3, discount_rate=0.06)
-    assert found.expected_cost == pytest.approx(best, rel=2e-4)
+    best = joint.least_cost(bridges, YEARS, [new_deck, patch], upkeep, [1e9] * years, rate)
+    untouched = joint.least_cost(bridges, YEARS, [], upkeep, [0] * years, rate)
+    found = portfolio(bridges, yearly_budget=1e9, end_loss=None, horizon=3, discount_rate=rate)
+    assert [found.expected_cost, found.do_nothing.expected_cost] == pytest.approx([best, untouched], rel=2e-4)
 
 
 def test_promised_works_are_done_and_priced():

@@ -135,9 +135,10 @@ class Graph:
             for rule in rules
         )
 
-    def first(self, name: str) -> int:
-        """The node that a name stood for before any works."""
-        return next(index for index, node in enumerate(self.nodes) if node.name == name)
+    def constants(self, names: Iterable[str]) -> dict[str, Any]:
+        """The value that each of these constants had before any works."""
+        in_order = [node.name for node in self.nodes]
+        return {name: self.fixed[in_order.index(name)] for name in names}
 
     def substitute(self, roots: Iterable[int], replacements: Mapping[int, int]) -> dict[int, int]:
         """Maps each root and its ancestors to the node that it becomes under `replacements`, from old node to new.

@@ -192,8 +192,7 @@ def _as_seen(observation: Observation, action: Measurement | Inspection, structu
     if isinstance(action, Inspection):
         chance = action.outcomes[observation.outcome or ""]
         return Observation.model_construct(probability=chance, year=observation.year)
-    graph = structure.graph
-    error = with_numbers(action.error, {name: graph.fixed[graph.first(name)] for name in action.error.names})
+    error = with_numbers(action.error, structure.graph.constants(action.error.names))
     mode, readings = action.error_mode, observation.readings
     if error.distribution().is_constant:
         bias = float(error.distribution().from_normal(0.0))

@@ -79,9 +79,7 @@ class MeasurementModel:
 
         An exact reading gets a tiny normal one, so that it has a density.
         """
-        graph = self.structure.graph
-        constants = {name: graph.fixed[graph.first(name)] for name in self.action.error.names}
-        error = self.action.error.distribution(constants)
+        error = self.action.error.distribution(self.structure.graph.constants(self.action.error.names))
         assert isinstance(error, Continuous)
         values = self._probes[1]
         size = float(np.abs(values).mean()) or 1.0

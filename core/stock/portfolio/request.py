@@ -62,8 +62,8 @@ class PortfolioInput(StockInput):
     """What a bridge costs society in a year: its risk of failure, detours and upkeep."""
     end_loss: Parameter | None = None
     """What each bridge is charged at the horizon. By default it is what the bridge would cost from then on if money
-    were not short, and `best_condition` counts ten more years with fading weights and no works. With 0, which is all
-    that `best_condition` allows, nothing later counts.
+    were not short, over at most 600 years, or 100 with no discounting. `best_condition` counts ten more years with
+    fading weights and no works. With 0, which is all that `best_condition` allows, nothing later counts.
     """
     committed: Annotated[list[Commitment], limited("inventory_bridges")] = Field(default_factory=list)
     """Works that are already promised. The job is refused if the funds might not cover those of some year."""

@@ -69,8 +69,7 @@ def joined(first: str, last: str) -> str:
 
 def _mean_error(structure: Structure, action: Measurement) -> Floats:
     """The quantiles, at `_SCORES`, of the mean of the repeats' errors."""
-    graph = structure.graph
-    error = action.error.distribution({name: graph.fixed[graph.first(name)] for name in action.error.names})
+    error = action.error.distribution(structure.graph.constants(action.error.names))
     single = np.broadcast_to(error.from_normal(_SCORES), _SCORES.shape)
     if action.repeats == 1 or error.is_constant:
         return np.asarray(single)

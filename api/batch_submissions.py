@@ -14,7 +14,7 @@ from pydantic import Field, model_validator
 from spanplan.api.access import Tenant
 from spanplan.api.named_plans import with_plan_steps
 from spanplan.api.submissions import dispatched, new_job, received
-from spanplan.core.common.errors import InvalidRequest, Problem, located
+from spanplan.core.common.errors import MOST_PROBLEMS, InvalidRequest, Problem, located
 from spanplan.core.common.schema import Id, Model
 from spanplan.core.common.validation import validate
 from spanplan.core.inputs.tables.options import TableFile
@@ -25,8 +25,6 @@ from spanplan.store import intake, uploads
 from spanplan.store.errors import NotFound, TooLarge
 from spanplan.store.intake import NewJob, Receipt
 from spanplan.webhooks import checked_url
-
-_MOST_PROBLEMS = 20
 
 
 class _Batch(Model):
@@ -88,10 +86,10 @@ def _members(items: list[Any], settings: Settings) -> list[NewJob]:
             jobs.append(_placed(new_job(item, settings), "jobs", index))
         except InvalidRequest as error:
             problems += error.under("jobs", index).problems
-        if len(problems) >= _MOST_PROBLEMS:
+        if len(problems) >= MOST_PROBLEMS:
             break
     if problems:
-        raise InvalidRequest.of(problems[:_MOST_PROBLEMS])
+        raise InvalidRequest.of(problems[:MOST_PROBLEMS])
     return jobs
 
 

@@ -12,14 +12,13 @@ from pydantic import ValidationError
 
 from spanplan.api.access import Tenant
 from spanplan.api.exchange import id_in_path
-from spanplan.core.common.errors import InvalidRequest, Problem
+from spanplan.core.common.errors import MOST_PROBLEMS, InvalidRequest, Problem
 from spanplan.resources import UNFINISHED
 from spanplan.store import continuations, queries
 from spanplan.store.continuations import JobFamily
 from spanplan.store.errors import NotFound
 from spanplan.store.intake import NewJob
 
-_MOST_PROBLEMS = 20
 _UNKNOWN = (
     "You have no job with this id; it may have been deleted. Give the id of a finished action-plan job, or its input."
 )
@@ -38,7 +37,7 @@ async def with_plan_steps(caller: Tenant, jobs: Sequence[NewJob]) -> Sequence[Ne
             if plan_id in faults:
                 row = f"In the row of {job.asset_id!r}: " if place[0] == "template" else ""
                 problems.append(Problem(place, row + faults[plan_id]))
-            if len(problems) == _MOST_PROBLEMS:
+            if len(problems) == MOST_PROBLEMS:
                 raise InvalidRequest.of(problems)
     if problems:
         raise InvalidRequest.of(problems)

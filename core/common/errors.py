@@ -8,6 +8,7 @@ from functools import lru_cache
 
 Location = tuple[str | int, ...]
 
+MOST_PROBLEMS = 20  # that one refusal lists
 _MOST_NAMES_LISTED = 20
 
 

@@ -6,10 +6,9 @@ from typing import Any
 import psutil
 
 from spanplan.core.common.errors import InvalidRequest, Location, Problem
-from spanplan.core.common.quota import quota
+from spanplan.core.common.quota import MB, quota
 from spanplan.core.common.schema import FileRef, Model
 
-_MB = 2**20
 _ORDINARY: dict[Location, int] = {
     ("horizon",): 20,
     ("reference_period",): 10,
@@ -50,7 +49,7 @@ def require_memory(needed: float, allowed: float | None, request: Model) -> None
     `needed` is the least that the work can take. With `allowed` None, it may have all of the machine's memory.
     """
     if needed > (allowed := allowed or machine_memory()):
-        cause = f"It would need at least {needed / _MB:,.0f} MB of memory, and may have {allowed / _MB:,.0f} MB."
+        cause = f"It would need at least {needed / MB:,.0f} MB of memory, and may have {allowed / MB:,.0f} MB."
         raise too_large(cause, size_drivers(request))
 
 

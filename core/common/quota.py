@@ -7,7 +7,7 @@ from functools import cache
 from math import inf
 from pathlib import Path, PurePosixPath
 
-_MB = 2**20
+MB = 2**20
 _SERVICE_MB = 256  # kept back for the process that watches the jobs
 _SLOT_MB = 1024  # a warm child's libraries, and room for an ordinary job
 
@@ -50,7 +50,7 @@ def memory_that_fits_mb(wanted: int) -> int:
 
 
 def _memory_for_jobs_mb() -> float:
-    whole = quota().memory_bytes / _MB
+    whole = quota().memory_bytes / MB
     return max(whole - _SERVICE_MB, whole / 2)
 
 

@@ -6,14 +6,13 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from spanplan.core.common.errors import InvalidRequest, Location, Problem, suggest
+from spanplan.core.common.errors import MOST_PROBLEMS, InvalidRequest, Location, Problem, suggest
 from spanplan.core.common.limits import Limits
 from spanplan.core.common.number_slips import number_cure
 from spanplan.core.common.schema import ID_PATTERN
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
-_MOST_PROBLEMS = 20
 _EXPECTED = {
     "bool_type": "true or false",
     "dict_type": "an object",
@@ -32,7 +31,7 @@ def validate(model: type[ModelT], data: Any, limits: Limits | None = None) -> Mo
     try:
         return model.model_validate(data, context=limits)
     except ValidationError as error:
-        raise InvalidRequest.of(_problems(error.errors(include_url=False)[: 10 * _MOST_PROBLEMS], data)) from None
+        raise InvalidRequest.of(_problems(error.errors(include_url=False)[: 10 * MOST_PROBLEMS], data)) from None
 
 
 def _problems(errors: list[ErrorDetails], data: Any) -> list[Problem]:
@@ -53,7 +52,7 @@ def _problems(errors: list[ErrorDetails], data: Any) -> list[Problem]:
         deeper = (other for other in expected if other != location)
         if not any(other[: len(location)] == location for other in (*specific, *deeper)):
             problems.append(Problem(location, _wrong_type(types, given)))
-    return list(dict.fromkeys(problems))[:_MOST_PROBLEMS]
+    return list(dict.fromkeys(problems))[:MOST_PROBLEMS]
 
 
 def _wrong_type(types: list[str], given: Any) -> str:

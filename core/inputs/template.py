@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from spanplan.core.common.errors import InvalidRequest, Location, Problem, located, suggest
+from spanplan.core.common.errors import MOST_PROBLEMS, InvalidRequest, Location, Problem, located, suggest
 
 if TYPE_CHECKING:
     from spanplan.core.inputs.tables.options import TableOptions
@@ -16,7 +16,6 @@ Cells = Mapping[str, Any]
 Check = Callable[[Any], object]
 
 MARK = "$column"
-_MOST_PROBLEMS = 20
 _LABELS = ("id", "asset_id", "action", "outcome", "source", "note", "observed_at", "file_id", "path", "sheet")
 """Fields whose cell stays text, so that `0277` does not become 277."""
 _NAMED_BY_THE_CALLER = ("constants", "definitions", "changes", "during", "outcomes", "ages")
@@ -78,18 +77,18 @@ class Template:
                 sound = cells
             except InvalidRequest as error:
                 refused[index] = error.problems
-            if len(refused) == _MOST_PROBLEMS:
+            if len(refused) == MOST_PROBLEMS:
                 break
         if not refused:
             return checked
-        others = rows.cells[len(refused) :: max(1, len(rows.cells) // _MOST_PROBLEMS)]
+        others = rows.cells[len(refused) :: max(1, len(rows.cells) // MOST_PROBLEMS)]
         sound = sound or next((cells for cells in others if not self._problems(cells, check)), None)
         # A fault that every row meets, in a part that no cell fills, is the template's own.
         common = set.intersection(*map(set, refused.values())) if sound is None else set()
         own = [each for each in next(iter(refused.values())) if each in common and not self._filling(each.location)]
         if own:
             raise InvalidRequest.of(own).under("template")
-        faults = [(index, problem) for index, problems in refused.items() for problem in problems][:_MOST_PROBLEMS]
+        faults = [(index, problem) for index, problems in refused.items() for problem in problems][:MOST_PROBLEMS]
         raise InvalidRequest.of([self._blame(rows, index, problem, sound, check) for index, problem in faults])
 
     def filled(self, cells: Cells) -> Any:
@@ -112,7 +111,7 @@ class Template:
                 hint = suggest(column, rows.cells[0])
                 problems.append(Problem(("rows",), f"No row has the column {column!r}. {cure} {hint}"))
         if problems:
-            raise InvalidRequest.of(problems[:_MOST_PROBLEMS])
+            raise InvalidRequest.of(problems[:MOST_PROBLEMS])
         for index, cells in enumerate(rows.cells):
             for column in self.columns:
                 if cells.get(column) in (None, ""):
@@ -121,10 +120,10 @@ class Template:
             if name and isinstance(name, str) and (first := first_with.setdefault(name, index)) != index:
                 message = f"That is also the id of {rows.name(first)}. Give each row its own."
                 problems.append(self._fault(rows, index, [self.id_column], message))
-            if len(problems) >= _MOST_PROBLEMS:
+            if len(problems) >= MOST_PROBLEMS:
                 break
         if problems:
-            raise InvalidRequest.of(problems[:_MOST_PROBLEMS])
+            raise InvalidRequest.of(problems[:MOST_PROBLEMS])
 
     def _filling(self, location: Location) -> list[str]:
         """The columns whose cells stand at a place in the job, within it, or around it."""

@@ -17,45 +17,33 @@ from spanplan.core.common.errors import AnalysisFailed, InvalidRequest
 Command = TypeVar("Command", bound=Callable[..., None])
 
 FAILED, BAD_REQUEST, NO_SERVICE, INTERRUPTED = 1, 2, 3, 130
+SECONDS_TO_RETRY = 10  # for a service that does not answer
 _STANDARD_INPUT = "-"
 _FILE_NAMES = {"--report": "report.html", "--geojson": "map.geojson", "--workbook": "tables.xlsx"}
+
+
+def output_option(name: str, metavar: str, text: str) -> Callable[[Command], Command]:
+    """An option that names a file to write, or a folder if its `metavar` is FOLDER."""
+    is_folder = metavar == "FOLDER"
+    path = click.Path(file_okay=not is_folder, dir_okay=is_folder, writable=True, path_type=Path)
+    return click.option(name, type=path, metavar=metavar, help=text)
 
 
 def output_parameters(command: Command) -> Command:
     """Adds to a command the options that say where its result goes."""
     for parameter in (
-        click.option(
-            "--workbook",
-            type=click.Path(dir_okay=False, writable=True, path_type=Path),
-            metavar="OUT.xlsx",
-            help="Also write the answer and every table as one Excel workbook.",
-        ),
-        click.option(
-            "--tables",
-            type=click.Path(file_okay=False, writable=True, path_type=Path),
-            metavar="FOLDER",
-            help="Also write the result's tables there as CSV.",
-        ),
-        click.option(
-            "--report",
-            type=click.Path(dir_okay=False, writable=True, path_type=Path),
-            metavar="OUT.html",
-            help="Also write the report, one self-contained page.",
-        ),
+        output_option("--workbook", "OUT.xlsx", "Also write the answer and every table as one Excel workbook."),
+        output_option("--tables", "FOLDER", "Also write the result's tables there as CSV."),
+        output_option("--report", "OUT.html", "Also write the report, one self-contained page."),
         click.option("--json", "as_json", is_flag=True, help="Print the whole result as JSON, and nothing else."),
     ):
         command = parameter(command)
     return command
 
 
-def geojson_option(command: Command) -> Command:
-    """Adds `--geojson` to a command."""
-    return click.option(
-        "--geojson",
-        type=click.Path(dir_okay=False, writable=True, path_type=Path),
-        metavar="OUT.geojson",
-        help="Also write the bridges of a portfolio or of a map, for a GIS.",
-    )(command)
+geojson_option = output_option(
+    "--geojson", "OUT.geojson", "Also write the bridges of a portfolio or of a map, for a GIS."
+)
 
 
 def job_parameters(command: Command) -> Command:

@@ -23,12 +23,7 @@ _MOST_FAILURES_SHOWN = 5
 @click.command()
 @click.argument("template", type=_FILE)
 @click.argument("rows", type=_FILE)
-@click.option(
-    "--out",
-    type=click.Path(dir_okay=False, writable=True, path_type=Path),
-    metavar="SUMMARY.csv",
-    help="Where to write the summary.  [default: standard output]",
-)
+@_jobs.output_option("--out", "SUMMARY.csv", "Where to write the summary.  [default: standard output]")
 @click.option("--id-column", default="id", show_default=True, help="The column that names each bridge.")
 @click.option("--workers", type=click.IntRange(1), help="Jobs to run at once.  [default: one a core]")
 @click.option("--sheet", help="The sheet of a workbook, if several would do.")

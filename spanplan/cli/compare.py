@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 _JOB_ID = re.compile(r"[0-9a-f]{32}")
 _CALLERS_FAULTS = ("invalid_request", "not_found", "conflict")
-_SECONDS_TO_RETRY = 10
 
 
 @click.command()
@@ -63,7 +62,7 @@ def _service(url: str | None, api_key: str | None) -> Iterator["Client"]:
     from spanplan.client import Client, JobFailed, ServiceError
 
     try:
-        with Client(url, api_key, retry_seconds=_SECONDS_TO_RETRY) as client:
+        with Client(url, api_key, retry_seconds=_jobs.SECONDS_TO_RETRY) as client:
             yield client
     except ServiceError as error:
         is_callers = isinstance(error, JobFailed) or error.problem.code in _CALLERS_FAULTS

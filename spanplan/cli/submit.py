@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from spanplan.resources import JobState
 
 _EXIT_CODES = {"invalid_request": _jobs.BAD_REQUEST, "too_large": _jobs.BAD_REQUEST}
-_SECONDS_TO_RETRY = 10
 
 
 @click.command()
@@ -41,7 +40,7 @@ def submit(file: Path, url: str | None, api_key: str | None, no_wait: bool, **op
         outputs.check_kind(request)
         outputs.check_data(request, file.parent)
         try:
-            with Client(url, api_key, retry_seconds=_SECONDS_TO_RETRY) as client:
+            with Client(url, api_key, retry_seconds=_jobs.SECONDS_TO_RETRY) as client:
                 job = client.submit(client.with_uploads(request, file.parent))
                 if no_wait:
                     click.echo(job.model_dump_json() if outputs.as_json else job.id)

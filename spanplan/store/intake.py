@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
-from spanplan.core.common.errors import InvalidRequest, Location, Problem
+from spanplan.core.common.errors import MOST_PROBLEMS, InvalidRequest, Location, Problem
 from spanplan.core.common.version import VERSION
 from spanplan.resources import BatchState, JobState, UsedFile
 from spanplan.store import queries
@@ -242,5 +242,5 @@ def _uploads(connection: Connection, submission: Submission) -> dict[str, UsedFi
         rows = connection.execute(stored.where(files.c.id.in_(ids[start : start + 10_000]))).mappings()
         own |= {row["id"]: UsedFile.model_validate(row) for row in rows}
     if problems := [Problem(place, NO_SUCH_UPLOAD.format(file_id)) for place, file_id in named if file_id not in own]:
-        raise InvalidRequest.of(problems[:20])
+        raise InvalidRequest.of(problems[:MOST_PROBLEMS])
     return own

@@ -90,7 +90,7 @@ def test_a_wrong_key_or_an_absent_service_exits_with_3(submit, monkeypatch):
     refused = submit("-", "--api-key", "wrong", request=LONG_JOB)
     assert refused.exit_code == 3
     assert "API key" in refused.stderr
-    monkeypatch.setattr("spanplan.cli.submit._SECONDS_TO_RETRY", 0)
+    monkeypatch.setattr("spanplan.cli._jobs.SECONDS_TO_RETRY", 0)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         absent = submit("-", "--url", f"127.0.0.1:{deaf.getsockname()[1]}", request=LONG_JOB)

@@ -4,7 +4,7 @@ from spanplan.core.probability.estimators.importance_sampling import SLIGHT_MISS
 from spanplan.core.probability.model.actions import LoadTest, Measurement
 from spanplan.core.probability.updating.inspections import InspectionModel
 from spanplan.core.probability.updating.measurements import MeasurementModel
-from spanplan.core.structure.action_plan.result import Adaptive, Greedy, Optimal
+from spanplan.core.structure.action_plan.result import NOTABLE_BREAK, Adaptive, Greedy, Optimal
 from spanplan.core.structure.action_plan.selection import Scored
 from spanplan.core.structure.action_plan.states import Order, State, StateSpace
 from spanplan.core.structure.action_plan.unmeasured_states import UnmeasuredStates
@@ -14,7 +14,6 @@ _PLATEAU = 0.03
 _PILED_UP = 0.05  # of the cost, that may turn on outcomes which noise splits; about half of it is then an error
 _MOST_GUESSED = 0.002  # of the outcomes
 _LEAST_SOURCE = 500  # effective points, from which a replicate's true states are drawn
-_NOTABLE_BREAK = 0.01
 
 
 def doubts(
@@ -56,7 +55,7 @@ def break_warnings(optimal: Optimal, greedy: Greedy, adaptive: Adaptive) -> list
     """A warning for each test of the fixed order, and for each other plan, whose chance of a break is above 1%."""
     warnings = []
     for step in optimal.steps:
-        if (broken := step.on_break) and broken.probability > _NOTABLE_BREAK:
+        if (broken := step.on_break) and broken.probability > NOTABLE_BREAK:
             overall = 100 * step.p_reach * broken.probability
             cases = f" that reach it ({overall:.2g}% of all)" if step.p_reach < 1 else ""
             warnings.append(
@@ -69,7 +68,7 @@ def break_warnings(optimal: Optimal, greedy: Greedy, adaptive: Adaptive) -> list
     if greedy.sequence[: len(optimal.sequence)] != optimal.sequence:
         others["greedy order"] = greedy
     for name, plan in others.items():
-        if plan.p_break and plan.p_break > _NOTABLE_BREAK:
+        if plan.p_break and plan.p_break > NOTABLE_BREAK:
             warnings.append(f"The {name} breaks the structure under test in {plan.p_break:.1%} of all cases.")
     return warnings
 

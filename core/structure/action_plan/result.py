@@ -6,6 +6,8 @@ from spanplan.core.common.schema import Figures, Result
 from spanplan.core.probability.model.learning import Learning
 from spanplan.core.probability.model.surrogates import SurrogateUse
 
+NOTABLE_BREAK = 0.01  # a chance of breaking under test above this is warned of, and stands in the answer
+
 
 class Prior(Figures):
     """The structure as it stands, given the observations."""

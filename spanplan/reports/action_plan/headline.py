@@ -1,6 +1,6 @@
 """The answer of an `action-plan` job in plain words."""
 
-from spanplan.core.structure.action_plan.result import PlanResult, Step
+from spanplan.core.structure.action_plan.result import NOTABLE_BREAK, PlanResult, Step
 from spanplan.reports.action_plan.assessment import assessment_sentences
 from spanplan.reports.action_plan.steps import actions_of, break_chance, cost_of, written_load
 from spanplan.reports.blocks import Data
@@ -19,7 +19,6 @@ _VERBS = {
     "replacement": "replace",
     "risk_acceptance": "accept a higher risk",
 }
-_NOTABLE_BREAK = 0.01
 _FAR_CHEAPER = 0.1  # of the fixed order's cost
 _NOTABLE_SAVING, _MAIN_SAVING = 0.1, 0.5  # of what the policy saves
 _MOST_UNDONE = 2
@@ -49,7 +48,7 @@ def _first_step(given: Data, steps: list[Step]) -> str:
     verb = _verb(actions_of(given)[first.action])
     start = f"{verb[0].upper()}{verb[1:]}{'' if is_alone else ' first'} ({quoted(first.action)})"
     risk = ""
-    if break_chance(first) > _NOTABLE_BREAK:
+    if break_chance(first) > NOTABLE_BREAK:
         risk = f", with {_a_chance(break_chance(first))} that the structure breaks and needs {_replacement(first)}"
     if is_alone and not risk:
         return f"{start}."
@@ -76,7 +75,7 @@ def _later_breaks(steps: list[Step]) -> list[str]:
         f"If {quoted(step.action)} is needed, there is {_a_chance(break_chance(step))} that it breaks the structure "
         f"({chance(step.p_reach * break_chance(step))} of all cases), which then needs {_replacement(step)}."
         for step in steps[1:]
-        if break_chance(step) > _NOTABLE_BREAK
+        if break_chance(step) > NOTABLE_BREAK
     ]
 
 
@@ -115,7 +114,7 @@ def _policy(result: PlanResult) -> list[str]:
                 f"{'Most' if each.saving > _MAIN_SAVING * saving else 'Part'} of the policy's saving is made in the "
                 f"{chance(each.probability)} of cases in which it leaves {quoted(each.action)} undone."
             )
-    if adaptive.p_break and adaptive.p_break > _NOTABLE_BREAK:
+    if adaptive.p_break and adaptive.p_break > NOTABLE_BREAK:
         sentences.append(f"Under the policy, the structure breaks under test in {chance(adaptive.p_break)} of cases.")
     return sentences
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 
+from spanplan.core.inputs.inventory.nbi import NO_DETOUR_KM
 from spanplan.core.inputs.maps.result import BridgeMatch, ClosedBridge, MapBridge
 from spanplan.core.stock.network.result import NetworkResult, RoadsFigures
 from spanplan.reports.blocks import Section, Table
@@ -10,7 +11,6 @@ from spanplan.reports.common.rows import Records, Row, row_of
 from spanplan.reports.network.road_map import is_only_way, whole_map
 from spanplan.reports.rounding import ABSENT, count, listing, quoted, with_name
 
-_NO_DETOUR_KM = 199  # as the National Bridge Inventory writes it
 _STATUSES = ("doubtful", "unmatched", "overruled", "matched")
 _FEWEST_ROWS, _MOST_ROWS = 20, 40
 _REMARKS = {  # by only_way and at_edge
@@ -74,7 +74,7 @@ def records(result: NetworkResult, roads: RoadsFigures) -> Records:
     detours = []
     for each in _longest_first(roads):
         row: Row = {"id": each.id, "name": called.get(each.id)}
-        row["detour_km"] = _NO_DETOUR_KM if is_only_way(each) else each.detour_km
+        row["detour_km"] = NO_DETOUR_KM if is_only_way(each) else each.detour_km
         row |= row_of(each, "id", "detour_km", "road")
         if statuses:
             row["match"] = statuses.get(each.id)
@@ -134,7 +134,7 @@ def _detour_table(roads: RoadsFigures) -> Table:
         ["Bridge", "Name", "Detour, km", "Remark"],
         rows,
         "A detour is the extra distance from one end of a closed bridge to the other. The map's edge may cut it. "
-        f"The CSV table, which has {_NO_DETOUR_KM} for the only way in, can be listed among an inventory's files.",
+        f"The CSV table, which has {NO_DETOUR_KM} for the only way in, can be listed among an inventory's files.",
         csv="detours",
         most=_FEWEST_ROWS,
     )

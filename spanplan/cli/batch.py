@@ -116,7 +116,8 @@ def _summary(requests: list[Any], folder: Path, workers: int | None) -> list[dic
 
 
 def _conclude(summary: list[dict[str, Any]], out: Path | None) -> None:
-    counts, failed = Counter(row["status"] for row in summary), [row for row in summary if row["error"]]
+    counts = Counter(row["status"] for row in summary)
+    failed = [row for row in summary if row["error"]]
     for row in failed[:_MOST_FAILURES_SHOWN]:
         click.echo(printable(f"'{row['asset_id']}' failed: {row['error']}"), err=True)
     words = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())

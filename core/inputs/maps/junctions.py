@@ -26,7 +26,9 @@ def split(roads: RoadMap, segment: Ints, along: Floats) -> tuple[RoadMap, Ints]:
         return roads, nodes
     cuts, which = np.unique(np.column_stack([segment[inside], along[inside]]), axis=0, return_inverse=True)
     cut, share = cuts[:, 0].astype(np.int64), cuts[:, 1]
-    new, start, end = len(roads.longitude) + np.arange(len(cut)), roads.start[cut], roads.end[cut]
+    new = len(roads.longitude) + np.arange(len(cut))
+    start = roads.start[cut]
+    end = roads.end[cut]
     nodes[inside] = new[which.ravel()]
     lon, lat = roads.longitude, roads.latitude
     old = np.insert(np.arange(len(roads.start)), cut, cut)

@@ -170,7 +170,8 @@ def _why_none_is_inside(road_map: RoadMap, longitude: Floats, latitude: Floats) 
 
 
 def _warnings(matches: list[BridgeMatch], ids: list[str], longitude: Floats) -> list[str]:
-    counts, listed = Counter(match.status for match in matches), {match.id for match in matches}
+    counts = Counter(match.status for match in matches)
+    listed = {match.id for match in matches}
     example = {match.status: match.id for match in reversed(matches)}
     warnings = []
     if counts["doubtful"]:

@@ -60,7 +60,8 @@ def candidates(record: Record, feet: list[Foot], geometry: Geometry) -> tuple[li
 
 def _weigh(record: Record, foot: Foot, feet: list[Foot], geometry: Geometry) -> CandidateRoad | str:
     """A candidate, or the end of a sentence that says why it is none."""
-    way, span = geometry.map.ways[geometry.map.way[foot.segment]], int(geometry.span[foot.segment])
+    way = geometry.map.ways[geometry.map.way[foot.segment]]
+    span = int(geometry.span[foot.segment])
     name, carries = name_of(way), record.carries
     distance = foot.distance
     is_tagged, is_link = span != NO_SPAN, way.is_ramp

@@ -100,7 +100,9 @@ def _search(
 ) -> tuple[Floats, Floats, Bools]:
     """The sides take turns, so that the work is at most twice that of the smaller if they never meet."""
     half, count = (len(first) - 1) // 2, len(closed)
-    reached, backed, stamp = np.empty(2 * half), np.empty(2 * half), np.zeros(2 * half, np.int64)
+    reached = np.empty(2 * half)
+    backed = np.empty(2 * half)
+    stamp = np.zeros(2 * half, np.int64)
     total, saved, at_edge = np.empty(count), np.zeros(count), np.zeros(count, np.bool_)
     for query in range(count):
         source, target = sources[query], targets[query] + half

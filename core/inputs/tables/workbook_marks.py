@@ -103,7 +103,9 @@ def _cell_range(reference: str) -> CellRange:
 
 
 def _xlsx_marks(parts: _Parts) -> dict[str, Marks]:
-    workbook, linked, digits = parts.tree(parts.workbook), parts.linked(), _padding_styles(parts)
+    workbook = parts.tree(parts.workbook)
+    linked = parts.linked()
+    digits = _padding_styles(parts)
     # A library that cannot calculate sets this flag, and may save 0 for every formula. A spreadsheet clears it.
     uncalculated = any(each.get("fullCalcOnLoad") in ("1", "true") for each in workbook.iterfind("{*}calcPr"))
     found = {}

@@ -130,7 +130,8 @@ class Schemes:
 
     def _lines(self, order: list[Draws]) -> list[Draws]:
         """As many of the variables in `order` as share no cut set, likelihood or correlation with each other."""
-        parts, lines = [*self._year.cuts, *(each.terms for each in self._year.likelihoods)], list[Draws]()
+        parts = [*self._year.cuts, *(each.terms for each in self._year.likelihoods)]
+        lines = list[Draws]()
         for draws in order:
             shares = any(self._bears(draws, part) and self._bears(other, part) for part in parts for other in lines)
             is_seen = any(self._bears(draws, each.terms) for each in self._year.likelihoods)

@@ -29,5 +29,6 @@ def thinned(
         order = np.lexsort((position[replicate], rank[replicate]))
         mass = np.cumsum((weights * importance)[replicate, order])
         chosen = order[np.searchsorted(mass, (np.arange(size) + rng.random()) / size * mass[-1])]
-        points[:, replicate], kept[replicate] = u[:, replicate, chosen], 1 / importance[replicate, chosen]
+        points[:, replicate] = u[:, replicate, chosen]
+        kept[replicate] = 1 / importance[replicate, chosen]
     return points, kept / kept.sum(axis=1, keepdims=True)

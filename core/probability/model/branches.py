@@ -51,7 +51,8 @@ def within(first: Branch, second: Branch) -> Branch:
     """The part of the first branch that lies in the second. Where the two disagree, the second holds."""
     both = {**first, **second}
     for switch in first.keys() & second.keys():
-        low, high = max(first[switch][0], second[switch][0]), min(first[switch][1], second[switch][1])
+        low = max(first[switch][0], second[switch][0])
+        high = min(first[switch][1], second[switch][1])
         if low < high:
             both[switch] = low, high
     return both
@@ -96,7 +97,9 @@ class CellLimits:
         """The limits with one point for each of `branches`."""
         switches = tuple(dict.fromkeys(switch for branch in branches for switch in branch))
         shape = len(branches), max(map(len, branches), default=0)
-        index, low, high = np.zeros(shape, dtype=np.int64), np.full(shape, -np.inf), np.full(shape, np.inf)
+        index = np.zeros(shape, dtype=np.int64)
+        low = np.full(shape, -np.inf)
+        high = np.full(shape, np.inf)
         for row, branch in enumerate(branches):
             for slot, (switch, cell) in enumerate(branch.items()):
                 index[row, slot] = switches.index(switch)

@@ -152,7 +152,8 @@ def fit_process(
         y, variances = scale.forward(results[first]), _own_variances(scale, results[first])
         parameters, log_evidence = tune(x[first], y, start, smoothness, variances)
         log_evidence += float(np.log(scale.slopes(results[first])).sum())
-    kernel, variances = kernel_of(parameters, smoothness), JITTER + _own_variances(scale, results)
+    kernel = kernel_of(parameters, smoothness)
+    variances = JITTER + _own_variances(scale, results)
     regressor = GaussianProcessRegressor(kernel, alpha=variances, optimizer=None).fit(x, scale.forward(results))
     return GaussianProcess(input_scales, scale, regressor, log_evidence)
 

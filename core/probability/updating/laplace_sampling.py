@@ -235,7 +235,8 @@ def laplace_pf(
     peaks = modes(structure, question)
     parts = failure_parts(SamplingTarget(structure), question, peaks, prior_regions, threshold)
     normals = [each if unread is None else each.flattened(unread) for each in peaks + parts]
-    proposal, first_order = proposal_of(structure, question, normals), first_order_pf(peaks, parts)
+    proposal = proposal_of(structure, question, normals)
+    first_order = first_order_pf(peaks, parts)
     sums, going = _Sums(len(question)), np.ones(len(question), dtype=bool)
     for stage, size in enumerate(_SIZES):
         for block in _blocks(np.flatnonzero(going), proposal, size):
@@ -272,7 +273,9 @@ def laplace_proof_load(
     """
     structure = proof_test.loaded
     peaks = modes(structure, question)
-    loads, cov, errors = np.zeros(len(question)), np.full(len(question), np.inf), np.zeros(len(question))
+    loads = np.zeros(len(question))
+    cov = np.full(len(question), np.inf)
+    errors = np.zeros(len(question))
     going = np.arange(len(question))
     proposal = proposal_of(structure, question, peaks)
     for block in _blocks(going, proposal, 32):
@@ -289,7 +292,9 @@ def laplace_proof_load(
         proposal = proposal_of(structure, question, near + parts)
         for block in _blocks(np.arange(len(going)), proposal, size):
             points, log_weights = _sample(proposal[block], question[going[block]], size, rng)
-            rows, capacity, weights = going[block], proof_test.capacity(points), _normalised(log_weights)
+            rows = going[block]
+            capacity = proof_test.capacity(points)
+            weights = _normalised(log_weights)
             loads[rows], effective = largest_load(capacity, weights, chance)
             cov[rows] = np.maximum(effective, 1e-9) ** -0.5
             errors[rows] = cov[rows] * (loads[rows] - largest_load(capacity, weights, chance / np.e)[0])

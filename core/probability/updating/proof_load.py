@@ -115,7 +115,9 @@ class ProofLoadTest:
         capacity = np.zeros(points.shape)
         where = np.arange(len(capacity))
         before, at_before = np.zeros(len(where)), margin(points, 0.0)
-        load, low, high = np.full(len(where), self.usual_load), before.copy(), np.full(len(where), np.inf)
+        load = np.full(len(where), self.usual_load)
+        low = before.copy()
+        high = np.full(len(where), np.inf)
         done = np.zeros(len(where), dtype=bool)
         for step in range(100):
             at_load = margin(points, load)
@@ -192,7 +194,8 @@ def largest_load(capacity: Floats, weights: Floats, chance: float) -> tuple[Floa
     order = np.argsort(capacity, axis=1)
     capacity, weights = np.take_along_axis(capacity, order, 1), np.take_along_axis(weights, order, 1)
     mass = np.cumsum(weights, axis=1)
-    rows, first = np.arange(len(mass)), np.argmax(mass - weights / 2 > chance * mass[:, -1:], axis=1)
+    rows = np.arange(len(mass))
+    first = np.argmax(mass - weights / 2 > chance * mass[:, -1:], axis=1)
     load = capacity[rows, first]
     below = weights * (capacity <= load[:, None])
     with np.errstate(all="ignore"):

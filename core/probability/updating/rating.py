@@ -77,7 +77,8 @@ def _further(trials: list[_Trial]) -> float:
     step = min(abs(last.excess) / 5 + 0.02, 0.7)
     if len(trials) > 1:
         before = trials[-2]
-        taken, gained = abs(np.log(last.factor / before.factor)), sign * (before.excess - last.excess)
+        taken = abs(np.log(last.factor / before.factor))
+        gained = sign * (before.excess - last.excess)
         step = min(taken * (1.3 * abs(last.excess) + _CLEAR) / max(gained, 1e-9), 3 * taken)
     return float(last.factor * np.exp(sign * step))
 

@@ -49,7 +49,8 @@ def forward_backward(
         for lane in range(len(starts)):
             longest = max(longest, counts[lane])
         # By inspection: the true level's chances given the readings so far, and the reading's relative likelihood.
-        filtered, evidence = np.zeros((longest, levels, _LANES)), np.ones((longest, levels, _LANES))
+        filtered = np.zeros((longest, levels, _LANES))
+        evidence = np.ones((longest, levels, _LANES))
         for step in range(longest):
             now = filtered[step]
             if step:

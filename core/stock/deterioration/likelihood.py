@@ -22,7 +22,9 @@ def log_likelihoods(rates: Floats, start: Ints, end: Ints, paces: Floats) -> tup
     P is a divided difference of the exponential. It is summed as a series with no negative term, so equal rates lose no
     digits. Repeating a node gives the slope.
     """
-    logs, pace_slopes, slopes = np.empty(len(start)), np.zeros((2, len(start))), np.zeros(len(rates))
+    logs = np.empty(len(start))
+    pace_slopes = np.zeros((2, len(start)))
+    slopes = np.zeros(len(rates))
     node, spare, term = np.empty(len(rates)), np.empty(len(rates)), np.empty(len(rates))
     twice, twice_sum = np.empty(len(rates)), np.empty(len(rates))
     for pair in range(len(start)):

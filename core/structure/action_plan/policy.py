@@ -109,7 +109,8 @@ def _allowed(space: StateSpace, order: Order) -> Callable[[State], list[int]]:
     ranked = [action for action in (*order, *others) if not space.replaces(action)]
 
     def freeing(count: int) -> Callable[[State], list[int]]:
-        free, in_turn = set(ranked[:count]), [action for action in ranked[count:] if action in order]
+        free = set(ranked[:count])
+        in_turn = [action for action in ranked[count:] if action in order]
 
         def allowed(state: State) -> list[int]:
             following = next((action for action in in_turn if not state.has_taken(action)), None)

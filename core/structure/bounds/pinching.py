@@ -147,7 +147,10 @@ class ModeSample:
         """One side of the box and its standard error. It rises through the bound at a margin of 0."""
         cdfs = np.array([self._cdf(each, levels) for each in margins])  # (members, replicates, levels)
         cdf = cdfs[np.argmax(side * cdfs.mean(axis=1), axis=0), :, np.arange(len(levels))].T
-        pf, mean, error, at_zero = bound.estimate.pf, cdf.mean(axis=0), standard_error(cdf), levels == 0
+        pf = bound.estimate.pf
+        mean = cdf.mean(axis=0)
+        error = standard_error(cdf)
+        at_zero = levels == 0
         again = mean[at_zero].item()
         if _is_above(max(again, pf), min(again, pf), np.hypot(error[at_zero].item(), bound.estimate.std_error)):
             self.disagreements.append(f"a second sample gives {again:.3g} for the bound of {pf:.3g}")

@@ -93,7 +93,8 @@ def flows(arcs: Arcs, failed: Bools, repairs: bool) -> tuple[Floats, Floats]:
 
     With `repairs`, the second array has the same shape and holds what reopening each failed element alone would add.
     """
-    totals, gains = np.empty(len(failed)), np.zeros((len(failed) if repairs else 0, failed.shape[1]))
+    totals = np.empty(len(failed))
+    gains = np.zeros((len(failed) if repairs else 0, failed.shape[1]))
     residual, trial = np.empty(len(arcs.head)), np.empty(len(arcs.head))
     predecessor, queue = np.empty(len(arcs.first), np.int64), np.empty(len(arcs.first), np.int64)
     for row in range(len(failed)):

@@ -20,7 +20,9 @@ def sweep_each_column(
     totals (columns,), then their derivatives by `fails` and by `survives`, which are not set without `gradients`.
     """
     inputs, levels, failed, working, constants_at, constants, roots = circuit
-    totals, by_failure, by_survival = np.zeros(len(weights)), np.empty_like(fails), np.empty_like(fails)
+    totals = np.zeros(len(weights))
+    by_failure = np.empty_like(fails)
+    by_survival = np.empty_like(fails)
     value, adjoint = np.empty(len(failed)), np.empty(len(failed) if gradients else 0)
     for index in range(len(constants)):
         value[constants_at[index]] = constants[index]
@@ -71,7 +73,9 @@ def _sweep_in_lanes(
     circuit: Circuit, fails: Floats, survives: Floats, weights: Floats, gradients: bool, lanes: int
 ) -> tuple[Floats, Floats, Floats]:
     inputs, levels, failed, working, constants_at, constants, roots = circuit
-    totals, by_failure, by_survival = np.zeros(len(weights)), np.empty_like(fails), np.empty_like(fails)
+    totals = np.zeros(len(weights))
+    by_failure = np.empty_like(fails)
+    by_survival = np.empty_like(fails)
     value, adjoint = np.empty((len(failed), lanes)), np.empty((len(failed) if gradients else 0, lanes))
     p, q, by_p, by_q = np.empty(lanes), np.empty(lanes), np.empty(lanes), np.empty(lanes)
     for index in range(len(constants)):

@@ -86,7 +86,8 @@ def restrict(logs: LogPf, node: SearchNode, keep: Bools) -> SearchNode:
     """The node with only the open options that `keep` marks. A group left with one option is settled."""
     group = _at(logs.group, node.free)
     places = still_free(group, keep)
-    allocation, tangents = node.allocation.copy(), np.empty((len(node.tangents), len(places) + 2))
+    allocation = node.allocation.copy()
+    tangents = np.empty((len(node.tangents), len(places) + 2))
     for row in range(len(tangents)):
         for column, place in enumerate(places):
             tangents[row, column] = node.tangents[row, place]

@@ -51,7 +51,8 @@ class LinearProgramme:
 
     def limit_by(self, columns: Ints, limit: int) -> None:
         """Keeps the sum of the `columns` at or under the column `limit`."""
-        indices, values = np.append(columns, limit).astype(np.int32), np.append(np.ones(len(columns)), -1)
+        indices = np.append(columns, limit).astype(np.int32)
+        values = np.append(np.ones(len(columns)), -1)
         self._highs.addRow(-np.inf, 0, len(indices), indices, values)
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:

@@ -146,7 +146,8 @@ class Master:
     def _solve(self, centre: Floats) -> tuple[float, Floats, bool]:
         """The bound that the mixture promises, its prices, and whether the box holds any of them back."""
         reach = self._width * (centre + self._rows.usual)
-        highest, lowest = np.minimum(centre + reach, self._rows.highest), np.maximum(centre - reach, 0)
+        highest = np.minimum(centre + reach, self._rows.highest)
+        lowest = np.maximum(centre - reach, 0)
         self._lp.set_costs(np.append(self._buys, self._sells), np.append(highest * self._scale, -lowest * self._scale))
         cost, self._mix, duals = self._lp.solve()
         is_high = (self._mix[self._buys] > _IDLE) & (highest < self._rows.highest)

@@ -157,7 +157,7 @@ def random_edits(rng):
             "- id: cores  # quoted in March\n  ",
             "# - id: cores  # quoted in March\n  # ",
         ),
-        ([["remove", ["variables", "S", "mean"], ""], ["set", ["variables", "S", "mean"], "9"]], "1e3", "9"),
+        ([["remove", ["target_beta"], ""], ["set", ["target_beta"], "3.8"]], "3.50", "3.8"),
     ],
 )
 def test_an_edit_changes_only_its_own_lines(page, edits, old, new):

@@ -3,6 +3,25 @@
 import { Digits } from "./json.js";
 import { schemaAt } from "./schema.js";
 
+/** The keys of each object before a field was last taken from it. @type {WeakMap<Fields, string[]>} */
+const formerKeys = new WeakMap();
+
+/** A field that is emptied and then typed in again keeps its position. @param {Fields} fields @param {string} key */
+function putField(fields, key, /** @type {Value | undefined} */ value) {
+  if (value === undefined) {
+    formerKeys.set(fields, [...fields.keys()]);
+    fields.delete(key);
+    return;
+  }
+  const former = formerKeys.get(fields) ?? [];
+  const followers = !fields.has(key) && former.includes(key) ? former.slice(former.indexOf(key) + 1) : [];
+  fields.set(key, value);
+  for (const [name, item] of [...fields].filter(([each]) => followers.includes(each))) {
+    fields.delete(name);
+    fields.set(name, item);
+  }
+}
+
 export class Place {
   /** @param {import("./draft.js").Draft} draft @param {Place | null} parent @param {string | number} key */
   constructor(draft, parent, key) {
@@ -103,8 +122,7 @@ export class Place {
     }
     const holder = parent.value;
     if (holder instanceof Map) {
-      if (value === undefined) holder.delete(String(key));
-      else holder.set(String(key), value);
+      putField(holder, String(key), value);
     } else if (Array.isArray(holder)) {
       holder.splice(Number(key), 1, ...(value === undefined ? [] : [value]));
     }

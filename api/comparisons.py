@@ -8,8 +8,9 @@ from fastapi import APIRouter, Query, Request, Response
 
 from spanplan.api.access import Caller, Tenant
 from spanplan.api.exchange import id_in_path, refusals, refuse_other_parameters
+from spanplan.comparison_resources import Comparison
 from spanplan.core.common.errors import InvalidRequest, Location
-from spanplan.resources import Comparison, JobState
+from spanplan.resources import JobState
 from spanplan.store import queries
 from spanplan.store.errors import Conflict, NotFound
 

@@ -16,13 +16,13 @@ from uuid import uuid4
 import httpx
 from pydantic import BaseModel, ValidationError
 
+from spanplan.comparison_resources import Comparison
 from spanplan.core.common.errors import InvalidRequest
 from spanplan.named_files import with_file_ids
 from spanplan.resources import (
     AcceptedBatch,
     BatchList,
     BatchState,
-    Comparison,
     EventList,
     Failure,
     HistoryLink,

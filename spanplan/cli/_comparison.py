@@ -6,10 +6,10 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from spanplan.cli._terminal import printable
+from spanplan.comparison_resources import Comparison
 from spanplan.reports.blocks import Table
 from spanplan.reports.comparison.tables import comparison_tables
 from spanplan.reports.rounding import count
-from spanplan.resources import Comparison
 
 _WIDTH = 120
 _MOST_ROWS = 25

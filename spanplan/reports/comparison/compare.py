@@ -1,10 +1,10 @@
 """What changes from one programme to another: two scenarios, or last year's and this year's."""
 
+from spanplan.comparison_resources import Comparison
 from spanplan.reports.comparison import figures, sentences
 from spanplan.reports.comparison.inputs import input_changes
 from spanplan.reports.comparison.programmes import Pair, Programme
 from spanplan.reports.comparison.works import work_changes
-from spanplan.resources import Comparison
 
 
 def compare(a: Programme, b: Programme) -> Comparison:

@@ -2,9 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from spanplan.core.stock.portfolio.result import Assumptions, FundFigures, TargetFigures
-from spanplan.reports.comparison.programmes import Pair, Programme
-from spanplan.resources import (
+from spanplan.comparison_resources import (
     ConditionChanges,
     ConditionYear,
     Difference,
@@ -15,6 +13,8 @@ from spanplan.resources import (
     TargetChange,
     TargetOutcome,
 )
+from spanplan.core.stock.portfolio.result import Assumptions, FundFigures, TargetFigures
+from spanplan.reports.comparison.programmes import Pair, Programme
 
 _Series = Callable[[Programme], Sequence[float]]
 """Gives a figure for each of a programme's years, from its own year 0."""

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from hashlib import sha256
 from typing import Any
 
+from spanplan.comparison_resources import InputChange
 from spanplan.core.common.context import DEFAULT_SEED
 from spanplan.core.stock.portfolio.request import PortfolioInput
 from spanplan.reports.blocks import Data
 from spanplan.reports.comparison.programmes import Pair, Programme
 from spanplan.reports.rounding import count
-from spanplan.resources import InputChange
 
 _MOST_ITEMS = 200  # of a list that is quoted
 _DIGEST_LENGTH = 12

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
+from spanplan.comparison_resources import ConditionChanges, InputChange, MoneyChanges, StockChanges, WorkChanges
 from spanplan.reports.comparison.programmes import Pair
 from spanplan.reports.rounding import amount, count, listing, percent, quoted
-from spanplan.resources import ConditionChanges, InputChange, MoneyChanges, StockChanges, WorkChanges
 
 
 def summary(

@@ -4,9 +4,7 @@ import json
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from spanplan.reports.blocks import Table
-from spanplan.reports.rounding import ABSENT, chance, number, percent, shorten
-from spanplan.resources import (
+from spanplan.comparison_resources import (
     ComparedYear,
     Comparison,
     Difference,
@@ -15,6 +13,8 @@ from spanplan.resources import (
     TargetOutcome,
     WorkChange,
 )
+from spanplan.reports.blocks import Table
+from spanplan.reports.rounding import ABSENT, chance, number, percent, shorten
 
 _LONGEST_VALUE = 120  # characters
 

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from math import isclose
 
+from spanplan.comparison_resources import ListedWork, WorkChange, WorkChanges
 from spanplan.core.stock.portfolio.items import INSPECTION
 from spanplan.core.stock.portfolio.result import ProgrammeWork
 from spanplan.reports.comparison.programmes import Pair
 from spanplan.reports.portfolio.terms import fixed_list
-from spanplan.resources import ListedWork, WorkChange, WorkChanges
 
 _ByYear = dict[int, ProgrammeWork]
 _Match = tuple[str, ProgrammeWork | None, ProgrammeWork | None]

@@ -113,9 +113,10 @@ def _workbook(request: str, result: str) -> bytes:
 
 
 def _geojson(kind: str, result: str) -> str | None:
+    from spanplan.reports.contents import json_data
     from spanplan.reports.geojson import bridges_geojson
 
-    data = json.loads(result)
+    data = json_data(result)
     return bridges_geojson(data) if kind == "portfolio" or data.get("roads") else None
 
 

@@ -8,13 +8,14 @@ import json
 from contextlib import suppress
 from copy import deepcopy
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Protocol, TypeGuard
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 from pydantic import ValidationError
 from pydantic_core import from_json
 
 from spanplan.core.common.schema import Result
 from spanplan.core.kinds import KINDS
+from spanplan.core.probability.model.learning import Learning
 from spanplan.core.probability.model.surrogates import SurrogateUse
 from spanplan.reports.blocks import Data, Section
 from spanplan.reports.common.rows import KeyFigures, Records, Typed
@@ -98,8 +99,8 @@ def answer(request: Data, stored: Stored) -> list[str]:
     given, result = request["input"], result_of(request["kind"], stored)
     with in_currency(given.get("currency")):
         sentences = view_of(request["kind"]).answer(given, result)
-        if _takes_observations(result):
-            sentences += learning.answer(given, result.learning)
+        if learnt := _learning_of(result):
+            sentences += learning.answer(given, learnt)
         if isinstance(result, SurrogateUse):
             sentences += surrogate_use.answer(result)
     return sentences
@@ -110,8 +111,8 @@ def sections(request: Data, stored: Stored) -> list[Section]:
     given, result = request["input"], result_of(request["kind"], stored)
     with in_currency(given.get("currency")):
         found = view_of(request["kind"]).sections(given, result)
-        if _takes_observations(result):
-            found += learning.sections(given, result.learning)
+        if learnt := _learning_of(result):
+            found += learning.sections(given, learnt)
         if isinstance(result, SurrogateUse):
             found += surrogate_use.sections(given, result)
     return [*found, files.section(result.files)]
@@ -121,12 +122,14 @@ def records(kind: str, stored: Stored) -> Records:
     """The rows of each CSV table of a result, but for its warnings. A table may be empty."""
     result = result_of(kind, stored)
     tables = view_of(kind).records(result)
-    if _takes_observations(result):
-        tables |= learning.records(result.learning)
+    if learnt := _learning_of(result):
+        tables |= learning.records(learnt)
     if isinstance(result, SurrogateUse):
         tables |= surrogate_use.records(result)
     return tables
 
 
-def _takes_observations(result: Result) -> TypeGuard["Observed"]:
-    return hasattr(result, "learning")
+def _learning_of(result: Result) -> Learning | None:
+    """None unless the kind takes observations and was given some."""
+    learnt = cast("Observed", result).learning if hasattr(result, "learning") else None
+    return learnt if learnt and learnt.steps else None

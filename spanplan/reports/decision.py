@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from spanplan.core.structure.decision.result import (
+    DO_NOTHING,
     Choice,
     CostCurves,
     DecisionResult,
@@ -14,7 +15,7 @@ from spanplan.core.structure.decision.result import (
 )
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table, by_column, leaders
 from spanplan.reports.common import charts
-from spanplan.reports.common.assessment import period_of
+from spanplan.reports.common.assessment import actions_of, period_of
 from spanplan.reports.common.rows import KeyFigures, Records, by_row, named, row_of
 from spanplan.reports.common.units import in_unit, unit_of, with_unit
 from spanplan.reports.rounding import (
@@ -43,7 +44,6 @@ KEY_FIGURES: KeyFigures[DecisionResult] = {
     "std_error": lambda result: _choices(result)[result.best_action].std_error,
     "best_measurement": lambda result: _best_measurement(result),
 }
-_NOTHING = "do_nothing"
 _CROWDED = 4  # the whole range of costs over that of the best choices
 
 
@@ -66,7 +66,7 @@ def sections(given: Data, result: DecisionResult) -> list[Section]:
     """The worth of each action and each measurement, and what to do after each measurement's result."""
     measurements = _by_worth(result)
     # An action keeps its line's style from chart to chart.
-    used = list(dict.fromkeys([_NOTHING, *(rule.action for each in measurements.values() for rule in each.rule)]))
+    used = list(dict.fromkeys([DO_NOTHING, *(rule.action for each in measurements.values() for rule in each.rule)]))
     return [
         Section("What each action is worth", [*_value_chart(result), _action_table(result)]),
         Section("What each measurement is worth", [_measurement_table(result)]),
@@ -97,7 +97,7 @@ def records(result: DecisionResult) -> Records:
 
 
 def _choices(result: DecisionResult) -> dict[str, Choice]:
-    return {_NOTHING: result.baseline, **result.actions}
+    return {DO_NOTHING: result.baseline, **result.actions}
 
 
 def _by_worth(result: DecisionResult) -> dict[str, MeasurementValue]:
@@ -111,18 +111,18 @@ def _best_measurement(result: DecisionResult) -> str | None:
 
 def _act_at_once(result: DecisionResult) -> list[str]:
     best, baseline = result.best_action, _cost(result.baseline)
-    if best == _NOTHING:
+    if best == DO_NOTHING:
         outright, error = f"Expected cost {baseline}; no action saves more than it costs.", 0.0
     else:
         outright = f"Expected cost {_cost(result.actions[best])}, against {baseline} for doing nothing."
         error = result.actions[best].value_std_error
-    if rivals := _rivals({_NOTHING: 0.0} | {name: each.value for name, each in result.actions.items()}, best, error):
+    if rivals := _rivals({DO_NOTHING: 0.0} | {name: each.value for name, each in result.actions.items()}, best, error):
         outright += f" Within sampling error, it ties with {rivals}."
     if not result.measurements:
-        return ["Do nothing." if best == _NOTHING else f"Take {quoted(best)}.", outright]
+        return ["Do nothing." if best == DO_NOTHING else f"Take {quoted(best)}.", outright]
     name, nearest = next(iter(_by_worth(result).items()))
     worth, _ = _values(nearest)
-    lead = "Do nothing, and measure nothing." if best == _NOTHING else f"Take {quoted(best)}, without measuring."
+    lead = "Do nothing, and measure nothing." if best == DO_NOTHING else f"Take {quoted(best)}, without measuring."
     return [lead, outright, f"No measurement is worth its price; the nearest is {quoted(name)}, at {worth}."]
 
 
@@ -144,14 +144,14 @@ def _measure_first(given: Data, result: DecisionResult) -> list[str]:
         sentences.append(f"Its result picks among {listing(list(picks))}.")
     best = result.best_action
     against = f"{_cost(_choices(result)[best])} to {_do(best)} without it"
-    if best != _NOTHING:
+    if best != DO_NOTHING:
         against += f" and {_cost(result.baseline)} for doing nothing"
     return [*sentences, f"Expected cost {_cost(first)}, against {against}."]
 
 
 def _read_by(given: Data, name: str) -> str:
     """The quantity of a measurement, or the load of a load test."""
-    action: Data = next((each for each in given["actions"] if str(each["id"]) == name), {})
+    action = actions_of(given).get(name, {})
     return str(action.get("quantity") or action.get("load") or "")
 
 
@@ -175,7 +175,7 @@ def _perfect(figures: MeasurementValue | DecisionResult) -> str:
 
 
 def _do(action: str) -> str:
-    return "do nothing" if action == _NOTHING else f"take {quoted(action)}"
+    return "do nothing" if action == DO_NOTHING else f"take {quoted(action)}"
 
 
 def _reading(curves: CostCurves | None, value: float | None) -> str | None:
@@ -312,7 +312,7 @@ def _draw_curves(
     close_up: tuple[float, float] | None,
 ) -> None:
     readings, costs = curves.readings, curves.expected_costs
-    chosen = dict.fromkeys([_NOTHING, *(rule.action for rule in rules)])
+    chosen = dict.fromkeys([DO_NOTHING, *(rule.action for rule in rules)])
     thresholds = [rule.to for rule in rules[:-1] if rule.to is not None and min(readings) <= rule.to <= max(readings)]
     panels = figure.subplots(2 if close_up else 1, sharex=True, squeeze=False)[:, 0]
     for axes in panels:

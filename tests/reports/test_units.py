@@ -2,6 +2,7 @@
 
 from spanplan.reports.common.units import unit_of
 from spanplan.reports.html import render_report
+from spanplan.reports.inspection_plan.steps import reading_units
 from spanplan.reports.parts.inputs import input_tables
 from spanplan.reports.summary import headline
 from tests.reports.cases import Page, job
@@ -17,6 +18,11 @@ def test_only_a_name_has_a_unit():
     structure = {"units": {"fc": "MPa", 7: "kN"}}
     assert [unit_of(structure, name) for name in (" fc ", "log(fc)", "7", "fy")] == ["MPa", "", "kN", ""]
     assert unit_of(None, "fc") == unit_of({}, "fc") == ""
+
+
+def test_a_measurement_whose_id_is_a_number_has_its_unit():
+    given = {"structure": {"units": {"loss": "mm"}}, "actions": [{"id": 7, "type": "measurement", "quantity": "loss"}]}
+    assert reading_units(given) == {"7": "mm"}
 
 
 def test_the_inputs_show_each_unit_beside_its_name():

@@ -3,7 +3,7 @@
 
 export const TOKEN = /"(?:[^"\\]|\\.)*"|[{}[\]]|[^\s,:{}[\]"]+/g;
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?$/;
-const WIDTH = 100;
+export const WIDTH = 100;
 const NUMBERS_IN_A_LINE = 8;
 
 /** A number as it was written. */

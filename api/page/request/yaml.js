@@ -1,10 +1,9 @@
 // Writes a form's edits into the YAML that they were made to. Comments stay, and so does every line that no edit reaches.
 // The service has read the values, so only the layout is read here. What cannot be followed is written afresh.
 
-import { Digits, flat } from "./json.js";
+import { Digits, flat, WIDTH } from "./json.js";
 import { keyOf, YAML_LINE } from "./outline.js";
 
-const WIDTH = 100;
 const PLAIN = /^(?!(?:true|false|null|yes|no|on|off)$)[a-z_](?:[\w ./()*+^-]*[\w)])?$/i;
 const UNPRINTABLE = /[\x7f-\xa0\u2028\u2029\ufeff\ufffe\uffff]/g;
 const QUOTED_OR_COMMENT = /(?<=(?:^|[-:,[{])\s*)(?:"(?:[^"\\]|\\.)*"|'(?:[^']|'')*')|(?:^|\s+)(#.*)/g;

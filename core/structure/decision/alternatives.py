@@ -10,7 +10,8 @@ from spanplan.core.probability.estimators.weighted_sample import WeightedSample
 from spanplan.core.probability.model.actions import Replacement, Works
 from spanplan.core.probability.model.structure import Structure
 from spanplan.core.probability.updating.assessment import Assessment
-from spanplan.core.structure.decision.request import DO_NOTHING, DecisionInput
+from spanplan.core.structure.decision.request import DecisionInput
+from spanplan.core.structure.decision.result import DO_NOTHING
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,7 @@ from spanplan.core.probability.model.actions import AnyAction, LoadTest, Replace
 from spanplan.core.probability.model.assessed import Assessed
 from spanplan.core.probability.model.fields import check_names
 from spanplan.core.probability.model.observations import check_observations
-
-DO_NOTHING = "do_nothing"
+from spanplan.core.structure.decision.result import DO_NOTHING
 
 
 class DecisionInput(Priced, Assessed, OptionalThreshold):

@@ -6,6 +6,8 @@ from spanplan.core.common.schema import Figures, Result
 from spanplan.core.probability.model.learning import Learning
 from spanplan.core.probability.model.surrogates import SurrogateUse
 
+DO_NOTHING = "do_nothing"
+
 
 class Choice(Figures):
     """The expected figures of one alternative."""

@@ -2,8 +2,9 @@
 
 from spanplan.core.structure.action_plan.result import NOTABLE_BREAK, PlanResult, Step
 from spanplan.reports.action_plan.assessment import assessment_sentences
-from spanplan.reports.action_plan.steps import actions_of, break_chance, cost_of, written_load
+from spanplan.reports.action_plan.steps import break_chance, cost_of, written_load
 from spanplan.reports.blocks import Data
+from spanplan.reports.common.assessment import actions_of
 from spanplan.reports.rounding import DOWN, chance, listing, money, number, priced, quoted, shorten
 
 _VERBS = {

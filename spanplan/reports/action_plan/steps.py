@@ -12,6 +12,7 @@ from spanplan.core.structure.action_plan.result import (
     Step,
 )
 from spanplan.reports.blocks import Block, Data, Table
+from spanplan.reports.common.assessment import actions_of
 from spanplan.reports.common.units import unit_of, with_unit
 from spanplan.reports.rounding import (
     ABSENT,
@@ -30,11 +31,6 @@ from spanplan.reports.rounding import (
     reading,
     shorten,
 )
-
-
-def actions_of(given: Data) -> dict[str, Data]:
-    """The request's actions, by id."""
-    return {str(action["id"]): action for action in given["actions"]}
 
 
 def cost_of(plan: Order | Adaptive | Candidate) -> str:

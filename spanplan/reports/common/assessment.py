@@ -1,9 +1,14 @@
-"""The words for the period of a pf and for a rating factor, which several kinds' reports share."""
+"""What the reports on one structure share: its actions, and the words for a pf's period and a rating factor."""
 
 from spanplan.reports.blocks import Data
 from spanplan.reports.rounding import DOWN, count, estimate, number
 
 RATING_NOTE = "The rating factor is the largest factor on the rated load, from now on, at which pf is admissible."
+
+
+def actions_of(given: Data) -> dict[str, Data]:
+    """The request's actions, by their ids as a result writes them."""
+    return {str(action["id"]): action for action in given.get("actions") or []}
 
 
 def period_of(given: Data, years: int | None) -> str:

@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from spanplan.core.structure.inspection_plan.result import Optimal, Response, Step
 from spanplan.reports.blocks import Data, Table
+from spanplan.reports.common.assessment import actions_of
 from spanplan.reports.common.units import unit_of, with_unit
 from spanplan.reports.rounding import ABSENT, chance, count, percent
 
@@ -30,8 +31,8 @@ def step_tables(given: Data, best: Optimal) -> tuple[Table, Table]:
 def reading_units(given: Data) -> dict[str, str]:
     """The unit of what each measurement of the request reads, by the measurement's id."""
     return {
-        action["id"]: unit_of(given.get("structure"), action["quantity"])
-        for action in given.get("actions") or []
+        name: unit_of(given.get("structure"), action["quantity"])
+        for name, action in actions_of(given).items()
         if action["type"] == "measurement"
     }
 

@@ -1,4 +1,4 @@
-"""What the observations changed, for every kind that takes them. Without observations, `learning` is None."""
+"""What the observations changed, for every kind that takes them. `learning` has at least one step."""
 
 import re
 from functools import partial
@@ -9,6 +9,7 @@ from spanplan.core.common.schema import beta_of
 from spanplan.core.probability.model.learning import EvidenceStep, Learning, VariableSummary, VariableUpdate
 from spanplan.reports.blocks import Block, Chart, Data, Section, Table
 from spanplan.reports.common import charts
+from spanplan.reports.common.assessment import actions_of
 from spanplan.reports.common.rows import Records, named, row_of
 from spanplan.reports.common.units import in_unit, unit_of, with_unit
 from spanplan.reports.rounding import ABSENT, count, index, number, probability, reading
@@ -21,10 +22,8 @@ _LEAST_PF = 1e-300  # stands for 0 in a ratio
 _VALUE = re.compile(r"(?<=a load of )[\d.e+-]+|\d$")  # in a description: a proof load, or the reading that ends it
 
 
-def answer(given: Data, learning: Learning | None) -> list[str]:
+def answer(given: Data, learning: Learning) -> list[str]:
     """Which way the observations moved pf, and which of them moved it most."""
-    if not learning or not learning.steps:
-        return []
     steps = _with_units(given, _from_prior(learning))
     first, last = steps[0], steps[-1]
     if not _differ(first, last):
@@ -38,19 +37,15 @@ def answer(given: Data, learning: Learning | None) -> list[str]:
     return [moved, f"The largest step comes from {_places(steps[at])} ({steps[at].description})."]
 
 
-def sections(given: Data, learning: Learning | None) -> list[Section]:
+def sections(given: Data, learning: Learning) -> list[Section]:
     """The failure probability as each piece of evidence comes in, and the variables before and after."""
-    if not learning or not learning.steps:
-        return []
     evidence = _evidence(_with_units(given, _from_prior(learning)))
     variables = _variables(given.get("structure"), learning.variables)
     return [Section("What the observations changed", [*evidence, *variables])]
 
 
-def records(learning: Learning | None) -> Records:
+def records(learning: Learning) -> Records:
     """A row for the prior and each step of the evidence, and one for each variable that was updated."""
-    if not learning or not learning.steps:
-        return {}
     return {
         # `observations` counts from 0, as the result does, and `observation_numbers` from 1, as the report does.
         "evidence": [
@@ -71,7 +66,7 @@ def _from_prior(learning: Learning) -> list[EvidenceStep]:
 def _with_units(given: Data, steps: list[EvidenceStep]) -> list[EvidenceStep]:
     """The steps, with the unit of what was read or carried put into each description."""
     observations = dict(enumerate(given.get("observations") or []))
-    actions = {str(action["id"]): action for action in given.get("actions") or []}
+    actions = actions_of(given)
 
     def described(step: EvidenceStep) -> str:
         first = observations.get(min(step.observations, default=-1), {})
